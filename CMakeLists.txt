@@ -1,0 +1,41 @@
+cmake_minimum_required(VERSION 3.25)
+project(varclock VERSION 0.1.0 LANGUAGES C CXX
+        DESCRIPTION "Diffusion surrogates whose noise schedule is a physical variance law")
+
+option(VARCLOCK_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+option(VARCLOCK_EXPERIMENTS "Build the figures' executables and the benchmarks" ${PROJECT_IS_TOP_LEVEL})
+option(VARCLOCK_UNITY "Compile sources in batches: faster from scratch, slower after one edit" ON)
+option(VARCLOCK_WERROR "Treat compiler warnings as errors" OFF)
+option(VARCLOCK_SANITIZE "Build everything with AddressSanitizer and UBSan" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+
+include(GNUInstallDirs)
+include(cmake/targets.cmake)
+
+find_package(OpenMP REQUIRED COMPONENTS CXX)
+find_package(hwy 1.0 REQUIRED)
+find_package(Boost 1.74 REQUIRED)
+find_package(CLI11 REQUIRED)
+find_package(nlohmann_json REQUIRED)
+find_package(fmt REQUIRED)
+find_package(ZLIB REQUIRED)
+
+# Each layer links only the one below it, so a wrong-way dependency fails to link.
+add_subdirectory(kernels)
+add_subdirectory(nn)
+add_subdirectory(host)
+if(VARCLOCK_EXPERIMENTS)
+  add_subdirectory(experiments)
+endif()
+if(VARCLOCK_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,31 @@
+# What every target of the project shares.
+
+set(VARCLOCK_WARNINGS -Wall -Wextra -Wshadow $<$<BOOL:${VARCLOCK_WERROR}>:-Werror>)
+set(VARCLOCK_SANITIZERS -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer -g1)
+
+if(VARCLOCK_SANITIZE)
+  add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:${VARCLOCK_SANITIZERS}>")
+  add_link_options(${VARCLOCK_SANITIZERS})
+endif()
+
+function(varclock_configure target)
+  # Without the last two, no loop with a square root or a comparison is vectorised. Neither changes a result.
+  target_compile_options(${target} PRIVATE
+    "$<$<COMPILE_LANGUAGE:CXX>:${VARCLOCK_WARNINGS};-Wpedantic;-fno-math-errno;-fno-trapping-math>")
+  target_include_directories(${target} PUBLIC
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}/varclock>)
+  target_compile_features(${target} PUBLIC cxx_std_20)
+endfunction()
+
+# Most of the build's time is spent reading headers. Compiling sources in batches reads them once a batch.
+# Sources with options of their own stay apart.
+function(varclock_batch target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${VARCLOCK_UNITY} UNITY_BUILD_BATCH_SIZE 12)
+endfunction()
+
+# A static library of the sources that match the patterns.
+function(varclock_library target)
+  file(GLOB sources CONFIGURE_DEPENDS ${ARGN})
+  add_library(${target} STATIC ${sources})
+  varclock_configure(${target})
+endfunction()

@@ -1,0 +1,16 @@
+file(GLOB figures CONFIGURE_DEPENDS fig*.cpp)
+file(GLOB benchmarks CONFIGURE_DEPENDS bench/*.cpp)
+
+function(varclock_experiment name)
+  add_executable(${name} ${ARGN})
+  varclock_configure(${name})
+  target_compile_options(${name} PRIVATE -O1)
+  target_link_libraries(${name} PRIVATE varclock_host)
+endfunction()
+
+foreach(source IN LISTS figures)
+  get_filename_component(name ${source} NAME_WE)
+  varclock_experiment(${name} ${source})
+endforeach()
+varclock_experiment(bench ${benchmarks})
+varclock_batch(bench)

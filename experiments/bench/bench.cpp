@@ -1,0 +1,86 @@
+#include "experiments/bench/bench.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <numeric>
+
+#include "host/io/console.hpp"
+#include "host/io/law_file.hpp"
+#include "host/io/text.hpp"
+#include "kernels/cpu/network_kernels.hpp"
+#include "kernels/cpu/parallel.hpp"
+
+namespace varclock::bench {
+
+Spread spread_of(std::vector<double> values) {
+  std::sort(values.begin(), values.end());
+  return {quantile(values, 0.5), values.front(), values.back()};
+}
+
+double seconds_of(const std::function<void()>& work) {
+  throw_if_interrupted();
+  const Stopwatch watch;
+  work();
+  return watch.seconds();
+}
+
+double measure_fma_peak() {
+  std::vector<double> flops(cpu::threads());
+  const double seconds = seconds_of([&] {
+    cpu::parallel_for(cpu::threads(), [&](Index thread) {
+      float sink = 0.5F;
+      flops[thread] = cpu::network_kernels().burn_fma(30'000'000, &sink);
+    });
+  });
+  return std::accumulate(flops.begin(), flops.end(), 0.0) / seconds;
+}
+
+void Bench::report(const std::string& work, const std::string& unit, const Spread& result) {
+  csv_ += fmt::format("{},{},{:.5g},{:.5g},{:.5g}\n", csv_cell(work), unit, result.median, result.low,
+                      result.high);
+  fmt::print("{:<66}{:>10.4g} {:<16}", work, result.median, unit);
+  result.low < result.high ? fmt::print("({:.4g} to {:.4g})\n", result.low, result.high) : fmt::print("\n");
+  std::fflush(stdout);
+}
+
+void Bench::report_against_peak(const std::string& name, double flops, const std::function<void()>& work) {
+  work();
+  std::vector<double> rates;
+  std::vector<double> shares;
+  for (int i = 0; i < repeats(); ++i) {
+    const double peak = measure_fma_peak();
+    rates.push_back(flops / seconds_of(work) / 1e9);
+    shares.push_back(1e11 * rates.back() / peak);
+  }
+  report(name, "GFLOP/s", spread_of(rates));
+  if (backend_.name().starts_with("cpu")) report(name, "% of peak", spread_of(shares));
+}
+
+void Bench::report_scaling(const std::string& name, Index size,
+                           const std::function<double(Index)>& seconds_at) {
+  std::vector<double> seconds;
+  std::vector<double> ratios;
+  for (int i = 0; i < (quick() ? 1 : 3); ++i) {
+    seconds.push_back(seconds_at(size));
+    ratios.push_back(seconds_at(10 * size) / seconds.back());
+  }
+  report(fmt::format("{}, {} rows", name, size), "s", spread_of(seconds));
+  report(name + ", ten times the rows", "times as long", spread_of(ratios));
+}
+
+void Bench::save() const { write_file(experiment_.path("bench.csv"), csv_); }
+
+Problem standard_problem() { return Problem::student_t({{0.5, 1, 1.5}}, formula_clock("telegraph:0.2")); }
+
+std::vector<std::string> Bench::varclock(std::vector<std::string> arguments) const {
+  const cli::RunOptions& run = experiment_.run();
+  arguments.insert(arguments.begin(),
+                   (fs::read_symlink("/proc/self/exe").parent_path() / "varclock").string());
+  arguments.insert(arguments.end(), {"--device", run.device, "--precision", run.precision, "--threads",
+                                     std::to_string(cpu::threads())});
+  if (!run.simd.empty()) arguments.insert(arguments.end(), {"--simd", run.simd});
+  return arguments;
+}
+
+}  // namespace varclock::bench

@@ -1,0 +1,62 @@
+#include <fmt/core.h>
+
+#include "host/cli/shared_options.hpp"
+#include "host/cli/subcommands.hpp"
+#include "host/io/console.hpp"
+#include "host/io/text.hpp"
+#include "host/surrogate/plots.hpp"
+
+namespace varclock::cli {
+
+void moments_command(Arguments arguments) {
+  Command command(
+      "varclock moments",
+      "Print the trained model's mean, variance and excess kurtosis beside the closed forms, as CSV.",
+      "varclock moments model.safetensors --time 0.01,0.1,1 --k0 1");
+  std::string model_path;
+  std::string out;
+  std::string plot;
+  std::vector<double> times;
+  Index count = 100'000;
+  FlowOptions options;
+  command.text({"MODEL", "FILE", "A trained model", true}, model_path);
+  command.numbers({"--time", "T[,T...]", "Readout times, on the law's clock", true}, times);
+  command.integer({"-n", "N", "Use this many particles (one coordinate: quadrature; otherwise 100000)"},
+                  count, 4, 1'000'000'000'000);
+  command.text({"--out", "FILE", "Write the CSV here, not to standard output"}, out);
+  add_flow_options(command, options, "heun|euler|sde");
+  add_plot_option(command, plot, "variance and kurtosis");
+  RunOptions run(command);
+  command.parse(arguments);
+
+  options.seed = run.seed;
+  if (!out.empty()) check_writable(out);
+  const Model model = open_model(model_path, out);
+  const Entrance& entrance = model.problem.entrance();
+  const double k0 = entrance.resolve_k0(options.k0);
+  const auto backend = run.start();
+  const bool by_quadrature =
+      entrance.dims() == 1 && !command.given("-n") && !find_solver(options.solver).stochastic;
+  if (!by_quadrature) note(fmt::format("these moments carry the sampling noise of {} particles", count));
+  const MomentTable table = by_quadrature ? quadrature_moments(model, *backend, times, options)
+                                          : sampled_moments(model, *backend, times, count, options);
+
+  std::string csv = "time,column,mean,variance,kurtosis,variance_law,kurtosis_law\n";
+  for (std::size_t t = 0; t < times.size(); ++t) {
+    for (int j = 0; j < entrance.dims(); ++j) {
+      const Moments& m = table[t][j];
+      const Moments law = model.problem.exact_moments(j, times[t], k0);
+      csv += fmt::format("{},{},{},{:.8g},{:.6g},{:.8g},{:.6g}\n", times[t], csv_cell(entrance.columns()[j]),
+                         m.mean, m.variance, m.kurtosis, law.variance, law.kurtosis);
+    }
+  }
+  out.empty() ? fmt::print("{}", csv) : write_file(out, csv);
+
+  if (plot.empty()) return;
+  MomentPanels panels;
+  panels.add(model, times, table, k0);
+  write_plot({"Trained model (points) and closed forms (lines)", 2, {panels.variance, panels.kurtosis}},
+             plot);
+}
+
+}  // namespace varclock::cli

@@ -1,0 +1,85 @@
+#include "host/cli/problem_options.hpp"
+
+#include "host/cli/shared_options.hpp"
+#include "host/error.hpp"
+#include "host/io/samples.hpp"
+#include "host/io/text.hpp"
+
+namespace varclock::cli {
+namespace {
+
+constexpr std::string_view kTablePrefix = "table:";
+
+}  // namespace
+
+ProblemOptions::ProblemOptions(Command& command) : command_(command) {
+  command.group("Entrance");
+  command.text({"--entrance", "FILE", "Samples at the entrance: a text table or .npy"}, entrance_);
+  command.list({"--columns", "A,B", "Its columns, by name or number (every numeric one but a row index)"},
+               columns_);
+  command.list({"--student-t", "K0[,K0...]|LOW:HIGH", "Or Student-t entrances with these excess kurtoses"},
+               student_t_);
+  command.positive({"--entrance-variance", "V", "Of the Student-t entrances (0.08)"}, entrance_variance_);
+  command.group("Law");
+  command.text({"--law", "LAW", "telegraph:TC, linear, power:ALPHA, cosine, karras or table:FILE"}, law_);
+  command.positive({"--t-obs", "T", "When a formula law ends, in your unit of time (1)"}, t_obs_);
+  command.positive({"--added-variance", "V", "What it has added to each coordinate by then (1)"},
+                   added_variance_);
+  command.text({"--kernel", "KERNEL", "gaussian"}, kernel_);
+  command.group("A law from a table");
+  command.list({"--law-columns", "T,V", "The columns of time and variance (the first two)"},
+               law_file_.columns);
+  command.flag("--law-transposed", "Time and variance are rows", law_file_.transposed);
+  command.integer({"--law-summed-over", "D", "The table is an MSD summed over D coordinates (1)"},
+                  law_file_.summed_over, 1, kMaxDims);
+  command.text({"--law-times", "FILE", "The times are in this file, and the table holds only values"},
+               law_file_.times_file);
+  command.positive({"--law-time-unit", "F", "Multiply the table's times by F (1)"}, law_file_.time_unit);
+  command.flag("--law-running-diffusion", "The values are kappa(t), and the variance is 2 kappa t",
+               law_file_.running_diffusion);
+  add_table_options(command, law_file_.table);
+}
+
+void ProblemOptions::refuse_unless(bool applies, std::initializer_list<const char*> options,
+                                   const char* needed) const {
+  for (const char* option : options) {
+    if (!applies && command_.given(option))
+      throw InputError("{} applies only with {}; leave it out", option, needed);
+  }
+}
+
+Clock ProblemOptions::read_clock(const fs::path& output) const {
+  if (law_.empty()) throw InputError("--law is required, such as --law telegraph:0.2 or --law table:msd.csv");
+  const bool is_table = law_.starts_with(kTablePrefix);
+  refuse_unless(!is_table, {"--t-obs", "--added-variance"}, "a formula law, since a table has its own units");
+  refuse_unless(is_table,
+                {"--law-columns", "--law-transposed", "--law-summed-over", "--law-times", "--law-time-unit",
+                 "--law-running-diffusion"},
+                "--law table:FILE");
+  if (!is_table) return formula_clock(law_, t_obs_, added_variance_);
+  const fs::path file = law_.substr(kTablePrefix.size());
+  check_distinct(output, file);
+  check_distinct(output, law_file_.times_file);
+  return read_law_table(file, law_file_);
+}
+
+Problem ProblemOptions::read(const fs::path& output) const {
+  if (entrance_.empty() == student_t_.empty())
+    throw InputError("give one entrance: either --entrance FILE or --student-t K0");
+  refuse_unless(!entrance_.empty(), {"--columns"}, "--entrance");
+  refuse_unless(entrance_.empty(), {"--entrance-variance"}, "--student-t");
+  const Clock clock = read_clock(output);
+  const KernelSpec kernel{kernel_};
+  if (entrance_.empty())
+    return Problem::student_t(parse_kurtosis_set(join(student_t_, ",")), clock, entrance_variance_, kernel);
+  check_distinct(output, entrance_);
+  make_kernel(kernel, clock);  // so that its faults are not put down to the entrance
+  const Samples samples = read_samples(entrance_, columns_, law_file_.table);
+  try {
+    return Problem::from_samples(samples, clock, kernel);
+  } catch (const InputError& error) {
+    throw InputError("{}: {}", entrance_, error.what());
+  }
+}
+
+}  // namespace varclock::cli

@@ -1,0 +1,32 @@
+// The options of `train` that state the physics: entrance, law and kernel.
+#pragma once
+
+#include "host/cli/command.hpp"
+#include "host/io/law_file.hpp"
+#include "host/transport/problem.hpp"
+
+namespace varclock::cli {
+
+class ProblemOptions {
+ public:
+  explicit ProblemOptions(Command& command);
+
+  bool is_stated() const { return !entrance_.empty() || !student_t_.empty() || !law_.empty(); }
+  // Reads the files, none of which may be `output`.
+  Problem read(const fs::path& output) const;
+
+ private:
+  Clock read_clock(const fs::path& output) const;
+  void refuse_unless(bool applies, std::initializer_list<const char*> options, const char* needed) const;
+
+  const Command& command_;
+  std::string entrance_, law_;
+  std::string kernel_ = "gaussian";
+  std::vector<std::string> columns_, student_t_;
+  double entrance_variance_ = 0.08;
+  double t_obs_ = 1;
+  double added_variance_ = 1;
+  LawFileOptions law_file_;
+};
+
+}  // namespace varclock::cli

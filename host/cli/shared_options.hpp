@@ -1,0 +1,35 @@
+// Groups of options that several commands take. Each adds itself to a command, and is read after parsing.
+#pragma once
+
+#include <memory>
+
+#include "host/cli/command.hpp"
+#include "host/io/table.hpp"
+#include "host/surrogate/journey.hpp"
+
+namespace varclock::cli {
+
+struct RunOptions {
+  explicit RunOptions(Command& command);
+  // Applies --threads and --quiet.
+  void apply() const;
+  // The same, then opens the device.
+  std::unique_ptr<Backend> start() const;
+
+  std::uint64_t seed = 0;
+  int threads = 0;
+  std::string device = "auto";
+  std::string precision = "fp32";
+  std::string simd;
+  bool quiet = false;
+};
+
+void add_table_options(Command& command, TableOptions& options);
+void add_flow_options(Command& command, FlowOptions& options, const std::string& solvers);
+// Checks the name at once.
+void add_plot_option(Command& command, std::string& path, const std::string& what);
+
+// Warns if the model's training is unfinished, and refuses an output that would replace it.
+Model open_model(const std::string& path, const std::string& output = "");
+
+}  // namespace varclock::cli

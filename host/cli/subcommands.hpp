@@ -1,0 +1,13 @@
+// Each is defined in the file of its name.
+#pragma once
+
+#include "host/cli/command.hpp"
+
+namespace varclock::cli {
+
+void train_command(Arguments arguments);
+void sample_command(Arguments arguments);
+void moments_command(Arguments arguments);
+void info_command(Arguments arguments);
+
+}  // namespace varclock::cli

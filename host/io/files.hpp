@@ -1,0 +1,69 @@
+// Opening files with errors that name the cause, and writing them so that a failure loses nothing.
+#pragma once
+
+#include <filesystem>
+#include <fstream>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "kernels/math/portable.hpp"
+
+namespace varclock {
+
+namespace fs = std::filesystem;
+
+std::ifstream open_input(const fs::path& path);
+// With its dot.
+std::string lowercase_extension(const fs::path& path);
+
+// Written under a temporary name. Without commit() the destination stays as it was.
+class AtomicFile {
+ public:
+  explicit AtomicFile(const fs::path& destination);
+  ~AtomicFile();
+  AtomicFile(const AtomicFile&) = delete;
+  AtomicFile& operator=(const AtomicFile&) = delete;
+
+  void append(std::string_view bytes);
+  void write_at(Index offset, std::string_view bytes);
+  void read_at(Index offset, std::span<char> bytes) const;
+  void commit();
+
+ private:
+  [[noreturn]] void fail() const;
+
+  fs::path destination_, temporary_;
+  bool is_stream_ = false;  // a device or a pipe, which must be written to and not replaced
+  int descriptor_ = -1;
+  Index size_ = 0;
+};
+
+template <class T>
+std::string_view bytes_of(std::span<const T> values) {
+  return {reinterpret_cast<const char*>(values.data()), values.size_bytes()};
+}
+
+void write_file(const fs::path& path, std::string_view contents);
+std::string read_file(const fs::path& path);
+// Fails now, not after the work, if `path` cannot be written.
+void check_writable(const fs::path& path);
+// Refuses an output that would replace an input.
+void check_distinct(const fs::path& output, const fs::path& input);
+void make_folder(const fs::path& folder);
+
+class TemporaryFolder {
+ public:
+  TemporaryFolder();
+  ~TemporaryFolder();
+  TemporaryFolder(const TemporaryFolder&) = delete;
+  TemporaryFolder& operator=(const TemporaryFolder&) = delete;
+
+  const fs::path& path() const { return path_; }
+  fs::path operator/(const fs::path& name) const { return path_ / name; }
+
+ private:
+  fs::path path_;
+};
+
+}  // namespace varclock

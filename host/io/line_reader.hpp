@@ -1,0 +1,44 @@
+// Lines of UTF-8 from text in any usual encoding, with any line ending.
+#pragma once
+
+#include <istream>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "kernels/math/portable.hpp"
+
+namespace varclock {
+
+class Converter;
+
+class LineReader {
+ public:
+  LineReader(std::istream& stream, std::string name);
+  ~LineReader();
+  LineReader(const LineReader&) = delete;
+  LineReader& operator=(const LineReader&) = delete;
+
+  // Valid until the next call.
+  std::optional<std::string_view> next();
+  Index line_number() const { return line_number_; }
+
+ private:
+  
+  bool refill();
+
+  std::istream& stream_;
+  std::string name_;
+  std::unique_ptr<Converter> decoder_;
+  std::string undecoded_, buffer_;
+  std::size_t position_ = 0;
+  Index line_number_ = 0;
+  bool started_ = false;
+  bool after_carriage_return_ = false;
+};
+
+// Text that is not UTF-8 is taken as Windows-1252. Only names can be affected: digits are the same in both.
+std::string as_utf8(std::string_view text);
+
+}  // namespace varclock

@@ -1,0 +1,130 @@
+#include "host/io/model_config.hpp"
+
+#include "host/io/json.hpp"
+#include "host/io/limits.hpp"
+
+namespace varclock {
+namespace {
+
+using nlohmann::json;
+
+json config_of(const Model& model) {
+  const Entrance& entrance = model.problem.entrance();
+  const Clock& clock = model.problem.clock();
+  const LawSpec law = clock.law->spec();
+  const KernelSpec& kernel = model.problem.kernel_spec();
+  const TrainingSettings& s = model.settings;
+  return {{"entrance",
+           {{"columns", entrance.columns()},
+            {"rows", entrance.rows()},
+            {"origin", entrance.frame().origin},
+            {"axes", entrance.frame().axes},
+            {"scale", entrance.frame().scale},
+            {"k0", entrance.k0_set().values},
+            {"k0_continuous", entrance.k0_set().continuous},
+            {"variance", entrance.is_student_t() ? entrance.axis_variance(0) : 0.0}}},
+          {"law",
+           {{"name", law.name},
+            {"parameter", law.parameter ? json(*law.parameter) : json()},
+            {"taus", law.taus},
+            {"variances", law.variances},
+            {"start", clock.start},
+            {"end", clock.end},
+            {"added_variance", clock.added_variance}}},
+          {"kernel", {{"name", kernel.name}, {"taus", kernel.taus}, {"kurtoses", kernel.kurtoses}}},
+          {"network", {{"width", s.net.width}, {"blocks", s.net.blocks}}},
+          {"training",
+           {{"recipe", s.recipe == Recipe::kFast ? "fast" : "paper"},
+            {"seed", s.seed},
+            {"steps", s.steps},
+            {"levels", s.batch.levels},
+            {"draws", s.batch.draws},
+            {"knots", s.batch.knots},
+            {"dense", s.batch.knots == 0},
+            {"learning_rate", s.learning_rate},
+            {"tail_power", s.tail_power},
+            {"noise_floor", s.noise_floor},
+            {"level_centre", s.level_centre},
+            {"level_spread", s.level_spread}}}};
+}
+
+Entrance entrance_from(const json& in, const std::function<std::vector<float>(Index, Index)>& read_entrance) {
+  auto columns = in.at("columns").get<std::vector<std::string>>();
+  Frame frame{in.at("origin"), in.at("axes"), in.at("scale")};
+  const Index rows = json_integer(in.at("rows"), 0, kMaxRows);
+  const Index dims = std::ssize(columns);
+  if (dims < 1 || dims > (rows > 0 ? kMaxDims : 1) || frame.dims() != dims ||
+      std::ssize(frame.axes) != dims * dims || !(frame.scale > 0)) {
+    throw InputError("the entrance's coordinates are inconsistent");
+  }
+  return {std::move(columns),
+          std::move(frame),
+          {in.at("k0"), in.at("k0_continuous")},
+          in.at("variance"),
+          rows > 0 ? read_entrance(rows, dims) : std::vector<float>()};
+}
+
+Clock clock_from(const json& in) {
+  LawSpec law{in.at("name"), {}, in.at("taus"), in.at("variances")};
+  if (!in.at("parameter").is_null()) law.parameter = in.at("parameter").get<double>();
+  return {make_law(law), in.at("start"), in.at("end"), in.at("added_variance")};
+}
+
+TrainingSettings settings_from(const json& in, const json& network, int dims) {
+  const auto count = [](const json& value) {
+    return static_cast<int>(json_integer(value, 0, 1'000'000'000));
+  };
+  const bool fast = in.at("recipe") == "fast";
+  if (!fast && in.at("recipe") != "paper") throw InputError("the recipe is unknown");
+  if (!in.at("seed").is_number_unsigned()) throw InputError("the seed is not a whole number");
+  const TrainingSettings settings{
+      .recipe = fast ? Recipe::kFast : Recipe::kPaper,
+      .net = {dims, count(network.at("width")), count(network.at("blocks"))},
+      .seed = in.at("seed"),
+      .steps = count(in.at("steps")),
+      .batch = {count(in.at("levels")), count(in.at("draws")), count(in.at("knots")), fast},
+      .learning_rate = in.at("learning_rate"),
+      .tail_power = in.at("tail_power"),
+      .noise_floor = in.at("noise_floor"),
+      .level_centre = in.at("level_centre"),
+      .level_spread = in.at("level_spread")};
+  check_settings(settings);
+  return settings;
+}
+
+}  // namespace
+
+std::string model_config(const Model& model) { return json_text(config_of(model)); }
+
+Model parse_model_config(const std::string& text,
+                         const std::function<std::vector<float>(Index, Index)>& read_entrance) {
+  try {
+    const json config = parse_json(text);
+    const json& kernel = config.at("kernel");
+    Problem problem(entrance_from(config.at("entrance"), read_entrance), clock_from(config.at("law")),
+                    {kernel.at("name"), kernel.at("taus"), kernel.at("kurtoses")});
+    const TrainingSettings settings =
+        settings_from(config.at("training"), config.at("network"), problem.entrance().dims());
+    return {std::move(problem), settings, {}};
+  } catch (const json::exception& error) {
+    throw InputError("the configuration cannot be read: {}", excerpt(error.what()));
+  }
+}
+
+std::string resume_conflicts(const Model& saved, const Model& wanted) {
+  const json before = config_of(saved);
+  const json now = config_of(wanted);
+  std::vector<std::string> conflicts;
+  for (const auto& [section, settings] : before.items()) {
+    for (const auto& [key, value] : settings.items()) {
+      if (key == "steps" || key == "knots" || value == now[section][key]) continue;
+      conflicts.push_back(fmt::format("{} {} ({}, now {})", section, key, excerpt(json_text(value)),
+                                      excerpt(json_text(now[section][key]))));
+    }
+  }
+  if (saved.problem.entrance().samples() != wanted.problem.entrance().samples())
+    conflicts.emplace_back("the entrance samples");
+  return join(conflicts);
+}
+
+}  // namespace varclock

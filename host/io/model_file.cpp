@@ -1,0 +1,110 @@
+#include "host/io/model_file.hpp"
+
+#include <zlib.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/error.hpp"
+#include "host/io/model_config.hpp"
+#include "host/io/safetensors.hpp"
+#include "host/io/text.hpp"
+#include "nn/parameters.hpp"
+
+namespace varclock {
+namespace {
+
+constexpr std::pair<const char*, std::vector<float> TrainingState::*> kStateParts[] = {
+    {"weights.", &TrainingState::weights},
+    {"ema.", &TrainingState::ema},
+    {"adam_m.", &TrainingState::first_moment},
+    {"adam_v.", &TrainingState::second_moment}};
+
+std::vector<TensorView> tensors_of(const Model& model) {
+  std::vector<TensorView> tensors;
+  for (const auto& [prefix, part] : kStateParts) {
+    for (const Parameter& p : parameters_of(model.settings.net)) {
+      tensors.push_back({prefix + p.name, p.shape, std::span(model.state.*part).subspan(p.offset, p.size())});
+    }
+  }
+  const Entrance& entrance = model.problem.entrance();
+  if (!entrance.is_student_t())
+    tensors.push_back({"entrance", {entrance.rows(), entrance.dims()}, entrance.samples()});
+  return tensors;
+}
+
+std::string checksum(const std::string& config, const std::string& step,
+                     std::span<const TensorView> tensors) {
+  uLong crc = 0;
+  const auto add = [&](std::string_view bytes) {
+    crc = crc32_z(crc, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size());
+  };
+  add(config);
+  add(step);
+  for (const TensorView& tensor : tensors) add(bytes_of(tensor.values));
+  return fmt::format("crc32:{:08x}", crc);
+}
+
+Model read_model(SafetensorsFile& file, Metadata& metadata) {
+  Model model = parse_model_config(metadata["config"], [&](Index rows, Index dims) {
+    return file.read("entrance", {rows, dims});
+  });
+  model.state.step = parse_integer(metadata["step"], "the step", 0, model.settings.steps);
+  for (const auto& [prefix, part] : kStateParts) {
+    std::vector<float>& flat = model.state.*part;
+    for (const Parameter& p : parameters_of(model.settings.net)) {
+      const std::vector<float> values = file.read(prefix + p.name, p.shape);
+      flat.insert(flat.end(), values.begin(), values.end());
+    }
+  }
+  const std::vector<TensorView> tensors = tensors_of(model);
+  if (tensors.size() != file.tensor_count() ||
+      checksum(metadata["config"], metadata["step"], tensors) != metadata["checksum"]) {
+    throw InputError("its checksum does not match");
+  }
+  return model;
+}
+
+}  // namespace
+
+void save_model(const Model& model, const fs::path& path) {
+  const std::vector<TensorView> tensors = tensors_of(model);
+  for (const TensorView& tensor : tensors) {
+    if (!std::all_of(tensor.values.begin(), tensor.values.end(), [](float v) { return std::isfinite(v); })) {
+      throw std::runtime_error(
+          fmt::format("{} is not finite, so {} is left as it was; try a lower --learning-rate", tensor.name,
+                      path.string()));
+    }
+  }
+  const std::string config = model_config(model);
+  const std::string step = std::to_string(model.state.step);
+  write_safetensors(path, tensors,
+                    {{"format", "varclock"},
+                     {"format_version", std::to_string(kModelFormatVersion)},
+                     {"config", config},
+                     {"step", step},
+                     {"checksum", checksum(config, step, tensors)}});
+}
+
+Model load_model(std::istream& stream, const std::string& name) {
+  SafetensorsFile file(stream, name);
+  Metadata metadata = file.metadata();
+  if (metadata["format"] != "varclock")
+    throw InputError("{} is a safetensors file, but not a varclock model", name);
+  if (metadata["format_version"] != std::to_string(kModelFormatVersion)) {
+    throw InputError("{} has format version '{}', and this varclock reads up to {}; use a newer varclock",
+                     name, excerpt(metadata["format_version"]), kModelFormatVersion);
+  }
+  try {
+    return read_model(file, metadata);
+  } catch (const InputError& error) {
+    throw InputError("{} is damaged or was altered: {}; copy it again, or train again", name, error.what());
+  }
+}
+
+Model load_model(const fs::path& path) {
+  std::ifstream stream = open_input(path);
+  return load_model(stream, path.string());
+}
+
+}  // namespace varclock

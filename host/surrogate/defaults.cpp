@@ -1,0 +1,76 @@
+// The settings of each recipe. docs/method.md gives the reasons.
+#include <algorithm>
+
+#include "host/error.hpp"
+#include "host/surrogate/model.hpp"
+#include "nn/optimiser.hpp"
+#include "nn/parameters.hpp"
+
+namespace varclock {
+namespace {
+
+TrainingSettings paper_defaults(bool on_knots) {
+  return {.recipe = Recipe::kPaper,
+          .net = {},
+          .steps = 40'000,
+          .batch = {.levels = 32, .draws = 1024, .knots = on_knots ? 48 : 0, .stratified = false},
+          .learning_rate = paper_optimiser().learning_rate,
+          .noise_floor = 1e-6};
+}
+
+TrainingSettings fast_defaults(const Problem& problem, const NetworkShape& net, bool on_knots) {
+  const Entrance& entrance = problem.entrance();
+  const bool large = net.width > 128;
+  TrainingSettings settings;
+  settings.steps = large ? 2500 : on_knots ? 4000 : 8000;
+  settings.batch = on_knots ? BatchShape{.levels = large ? 10 : 16, .draws = 4096, .knots = 48}
+                            : BatchShape{.levels = 16, .draws = large ? 48 : 96};
+  settings.learning_rate = (on_knots ? 0.25F : 0.4F) / static_cast<float>(net.width);
+  if (entrance.dims() == 1) settings.tail_power = entrance.is_student_t() ? 2.0F : 0.5F;
+
+  settings.noise_floor = 1e-3 * std::min(entrance.pooled_moments(1).variance, 1.0);
+  return settings;
+}
+
+}  // namespace
+
+void check_settings(const TrainingSettings& settings) {
+  const BatchShape& batch = settings.batch;
+  if (!is_supported(settings.net))
+    throw InputError("a network needs a width of 64, 128, 256 or 512, and 1 to {} blocks", kMaxBlocks);
+  if (batch.levels < 1 || batch.levels > 1024 || batch.draws < 2 || batch.draws % 2 != 0 ||
+      batch.points() > 1 << 24) {
+    throw InputError("a batch needs 1 to 1024 levels, an even number of draws at each, and at most {} points",
+                     1 << 24);
+  }
+  if (batch.knots != 0 && (batch.knots < 8 || batch.knots > kMaxTrainingKnots || settings.net.dims > 1)) {
+    throw InputError("training on knots needs one coordinate and 8 to {} knots", kMaxTrainingKnots);
+  }
+  if (settings.steps < 1 || settings.steps > 1'000'000'000)
+    throw InputError("training takes 1 to 1000000000 steps");
+  if (!(settings.learning_rate > 0)) throw InputError("the learning rate must be positive");
+  if (!(settings.noise_floor >= 1e-16 && settings.noise_floor <= 0.5)) {
+    throw InputError("the noise floor must be between 1e-16 and 0.5 of the variance that the law adds");
+  }
+}
+
+Model make_model(Problem problem, const TrainingOptions& options) {
+  const NetworkShape net{problem.entrance().dims(), options.width, options.blocks};
+  const bool on_knots = net.dims == 1 && !options.dense;
+  if (options.knots && !on_knots) throw InputError("--knots needs one coordinate, and no --dense");
+  TrainingSettings settings =
+      options.recipe == Recipe::kFast ? fast_defaults(problem, net, on_knots) : paper_defaults(on_knots);
+  settings.net = net;
+  settings.seed = options.seed;
+  settings.steps = options.steps.value_or(settings.steps);
+  settings.batch.levels = options.levels.value_or(settings.batch.levels);
+  settings.batch.draws = options.draws.value_or(settings.batch.draws);
+  settings.batch.knots = options.knots.value_or(settings.batch.knots);
+  settings.learning_rate = static_cast<float>(options.learning_rate.value_or(settings.learning_rate));
+  if (options.noise_floor) settings.noise_floor = *options.noise_floor / problem.clock().added_variance;
+  check_settings(settings);
+  return {std::move(problem), settings,
+          fresh_state(initial_weights(net, options.seed, options.recipe == Recipe::kFast))};
+}
+
+}  // namespace varclock

@@ -1,0 +1,60 @@
+// A surrogate: a problem, how it is trained, and the weights. Also the levels that its network sees.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "host/transport/problem.hpp"
+#include "kernels/backend.hpp"
+
+namespace varclock {
+
+enum class Recipe { kFast, kPaper };
+
+// What the user chooses. What is left out gets a default that suits the problem.
+struct TrainingOptions {
+  Recipe recipe = Recipe::kFast;
+  int width = 64;
+  int blocks = 4;
+  bool dense = false;
+  std::uint64_t seed = 0;
+  std::optional<Index> steps = {};
+  std::optional<int> levels = {}, draws = {}, knots = {};
+  std::optional<double> learning_rate = {};
+  std::optional<double> noise_floor = {};  // in the user's units of variance
+};
+
+// With every default filled in, so that a saved model does not depend on them.
+struct TrainingSettings {
+  Recipe recipe = Recipe::kFast;
+  NetworkShape net;
+  std::uint64_t seed = 0;
+  Index steps = 0;
+  BatchShape batch;
+  float learning_rate = 0;
+  float tail_power = 0;
+  double noise_floor = 0;  // the least added variance that is trained; below it the score is held
+  // Fast recipe: levels are uniform in ln sigma unless these weight them as a normal in ln sigma.
+  double level_centre = 0, level_spread = 0;
+};
+
+struct Model {
+  Problem problem;
+  TrainingSettings settings;
+  TrainingState state;
+
+  Head head() const;
+  // `variance` is normalised. This mapping is part of the file format.
+  Level level(double variance, double k0) const;
+  // d(shape feature) / d ln K0
+  double shape_feature_slope() const;
+  // The score changes on the scale sqrt(sigma^2 + this): a smooth entrance's variance, or 0 for samples.
+  double smoothness() const;
+};
+
+// Untrained.
+Model make_model(Problem problem, const TrainingOptions& options = {});
+void check_settings(const TrainingSettings& settings);
+
+}  // namespace varclock

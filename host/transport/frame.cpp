@@ -1,0 +1,90 @@
+#include "host/transport/frame.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace varclock {
+namespace {
+
+std::vector<double> covariance_of(const Samples& samples, const Frame& frame) {
+  const int d = samples.dims();
+  std::vector<double> covariance(Index{d} * d);
+  for (Index i = 0; i < samples.rows(); ++i) {
+    const auto centred = [&](int j) { return (samples.values[i * d + j] - frame.origin[j]) / frame.scale; };
+    for (int a = 0; a < d; ++a) {
+      for (int b = 0; b < d; ++b) covariance[a * d + b] += centred(a) * centred(b);
+    }
+  }
+  return covariance;
+}
+
+// Jacobi's method: turns pairs of axes until the covariance is diagonal.
+void align_with_covariance(std::vector<double> matrix, int d, std::vector<double>& axes) {
+  for (int sweep = 0; sweep < 20; ++sweep) {
+    for (int p = 0; p < d; ++p) {
+      for (int q = p + 1; q < d; ++q) {
+        // A weak correlation is left to the network, so that features along the user's axes stay along them.
+        if (std::abs(matrix[p * d + q]) <= 0.1 * std::sqrt(std::abs(matrix[p * d + p] * matrix[q * d + q])))
+          continue;
+        const double angle = 0.5 * std::atan(2 * matrix[p * d + q] / (matrix[p * d + p] - matrix[q * d + q]));
+        const auto turn = [c = std::cos(angle), s = std::sin(angle)](double& a, double& b) {
+          const double turned = c * a + s * b;
+          b = c * b - s * a;
+          a = turned;
+        };
+        for (int k = 0; k < d; ++k) turn(matrix[p * d + k], matrix[q * d + k]);
+        for (int k = 0; k < d; ++k) turn(matrix[k * d + p], matrix[k * d + q]);
+        for (int k = 0; k < d; ++k) turn(axes[p * d + k], axes[q * d + k]);
+      }
+    }
+  }
+}
+
+}  // namespace
+
+std::vector<float> Frame::to_model(std::span<const double> rows) const {
+  constexpr double kFarthest = 1e30;  // keeps any finite input finite as a float
+  const int d = dims();
+  std::vector<float> result(rows.size());
+  for (std::size_t row = 0; row < rows.size(); row += d) {
+    for (int a = 0; a < d; ++a) {
+      double sum = 0;
+      for (int j = 0; j < d; ++j)
+        sum += axes[a * d + j] * std::clamp((rows[row + j] - origin[j]) / scale, -kFarthest, kFarthest);
+      result[row + a] = static_cast<float>(sum);
+    }
+  }
+  return result;
+}
+
+std::vector<double> Frame::to_user(std::span<const float> rows) const {
+  const int d = dims();
+  std::vector<double> result(rows.size());
+  for (std::size_t row = 0; row < rows.size(); row += d) {
+    for (int j = 0; j < d; ++j) {
+      double sum = 0;
+      for (int a = 0; a < d; ++a) sum += axes[a * d + j] * rows[row + a];
+      result[row + j] = origin[j] + scale * sum;
+    }
+  }
+  return result;
+}
+
+std::vector<float> Frame::direction_of(int column) const {
+  std::vector<float> direction(dims());
+  for (int a = 0; a < dims(); ++a) direction[a] = static_cast<float>(axes[a * dims() + column]);
+  return direction;
+}
+
+Frame frame_of(const Samples& samples, double added_variance, bool rotate) {
+  const int d = samples.dims();
+  Frame frame{std::vector<double>(d), std::vector<double>(Index{d} * d), std::sqrt(added_variance)};
+  for (int j = 0; j < d; ++j) {
+    frame.origin[j] = moments_of(samples.column(j)).mean;
+    frame.axes[j * d + j] = 1;
+  }
+  if (rotate && d > 1) align_with_covariance(covariance_of(samples, frame), d, frame.axes);
+  return frame;
+}
+
+}  // namespace varclock

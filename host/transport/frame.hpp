@@ -1,0 +1,26 @@
+// The map between the user's coordinates and the model's: centred, on the entrance's principal axes, and
+// scaled so that the whole law adds a variance of 1. Isotropic noise stays isotropic under it.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "host/transport/samples.hpp"
+
+namespace varclock {
+
+struct Frame {
+  std::vector<double> origin = {0};
+  std::vector<double> axes = {1};  // [model axis][user column], orthonormal
+  double scale = 1;                // the user's units in one of the model's
+
+  int dims() const { return static_cast<int>(origin.size()); }
+  std::vector<float> to_model(std::span<const double> rows) const;
+  std::vector<double> to_user(std::span<const float> rows) const;
+  // The user's column j, as a direction in the model's coordinates.
+  std::vector<float> direction_of(int column) const;
+};
+
+Frame frame_of(const Samples& samples, double added_variance, bool rotate);
+
+}  // namespace varclock

@@ -1,0 +1,25 @@
+// What we use of Boost.Math, behind one header because Boost is slow to compile.
+#pragma once
+
+#include <functional>
+#include <vector>
+
+namespace varclock {
+
+double normal_quantile(double probability);
+
+// exp(-x) I_order(x), which does not overflow.
+double scaled_bessel_i(int order, double x);
+
+struct Quadrature {
+  std::vector<double> nodes, weights;
+};
+
+// Eight Gauss-Legendre points on each of `panels` equal parts of [low, high].
+Quadrature gauss_legendre(double low, double high, int panels);
+
+// A root between two points at which the function has opposite signs.
+double find_root(const std::function<double(double)>& function, double a, double b, double at_a, double at_b,
+                 double tolerance);
+
+}  // namespace varclock

@@ -1,0 +1,7 @@
+#pragma once
+
+namespace varclock {
+
+const char* version();
+
+}  // namespace varclock

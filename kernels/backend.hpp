@@ -1,0 +1,123 @@
+// The one interface that the CPU and CUDA back ends implement. It is coarse, so that each can fuse as suits
+// its hardware. Buffers stay on the device between calls; only the calls that return a vector copy back.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "kernels/math/adamw.hpp"
+#include "kernels/math/draw.hpp"
+#include "kernels/math/layout.hpp"
+#include "kernels/math/moments.hpp"
+#include "kernels/math/stage.hpp"
+
+namespace varclock {
+
+struct TrainingPlan {
+  NetworkShape net;
+  Head head;
+  Source source;
+  std::span<const float> entrance;  // [sample][dims]; must outlive the Training
+  std::vector<Level> levels;        // a step picks from these, which rise in noise
+  BatchShape batch;
+  float tail_power = 0;
+  OptimiserSettings optimiser;
+};
+
+struct TrainingState {
+  std::vector<float> weights, ema, first_moment, second_moment;
+  Index step = 0;
+};
+
+struct TrainingStatus {
+  Index step = 0;
+  float loss = 0;
+  float gradient_norm = 0;
+};
+
+struct Batch {
+  std::vector<BatchLevel> levels;
+  std::vector<float> x, target;  // [level][draw][dims]
+  std::vector<float> weight;     // [level][draw]
+};
+
+class Training {
+ public:
+  virtual ~Training() = default;
+
+  virtual void draw_batch() = 0;
+  virtual void loss_and_gradient() = 0;
+  // Changes nothing, not even the step number, if the loss or the gradient is not finite.
+  virtual void optimiser_step() = 0;
+  // The three calls above, `steps` times.
+  virtual void run(Index steps) = 0;
+
+  virtual TrainingStatus status() = 0;
+  virtual TrainingState state() = 0;
+  virtual Batch batch() = 0;
+  virtual std::vector<float> gradient() = 0;
+};
+
+// What particles follow.
+struct Path {
+  std::vector<Level> levels;
+  std::vector<Stage> stages;
+  int knots = 0;             // 0: the network is evaluated at every particle
+  std::vector<float> table;  // [level][knots]: the network's output on the unshifted knot grid
+  math::Probes probes;       // with any, the divergence is integrated too
+  std::uint64_t seed = 0;
+};
+
+struct Derivative {
+  std::vector<float> output, tangent;
+};
+
+// A trained network and one chunk of particles.
+class Flow {
+ public:
+  virtual ~Flow() = default;
+
+  // The bare network. inputs is [level][row][dims], with equally many rows at each level.
+  virtual std::vector<float> forward(std::span<const Level> levels, std::span<const float> inputs) = 0;
+  // Also the derivative along `direction` in the inputs, plus, if asked, along the shape feature.
+  virtual Derivative forward_derivative(std::span<const Level> levels, std::span<const float> inputs,
+                                        std::span<const float> direction, bool along_shape) = 0;
+
+  virtual void set_path(Path path) = 0;
+  // The most particles to hold at once on the present path.
+  virtual Index chunk_size() = 0;
+
+  // Both replace the chunk. `first` numbers its first particle, which fixes the random numbers.
+  virtual void draw(const Level& level, Index first, Index count) = 0;
+  virtual void load(std::span<const float> positions, Index first) = 0;
+  // Through the stages [begin, end), which are whole steps.
+  virtual void advance(int begin, int end) = 0;
+
+  virtual std::vector<float> positions() = 0;
+  // ln |det dx/dx_start| of each particle.
+  virtual std::vector<float> log_volume() = 0;
+  // Of the projection of the particles on `direction`.
+  virtual PowerSums power_sums(std::span<const float> direction) = 0;
+};
+
+struct FlowPlan {
+  NetworkShape net;
+  Head head;
+  std::span<const float> weights;   // copied
+  std::span<const float> entrance;  // must outlive the Flow
+};
+
+class Backend {
+ public:
+  virtual ~Backend() = default;
+
+  virtual std::string name() const = 0;
+  virtual std::unique_ptr<Training> training(TrainingPlan plan, TrainingState state) = 0;
+  virtual std::unique_ptr<Flow> flow(const FlowPlan& plan) = 0;
+  virtual void sort(std::span<double> values) = 0;
+};
+
+}  // namespace varclock

@@ -1,0 +1,32 @@
+// The embeddings and the FiLM layer on the CPU.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "kernels/cpu/aligned.hpp"
+#include "kernels/cpu/network_kernels.hpp"
+#include "kernels/math/level.hpp"
+
+namespace varclock::cpu {
+
+class Film {
+ public:
+  explicit Film(const NetworkShape& net) : net_(net) {}
+
+  // With `tangent`, computes the derivative with respect to the shape feature instead.
+  void forward(const float* weights, std::span<const Level> levels, bool tangent);
+  // Spoils folded_gradient.
+  void backward(const float* weights, float* folded_gradient, float* gradient);
+
+  const float* folded() const { return folded_.data(); }  // [level][film_size]
+  int levels() const { return static_cast<int>(levels_.size()); }
+
+ private:
+  const NetworkKernels& kernels_ = network_kernels();
+  NetworkShape net_;
+  std::vector<Level> levels_;
+  Floats embeddings_, film_, folded_, feature_gradient_;
+};
+
+}  // namespace varclock::cpu

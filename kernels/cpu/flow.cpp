@@ -1,0 +1,162 @@
+// Particles carried along a path on the CPU.
+#include <algorithm>
+#include <array>
+#include <numeric>
+
+#include "kernels/cpu/backend.hpp"
+#include "kernels/cpu/network.hpp"
+#include "kernels/cpu/parallel.hpp"
+#include "kernels/cpu/point_kernels.hpp"
+
+namespace varclock::cpu {
+namespace {
+
+class CpuFlow final : public Flow {
+ public:
+  explicit CpuFlow(const FlowPlan& plan)
+      : dims_(plan.net.dims),
+        head_(plan.head),
+        weights_(plan.weights.begin(), plan.weights.end()),
+        entrance_(plan.entrance),
+        network_(plan.net) {
+    network_.set_weights(weights_.data(), false);
+  }
+
+  std::vector<float> forward(std::span<const Level> levels, std::span<const float> inputs) override {
+    std::vector<float> outputs(inputs.size());
+    network_.condition(levels);
+    network_.forward(inputs, outputs.data());
+    return outputs;
+  }
+
+  Derivative forward_derivative(std::span<const Level> levels, std::span<const float> inputs,
+                                std::span<const float> direction, bool along_shape) override {
+    Derivative result{std::vector<float>(inputs.size()), std::vector<float>(inputs.size())};
+    network_.condition(levels, along_shape);
+    network_.forward_derivative(inputs, direction.data(), result.output.data(), result.tangent.data());
+    return result;
+  }
+
+  void set_path(Path path) override { path_ = std::move(path); }
+  Index chunk_size() override { return path_.knots > 0 ? 1 << 18 : 3 << 14; }
+
+  void draw(const Level& level, Index first, Index count) override {
+    start_chunk(first, count);
+    const Source source{dims_, std::ssize(entrance_) / dims_, path_.seed};
+    parallel_pieces(count, kParticlePiece, [&](Index begin, Index end) {
+      for (Index i = begin; i < end; ++i) {
+        const math::Stream<> stream(path_.seed, math::Purpose::kTerminal, 0, first + i);
+        math::draw_point(source, entrance_.data(), level, stream, [&](int j, float x0, math::Kick kick) {
+          x_[i * dims_ + j] = x0 + kick.displacement;
+        });
+      }
+    });
+  }
+
+  void load(std::span<const float> positions, Index first) override {
+    start_chunk(first, std::ssize(positions) / dims_);
+    std::copy(positions.begin(), positions.end(), x_.begin());
+  }
+
+  void advance(int begin, int end) override {
+    if (path_.knots > 0) {
+      parallel_pieces(count(), kParticlePiece, [&](Index from, Index to) {
+        kernels_.advance_on_knots(head_, path_, begin, end, first_ + from, static_cast<int>(to - from),
+                                  &x_[from], &log_volume_[from]);
+      });
+      return;
+    }
+    anchor_ = x_;
+    for (auto* buffer : {&inputs_, &outputs_, &direction_, &tangents_}) buffer->resize(x_.size());
+    for (int number = begin; number < end; ++number) dense_stage(number);
+  }
+
+  std::vector<float> positions() override { return x_; }
+  std::vector<float> log_volume() override { return log_volume_; }
+
+  PowerSums power_sums(std::span<const float> direction) override {
+    std::vector<PowerSums> pieces(ceil_div(count(), kParticlePiece));
+    parallel_pieces(count(), kParticlePiece, [&](Index begin, Index end) {
+      PowerSums sums;
+      for (Index i = begin; i < end; ++i) {
+        sums =
+            sums + PowerSums::of(std::inner_product(direction.begin(), direction.end(), &x_[i * dims_], 0.0));
+      }
+      pieces[begin / kParticlePiece] = sums;
+    });
+    return std::accumulate(pieces.begin(), pieces.end(), PowerSums{});
+  }
+
+ private:
+  using Dual = math::Dual<float>;
+
+  Index count() const { return std::ssize(log_volume_); }
+
+  void start_chunk(Index first, Index particles) {
+    first_ = first;
+    x_.resize(particles * dims_);
+    log_volume_.assign(particles, 0);
+  }
+
+  // visit(particle, coordinate, its place in the arrays)
+  template <class Visit>
+  void each_coordinate(Visit visit) {
+    parallel_pieces(count(), kParticlePiece, [&](Index begin, Index end) {
+      for (Index i = begin; i < end; ++i) {
+        for (int j = 0; j < dims_; ++j) visit(i, j, i * dims_ + j);
+      }
+    });
+  }
+
+  void add_divergence(const Stage& stage, int probe) {
+    const auto component = [&](Index i, int j) {
+      return math::probe_component<math::Philox>(path_.probes, path_.seed, probe, first_ + i, j);
+    };
+    each_coordinate([&](Index i, int j, Index at) {
+      direction_[at] = math::network_input(axes_[j], Dual(x_[at], component(i, j))).tangent;
+    });
+    network_.forward_derivative(inputs_, direction_.data(), outputs_.data(), tangents_.data());
+    each_coordinate([&](Index i, int j, Index at) {
+      const float v = component(i, j);
+      const Dual s = math::score(axes_[j], Dual(x_[at], v), Dual(outputs_[at], tangents_[at]));
+      log_volume_[i] += stage.to_anchor * v * s.tangent;
+    });
+  }
+
+  void dense_stage(int number) {
+    const Stage& stage = path_.stages[number];
+    const Level& level = path_.levels[stage.level];
+    for (int j = 0; j < dims_; ++j) axes_[j] = math::axis_of(head_, level, j);
+    network_.condition({&level, 1});
+    parallel_pieces(count(), kParticlePiece, [&](Index begin, Index end) {
+      for (int j = 0; j < dims_; ++j) {
+        const Index at = begin * dims_ + j;
+        kernels_.network_inputs(axes_[j], &x_[at], static_cast<int>(end - begin), dims_, &inputs_[at]);
+      }
+    });
+    if (path_.probes.count == 0) network_.forward(inputs_, outputs_.data());
+    for (int probe = 0; probe < path_.probes.count; ++probe) add_divergence(stage, probe);
+    each_coordinate([&](Index i, int j, Index at) {
+      const float xi =
+          stage.noise > 0 ? math::solver_noise<math::Philox>(path_.seed, number, first_ + i, j) : 0.0F;
+      math::apply_stage(stage, math::score(axes_[j], x_[at], outputs_[at]), xi, x_[at], anchor_[at]);
+    });
+  }
+
+  const PointKernels& kernels_ = point_kernels();
+  int dims_;
+  Head head_;
+  Floats weights_;
+  std::span<const float> entrance_;
+  Network network_;
+  Path path_;
+  Index first_ = 0;
+  std::array<math::Axis, kMaxDims> axes_{};
+  std::vector<float> x_, anchor_, log_volume_, inputs_, outputs_, direction_, tangents_;
+};
+
+}  // namespace
+
+std::unique_ptr<Flow> make_flow(const FlowPlan& plan) { return std::make_unique<CpuFlow>(plan); }
+
+}  // namespace varclock::cpu

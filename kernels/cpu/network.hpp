@@ -1,0 +1,52 @@
+// The FiLM-MLP on the CPU: owns the buffers, and shares the SIMD kernels' work among threads.
+#pragma once
+
+#include <functional>
+#include <span>
+#include <vector>
+
+#include "kernels/cpu/aligned.hpp"
+#include "kernels/cpu/film.hpp"
+#include "kernels/cpu/network_kernels.hpp"
+
+namespace varclock::cpu {
+
+// Arrays of rows are [level][row][dims], for the levels last given to condition().
+class Network {
+ public:
+  explicit Network(const NetworkShape& net);
+
+  // Call again whenever the weights change. They must outlive their use here.
+  void set_weights(const float* weights, bool for_training);
+  void condition(std::span<const Level> levels, bool along_shape = false);
+
+  void forward(std::span<const float> inputs, float* outputs);
+  void forward_derivative(std::span<const float> inputs, const float* direction, float* outputs,
+                          float* tangents);
+
+  // Turns outputs into output gradients for the rows [begin, end). Called from many threads.
+  using Loss = std::function<void(Index begin, Index end)>;
+  // With whole_levels, the loss is called once for each level, with all of its rows.
+  void gradient(std::span<const float> inputs, float* outputs, const float* output_gradients,
+                const Loss& loss, bool whole_levels, std::span<float> gradient);
+
+ private:
+  Pass pass_over(std::span<const float> inputs, float* outputs);
+  Index columns_per_level(const Pass& pass) const { return ceil_div(pass.rows_per_level, kernels_.lanes); }
+  Index tiles_of(const Pass& pass) const {
+    return ceil_div(columns_per_level(pass) * pass.levels, kTileColumns);
+  }
+  Index first_row(const Pass& pass, Index tile) const;
+  Index tile_size() const { return Index{net_.width} * kTileColumns * kernels_.lanes; }
+  float* scratch();
+  void accumulate(const Pass& pass, Index first_tile, int tiles, float* gradient);
+
+  const NetworkKernels& kernels_ = network_kernels();
+  NetworkShape net_;
+  const float* weights_ = nullptr;
+  Film film_, film_tangent_;
+  bool along_shape_ = false;
+  Floats packed_, packed_transposed_, scratch_, tape_, column_sums_, folded_gradient_;
+};
+
+}  // namespace varclock::cpu

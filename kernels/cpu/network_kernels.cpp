@@ -1,0 +1,55 @@
+// Compiles the network's kernels once for each instruction set, and picks one at run time.
+#include "kernels/cpu/network_kernels.hpp"
+
+#include <algorithm>
+
+#include "kernels/math/elementary.hpp"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/cpu/network_kernels.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace varclock::cpu::HWY_NAMESPACE {
+namespace {
+
+// Each group builds on those above it.
+#include "kernels/cpu/simd/vectors.inl"
+
+#include "kernels/cpu/simd/linear.inl"
+#include "kernels/cpu/simd/norm_film_silu.inl"
+
+#include "kernels/cpu/simd/ends.inl"
+#include "kernels/cpu/simd/passes.inl"
+
+}  // namespace
+
+const NetworkKernels* network_table() {
+  static const NetworkKernels table{hwy::TargetName(HWY_TARGET),
+                                    kLanes,
+                                    kPanel,
+                                    pack,
+                                    small_product,
+                                    dot,
+                                    forward,
+                                    forward_derivative,
+                                    forward_taped,
+                                    backward,
+                                    weight_gradient,
+                                    burn_fma};
+  return &table;
+}
+
+}  // namespace varclock::cpu::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace varclock::cpu {
+
+HWY_EXPORT(network_table);
+
+const NetworkKernels& network_kernels() { return *HWY_DYNAMIC_DISPATCH(network_table)(); }
+
+}  // namespace varclock::cpu
+#endif

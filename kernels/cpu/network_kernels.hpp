@@ -1,0 +1,77 @@
+// The network's SIMD kernels, for the best instruction set of this CPU.
+//
+// Rows lie in the vector lanes, so GroupNorm needs no horizontal sums. A column is one vector of rows, all at
+// one level. A tile is three columns, stored as [channel][row].
+#pragma once
+
+#include "kernels/math/layout.hpp"
+
+namespace varclock::cpu {
+
+inline constexpr int kTileColumns = 3;
+// Tiles that go through one block together, while its weights are in the second-level cache.
+inline constexpr int kSlabTiles = 4;
+// FiLM products take this many levels at once.
+inline constexpr int kLevelGroup = 4;
+
+// One evaluation of the network. Arrays of rows are [level][row][dims].
+struct Pass {
+  NetworkShape net;
+  const float* weights = nullptr;
+  const float* packed = nullptr;             // each block's matrix, in the order that the product reads it
+  const float* packed_transposed = nullptr;  // the same for the backward pass
+  const float* folded = nullptr;             // [level][film_size]
+  const float* folded_tangent = nullptr;
+  int levels = 0;
+  Index rows_per_level = 0;
+  const float* inputs = nullptr;
+  const float* input_tangents = nullptr;
+  float* outputs = nullptr;
+  float* output_tangents = nullptr;
+  const float* output_gradients = nullptr;
+};
+
+// What the backward pass leaves for each column: gradients of `folded`, then of the parameters from
+// linear_bias(0) up to shape_weight1(). Summing them in column order makes any thread count agree.
+inline int column_sums_size(const NetworkShape& net) {
+  return net.film_size() + net.shape_weight1() - net.linear_bias(0);
+}
+
+// A training tile keeps blocks + 1 states and as many gradients.
+inline int tape_slots(const NetworkShape& net) { return 2 * (net.blocks + 1); }
+
+// c[m][n] = sum over k of a[m * a_row + k * a_step] b[k][n]. rows is a multiple of kLevelGroup.
+struct SmallProduct {
+  const float* a;
+  int a_row, a_step;
+  const float* b;
+  float* c;
+  int rows, depth, row_length;
+};
+
+struct NetworkKernels {
+  const char* target;
+  int lanes;
+  int panel;  // channels that one weight-gradient task, or one small product, covers
+
+  void (*pack)(const float* matrix, int width, bool transpose, float* packed);
+  void (*small_product)(const SmallProduct& product, int first_column);
+  float (*dot)(const float* a, const float* b, int count);
+
+  // Each takes at most kSlabTiles tiles, and scratch for kSlabTiles + 1. `tape` and `sums` begin at the
+  // first.
+  void (*forward)(const Pass& pass, Index first_tile, int tiles, float* scratch);
+  void (*forward_derivative)(const Pass& pass, Index tile, float* scratch);
+  void (*forward_taped)(const Pass& pass, Index first_tile, int tiles, float* tape, float* scratch);
+  void (*backward)(const Pass& pass, Index first_tile, int tiles, float* tape, float* sums, float* scratch);
+  // Continues the sums in `gradient` row by row, so the result does not depend on how tiles are grouped.
+  void (*weight_gradient)(const NetworkShape& net, const float* tape, int tiles, int block, int panel,
+                          float* gradient);
+
+  // Runs independent multiply-adds, and returns the FLOPs done: the yardstick of the benchmarks.
+  double (*burn_fma)(Index rounds, float* sink);
+};
+
+const NetworkKernels& network_kernels();
+
+}  // namespace varclock::cpu

@@ -1,0 +1,196 @@
+// The compiler vectorises these loops, once for each instruction set. Structs are copied before a loop so
+// that it can see that no store changes them.
+#include "kernels/cpu/point_kernels.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include "kernels/math/knots.hpp"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/cpu/point_kernels.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+// Iterations are independent. "omp simd" would say so too, but it stops GCC from keeping structs in
+// registers.
+#ifdef __clang__
+#define VARCLOCK_INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
+#else
+#define VARCLOCK_INDEPENDENT _Pragma("GCC ivdep")
+#endif
+
+HWY_BEFORE_NAMESPACE();
+namespace varclock::cpu::HWY_NAMESPACE {
+namespace {
+
+// Compiles `loop` twice, so that only the Kac flow pays for its tanh.
+template <class Loop>
+HWY_INLINE void with_known_limit(math::Axis axis, const Loop& loop) {
+  if (axis.score_limit > 0) {
+    loop(axis);
+  } else {
+    axis.score_limit = 0;
+    loop(axis);
+  }
+}
+
+template <class Entrance>
+HWY_INLINE void draw_lattice(BatchLevel picked, BatchShape shape, math::Points out,
+                             const Entrance& entrance) {
+  const int count = shape.distinct_draws();
+  const float weight = math::point_weight(picked.level, shape);
+  VARCLOCK_INDEPENDENT
+  for (int i = 0; i < count; ++i) {
+    const math::LatticePoint u = math::lattice_point(picked.lattice_shift, i, count);
+    math::store_pair(out, i, count, entrance(u.entrance), math::weighted_normal_kick(picked.level, u),
+                     weight);
+  }
+}
+
+HWY_FLATTEN void draw_level(const TrainingPlan& plan, const BatchLevel& picked, Index step, int slot,
+                            math::Points out) {
+  const Level level = picked.level;
+  const float* samples = plan.entrance.data();
+  const auto count = static_cast<int>(plan.source.samples);
+  if (!math::uses_lattice(plan.source, plan.batch) || level.score_limit > 0) {
+    // Rejection loops and random flights do not vectorise.
+    for (int i = 0; i < plan.batch.distinct_draws(); ++i) {
+      math::draw_training_point<math::Philox>(plan.source, samples, plan.batch, picked, step, slot, i, out);
+    }
+  } else if (count > 0) {
+    draw_lattice(picked, plan.batch, out, [=](float u) { return math::weighted_sample(samples, count, u); });
+  } else {
+    draw_lattice(picked, plan.batch, out, [=](float u) { return math::weighted_student_t(level, u); });
+  }
+}
+
+void network_inputs(math::Axis axis, const float* x, int count, int stride, float* inputs) {
+  VARCLOCK_INDEPENDENT
+  for (Index i = 0; i < count; ++i) inputs[i * stride] = math::network_input(axis, x[i * stride]);
+}
+
+HWY_FLATTEN void dense_loss(math::Axis any_axis, float tail_power, math::Points points, const float* outputs,
+                            int count, int stride, float* losses, float* output_gradients) {
+  with_known_limit(any_axis, [=](math::Axis axis) {
+    VARCLOCK_INDEPENDENT
+    for (Index i = 0; i < count; ++i) {
+      const Index at = i * stride;
+      const math::LossTerm term =
+          math::loss_term(axis, tail_power, points.x[at], outputs[at], points.target[at], points.weight[i]);
+      losses[at] = term.loss;
+      output_gradients[at] = term.output_gradient;
+    }
+  });
+}
+
+HWY_FLATTEN float knot_loss(const TrainingPlan& plan, const BatchLevel& picked, math::Points points,
+                            const float* table, float* table_gradient) {
+  constexpr int kPiece = 256;
+  const math::Axis any_axis = math::axis_of(plan.head, picked.level, 0);
+  const math::KnotGrid grid = math::knot_grid(any_axis, plan.batch.knots, picked.knot_shift);
+  const float tail_power = plan.tail_power;
+  std::array<int, kPiece> first;
+  std::array<std::array<float, 4>, kPiece> shares;
+  std::array<float, kPiece> losses{};
+  // Sums for each stencil: four neighbours are one aligned addition, and no two stencils overlap.
+  std::array<std::array<float, 4>, kMaxTrainingKnots> sums;
+  std::fill_n(sums.begin(), grid.count, std::array<float, 4>{});
+  for (int start = 0; start < plan.batch.draws; start += kPiece) {
+    const int count = std::min(kPiece, plan.batch.draws - start);
+    with_known_limit(any_axis, [&](math::Axis axis) {
+      VARCLOCK_INDEPENDENT
+      for (int i = 0; i < count; ++i) {
+        const float x = points.x[start + i];
+        const math::Stencil<float> at = math::stencil_at(axis, grid, x);
+        const math::LossTerm term = math::loss_term(axis, tail_power, x, math::interpolate(at, table),
+                                                    points.target[start + i], points.weight[start + i]);
+        first[i] = at.first;
+        shares[i][0] = term.output_gradient * at.w0;
+        shares[i][1] = term.output_gradient * at.w1;
+        shares[i][2] = term.output_gradient * at.w2;
+        shares[i][3] = term.output_gradient * at.w3;
+        losses[i] += term.loss;
+      }
+    });
+    for (int i = 0; i < count; ++i) {
+      for (int k = 0; k < 4; ++k) sums[first[i]][k] += shares[i][k];
+    }
+  }
+  std::fill_n(table_gradient, grid.count, 0.0F);
+  for (int knot = 0; knot + 3 < grid.count; ++knot) {
+    for (int k = 0; k < 4; ++k) table_gradient[knot + k] += sums[knot][k];
+  }
+  float loss = 0;
+  for (const float part : losses) loss += part;
+  return loss;
+}
+
+double sum_of_squares(const float* values, Index count) {
+  double sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (Index i = 0; i < count; ++i) sum += static_cast<double>(values[i]) * values[i];
+  return sum;
+}
+
+void adamw(OptimiserSettings settings, math::UpdateFactors factors, ParameterArrays arrays, Index begin,
+           Index end) {
+  VARCLOCK_INDEPENDENT
+  for (Index i = begin; i < end; ++i) {
+    math::adamw_update(settings, factors, arrays.gradient[i], arrays.weights[i], arrays.first_moment[i],
+                       arrays.second_moment[i], arrays.ema[i]);
+  }
+}
+
+HWY_FLATTEN void advance_on_knots(const Head& head, const Path& path, int begin, int end, Index first,
+                                  int count, float* x, float* log_volume) {
+  std::array<float, kParticlePiece> anchor;
+  std::array<float, kParticlePiece> xi{};
+  std::copy_n(x, count, anchor.begin());
+  const std::uint64_t seed = path.seed;
+  for (int number = begin; number < end; ++number) {
+    const Stage stage = path.stages[number];
+    const math::Axis any_axis = math::axis_of(head, path.levels[stage.level], 0);
+    const math::KnotGrid grid = math::knot_grid(any_axis, path.knots, 0);
+    const float* table = &path.table[Index{stage.level} * path.knots];
+    if (stage.noise > 0) {
+      for (int i = 0; i < count; ++i) xi[i] = math::solver_noise<math::Philox>(seed, number, first + i, 0);
+    }
+    with_known_limit(any_axis, [&](math::Axis axis) {
+      if (path.probes.count > 0) {
+        VARCLOCK_INDEPENDENT
+        for (int i = 0; i < count; ++i) {
+          const math::Dual<float> s = math::table_score(axis, grid, table, math::Dual<float>(x[i], 1.0F));
+          log_volume[i] += stage.to_anchor * s.tangent;
+          math::apply_stage(stage, s.primal, xi[i], x[i], anchor[i]);
+        }
+      } else {
+        VARCLOCK_INDEPENDENT
+        for (int i = 0; i < count; ++i) {
+          math::apply_stage(stage, math::table_score(axis, grid, table, x[i]), xi[i], x[i], anchor[i]);
+        }
+      }
+    });
+  }
+}
+
+}  // namespace
+
+const PointKernels* point_table() {
+  static const PointKernels table{draw_level,     network_inputs, dense_loss,      knot_loss,
+                                  sum_of_squares, adamw,          advance_on_knots};
+  return &table;
+}
+
+}  // namespace varclock::cpu::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace varclock::cpu {
+
+HWY_EXPORT(point_table);
+
+const PointKernels& point_kernels() { return *HWY_DYNAMIC_DISPATCH(point_table)(); }
+
+}  // namespace varclock::cpu
+#endif

@@ -1,0 +1,37 @@
+// SIMD loops over the scalar formulas of kernels/math, for the best instruction set of this CPU.
+#pragma once
+
+#include "kernels/backend.hpp"
+#include "kernels/math/score.hpp"
+
+namespace varclock::cpu {
+
+// Particles that stay in the first-level cache through all stages.
+inline constexpr int kParticlePiece = 1024;
+
+struct ParameterArrays {
+  const float* gradient;
+  float *weights, *first_moment, *second_moment, *ema;
+};
+
+struct PointKernels {
+  void (*draw_level)(const TrainingPlan& plan, const BatchLevel& picked, Index step, int slot,
+                     math::Points out);
+  // One coordinate of `count` rows that lie `stride` apart.
+  void (*network_inputs)(math::Axis axis, const float* x, int count, int stride, float* inputs);
+  void (*dense_loss)(math::Axis axis, float tail_power, math::Points points, const float* outputs, int count,
+                     int stride, float* losses, float* output_gradients);
+  // Returns the loss of one level, and scatters its gradient to the knots.
+  float (*knot_loss)(const TrainingPlan& plan, const BatchLevel& picked, math::Points points,
+                     const float* table, float* table_gradient);
+  double (*sum_of_squares)(const float* values, Index count);
+  void (*adamw)(OptimiserSettings settings, math::UpdateFactors factors, ParameterArrays arrays, Index begin,
+                Index end);
+  // At most kParticlePiece particles. log_volume is used if the path has probes.
+  void (*advance_on_knots)(const Head& head, const Path& path, int begin, int end, Index first, int count,
+                           float* x, float* log_volume);
+};
+
+const PointKernels& point_kernels();
+
+}  // namespace varclock::cpu

@@ -1,0 +1,72 @@
+// The two thin layers, on one column of a tile, and the traffic between columns and arrays of rows.
+
+// A level's last column may be part empty, and a tile's last columns wholly so. Empty lanes carry zeros.
+struct Column {
+  Index level;
+  Index first_row;
+  int rows;
+};
+
+Column column_of(const Pass& pass, Index tile, int column) {
+  const Index per_level = ceil_div(pass.rows_per_level, kLanes);
+  const Index number = tile * kTileColumns + column;
+  const Index level = number / per_level;
+  if (level >= pass.levels) return {0, 0, 0};
+  const Index row = (number - level * per_level) * kLanes;
+  return {level, level * pass.rows_per_level + row,
+          static_cast<int>(std::min<Index>(kLanes, pass.rows_per_level - row))};
+}
+
+HWY_INLINE Vec load_coordinate(const float* rows, int dims, const Column& column, int j) {
+  if (dims == 1 && column.rows == kLanes) return load(rows + column.first_row);
+  float lanes[kLanes] = {};
+  for (int i = 0; i < column.rows; ++i) lanes[i] = rows[(column.first_row + i) * dims + j];
+  return load(lanes);
+}
+
+HWY_INLINE void store_coordinate(Vec v, float* rows, int dims, const Column& column, int j) {
+  float lanes[kLanes];
+  store(v, lanes);
+  for (int i = 0; i < column.rows; ++i) rows[(column.first_row + i) * dims + j] = lanes[i];
+}
+
+// h = bias + matrix^T rows: the input layer forward, and the output layer backward. bias may be null.
+void widen(const NetworkShape& net, const float* matrix, const float* bias, const float* rows,
+           const Column& column, float* HWY_RESTRICT h) {
+  const Vec first = load_coordinate(rows, net.dims, column, 0);
+  for (int c = 0; c < net.width; ++c) {
+    store(hn::MulAdd(first, splat(matrix[c]), splat(bias != nullptr ? bias[c] : 0.0F)), h + c * kTileRows);
+  }
+  for (int j = 1; j < net.dims; ++j) {
+    const Vec x = load_coordinate(rows, net.dims, column, j);
+    for (int c = 0; c < net.width; ++c) {
+      store(hn::MulAdd(x, splat(matrix[j * net.width + c]), load(h + c * kTileRows)), h + c * kTileRows);
+    }
+  }
+}
+
+// rows = bias + matrix h: the output layer forward. bias may be null.
+void narrow(const NetworkShape& net, const float* matrix, const float* bias, const float* h,
+            const Column& column, float* rows) {
+  for (int j = 0; j < net.dims; ++j) {
+    const Vec mean = group_mean(0, net.width, [&](Index c, Vec sum) {
+      return hn::MulAdd(load(h + c * kTileRows), splat(matrix[j * net.width + c]), sum);
+    });
+    const Vec output =
+        hn::MulAdd(mean, splat(static_cast<float>(net.width)), splat(bias != nullptr ? bias[j] : 0.0F));
+    store_coordinate(output, rows, net.dims, column, j);
+  }
+}
+
+// sums[j][c] = the sum over the column of rows[j] h[c]: the weight gradient of either layer.
+void thin_weight_gradient(const NetworkShape& net, const float* rows, const Column& column, const float* h,
+                          float* sums) {
+  for (int j = 0; j < net.dims; ++j) {
+    const Vec x = load_coordinate(rows, net.dims, column, j);
+    sum_rows(net.width, sums + j * net.width, [&](Index c) { return x * load(h + c * kTileRows); });
+  }
+}
+
+void bias_gradient(int width, const float* gradient, float* sums) {
+  sum_rows(width, sums, [&](Index c) { return load(gradient + c * kTileRows); });
+}

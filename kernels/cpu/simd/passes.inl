@@ -1,0 +1,129 @@
+// Whole passes over a slab of tiles, block by block.
+
+HWY_INLINE Index tile_size(const NetworkShape& net) { return Index{net.width} * kTileRows; }
+
+// visit(column, where the column starts in its tile)
+template <class Visit>
+HWY_INLINE void each_column(const Pass& pass, Index tile, const Visit& visit) {
+  for (int v = 0; v < kTileColumns; ++v) visit(column_of(pass, tile, v), v * kLanes);
+}
+
+HWY_INLINE Index folded_offset(const NetworkShape& net, const Column& column, int block) {
+  return column.level * net.film_size() + block * 2 * net.width;
+}
+
+// The state of tile t before block b is at states + t * tile_stride + b * block_stride.
+void forward_states(const Pass& pass, Index first_tile, int tiles, float* states, Index tile_stride,
+                    Index block_stride, float* activation) {
+  const NetworkShape& net = pass.net;
+  const float* w = pass.weights;
+  for (int block = 0; block < net.blocks; ++block) {
+    for (int t = 0; t < tiles; ++t) {
+      float* h = states + t * tile_stride + block * block_stride;
+      each_column(pass, first_tile + t, [&](const Column& column, int at) {
+        if (block == 0) widen(net, w + net.input_weight(), w + net.input_bias(), pass.inputs, column, h + at);
+        norm_film_silu_forward(h + at, pass.folded + folded_offset(net, column, block), net.width,
+                               activation + at);
+      });
+      float* next = h + block_stride;
+      tile_product(pass.packed + net.linear_weight(block), net.width, activation, h,
+                   w + net.linear_bias(block), next);
+      if (block + 1 < net.blocks) continue;
+      each_column(pass, first_tile + t, [&](const Column& column, int at) {
+        narrow(net, w + net.output_weight(), w + net.output_bias(), next + at, column, pass.outputs);
+      });
+    }
+  }
+}
+
+void forward(const Pass& pass, Index first_tile, int tiles, float* scratch) {
+  forward_states(pass, first_tile, tiles, scratch + tile_size(pass.net), tile_size(pass.net), 0, scratch);
+}
+
+void forward_taped(const Pass& pass, Index first_tile, int tiles, float* tape, float* scratch) {
+  const Index size = tile_size(pass.net);
+  forward_states(pass, first_tile, tiles, tape, tape_slots(pass.net) * size, size, scratch);
+}
+
+void forward_derivative(const Pass& pass, Index tile, float* scratch) {
+  const NetworkShape& net = pass.net;
+  const float* w = pass.weights;
+  float* h = scratch;
+  float* h_tangent = h + tile_size(net);
+  float* a = h_tangent + tile_size(net);
+  float* a_tangent = a + tile_size(net);
+  each_column(pass, tile, [&](const Column& column, int at) {
+    widen(net, w + net.input_weight(), w + net.input_bias(), pass.inputs, column, h + at);
+    widen(net, w + net.input_weight(), nullptr, pass.input_tangents, column, h_tangent + at);
+  });
+  for (int block = 0; block < net.blocks; ++block) {
+    each_column(pass, tile, [&](const Column& column, int at) {
+      const Index offset = folded_offset(net, column, block);
+      const float* folded_tangent = pass.folded_tangent != nullptr ? pass.folded_tangent + offset : nullptr;
+      norm_film_silu_derivative(h + at, h_tangent + at, pass.folded + offset, folded_tangent, net.width,
+                                a + at, a_tangent + at);
+    });
+    const float* matrix = pass.packed + net.linear_weight(block);
+    tile_product(matrix, net.width, a, h, w + net.linear_bias(block), h);
+    tile_product(matrix, net.width, a_tangent, h_tangent, nullptr, h_tangent);
+  }
+  each_column(pass, tile, [&](const Column& column, int at) {
+    narrow(net, w + net.output_weight(), w + net.output_bias(), h + at, column, pass.outputs);
+    narrow(net, w + net.output_weight(), nullptr, h_tangent + at, column, pass.output_tangents);
+  });
+}
+
+// Each state on the tape is replaced by its block's activation, in panels, for weight_gradient.
+void backward(const Pass& pass, Index first_tile, int tiles, float* tape, float* sums, float* scratch) {
+  const NetworkShape& net = pass.net;
+  const Index size = tile_size(net);
+  float* work = scratch;
+  float* activation = scratch + size;
+  for (int block = net.blocks - 1; block >= 0; --block) {
+    for (int t = 0; t < tiles; ++t) {
+      float* h = tape + (t * tape_slots(net) + block) * size;
+      float* h_gradient = h + (net.blocks + 1) * size;
+      float* next_gradient = h_gradient + size;
+      const auto column_sums = [&](int at) {
+        return sums + Index{t * kTileColumns + at / kLanes} * column_sums_size(net);
+      };
+      const auto parameter_sums = [&](int at, int parameter) {
+        return column_sums(at) + net.film_size() + (parameter - net.linear_bias(0));
+      };
+      if (block + 1 == net.blocks) {
+        each_column(pass, first_tile + t, [&](const Column& column, int at) {
+          thin_weight_gradient(net, pass.output_gradients, column, h + size + at,
+                               parameter_sums(at, net.output_weight()));
+          widen(net, pass.weights + net.output_weight(), nullptr, pass.output_gradients, column,
+                next_gradient + at);
+        });
+      }
+      tile_product(pass.packed_transposed + net.linear_weight(block), net.width, next_gradient, nullptr,
+                   nullptr, work);
+      each_column(pass, first_tile + t, [&](const Column& column, int at) {
+        bias_gradient(net.width, next_gradient + at, parameter_sums(at, net.linear_bias(block)));
+        norm_film_silu_backward(h + at, pass.folded + folded_offset(net, column, block), net.width,
+                                next_gradient + at, work + at, activation + at, h_gradient + at,
+                                column_sums(at) + block * 2 * net.width);
+        if (block > 0) return;
+        thin_weight_gradient(net, pass.inputs, column, h_gradient + at,
+                             parameter_sums(at, net.input_weight()));
+        bias_gradient(net.width, h_gradient + at, parameter_sums(at, net.input_bias()));
+      });
+      transpose_to_panels(activation, net.width, h);
+    }
+  }
+}
+
+void weight_gradient(const NetworkShape& net, const float* tape, int tiles, int block, int panel,
+                     float* gradient) {
+  constexpr int kTilesAtOnce = 96 / kTileRows;  // their panels fit the first-level cache
+  const Index size = tile_size(net);
+  const Index stride = tape_slots(net) * size;
+  for (int t = 0; t < tiles; t += kTilesAtOnce) {
+    const float* activation = tape + t * stride + block * size;
+    add_weight_gradient(activation + (net.blocks + 2) * size, activation + panel * kTileRows * kPanel,
+                        std::min(kTilesAtOnce, tiles - t), stride,
+                        gradient + net.linear_weight(block) + panel * kPanel, net.width);
+  }
+}

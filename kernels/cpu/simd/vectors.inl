@@ -1,0 +1,104 @@
+// Vector types and helpers. Like its neighbours, this is included once for each instruction set.
+
+namespace hn = hwy::HWY_NAMESPACE;
+using Tag = hn::ScalableTag<float>;
+using Vec = hn::Vec<Tag>;
+
+constexpr int kLanes = static_cast<int>(hn::MaxLanes(Tag()));
+constexpr int kTileRows = kTileColumns * kLanes;
+constexpr bool kHas32Registers = kLanes == 16 || HWY_ARCH_ARM_A64;
+
+HWY_INLINE Vec load(const float* from) { return hn::LoadU(Tag(), from); }
+HWY_INLINE void store(Vec v, float* to) { hn::StoreU(v, Tag(), to); }
+HWY_INLINE Vec splat(float x) { return hn::Set(Tag(), x); }
+
+// Channels whose sigmoids are computed in lockstep. One sigmoid is a chain of a dozen dependent operations,
+// and the processor cannot look far enough ahead to overlap such chains by itself.
+constexpr int kLockstep = kHas32Registers ? 8 : 4;
+
+template <class Step>
+HWY_INLINE void in_lockstep(const Step& step) {
+#pragma GCC unroll 8
+  for (int i = 0; i < kLockstep; ++i) step(i);
+}
+
+// 1 + exp(-y), by the method of math::exp.
+HWY_INLINE void sigmoid_denominators(const Vec* y, Vec* result) {
+  Vec whole[kLockstep];
+  Vec fraction[kLockstep];
+  const Vec shift = splat(math::kRoundingShift);
+#if HWY_TARGET <= HWY_AVX3
+  // One instruction scales by any power of two, and saturates, so nothing needs clamping.
+  in_lockstep([&](int i) { whole[i] = hn::MulAdd(y[i], splat(-math::kLog2E), shift) - shift; });
+  in_lockstep([&](int i) { fraction[i] = hn::MulSub(y[i], splat(-math::kLog2E), whole[i]); });
+  const auto scaled = [&](int i) { return Vec{_mm512_maskz_scalef_ps(0xFFFF, result[i].raw, whole[i].raw)}; };
+#else
+  in_lockstep([&](int i) { fraction[i] = hn::Clamp(y[i] * splat(-math::kLog2E), splat(-100), splat(100)); });
+  in_lockstep([&](int i) { whole[i] = fraction[i] + shift; });
+  in_lockstep([&](int i) { fraction[i] = fraction[i] - (whole[i] - shift); });
+  const auto scaled = [&](int i) {
+    const hn::RebindToUnsigned<Tag> bits;
+    return hn::BitCast(Tag(), hn::BitCast(bits, result[i]) + hn::ShiftLeft<23>(hn::BitCast(bits, whole[i])));
+  };
+#endif
+  in_lockstep([&](int i) { result[i] = splat(math::kExp2Series[0]); });
+#pragma GCC unroll 5
+  for (int k = 1; k < 6; ++k) {
+    in_lockstep([&](int i) { result[i] = hn::MulAdd(result[i], fraction[i], splat(math::kExp2Series[k])); });
+  }
+  in_lockstep([&](int i) { result[i] = scaled(i) + splat(1); });
+}
+
+HWY_INLINE Vec even_lanes([[maybe_unused]] Vec high, Vec low) {
+#if HWY_TARGET == HWY_SCALAR
+  return low;
+#else
+  return hn::ConcatEven(Tag(), high, low);
+#endif
+}
+
+HWY_INLINE Vec odd_lanes(Vec high, [[maybe_unused]] Vec low) {
+#if HWY_TARGET == HWY_SCALAR
+  return high;
+#else
+  return hn::ConcatOdd(Tag(), high, low);
+#endif
+}
+
+// Lane i of the result is the sum of the lanes of vector(first + i): three operations for each vector.
+template <int kCount = kLanes, class Source>
+HWY_INLINE Vec lane_sums(const Source& vector, Index first) {
+  if constexpr (kCount == 1) {
+    return vector(first);
+  } else {
+    const Vec low = lane_sums<kCount / 2>(vector, first);
+    const Vec high = lane_sums<kCount / 2>(vector, first + kCount / 2);
+    return even_lanes(high, low) + odd_lanes(high, low);
+  }
+}
+
+// sums[c] = the sum over the lanes of vector(c), for every channel.
+template <class Source>
+HWY_INLINE HWY_FLATTEN void sum_rows(int width, float* sums, const Source& vector) {
+  for (Index c = 0; c < width; c += kLanes) store(lane_sums(vector, c), sums + c);
+}
+
+// A square of kLanes by kLanes, in log2(kLanes) rounds of unshuffling.
+HWY_INLINE void transpose(const float* from, int from_stride, float* to, int to_stride) {
+  Vec rows[kLanes];
+#pragma GCC unroll 16
+  for (int i = 0; i < kLanes; ++i) rows[i] = load(from + i * from_stride);
+#pragma GCC unroll 4
+  for (int round = 1; round < kLanes; round *= 2) {
+    Vec next[kLanes];
+#pragma GCC unroll 8
+    for (int i = 0; i < kLanes / 2; ++i) {
+      next[i] = even_lanes(rows[2 * i + 1], rows[2 * i]);
+      next[i + kLanes / 2] = odd_lanes(rows[2 * i + 1], rows[2 * i]);
+    }
+#pragma GCC unroll 16
+    for (int i = 0; i < kLanes; ++i) rows[i] = next[i];
+  }
+#pragma GCC unroll 16
+  for (int i = 0; i < kLanes; ++i) store(rows[i], to + i * to_stride);
+}

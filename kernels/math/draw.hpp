@@ -1,0 +1,183 @@
+// Corruption: entrance points with their kicks, for training batches and for the terminal distribution.
+#pragma once
+
+#include <cstdint>
+
+#include "kernels/math/kick.hpp"
+
+namespace varclock {
+
+struct Source {
+  int dims = 1;
+  Index samples = 0;  // rows of the user's entrance, sorted if dims is 1; 0 for Student-t
+  std::uint64_t seed = 0;
+};
+
+inline constexpr int kMaxTrainingKnots = 512;
+
+struct BatchShape {
+  int levels = 1;  // noise levels in a step
+  int draws = 2;   // points at each level; even if stratified
+  int knots = 0;   // 0: the network is evaluated at every point
+  // Levels are stratified and kicks come in mirrored pairs. In one dimension the points lie on a lattice.
+  bool stratified = true;
+
+  VARCLOCK_INLINE int distinct_draws() const { return stratified ? draws / 2 : draws; }
+  VARCLOCK_INLINE int network_rows() const { return knots > 0 ? knots : draws; }
+  VARCLOCK_INLINE Index points() const { return Index{levels} * draws; }
+};
+
+// A level picked for one step, with the random shifts that its points share.
+struct BatchLevel {
+  Level level;
+  math::Words lattice_shift;
+  float knot_shift;
+};
+
+}  // namespace varclock
+
+namespace varclock::math {
+
+template <class Generator>
+VARCLOCK_INLINE BatchLevel pick_level(const Level* table, Index size, const BatchShape& shape,
+                                      std::uint64_t seed, Index step, int slot) {
+  const Stream<Generator> stream(seed, Purpose::kLevels, step, slot);
+  const Words words = stream.at(0);
+  const Index anywhere = uniform_index(words.x, words.y, size);
+  const Index index = shape.stratified ? (slot * size + anywhere) / shape.levels : anywhere;
+  return {table[index], stream.at(1), uniform(words.z)};
+}
+
+// One independent point. Calls emit(coordinate, x0, kick) for each coordinate.
+template <class Generator, class Emit>
+VARCLOCK_INLINE void draw_point(const Source& source, const float* entrance, const Level& level,
+                                Stream<Generator> stream, Emit emit) {
+  const Words shared = stream.next();
+  const Index row = source.samples > 0 ? uniform_index(shared.x, shared.y, source.samples) : 0;
+  const float zeta = level.b > 0 ? normal(shared.z, shared.w) : 0.0F;
+  for (int j = 0; j < source.dims; ++j) {
+    const float x0 =
+        source.samples > 0 ? entrance[row * source.dims + j] : level.t_scale * student_t(stream, level.nu);
+    const Words words = stream.next();
+    if (level.score_limit > 0) {
+      const Kick kick = kac_kick(level, uniform(words.x), stream);
+      emit(j, x0, (words.y & 1U) != 0 ? kick : Kick{-kick.displacement, -kick.target});
+    } else {
+      emit(j, x0, normal_kick(level, normal(words.x, words.y), zeta));
+    }
+  }
+}
+
+// An importance draw: weighted means over uniform u estimate means over the wanted distribution.
+struct Weighted {
+  float value;
+  float weight;
+};
+
+// Maps u in [0, 1] onto [-reach, reach], densely within +-scale. The weight is the Jacobian.
+VARCLOCK_INLINE Weighted stretch(float u, float scale, float reach) {
+  const float half_range = asinh(reach / scale);
+  const float e = exp(half_range * (2 * u - 1));
+  return {0.5F * scale * (e - 1 / e), half_range * scale * (e + 1 / e)};
+}
+
+VARCLOCK_INLINE Weighted weighted_normal(float u) {
+  const Weighted x = stretch(u, 2, 6.5F);
+  return {x.value, x.weight * 0.39894228F * exp(-0.5F * x.value * x.value)};
+}
+
+VARCLOCK_INLINE Weighted weighted_student_t(const Level& level, float u) {
+  const float r = sqrt(level.t_scale * level.t_scale * level.nu / (level.nu - 2) + level.variance);
+  const Weighted t = stretch(u, 1, 1.5F * level.reach * r / level.t_scale);
+  const float log_density = level.t_log_norm - 0.5F * (level.nu + 1) * log(1 + t.value * t.value / level.nu);
+  return {level.t_scale * t.value, t.weight * exp(log_density)};
+}
+
+// A quintic step in the quantile visits the outermost samples far more often than their share.
+VARCLOCK_INLINE Weighted weighted_sample(const float* sorted, int count, float u) {
+  const int upper = static_cast<int>(u + 0.5F);  // arithmetic, as a branch here would stop vectorisation
+  const float v = ::fabsf(u - static_cast<float>(upper));  // from the nearer end, where a float is precise
+  const int rank = static_cast<int>(v * v * v * (10 + v * (6 * v - 15)) * static_cast<float>(count));
+  return {sorted[rank + upper * (count - 1 - 2 * rank)], 30 * v * v * (1 - v) * (1 - v)};
+}
+
+// Point i of a randomly shifted lattice. The weights vanish smoothly at the faces of its cube, so a
+// few thousand points give the gradient more precisely than millions of independent ones.
+struct LatticePoint {
+  float entrance, kick, amplitude;
+};
+
+VARCLOCK_INLINE LatticePoint lattice_point(const Words& shift, int i, int count) {
+  constexpr std::uint32_t kGoldenRatio = 0x9E3779B9;  // fractional parts, times 2^32
+  constexpr std::uint32_t kRootTwo = 0x6A09E667;
+  const auto n = static_cast<std::uint32_t>(i);
+  return {(static_cast<float>(i) + uniform(shift.x)) / static_cast<float>(count),
+          uniform(shift.y + n * kGoldenRatio), uniform(shift.z + n * kRootTwo)};
+}
+
+struct WeightedKick {
+  Kick kick;
+  float weight;
+};
+
+VARCLOCK_INLINE WeightedKick weighted_normal_kick(const Level& level, const LatticePoint& u) {
+  const Weighted epsilon = weighted_normal(u.kick);
+  const Weighted zeta = weighted_normal(u.amplitude);
+  return {normal_kick(level, epsilon.value, zeta.value), epsilon.weight * (level.b > 0 ? zeta.weight : 1.0F)};
+}
+
+// The points of one level, row by row.
+struct Points {
+  float* x;
+  float* target;
+  float* weight;
+};
+
+// Writes point i, and its mirror image `count` rows later.
+VARCLOCK_INLINE void store_pair(const Points& out, int i, int count, const Weighted& x0,
+                                const WeightedKick& k, float level_weight) {
+  out.x[i] = x0.value + k.kick.displacement;
+  out.x[count + i] = x0.value - k.kick.displacement;
+  out.target[i] = k.kick.target;
+  out.target[count + i] = -k.kick.target;
+  out.weight[i] = out.weight[count + i] = x0.weight * k.weight * level_weight;
+}
+
+// The loss is a mean over the batch.
+VARCLOCK_INLINE float point_weight(const Level& level, const BatchShape& shape) {
+  return level.loss_weight / static_cast<float>(shape.points());
+}
+
+VARCLOCK_INLINE bool uses_lattice(const Source& source, const BatchShape& shape) {
+  return shape.stratified && source.dims == 1;
+}
+
+// Distinct draw i of the level in `slot`, for any recipe, entrance and kernel.
+template <class Generator>
+VARCLOCK_INLINE void draw_training_point(const Source& source, const float* entrance, const BatchShape& shape,
+                                         const BatchLevel& picked, Index step, int slot, int i,
+                                         const Points& out) {
+  const Level& level = picked.level;
+  const int count = shape.distinct_draws();
+  Stream<Generator> stream(source.seed, Purpose::kBatch, step, Index{slot} * count + i);
+  if (uses_lattice(source, shape)) {
+    const LatticePoint u = lattice_point(picked.lattice_shift, i, count);
+    const Weighted x0 = source.samples > 0
+                            ? weighted_sample(entrance, static_cast<int>(source.samples), u.entrance)
+                            : weighted_student_t(level, u.entrance);
+    const WeightedKick kick = level.score_limit > 0 ? WeightedKick{kac_kick(level, u.kick, stream), 1}
+                                                    : weighted_normal_kick(level, u);
+    store_pair(out, i, count, x0, kick, point_weight(level, shape));
+    return;
+  }
+  draw_point(source, entrance, level, stream, [&](int j, float x0, Kick kick) {
+    for (int row = i; row < shape.draws; row += count) {
+      const float sign = row == i ? 1.0F : -1.0F;
+      out.x[row * source.dims + j] = x0 + sign * kick.displacement;
+      out.target[row * source.dims + j] = sign * kick.target;
+      out.weight[row] = point_weight(level, shape);
+    }
+  });
+}
+
+}  // namespace varclock::math

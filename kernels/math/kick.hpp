@@ -1,0 +1,57 @@
+// The displacement that the medium adds, and the score that the network should predict from it.
+#pragma once
+
+#include "kernels/math/level.hpp"
+#include "kernels/math/random.hpp"
+
+namespace varclock::math {
+
+struct Kick {
+  float displacement;
+  float target;  // -2 d(displacement) / d(sigma^2)
+};
+
+// sigma exp(b zeta - b^2) epsilon. With b = 0 the target is -epsilon / sigma: denoising score matching.
+VARCLOCK_INLINE Kick normal_kick(const Level& level, float epsilon, float zeta) {
+  const float displacement = sqrt(level.variance) * exp(level.b * (zeta - level.b)) * epsilon;
+  return {displacement, -displacement * (1 / level.variance + 2 * level.b_rate * (zeta - 2 * level.b))};
+}
+
+// q I0(q) / I1(q), with no Bessel function to overflow.
+VARCLOCK_INLINE float bessel_ratio(float q) {
+  if (q > 20) return q + 0.5F + (0.375F + (0.375F + 0.4921875F / q) / q) / q;
+  const int depth = 6 + static_cast<int>(q);
+  auto fraction = static_cast<float>(2 * depth + 2);
+  for (int k = depth; k > 0; --k) fraction = static_cast<float>(2 * k) + q * q / fraction;
+  return fraction;
+}
+
+// Mean velocity, over c, of a telegraph particle found at y = x / (c t) that has turned at least once.
+VARCLOCK_INLINE float kac_velocity(float y, float mean_flips) {
+  const float rho = sqrt(clamp((1 - y) * (1 + y), 0.0F, 1.0F));
+  return y * mean_flips / (mean_flips + bessel_ratio(mean_flips * rho));
+}
+
+// Exact simulation of a particle that starts to the right. first_wait is a uniform number.
+template <class Generator>
+VARCLOCK_INLINE Kick kac_kick(const Level& level, float first_wait, Stream<Generator>& stream) {
+  float elapsed = -log(first_wait) / level.mean_flips;  // as a fraction of tau
+  if (elapsed >= 1) return {level.front, -level.score_limit};
+  float y = elapsed;
+  const auto fly = [&](std::uint32_t word, float direction) {
+    if (elapsed >= 1) return;
+    const float flight = -log(uniform(word)) / level.mean_flips;
+    y += direction * clamp(flight, 0.0F, 1 - elapsed);
+    elapsed += flight;
+  };
+  while (elapsed < 1) {
+    const Words words = stream.next();
+    fly(words.x, -1);
+    fly(words.y, 1);
+    fly(words.z, -1);
+    fly(words.w, 1);
+  }
+  return {level.front * y, -level.score_limit * kac_velocity(y, level.mean_flips)};
+}
+
+}  // namespace varclock::math

@@ -1,0 +1,42 @@
+// All that a kernel knows of the physics. The host evaluates laws and transport kernels and hands over
+// these numbers, so a new law needs no device code. Units: the whole law adds a variance of 1.
+#pragma once
+
+#include <array>
+
+#include "kernels/math/portable.hpp"
+
+namespace varclock {
+
+// One noise level of one entrance distribution.
+struct Level {
+  float time_feature = 0;  // the network's two conditions
+  float shape_feature = 0;
+  float variance = 1;  // sigma^2, added so far
+  float gain = 1;      // scales the network's output
+  float reach = 1;     // the network is trained for |z| <= reach
+  float loss_weight = 1;
+
+  // Student-t entrance: x0 = t_scale * t(nu).
+  float nu = 0;
+  float t_scale = 0;
+  float t_log_norm = 0;  // ln of the density of t at 0
+
+  // Normal kick with a log-normal amplitude exp(b zeta - b^2). b = 0 is the Gaussian kernel.
+  float b = 0;
+  float b_rate = 0;  // db / d(sigma^2)
+
+  // Kac kick, used when score_limit > 0.
+  float mean_flips = 0;   // a tau
+  float front = 0;        // c tau
+  float score_limit = 0;  // 2 c / g^2: the speed limit, as a score
+};
+
+// How the network's output becomes a score.
+struct Head {
+  int dims = 1;
+  bool preconditioned = true;  // false: the output is the score, and the input is x
+  std::array<float, kMaxDims> entrance_variance{};
+};
+
+}  // namespace varclock

@@ -1,0 +1,22 @@
+// What lets one formula compile for the host, inside a SIMD loop, and for the device.
+#pragma once
+
+#include <cstdint>
+
+#ifdef __CUDACC__
+#define VARCLOCK_INLINE __host__ __device__ __forceinline__
+#else
+// Inlining is forced so that a formula takes on the instruction set of the loop that calls it.
+#define VARCLOCK_INLINE inline __attribute__((always_inline))
+#endif
+
+namespace varclock {
+
+using Index = std::int64_t;
+
+inline constexpr int kMaxDims = 16;
+
+VARCLOCK_INLINE constexpr Index ceil_div(Index count, Index unit) { return (count + unit - 1) / unit; }
+VARCLOCK_INLINE constexpr Index round_up(Index count, Index unit) { return ceil_div(count, unit) * unit; }
+
+}  // namespace varclock

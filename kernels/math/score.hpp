@@ -1,0 +1,65 @@
+// From a position to the network's input, and from its output to the score.
+// "Score" means s = -2 dx/d(sigma^2) along the flow, which for the Gaussian kernel is grad log p.
+#pragma once
+
+#include "kernels/math/dual.hpp"
+#include "kernels/math/level.hpp"
+
+namespace varclock::math {
+
+// One coordinate at one level.
+struct Axis {
+  float r;  // total standard deviation
+  float inverse_r;
+  float reach;
+  float gain;
+  float score_limit;
+  float preconditioned;  // 0 or 1: a float keeps SIMD loops free of mixed-width masks
+};
+
+VARCLOCK_INLINE Axis axis_of(const Head& head, const Level& level, int coordinate) {
+  const float entrance_variance = head.entrance_variance[coordinate];
+  const float r = sqrt(entrance_variance + level.variance);
+  const float gain = head.preconditioned ? level.gain * sqrt(entrance_variance) / r : level.gain;
+  return {r, 1 / r, level.reach, gain, level.score_limit, head.preconditioned ? 1.0F : 0.0F};
+}
+
+// z = x / r. Beyond the trained range the score keeps its value at the edge, so it is always finite.
+template <class T>
+VARCLOCK_INLINE T standardise(const Axis& axis, T x) {
+  return clamp(x * axis.inverse_r, -axis.reach, axis.reach);
+}
+
+template <class T>
+VARCLOCK_INLINE T network_input(const Axis& axis, T x) {
+  const T z = standardise(axis, x);
+  return axis.preconditioned > 0 ? asinh(z) : z * axis.r;
+}
+
+// Preconditioned: s = -z / r + gain sqrt(1 + z^2) F, so F = 0 is the score of a Gaussian entrance.
+template <class T>
+VARCLOCK_INLINE T score(const Axis& axis, T x, T output) {
+  const T z = standardise(axis, x);
+  const T corrected = sqrt(z * z + 1.0F) * output * axis.gain - z * axis.inverse_r;
+  const T s = axis.preconditioned > 0 ? corrected : output * axis.gain;
+  return axis.score_limit > 0 ? tanh(s / axis.score_limit) * axis.score_limit : s;
+}
+
+struct LossTerm {
+  float loss;
+  float output_gradient;
+};
+
+// weight (1 + z^2 / 4)^tail_power (s - target)^2. The extra factor depends on the noisy point alone,
+// so it leaves the optimum in place while it makes the tails, where kurtosis lives, count.
+VARCLOCK_INLINE LossTerm loss_term(const Axis& axis, float tail_power, float x, float output, float target,
+                                   float weight) {
+  const float z = standardise(axis, x);
+  const float inside = z * z < axis.reach * axis.reach ? weight : 0.0F;
+  const float total_weight = inside * exp(tail_power * log(1 + 0.25F * z * z));
+  const Dual<float> s = score(axis, Dual<float>(x), Dual<float>(output, 1.0F));
+  const float residual = s.primal - target;
+  return {total_weight * residual * residual, 2 * total_weight * residual * s.tangent};
+}
+
+}  // namespace varclock::math

@@ -1,0 +1,2 @@
+varclock_library(varclock_nn *.cpp)
+target_link_libraries(varclock_nn PUBLIC varclock_kernels)

@@ -1,0 +1,57 @@
+#include "nn/parameters.hpp"
+
+#include <cmath>
+#include <functional>
+#include <numeric>
+
+#include "kernels/math/random.hpp"
+
+namespace varclock {
+
+bool is_supported(const NetworkShape& net) {
+  const bool width = net.width == 64 || net.width == 128 || net.width == 256 || net.width == 512;
+  return width && net.blocks >= 1 && net.blocks <= kMaxBlocks && net.dims >= 1 && net.dims <= kMaxDims;
+}
+
+Index Parameter::size() const {
+  return std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies<>());
+}
+
+std::vector<Parameter> parameters_of(const NetworkShape& net) {
+  const int h = net.width;
+  return {{"linear.weight", {net.blocks, h, h}, net.linear_weight(0), h},
+          {"film.weight", {kFeatures, net.blocks, 2, h}, net.film_weight(), kFeatures},
+          {"film.bias", {net.blocks, 2, h}, net.film_bias(), kFeatures},
+          {"norm.affine", {net.blocks, 2, h}, net.norm_affine(), 0},
+          {"linear.bias", {net.blocks, h}, net.linear_bias(0), h},
+          {"input.weight", {net.dims, h}, net.input_weight(), net.dims},
+          {"input.bias", {h}, net.input_bias(), net.dims},
+          {"output.weight", {net.dims, h}, net.output_weight(), h},
+          {"shape1.weight", {kShapeFeatures}, net.shape_weight1(), 1},
+          {"shape1.bias", {kShapeFeatures}, net.shape_bias1(), 1},
+          {"shape2.weight", {kShapeFeatures, kShapeFeatures}, net.shape_weight2(), kShapeFeatures},
+          {"shape2.bias", {kShapeFeatures}, net.shape_bias2(), kShapeFeatures},
+          {"output.bias", {net.dims}, net.output_bias(), h}};
+}
+
+std::vector<float> initial_weights(const NetworkShape& net, std::uint64_t seed, bool start_at_zero) {
+  std::vector<float> weights(net.parameters());
+  for (const Parameter& parameter : parameters_of(net)) {
+    if (start_at_zero && (parameter.name.starts_with("film") || parameter.name.starts_with("output")))
+      continue;
+    for (Index i = 0; i < parameter.size(); ++i) {
+      const Index at = parameter.offset + i;
+      if (parameter.fan_in == 0) {
+        weights[at] = (i / net.width) % 2 == 0 ? 1.0F : 0.0F;
+      } else {
+        const float u = math::uniform(math::Stream<>(seed, math::Purpose::kWeights, 0, at).next().x);
+        weights[at] = (2 * u - 1) / std::sqrt(static_cast<float>(parameter.fan_in));
+      }
+    }
+  }
+  return weights;
+}
+
+double forward_flops(const NetworkShape& net) { return 2.0 * net.blocks * net.width * net.width; }
+
+}  // namespace varclock
