@@ -66,8 +66,6 @@ void refuse_known_binary(std::string_view start, const std::string& name) {
 
 }  // namespace
 
-
-
 LineReader::LineReader(std::istream& stream, std::string name) : stream_(stream), name_(std::move(name)) {}
 LineReader::~LineReader() = default;
 

@@ -25,7 +25,6 @@ class LineReader {
   Index line_number() const { return line_number_; }
 
  private:
-  
   bool refill();
 
   std::istream& stream_;

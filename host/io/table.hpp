@@ -15,7 +15,7 @@ namespace varclock {
 struct TableOptions {
   char delimiter = 0;  // a space stands for any run of spaces and tabs
   char decimal_mark = 0;
-  std::optional<bool> header;
+  std::optional<bool> header = {};
   Index skip_lines = 0;
 };
 

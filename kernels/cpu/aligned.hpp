@@ -15,18 +15,22 @@ struct AlignedAllocator {
   static constexpr std::size_t kHugePage = std::size_t{2} << 20U;
 
   // Large arrays ask for huge pages: those spare the TLB, and spread evenly over the second-level cache.
-  static std::size_t alignment(std::size_t count) { return count * sizeof(T) >= kHugePage / 8 ? kHugePage : 64; }
+  static std::size_t alignment(std::size_t count) {
+    return count * sizeof(T) >= kHugePage / 8 ? kHugePage : 64;
+  }
 
   T* allocate(std::size_t count) {
     const std::size_t unit = alignment(count);
     const std::size_t bytes = (count * sizeof(T) + unit - 1) / unit * unit;
-    void* memory = ::operator new(bytes, std::align_val_t{unit});
+    void* memory = ::operator new (bytes, std::align_val_t{unit});
 #ifdef MADV_HUGEPAGE
     if (unit == kHugePage) madvise(memory, bytes, MADV_HUGEPAGE);  // only advice, so failure is harmless
 #endif
     return static_cast<T*>(memory);
   }
-  void deallocate(T* pointer, std::size_t count) { ::operator delete(pointer, std::align_val_t{alignment(count)}); }
+  void deallocate(T* pointer, std::size_t count) {
+    ::operator delete (pointer, std::align_val_t{alignment(count)});
+  }
   bool operator==(const AlignedAllocator&) const = default;
 };
 

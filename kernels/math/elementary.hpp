@@ -14,7 +14,8 @@ inline constexpr float kLog2E = 1.44269504F;
 // Adding 1.5 * 2^23 rounds to an integer, and leaves that integer in the low bits.
 inline constexpr float kRoundingShift = 12582912.0F;
 // 2^f on [-1/2, 1/2], highest power first: a minimax fit, within 1e-7.
-inline constexpr std::array<float, 6> kExp2Series = {0.00132647269F, 0.00967151266F, 0.0555073374F, 0.240222421F, 0.693146978F, 1.0F};
+inline constexpr std::array<float, 6> kExp2Series = {0.00132647269F, 0.00967151266F, 0.0555073374F,
+                                                     0.240222421F,   0.693146978F,   1.0F};
 
 VARCLOCK_INLINE float value(float x) { return x; }
 VARCLOCK_INLINE double value(double x) { return x; }

@@ -53,7 +53,8 @@ HWY_INLINE Vec modulate(Vec normalised, const float* folded, int width, Index c)
 
 // Calls visit(c, its group, y, 1 + exp(-y)) for every channel, where SiLU(y) is the last two's quotient.
 template <class Visit>
-HWY_INLINE void each_activation(const float* h, const float* folded, int width, const GroupStatistics* groups, const Visit& visit) {
+HWY_INLINE void each_activation(const float* h, const float* folded, int width, const GroupStatistics* groups,
+                                const Visit& visit) {
   const int size = width / kNormGroups;
   for (int g = 0; g < kNormGroups; ++g) {
     const GroupStatistics group = groups[g];
@@ -77,8 +78,8 @@ HWY_INLINE Activation silu(Vec y, Vec denominator) {
   return {value, hn::NegMulAdd(value, gate, gate + value)};
 }
 
-HWY_FLATTEN void norm_film_silu_forward(const float* HWY_RESTRICT h, const float* HWY_RESTRICT folded, int width,
-                            float* HWY_RESTRICT a) {
+HWY_FLATTEN void norm_film_silu_forward(const float* HWY_RESTRICT h, const float* HWY_RESTRICT folded,
+                                        int width, float* HWY_RESTRICT a) {
   GroupStatistics groups[kNormGroups];
   group_statistics(h, width / kNormGroups, groups);
   each_activation(h, folded, width, groups, [&](Index c, const GroupStatistics&, Vec y, Vec denominator) {
@@ -91,8 +92,8 @@ template <class Source, class Emit>
 HWY_INLINE void apply_norm_jacobian(const float* h, int first, int size, const GroupStatistics& group,
                                     const Source& v, const Emit& emit) {
   const Vec mean = group_mean(first, size, [&](Index c, Vec sum) { return sum + v(c); });
-  const Vec overlap =
-      group_mean(first, size, [&](Index c, Vec sum) { return hn::MulAdd(v(c), normalise(h, c, group), sum); });
+  const Vec overlap = group_mean(
+      first, size, [&](Index c, Vec sum) { return hn::MulAdd(v(c), normalise(h, c, group), sum); });
 #pragma GCC unroll 4
   for (Index c = first; c < first + size; ++c) {
     emit(c, hn::NegMulAdd(normalise(h, c, group), overlap, v(c) - mean) * group.inverse_deviation);
@@ -100,7 +101,8 @@ HWY_INLINE void apply_norm_jacobian(const float* h, int first, int size, const G
 }
 
 HWY_FLATTEN void norm_film_silu_derivative(const float* h, const float* h_tangent, const float* folded,
-                               const float* folded_tangent, int width, float* a, float* a_tangent) {
+                                           const float* folded_tangent, int width, float* a,
+                                           float* a_tangent) {
   const int size = width / kNormGroups;
   GroupStatistics groups[kNormGroups];
   group_statistics(h, size, groups);
@@ -109,32 +111,37 @@ HWY_FLATTEN void norm_film_silu_derivative(const float* h, const float* h_tangen
         h, g * size, size, groups[g], [&](Index c) { return load(h_tangent + c * kTileRows); },
         [&](Index c, Vec through) { store(through * splat(folded[c]), a_tangent + c * kTileRows); });
   }
-  each_activation(h, folded, width, groups, [&](Index c, const GroupStatistics& group, Vec y, Vec denominator) {
-    const Activation activation = silu(y, denominator);
-    Vec y_tangent = load(a_tangent + c * kTileRows);
-    if (folded_tangent != nullptr) y_tangent = y_tangent + modulate(normalise(h, c, group), folded_tangent, width, c);
-    store(activation.value, a + c * kTileRows);
-    store(activation.slope * y_tangent, a_tangent + c * kTileRows);
-  });
+  each_activation(h, folded, width, groups,
+                  [&](Index c, const GroupStatistics& group, Vec y, Vec denominator) {
+                    const Activation activation = silu(y, denominator);
+                    Vec y_tangent = load(a_tangent + c * kTileRows);
+                    if (folded_tangent != nullptr)
+                      y_tangent = y_tangent + modulate(normalise(h, c, group), folded_tangent, width, c);
+                    store(activation.value, a + c * kTileRows);
+                    store(activation.slope * y_tangent, a_tangent + c * kTileRows);
+                  });
 }
 
 // `work` brings the gradient of a, and is spoiled. h_gradient = residual_gradient + what passes the block.
 // The activation is computed again, into `a`: that is cheaper than fetching it from memory.
-HWY_FLATTEN void norm_film_silu_backward(const float* HWY_RESTRICT h, const float* HWY_RESTRICT folded, int width,
-                             const float* HWY_RESTRICT residual_gradient, float* HWY_RESTRICT work,
-                             float* HWY_RESTRICT a, float* HWY_RESTRICT h_gradient,
-                             float* HWY_RESTRICT folded_gradient) {
+HWY_FLATTEN void norm_film_silu_backward(const float* HWY_RESTRICT h, const float* HWY_RESTRICT folded,
+                                         int width, const float* HWY_RESTRICT residual_gradient,
+                                         float* HWY_RESTRICT work, float* HWY_RESTRICT a,
+                                         float* HWY_RESTRICT h_gradient,
+                                         float* HWY_RESTRICT folded_gradient) {
   const int size = width / kNormGroups;
   GroupStatistics groups[kNormGroups];
   group_statistics(h, size, groups);
   const auto y_gradient = [&](Index c) { return load(work + c * kTileRows); };
-  each_activation(h, folded, width, groups, [&](Index c, const GroupStatistics& group, Vec y, Vec denominator) {
-    const Activation activation = silu(y, denominator);
-    const Vec gradient = load(work + c * kTileRows) * activation.slope;
-    store(activation.value, a + c * kTileRows);
-    store(gradient, work + c * kTileRows);
-    store(gradient * normalise(h, c, group), h_gradient + c * kTileRows);  // parked here until it is summed
-  });
+  each_activation(h, folded, width, groups,
+                  [&](Index c, const GroupStatistics& group, Vec y, Vec denominator) {
+                    const Activation activation = silu(y, denominator);
+                    const Vec gradient = load(work + c * kTileRows) * activation.slope;
+                    store(activation.value, a + c * kTileRows);
+                    store(gradient, work + c * kTileRows);
+                    store(gradient * normalise(h, c, group),
+                          h_gradient + c * kTileRows);  // parked here until it is summed
+                  });
   sum_rows(width, folded_gradient, [&](Index c) { return load(h_gradient + c * kTileRows); });
   sum_rows(width, folded_gradient + width, y_gradient);
   for (int g = 0; g < kNormGroups; ++g) {

@@ -1,0 +1,31 @@
+// The problems that every back end is checked on.
+#pragma once
+
+#include "tests/support/reference.hpp"
+#include "tests/support/support.hpp"
+
+namespace varclock::test {
+
+inline Problem sample_problem(int dims, KernelSpec kernel = {}) {
+  return Problem::from_samples(synthetic_samples(200, dims, 1), formula_clock("telegraph:0.2"),
+                               std::move(kernel));
+}
+
+inline Reference reference_of(const Model& model) {
+  return {model.settings.net, model.head(), {model.state.weights.begin(), model.state.weights.end()}};
+}
+
+template <class Values>
+Doubles as_doubles(const Values& values) {
+  return {values.begin(), values.end()};
+}
+
+// a + step b
+template <class A, class B>
+Doubles displaced(const A& a, double step, const B& b) {
+  Doubles sum = as_doubles(a);
+  for (std::size_t i = 0; i < sum.size(); ++i) sum[i] += step * b[i];
+  return sum;
+}
+
+}  // namespace varclock::test

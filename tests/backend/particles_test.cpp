@@ -1,0 +1,139 @@
+#include "tests/backend/cases.hpp"
+
+namespace varclock::test {
+namespace {
+
+struct Carried {
+  std::vector<float> positions, log_volume;
+};
+
+Carried carry(const Model& model, Backend& backend, const FlowOptions& options,
+              const std::vector<float>& start, math::Probes probes = {}) {
+  Carried result;
+  Journey(model, backend, options, 1, Doubles{0.2}, probes)
+      .carry(model.problem.entrance().frame().to_user(start), [&](int, Index, Flow& flow) {
+        result = {flow.positions(), flow.log_volume()};
+      });
+  return result;
+}
+
+// The stages of the same route, in double precision on the reference network. Also the exact log volume.
+std::pair<Doubles, Doubles> carry_on_reference(const Model& model, const FlowOptions& options,
+                                               const std::vector<float>& start) {
+  const Reference reference = reference_of(model);
+  const int dims = reference.net.dims;
+  const Route route = route_of(model, options, 1, Doubles{0.2});
+  Doubles x = as_doubles(start);
+  Doubles anchor = x;
+  Doubles log_volume(x.size() / dims);
+  for (Index n = 0; n < std::ssize(route.stages); ++n) {
+    const Stage& stage = route.stages[n];
+    const Level level = model.level(route.variances[stage.level], options.k0.value_or(0));
+    for (int j = 0; j < dims; ++j) {
+      Doubles unit(x.size());
+      for (std::size_t i = j; i < x.size(); i += dims) unit[i] = 1;
+      const Doubles change = displaced(reference.score(level, displaced(x, 1e-6, unit)), -1,
+                                       reference.score(level, displaced(x, -1e-6, unit)));
+      for (std::size_t i = j; i < x.size(); i += dims)
+        log_volume[i / dims] += stage.to_anchor * change[i] / 2e-6;
+    }
+    const Doubles s = reference.score(level, x);
+    for (Index i = 0; i < std::ssize(x); ++i)
+      anchor[i] += stage.noise * math::solver_noise<math::Philox>(options.seed, n, i / dims, i % dims);
+    x = displaced(anchor, stage.to_x, s);
+    anchor = displaced(anchor, stage.to_anchor, s);
+  }
+  return {x, log_volume};
+}
+
+}  // namespace
+
+TEST_SUITE("backend") {
+  TEST_CASE("each solver, and the divergence along it, agrees with the reference, on knots and dense") {
+    for (const int dims : {0, 1, 3}) {  // 0: one coordinate, on knots
+      const Model model = random_model(dims == 3 ? sample_problem(3) : standard_problem(), {.blocks = 1});
+      const std::vector<float> start = normal_floats(dims == 0 ? 301 : 49 * dims, 5);
+      for (const char* solver : {"heun", "euler", "sde"}) {
+        INFO(std::string(solver) << ", coordinates " << dims);
+        FlowOptions options{.solver = solver, .steps = 4, .dense = dims > 0, .seed = 9};
+        if (dims < 3) options.k0 = 1;
+        const auto expected = carry_on_reference(model, options, start);
+        const double tolerance = dims == 0 ? 2e-4 : 1e-5;
+        each_backend([&](Backend& backend) {
+          CHECK_LE(largest_difference(carry(model, backend, options, start).positions, expected.first),
+                   tolerance);
+          if (options.solver != "heun") return;
+          const Carried carried = carry(model, backend, options, start, {.count = model.settings.net.dims});
+          CHECK_LE(largest_difference(carried.positions, expected.first), tolerance);
+          CHECK_LE(largest_difference(carried.log_volume, expected.second), 10 * tolerance);
+        });
+      }
+    }
+  }
+
+  TEST_CASE("terminal draws follow the exact marginal, whatever the chunk, with 64-bit indices") {
+    constexpr Index kCount = 20'000;
+    constexpr Index kFirst = Index{1} << 33;
+    for (const Problem& problem : {standard_problem(), sample_problem(2)}) {
+      const Model model = make_model(problem, {.blocks = 1});
+      const int dims = model.settings.net.dims;
+      const Level level = model.level(problem.clock().variance(0.05), 1.5);
+      each_backend([&](Backend& backend) {
+        const auto flow = flow_of(model, backend);
+        flow->draw(level, kFirst, kCount);
+        const std::vector<float> drawn = flow->positions();
+        const Samples samples{problem.entrance().columns(), problem.entrance().frame().to_user(drawn)};
+        CHECK_LE(ks_from_exact(model, samples, dims - 1, 0.05, 1.5),
+                 1.95 / std::sqrt(kCount));  // exceeded once in 1,000
+
+        const Moments expected = moments_of(samples.column(0));
+        const Moments reduced =
+            moments_about(0, flow->power_sums(problem.entrance().frame().direction_of(0)));
+        CHECK_RELATIVE(reduced.variance, expected.variance, 1e-6);
+        CHECK_NEAR(reduced.kurtosis, expected.kurtosis, 1e-5);
+
+        flow->draw(level, kFirst + 77, 5);
+        CHECK_EQ(largest_difference(flow->positions(),
+                                    std::span(drawn).subspan(Index{77} * dims, Index{5} * dims)),
+                 0);
+        flow->draw(level, 77, 5);
+        CHECK_GT(largest_difference(flow->positions(),
+                                    std::span(drawn).subspan(Index{77} * dims, Index{5} * dims)),
+                 0.01);
+      });
+    }
+  }
+
+  TEST_CASE("a lattice batch has the moments and the score target of its level") {
+    for (const Problem& problem : {standard_problem(), sample_problem(1)}) {
+      const Model model = make_model(problem, {.blocks = 1, .levels = 1, .draws = 16384});
+      TrainingPlan plan = training_plan(model);
+      plan.levels = {model.level(problem.clock().variance(0.2), 1)};
+      const Moments exact = problem.exact_moments(0, 0.2, 1);
+      each_backend([&](Backend& backend) {
+        const auto training = backend.training(plan, model.state);
+        training->draw_batch();
+        const Batch batch = training->batch();
+        const Moments moments = moments_of(as_doubles(batch.x), as_doubles(batch.weight));
+        CHECK_RELATIVE(moments.variance, exact.variance, 2e-3);
+        CHECK_NEAR(moments.kurtosis, exact.kurtosis, 0.01);
+        double stein = 0;  // the mean of x s is -1 for any density
+        for (std::size_t i = 0; i < batch.x.size(); ++i)
+          stein += batch.weight[i] * batch.x[i] * batch.target[i];
+        CHECK_NEAR(stein / plan.levels[0].loss_weight, -1, 1e-4);
+      });
+    }
+  }
+
+  TEST_CASE("sorting") {
+    Doubles expected = normals(1001, 6);
+    std::sort(expected.begin(), expected.end());
+    each_backend([&](Backend& backend) {
+      Doubles values = normals(1001, 6);
+      backend.sort(values);
+      CHECK_EQ(largest_difference(values, expected), 0);
+    });
+  }
+}
+
+}  // namespace varclock::test

@@ -1,0 +1,136 @@
+#include "tests/support/reference.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace varclock::test {
+namespace {
+
+double silu(double y) { return y / (1 + std::exp(-y)); }
+
+// bias + matrix x, where the weight from input i to output o is at matrix[o * out_stride + i * in_stride].
+Doubles affine(const double* matrix, int out_stride, int in_stride, const double* bias, int outputs,
+               const Doubles& x) {
+  Doubles y(bias, bias + outputs);
+  for (Index i = 0; i < std::ssize(x); ++i) {
+    for (Index o = 0; o < outputs; ++o) y[o] += matrix[o * out_stride + i * in_stride] * x[i];
+  }
+  return y;
+}
+
+Doubles group_norm(Doubles h) {
+  const Index size = std::ssize(h) / 8;
+  for (auto first = h.begin(); first != h.end(); first += size) {
+    double mean = 0;
+    double variance = 0;
+    std::for_each(first, first + size, [&](double v) { mean += v / size; });
+    std::for_each(first, first + size, [&](double v) { variance += (v - mean) * (v - mean) / size; });
+    std::for_each(first, first + size, [&](double& v) { v = (v - mean) / std::sqrt(variance + 1e-5); });
+  }
+  return h;
+}
+
+struct Scaling {
+  const Head& head;
+  const Level& level;
+  int j;
+
+  double r() const { return std::sqrt(double{head.entrance_variance[j]} + level.variance); }
+  double z(double x) const { return std::clamp<double>(x / r(), -level.reach, level.reach); }
+  double input(double at_z) const { return head.preconditioned ? std::asinh(at_z) : at_z * r(); }
+  double score(double x, double output) const {
+    double s = level.gain * output;
+    if (head.preconditioned)
+      s = (s * std::sqrt(head.entrance_variance[j]) * std::hypot(1, z(x)) - z(x)) / r();
+    return level.score_limit > 0 ? level.score_limit * std::tanh(s / level.score_limit) : s;
+  }
+};
+
+Doubles scores_on_knots(const Reference& reference, const BatchLevel& picked, int knots, const Doubles& x) {
+  const Scaling scaling{reference.head, picked.level, 0};
+  const double spacing = 2 * std::asinh(picked.level.reach) / (knots - 4);
+  const double origin = -std::asinh(picked.level.reach) - (1 + picked.knot_shift) * spacing;
+  Doubles inputs(knots);
+  for (int k = 0; k < knots; ++k) inputs[k] = scaling.input(std::sinh(origin + k * spacing));
+  const Doubles table = reference.forward(picked.level.time_feature, picked.level.shape_feature, inputs);
+  Doubles scores;
+  for (const double point : x) {
+    const double position = (std::asinh(scaling.z(point)) - origin) / spacing;
+    const int first = std::clamp(static_cast<int>(position) - 1, 0, knots - 4);
+    double output = 0;
+    for (int a = first; a < first + 4; ++a) {
+      double term = table[a];
+      for (int b = first; b < first + 4; ++b) term *= a == b ? 1 : (position - b) / (a - b);
+      output += term;
+    }
+    scores.push_back(scaling.score(point, output));
+  }
+  return scores;
+}
+
+}  // namespace
+
+Doubles Reference::forward(double time_feature, double shape_feature, const Doubles& rows) const {
+  const double* w = weights.data();
+  const int width = net.width;
+  Doubles features(64);
+  for (int i = 0; i < 32; ++i) {
+    const double angle = time_feature * 32 * std::pow(1.0 / 64, i / 31.0);
+    features[i] = std::sin(angle);
+    features[32 + i] = std::cos(angle);
+  }
+  Doubles hidden = affine(w + net.shape_weight1(), 1, 1, w + net.shape_bias1(), 32, {shape_feature});
+  std::transform(hidden.begin(), hidden.end(), hidden.begin(), silu);
+  for (const double f : affine(w + net.shape_weight2(), 32, 1, w + net.shape_bias2(), 32, hidden))
+    features.push_back(f);
+  const Doubles film =
+      affine(w + net.film_weight(), 1, net.film_size(), w + net.film_bias(), net.film_size(), features);
+
+  Doubles outputs;
+  for (auto row = rows.begin(); row != rows.end(); row += net.dims) {
+    Doubles h = affine(w + net.input_weight(), 1, width, w + net.input_bias(), width, {row, row + net.dims});
+    for (int block = 0; block < net.blocks; ++block) {
+      Doubles a = group_norm(h);
+      for (int c = 0; c < width; ++c) {
+        const int at = 2 * block * width + c;
+        a[c] = silu((a[c] * w[net.norm_affine() + at] + w[net.norm_affine() + at + width]) * (1 + film[at]) +
+                    film[at + width]);
+      }
+      const Doubles change =
+          affine(w + net.linear_weight(block), width, 1, w + net.linear_bias(block), width, a);
+      for (int c = 0; c < width; ++c) h[c] += change[c];
+    }
+    for (const double y : affine(w + net.output_weight(), width, 1, w + net.output_bias(), net.dims, h))
+      outputs.push_back(y);
+  }
+  return outputs;
+}
+
+Doubles Reference::score(const Level& level, const Doubles& x) const {
+  const auto scaling = [&](std::size_t i) { return Scaling{head, level, static_cast<int>(i % net.dims)}; };
+  Doubles values(x.size());
+  for (std::size_t i = 0; i < x.size(); ++i) values[i] = scaling(i).input(scaling(i).z(x[i]));
+  values = forward(level.time_feature, level.shape_feature, values);
+  for (std::size_t i = 0; i < x.size(); ++i) values[i] = scaling(i).score(x[i], values[i]);
+  return values;
+}
+
+double Reference::loss(const Batch& batch, const BatchShape& shape, double tail_power) const {
+  const Index size = Index{shape.draws} * net.dims;
+  double sum = 0;
+  for (Index l = 0; l < shape.levels; ++l) {
+    const BatchLevel& picked = batch.levels[l];
+    const Doubles x(batch.x.begin() + l * size, batch.x.begin() + (l + 1) * size);
+    const Doubles s =
+        shape.knots > 0 ? scores_on_knots(*this, picked, shape.knots, x) : score(picked.level, x);
+    for (Index i = 0; i < size; ++i) {
+      const double z = Scaling{head, picked.level, static_cast<int>(i % net.dims)}.z(x[i]);
+      if (std::abs(z) >= picked.level.reach) continue;
+      sum += batch.weight[(l * size + i) / net.dims] * std::pow(1 + z * z / 4, tail_power) *
+             std::pow(s[i] - batch.target[l * size + i], 2);
+    }
+  }
+  return sum;
+}
+
+}  // namespace varclock::test

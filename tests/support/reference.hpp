@@ -1,0 +1,24 @@
+// The network, score and loss in plain double precision. It shares no formula with the kernels.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "kernels/backend.hpp"
+
+namespace varclock::test {
+
+using Doubles = std::vector<double>;
+
+struct Reference {
+  NetworkShape net;
+  Head head;
+  Doubles weights;
+
+  // rows is [row][dims], all at one level.
+  Doubles forward(double time_feature, double shape_feature, const Doubles& rows) const;
+  Doubles score(const Level& level, const Doubles& x) const;
+  double loss(const Batch& batch, const BatchShape& shape, double tail_power) const;
+};
+
+}  // namespace varclock::test

@@ -1,0 +1,109 @@
+#include "tests/support/support.hpp"
+
+#include <random>
+#include <sstream>
+
+#include "host/io/text.hpp"
+#include "kernels/cpu/backend.hpp"
+#include "nn/optimiser.hpp"
+#include "nn/parameters.hpp"
+
+namespace varclock::test {
+
+Backend& cpu_backend() {
+  static const std::unique_ptr<Backend> backend = cpu::make_backend();
+  return *backend;
+}
+
+std::vector<double> normals(Index count, std::uint64_t seed) {
+  std::mt19937_64 engine(seed);
+  std::normal_distribution<double> normal;
+  std::vector<double> values(count);
+  for (double& value : values) value = normal(engine);
+  return values;
+}
+
+std::vector<float> normal_floats(Index count, std::uint64_t seed, double scale) {
+  std::vector<float> values;
+  for (const double value : normals(count, seed)) values.push_back(static_cast<float>(scale * value));
+  return values;
+}
+
+Samples synthetic_samples(Index rows, int dims, std::uint64_t seed) {
+  Samples samples{{}, normals(rows * dims, seed)};
+  for (int j = 0; j < dims; ++j) samples.columns.push_back("c" + std::to_string(j));
+  for (Index i = 0; i < rows * dims; ++i) {
+    samples.values[i] =
+        3 + 0.5 * std::exp(0.5 * samples.values[i]) + (i % dims > 0 ? 0.7 * samples.values[i - 1] : 0);
+  }
+  return samples;
+}
+
+Problem standard_problem(KernelSpec kernel) {
+  return Problem::student_t({{0.5, 1, 1.5}}, formula_clock("telegraph:0.2"), 0.08, std::move(kernel));
+}
+
+const Model& standard_model() {
+  static const Model model = trained_model(standard_problem(), {}, cpu_backend());
+  return model;
+}
+
+Model random_model(Problem problem, const TrainingOptions& options) {
+  Model model = make_model(std::move(problem), options);
+  std::vector<float> weights = initial_weights(model.settings.net, 7, false);
+  const std::vector<float> noise = normal_floats(std::ssize(weights), 8, 0.02);
+  for (std::size_t i = 0; i < weights.size(); ++i) weights[i] += noise[i];
+  model.state = fresh_state(weights);
+  return model;
+}
+
+double ks_from_exact(const Model& model, const Samples& samples, int column, double time, double k0) {
+  const Frame& frame = model.problem.entrance().frame();
+  const Mixture exact = model.problem.exact_marginal(column, model.problem.clock().variance(time), k0);
+  std::vector<double> values = samples.column(column);
+  cpu_backend().sort(values);
+  return ks_distance(values, [&](double x) { return exact.cdf((x - frame.origin[column]) / frame.scale); });
+}
+
+fs::path test_data(const std::string& name) { return fs::path(VARCLOCK_SOURCE_DIR) / "tests/data" / name; }
+
+fs::path shared_data(const std::string& name) {
+  fs::path path = fs::path(VARCLOCK_SOURCE_DIR) / "../shared/data" / name;
+  if (fs::exists(path)) return path;
+  MESSAGE("SKIPPED: the real measurements are not here: " << name);
+  return {};
+}
+
+ProcessResult run_in(const TemporaryFolder& folder, const std::string& line,
+                     const std::vector<std::string>& more) {
+  std::vector<std::string> words = split(line, ' ');
+  words[0] = fs::path(VARCLOCK_BIN_DIR) / words[0];
+  words.insert(words.end(), more.begin(), more.end());
+  return run_process(words, folder.path());
+}
+
+std::string succeed(const TemporaryFolder& folder, const std::string& line,
+                    const std::vector<std::string>& more) {
+  const ProcessResult result = run_in(folder, line, more);
+  INFO(line << "\n" << result.errors);
+  REQUIRE_EQ(result.status, 0);
+  return result.output;
+}
+
+void check_bad_input(const TemporaryFolder& folder, const std::string& line, const std::string& words) {
+  const ProcessResult result = run_in(folder, line);
+  INFO(line << "\n" << result.errors);
+  CHECK_EQ(result.status, 2);
+  CHECK_NE(result.errors.find(words), std::string::npos);
+}
+
+Table table_from(const std::string& text, const TableOptions& options) {
+  std::istringstream stream(text);
+  return read_table(stream, "table", options);
+}
+
+const std::vector<double>& column_of(const Table& table, const std::string& name) {
+  return table.numbers(table.require(name));
+}
+
+}  // namespace varclock::test

@@ -1,0 +1,70 @@
+// What all suites share. Every comparison here fails on NaN.
+#pragma once
+
+#include <doctest/doctest.h>
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <ostream>
+#include <string>
+#include <vector>
+
+#include "host/error.hpp"
+#include "host/io/law_file.hpp"
+#include "host/io/process.hpp"
+#include "host/surrogate/sampling.hpp"
+#include "host/surrogate/trainer.hpp"
+
+#define CHECK_NEAR(value, expected, tolerance) CHECK_LE(std::abs((value) - (expected)), tolerance)
+#define CHECK_RELATIVE(value, expected, tolerance) CHECK_LE(std::abs((value) / (expected)-1), tolerance)
+#define CHECK_REFUSED(expression, words) \
+  CHECK_THROWS_WITH_AS(expression, doctest::Contains(words), varclock::InputError)
+
+namespace varclock::test {
+
+// NaN if the sizes differ or anything is NaN.
+template <class A, class B>
+double largest_difference(const A& a, const B& b) {
+  double largest = a.size() == b.size() && !a.empty() ? 0 : NAN;
+  for (std::size_t i = 0; i < std::min(a.size(), b.size()); ++i) {
+    const double difference = std::abs(static_cast<double>(a[i]) - b[i]);
+    if (std::isnan(difference) || difference > largest) largest = difference;
+  }
+  return largest;
+}
+
+// Runs `body` on each back end of this executable.
+void each_backend(const std::function<void(Backend&)>& body);
+Backend& cpu_backend();
+
+std::vector<double> normals(Index count, std::uint64_t seed);
+std::vector<float> normal_floats(Index count, std::uint64_t seed, double scale = 1);
+// Skewed and correlated, with an offset.
+Samples synthetic_samples(Index rows, int dims, std::uint64_t seed);
+
+Problem standard_problem(KernelSpec kernel = {});
+// The default training of standard_problem(), done once.
+const Model& standard_model();
+// Untrained, but with every weight random, so that no path through the network is switched off.
+Model random_model(Problem problem, const TrainingOptions& options);
+
+// Of one column, from the exact marginal.
+double ks_from_exact(const Model& model, const Samples& samples, int column, double time, double k0 = 0);
+
+fs::path test_data(const std::string& name);
+// Empty, after reporting a skip, if the real measurements are not beside the checkout.
+fs::path shared_data(const std::string& name);
+
+// Runs an executable of this build in `folder`. The words of `line` are split at spaces.
+ProcessResult run_in(const TemporaryFolder& folder, const std::string& line,
+                     const std::vector<std::string>& more = {});
+// The same, requiring success, and returning standard output.
+std::string succeed(const TemporaryFolder& folder, const std::string& line,
+                    const std::vector<std::string>& more = {});
+// Requires exit status 2 and a message with these words.
+void check_bad_input(const TemporaryFolder& folder, const std::string& line, const std::string& words);
+Table table_from(const std::string& text, const TableOptions& options = {});
+const std::vector<double>& column_of(const Table& table, const std::string& name);
+
+}  // namespace varclock::test
