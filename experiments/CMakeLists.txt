@@ -1,4 +1,4 @@
-file(GLOB figures CONFIGURE_DEPENDS fig*.cpp)
+file(GLOB figures CONFIGURE_DEPENDS fig*.cpp study*.cpp)
 file(GLOB benchmarks CONFIGURE_DEPENDS bench/*.cpp)
 
 function(varclock_experiment name)
@@ -14,3 +14,11 @@ foreach(source IN LISTS figures)
 endforeach()
 varclock_experiment(bench ${benchmarks})
 varclock_batch(bench)
+
+target_sources(fig2-ablation PRIVATE ranks/ranks.cpp)
+set(MPI_CXX_SKIP_MPICXX ON)
+find_package(MPI QUIET COMPONENTS CXX)
+if(MPI_CXX_FOUND)
+  target_compile_definitions(fig2-ablation PRIVATE VARCLOCK_MPI)
+  target_link_libraries(fig2-ablation PRIVATE MPI::MPI_CXX)
+endif()

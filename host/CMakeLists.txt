@@ -1,4 +1,5 @@
 varclock_library(varclock_host version.cpp io/*.cpp transport/*.cpp transport/*/*.cpp surrogate/*.cpp
+                 studies/*.cpp plasma/*.cpp
                  cli/command.cpp cli/shared_options.cpp cli/experiment.cpp)
 target_link_libraries(varclock_host PUBLIC varclock_nn fmt::fmt PRIVATE ZLIB::ZLIB
   $<BUILD_INTERFACE:Boost::headers> $<BUILD_INTERFACE:CLI11::CLI11> $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)

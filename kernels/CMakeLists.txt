@@ -6,3 +6,21 @@ target_compile_definitions(varclock_kernels PRIVATE
   "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV|HWY_SSSE3)")
 # GCC would otherwise undo the interleaving of independent chains in the source.
 set_source_files_properties(cpu/network_kernels.cpp PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-ter>)
+
+if(NOT VARCLOCK_HAS_CUDA)
+  varclock_library(varclock_cuda cuda/absent.cpp)
+else()
+  varclock_library(varclock_cuda cuda/*.cu cuda/backend.cpp cuda/blas_library.cpp cuda/context.cpp)
+  set_target_properties(varclock_cuda PROPERTIES CUDA_RUNTIME_LIBRARY None)
+  target_include_directories(varclock_cuda SYSTEM PRIVATE ${VARCLOCK_CUDA_INCLUDES})
+  target_compile_definitions(varclock_cuda PRIVATE VARCLOCK_CUDA_LIBRARY_DIR="${VARCLOCK_CUDA_LIBRARY_DIR}")
+  set(nvcc_options --expt-relaxed-constexpr -lineinfo -Xcompiler=-Wall,-Wextra)
+  if(VARCLOCK_WERROR)
+    list(APPEND nvcc_options --Werror=all-warnings -Xcompiler=-Werror)
+  endif()
+  target_compile_options(varclock_cuda PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:${nvcc_options}>")
+  # The runtime is static and finds the driver itself, so the program starts on a machine without one.
+  target_link_libraries(varclock_cuda PRIVATE $<BUILD_INTERFACE:${VARCLOCK_CUDART}>
+                        $<INSTALL_INTERFACE:varclock::cudart> ${CMAKE_DL_LIBS} rt pthread)
+endif()
+target_link_libraries(varclock_kernels PUBLIC varclock_cuda)

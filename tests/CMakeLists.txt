@@ -27,3 +27,7 @@ foreach(suite IN ITEMS backend transport io surrogate cli)
 endforeach()
 # The tests use every core themselves. A suite that matches no case is a mistake.
 set_tests_properties(${suites} PROPERTIES RUN_SERIAL ON FAIL_REGULAR_EXPRESSION "test cases: +0 ")
+
+if(VARCLOCK_HAS_CUDA)
+  include(emulator/targets.cmake)
+endif()

@@ -1,5 +1,6 @@
-// The back ends of varclock-tests: the CPU with each instruction set that it has.
+// The back ends of varclock-tests: the CPU with each instruction set that it has, and any real GPU.
 #include "kernels/cpu/backend.hpp"
+#include "kernels/cuda/backend.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {
@@ -12,6 +13,15 @@ void each_backend(const std::function<void(Backend&)>& body) {
     body(cpu_backend());
   }
   cpu::use_simd_target("");
+
+  static const std::unique_ptr<Backend> gpu = []() -> std::unique_ptr<Backend> {
+    if (!cuda::survey().devices.empty()) return cuda::make_backend(0, false);
+    MESSAGE("SKIPPED: the cases on a real GPU, since there is none");
+    return nullptr;
+  }();
+  if (!gpu) return;
+  INFO(gpu->name());
+  body(*gpu);
 }
 
 }  // namespace varclock::test

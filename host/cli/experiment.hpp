@@ -22,6 +22,10 @@ class Experiment {
   bool quick() const { return quick_; }
   fs::path path(const std::string& file = "") const { return fs::path(folder_) / file; }
 
+  // Adds the scale and the recipe.
+  std::string title(const std::string& text) const {
+    return text + (quick_ ? " (quick scale, fast recipe)" : " (default scale, fast recipe)");
+  }
   void plot(const Figure& figure, const std::string& stem) const;
   // Also prints it.
   void table(const std::string& file, const std::string& csv) const;

@@ -15,7 +15,11 @@ constexpr Subcommand kSubcommands[] = {
     {"train", "train a model from entrance samples and a variance law", train_command},
     {"sample", "draw from the model at given times", sample_command},
     {"moments", "the model's mean, variance and kurtosis beside the closed forms", moments_command},
+    {"logp", "the log density of observed rows", logp_command},
+    {"transport", "carry observed rows to an earlier or a later time", transport_command},
+    {"infer", "fit K0 and tau_c to snapshots, with intervals", infer_command},
     {"info", "describe a model file", info_command},
+    {"doctor", "list the devices and check the back ends against each other", doctor_command},
 };
 
 std::string overview() {

@@ -3,7 +3,6 @@
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
 #include "host/io/console.hpp"
-#include "host/io/text.hpp"
 #include "host/surrogate/plots.hpp"
 
 namespace varclock::cli {
@@ -41,15 +40,7 @@ void moments_command(Arguments arguments) {
   const MomentTable table = by_quadrature ? quadrature_moments(model, *backend, times, options)
                                           : sampled_moments(model, *backend, times, count, options);
 
-  std::string csv = "time,column,mean,variance,kurtosis,variance_law,kurtosis_law\n";
-  for (std::size_t t = 0; t < times.size(); ++t) {
-    for (int j = 0; j < entrance.dims(); ++j) {
-      const Moments& m = table[t][j];
-      const Moments law = model.problem.exact_moments(j, times[t], k0);
-      csv += fmt::format("{},{},{},{:.8g},{:.6g},{:.8g},{:.6g}\n", times[t], csv_cell(entrance.columns()[j]),
-                         m.mean, m.variance, m.kurtosis, law.variance, law.kurtosis);
-    }
-  }
+  const std::string csv = moments_csv(model, times, table, k0);
   out.empty() ? fmt::print("{}", csv) : write_file(out, csv);
 
   if (plot.empty()) return;

@@ -25,7 +25,9 @@ ProblemOptions::ProblemOptions(Command& command) : command_(command) {
   command.positive({"--t-obs", "T", "When a formula law ends, in your unit of time (1)"}, t_obs_);
   command.positive({"--added-variance", "V", "What it has added to each coordinate by then (1)"},
                    added_variance_);
-  command.text({"--kernel", "KERNEL", "gaussian"}, kernel_);
+  command.text(
+      {"--kernel", "KERNEL", "gaussian, kac, kicks, persistent or table:FILE of kurtosis (gaussian)"},
+      kernel_);
   command.group("A law from a table");
   command.list({"--law-columns", "T,V", "The columns of time and variance (the first two)"},
                law_file_.columns);
@@ -69,7 +71,12 @@ Problem ProblemOptions::read(const fs::path& output) const {
   refuse_unless(!entrance_.empty(), {"--columns"}, "--entrance");
   refuse_unless(entrance_.empty(), {"--entrance-variance"}, "--student-t");
   const Clock clock = read_clock(output);
-  const KernelSpec kernel{kernel_};
+  KernelSpec kernel{kernel_};
+  if (kernel_.starts_with(kTablePrefix)) {
+    const fs::path file = kernel_.substr(kTablePrefix.size());
+    check_distinct(output, file);
+    kernel = read_kurtosis_table(file, clock, law_file_);
+  }
   if (entrance_.empty())
     return Problem::student_t(parse_kurtosis_set(join(student_t_, ",")), clock, entrance_variance_, kernel);
   check_distinct(output, entrance_);

@@ -54,7 +54,7 @@ void RunOptions::apply() const {
 
 std::unique_ptr<Backend> RunOptions::start() const {
   apply();
-  std::unique_ptr<Backend> backend = open_backend(device, precision == "tf32");
+  std::unique_ptr<Backend> backend = open_backend(device, precision == "tf32", rank);
   note("device: " + backend->name());
   return backend;
 }
@@ -80,7 +80,7 @@ void add_table_options(Command& command, TableOptions& options) {
 void add_flow_options(Command& command, FlowOptions& options, const std::string& solvers) {
   command.number({"--k0", "K", "Entrance kurtosis, for a Student-t model that serves several"}, options.k0);
   command.choice({"--solver", solvers, "(heun)"}, options.solver);
-  command.integer({"--steps", "N", "Solver steps over the whole law (heun: 32 or 64; otherwise 500)"},
+  command.integer({"--steps", "N", "Solver steps over the whole law (heun: 32 to 128; otherwise 500)"},
                   options.steps, 1, kMaxSolverSteps);
   command.flag("--dense", "Evaluate the network at every particle, not on knots", options.dense);
 }

@@ -22,6 +22,7 @@ struct RunOptions {
   std::string precision = "fp32";
   std::string simd;
   bool quiet = false;
+  int rank = 0;  // among the processes on this node, which take its GPUs in turn
 };
 
 void add_table_options(Command& command, TableOptions& options);

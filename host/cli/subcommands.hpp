@@ -8,6 +8,10 @@ namespace varclock::cli {
 void train_command(Arguments arguments);
 void sample_command(Arguments arguments);
 void moments_command(Arguments arguments);
+void logp_command(Arguments arguments);
+void transport_command(Arguments arguments);
+void infer_command(Arguments arguments);
 void info_command(Arguments arguments);
+void doctor_command(Arguments arguments);
 
 }  // namespace varclock::cli

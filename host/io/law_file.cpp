@@ -99,6 +99,28 @@ Clock read_law_table(const fs::path& path, const LawFileOptions& options) {
   return measured.clock;
 }
 
+KernelSpec read_kurtosis_table(const fs::path& path, const Clock& clock, const LawFileOptions& options) {
+  const Table table = read_table(path, options.table);
+  if (table.rows > kMaxLawRows)
+    throw InputError("{} has more than the limit of {} rows; thin it out", table.name, kMaxLawRows);
+  const int first = table.has_unnamed_index() && table.columns.size() > 2 ? 1 : 0;
+  const bool two_columns =
+      std::ssize(table.columns) == first + 2 && !name_has(table.columns[first + 1], {"msd", "var"});
+  const std::vector<double>& kurtoses = table.numbers(two_columns ? first + 1 : table.require("kurtosis"));
+  std::vector<std::pair<double, double>> rows;
+  for (const double time : table.numbers(first)) {
+    const double tau = (time * options.time_unit - clock.start) / (clock.end - clock.start);
+    rows.emplace_back(tau, kurtoses[rows.size()]);
+  }
+  std::sort(rows.begin(), rows.end());
+  KernelSpec spec{"table"};
+  for (const auto& [tau, kurtosis] : rows) {
+    spec.taus.push_back(tau);
+    spec.kurtoses.push_back(kurtosis);
+  }
+  return spec;
+}
+
 Clock formula_clock(const std::string& law, double t_obs, double added_variance) {
   const std::size_t colon = law.find(':');
   LawSpec spec{.name = law.substr(0, colon)};

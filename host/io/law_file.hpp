@@ -4,7 +4,7 @@
 #include <string>
 
 #include "host/io/table.hpp"
-#include "host/transport/law.hpp"
+#include "host/transport/kernel.hpp"
 
 namespace varclock {
 
@@ -19,6 +19,10 @@ struct LawFileOptions {
 };
 
 Clock read_law_table(const fs::path& path, const LawFileOptions& options = {});
+
+// Time in the first column, and the marginal's excess kurtosis in the column of that name or the second of
+// two.
+KernelSpec read_kurtosis_table(const fs::path& path, const Clock& clock, const LawFileOptions& options = {});
 
 // telegraph:TC, linear, power:ALPHA, cosine or karras, with TC in the unit of t_obs.
 Clock formula_clock(const std::string& law, double t_obs = 1, double added_variance = 1);

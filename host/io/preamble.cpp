@@ -67,7 +67,7 @@ bool is_units(const Row& row) {
   });
 }
 
-// The fullest row that fits, and of equals the first in the run that ends at the data.
+// The fullest row that fits, and of equals the first without numbers in the run that ends at the data.
 Index row_of_names(std::span<const Row> above, std::span<const Line> lines, Index width, char delimiter) {
   Index best = -1;
   Index best_cells = 0;
@@ -79,7 +79,8 @@ Index row_of_names(std::span<const Row> above, std::span<const Line> lines, Inde
         row.width() >= std::max<Index>(width - 1, 1) && (delimiter != ' ' || row.width() <= width);
     const Index cells = std::min(width, row.words + row.values);
     const bool after_gap = i > 0 && lines[i].number > lines[i - 1].number + 1;
-    if (!fits || spaced_title || is_units(row) || cells < best_cells + (after_gap ? 0 : 1)) continue;
+    const bool wins_tie = after_gap || (best >= 0 && above[best].values > row.values);
+    if (!fits || spaced_title || is_units(row) || cells < best_cells + (wins_tie ? 0 : 1)) continue;
     best = i;
     best_cells = cells;
   }

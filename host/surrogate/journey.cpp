@@ -58,6 +58,7 @@ Journey::Journey(const Model& model, Backend& backend, const FlowOptions& option
                  std::span<const double> readouts, math::Probes probes)
     : model_(model),
       k0_(model.problem.entrance().resolve_k0(options.k0)),
+      dense_(options.dense || model.settings.net.dims > 1),
       route_(route_of(model, options, start, readouts)),
       flow_(flow_of(model, backend)) {
   Path path;
@@ -65,7 +66,7 @@ Journey::Journey(const Model& model, Backend& backend, const FlowOptions& option
   path.stages = route_.stages;
   path.probes = probes;
   path.seed = options.seed;
-  if (model.settings.net.dims == 1 && !options.dense) {
+  if (!dense_) {
     path.knots = options.exact_score ? 512 : choose_knots(*flow_, model, path.levels);
   }
   if (options.exact_score) {
@@ -86,7 +87,7 @@ void Journey::in_chunks(Index count, const std::function<void(Index, Index)>& fi
     for (const Route::Stop& stop : route_.stops) {
       while (done < stop.stages) {
         // Pieces keep the progress bar and Ctrl-C alive. Each must end where a step does.
-        int end = std::min(stop.stages, done + 64);
+        int end = std::min(stop.stages, done + (dense_ ? 8 : 4096));
         while (route_.stages[end - 1].to_x != route_.stages[end - 1].to_anchor) ++end;
         flow_->advance(done, end);
         done = end;

@@ -44,6 +44,7 @@ class Journey {
 
   const Model& model_;
   double k0_;
+  bool dense_;
   Route route_;
   std::unique_ptr<Flow> flow_;
 };

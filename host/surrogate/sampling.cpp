@@ -59,6 +59,21 @@ std::vector<Samples> sample(const Model& model, Backend& backend, std::span<cons
   return samples;
 }
 
+Samples exact_draws(const Model& model, Backend& backend, double time, Index count,
+                    const FlowOptions& options) {
+  const Entrance& entrance = model.problem.entrance();
+  const double k0 = entrance.resolve_k0(options.k0);
+  // Not held at the noise floor, as the network's levels are.
+  const double variance = std::max(model.problem.clock().variance(time), 1e-12 * entrance.axis_variance(0));
+  Level level = model.level(variance, k0);
+  level.variance = static_cast<float>(variance);
+  model.problem.kernel().describe(variance, entrance.pooled_moments(k0), level);
+  const auto flow = flow_of(model, backend);
+  flow->set_path({{}, {}, 0, {}, {}, options.seed});
+  flow->draw(level, 0, count);
+  return {entrance.columns(), entrance.frame().to_user(flow->positions())};
+}
+
 MomentTable sampled_moments(const Model& model, Backend& backend, std::span<const double> times, Index count,
                             const FlowOptions& options) {
   const Frame& frame = model.problem.entrance().frame();

@@ -13,6 +13,10 @@ void stream_samples(const Model& model, Backend& backend, std::span<const double
 std::vector<Samples> sample(const Model& model, Backend& backend, std::span<const double> times, Index count,
                             const FlowOptions& options = {});
 
+// Entrance points with their kicks added directly. No network is involved: these are for checking one.
+Samples exact_draws(const Model& model, Backend& backend, double time, Index count,
+                    const FlowOptions& options = {});
+
 using MomentTable = std::vector<std::vector<Moments>>;  // [time][column]
 
 // Of `count` particles, reduced on the back end.

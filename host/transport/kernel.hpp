@@ -43,6 +43,8 @@ class TransportKernel {
   virtual bool is_isotropic() const { return true; }
   // Whether its shape keeps changing with ln(sigma) however small sigma is.
   virtual bool has_fine_structure() const { return false; }
+  // Whether its shape at a given variance would change under another law.
+  virtual bool depends_on_clock() const { return false; }
 };
 
 std::shared_ptr<const TransportKernel> make_kernel(const KernelSpec& spec, const Clock& clock);

@@ -40,7 +40,9 @@ VARCLOCK_INLINE float exp(float x) {
   const float shifted = bounded * kLog2E + kRoundingShift;
   const float fraction = bounded * kLog2E - (shifted - kRoundingShift);
   float series = kExp2Series[0];
+#ifndef __CUDACC__
 #pragma GCC unroll 5
+#endif
   for (int k = 1; k < 6; ++k) series = series * fraction + kExp2Series[k];
   return series * std::bit_cast<float>((std::bit_cast<std::uint32_t>(shifted) + 127U) << 23U);
 #endif

@@ -111,6 +111,17 @@ TEST_SUITE("backend") {
                                 18);
   }
 
+  TEST_CASE("gradients agree with the reference for the other transport kernels") {
+    check_directional_gradients(random_model(standard_problem({"kac"}), {.blocks = 1, .levels = 3}), 200);
+    check_directional_gradients(
+        random_model(standard_problem({"kac"}),
+                     {.recipe = Recipe::kPaper, .blocks = 1, .dense = true, .levels = 2}),
+        30);
+    check_directional_gradients(random_model(sample_problem(1, {"kicks"}), {.blocks = 1, .levels = 3}), 200);
+    check_directional_gradients(random_model(sample_problem(2, {"persistent"}), {.blocks = 1, .levels = 2}),
+                                20);
+  }
+
   TEST_CASE("clipping, AdamW and EMA follow their definitions") {
     const Model model = random_model(
         standard_problem(), {.recipe = Recipe::kPaper, .blocks = 1, .dense = true, .levels = 2, .draws = 8});

@@ -74,7 +74,8 @@ TEST_SUITE("backend") {
   TEST_CASE("terminal draws follow the exact marginal, whatever the chunk, with 64-bit indices") {
     constexpr Index kCount = 20'000;
     constexpr Index kFirst = Index{1} << 33;
-    for (const Problem& problem : {standard_problem(), sample_problem(2)}) {
+    for (const Problem& problem : {standard_problem(), sample_problem(2), standard_problem({"kac"}),
+                                   sample_problem(2, {"persistent"})}) {
       const Model model = make_model(problem, {.blocks = 1});
       const int dims = model.settings.net.dims;
       const Level level = model.level(problem.clock().variance(0.05), 1.5);
@@ -123,6 +124,18 @@ TEST_SUITE("backend") {
         CHECK_NEAR(stein / plan.levels[0].loss_weight, -1, 1e-4);
       });
     }
+  }
+
+  TEST_CASE("Hutchinson's probes are the same on every back end") {
+    const Model model = random_model(sample_problem(3), {.blocks = 1});
+    const auto estimate = [&](Backend& backend, math::Probes probes) {
+      return carry(model, backend, {.steps = 3, .seed = 4}, normal_floats(3 * 21, 5), probes).log_volume;
+    };
+    const std::vector<float> expected = estimate(cpu_backend(), {2, true});
+    CHECK_GT(largest_difference(expected, estimate(cpu_backend(), {3, false})), 1e-3);
+    each_backend([&](Backend& backend) {
+      CHECK_LE(largest_difference(estimate(backend, {2, true}), expected), 1e-5);
+    });
   }
 
   TEST_CASE("sorting") {

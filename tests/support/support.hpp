@@ -34,6 +34,12 @@ double largest_difference(const A& a, const B& b) {
   return largest;
 }
 
+inline double mean_difference(const std::vector<double>& a, const std::vector<double>& b) {
+  double sum = a.size() == b.size() ? 0 : NAN;
+  for (std::size_t i = 0; i < std::min(a.size(), b.size()); ++i) sum += std::abs(a[i] - b[i]);
+  return sum / static_cast<double>(a.size());
+}
+
 // Runs `body` on each back end of this executable.
 void each_backend(const std::function<void(Backend&)>& body);
 Backend& cpu_backend();

@@ -1,0 +1,67 @@
+// Figure 2 and Table 1: the anchored schedule against heuristic ones and the Kac flow.
+#include <thread>
+
+#include "experiments/ranks/ranks.hpp"
+#include "host/cli/experiment.hpp"
+#include "host/error.hpp"
+#include "host/io/console.hpp"
+#include "host/studies/ablation.hpp"
+#include "kernels/cpu/parallel.hpp"
+
+namespace varclock {
+namespace {
+
+void run_jobs(const Ablation& ablation, Backend& backend, const Ranks& ranks) {
+  const std::vector<AblationJob> jobs = ablation.jobs();
+  for (std::size_t i = ranks.rank; i < jobs.size(); i += ranks.size) {
+    if (ablation.is_done(jobs[i])) continue;
+    note(fmt::format("job {} of {}: {}, seed {}", i + 1, jobs.size(), jobs[i].row.name, jobs[i].seed));
+    ablation.run(jobs[i], backend);
+  }
+  ranks.meet();
+}
+
+void figure_2(cli::Arguments arguments) {
+  cli::Experiment experiment("fig2-ablation",
+                             "The schedule ablation. A rerun does only the jobs that are missing.");
+  std::string seed_list;
+  bool paper = false;
+  experiment.command().text({"--seeds", "0-9|3", "The seeds to run (0-9; with --quick, 0-2)"}, seed_list);
+  experiment.command().flag("--paper", "The paper's Table 3 to the letter: meant for GPUs", paper);
+  experiment.parse(arguments);
+  cli::RunOptions& run = experiment.run();
+  if (paper && experiment.quick()) throw InputError("give --quick or --paper, not both");
+  if (experiment.command().given("--seed"))
+    seed_list += (seed_list.empty() ? "" : ",") + std::to_string(run.seed);
+  const auto seeds = parse_seeds(!seed_list.empty() ? seed_list : experiment.quick() ? "0-2" : "0-9");
+
+  const Ranks ranks;
+  run.rank = ranks.rank_on_node;
+  // Ranks that the launcher has not bound to cores share the node's.
+  if (run.threads == 0 && cpu::threads() == static_cast<int>(std::thread::hardware_concurrency()))
+    run.threads = std::max(1, cpu::threads() / ranks.size_on_node);
+  const AblationScale scale = AblationScale::named(paper                ? "paper"
+                                                   : experiment.quick() ? "quick"
+                                                                        : "default");
+  experiment.record("scale", scale.name);
+  experiment.record("settings", scale.describe());
+  Backend& backend = experiment.start();
+  const Ablation ablation(scale, seeds, experiment.path("jobs"),
+                          backend.name().starts_with("cpu") ? "cpu" : "cuda " + run.precision);
+  if (paper && ranks.rank == 0) {
+    const double seconds = ablation.estimate_job_seconds(backend);
+    const Index rounds = ceil_div(std::ssize(ablation.jobs()), ranks.size);
+    fmt::print(stderr, "estimated time: {} for each job, {} in all\n", format_duration(seconds),
+               format_duration(seconds * static_cast<double>(rounds)));
+  }
+  run_jobs(ablation, backend, ranks);
+  if (ranks.rank > 0) return;
+  experiment.table("table1.csv", ablation_table(ablation));
+  experiment.plot(ablation_figure(ablation), "fig2");
+  experiment.write_manifest(seeds);
+}
+
+}  // namespace
+}  // namespace varclock
+
+int main(int argc, char** argv) { return varclock::cli::run_main(argc, argv, varclock::figure_2); }

@@ -1,0 +1,93 @@
+// The accuracy of logp at each time, and whether the intervals of infer cover the truth, on synthetic data.
+#include <fmt/core.h>
+
+#include <numeric>
+
+#include "host/cli/experiment.hpp"
+#include "host/io/console.hpp"
+#include "host/io/law_file.hpp"
+#include "host/surrogate/inference.hpp"
+#include "host/surrogate/likelihood.hpp"
+#include "host/surrogate/sampling.hpp"
+#include "host/surrogate/trainer.hpp"
+
+namespace varclock {
+namespace {
+
+constexpr double kTrueK0 = 0.85;
+constexpr double kSnapshotTime = 0.05;
+
+std::vector<double> exact_log_density(const Model& model, double time, double k0, const Samples& rows) {
+  return model.problem.exact_marginal(0, model.problem.clock().variance(time), k0).log_density(rows.values);
+}
+
+std::string likelihood_errors(const Model& model, Backend& backend, std::uint64_t seed) {
+  std::string csv = "time,k0,mean_absolute_error\n";
+  for (const double time : {0.003, 0.01, 0.03, 0.1, 0.3, 1.0}) {
+    for (const double k0 : {0.5, 1.0, 1.5}) {
+      const Samples rows = exact_draws(model, backend, time, 20'000, {.k0 = k0, .seed = seed});
+      const std::vector<double> exact = exact_log_density(model, time, k0, rows);
+      const std::vector<double> found = log_likelihood(model, backend, time, rows.values, {.k0 = k0});
+      double error = 0;
+      for (std::size_t i = 0; i < exact.size(); ++i) error += std::abs(found[i] - exact[i]);
+      csv += fmt::format("{},{},{:.2g}\n", time, k0, error / static_cast<double>(exact.size()));
+    }
+  }
+  return csv;
+}
+
+Interval fit_exactly(const Model& model, const Samples& rows) {
+  const auto total = [&](double log_k0) {
+    const std::vector<double> values = exact_log_density(model, kSnapshotTime, std::exp(log_k0), rows);
+    return std::accumulate(values.begin(), values.end(), 0.0);
+  };
+  const Objective objective = [&](const Point& point, std::optional<int> along) -> Evaluation {
+    if (!along) return {total(point[0]), 0};
+    return {0, (total(point[0] + 1e-3) - total(point[0] - 1e-3)) / 2e-3};
+  };
+  const Interval logs = Profile(objective, {Bounds{std::log(0.5), 0, std::log(1.5)}, Bounds{}}).interval(0);
+  return {std::exp(logs.estimate), std::exp(logs.low), std::exp(logs.high)};
+}
+
+std::string coverage_row(const char* name, const std::vector<Interval>& intervals) {
+  const auto sets = static_cast<double>(intervals.size());
+  std::vector<double> errors;
+  double covered = 0;
+  for (const Interval& interval : intervals) {
+    errors.push_back(interval.estimate - kTrueK0);
+    covered += interval.low <= kTrueK0 && kTrueK0 <= interval.high ? 1 : 0;
+  }
+  const Moments error = moments_of(errors);
+  return fmt::format("{},{},{:.3f},{:.4f},{:.4f},{:.4f}\n", name, sets, covered / sets, error.mean,
+                     std::sqrt(error.variance / sets), std::sqrt(error.variance));
+}
+
+void study(cli::Arguments arguments) {
+  cli::Experiment experiment("study-inference", "Check logp and infer against the exact density.");
+  experiment.parse(arguments);
+  Backend& backend = experiment.start();
+  const std::uint64_t seed = experiment.run().seed;
+  const Model model = trained_model(Problem::student_t({{0.5, 1, 1.5}}, formula_clock("telegraph:0.2")),
+                                    {.seed = seed, .steps = experiment.quick() ? 500 : 4000}, backend);
+  experiment.table("logp.csv", likelihood_errors(model, backend, seed));
+
+  const int sets = experiment.quick() ? 3 : 200;
+  std::vector<Interval> by_model;
+  std::vector<Interval> by_exact;
+  Progress progress("fitting", sets);
+  for (int set = 0; set < sets; ++set) {
+    const Snapshot snapshot{kSnapshotTime, exact_draws(model, backend, kSnapshotTime, 20'000,
+                                                       {.k0 = kTrueK0, .seed = seed + 1 + set})};
+    by_model.push_back(Fit(model, backend, {&snapshot, 1}, {.k0 = true}).estimates()[0].interval);
+    by_exact.push_back(fit_exactly(model, snapshot.samples));
+    progress.update(set + 1);
+  }
+  experiment.table("coverage.csv", "likelihood,data_sets,coverage,bias,bias_error,scatter\n" +
+                                       coverage_row("model", by_model) + coverage_row("exact", by_exact));
+  experiment.write_manifest();
+}
+
+}  // namespace
+}  // namespace varclock
+
+int main(int argc, char** argv) { return varclock::cli::run_main(argc, argv, varclock::study); }

@@ -1,0 +1,42 @@
+#include "host/cli/data_options.hpp"
+
+#include "host/cli/shared_options.hpp"
+#include "host/error.hpp"
+#include "host/io/samples.hpp"
+#include "host/io/text.hpp"
+
+namespace varclock::cli {
+
+DataOptions::DataOptions(Command& command, bool snapshots) {
+  command.group("Observed rows");
+  if (snapshots) {
+    command.repeated({"--snapshot", "T=FILE", "Rows observed at time T; may be repeated", true}, snapshots_);
+  } else {
+    command.text({"--data", "FILE", "A text table or .npy", true}, file_);
+  }
+  command.list({"--columns", "A,B", "By name or number (those of the model, or every numeric one)"},
+               columns_);
+  add_table_options(command, table_);
+}
+
+Samples DataOptions::read(const Model& model) const {
+  return read_samples_for(model.problem.entrance().columns(), file_, columns_, table_);
+}
+
+std::vector<Snapshot> DataOptions::read_snapshots(const Model& model, const fs::path& output) const {
+  std::vector<Snapshot> snapshots;
+  for (const std::string& text : snapshots_) {
+    const std::size_t equals = text.find('=');
+    if (equals == std::string::npos)
+      throw InputError("--snapshot takes a time and a file, such as 0.1=detector.csv, not '{}'",
+                       excerpt(text));
+    const double time = parse_number(text.substr(0, equals), "the time of --snapshot");
+    model.problem.clock().tau(time);  // refuses a time out of range before the file is read
+    const std::string file = text.substr(equals + 1);
+    check_distinct(output, file);
+    snapshots.push_back({time, read_samples_for(model.problem.entrance().columns(), file, columns_, table_)});
+  }
+  return snapshots;
+}
+
+}  // namespace varclock::cli

@@ -1,0 +1,26 @@
+// The options that name observed rows for a trained model.
+#pragma once
+
+#include "host/cli/command.hpp"
+#include "host/io/table.hpp"
+#include "host/surrogate/snapshot_likelihood.hpp"
+
+namespace varclock::cli {
+
+class DataOptions {
+ public:
+  // --data FILE, or with `snapshots` one or more --snapshot T=FILE.
+  DataOptions(Command& command, bool snapshots);
+
+  Samples read(const Model& model) const;
+  // None of the files may be `output`.
+  std::vector<Snapshot> read_snapshots(const Model& model, const fs::path& output) const;
+  const std::string& file() const { return file_; }
+
+ private:
+  std::string file_;
+  std::vector<std::string> snapshots_, columns_;
+  TableOptions table_;
+};
+
+}  // namespace varclock::cli

@@ -1,0 +1,80 @@
+#include <fmt/core.h>
+
+#include <cmath>
+
+#include "host/cli/shared_options.hpp"
+#include "host/cli/subcommands.hpp"
+#include "host/io/law_file.hpp"
+#include "host/io/process.hpp"
+#include "host/io/text.hpp"
+#include "host/surrogate/sampling.hpp"
+#include "host/surrogate/trainer.hpp"
+#include "host/version.hpp"
+#include "kernels/cpu/backend.hpp"
+#include "kernels/cuda/backend.hpp"
+
+namespace varclock::cli {
+namespace {
+
+// How far 20 training steps move some samples, on knots and dense.
+std::vector<double> effect_of_training(Backend& backend) {
+  std::vector<double> effect;
+  for (const bool dense : {false, true}) {
+    Model model = make_model(Problem::student_t({{1.5}}, formula_clock("telegraph:0.2")),
+                             {.blocks = 2, .dense = dense, .steps = 20, .levels = 4, .draws = 64});
+    const auto draw = [&] {
+      return sample(model, backend, std::vector{0.05}, 100, {.steps = 6, .dense = dense})[0].values;
+    };
+    const std::vector<double> before = draw();
+    train(model, backend);
+    const std::vector<double> after = draw();
+    for (std::size_t i = 0; i < after.size(); ++i) effect.push_back(after[i] - before[i]);
+  }
+  return effect;
+}
+
+bool agrees(Backend& backend, const std::vector<double>& expected) {
+  const std::vector<double> effect = effect_of_training(backend);
+  double difference = 0;
+  double size = 0;
+  for (std::size_t i = 0; i < effect.size(); ++i) {
+    difference += std::pow(effect[i] - expected[i], 2);
+    size += std::pow(expected[i], 2);
+  }
+  const double share = std::sqrt(difference / size);
+  const bool passed = share <= 0.05;
+  fmt::print("  {}: {}, differs by {:.2g}% of what training changed\n", backend.name(),
+             passed ? "ok" : "FAILED", 100 * share);
+  return passed;
+}
+
+}  // namespace
+
+void doctor_command(Arguments arguments) {
+  Command command("varclock doctor",
+                  "List the devices and versions, and check the back ends against each other.",
+                  "varclock doctor");
+  RunOptions run(command);
+  command.parse(arguments);
+  run.apply();
+
+  const cuda::Survey gpus = cuda::survey();
+  fmt::print("varclock {}\nCPU: {}\nCUDA: {}\nGPUs: {}\ngnuplot: {}\n", version(), join(cpu::simd_targets()),
+             cuda::versions(), gpus.devices.empty() ? gpus.obstacle : join(gpus.devices, "; "),
+             is_on_path("gnuplot") ? "found" : "missing, so --plot will not work");
+
+  const auto processor = cpu::make_backend();
+  fmt::print("Training and sampling, against {}:\n", processor->name());
+  const std::vector<double> expected = effect_of_training(*processor);
+  bool passed = true;
+  for (int device = 0; device < std::ssize(gpus.devices); ++device)
+    passed &= agrees(*cuda::make_backend(device, run.precision == "tf32"), expected);
+  const std::string own = processor->name();
+  for (const std::string& target : cpu::simd_targets()) {
+    cpu::use_simd_target(target);
+    if (processor->name() != own) passed &= agrees(*processor, expected);
+  }
+  if (!passed) throw std::runtime_error("the back ends disagree; please report this output");
+}
+
+}  // namespace varclock::cli

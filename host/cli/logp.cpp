@@ -1,0 +1,49 @@
+#include <fmt/core.h>
+
+#include "host/cli/data_options.hpp"
+#include "host/cli/shared_options.hpp"
+#include "host/cli/subcommands.hpp"
+#include "host/io/console.hpp"
+#include "host/io/samples.hpp"
+#include "host/surrogate/likelihood.hpp"
+
+namespace varclock::cli {
+
+void logp_command(Arguments arguments) {
+  Command command("varclock logp",
+                  "The model's log density of each row, in nats, for a density in your units.",
+                  "varclock logp model.safetensors --time 0.1 --data detector.csv --out logp.csv");
+  std::string model_path;
+  std::string out;
+  std::string divergence;
+  double time = 0;
+  int probe_count = kDefaultProbes;
+  FlowOptions options;
+  command.text({"MODEL", "FILE", "A trained model", true}, model_path);
+  command.number({"--time", "T", "When the rows were observed", true}, time);
+  command.text({"--out", "FILE", ".npy or .csv", true}, out);
+  command.choice({"--divergence", "exact|hutchinson", "(exact up to 4 coordinates)"}, divergence);
+  command.integer({"--probes", "N", "Of Hutchinson's estimator (4)"}, probe_count, 1, 1024);
+  add_flow_options(command, options, "heun|euler");
+  const DataOptions data(command, false);
+  RunOptions run(command);
+  command.parse(arguments);
+
+  options.seed = run.seed;
+  check_sample_output(out);
+  check_distinct(out, data.file());
+  const Model model = open_model(model_path, out);
+  const double k0 = model.problem.entrance().resolve_k0(options.k0);
+  const auto backend = run.start();
+  const Samples rows = data.read(model);
+  const bool random = divergence.empty() ? command.given("--probes") || default_probes(rows.dims()).random
+                                         : divergence != "exact";
+  if (random && rows.dims() > 1)
+    note(fmt::format("each value has the noise of {} Hutchinson probes", probe_count));
+  warn_of_outside(model, time, rows.values, k0);
+  const math::Probes probes{random ? probe_count : rows.dims(), random};
+  SampleWriter::write_values(out, "logp",
+                             log_likelihood(model, *backend, time, rows.values, options, probes));
+}
+
+}  // namespace varclock::cli

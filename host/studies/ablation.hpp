@@ -1,0 +1,71 @@
+// The paper's Figure 2 and Table 1: one job for each configuration and seed, saved as it ends.
+#pragma once
+
+#include "host/io/figure.hpp"
+#include "host/surrogate/sampling.hpp"
+
+namespace varclock {
+
+inline constexpr std::array kAblationK0 = {0.5, 1.0, 1.5};
+
+struct AblationRow {
+  std::string name, law, kernel, solver;
+  bool exact_score = false;  // no network: it shows what the solver alone costs
+};
+
+struct AblationScale {
+  std::string name;
+  TrainingOptions training;
+  Index samples;
+  std::vector<AblationRow> rows;
+
+  static AblationScale named(const std::string& name);
+  std::string describe() const;
+};
+
+struct AblationJob {
+  AblationRow row;
+  std::uint64_t seed;
+};
+
+// [K0][readout]
+struct AblationCurves {
+  std::vector<std::vector<double>> diffusion, kurtosis;
+};
+
+std::vector<double> ablation_times();
+// "0-9", "3" or "0,2,5-7"
+std::vector<std::uint64_t> parse_seeds(const std::string& text);
+
+class Ablation {
+ public:
+  // A saved result is used only if it was made at this scale, by this version, with this `arithmetic`.
+  Ablation(AblationScale scale, std::vector<std::uint64_t> seeds, fs::path folder,
+           const std::string& arithmetic);
+
+  std::vector<AblationJob> jobs() const;
+  bool is_done(const AblationJob& job) const;
+  void run(const AblationJob& job, Backend& backend) const;
+  // From a few timed steps.
+  double estimate_job_seconds(Backend& backend) const;
+
+  const AblationScale& scale() const { return scale_; }
+  // One for each seed.
+  std::vector<AblationCurves> results(const AblationRow& row) const;
+
+ private:
+  fs::path file_of(const AblationJob& job) const;
+
+  AblationScale scale_;
+  std::vector<std::uint64_t> seeds_;
+  fs::path folder_;
+  std::string heading_;
+};
+
+// The paper's Q: the squared deviation of the mean over seeds, over their variance. values is
+// [seed][readout].
+double deviation_statistic(const std::vector<std::vector<double>>& values, std::span<const double> reference);
+std::string ablation_table(const Ablation& ablation);
+Figure ablation_figure(const Ablation& ablation);
+
+}  // namespace varclock

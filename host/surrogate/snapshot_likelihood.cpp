@@ -1,0 +1,160 @@
+#include "host/surrogate/snapshot_likelihood.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "host/io/console.hpp"
+#include "host/surrogate/knot_table.hpp"
+#include "host/surrogate/likelihood.hpp"
+#include "kernels/cpu/parallel.hpp"
+#include "kernels/math/knots.hpp"
+
+namespace varclock {
+namespace {
+
+// The inner tangent is along the parameter, and the outer one along x, for the divergence.
+using Sensitive = math::Dual<double>;
+using Nested = math::Dual<Sensitive>;
+
+struct SensitiveFlow {
+  Route route;
+  std::vector<math::Axis> axes;
+  std::vector<math::KnotGrid> grids;
+  std::vector<Nested> tables;
+
+  Nested score(int level, Sensitive x) const {
+    return math::table_score(axes[level], grids[level], &tables[Index{level} * grids[level].count],
+                             Nested(x, 1.0));
+  }
+
+  // The end point and the log volume.
+  std::pair<Sensitive, Sensitive> carry(double start, bool along_variance) const {
+    Sensitive x = start;
+    Sensitive log_volume = 0.0;
+    if (along_variance) {
+      // A later start leaves out a sliver of the flow dx = -s dv / 2.
+      const Nested s = score(0, x);
+      x.tangent = s.primal.primal / 2;
+      log_volume.tangent = s.tangent.primal / 2;
+    }
+    Sensitive anchor = x;
+    for (const Stage& stage : route.stages) {
+      const Nested s = score(stage.level, x);
+      log_volume = log_volume + s.tangent * stage.to_anchor;
+      math::apply_stage(stage, s.primal, 0, x, anchor);
+    }
+    return {x, log_volume};
+  }
+};
+
+SensitiveFlow sensitive_flow(const Model& model, Flow& network, Route route, int knots, double k0,
+                             bool along_k0) {
+  SensitiveFlow flow{std::move(route), {}, {}, {}};
+  std::vector<Level> levels;
+  for (const double variance : flow.route.variances) {
+    levels.push_back(model.level(variance, k0));
+    flow.axes.push_back(math::axis_of(model.head(), levels.back(), 0));
+    flow.grids.push_back(math::knot_grid(flow.axes.back(), knots, 0));
+  }
+  const std::vector<float> inputs = knot_inputs(model.head(), levels, knots);
+  const std::vector<float> zeros(inputs.size());
+  const Derivative table = along_k0 ? network.forward_derivative(levels, inputs, zeros, true)
+                                    : Derivative{network.forward(levels, inputs), zeros};
+  const double chain = model.shape_feature_slope();
+  for (std::size_t i = 0; i < inputs.size(); ++i)
+    flow.tables.emplace_back(Sensitive(table.output[i], table.tangent[i] * chain), 0.0);
+  return flow;
+}
+
+}  // namespace
+
+SnapshotLikelihood::SnapshotLikelihood(const Model& model, Backend& backend, const Samples& samples,
+                                       const FlowOptions& options)
+    : model_(model), backend_(backend), samples_(samples), options_(with_row_steps(model, options)) {
+  require_density(model.problem);
+  if (samples.dims() > 1) return;
+  flow_ = flow_of(model, backend);
+  const std::vector<double>& k0s = model.problem.entrance().k0_set().values;
+  std::vector<Level> levels;
+  for (const double variance : log_spaced(model.settings.noise_floor, 1, 12))
+    levels.push_back(model.level(variance, k0s.empty() ? 0 : k0s.back()));
+  knots_ = choose_knots(*flow_, model, levels);
+  gather_onto_nodes(model.problem.entrance().axis_variance(0));
+}
+
+void SnapshotLikelihood::gather_onto_nodes(double variance_hint) {
+  const int count = model_.smoothness() > 0 ? 256 : 2048;
+  const std::vector<float> x = model_.problem.entrance().frame().to_model(samples_.values);
+  // A row beyond the nodes is a node of its own, so that a wild one cannot coarsen them.
+  const double scale = std::sqrt(variance_hint);
+  const double limit = model_.problem.entrance().axis_extent(0) + 6;
+  const auto [least, most] = std::minmax_element(x.begin(), x.end());
+  const double low = std::asinh(std::clamp<double>(*least, -limit, limit) / scale) - 0.05;
+  const double high = std::asinh(std::clamp<double>(*most, -limit, limit) / scale) + 0.05;
+  for (const double u : linear_spaced(low, high, count)) nodes_.push_back(scale * std::sinh(u));
+  weights_.resize(count);
+  for (const double value : x) {
+    if (std::abs(value) > limit) {
+      nodes_.push_back(value);
+      weights_.push_back(1);
+      continue;
+    }
+    const auto at =
+        math::cubic_stencil((std::asinh(value / scale) - low) / (high - low) * (count - 1), count);
+    int node = at.first;
+    for (const double weight : {at.w0, at.w1, at.w2, at.w3}) weights_[node++] += weight;
+  }
+}
+
+Evaluation SnapshotLikelihood::on_nodes(double variance, double k0, Slope slope) const {
+  const bool along_k0 = slope == Slope::kLogK0;
+  const SensitiveFlow flow = sensitive_flow(
+      model_, *flow_, route_of(model_, options_, variance, std::vector{1.0}), knots_, k0, along_k0);
+  const auto terminal_at = [&](double factor) { return model_.problem.exact_marginal(0, 1, k0 * factor); };
+  constexpr double kStep = 1e-4;  // the terminal density is a closed form in double precision
+  const Mixture terminal = terminal_at(1);
+  const Mixture above = along_k0 ? terminal_at(std::exp(kStep)) : terminal;
+  const Mixture below = along_k0 ? terminal_at(std::exp(-kStep)) : terminal;
+
+  std::vector<Evaluation> terms(nodes_.size());
+  cpu::parallel_for(std::ssize(nodes_), [&](Index n) {
+    if (weights_[n] == 0) return;
+    const auto [x, log_volume] = flow.carry(nodes_[n], slope == Slope::kVariance);
+    const Mixture::Density end = terminal.density(x.primal);
+    terms[n] = {end.log_density + log_volume.primal, end.score * x.tangent + log_volume.tangent};
+    if (along_k0)
+      terms[n].slope +=
+          (above.density(x.primal).log_density - below.density(x.primal).log_density) / (2 * kStep);
+  });
+  Evaluation total{-static_cast<double>(samples_.rows()) * std::log(model_.problem.entrance().frame().scale),
+                   0};
+  for (std::size_t n = 0; n < terms.size(); ++n) {
+    total.value += weights_[n] * terms[n].value;
+    total.slope += weights_[n] * terms[n].slope;
+  }
+  return total;
+}
+
+// Several coordinates come from samples, so only the variance can vary. Its slope is a central difference.
+Evaluation SnapshotLikelihood::on_rows(double variance, Slope slope) const {
+  const Clock& clock = model_.problem.clock();
+  const auto total = [&](double at) {
+    const std::vector<double> values =
+        log_likelihood(model_, backend_, clock.time(clock.law->inverse(at)), samples_.values, options_);
+    return std::accumulate(values.begin(), values.end(), 0.0);
+  };
+  if (slope == Slope::kNone) return {total(variance), 0};
+  const double low = 0.99 * variance;
+  const double high = std::min(1.0, 1.01 * variance + 1e-12);
+  const double at_low = total(low);
+  const double at_high = total(high);
+  return {std::lerp(at_low, at_high, (variance - low) / (high - low)), (at_high - at_low) / (high - low)};
+}
+
+Evaluation SnapshotLikelihood::evaluate(double variance, double k0, Slope slope) const {
+  throw_if_interrupted();
+  return flow_ ? on_nodes(variance, k0, slope) : on_rows(variance, slope);
+}
+
+}  // namespace varclock

@@ -1,0 +1,84 @@
+#include "kernels/cuda/backend.hpp"
+
+#include "kernels/cuda/blas_library.hpp"
+#include "kernels/cuda/context.hpp"
+#include "kernels/cuda/parts.hpp"
+
+namespace varclock::cuda {
+namespace {
+
+std::string describe(const cudaDeviceProp& device) {
+  return std::string(device.name) + ", sm_" + std::to_string(10 * device.major + device.minor) + ", " +
+         std::to_string(device.totalGlobalMem >> 20U) + " MiB";
+}
+
+std::string dotted(int version) {
+  return version == 0 ? "none" : std::to_string(version / 1000) + "." + std::to_string(version % 1000 / 10);
+}
+
+class CudaBackend final : public Backend {
+ public:
+  CudaBackend(int device, bool tf32) : context_(std::make_shared<Context>(device, tf32)), tf32_(tf32) {}
+
+  std::string name() const override {
+    return "cuda:" + std::to_string(context_->device()) + " (" + describe(context_->properties()) +
+           (tf32_ ? ", tf32)" : ", fp32)");
+  }
+  std::unique_ptr<Training> training(TrainingPlan plan, TrainingState state) override {
+    const Scope scope(*context_, "set up training");
+    return make_training(context_, std::move(plan), state);
+  }
+  std::unique_ptr<Flow> flow(const FlowPlan& plan) override {
+    const Scope scope(*context_, "set up flow");
+    return make_flow(context_, plan);
+  }
+  void sort(std::span<double> values) override {
+    const Scope scope(*context_, "sort");
+    sort_on_device(*context_, values);
+  }
+
+ private:
+  std::shared_ptr<Context> context_;
+  bool tf32_;
+};
+
+}  // namespace
+
+Survey survey() {
+  int count = 0;
+  const cudaError_t status = cudaGetDeviceCount(&count);
+  if (status != cudaSuccess || count == 0) {
+    return {{},
+            std::string("no GPU can be used (") + cudaGetErrorString(status) +
+                "); it needs an NVIDIA GPU, Turing or later, and a driver for CUDA " +
+                dotted(CUDART_VERSION) + ", which nvidia-smi shows"};
+  }
+  Survey found;
+  for (int device = 0; device < count; ++device) {
+    cudaDeviceProp properties{};
+    check(cudaGetDeviceProperties(&properties, device), "reading a GPU's properties");
+    found.devices.push_back(describe(properties));
+  }
+  return found;
+}
+
+std::string versions() {
+  int driver = 0;
+  check(cudaDriverGetVersion(&driver), "reading the driver's version");
+  std::string text = "runtime " + dotted(CUDART_VERSION) + ", driver " + dotted(driver) + ", cuBLAS ";
+  try {
+    int major = 0;
+    int minor = 0;
+    check(blas_library().get_property(MAJOR_VERSION, &major), "reading its version");
+    check(blas_library().get_property(MINOR_VERSION, &minor), "reading its version");
+    return text + std::to_string(major) + "." + std::to_string(minor);
+  } catch (const std::runtime_error& error) {
+    return text + "none (" + error.what() + ")";
+  }
+}
+
+std::unique_ptr<Backend> make_backend(int device, bool tf32) {
+  return std::make_unique<CudaBackend>(device, tf32);
+}
+
+}  // namespace varclock::cuda

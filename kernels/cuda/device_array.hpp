@@ -1,0 +1,61 @@
+// An array in device memory. Copies are ordered on the context's stream, and end before they return.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "kernels/cuda/context.hpp"
+
+namespace varclock::cuda {
+
+template <class T>
+class DeviceArray {
+ public:
+  explicit DeviceArray(const Context& context, Index size = 0) : context_(context) { resize(size); }
+  DeviceArray(const Context& context, std::span<const T> values) : context_(context) { upload(values); }
+
+  // The contents are lost. Memory is kept when the array shrinks.
+  void resize(Index size) {
+    if (size > capacity_) {
+      memory_.reset();
+      size_ = capacity_ = 0;
+      void* memory = nullptr;
+      check(cudaMalloc(&memory, size * sizeof(T)), "allocating device memory");
+      memory_.reset(static_cast<T*>(memory));
+      capacity_ = size;
+    }
+    size_ = size;
+  }
+
+  void upload(std::span<const T> values) {
+    resize(std::ssize(values));
+    copy(data(), values.data(), cudaMemcpyHostToDevice);
+  }
+  void download(T* values) const { copy(values, data(), cudaMemcpyDeviceToHost); }
+  std::vector<T> download() const {
+    std::vector<T> values(size_);
+    download(values.data());
+    return values;
+  }
+  void zero() {
+    if (size_ > 0) check(cudaMemsetAsync(data(), 0, size_ * sizeof(T), context_.stream()), "clearing memory");
+  }
+
+  T* data() const { return memory_.get(); }
+  Index size() const { return size_; }
+
+ private:
+  void copy(T* to, const T* from, cudaMemcpyKind kind) const {
+    if (size_ == 0) return;
+    check(cudaMemcpyAsync(to, from, size_ * sizeof(T), kind, context_.stream()), "copying");
+    context_.synchronise();
+  }
+
+  const Context& context_;
+  std::unique_ptr<T, Release<cudaFree>> memory_;
+  Index size_ = 0, capacity_ = 0;
+};
+
+using DeviceFloats = DeviceArray<float>;
+
+}  // namespace varclock::cuda

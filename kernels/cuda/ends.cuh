@@ -1,0 +1,56 @@
+// The input and output layers. They are at most 16 wide, which is too thin for cuBLAS.
+#pragma once
+
+#include "kernels/cuda/norm_film_silu.cuh"
+#include "kernels/cuda/output_layer.cuh"
+
+namespace varclock::cuda {
+
+// wide[row] = bias + thin[row] matrix. It is the input layer, and the output layer's transpose.
+__global__ void widen(NetworkShape net, Tiling tiling, const float* matrix, const float* bias,
+                      const float* thin, float* wide) {
+  const Tile tile = tiling.tile(blockIdx.x);
+  const unsigned channel = 4 * threadIdx.x;
+  for (Index row = tile.first_row + threadIdx.y; row < tile.first_row + tile.rows; row += blockDim.y) {
+    Quad sum = bias != nullptr ? Quad::load(bias + channel) : Quad::all(0);
+    for (int j = 0; j < net.dims; ++j)
+      sum = sum + Quad::load(matrix + j * net.width + channel) * thin[row * net.dims + j];
+    sum.store(wide + row * net.width + channel);
+  }
+}
+
+__global__ void output_forward(NetworkShape net, Index rows, const float* weights, const float* h,
+                               bool tangent, float* outputs) {
+  const Index row = warp_index();
+  if (row >= rows) return;
+  const float output = output_layer(net, weights, h + row * net.width, tangent);
+  if (lane_index() < net.dims) outputs[row * net.dims + lane_index()] = output;
+}
+
+// The gradients of either end's matrix and bias, for one tile. One thread for each channel.
+__global__ void ends_backward(NetworkShape net, Tiling tiling, bool is_input, const float* thin,
+                              const float* wide, float* tile_sums) {
+  const Tile tile = tiling.tile(blockIdx.x);
+  const TileSums layout{net};
+  const auto c = static_cast<int>(threadIdx.x);
+  float* sums = tile_sums + Index{blockIdx.x} * layout.size();
+  const auto over_rows = [&](auto term) {
+    float sum = 0;
+    for (int i = 0; i < tile.rows; ++i) sum += term(tile.first_row + i);
+    return sum;
+  };
+  float* matrix = sums + layout.parameter(is_input ? net.input_weight() : net.output_weight());
+  for (int j = 0; j < net.dims; ++j) {
+    matrix[j * net.width + c] =
+        over_rows([&](Index row) { return thin[row * net.dims + j] * wide[row * net.width + c]; });
+  }
+  if (is_input) {
+    sums[layout.parameter(net.input_bias()) + c] =
+        over_rows([&](Index row) { return wide[row * net.width + c]; });
+  } else if (c < kMaxDims) {
+    sums[layout.output_bias() + c] =
+        over_rows([&](Index row) { return c < net.dims ? thin[row * net.dims + c] : 0.0F; });
+  }
+}
+
+}  // namespace varclock::cuda

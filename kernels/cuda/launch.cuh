@@ -1,0 +1,47 @@
+// Launching a kernel, and what a thread knows of its place.
+#pragma once
+
+#include <cuda_runtime.h>
+
+#include <climits>
+
+#include "kernels/cuda/context.hpp"
+
+namespace varclock::cuda {
+
+inline constexpr int kWarp = 32;
+inline constexpr int kBlock = 256;
+
+struct Grid {
+  Index blocks;
+  dim3 threads = kBlock;
+  std::size_t shared_bytes = 0;
+};
+
+// At least `count` threads.
+inline Grid threads_for(Index count, std::size_t shared_bytes = 0) {
+  return {ceil_div(count, kBlock), kBlock, shared_bytes};
+}
+
+template <class... Parameters, class... Arguments>
+void launch(const Context& context, void (*kernel)(Parameters...), const Grid& grid, Arguments... arguments) {
+  if (grid.blocks == 0) return;
+  if (grid.blocks > INT_MAX) throw std::runtime_error("a launch has more blocks than CUDA allows");
+  cudaLaunchConfig_t config{};
+  config.gridDim = dim3(static_cast<unsigned>(grid.blocks));
+  config.blockDim = grid.threads;
+  config.dynamicSmemBytes = grid.shared_bytes;
+  config.stream = context.stream();
+  check(cudaLaunchKernelEx(&config, kernel, arguments...), "launching a kernel");
+}
+
+__device__ inline Index thread_index() { return Index{blockIdx.x} * blockDim.x + threadIdx.x; }
+
+extern __shared__ float4 shared_storage[];
+
+template <class T>
+__device__ inline T* shared_memory() {
+  return reinterpret_cast<T*>(shared_storage);
+}
+
+}  // namespace varclock::cuda

@@ -1,0 +1,53 @@
+// The FiLM-MLP on the device. It only queues work. Every pointer here is to device memory.
+#pragma once
+
+#include "kernels/cuda/device_array.hpp"
+#include "kernels/cuda/tiles.hpp"
+#include "kernels/math/level.hpp"
+
+namespace varclock::cuda {
+
+class Network {
+ public:
+  enum class Mode { kForward, kDerivative, kTraining };
+
+  Network(const Context& context, const NetworkShape& net, const float* weights);
+
+  // The only call that allocates. The others then work on these rows.
+  void prepare(const Tiling& tiling, Mode mode);
+  void condition(const Level* levels, bool along_shape = false);
+
+  // These stop before the output layer, and return its input. The second puts the tangents after the values.
+  const float* forward(const float* inputs);
+  const float* forward_derivative(const float* inputs, const float* direction);
+  void output(const float* h, bool tangent, float* outputs) const;
+  // After a forward pass in training mode. Sets every entry of `gradient`.
+  void backward(const float* inputs, const float* output_gradients, float* gradient);
+
+ private:
+  Index state_size() const { return tiling_.rows() * net_.width; }
+  // Only training keeps each block's state.
+  float* state(int block) const {
+    return states_.data() + (mode_ == Mode::kTraining ? block * state_size() : 0);
+  }
+  Matrix linear(int block, bool transposed) const {
+    return {weights_ + net_.linear_weight(block), net_.width, transposed};
+  }
+  void fold(bool tangent, float* folded);
+  void sum_tiles(float* gradient);
+  void condition_backward(float* gradient);
+
+  const Context& context_;
+  NetworkShape net_;
+  const float* weights_;
+  Tiling tiling_;
+  Mode mode_ = Mode::kForward;
+  const Level* levels_ = nullptr;
+  bool along_shape_ = false;
+  DeviceFloats embeddings_{context_}, film_{context_}, folded_{context_}, folded_tangent_{context_};
+  DeviceFloats states_{context_}, activation_{context_};
+  DeviceFloats state_gradients_{context_}, tile_sums_{context_}, level_sums_{context_};
+  DeviceFloats folded_gradient_{context_}, feature_gradient_{context_};
+};
+
+}  // namespace varclock::cuda

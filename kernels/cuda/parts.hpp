@@ -1,0 +1,20 @@
+// What the .cu files give the back end.
+#pragma once
+
+#include <memory>
+
+#include "kernels/backend.hpp"
+#include "kernels/cuda/context.hpp"
+
+namespace varclock::cuda {
+
+std::unique_ptr<Training> make_training(std::shared_ptr<Context> context, TrainingPlan plan,
+                                        const TrainingState& state);
+std::unique_ptr<Flow> make_flow(std::shared_ptr<Context> context, const FlowPlan& plan);
+
+void sort_on_device(const Context& context, std::span<double> values);
+// `positions` is [count][direction.size()], on the device.
+PowerSums power_sums_on_device(const Context& context, const float* positions, Index count,
+                               std::span<const float> direction);
+
+}  // namespace varclock::cuda

@@ -1,0 +1,50 @@
+// Runs the CUDA source on the CPU. It is test equipment, and says nothing of a GPU's speed.
+#pragma once
+
+#include <cuda_runtime.h>
+
+#include <cstdint>
+#include <functional>
+#include <set>
+#include <string>
+#include <vector>
+
+namespace varclock::emulator {
+
+inline constexpr std::size_t kSharedBytes = 48 << 10;
+
+// Of blocks, of a block's warps and of a warp's lanes. A warp runs as far ahead as barriers let it.
+enum class Order { kRising, kFalling, kRandom };
+void set_order(Order order, std::uint64_t seed = 0);
+
+struct Counters {
+  std::int64_t kernels = 0, products = 0, graphs = 0, allocations = 0, copies = 0, waits = 0;
+  double product_flops = 0;
+};
+
+Counters& counters();
+// Demangled.
+std::set<std::string> launched_kernels();
+
+// The rest is for the emulator's own parts.
+
+// Keeps the message for cudaGetErrorString.
+cudaError_t fault(const std::string& message);
+bool is_device_memory(const void* pointer, std::size_t bytes);
+// Runs the work now, or records it if the stream is being captured.
+cudaError_t submit(cudaStream_t stream, std::function<cudaError_t()> work);
+cudaError_t launch_grid(const cudaLaunchConfig_t& config, const void* kernel,
+                        const std::vector<const void*>& pointers, std::function<void()> body);
+
+void barrier(const char* file, int line);
+// Gives `bits` to the warp, and takes those of the lane `source`.
+std::uint64_t exchange(unsigned mask, std::uint64_t bits, int source);
+int lane();
+
+}  // namespace varclock::emulator
+
+// In our namespace, because cuRAND's header declares two of them as global constants.
+namespace varclock {
+inline uint3 threadIdx, blockIdx;
+inline dim3 blockDim, gridDim;
+}  // namespace varclock

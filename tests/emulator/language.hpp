@@ -1,0 +1,56 @@
+// CUDA's extensions to C++, for the host compiler. Include it before any .cu or .cuh file. Types and
+// declarations come from the toolkit's own headers.
+#pragma once
+
+#define __global__
+#define __device__
+#define __shared__
+#define __grid_constant__
+#define QUALIFIERS static inline
+#define THRUST_DEVICE_SYSTEM THRUST_DEVICE_SYSTEM_CPP
+
+#include <cstring>
+#include <type_traits>
+
+#include "tests/emulator/emulator.hpp"
+
+#define __syncthreads() ::varclock::emulator::barrier(__FILE__, __LINE__)
+#define cudaLaunchKernelEx ::varclock::emulator::launch_kernel
+
+template <class T>
+T __shfl_sync(unsigned mask, T value, int source) {
+  std::uint64_t bits = 0;
+  std::memcpy(&bits, &value, sizeof value);
+  bits = varclock::emulator::exchange(mask, bits, source % 32);
+  std::memcpy(&value, &bits, sizeof value);
+  return value;
+}
+
+template <class T>
+T __shfl_xor_sync(unsigned mask, T value, int lane_mask) {
+  return __shfl_sync(mask, value, varclock::emulator::lane() ^ lane_mask);
+}
+
+// Threads change over only at barriers and shuffles, so this is atomic.
+template <class T>
+T atomicAdd(T* address, T value) {
+  const T old = *address;
+  *address = old + value;
+  return old;
+}
+
+namespace varclock::emulator {
+
+// Arguments are copied now, as a launch or a graph does.
+template <class... Parameters>
+cudaError_t launch_kernel(const cudaLaunchConfig_t* config, void (*kernel)(Parameters...),
+                          std::type_identity_t<Parameters>... arguments) {
+  const auto address = []<class T>(const T& argument) -> const void* {
+    if constexpr (std::is_pointer_v<T>) return argument;
+    return nullptr;
+  };
+  return launch_grid(*config, reinterpret_cast<const void*>(kernel), {address(arguments)...},
+                     [=] { kernel(arguments...); });
+}
+
+}  // namespace varclock::emulator

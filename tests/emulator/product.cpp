@@ -1,0 +1,11 @@
+// The product's CUDA source, unchanged, for the host compiler.
+#include "tests/emulator/language.hpp"
+
+// NOLINTBEGIN(bugprone-suspicious-include)
+#include "kernels/cuda/backend.cpp"
+#include "kernels/cuda/context.cpp"
+#include "kernels/cuda/flow.cu"
+#include "kernels/cuda/network.cu"
+#include "kernels/cuda/statistics.cu"
+#include "kernels/cuda/training.cu"
+// NOLINTEND(bugprone-suspicious-include)

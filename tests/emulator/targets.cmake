@@ -1,0 +1,32 @@
+# The emulator's objects define all that varclock_cuda and the CUDA runtime do, so the linker takes nothing
+# from those archives.
+find_package(Boost 1.74 REQUIRED COMPONENTS context)
+
+function(varclock_emulator target)
+  add_library(${target} OBJECT emulator/product.cpp emulator/threads.cpp emulator/runtime.cpp emulator/blas.cpp)
+  varclock_configure(${target})
+  target_include_directories(${target} SYSTEM PUBLIC ${VARCLOCK_CUDA_INCLUDES})
+  # Device code reads floats as float4, as CUDA allows.
+  target_compile_options(${target} PRIVATE -fno-strict-aliasing ${ARGN})
+  target_link_libraries(${target} PUBLIC Boost::context ${CMAKE_DL_LIBS})
+endfunction()
+
+varclock_emulator(varclock_emulator -O2)
+add_executable(varclock-emulated)
+target_link_libraries(varclock-emulated PRIVATE varclock_emulator varclock_subcommands)
+
+# UBSan's alignment check stands for the GPU's fault on a misaligned vector load.
+set(checks -fsanitize=address,alignment -fno-sanitize-recover=all)
+varclock_emulator(varclock_checked_emulator -O1 ${checks})
+varclock_test_sources(varclock_emulated_cases emulated/*.cpp)
+set_target_properties(varclock_emulated_cases PROPERTIES UNITY_BUILD OFF)
+target_link_libraries(varclock_emulated_cases PUBLIC varclock_checked_emulator)
+set_source_files_properties(emulated/faults_test.cpp PROPERTIES COMPILE_OPTIONS -fsanitize=address)
+add_executable(varclock-emulator-tests)
+target_link_libraries(varclock-emulator-tests PRIVATE varclock_checked_emulator varclock_emulated_cases
+                      varclock_backend_cases varclock_test_support)
+target_link_options(varclock-emulator-tests PRIVATE ${checks})
+# So that a kernel's address leads to its name.
+set_target_properties(varclock-emulated varclock-emulator-tests PROPERTIES ENABLE_EXPORTS ON)
+
+add_test(NAME emulator COMMAND varclock-emulator-tests --order-by=suite --test-suite-exclude=fatal)
