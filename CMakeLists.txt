@@ -8,6 +8,8 @@ option(VARCLOCK_UNITY "Compile sources in batches: faster from scratch, slower a
 option(VARCLOCK_WERROR "Treat compiler warnings as errors" OFF)
 option(VARCLOCK_SANITIZE "Build everything with AddressSanitizer and UBSan" OFF)
 
+option(VARCLOCK_FUZZ "Build the libFuzzer targets in place of the tests" OFF)
+
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
@@ -28,6 +30,9 @@ find_package(CLI11 REQUIRED)
 find_package(nlohmann_json REQUIRED)
 find_package(fmt REQUIRED)
 find_package(ZLIB REQUIRED)
+find_package(HDF5 REQUIRED COMPONENTS C)
+find_path(NANOFLANN_INCLUDE_DIR nanoflann.hpp REQUIRED)
+find_path(KISSFFT_INCLUDE_DIR kissfft/kissfft.hh REQUIRED)
 
 # Each layer links only the one below it, so a wrong-way dependency fails to link.
 add_subdirectory(kernels)
@@ -40,3 +45,13 @@ if(VARCLOCK_TESTS)
   enable_testing()
   add_subdirectory(tests)
 endif()
+include(cmake/install.cmake)
+
+# For cmake/lint.sh, which reads batches of sources that the build does not know.
+set(lint_flags ${HDF5_INCLUDE_DIRS} ${VARCLOCK_CUDA_INCLUDES} ${VARCLOCK_MPI_INCLUDES})
+list(TRANSFORM lint_flags PREPEND -isystem)
+if(VARCLOCK_MPIEXEC)
+  list(APPEND lint_flags -DVARCLOCK_MPI -DOMPI_SKIP_MPICXX)
+endif()
+list(JOIN lint_flags "\n" lint_flags)
+file(WRITE ${PROJECT_BINARY_DIR}/lint-flags.txt "${lint_flags}\n")

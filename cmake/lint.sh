@@ -5,26 +5,44 @@ build_dir=$1
 
 sources() { git ls-files --cached --others --exclude-standard -- "$@"; }
 
-sources '*.cpp' '*.hpp' '*.inl' '*.cu' '*.cuh' '*.h' | xargs clang-format --dry-run --Werror
+sources '*.cpp' '*.hpp' '*.inl' '*.cu' '*.cuh' | xargs clang-format --dry-run --Werror
 sources '*.sh' run .ci/run | xargs shellcheck --external-sources
+python_tools=$build_dir/lint-venv/bin
+"$python_tools/ruff" format --check --quiet experiments/peers
+"$python_tools/ruff" check --quiet experiments/peers
+"$python_tools/mypy" --config-file experiments/peers/pyproject.toml experiments/peers
 
 # clang-tidy spends its time in library headers, so it reads each group of sources as one file.
 batches=$build_dir/lint
 rm -rf "$batches"
 mkdir -p "$batches"
 batch() {
-  local name=$1
+  local name=$1 number=0 file
   shift
-  sources "$@" | sed 's|.*|#include "&"  // NOLINT(bugprone-suspicious-include)|' >"$batches/$name.cpp"
+  for file in $(sources "$@"); do
+    number=$((number + 1))
+    echo "#define main main_$number"
+    echo "#define LLVMFuzzerTestOneInput fuzz_$number"
+    echo "#include \"$file\"  // NOLINT(bugprone-suspicious-include)"
+    printf '#undef main\n#undef LLVMFuzzerTestOneInput\n'
+  done >"$batches/$name.cpp"
 }
 batch 1-library 'host/*.cpp' 'nn/*.cpp' 'kernels/cpu/*.cpp' ':!kernels/cpu/*_kernels.cpp'
-batch 2-tests 'tests/*.cpp' ':!tests/support/main.cpp'
-batch 3-bench 'experiments/bench/*.cpp'
+batch 2-tests 'tests/*.cpp' ':!tests/support/main.cpp' ':!tests/emulat*'
+batch 3-programs 'experiments/*.cpp' 'examples/*.cpp'
 batch 4-network kernels/cpu/network_kernels.cpp
-batch 5-points kernels/cpu/point_kernels.cpp tests/support/main.cpp
+batch 5-points kernels/cpu/point_kernels.cpp tests/support/main.cpp kernels/cuda/absent.cpp
 
 flags=(-std=c++20 -I. -fopenmp -Wall -Wextra -Wshadow -DHWY_COMPILE_ONLY_STATIC -march=skylake-avx512
-  -DDOCTEST_CONFIG_SUPER_FAST_ASSERTS '-DVARCLOCK_VERSION=""' '-DVARCLOCK_SOURCE_DIR=""' '-DVARCLOCK_BIN_DIR=""')
+  -DDOCTEST_CONFIG_SUPER_FAST_ASSERTS)
+for name in VERSION SOURCE_DIR BIN_DIR CUDA_LIBRARY_DIR MPIEXEC; do flags+=("-DVARCLOCK_$name=\"\""); done
+while read -r flag; do flags+=("$flag"); done <"$build_dir/lint-flags.txt"
+# The .cu files are read as the emulator compiles them.
+if grep -q cuda "$build_dir/lint-flags.txt"; then
+  batch 6-cuda tests/emulator/product.cpp kernels/cuda/blas_library.cpp
+  batch 7-emulator 'tests/emulat*.cpp' ':!tests/emulator/product.cpp'
+  sed -i '1i #include "tests/emulator/language.hpp"' "$batches/7-emulator.cpp"
+fi
 find "$batches" -name '*.cpp' | sort |
   xargs -P "$(nproc)" -I {} clang-tidy --quiet --config-file=.clang-tidy {} -- "${flags[@]}"
 echo "lint: clean"

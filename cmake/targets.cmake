@@ -8,6 +8,10 @@ if(VARCLOCK_SANITIZE)
   add_link_options(${VARCLOCK_SANITIZERS})
 endif()
 
+if(VARCLOCK_FUZZ)
+  add_compile_options(-fsanitize=fuzzer-no-link)
+endif()
+
 function(varclock_configure target)
   # Without the last two, no loop with a square root or a comparison is vectorised. Neither changes a result.
   target_compile_options(${target} PRIVATE

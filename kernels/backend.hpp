@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "kernels/math/adamw.hpp"
+#include "kernels/math/boris.hpp"
 #include "kernels/math/draw.hpp"
 #include "kernels/math/layout.hpp"
 #include "kernels/math/moments.hpp"
@@ -110,6 +111,14 @@ struct FlowPlan {
   std::span<const float> entrance;  // must outlive the Flow
 };
 
+// A magnetic field on the device.
+class Tracer {
+ public:
+  virtual ~Tracer() = default;
+
+  virtual void advance(std::span<TestParticle> particles, const BorisStep& step, Index steps) = 0;
+};
+
 class Backend {
  public:
   virtual ~Backend() = default;
@@ -117,6 +126,8 @@ class Backend {
   virtual std::string name() const = 0;
   virtual std::unique_ptr<Training> training(TrainingPlan plan, TrainingState state) = 0;
   virtual std::unique_ptr<Flow> flow(const FlowPlan& plan) = 0;
+  // The values must outlive the Tracer.
+  virtual std::unique_ptr<Tracer> tracer(const FieldGrid& grid, std::span<const float> values) = 0;
   virtual void sort(std::span<double> values) = 0;
 };
 

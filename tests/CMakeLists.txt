@@ -1,3 +1,8 @@
+if(VARCLOCK_FUZZ)
+  include(fuzz/targets.cmake)
+  return()
+endif()
+
 find_package(doctest REQUIRED)
 
 function(varclock_test_sources target)
@@ -18,13 +23,21 @@ set_source_files_properties(support/main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSI
 varclock_test_sources(varclock_backend_cases backend/*.cpp)
 varclock_test_sources(varclock_host_cases host/*.cpp cli/*.cpp native_backends.cpp)
 
+target_link_libraries(varclock_host_cases PUBLIC hdf5::hdf5)
+if(VARCLOCK_MPIEXEC)
+  target_compile_definitions(varclock_host_cases PRIVATE VARCLOCK_MPIEXEC="${VARCLOCK_MPIEXEC}")
+endif()
+
 add_executable(varclock-tests)
 target_link_libraries(varclock-tests PRIVATE varclock_host_cases varclock_backend_cases varclock_test_support)
 
-foreach(suite IN ITEMS backend transport io surrogate cli)
+set(suites backend transport io plasma surrogate cli)
+if(VARCLOCK_EXPERIMENTS)
+  list(APPEND suites figures)
+endif()
+foreach(suite IN LISTS suites)
   add_test(NAME ${suite} COMMAND varclock-tests --test-suite=${suite})
-  list(APPEND suites ${suite})
-endforeach()
+  endforeach()
 # The tests use every core themselves. A suite that matches no case is a mistake.
 set_tests_properties(${suites} PROPERTIES RUN_SERIAL ON FAIL_REGULAR_EXPRESSION "test cases: +0 ")
 

@@ -49,5 +49,7 @@ Problem standard_problem();
 
 void kernels(Bench& bench);
 void commands(Bench& bench);
+void observations(Bench& bench);
+void plasma(Bench& bench);
 
 }  // namespace varclock::bench

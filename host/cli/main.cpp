@@ -18,6 +18,10 @@ constexpr Subcommand kSubcommands[] = {
     {"logp", "the log density of observed rows", logp_command},
     {"transport", "carry observed rows to an earlier or a later time", transport_command},
     {"infer", "fit K0 and tau_c to snapshots, with intervals", infer_command},
+    {"validate", "compare the model with observed snapshots", validate_command},
+    {"tracks", "turn particle tracks into entrance steps and a variance table", tracks_command},
+    {"field", "make a synthetic turbulent magnetic field", field_command},
+    {"trace", "push protons through a magnetic field", trace_command},
     {"info", "describe a model file", info_command},
     {"doctor", "list the devices and check the back ends against each other", doctor_command},
 };

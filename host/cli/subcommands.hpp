@@ -11,6 +11,10 @@ void moments_command(Arguments arguments);
 void logp_command(Arguments arguments);
 void transport_command(Arguments arguments);
 void infer_command(Arguments arguments);
+void validate_command(Arguments arguments);
+void tracks_command(Arguments arguments);
+void field_command(Arguments arguments);
+void trace_command(Arguments arguments);
 void info_command(Arguments arguments);
 void doctor_command(Arguments arguments);
 

@@ -21,6 +21,9 @@ class CpuBackend final : public Backend {
     return make_training(std::move(plan), std::move(state));
   }
   std::unique_ptr<Flow> flow(const FlowPlan& plan) override { return make_flow(plan); }
+  std::unique_ptr<Tracer> tracer(const FieldGrid& grid, std::span<const float> values) override {
+    return make_tracer(grid, values);
+  }
   void sort(std::span<double> values) override { std::sort(values.begin(), values.end()); }
 };
 

@@ -19,5 +19,6 @@ bool use_simd_target(const std::string& name);
 
 std::unique_ptr<Training> make_training(TrainingPlan plan, TrainingState state);
 std::unique_ptr<Flow> make_flow(const FlowPlan& plan);
+std::unique_ptr<Tracer> make_tracer(const FieldGrid& grid, std::span<const float> values);
 
 }  // namespace varclock::cpu

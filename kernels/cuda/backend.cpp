@@ -32,6 +32,10 @@ class CudaBackend final : public Backend {
     const Scope scope(*context_, "set up flow");
     return make_flow(context_, plan);
   }
+  std::unique_ptr<Tracer> tracer(const FieldGrid& grid, std::span<const float> values) override {
+    const Scope scope(*context_, "upload field");
+    return make_tracer(context_, grid, values);
+  }
   void sort(std::span<double> values) override {
     const Scope scope(*context_, "sort");
     sort_on_device(*context_, values);

@@ -11,6 +11,8 @@ namespace varclock::cuda {
 std::unique_ptr<Training> make_training(std::shared_ptr<Context> context, TrainingPlan plan,
                                         const TrainingState& state);
 std::unique_ptr<Flow> make_flow(std::shared_ptr<Context> context, const FlowPlan& plan);
+std::unique_ptr<Tracer> make_tracer(std::shared_ptr<Context> context, const FieldGrid& grid,
+                                    std::span<const float> values);
 
 void sort_on_device(const Context& context, std::span<double> values);
 // `positions` is [count][direction.size()], on the device.

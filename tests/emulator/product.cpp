@@ -7,5 +7,6 @@
 #include "kernels/cuda/flow.cu"
 #include "kernels/cuda/network.cu"
 #include "kernels/cuda/statistics.cu"
+#include "kernels/cuda/tracer.cu"
 #include "kernels/cuda/training.cu"
 // NOLINTEND(bugprone-suspicious-include)

@@ -1,0 +1,34 @@
+# What cmake --install and CPack deliver.
+include(CMakePackageConfigHelpers)
+
+set_target_properties(varclock_host PROPERTIES EXPORT_NAME varclock)
+install(TARGETS varclock ${VARCLOCK_PROGRAMS})
+install(TARGETS varclock_host varclock_nn varclock_kernels varclock_cuda EXPORT varclock-targets)
+install(DIRECTORY host nn kernels DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/varclock FILES_MATCHING PATTERN *.hpp
+        REGEX "/(cli|cuda|simd|studies)$" EXCLUDE)
+install(FILES README.md LICENSE CITATION.cff TYPE DOC)
+install(DIRECTORY docs examples TYPE DOC)
+if(VARCLOCK_HAS_CUDA)
+  # So that a program links against the library on a machine without the toolkit.
+  install(FILES ${VARCLOCK_CUDART} DESTINATION ${CMAKE_INSTALL_LIBDIR}/varclock)
+endif()
+
+set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/varclock)
+install(EXPORT varclock-targets NAMESPACE varclock:: DESTINATION ${package_dir})
+configure_package_config_file(cmake/varclock-config.cmake.in varclock-config.cmake
+                              INSTALL_DESTINATION ${package_dir})
+write_basic_package_version_file(varclock-config-version.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES ${PROJECT_BINARY_DIR}/varclock-config.cmake ${PROJECT_BINARY_DIR}/varclock-config-version.cmake
+        DESTINATION ${package_dir})
+
+if(PROJECT_IS_TOP_LEVEL)
+  set(CPACK_GENERATOR DEB TGZ)
+  set(CPACK_PACKAGE_CONTACT "The varclock developers")
+  set(CPACK_STRIP_FILES ON)
+  set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+  set(CPACK_DEBIAN_PACKAGE_SECTION science)
+  set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+  set(CPACK_DEBIAN_PACKAGE_DEPENDS "gnuplot-nox | gnuplot, fonts-dejavu-core")
+  set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "libfmt-dev, libhdf5-dev, libhwy-dev, zlib1g-dev")
+  include(CPack)
+endif()

@@ -1,0 +1,24 @@
+#!/usr/bin/env bash
+# Run by ./run profile, with the build folder, then perhaps a command to profile in place of the default.
+set -euo pipefail
+out=$1/profile
+varclock=$1/bin/varclock
+shift
+mkdir -p "$out"
+if (($# == 0)); then
+  set -- "$varclock" train --student-t 0.5,1,1.5 --law telegraph:0.2 --net paper --recipe paper --dense \
+    --steps 50 --device cuda --out "$out/model.safetensors"
+fi
+
+if command -v nsys >/dev/null; then
+  nsys profile --trace cuda,nvtx,cublas --cuda-graph-trace node --stats true --force-overwrite true \
+    --output "$out/timeline" "$@"
+else
+  echo "Nsight Systems (nsys) is missing, so there is no timeline." >&2
+fi
+if command -v ncu >/dev/null; then
+  ncu --set full --import-source yes --launch-count 80 --force-overwrite --export "$out/kernels" "$@"
+else
+  echo "Nsight Compute (ncu) is missing, so there is no report on the kernels." >&2
+fi
+echo "Any reports are in $out"

@@ -1,0 +1,89 @@
+// Figure 4: protons through turbulent magnetic fields, and the surrogate beside them.
+#include <cmath>
+
+#include "host/cli/experiment.hpp"
+#include "host/cli/plasma_options.hpp"
+#include "host/io/console.hpp"
+#include "host/plasma/turbulence.hpp"
+#include "host/studies/plasma_figure.hpp"
+
+namespace varclock {
+namespace {
+
+// A file's field serves every run. A synthetic one is made afresh for each.
+PlasmaRuns trace_runs(const cli::PlasmaOptions& options, Turbulence turbulence, int count, Backend& backend) {
+  MagneticField field;
+  if (!options.field.empty()) field = options.read_field();
+  turbulence.box = options.field.empty() ? options.file.box.value_or(turbulence.box) : field.side(0);
+  PlasmaRuns runs{options.beam, options.detector,
+                  options.correlation_length.value_or(
+                      field.correlation_ratio.value_or(turbulence.correlation_ratio) * turbulence.box)};
+  turbulence.correlation_ratio = runs.correlation_length / turbulence.box;
+  const double readouts = std::round(kReadoutsPerCell * runs.beam.length / runs.correlation_length);
+  if (readouts < 2 * kReadoutsPerCell || readouts > 100 * kReadoutsPerCell)
+    throw InputError("--length must be 2 to 100 correlation lengths of {:g} m", runs.correlation_length);
+  runs.beam.readouts = static_cast<int>(readouts);
+  runs.beam.length = readouts * runs.correlation_length / kReadoutsPerCell;
+  for (int run = 0; run < count; ++run) {
+    note(fmt::format("run {} of {}", run + 1, count));
+    if (options.field.empty()) {
+      turbulence.seed = options.beam.seed * 1000 + run;
+      field = generate_field(turbulence).field;
+      field.rescale(options.mean_field || options.rms_field ? options.mean_field : 10.0, options.rms_field);
+    }
+    runs.add(field, backend);
+  }
+  return runs;
+}
+
+void figure_4(cli::Arguments arguments) {
+  cli::Experiment experiment(
+      "fig4-plasma",
+      "Test particles and surrogates, by default for 3 MeV protons in synthetic fields of 100 kG.");
+  cli::Command& command = experiment.command();
+  std::string lab_file;
+  Turbulence turbulence;
+  std::optional<int> run_count;
+  command.text({"--lab", "FILE", "Measured points: length (m), v_perp_rms (m/s) and perhaps its error"},
+               lab_file);
+  command.positive({"--correlation-ratio", "R", "The correlation length over the box (0.217)"},
+                   turbulence.correlation_ratio);
+  command.integer({"--runs", "N", "Independent runs (20)"}, run_count, 2, 1000);
+  cli::PlasmaOptions options(command, false);
+  experiment.parse(arguments);
+
+  const bool quick = experiment.quick();
+  std::optional<Table> lab;
+  if (!lab_file.empty()) {
+    lab = read_table(lab_file);
+    if (lab->columns.size() < 2 || lab->columns.size() > 3)
+      throw InputError("{} needs the columns length, v_perp_rms and perhaps its error", lab_file);
+    for (int c = 0; c < std::ssize(lab->columns); ++c) lab->numbers(c);
+  }
+  options.beam.seed = experiment.run().seed;
+  if (!command.given("-n")) options.beam.count = quick ? 2000 : 50'000;
+  turbulence.grid = !options.file.grid.empty() ? options.file.grid[0] : quick ? 32 : 128;
+  Backend& backend = experiment.start();
+  const PlasmaRuns runs = trace_runs(options, turbulence, run_count.value_or(20), backend);
+  const PlasmaComparison comparison(runs, backend, {.seed = runs.beam.seed, .steps = quick ? 300 : 4000});
+
+  experiment.table("summary.csv", comparison.summary_csv());
+  experiment.table("distances.csv", comparison.distances_csv(quick ? 20'000 : 400'000));
+  experiment.table(
+      "coefficients.csv",
+      coefficients_csv(measured_coefficients(runs.beam, PlasmaRuns::autocorrelation(runs.all()), runs.box),
+                       random_walk_coefficients(runs.beam.proton, runs.rms_field, runs.correlation_length)));
+  const Radiograph image(runs.hits, runs.beam.pinhole_radius * runs.detector.magnification);
+  experiment.table("ring.csv", image.ring_csv(runs.detector, runs.beam.proton.speed()));
+  write_file(experiment.path("curves.csv"), comparison.curves_csv());
+  const std::string title = fmt::format("{:g} MeV protons through a {}, {} runs",
+                                        runs.beam.proton.energy / 1e6, runs.origin, runs.records.size());
+  experiment.plot(comparison.figure(experiment.title(title), lab), "fig4");
+  experiment.record("field", runs.origin);
+  experiment.write_manifest();
+}
+
+}  // namespace
+}  // namespace varclock
+
+int main(int argc, char** argv) { return varclock::cli::run_main(argc, argv, varclock::figure_4); }

@@ -1,0 +1,165 @@
+"""Checks the peers against varclock, then times them all in turn. Run by ./run bench."""
+
+import argparse
+import csv
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from problem import READOUT_TIMES, SAMPLED_K0, Array, Problem
+from scipy import stats
+
+PEERS = ("torch", "torch.compile", "jax")
+ROWS = 32 * 1024
+QUANTILES = (np.arange(2048) + 0.5) / 2048
+FORWARD_FLOPS = 2 * 10 * 256 * 256 * ROWS
+
+
+class Worker:
+    def __init__(self, name: str, command: Sequence[str | Path]) -> None:
+        self.name = name
+        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+    def ask(self, request: str, model: str, count: int = 0) -> float:
+        assert self.process.stdin and self.process.stdout
+        time.sleep(0.05)  # the last worker's threads stop spinning
+        print(request, model, count, file=self.process.stdin, flush=True)
+        reply = self.process.stdout.readline()
+        if not reply:
+            sys.exit(f"{self.name} failed on '{request} {model}'")
+        return float(reply)
+
+    def peak_megabytes(self) -> float:
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.split("VmHWM:")[1].split()[0]) / 1024
+
+
+def exact_cdf(problem: Problem, x: Array, variance: float) -> Array:
+    noise, weights = np.polynomial.hermite_e.hermegauss(150)
+    if variance < problem.entrance_variance:
+        values = problem.student_t(SAMPLED_K0).cdf(x[:, None] - np.sqrt(variance) * noise)
+        return np.asarray(values @ weights / weights.sum())
+    x0 = problem.student_t(SAMPLED_K0).ppf(QUANTILES)
+    return np.asarray(stats.norm.cdf((x[:, None] - x0) / np.sqrt(variance)).mean(1))
+
+
+class Comparison:
+    def __init__(self, programs: Path, repeats: int) -> None:
+        self.programs, self.repeats = programs, repeats
+        self.rows: list[list[object]] = [["work", "who", "unit", "median", "low", "high"]]
+        self.own = Worker("varclock", [programs / "peers-worker", "--device", "cpu"])
+        script = Path(__file__).with_name("worker.py")
+        self.peers = [Worker(name, [sys.executable, script, name]) for name in PEERS]
+        self.everyone = [self.own, *self.peers]
+
+    def report(self, work: str, who: str, unit: str, values: Sequence[float] | Array) -> None:
+        spread = [f"{value:.4g}" for value in (np.median(values), np.min(values), np.max(values))]
+        self.rows.append([work, who, unit, *spread])
+        extent = f"({spread[1]} to {spread[2]})" if len(values) > 1 else ""
+        print(f"{work:<44}{who:<22}{spread[0]:>10} {unit:<18}{extent}", flush=True)
+
+    def train_models(self) -> None:
+        common = "train --student-t 0.5,1,1.5 --law telegraph:0.2 --device cpu --quiet --out"
+        for model in (
+            "paper --net paper --recipe paper --dense --steps 1",
+            "small --recipe paper --dense --steps 1",
+            "paper-check --net paper --recipe paper --dense --steps 20 --levels 4 --draws 64",
+            "fast-check --dense --steps 20",
+            "trained",
+        ):
+            subprocess.run([self.programs / "varclock", *common.split(), *model.split()], check=True)
+
+    def check(self) -> None:
+        for model in ("paper-check", "fast-check"):
+            self.own.ask("check", model)
+            for peer in self.peers:
+                difference = peer.ask("check", model)
+                self.report(f"outputs and gradients, {model}", peer.name, "relative error", [difference])
+                if not difference < 1e-3:
+                    sys.exit(f"{peer.name} disagrees with varclock")
+
+    def race(self, work: str, request: tuple[str, str, int], flops: float = 0) -> Worker:
+        """Returns the fastest peer. Ratios are taken within each round."""
+        for worker in self.everyone:
+            worker.ask(*request)
+        peaks, rounds = [], []
+        for _ in range(self.repeats):
+            peaks.append(self.own.ask("peak", "-"))
+            rounds.append([worker.ask(*request) for worker in self.everyone])
+        seconds = np.array(rounds)
+        for worker, times in zip(self.everyone, seconds.T, strict=True):
+            self.report(work, worker.name, "s", times)
+            if flops:
+                self.report(work, worker.name, "% of peak", 100 * flops / times / np.array(peaks))
+        fastest = 1 + int(np.median(seconds, axis=0)[1:].argmin())
+        self.report(work, "varclock", "times fastest peer", seconds[:, fastest] / seconds[:, 0])
+        return self.everyone[fastest]
+
+    def ks_of_carried(self) -> float:
+        problem = Problem.load(Path("trained"))
+        cdf = exact_cdf(problem, np.load("carried.npy"), float(problem.variance(READOUT_TIMES[0])))
+        return float(abs(cdf - QUANTILES).max())
+
+    def sampling(self, count: int) -> None:
+        fastest = self.race("dense sampler, 8192 samples, 40 readouts", ("sample", "trained", 8192))
+        work = f"{count} samples at 40 readouts"
+        knots = [self.own.ask("knots", "trained", count) for _ in range(3)]
+        dense, peer = self.own.ask("sample", "trained", count), fastest.ask("sample", "trained", count)
+        self.report(work, "varclock, knots", "s", knots)
+        self.report(work, "varclock, dense", "s", [dense])
+        self.report(work, fastest.name, "s", [peer])
+        self.report(work, "varclock, knots", "times fastest peer", peer / np.array(knots))
+        for worker in (self.own, fastest):
+            worker.ask("carry", "trained")
+            self.report("the sampler's KS distance, without noise", worker.name, "", [self.ks_of_carried()])
+
+    def time_to_accuracy(self) -> None:
+        self.own.ask("untrained", "dense", 1)
+        self.own.ask("untrained", "knots", 0)
+        for worker, model in [(self.own, "knots"), *((worker, "dense") for worker in self.everyone)]:
+            worker.ask("fit", model, 2)
+            for steps in (25 << doubling for doubling in range(9)):
+                seconds = worker.ask("fit", model, steps)
+                if self.ks_of_carried() <= 0.003:
+                    self.report(f"training to KS 0.003, {model}, {steps} steps", worker.name, "s", [seconds])
+                    break
+            else:
+                print(f"{worker.name} did not reach a KS distance of 0.003")
+
+    def run(self) -> None:
+        self.train_models()
+        grid = np.linspace(-6, 6, 4001)
+        np.save("quantiles.npy", np.interp(QUANTILES, exact_cdf(Problem.load(Path("trained")), grid, 1), grid))
+        self.check()
+        self.race("paper network, dense training step", ("train", "paper", 1), 3 * FORWARD_FLOPS)
+        for worker in self.everyone:
+            self.report("peak memory in dense training", worker.name, "MB", [worker.peak_megabytes()])
+        self.race("paper network, dense forward pass", ("forward", "paper", ROWS), FORWARD_FLOPS)
+        self.race("small network, 4 dense training steps", ("train", "small", 4), 12 * FORWARD_FLOPS / 40)
+        self.sampling(262_144)
+        self.time_to_accuracy()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("programs", type=Path, help="the folder of varclock's executables")
+    parser.add_argument("out", type=Path, help="the folder for peers.csv")
+    parser.add_argument("--repeats", type=int, default=7)
+    arguments = parser.parse_args()
+    programs, out = arguments.programs.resolve(), arguments.out.resolve()
+    (out / "models").mkdir(parents=True, exist_ok=True)
+    os.chdir(out / "models")
+    # Every worker uses the cores that this process may use, and none uses a GPU.
+    os.environ.update(OMP_NUM_THREADS=str(len(os.sched_getaffinity(0))), JAX_PLATFORMS="cpu")
+    comparison = Comparison(programs, arguments.repeats)
+    comparison.run()
+    with (out / "peers.csv").open("w", newline="") as file:
+        csv.writer(file).writerows(comparison.rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,90 @@
+"""One peer in a process of its own. It answers the requests that worker.cpp answers for varclock."""
+
+import sys
+import time
+from functools import cache
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+from problem import READOUT_TIMES, SAMPLED_K0, Array, Batch, Levels, Problem, Stage, Tensors, read_tensors
+
+# Rows at once, outside training. Chunks that stay in cache are much faster than one large array.
+CHUNK = 2048
+
+
+class Peer(Protocol):
+    problem: Problem
+
+    def forward(self, levels: Levels, inputs: Array) -> Array: ...
+    def gradient(self, batch: Batch) -> Tensors: ...
+    def step(self, batch: Batch, rate: float, ema_decay: float) -> None: ...
+    def carry(self, stages: list[Stage], start: Array) -> list[Array]: ...
+
+
+def make_peer(problem: Problem) -> Peer:
+    # Imported here, so that a process holds only the framework that it is measured with.
+    if sys.argv[1] == "jax":
+        from jax_peer import JaxPeer
+
+        return JaxPeer(problem)
+    from torch_peer import TorchPeer
+
+    return TorchPeer(problem, compiled=sys.argv[1] == "torch.compile")
+
+
+@cache
+def peer_of(model: str, part: str = "weights.") -> Peer:
+    return make_peer(Problem.load(Path(model), part))
+
+
+def disagreement(model: str) -> float:
+    """The largest relative difference from varclock's outputs and gradients, over all tensors."""
+    peer = peer_of(model)
+    expected = read_tensors(Path(model + ".check"))
+    levels = peer.problem.levels(expected["variance"], 6 / (expected["nu"] - 4), expected["time_feature"])
+    found = peer.gradient(Batch(levels, expected["x"], expected["target"], expected["weight"]))
+    found["outputs"] = peer.forward(levels, expected["x"])
+    return float(np.max([abs(found[name] - expected[name]).max() / abs(expected[name]).max() for name in found]))
+
+
+def train(peer: Peer, steps: int) -> None:
+    rng = np.random.default_rng(0)
+    for step in range(steps):
+        peer.step(peer.problem.draw(rng), peer.problem.learning_rate(step, steps), peer.problem.ema_decay(step))
+
+
+def carry(peer: Peer, times: Array, start: Array) -> Array:
+    stages = peer.problem.heun_stages(times)
+    chunks = start.astype(np.float32).reshape(-1, 1, CHUNK)
+    return np.concatenate([np.concatenate(peer.carry(stages, chunk)) for chunk in chunks], axis=1)
+
+
+def answer(request: str, model: str, count: int) -> float:
+    if request == "check":
+        return disagreement(model)
+    peer = (
+        make_peer(Problem.load(Path(model)))
+        if request == "fit"
+        else peer_of(model, "ema." if request in ("sample", "carry") else "weights.")
+    )
+    start = time.perf_counter()
+    if request in ("train", "fit"):
+        train(peer, count)
+    elif request == "forward":
+        levels = peer.problem.levels(np.array(0.1), np.array(1.0), np.array(0.2))
+        for chunk in np.linspace(-2, 2, count, dtype=np.float32).reshape(-1, 1, CHUNK):
+            peer.forward(levels, chunk)
+    elif request == "sample":
+        rng = np.random.default_rng(0)
+        carry(peer, READOUT_TIMES, peer.problem.student_t(SAMPLED_K0).rvs(count, rng) + rng.standard_normal(count))
+    seconds = time.perf_counter() - start
+    if request in ("fit", "carry"):
+        np.save("carried.npy", carry(peer, READOUT_TIMES[:1], np.load("quantiles.npy"))[-1])
+    return seconds
+
+
+if __name__ == "__main__":
+    for line in sys.stdin:
+        words = line.split()
+        print(answer(words[0], words[1], int(words[2])), flush=True)

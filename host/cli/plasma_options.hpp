@@ -1,0 +1,35 @@
+// The options that trace and fig4-plasma share: the field's file, the beam and the detector.
+#pragma once
+
+#include "host/cli/command.hpp"
+#include "host/error.hpp"
+#include "host/io/field_file.hpp"
+#include "host/io/quantity.hpp"
+#include "host/plasma/radiograph.hpp"
+
+namespace varclock::cli {
+
+template <class Target>
+void add_quantity(Command& command, const Command::Option& option, Dimension dimension, Target& target,
+                  bool may_be_zero = false) {
+  command.custom(option, [=, &target](const std::string& text) {
+    const double value = parse_quantity(text, dimension, option.name);
+    if (value == 0 && !may_be_zero) throw InputError("{} must be above zero", option.name);
+    target = value;
+  });
+}
+
+struct PlasmaOptions {
+  // With `required`, the field, the energy and the length have no defaults.
+  PlasmaOptions(Command& command, bool required);
+  // Rescaled, if that was asked for.
+  MagneticField read_field() const;
+
+  std::string field;
+  FieldFileOptions file;
+  std::optional<double> mean_field, rms_field, correlation_length;
+  Beam beam;
+  Detector detector;
+};
+
+}  // namespace varclock::cli

@@ -1,0 +1,42 @@
+#include <fmt/core.h>
+
+#include "host/cli/data_options.hpp"
+#include "host/cli/shared_options.hpp"
+#include "host/cli/subcommands.hpp"
+#include "host/surrogate/validation.hpp"
+
+namespace varclock::cli {
+
+void validate_command(Arguments arguments) {
+  Command command("varclock validate", "Compare a model with observed snapshots, beside two baselines.",
+                  "varclock validate model.safetensors --snapshot 4=steps/lag_4.csv --out check");
+  std::string model_path;
+  std::string folder;
+  std::string plot;
+  std::optional<Index> count;
+  FlowOptions options;
+  command.text({"MODEL", "FILE", "A trained model", true}, model_path);
+  command.text({"--out", "DIR", "The folder for validation.csv, the plot and the verdict", true}, folder);
+  command.integer({"-n", "N", "The model's samples (400000; 50000 in several coordinates)"}, count, 1000,
+                  100'000'000);
+  add_flow_options(command, options, "heun|euler|sde");
+  add_plot_option(command, plot, "a further copy of the distributions");
+  const DataOptions data(command, true);
+  RunOptions run(command);
+  command.parse(arguments);
+
+  options.seed = run.seed;
+  const fs::path out = folder;
+  const Model model = open_model(model_path, out / "validation.csv");
+  const auto backend = run.start();
+  const Validation validation(model, *backend, data.read_snapshots(model, out / "validation.csv"), options,
+                              count);
+  make_folder(out);
+  write_file(out / "validation.csv", validation.csv());
+  write_file(out / "verdict.txt", validation.verdict() + "\n");
+  fmt::print("{}{}\n", validation.csv(), validation.verdict());
+  write_plot_with_data(validation.figure(), out, "distributions");
+  if (!plot.empty()) write_plot(validation.figure(), plot);
+}
+
+}  // namespace varclock::cli

@@ -1,0 +1,13 @@
+// Numbers with units, such as 461um, 100kG and 3MeV.
+#pragma once
+
+#include <string_view>
+
+namespace varclock {
+
+enum class Dimension { kLength, kField, kEnergy };
+
+// In metres, tesla or electronvolts. Refuses a bare number, naming `what` and giving an example.
+double parse_quantity(std::string_view text, Dimension dimension, std::string_view what);
+
+}  // namespace varclock

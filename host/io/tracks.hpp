@@ -1,0 +1,41 @@
+// Particle tracks, from the exports of TrackMate, MOSAIC, trackpy and others, and their displacements.
+#pragma once
+
+#include <array>
+
+#include "host/io/table.hpp"
+#include "host/transport/samples.hpp"
+
+namespace varclock {
+
+// By name or number. What is left empty is recognised by its name.
+struct TrackColumns {
+  std::string track, frame;
+  std::vector<std::string> position;
+};
+
+class Tracks {
+ public:
+  // Warns of each kind of row that it cannot use.
+  Tracks(const fs::path& path, const TrackColumns& columns, const TableOptions& options,
+         double pixel_size = 1);
+
+  // Between spots of one track exactly `lag` frames apart, in the coordinates that move.
+  Samples displacements(Index lag) const;
+  Index track_count() const;
+
+ private:
+  struct Spot {
+    double track, frame;
+    std::array<double, 3> position;
+  };
+
+  void drop_repeated_frames(const std::string& name);
+  void find_moving_axes(int axes, const std::string& name);
+
+  std::vector<Spot> spots_;  // by track, then frame
+  std::vector<int> moving_;
+  std::vector<std::string> names_;
+};
+
+}  // namespace varclock

@@ -1,0 +1,72 @@
+// A beam of protons that enters a field at z = 0 along +z, through a pinhole. SI units, but for the energy.
+#pragma once
+
+#include <functional>
+
+#include "host/plasma/field.hpp"
+#include "host/transport/samples.hpp"
+#include "kernels/backend.hpp"
+
+namespace varclock {
+
+struct Proton {
+  double energy;  // kinetic, in eV
+
+  double speed() const;
+  double rigidity() const;  // p / q, in tesla metres
+};
+
+struct Beam {
+  Proton proton{3e6};
+  double length = 1e-3;  // along the path
+  Index count = 10'000;
+  int readouts = 100;  // evenly spaced, the last at `length`
+  double pinhole_radius = 100e-6;
+  std::optional<std::array<double, 2>> centre = {};  // the middle of the box
+  std::optional<double> step = {};
+  std::uint64_t seed = 0;
+
+  double length_at(int readout) const { return length * readout / readouts; }
+};
+
+// By default a step is a quarter of a cell, or less if that would turn a proton by more than 0.02 radians.
+Index steps_per_readout(const MagneticField& field, const Beam& beam);
+
+// Readout 0 is the pinhole.
+using BeamVisit = std::function<void(int readout, std::span<const TestParticle>)>;
+
+struct BeamRecord {
+  std::vector<Moments> vx, vy;  // at each readout
+  // <a(0).a(l)> of the transverse acceleration, with l in readouts, averaged along the paths.
+  std::vector<double> autocorrelation;
+  std::vector<TestParticle> first, last;
+  std::vector<PowerSums> vx_sums;  // about 0, so that runs can be pooled
+
+  double v_perp_square(int readout) const;
+};
+
+BeamRecord trace_beam(const MagneticField& field, const Beam& beam, Backend& backend,
+                      const BeamVisit& visit = {});
+
+Vector3 acceleration_of(const MagneticField& field, const Proton& proton, const TestParticle& particle);
+// Columns vx and vy.
+Samples transverse_velocities(const Proton& proton, std::span<const TestParticle> particles);
+
+// <v_perp^2> at each readout, from the autocorrelation alone (Taylor, Green and Kubo).
+std::vector<double> green_kubo_square(const Beam& beam, std::span<const double> autocorrelation);
+
+struct TransportCoefficients {
+  double velocity_diffusion;  // D_v
+  double spatial_diffusion;   // kappa = v^4 / (6 D_v)
+};
+
+// The integral stops at half the box, beyond which the periodic field repeats, or at half the path.
+TransportCoefficients measured_coefficients(const Beam& beam, std::span<const double> autocorrelation,
+                                            double box);
+// The paper's q^2 B^2 l_c v / (2 m^2).
+TransportCoefficients random_walk_coefficients(const Proton& proton, double rms_field,
+                                               double correlation_length);
+std::string coefficients_csv(const TransportCoefficients& measured,
+                             const std::optional<TransportCoefficients>& random_walk);
+
+}  // namespace varclock

@@ -1,0 +1,20 @@
+// The public interface of the library: these headers, and the types that their declarations use.
+#pragma once
+
+#include "host/error.hpp"
+#include "host/io/console.hpp"
+#include "host/io/field_file.hpp"
+#include "host/io/law_file.hpp"
+#include "host/io/model_file.hpp"
+#include "host/io/samples.hpp"
+#include "host/io/tracks.hpp"
+#include "host/plasma/radiograph.hpp"
+#include "host/plasma/turbulence.hpp"
+#include "host/surrogate/device.hpp"
+#include "host/surrogate/inference.hpp"
+#include "host/surrogate/likelihood.hpp"
+#include "host/surrogate/plots.hpp"
+#include "host/surrogate/sampling.hpp"
+#include "host/surrogate/trainer.hpp"
+#include "host/surrogate/validation.hpp"
+#include "host/version.hpp"

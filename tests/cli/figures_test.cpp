@@ -1,0 +1,110 @@
+#include "tests/support/support.hpp"
+
+namespace varclock::test {
+namespace {
+
+// The cell of `column` in the first line that begins with `start`.
+double cell_of(const std::string& csv, const std::string& start, const std::string& column) {
+  const std::size_t at = csv.find("\n" + start);
+  REQUIRE_NE(at, std::string::npos);
+  const std::string header = csv.substr(0, csv.find('\n'));
+  const Table table = table_from(header + csv.substr(at, csv.find('\n', at + 1) - at), {.header = true});
+  return column_of(table, column)[0];
+}
+
+void check_outputs(const TemporaryFolder& folder, const std::string& stem) {
+  CHECK(read_file(folder / "out" / (stem + ".png")).starts_with("\x89PNG"));
+  CHECK_NE(read_file(folder / "out" / (stem + ".gp")).find("quick scale, fast recipe"), std::string::npos);
+  CHECK_NE(read_file(folder / "out/manifest.json").find("\"seeds\""), std::string::npos);
+}
+
+}  // namespace
+
+TEST_SUITE("figures") {
+  TEST_CASE("figures 1 and 3 follow the closed forms") {
+    for (const std::string name : {"fig1-trajectories", "fig3-framework"}) {
+      const TemporaryFolder folder;
+      const std::string csv = succeed(folder, name + " --quick --out out");
+      CHECK_RELATIVE(cell_of(csv, "0,", "variance"), 0.08, 0.005);
+      CHECK_NEAR(cell_of(csv, "0,", "kurtosis"), 1.5, 0.1);
+      check_outputs(folder, name.substr(0, 4));
+    }
+  }
+
+  TEST_CASE("figure 2 sets the anchored schedule apart, and one process, two ranks and a restart agree") {
+    const TemporaryFolder folder;
+    const std::string table = succeed(folder, "fig2-ablation --quick --out out");
+    CHECK(table.starts_with("configuration,q_variance,q_kurtosis,"));
+    const double anchored = std::max(cell_of(table, "telegraph-ode", "q_variance"),
+                                     cell_of(table, "telegraph-sde", "q_variance"));
+    for (const char* heuristic : {"linear", "cosine", "karras"})
+      CHECK_GT(cell_of(table, heuristic, "q_variance"), 10 * anchored);
+    CHECK_GT(cell_of(table, "kac", "kurtosis_largest_error"), 0.5);
+    check_outputs(folder, "fig2");
+
+    // As if it had been killed: one job is missing, one is cut short, and one was made with other settings.
+    std::vector<fs::path> jobs(fs::directory_iterator(folder / "out/jobs"), {});
+    std::sort(jobs.begin(), jobs.end());
+    const auto written = fs::last_write_time(jobs[4]);
+    fs::remove(jobs[0]);
+    write_file(jobs[1], read_file(jobs[1]).substr(0, 300));
+    write_file(jobs[2], "# other settings\n# end\n");
+    CHECK_EQ(succeed(folder, "fig2-ablation --quick --threads 1 --out out"), table);
+    CHECK(fs::last_write_time(jobs[4]) == written);
+
+#ifdef VARCLOCK_MPIEXEC
+    for (const int job : {0, 1, 4, 5}) fs::remove(jobs[job]);
+    const ProcessResult ranks =
+        run_process({"env", "OMPI_ALLOW_RUN_AS_ROOT=1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1",
+                     "OMPI_MCA_rmaps_base_oversubscribe=1", "ASAN_OPTIONS=detect_leaks=0", VARCLOCK_MPIEXEC,
+                     "-n", "2", fs::path(VARCLOCK_BIN_DIR) / "fig2-ablation", "--quick", "--out", "out"},
+                    folder.path());
+    INFO(ranks.errors);
+    CHECK_EQ(ranks.output, table);
+#else
+    MESSAGE("SKIPPED: this build has no MPI");
+#endif
+  }
+
+  TEST_CASE("figure 4 goes from ballistic to diffusive, as the Green-Kubo integral says") {
+    const TemporaryFolder folder;
+    write_file(folder / "lab.csv", "length,v_perp_rms,error\n0.0005,123000,10000\n");
+    succeed(folder, "fig4-plasma --quick --lab lab.csv --out out");
+    const std::string summary = read_file(folder / "out/summary.csv");
+    CHECK_NEAR(cell_of(summary, "exponent of the variance at the start", "value"), 2, 0.05);
+    CHECK_NEAR(cell_of(summary, "exponent of the variance beyond", "value"), 1, 0.35);
+    CHECK_NE(summary.find("synthetic"), std::string::npos);
+    const Table curves = read_table(folder / "out/curves.csv");
+    for (const int row : {4, 19, 59, 199}) {
+      const auto at = [&](const char* name) { return column_of(curves, name)[row]; };
+      CHECK_NEAR(at("green_kubo"), at("v_perp_rms"),
+                 1.5 * (at("v_high") - at("v_low")));  // three standard errors
+    }
+    const Table distances = read_table(folder / "out/distances.csv");
+    CHECK_LT(column_of(distances, "own-entrance")[0], column_of(distances, "plain-gaussian")[0] / 2);
+    CHECK_NE(read_file(folder / "out/fig4.csv").find("500,123,113,133"), std::string::npos);
+    check_outputs(folder, "fig4");
+  }
+
+  TEST_CASE("figure 5 has the telegraph path near the ceiling, and ahead of the linear one") {
+    const TemporaryFolder folder;
+    succeed(folder, "fig5-swiss-roll --quick --out out");
+    const std::string scores = read_file(folder / "out/scores.csv");
+    CHECK_GT(cell_of(scores, "true,0,5,", "precision"), 0.97);
+    CHECK_GT(cell_of(scores, "telegraph,64,5,", "precision"), 0.85);
+    CHECK_GT(cell_of(scores, "telegraph,64,5,", "recall"), 0.9);
+    CHECK_GT(cell_of(scores, "telegraph,8,5,", "precision"), cell_of(scores, "linear,8,5,", "precision"));
+    check_outputs(folder, "fig5");
+  }
+
+  TEST_CASE("the inference study and the benchmarks run") {
+    const TemporaryFolder folder;
+    CHECK_LT(cell_of(succeed(folder, "study-inference --quick --out out"), "0.1,1,", "mean_absolute_error"),
+             0.005);
+    succeed(folder, "bench --quick --out out");
+    const Table rows = read_table(folder / "out/bench.csv");
+    for (const double median : column_of(rows, "median")) CHECK_GT(median, 0);
+  }
+}
+
+}  // namespace varclock::test

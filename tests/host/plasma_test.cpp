@@ -1,0 +1,159 @@
+#include <hdf5.h>
+
+#include <complex>
+#include <numbers>
+
+#include "host/io/field_file.hpp"
+#include "host/io/quantity.hpp"
+#include "host/plasma/radiograph.hpp"
+#include "host/plasma/turbulence.hpp"
+#include "tests/support/support.hpp"
+
+namespace varclock::test {
+namespace {
+
+constexpr std::array kWaveSizes = {64, 72, 80};
+constexpr double kWaveCell = 1e-5;
+
+// B_y = cos(2 pi s / side) along one axis, in the order and convention of a format.
+std::vector<float> wave(int axis, bool x_fastest, double offset) {
+  const auto [nx, ny, nz] = kWaveSizes;
+  std::vector<float> values(3 * nx * ny * nz);
+  for (int i = 0; i < nx * ny * nz; ++i) {
+    const std::array cell = x_fastest ? std::array{i % nx, i / nx % ny, i / (nx * ny)}
+                                      : std::array{i / (ny * nz), i / nz % ny, i % nz};
+    values[3 * i + 1] =
+        static_cast<float>(0.1 * std::cos(2 * std::numbers::pi * (cell[axis] + offset) / kWaveSizes[axis]));
+  }
+  return values;
+}
+
+void write_cutout(const fs::path& path, const std::vector<float>& values, int first_node) {
+  const hid_t file = H5Fcreate(path.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, H5P_DEFAULT);
+  const auto add = [&](const std::string& name, const std::vector<hsize_t>& shape,
+                       const std::vector<float>& data) {
+    const hid_t space = H5Screate_simple(static_cast<int>(shape.size()), shape.data(), nullptr);
+    const hid_t set =
+        H5Dcreate2(file, name.c_str(), H5T_IEEE_F32BE, space, H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT);
+    CHECK_GE(H5Dwrite(set, H5T_NATIVE_FLOAT, H5S_ALL, H5S_ALL, H5P_DEFAULT, data.data()), 0);
+    H5Dclose(set);
+    H5Sclose(space);
+  };
+  add("magneticField_0001", {80, 72, 64, 3}, values);
+  for (int a = 0; a < 3; ++a) {
+    std::vector<float> nodes(kWaveSizes[a]);
+    for (int i = 0; i < kWaveSizes[a]; ++i) nodes[i] = static_cast<float>(first_node + i) * 0.00613592F;
+    add("xyz"[a] + std::string("coor"), {nodes.size()}, nodes);
+  }
+  H5Fclose(file);
+}
+
+// A disc of radius 1 with normal smearing.
+std::vector<double> smeared_hits(double sigma) {
+  const std::vector<double> noise = normals(4'000'000, 1);
+  std::vector<double> hits;
+  for (std::size_t i = 0; i < noise.size(); i += 4) {
+    const double length = std::hypot(noise[i], noise[i + 1]);
+    const double radius = std::exp(-length * length / 4);
+    for (const int j : {0, 1}) hits.push_back(radius * noise[i + j] / length + sigma * noise[i + 2 + j]);
+  }
+  return hits;
+}
+
+}  // namespace
+
+TEST_SUITE("plasma") {
+  TEST_CASE("quantities need their units") {
+    CHECK_RELATIVE(parse_quantity("461um", Dimension::kLength, ""), 461e-6, 1e-14);
+    CHECK_RELATIVE(parse_quantity("4.61e2 \u00B5m", Dimension::kLength, ""), 461e-6, 1e-14);
+    CHECK_RELATIVE(parse_quantity("100kG", Dimension::kField, ""), 10, 1e-14);
+    CHECK_RELATIVE(parse_quantity("1GeV", Dimension::kEnergy, ""), 1e9, 1e-14);
+    CHECK_RELATIVE(parse_quantity("1EeV", Dimension::kEnergy, ""), 1e18, 1e-14);
+    for (const char* bad : {"461", "3MeV", "mm", "nanm", "1e999m"})
+      CHECK_REFUSED(parse_quantity(bad, Dimension::kLength, "--box"), "461um");
+    CHECK_REFUSED(parse_quantity("-1m", Dimension::kLength, "--box"), "negative");
+  }
+
+  TEST_CASE("a wave along each axis, in each file format, deflects as theory says") {
+    const TemporaryFolder folder;
+    const double box = kWaveSizes[0] * kWaveCell;
+    const Beam beam{
+        .length = 1.1e-4, .count = 1, .readouts = 1, .pinhole_radius = 0, .centre = {{1.23e-4, 2.57e-4}}};
+    for (int axis = 0; axis < 3; ++axis) {
+      write_file(folder / "crpropa.raw", bytes_of<float>(wave(axis, false, 0.5)));
+      write_field(folder / "own", {MagneticField::centred_grid(kWaveSizes, box), wave(axis, false, 0.5)});
+      write_cutout(folder / "whole.h5", wave(axis, true, 0), 0);
+      write_cutout(folder / "shifted.h5", wave(axis, true, 7), 7);
+      const double k = 2 * std::numbers::pi / (kWaveSizes[axis] * kWaveCell);
+      const double integral = axis == 2 ? std::sin(k * beam.length) / k
+                                        : std::cos(k * (axis == 0 ? 1.23e-4 : 2.57e-4)) * beam.length;
+      for (const std::string name : {"crpropa.raw", "own", "whole.h5", "shifted.h5"}) {
+        INFO(name << ", axis " << axis);
+        const MagneticField field = read_field(folder / name, {{kWaveSizes.begin(), kWaveSizes.end()}, box});
+        CHECK_RELATIVE(trace_beam(field, beam, cpu_backend()).last[0].direction.x, -0.1 * integral / 0.250476,
+                       0.005);
+      }
+    }
+    CHECK_REFUSED(read_field(folder / "crpropa.raw", {{64}, box}),
+                  "4423680 bytes, but a grid of 64 x 64 x 64 float32 vectors has 3145728");
+    CHECK_REFUSED(read_field(folder / "whole.h5", {}), "--box");
+    write_file(folder / "cut.h5", read_file(folder / "whole.h5").substr(0, 5000));
+    CHECK_REFUSED(read_field(folder / "cut.h5", {{}, box}), "cut short");
+  }
+
+  TEST_CASE("a generated field has no divergence, and the spectrum and intermittency asked for") {
+    constexpr int kSide = 24;
+    const Turbulence wanted{.grid = kSide, .seed = 3};
+    const GeneratedField made = generate_field(wanted);
+    const FieldStrength strength = made.field.strength();
+    CHECK_NEAR(strength.rms / strength.mean, 1.17, 0.002);
+    CHECK_RELATIVE(strength.rms, 10, 1e-5);
+    const FieldMeasures measures = measure_field(made.field);
+    CHECK_LE(measures.divergence, 1e-6);
+    CHECK_RELATIVE(measures.correlation_ratio, 0.217, 1e-4);
+    for (int k = 2; k < 10; ++k)
+      CHECK_RELATIVE(measures.spectrum[k] / measures.spectrum[1],
+                     wanted.spectrum(k, made.bend) / wanted.spectrum(1, made.bend), 1e-4);
+    CHECK_NEAR(std::log2(Turbulence{.grid = 512}.spectrum(40, 1) / Turbulence{.grid = 512}.spectrum(20, 1)),
+               -1.5, 0.01);
+
+    // Shell 1 again, by a direct Fourier sum.
+    double energy = 0;
+    for (int mode = 0; mode < 27; ++mode) {
+      const std::array k{mode / 9 - 1, mode / 3 % 3 - 1, mode % 3 - 1};
+      if (k[0] * k[1] * k[2] != 0) continue;
+      std::array<std::complex<double>, 3> b{};
+      for (int i = 0; i < 3 * kSide * kSide * kSide; ++i) {
+        const int turns =
+            k[0] * (i / 3 / kSide / kSide) + k[1] * (i / 3 / kSide % kSide) + k[2] * (i / 3 % kSide);
+        b[i % 3] += std::polar(1.0, 2 * std::numbers::pi * turns / kSide) *
+                    (made.field.values[i] / std::pow(kSide, 3));
+      }
+      CHECK_LE(std::abs(1.0 * k[0] * b[0] + 1.0 * k[1] * b[1] + 1.0 * k[2] * b[2]), 1e-5);
+      for (const auto& component : b) energy += std::norm(component);
+    }
+    CHECK_RELATIVE(energy / 100, measures.spectrum[1], 1e-5);
+    CHECK_REFUSED(generate_field({.grid = 16, .correlation_ratio = 0.01}), "a finer --grid");
+  }
+
+  TEST_CASE("the Green-Kubo integral of an exponential correlation is the telegraph law") {
+    const Beam beam{.length = 5 * Proton{3e6}.speed(), .readouts = 500};
+    std::vector<double> correlation = linear_spaced(0, 5, 501);
+    for (double& value : correlation) value = std::exp(-value);
+    CHECK_RELATIVE(green_kubo_square(beam, correlation)[300], 2 * (2 + std::exp(-3)), 1e-4);
+    CHECK_RELATIVE(measured_coefficients(beam, correlation, HUGE_VAL).velocity_diffusion, 1 - std::exp(-2.5),
+                   1e-4);
+  }
+
+  TEST_CASE("the 20% contour recovers a known smearing") {
+    for (const double sigma : {0.1, 0.3, 1.0, 4.0}) {
+      const Ring ring = Radiograph(smeared_hits(sigma), 1).ring().value_or(Ring{});
+      MESSAGE("smearing " << sigma << ": recovered " << smearing_of_ring(ring.radius, 1) / std::numbers::sqrt2
+                          << ", factor " << std::numbers::sqrt2 * sigma / ring.excess_rms);
+      CHECK_RELATIVE(smearing_of_ring(ring.radius, 1), std::numbers::sqrt2 * sigma, 0.03);
+    }
+    CHECK_RELATIVE(smearing_of_ring(1.0001, 1) / 1e-4, std::numbers::sqrt2 / 0.841621, 1e-3);
+  }
+}
+
+}  // namespace varclock::test
