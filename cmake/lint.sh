@@ -41,7 +41,7 @@ while read -r flag; do flags+=("$flag"); done <"$build_dir/lint-flags.txt"
 if grep -q cuda "$build_dir/lint-flags.txt"; then
   batch 6-cuda tests/emulator/product.cpp kernels/cuda/blas_library.cpp
   batch 7-emulator 'tests/emulat*.cpp' ':!tests/emulator/product.cpp'
-  sed -i '1i #include "tests/emulator/language.hpp"' "$batches/7-emulator.cpp"
+  sed -i '1i #include "tests/emulator/language.hpp"' "$batches"/[67]-*.cpp
 fi
 find "$batches" -name '*.cpp' | sort |
   xargs -P "$(nproc)" -I {} clang-tidy --quiet --config-file=.clang-tidy {} -- "${flags[@]}"

@@ -7,13 +7,14 @@
 namespace varclock {
 namespace {
 
-constexpr double kK0 = 1.5;
+constexpr double kEntranceK0 = 1.5;
 constexpr double kDetectorTime = 0.2;
 
 Panel clock_panel(const Model& model, Backend& backend) {
   const auto law = [&](const char* label, Style style, double from, double to) {
     Series series{label, style, Colour::kBlack, linear_spaced(from, to, 100)};
-    for (const double tau : series.x) series.y.push_back(model.problem.exact_moments(0, tau, kK0).variance);
+    for (const double tau : series.x)
+      series.y.push_back(model.problem.exact_moments(0, tau, kEntranceK0).variance);
     return series;
   };
   Series measured{"model", Style::kPoints, Colour::kBlue, linear_spaced(0, 1, 21)};
@@ -33,7 +34,7 @@ void figure_3(cli::Arguments arguments) {
   experiment.parse(arguments);
   Backend& backend = experiment.start();
   const std::uint64_t seed = experiment.run().seed;
-  const Model model = trained_model(Problem::student_t({{kK0}}, formula_clock("telegraph:0.2")),
+  const Model model = trained_model(Problem::student_t({{kEntranceK0}}, formula_clock("telegraph:0.2")),
                                     {.seed = seed, .steps = experiment.quick() ? 250 : 4000}, backend);
   const std::vector<double> times{0, kDetectorTime, 1};
   const std::vector<Samples> samples =
@@ -43,8 +44,8 @@ void figure_3(cli::Arguments arguments) {
   constexpr std::array kTitles = {"a) Entrance", "b) Detector",
                                   "c) End of the virtual extension: sampling starts here"};
   for (std::size_t t = 0; t < times.size(); ++t) {
-    Panel panel =
-        density_panel(model, 0, std::span(times).subspan(t, 1), std::span(samples).subspan(t, 1), kK0);
+    Panel panel = density_panel(model, 0, std::span(times).subspan(t, 1), std::span(samples).subspan(t, 1),
+                                kEntranceK0);
     panel.title = kTitles[t];
     panel.x.range = {-4.5, 4.5};
     panel.y.range = {1e-4, 10};
@@ -52,7 +53,8 @@ void figure_3(cli::Arguments arguments) {
   }
   figure.panels.push_back(clock_panel(model, backend));
   experiment.plot(figure, "fig3");
-  experiment.table("moments.csv", moments_csv(model, times, quadrature_moments(model, backend, times), kK0));
+  experiment.table("moments.csv",
+                   moments_csv(model, times, quadrature_moments(model, backend, times), kEntranceK0));
   experiment.write_manifest();
 }
 

@@ -49,6 +49,11 @@ std::vector<float> initial_weights(const NetworkShape& net, std::uint64_t seed, 
       }
     }
   }
+  // Larger biases start GroupNorm nearly linear in the inputs. In several coordinates, where batches are
+  // noisy, the smoother start fits less of the noise.
+  if (start_at_zero && net.dims > 1) {
+    for (int c = 0; c < net.width; ++c) weights[net.input_bias() + c] *= 3;
+  }
   return weights;
 }
 

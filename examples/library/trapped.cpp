@@ -25,4 +25,5 @@ int main() {
     std::printf("time %4.1f: variance %.4f (closed form %.4f), kurtosis %.3f (%.3f)\n", times[t],
                 moments[t][0].variance, exact.variance, moments[t][0].kurtosis, exact.kurtosis);
   }
+  return 0;
 }

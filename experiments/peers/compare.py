@@ -10,8 +10,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from problem import READOUT_TIMES, SAMPLED_K0, Array, Problem
 from scipy import stats
+
+from problem import READOUT_TIMES, SAMPLED_K0, Array, Problem
 
 PEERS = ("torch", "torch.compile", "jax")
 ROWS = 32 * 1024

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+
 from problem import FREQUENCIES, GROUPS, Array, Batch, Levels, Problem, Stage, Tensors
 
 Weights = dict[str, Any]

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 import torch
-from problem import FREQUENCIES, GROUPS, Array, Batch, Levels, Problem, Stage, Tensors
 from torch import Tensor
 from torch.nn import functional
+
+from problem import FREQUENCIES, GROUPS, Array, Batch, Levels, Problem, Stage, Tensors
 
 Weights = dict[str, Tensor]
 TIME_FREQUENCIES = torch.from_numpy(FREQUENCIES)

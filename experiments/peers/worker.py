@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Protocol
 
 import numpy as np
+
 from problem import READOUT_TIMES, SAMPLED_K0, Array, Batch, Levels, Problem, Stage, Tensors, read_tensors
 
 # Rows at once, outside training. Chunks that stay in cache are much faster than one large array.

@@ -41,7 +41,7 @@ void infer_command(Arguments arguments) {
 
   std::vector<std::string> entries;
   for (const auto& [name, interval, caveat] : fit.estimates()) {
-    if (!caveat.empty()) warn(name + ": " + caveat);
+    if (!caveat.empty()) warn(fmt::format("{}: {}", name, caveat));
     entries.push_back(fmt::format(R"(  "{}": {{"estimate": {:.7g}, "low": {:.7g}, "high": {:.7g}{}}})", name,
                                   interval.estimate, interval.low, interval.high,
                                   caveat.empty() ? "" : R"(, "warning": ")" + caveat + '"'));

@@ -165,7 +165,7 @@ Panel Radiograph::profile_panel() const {
 }
 
 std::string Radiograph::ring_csv(const Detector& detector, double speed) const {
-  const std::string heading = "image_radius,ring_radius,ring_excess_rms,v_perp_paper,v_perp_gaussian\n";
+  std::string heading = "image_radius,ring_radius,ring_excess_rms,v_perp_paper,v_perp_gaussian\n";
   if (!ring_) return heading;
   const double to_speed = speed / detector.distance;
   return heading + fmt::format("{:.5g},{:.5g},{:.5g},{:.5g},{:.5g}\n", image_radius_, ring_->radius,

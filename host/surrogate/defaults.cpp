@@ -22,10 +22,10 @@ TrainingSettings fast_defaults(const Problem& problem, const NetworkShape& net, 
   const Entrance& entrance = problem.entrance();
   const bool large = net.width > 128;
   TrainingSettings settings;
-  settings.steps = large ? 2500 : on_knots ? 4000 : 8000;
+  settings.steps = large ? 2500 : net.dims == 1 ? 4000 : 12'000;
   settings.batch = on_knots ? BatchShape{.levels = large ? 10 : 16, .draws = 4096, .knots = 48}
                             : BatchShape{.levels = 16, .draws = large ? 48 : 96};
-  settings.learning_rate = (on_knots ? 0.25F : 0.4F) / static_cast<float>(net.width);
+  settings.learning_rate = (net.dims == 1 ? 0.25F : 0.064F) / static_cast<float>(net.width);
   if (entrance.dims() == 1) settings.tail_power = entrance.is_student_t() ? 2.0F : 0.5F;
 
   settings.noise_floor = 1e-3 * std::min(entrance.pooled_moments(1).variance, 1.0);

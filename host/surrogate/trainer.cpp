@@ -47,6 +47,7 @@ bool needs_more_knots(const Model& model, Backend& backend) {
   if (knots == 0 || 2 * knots > kMostAddedKnots) return false;
   constexpr int kProbedLevels = 16;
   std::vector<Level> levels;
+  levels.reserve(kProbedLevels);
   for (int i = 0; i < kProbedLevels; ++i) {
     levels.push_back(model.level(training_variance(model, (i + 0.5) / kProbedLevels), training_k0(model, i)));
   }
@@ -63,6 +64,7 @@ TrainingPlan training_plan(const Model& model) {
       settings.recipe == Recipe::kFast ? annealed_optimiser(0, settings.steps) : paper_optimiser();
   optimiser.learning_rate = settings.learning_rate;
   std::vector<Level> levels;
+  levels.reserve(kTableLevels);
   for (int i = 0; i < kTableLevels; ++i) {
     levels.push_back(model.level(training_variance(model, (i + 0.5) / kTableLevels), training_k0(model, i)));
   }

@@ -95,7 +95,8 @@ VARCLOCK_INLINE Weighted weighted_student_t(const Level& level, float u) {
 
 // A quintic step in the quantile visits the outermost samples far more often than their share.
 VARCLOCK_INLINE Weighted weighted_sample(const float* sorted, int count, float u) {
-  const int upper = static_cast<int>(u + 0.5F);  // arithmetic, as a branch here would stop vectorisation
+  const int upper =
+      static_cast<int>(u * 1.9999999F);  // arithmetic, as a branch here would stop vectorisation
   const float v = ::fabsf(u - static_cast<float>(upper));  // from the nearer end, where a float is precise
   const int rank = static_cast<int>(v * v * v * (10 + v * (6 * v - 15)) * static_cast<float>(count));
   return {sorted[rank + upper * (count - 1 - 2 * rank)], 30 * v * v * (1 - v) * (1 - v)};

@@ -71,9 +71,10 @@ TEST_SUITE("cli") {
                                                                     {"Mosaic_Results.csv", "mosaic"},
                                                                     {"trackpy_tracks.txt", "mosaic"},
                                                                     {"Cell2_spots.csv", "cell2"}}) {
-      INFO(file);
+      const fs::path export_file = shared_data("tracks/" + file);
+      INFO(export_file.string());
       const TemporaryFolder folder;
-      succeed(folder, "varclock tracks --out a", {shared_data("tracks/" + file)});
+      succeed(folder, "varclock tracks --out a", {export_file});
       CHECK_LE(largest_difference(read_samples(folder / "a/entrance.csv").values,
                                   read_samples(shared_data("steps/" + name + "_entrance.csv")).values),
                1e-5);

@@ -37,15 +37,14 @@ TEST_SUITE("surrogate") {
   TEST_CASE("logp matches the 40-digit reference and the exact density") {
     const Model& model = standard_model();
     const Table table = read_table(test_data("student_t_smoothed.csv"));
-    double error = 0;
     for (Index i = 0; i < table.rows; ++i) {
       const double time = model.problem.clock().law->inverse(column_of(table, "added_variance")[i]);
       const double found = log_likelihood(model, cpu_backend(), time, std::vector{column_of(table, "x")[i]},
                                           {.k0 = column_of(table, "k0")[i]})[0];
-      error += std::abs(found - column_of(table, "log_density")[i]) / static_cast<double>(table.rows);
+      // x = 4 is up to 14 standard deviations out, where docs/method.md gives the error.
+      const double expected = column_of(table, "log_density")[i];
+      CHECK_NEAR(found, expected, column_of(table, "x")[i] < 4 ? 0.005 : 0.02 * -expected);
     }
-    MESSAGE("mean error against the reference: " << error);
-    CHECK_LE(error, 0.005);
 
     const Samples rows = exact_draws(model, cpu_backend(), 0.1, 5000, {.k0 = 1.5});
     const Mixture exact = model.problem.exact_marginal(0, model.problem.clock().variance(0.1), 1.5);
@@ -75,7 +74,7 @@ TEST_SUITE("surrogate") {
   TEST_CASE("logp of a mixture in two coordinates, with the exact divergence and with Hutchinson's") {
     const Model model =
         trained_model(Problem::from_samples(mixture_draws(30'000, 0, 1), formula_clock("linear")),
-                      {.steps = 2000}, cpu_backend());
+                      {.steps = 6000}, cpu_backend());
     const Samples rows = mixture_draws(1500, 0.1, 2);
     const std::vector<double> found = log_likelihood(model, cpu_backend(), 0.1, rows.values);
     std::vector<double> noise =
