@@ -55,7 +55,7 @@ void figure_5(cli::Arguments arguments) {
                  {"Recall, 64 Heun steps", k, {"recall"}, {}, "bottom right"},
                  {"Both, for k = 1 to 50", {"recall"}, {"precision"}, {}, "top left"},
                  {"Precision at k = 5",
-                  {"network evaluations", true, {{14, 290}}},
+                  {"network evaluations", true, {{10, 300}}},
                   {"precision"},
                   {},
                   "bottom right"}}};

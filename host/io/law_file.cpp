@@ -54,7 +54,8 @@ std::pair<int, int> law_columns(const Table& table, const LawFileOptions& option
   const auto named = std::find_if(table.columns.begin(), table.columns.end(), is_variance);
   const Column& second = table.columns[first + 1];
   if (named != table.columns.end() && !is_variance(second) &&
-      name_has(second, {"time", "lag", "frame", "kurt", "pairs"})) {
+      (is_variance(table.columns[first]) ||
+       name_has(second, {"time", "lag", "frame", "kurt", "pairs", "std", "err", "count"}))) {
     throw InputError(
         "{}: the second column, {}, would be the variance, but '{}' looks like it; choose with --law-columns "
         "TIME,VARIANCE",

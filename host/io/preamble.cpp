@@ -15,6 +15,7 @@ struct Row {
   std::vector<std::string_view> fields;  // without the empty ones at the end
   Index values = 0;                      // numbers, and what was meant as one
   Index words = 0;
+  Index cells = 0;  // the fields, with the empty ones at the end
 
   Index width() const { return std::ssize(fields); }
 };
@@ -22,6 +23,7 @@ struct Row {
 Row row_of(std::string_view text, Dialect dialect) {
   Row row;
   split_fields(text, dialect.delimiter, row.fields);
+  row.cells = row.width();
   while (!row.fields.empty() && row.fields.back().empty()) row.fields.pop_back();
   for (const std::string_view field : row.fields) {
     if (!field.empty()) ++(was_meant_as_number(field, dialect.decimal_mark) ? row.values : row.words);
@@ -77,7 +79,8 @@ Index row_of_names(std::span<const Row> above, std::span<const Line> lines, Inde
                               lines[i].text.find(' ') != std::string::npos;
     const bool fits =
         row.width() >= std::max<Index>(width - 1, 1) && (delimiter != ' ' || row.width() <= width);
-    const Index cells = std::min(width, row.words + row.values);
+    const Index unnamed_index = row.width() > 1 && row.fields[0].empty() ? 1 : 0;
+    const Index cells = std::min(width, row.words + row.values + unnamed_index);
     const bool after_gap = i > 0 && lines[i].number > lines[i - 1].number + 1;
     const bool wins_tie = after_gap || (best >= 0 && above[best].values > row.values);
     if (!fits || spaced_title || is_units(row) || cells < best_cells + (wins_tie ? 0 : 1)) continue;
@@ -128,7 +131,9 @@ Preamble read_preamble(std::span<const Line> lines, std::span<const Line> commen
   }
   for (Index i = 0; i < preamble.lines; ++i) {
     // R leaves out the heading of its row names.
-    const Index shift = i == names && rows[i].width() == width - 1 ? 1 : 0;
+    const bool short_by_one = rows[i].width() == width - 1 &&
+                              rows[i].cells != typical(rows, [](const Row& row) { return row.cells; });
+    const Index shift = i == names && short_by_one ? 1 : 0;
     for (Index c = 0; c < std::min(rows[i].width(), std::ssize(preamble.columns)); ++c) {
       Column& column = preamble.columns[c + shift];
       (i == names ? column.name : column.aliases.emplace_back()) = field_text(rows[i].fields[c]);

@@ -53,7 +53,7 @@ Panel PlasmaComparison::paths_panel() const {
   const std::vector<Samples> paths =
       sample(surrogates_[1].model, backend_, lengths_, 40, {.seed = runs_.beam.seed});
   Panel panel{"d) The model's flow, from the end back to the entrance",
-              {"path length ℓ (µm)"},
+              {"path length ℓ (µm)", false, {{0, 1e6 * runs_.beam.length}}},
               {"vx (km/s)"},
               {},
               "top left"};
@@ -83,8 +83,10 @@ Panel PlasmaComparison::speed_panel(const std::optional<Table>& lab) const {
     measured.low.push_back(measured.y.back() - lab->numbers(2)[i] / 1e3);
     measured.high.push_back(measured.y.back() + lab->numbers(2)[i] / 1e3);
   }
+  std::vector<double> lengths = measured.x;
+  lengths.insert(lengths.end(), {particles.x.front(), particles.x.back()});
   return {"e) Transverse speed, with 68% bands",
-          {"path length ℓ (µm)", true},
+          {"path length ℓ (µm)", true, {{particles.x.front(), 1.2 * std::ranges::max(lengths)}}},
           {"rms transverse speed (km/s)", true},
           {particles, green_kubo, telegraph, measured},
           "top left",
@@ -95,7 +97,7 @@ Panel PlasmaComparison::kurtosis_panel() const {
   const Series particles = against_length(kurtosis_, runs_.beam, "test particles", Colour::kGreen, 1);
   const std::vector<double> x(particles.x.begin() + kReadoutsPerCell - 1, particles.x.end());
   Panel panel{"f) Excess kurtosis of vx; N is the variance over the entrance's",
-              {"path length ℓ (µm)"},
+              {"path length ℓ (µm)", false, {{0, x.back()}}},
               {"excess kurtosis"},
               {particles}};
   for (const Surrogate& surrogate : surrogates_)

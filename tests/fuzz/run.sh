@@ -22,6 +22,6 @@ for model in tests/data/*.safetensors; do
 done
 
 for target in "$@"; do
-  "$build_dir/bin/fuzz-$target" -max_total_time="$seconds" -timeout=10 -malloc_limit_mb=1000 -close_fd_mask=2 \
-    -artifact_prefix="$build_dir/$target-" "$corpus/$target" 2>&1 | tail -n 40
+  "$build_dir/bin/fuzz-$target" -max_total_time="$seconds" -timeout=10 -malloc_limit_mb=1000 \
+    -artifact_prefix="$build_dir/$target-" "$corpus/$target" 2>&1 | grep -av "^warning: " | tail -n 40
 done

@@ -52,6 +52,7 @@ TEST_SUITE("io") {
              ",dx,dy\n4,0.5,-1.25\n9,2,0.003\n11,-4.5,7\n",
              "n,dx,dy\n1,0.5,-1.25\n2,2,0.003\n3,-4.5,7\n",
              "\"dx\" \"dy\"\n\"1\" 0.5 -1.25\n\"2\" 2 0.003\n\"3\" -4.5 7\n",
+             ",dx,dy\nnumber,um,um\n4,0.5,-1.25\n9,2,0.003\n11,-4.5,7\n",
              "pixel,0.1\ndx,dy\n0.5,-1.25\n2,0.003\n-4.5,7\n"}) {
       INFO(text);
       const Samples samples = samples_in(text);
@@ -62,6 +63,7 @@ TEST_SUITE("io") {
     CHECK_EQ(samples_in("x \xB5m\n0,5\n1,25\n").columns[0], "x \u00B5m");
     CHECK_EQ(samples_in("x\n0,5\n1,25\n").values[1], 1.25);
     CHECK_EQ(samples_in("a,b\n3,5\n1,25\n").values[3], 25);
+    CHECK_EQ(samples_in("a,b,\n3,5,8\n1,25,9\n", {}, {"a"}).values[0], 3);
     CHECK_EQ(samples_in("tag,A,b\nq,1.5,2\nr,3,4\n", {}, {"b", "a"}).values[1], 1.5);
     CHECK_EQ(*to_number("0.25-100"), 0.25e-100);
   }
