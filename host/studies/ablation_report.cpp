@@ -97,7 +97,7 @@ Figure ablation_figure(const Ablation& ablation) {
   for (int k = 0; k < 3; ++k) {
     figure.panels.push_back({fmt::format("{}) Excess kurtosis, K0 = {}", "bcd"[k], kAblationK0[k]),
                              time,
-                             {"excess kurtosis", false, {{-1, 1.7}}},
+                             {"excess kurtosis"},
                              {},
                              "bottom left"});
   }
@@ -116,6 +116,12 @@ Figure ablation_figure(const Ablation& ablation) {
   figure.panels[0].series.push_back({"closed form", Style::kDashed, Colour::kBlack, times, law_diffusion()});
   for (int k = 0; k < 3; ++k) {
     const double k0 = kAblationK0[k];
+    // Sample kurtosis has heavy tails of its own, so a band may reach far up.
+    double top = 1.7;
+    for (const Series& series : figure.panels[k + 1].series) {
+      for (const double value : series.high.empty() ? series.y : series.high) top = std::max(top, value);
+    }
+    figure.panels[k + 1].y.range = {-0.7 * top, 1.03 * top};
     figure.panels[k + 1].series.insert(
         figure.panels[k + 1].series.end(),
         {{"closed form, Gaussian", Style::kThin, Colour::kBlack, times, law_kurtosis("gaussian", k0)},

@@ -41,6 +41,10 @@ void measure(Comparison& comparison, Backend& backend) {
     candidate.wasserstein =
         wasserstein_distance(data.sorted, candidate.sorted) / std::sqrt(data.moments.variance);
     candidate.ks = ks_distance(data.sorted, candidate.sorted);
+    std::vector<double> moved = candidate.sorted;
+    for (double& value : moved) value += data.moments.mean - candidate.moments.mean;
+    candidate.centred_wasserstein =
+        wasserstein_distance(data.sorted, moved) / std::sqrt(data.moments.variance);
   }
 }
 
@@ -95,14 +99,15 @@ Validation::Validation(const Model& model, Backend& backend, std::span<const Sna
 
 std::string Validation::csv() const {
   std::string csv =
-      "time,column,source,rows,variance,kurtosis,kurtosis_gap,wasserstein,wasserstein_noise,ks,ks_noise\n";
+      "time,column,source,rows,variance,kurtosis,kurtosis_gap,wasserstein,wasserstein_noise,ks,ks_noise,"
+      "wasserstein_centred\n";
   for (const Comparison& c : comparisons_) {
     for (const Comparison::Candidate& one : c.candidates) {
-      csv += fmt::format("{},{},{},{},{:.5g},{:.4g},{:.4g},{:.4f},{:.4f},{:.4f},{:.4f}\n", c.time,
+      csv += fmt::format("{},{},{},{},{:.5g},{:.4g},{:.4g},{:.4f},{:.4f},{:.4f},{:.4f},{:.4f}\n", c.time,
                          csv_cell(model_.problem.entrance().columns()[c.column]), one.name, one.sorted.size(),
                          one.moments.variance, one.moments.kurtosis,
                          c.candidates[kData].moments.kurtosis - one.moments.kurtosis, one.wasserstein,
-                         c.wasserstein_noise, one.ks, c.ks_noise);
+                         c.wasserstein_noise, one.ks, c.ks_noise, one.centred_wasserstein);
     }
   }
   return csv;
@@ -152,9 +157,7 @@ std::string Validation::advice() const {
   if (variance_error > 0.2)
     return "the data's variance does not follow the law, so check the law and the units before the kernel";
   const double drift = mean_over(comparisons_, [&](const Comparison& c) {
-    const Moments& data = c.candidates[kData].moments;
-    return std::abs(data.mean - law_of(c).mean) / std::sqrt(data.variance) -
-           0.7 * c.candidates[kModel].wasserstein;
+    return 0.7 * c.candidates[kModel].wasserstein - c.candidates[kModel].centred_wasserstein;
   });
   if (drift > 0) return "the data's mean has moved, which no kernel follows, so subtract the drift";
 

@@ -16,6 +16,7 @@ struct Comparison {
     std::vector<double> sorted;
     Moments moments = {};
     double wasserstein = 0, ks = 0;  // the first in the data's standard deviations
+    double centred_wasserstein = 0;  // once moved to the data's mean, which takes out any drift
   };
 
   double time = 0;

@@ -7,10 +7,10 @@
 namespace varclock::cpu {
 namespace {
 
-// Calls slab(first, count) on [0, tiles), in pieces of at most kSlabTiles that keep all threads equally busy.
+// Calls slab(first, count) on [0, tiles), in pieces of at most `most` that keep all threads equally busy.
 template <class Slab>
-void parallel_slabs(Index tiles, Slab slab) {
-  const Index slabs = std::min(tiles, round_up(ceil_div(tiles, kSlabTiles), threads()));
+void parallel_slabs(Index tiles, int most, Slab slab) {
+  const Index slabs = std::min(tiles, round_up(ceil_div(tiles, most), threads()));
   parallel_for(slabs, [&](Index i) {
     const Index first = i * tiles / slabs;
     slab(first, static_cast<int>((i + 1) * tiles / slabs - first));
@@ -43,7 +43,7 @@ void Network::condition(std::span<const Level> levels, bool along_shape) {
 }
 
 Pass Network::pass_over(std::span<const float> inputs, float* outputs) {
-  scratch_.resize(threads() * (kSlabTiles + 1) * tile_size());
+  scratch_.resize(threads() * (kernels_.slab_tiles + 1) * tile_size());
   return {.net = net_,
           .weights = weights_,
           .packed = packed_.data(),
@@ -56,7 +56,9 @@ Pass Network::pass_over(std::span<const float> inputs, float* outputs) {
           .outputs = outputs};
 }
 
-float* Network::scratch() { return scratch_.data() + thread_number() * (kSlabTiles + 1) * tile_size(); }
+float* Network::scratch() {
+  return scratch_.data() + thread_number() * (kernels_.slab_tiles + 1) * tile_size();
+}
 
 Index Network::first_row(const Pass& pass, Index tile) const {
   const Index per_level = columns_per_level(pass);
@@ -66,7 +68,7 @@ Index Network::first_row(const Pass& pass, Index tile) const {
 
 void Network::forward(std::span<const float> inputs, float* outputs) {
   const Pass pass = pass_over(inputs, outputs);
-  parallel_slabs(tiles_of(pass),
+  parallel_slabs(tiles_of(pass), kernels_.slab_tiles,
                  [&](Index first, int count) { kernels_.forward(pass, first, count, scratch()); });
 }
 
@@ -108,7 +110,7 @@ void Network::gradient(std::span<const float> inputs, float* outputs, const floa
   pass.output_gradients = output_gradients;
   const Index tiles = tiles_of(pass);
   // A dense batch goes through in rounds of one slab for each thread, so the tape stays in cache.
-  const Index round = whole_levels ? tiles : std::min(tiles, Index{threads()} * kSlabTiles);
+  const Index round = whole_levels ? tiles : std::min(tiles, Index{threads()} * kernels_.slab_tiles);
   const Index tape_stride = tape_slots(net_) * tile_size();
   const Index sums_stride = Index{kTileColumns} * column_sums_size(net_);
   tape_.resize(round * tape_stride);
@@ -124,11 +126,11 @@ void Network::gradient(std::span<const float> inputs, float* outputs, const floa
       kernels_.forward_taped(pass, start + first, size, &tape_[first * tape_stride], scratch());
     };
     if (whole_levels) {
-      parallel_slabs(count, forward_slab);
+      parallel_slabs(count, kernels_.slab_tiles, forward_slab);
       parallel_for(pass.levels,
                    [&](Index l) { loss(l * pass.rows_per_level, (l + 1) * pass.rows_per_level); });
     }
-    parallel_slabs(count, [&](Index first, int size) {
+    parallel_slabs(count, kernels_.slab_tiles, [&](Index first, int size) {
       if (!whole_levels) {
         forward_slab(first, size);
         for (Index tile = start + first; tile < start + first + size; ++tile) {

@@ -29,6 +29,7 @@ const NetworkKernels* network_table() {
   static const NetworkKernels table{hwy::TargetName(HWY_TARGET),
                                     kLanes,
                                     kPanel,
+                                    kSlabTiles,
                                     pack,
                                     small_product,
                                     dot,

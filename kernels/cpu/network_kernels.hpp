@@ -9,8 +9,6 @@
 namespace varclock::cpu {
 
 inline constexpr int kTileColumns = 3;
-// Tiles that go through one block together, while its weights are in the second-level cache.
-inline constexpr int kSlabTiles = 4;
 // FiLM products take this many levels at once.
 inline constexpr int kLevelGroup = 4;
 
@@ -54,12 +52,14 @@ struct NetworkKernels {
   int lanes;
   int panel;  // channels that one weight-gradient task, or one small product, covers
 
+  // Tiles that go through one block together, while its weights are in the second-level cache.
+  int slab_tiles;
+
   void (*pack)(const float* matrix, int width, bool transpose, float* packed);
   void (*small_product)(const SmallProduct& product, int first_column);
   float (*dot)(const float* a, const float* b, int count);
 
-  // Each takes at most kSlabTiles tiles, and scratch for kSlabTiles + 1. `tape` and `sums` begin at the
-  // first.
+  // Each takes at most a slab of tiles, and scratch for one more. `tape` and `sums` begin at the first.
   void (*forward)(const Pass& pass, Index first_tile, int tiles, float* scratch);
   void (*forward_derivative)(const Pass& pass, Index tile, float* scratch);
   void (*forward_taped)(const Pass& pass, Index first_tile, int tiles, float* tape, float* scratch);

@@ -67,7 +67,8 @@ HWY_NOINLINE void tile_product(const float* packed, int width, const float* x, c
       } else {
         block.each([](Vec& sum, int, int) { sum = splat(0); });
       }
-      block.multiply_add<true>(packed, 1, kOutputsAtOnce, x + sweep * kTileRows, kTileRows, depth);
+      // With narrower vectors the hardware's own prefetch keeps up, and ours only takes load slots.
+      block.multiply_add<kLanes == 16>(packed, 1, kOutputsAtOnce, x + sweep * kTileRows, kTileRows, depth);
       if (residual != nullptr) {
         const float* from = residual + out * kTileRows;
         block.each([&](Vec& sum, int m, int row) { sum = sum + load(from + m * kTileRows + row); });
