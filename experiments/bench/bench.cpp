@@ -27,13 +27,18 @@ double seconds_of(const std::function<void()>& work) {
 
 double measure_fma_peak() {
   std::vector<double> flops(cpu::threads());
-  const double seconds = seconds_of([&] {
-    cpu::parallel_for(cpu::threads(), [&](Index thread) {
-      float sink = 0.5F;
-      flops[thread] = cpu::network_kernels().burn_fma(30'000'000, &sink);
+  // The median of several bursts: threads that have slept start late, and one burst would flatter the
+  // kernels.
+  std::vector<double> seconds(9);
+  for (double& burst : seconds) {
+    burst = seconds_of([&] {
+      cpu::parallel_for(cpu::threads(), [&](Index thread) {
+        float sink = 0.5F;
+        flops[thread] = cpu::network_kernels().burn_fma(10'000'000, &sink);
+      });
     });
-  });
-  return std::accumulate(flops.begin(), flops.end(), 0.0) / seconds;
+  }
+  return std::accumulate(flops.begin(), flops.end(), 0.0) / spread_of(seconds).median;
 }
 
 void Bench::report(const std::string& work, const std::string& unit, const Spread& result) {

@@ -61,7 +61,7 @@ class Comparison:
         spread = [f"{value:.4g}" for value in (np.median(values), np.min(values), np.max(values))]
         self.rows.append([work, who, unit, *spread])
         extent = f"({spread[1]} to {spread[2]})" if len(values) > 1 else ""
-        print(f"{work:<44}{who:<22}{spread[0]:>10} {unit:<18}{extent}", flush=True)
+        print(f"{work:<44}{who:<22}{spread[0]:>10} {unit:<19}{extent}", flush=True)
 
     def train_models(self) -> None:
         common = "train --student-t 0.5,1,1.5 --law telegraph:0.2 --device cpu --quiet --out"
