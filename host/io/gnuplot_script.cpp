@@ -87,7 +87,7 @@ std::string panel_commands(const Panel& panel, const std::string& data, std::siz
     if (series.style == Style::kImage) {
       commands += fmt::format(
           "set palette defined (0 '#FFFFFF', 1 '#9CCBEA', 2 '#2F7DB8', 3 '#0A2F55')\nset autoscale fix\nset "
-          "cblabel {} offset 1.5,0\n",
+          "cblabel {} offset 0.6,0\n",
           literal(panel.colour_label));
     }
     if (!series.low.empty() && series.style != Style::kPoints) {
