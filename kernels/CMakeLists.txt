@@ -14,11 +14,15 @@ else()
   set_target_properties(varclock_cuda PROPERTIES CUDA_RUNTIME_LIBRARY None)
   target_include_directories(varclock_cuda SYSTEM PRIVATE ${VARCLOCK_CUDA_INCLUDES})
   target_compile_definitions(varclock_cuda PRIVATE VARCLOCK_CUDA_LIBRARY_DIR="${VARCLOCK_CUDA_LIBRARY_DIR}")
-  set(nvcc_options --expt-relaxed-constexpr -lineinfo -Xptxas=-warn-spills -Xcompiler=-Wall,-Wextra)
+  set(nvcc_options --expt-relaxed-constexpr -lineinfo -Xcompiler=-Wall,-Wextra)
   if(VARCLOCK_WERROR)
     list(APPEND nvcc_options --Werror=all-warnings -Xcompiler=-Werror)
   endif()
   target_compile_options(varclock_cuda PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:${nvcc_options}>")
+  # Not for Thrust's kernels, whose sort spills on some architectures.
+  file(GLOB own_kernels cuda/*.cu)
+  list(FILTER own_kernels EXCLUDE REGEX statistics)
+  set_source_files_properties(${own_kernels} PROPERTIES COMPILE_OPTIONS -Xptxas=-warn-spills)
   # The runtime is static and finds the driver itself, so the program starts on a machine without one.
   target_link_libraries(varclock_cuda PRIVATE $<BUILD_INTERFACE:${VARCLOCK_CUDART}>
                         $<INSTALL_INTERFACE:varclock::cudart> ${CMAKE_DL_LIBS} rt pthread)
