@@ -6,7 +6,8 @@ option(VARCLOCK_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(VARCLOCK_EXPERIMENTS "Build the figures' executables and the benchmarks" ${PROJECT_IS_TOP_LEVEL})
 option(VARCLOCK_UNITY "Compile sources in batches: faster from scratch, slower after one edit" ON)
 option(VARCLOCK_WERROR "Treat compiler warnings as errors" OFF)
-option(VARCLOCK_SANITIZE "Build everything with AddressSanitizer and UBSan" OFF)
+option(VARCLOCK_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+option(VARCLOCK_SANITIZE_SIMD "Also instrument the SIMD loops, which makes training many times slower" OFF)
 
 option(VARCLOCK_FUZZ "Build the libFuzzer targets in place of the tests" OFF)
 

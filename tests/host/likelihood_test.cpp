@@ -72,9 +72,8 @@ TEST_SUITE("surrogate") {
   }
 
   TEST_CASE("logp of a mixture in two coordinates, with the exact divergence and with Hutchinson's") {
-    const Model model =
-        trained_model(Problem::from_samples(mixture_draws(30'000, 0, 1), formula_clock("linear")),
-                      {.steps = 6000}, cpu_backend());
+    const Model model = trained_model(
+        Problem::from_samples(mixture_draws(30'000, 0, 1), formula_clock("linear")), {}, cpu_backend());
     const Samples rows = mixture_draws(1500, 0.1, 2);
     const std::vector<double> found = log_likelihood(model, cpu_backend(), 0.1, rows.values);
     std::vector<double> noise =
