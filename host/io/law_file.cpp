@@ -29,13 +29,16 @@ bool name_has(const Column& column, std::initializer_list<const char*> words) {
                      [&](const char* word) { return name.find(word) != std::string::npos; });
 }
 
+// The first, unless that is a row index.
+int time_column(const Table& table) { return table.has_unnamed_index() && table.columns.size() > 2 ? 1 : 0; }
+
 std::pair<int, int> law_columns(const Table& table, const LawFileOptions& options) {
   if (!options.columns.empty()) {
     if (options.columns.size() != 2)
       throw InputError("--law-columns takes two columns: the time, then the variance");
     return {table.require(options.columns[0]), table.require(options.columns[1])};
   }
-  const int first = table.has_unnamed_index() && table.columns.size() > 2 ? 1 : 0;
+  const int first = time_column(table);
   if (table.columns.size() < 2) {
     throw InputError(
         "{} has one column, and a law needs time and variance; --law-times names a file of times",
@@ -104,7 +107,7 @@ KernelSpec read_kurtosis_table(const fs::path& path, const Clock& clock, const L
   const Table table = read_table(path, options.table);
   if (table.rows > kMaxLawRows)
     throw InputError("{} has more than the limit of {} rows; thin it out", table.name, kMaxLawRows);
-  const int first = table.has_unnamed_index() && table.columns.size() > 2 ? 1 : 0;
+  const int first = time_column(table);
   const bool two_columns =
       std::ssize(table.columns) == first + 2 && !name_has(table.columns[first + 1], {"msd", "var"});
   const std::vector<double>& kurtoses = table.numbers(two_columns ? first + 1 : table.require("kurtosis"));

@@ -80,14 +80,14 @@ SnapshotLikelihood::SnapshotLikelihood(const Model& model, Backend& backend, con
   for (const double variance : log_spaced(model.settings.noise_floor, 1, 12))
     levels.push_back(model.level(variance, k0s.empty() ? 0 : k0s.back()));
   knots_ = choose_knots(*flow_, model, levels);
-  gather_onto_nodes(model.problem.entrance().axis_variance(0));
+  gather_onto_nodes();
 }
 
-void SnapshotLikelihood::gather_onto_nodes(double variance_hint) {
+void SnapshotLikelihood::gather_onto_nodes() {
   const int count = model_.smoothness() > 0 ? 256 : 2048;
   const std::vector<float> x = model_.problem.entrance().frame().to_model(samples_.values);
   // A row beyond the nodes is a node of its own, so that a wild one cannot coarsen them.
-  const double scale = std::sqrt(variance_hint);
+  const double scale = std::sqrt(model_.problem.entrance().axis_variance(0));
   const double limit = model_.problem.entrance().axis_extent(0) + 6;
   const auto [least, most] = std::minmax_element(x.begin(), x.end());
   const double low = std::asinh(std::clamp<double>(*least, -limit, limit) / scale) - 0.05;

@@ -25,7 +25,7 @@ class SnapshotLikelihood {
   Evaluation evaluate(double variance, double k0, Slope slope) const;
 
  private:
-  void gather_onto_nodes(double variance_hint);
+  void gather_onto_nodes();
   Evaluation on_nodes(double variance, double k0, Slope slope) const;
   Evaluation on_rows(double variance, Slope slope) const;
 
