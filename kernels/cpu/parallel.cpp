@@ -1,5 +1,7 @@
 #include "kernels/cpu/parallel.hpp"
 
+#include <exception>
+
 #include <omp.h>
 
 #ifdef __SSE2__
@@ -32,12 +34,23 @@ int threads() { return omp_get_max_threads(); }
 int thread_number() { return omp_get_thread_num(); }
 
 void parallel_for(Index tasks, const std::function<void(Index)>& task) {
+  std::exception_ptr failure;  // one that left the region would abort the process
 #pragma omp parallel if (tasks > 1)
   {
     [[maybe_unused]] const FlushDenormals flush;
+    bool failed = false;
 #pragma omp for schedule(static) nowait
-    for (Index i = 0; i < tasks; ++i) task(i);
+    for (Index i = 0; i < tasks; ++i) {
+      try {
+        if (!failed) task(i);
+      } catch (...) {
+        failed = true;
+#pragma omp critical(varclock_failure)
+        failure = std::current_exception();
+      }
+    }
   }
+  if (failure) std::rethrow_exception(failure);
 }
 
 }  // namespace varclock::cpu

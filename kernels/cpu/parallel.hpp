@@ -14,7 +14,8 @@ int threads();
 int thread_number();
 
 // Each thread gets a run of consecutive tasks, the same run every time, so its data stays in its cache.
-// Denormals are flushed meanwhile: far tails make many, and each costs a hundred cycles. Tasks may not throw.
+// Denormals are flushed meanwhile: far tails make many, and each costs a hundred cycles.
+// If tasks throw, one of their exceptions is thrown here, and other tasks may be left undone.
 void parallel_for(Index tasks, const std::function<void(Index)>& task);
 
 // Calls task(begin, end) on fixed pieces of [0, count).
