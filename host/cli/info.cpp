@@ -35,7 +35,7 @@ void info_command(Arguments arguments) {
   const Clock& clock = model.problem.clock();
   const TrainingSettings& s = model.settings;
   const auto line = [](const char* key, const std::string& value) { fmt::print("{:<16}{}\n", key, value); };
-  line("format version", std::to_string(kModelFormatVersion));
+  line("format version", std::to_string(format_version_of(model)));
   line("entrance", describe_entrance(model.problem));
   line("columns", join(model.problem.entrance().columns()));
   line("law", clock.describe());

@@ -14,38 +14,43 @@ json config_of(const Model& model) {
   const LawSpec law = clock.law->spec();
   const KernelSpec& kernel = model.problem.kernel_spec();
   const TrainingSettings& s = model.settings;
-  return {{"entrance",
-           {{"columns", entrance.columns()},
-            {"rows", entrance.rows()},
-            {"origin", entrance.frame().origin},
-            {"axes", entrance.frame().axes},
-            {"scale", entrance.frame().scale},
-            {"k0", entrance.k0_set().values},
-            {"k0_continuous", entrance.k0_set().continuous},
-            {"variance", entrance.is_student_t() ? entrance.axis_variance(0) : 0.0}}},
-          {"law",
-           {{"name", law.name},
-            {"parameter", law.parameter ? json(*law.parameter) : json()},
-            {"taus", law.taus},
-            {"variances", law.variances},
-            {"start", clock.start},
-            {"end", clock.end},
-            {"added_variance", clock.added_variance}}},
-          {"kernel", {{"name", kernel.name}, {"taus", kernel.taus}, {"kurtoses", kernel.kurtoses}}},
-          {"network", {{"width", s.net.width}, {"blocks", s.net.blocks}}},
-          {"training",
-           {{"recipe", s.recipe == Recipe::kFast ? "fast" : "paper"},
-            {"seed", s.seed},
-            {"steps", s.steps},
-            {"levels", s.batch.levels},
-            {"draws", s.batch.draws},
-            {"knots", s.batch.knots},
-            {"dense", s.batch.knots == 0},
-            {"learning_rate", s.learning_rate},
-            {"tail_power", s.tail_power},
-            {"noise_floor", s.noise_floor},
-            {"level_centre", s.level_centre},
-            {"level_spread", s.level_spread}}}};
+  json config{{"entrance",
+               {{"columns", entrance.columns()},
+                {"rows", entrance.rows()},
+                {"origin", entrance.frame().origin},
+                {"axes", entrance.frame().axes},
+                {"scale", entrance.frame().scale},
+                {"k0", entrance.k0_set().values},
+                {"k0_continuous", entrance.k0_set().continuous},
+                {"variance", entrance.is_student_t() ? entrance.axis_variance(0) : 0.0}}},
+              {"law",
+               {{"name", law.name},
+                {"parameter", law.parameter ? json(*law.parameter) : json()},
+                {"taus", law.taus},
+                {"variances", law.variances},
+                {"start", clock.start},
+                {"end", clock.end},
+                {"added_variance", clock.added_variance}}},
+              {"kernel", {{"name", kernel.name}, {"taus", kernel.taus}, {"kurtoses", kernel.kurtoses}}},
+              {"network", {{"width", s.net.width}, {"blocks", s.net.blocks}}},
+              {"training",
+               {{"recipe", s.recipe == Recipe::kFast ? "fast" : "paper"},
+                {"seed", s.seed},
+                {"steps", s.steps},
+                {"levels", s.batch.levels},
+                {"draws", s.batch.draws},
+                {"knots", s.batch.knots},
+                {"dense", s.batch.knots == 0},
+                {"learning_rate", s.learning_rate},
+                {"tail_power", s.tail_power},
+                {"noise_floor", s.noise_floor},
+                {"level_centre", s.level_centre},
+                {"level_spread", s.level_spread}}}};
+  for (const std::vector<Component>& axis : s.clusters) {
+    json& listed = config["training"]["clusters"].emplace_back(json::array());
+    for (const Component& c : axis) listed.push_back({c.weight, c.mean, c.variance});
+  }
+  return config;
 }
 
 Entrance entrance_from(const json& in, const std::function<std::vector<float>(Index, Index)>& read_entrance) {
@@ -77,7 +82,7 @@ TrainingSettings settings_from(const json& in, const json& network, int dims) {
   const bool fast = in.at("recipe") == "fast";
   if (!fast && in.at("recipe") != "paper") throw InputError("the recipe is unknown");
   if (!in.at("seed").is_number_unsigned()) throw InputError("the seed is not a whole number");
-  const TrainingSettings settings{
+  TrainingSettings settings{
       .recipe = fast ? Recipe::kFast : Recipe::kPaper,
       .net = {dims, count(network.at("width")), count(network.at("blocks"))},
       .seed = in.at("seed"),
@@ -88,6 +93,10 @@ TrainingSettings settings_from(const json& in, const json& network, int dims) {
       .noise_floor = in.at("noise_floor"),
       .level_centre = in.at("level_centre"),
       .level_spread = in.at("level_spread")};
+  for (const json& axis : in.value("clusters", json::array())) {
+    std::vector<Component>& clusters = settings.clusters.emplace_back();
+    for (const json& c : axis) clusters.push_back({c.at(0), c.at(1), c.at(2)});
+  }
   check_settings(settings);
   return settings;
 }

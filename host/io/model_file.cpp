@@ -62,10 +62,14 @@ Model read_model(SafetensorsFile& file, Metadata& metadata) {
       checksum(metadata["config"], metadata["step"], tensors) != metadata["checksum"]) {
     throw InputError("its checksum does not match");
   }
+  if (metadata["format_version"] != std::to_string(format_version_of(model)))
+    throw InputError("its format version does not match its contents");
   return model;
 }
 
 }  // namespace
+
+int format_version_of(const Model& model) { return model.settings.clusters.empty() ? 1 : 2; }
 
 void save_model(const Model& model, const fs::path& path) {
   const std::vector<TensorView> tensors = tensors_of(model);
@@ -80,7 +84,7 @@ void save_model(const Model& model, const fs::path& path) {
   const std::string step = std::to_string(model.state.step);
   write_safetensors(path, tensors,
                     {{"format", "varclock"},
-                     {"format_version", std::to_string(kModelFormatVersion)},
+                     {"format_version", std::to_string(format_version_of(model))},
                      {"config", config},
                      {"step", step},
                      {"checksum", checksum(config, step, tensors)}});
@@ -91,7 +95,8 @@ Model load_model(std::istream& stream, const std::string& name) {
   Metadata metadata = file.metadata();
   if (metadata["format"] != "varclock")
     throw InputError("{} is a safetensors file, but not a varclock model", name);
-  if (metadata["format_version"] != std::to_string(kModelFormatVersion)) {
+  if (const double version = to_number(metadata["format_version"]).value_or(0);
+      version < 1 || version > kModelFormatVersion) {
     throw InputError("{} has format version '{}', and this varclock reads up to {}; use a newer varclock",
                      name, excerpt(metadata["format_version"]), kModelFormatVersion);
   }

@@ -8,7 +8,10 @@
 
 namespace varclock {
 
-inline constexpr int kModelFormatVersion = 1;
+// The newest that this release reads.
+inline constexpr int kModelFormatVersion = 2;
+// The oldest version that can hold this model, which is the one that it is saved in.
+int format_version_of(const Model& model);
 
 void save_model(const Model& model, const fs::path& path);
 Model load_model(const fs::path& path);

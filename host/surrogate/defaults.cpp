@@ -1,8 +1,10 @@
 // The settings of each recipe. docs/method.md gives the reasons.
 #include <algorithm>
+#include <cmath>
 
 #include "host/error.hpp"
 #include "host/surrogate/model.hpp"
+#include "host/transport/structure.hpp"
 #include "nn/optimiser.hpp"
 #include "nn/parameters.hpp"
 
@@ -18,6 +20,27 @@ TrainingSettings paper_defaults(bool on_knots) {
           .noise_floor = 1e-6};
 }
 
+// The floor leaves this share of the variance of the finest structure unresolved.
+constexpr double kFloorShare = 1e-3;
+
+void follow_structure(const Entrance& entrance, TrainingSettings& settings) {
+  constexpr double kFloatResolution = 3e-6;  // some fifty roundings
+  double finest = 1;
+  for (int j = 0; j < entrance.dims(); ++j) {
+    const std::vector<double> values = entrance.sorted_projection(entrance.axis_direction(j));
+    const auto [width, position] = finest_structure(values);
+    // A turned axis has the rounding of the widest one.
+    const bool turned = entrance.frame().axes[j * entrance.dims() + j] != 1;
+    const double size =
+        std::max(std::abs(position), turned ? std::sqrt(entrance.pooled_moments(0).variance) : 0);
+    const double resolved = std::max(width, kFloatResolution * size / std::sqrt(kFloorShare));
+    finest = std::min(finest, resolved * resolved);
+    settings.clusters.push_back(find_clusters(values, resolved, kMaxClusters));
+  }
+  if (std::ranges::all_of(settings.clusters, &std::vector<Component>::empty)) settings.clusters.clear();
+  settings.noise_floor = std::max(1e-16, kFloorShare * finest);
+}
+
 TrainingSettings fast_defaults(const Problem& problem, const NetworkShape& net, bool on_knots) {
   const Entrance& entrance = problem.entrance();
   const bool large = net.width > 128;
@@ -28,8 +51,25 @@ TrainingSettings fast_defaults(const Problem& problem, const NetworkShape& net, 
   settings.learning_rate = (net.dims == 1 ? 0.25F : 0.064F) / static_cast<float>(net.width);
   if (entrance.dims() == 1) settings.tail_power = entrance.is_student_t() ? 2.0F : 0.5F;
 
-  settings.noise_floor = 1e-3 * std::min(entrance.pooled_moments(1).variance, 1.0);
+  if (entrance.is_student_t()) {
+    settings.noise_floor = kFloorShare * std::min(entrance.pooled_moments(1).variance, 1.0);
+  } else {
+    follow_structure(entrance, settings);
+  }
   return settings;
+}
+
+bool clusters_are_valid(const TrainingSettings& settings) {
+  const auto is_normal = [](const Component& c) {
+    return c.weight >= 1e-12 && c.weight <= 1 + 1e-9 && std::abs(c.mean) < 1e12 && c.variance >= 1e-30 &&
+           c.variance < 1e24;
+  };
+  const auto is_mixture = [&](const std::vector<Component>& axis) {
+    return axis.size() <= kMaxClusters && std::ranges::all_of(axis, is_normal);
+  };
+  return settings.clusters.empty() ||
+         (settings.recipe == Recipe::kFast && std::ssize(settings.clusters) == settings.net.dims &&
+          std::ranges::all_of(settings.clusters, is_mixture));
 }
 
 }  // namespace
@@ -46,6 +86,8 @@ void check_settings(const TrainingSettings& settings) {
   if (batch.knots != 0 && (batch.knots < 8 || batch.knots > kMaxTrainingKnots || settings.net.dims > 1)) {
     throw InputError("training on knots needs one coordinate and 8 to {} knots", kMaxTrainingKnots);
   }
+  if (!clusters_are_valid(settings))
+    throw InputError("the clusters of the entrance are not a mixture of normals");
   if (settings.steps < 1 || settings.steps > 1'000'000'000)
     throw InputError("training takes 1 to 1000000000 steps");
   if (!(settings.learning_rate > 0)) throw InputError("the learning rate must be positive");

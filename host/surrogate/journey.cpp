@@ -13,8 +13,11 @@ namespace {
 
 // The network output that would give the closed-form score.
 std::vector<float> exact_table(const Model& model, const Path& path, double k0) {
-  if (path.knots == 0 || !model.head().preconditioned || !model.problem.kernel().is_gaussian()) {
-    throw InputError("the exact score needs one coordinate, knots, the fast recipe and the Gaussian kernel");
+  if (path.knots == 0 || !model.head().preconditioned || !model.problem.kernel().is_gaussian() ||
+      !model.settings.clusters.empty()) {
+    throw InputError(
+        "the exact score needs one coordinate without clusters, knots, the fast recipe and the Gaussian "
+        "kernel");
   }
   std::vector<float> table(path.levels.size() * path.knots);
   cpu::parallel_for(std::ssize(path.levels), [&](Index l) {

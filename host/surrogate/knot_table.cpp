@@ -46,11 +46,15 @@ InterpolationError interpolation_error(Flow& flow, const Model& model, std::span
     const math::KnotGrid grid = math::knot_grid(axis, knots, 0.5F);
     const double to_speed = (levels[l].variance + model.smoothness()) / axis.r;
     for (int knot = 2; knot < knots - 2; ++knot) {
-      const float z = math::knot_z(grid, knot);
+      // A cluster's knots all count as central.
+      const float z = axis.is_clustered() ? 0.0F : math::knot_z(grid, knot);
+      const float exact = midway[l * knots + knot];
       const float interpolated =
-          math::table_score(axis, math::knot_grid(axis, knots, 0), &table[l * knots], z * axis.r);
-      const double error =
-          to_speed * std::abs(interpolated - math::score(axis, z * axis.r, midway[l * knots + knot]));
+          math::interpolate(math::cubic_stencil(static_cast<float>(knot) - 0.5F, knots), &table[l * knots]);
+      const double error = axis.is_clustered()
+                               ? std::abs(interpolated - exact) * axis.gain / levels[l].gain
+                               : to_speed * std::abs(math::score(axis, z * axis.r, interpolated) -
+                                                     math::score(axis, z * axis.r, exact));
       largest = std::max(largest, error / std::sqrt(1 + z * z));
       const double weight = std::pow(1 + z * z, -2);
       squares += weight * error * error;

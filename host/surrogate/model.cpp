@@ -20,6 +20,12 @@ Head Model::head() const {
   Head head{problem.entrance().dims(), settings.recipe == Recipe::kFast};
   for (int j = 0; j < head.dims; ++j)
     head.entrance_variance[j] = static_cast<float>(problem.entrance().axis_variance(j));
+  for (std::size_t j = 0; j < settings.clusters.size(); ++j) {
+    std::ranges::transform(settings.clusters[j], head.clusters[j].begin(), [](const Component& c) {
+      return Cluster{static_cast<float>(c.weight), static_cast<float>(c.mean),
+                     static_cast<float>(c.variance)};
+    });
+  }
   return head;
 }
 

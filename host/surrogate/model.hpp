@@ -37,6 +37,8 @@ struct TrainingSettings {
   double noise_floor = 0;  // the least added variance that is trained; below it the score is held
   // Fast recipe: levels are uniform in ln sigma unless these weight them as a normal in ln sigma.
   double level_centre = 0, level_spread = 0;
+  // For each axis, the mixture whose score the network corrects. Empty where one normal serves.
+  std::vector<std::vector<Component>> clusters = {};
 };
 
 struct Model {

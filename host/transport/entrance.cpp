@@ -84,9 +84,7 @@ Entrance::Entrance(std::vector<std::string> columns, Frame frame, KurtosisSet k0
     axis_extents_ = {30 * std::sqrt(student_variance)};  // beyond lies 0.001 of a kurtosis of 1.5
   }
   for (int j = 0; j < dims() && !is_student_t(); ++j) {
-    std::vector<float> axis(dims());
-    axis[j] = 1;
-    const std::vector<double> values = projection(axis);
+    const std::vector<double> values = projection(axis_direction(j));
     const auto [low, high] = std::minmax_element(values.begin(), values.end());
     axis_variances_.push_back(std::max(0.0, moments_of(values).variance));
     axis_extents_.push_back(std::max(-*low, *high));
@@ -102,6 +100,18 @@ std::vector<double> Entrance::projection(std::span<const float> direction) const
   return values;
 }
 
+std::vector<double> Entrance::sorted_projection(std::span<const float> direction) const {
+  std::vector<double> values = projection(direction);
+  if (!std::is_sorted(values.begin(), values.end())) std::sort(values.begin(), values.end());
+  return values;
+}
+
+std::vector<float> Entrance::axis_direction(int axis) const {
+  std::vector<float> direction(dims());
+  direction[axis] = 1;
+  return direction;
+}
+
 Moments Entrance::column_moments(int column, double k0) const {
   return is_student_t() ? Moments{0, axis_variances_[0], k0} : column_moments_[column];
 }
@@ -111,9 +121,7 @@ Mixture Entrance::column_mixture(int column, double k0, double resolution) const
     const StudentT t = student_t_with(k0, axis_variances_[0]);
     return Mixture::student_t(t.nu, t.scale);
   }
-  std::vector<double> values = projection(frame_.direction_of(column));
-  if (dims() > 1) std::sort(values.begin(), values.end());
-  return Mixture::of_samples(values, resolution);
+  return Mixture::of_samples(sorted_projection(frame_.direction_of(column)), resolution);
 }
 
 Moments Entrance::pooled_moments(double k0) const {

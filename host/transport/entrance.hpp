@@ -62,9 +62,12 @@ class Entrance {
   // The K0 to use: refuses one outside the trained range, and none where there is a choice.
   double resolve_k0(std::optional<double> k0) const;
 
- private:
+  // The samples along a unit vector, in their order here.
   std::vector<double> projection(std::span<const float> direction) const;
+  std::vector<double> sorted_projection(std::span<const float> direction) const;
+  std::vector<float> axis_direction(int axis) const;
 
+ private:
   std::vector<std::string> columns_;
   Frame frame_;
   KurtosisSet k0_;

@@ -13,6 +13,8 @@ namespace varclock {
 struct Samples {
   std::vector<std::string> columns;
   std::vector<double> values;  // [row][column]
+  // For each row, the label of the track or run that it belongs to. Empty if the rows are independent.
+  std::vector<std::uint64_t> groups = {};
 
   int dims() const { return static_cast<int>(columns.size()); }
   Index rows() const { return std::ssize(values) / dims(); }

@@ -24,14 +24,23 @@ HWY_BEFORE_NAMESPACE();
 namespace varclock::cpu::HWY_NAMESPACE {
 namespace {
 
-// Compiles `loop` twice, so that only the Kac flow pays for its tanh.
+// Compiles `loop` for each kind of axis, so that only the Kac flow pays for its tanh, and only a clustered
+// entrance for its mixture.
 template <class Loop>
-HWY_INLINE void with_known_limit(math::Axis axis, const Loop& loop) {
-  if (axis.score_limit > 0) {
-    loop(axis);
+HWY_INLINE void with_known_form(math::Axis axis, const Loop& loop) {
+  const auto with_known_limit = [&] {
+    if (axis.score_limit > 0) {
+      loop(axis);
+    } else {
+      axis.score_limit = 0;
+      loop(axis);
+    }
+  };
+  if (axis.is_clustered()) {
+    with_known_limit();
   } else {
-    axis.score_limit = 0;
-    loop(axis);
+    axis.clusters.half_range = 0;
+    with_known_limit();
   }
 }
 
@@ -65,14 +74,16 @@ HWY_FLATTEN void draw_level(const TrainingPlan& plan, const BatchLevel& picked, 
   }
 }
 
-void network_inputs(math::Axis axis, const float* x, int count, int stride, float* inputs) {
-  VARCLOCK_INDEPENDENT
-  for (Index i = 0; i < count; ++i) inputs[i * stride] = math::network_input(axis, x[i * stride]);
+HWY_FLATTEN void network_inputs(math::Axis any_axis, const float* x, int count, int stride, float* inputs) {
+  with_known_form(any_axis, [=](math::Axis axis) {
+    VARCLOCK_INDEPENDENT
+    for (Index i = 0; i < count; ++i) inputs[i * stride] = math::network_input(axis, x[i * stride]);
+  });
 }
 
 HWY_FLATTEN void dense_loss(math::Axis any_axis, float tail_power, math::Points points, const float* outputs,
                             int count, int stride, float* losses, float* output_gradients) {
-  with_known_limit(any_axis, [=](math::Axis axis) {
+  with_known_form(any_axis, [=](math::Axis axis) {
     VARCLOCK_INDEPENDENT
     for (Index i = 0; i < count; ++i) {
       const Index at = i * stride;
@@ -98,7 +109,7 @@ HWY_FLATTEN float knot_loss(const TrainingPlan& plan, const BatchLevel& picked, 
   std::fill_n(sums.begin(), grid.count, std::array<float, 4>{});
   for (int start = 0; start < plan.batch.draws; start += kPiece) {
     const int count = std::min(kPiece, plan.batch.draws - start);
-    with_known_limit(any_axis, [&](math::Axis axis) {
+    with_known_form(any_axis, [&](math::Axis axis) {
       VARCLOCK_INDEPENDENT
       for (int i = 0; i < count; ++i) {
         const float x = points.x[start + i];
@@ -156,7 +167,7 @@ HWY_FLATTEN void advance_on_knots(const Head& head, const Path& path, int begin,
     if (stage.noise > 0) {
       for (int i = 0; i < count; ++i) xi[i] = math::solver_noise<math::Philox>(seed, number, first + i, 0);
     }
-    with_known_limit(any_axis, [&](math::Axis axis) {
+    with_known_form(any_axis, [&](math::Axis axis) {
       if (path.probes.count > 0) {
         VARCLOCK_INDEPENDENT
         for (int i = 0; i < count; ++i) {

@@ -5,7 +5,8 @@
 
 namespace varclock::math {
 
-// Knots are uniform in u = asinh z, and cover the trained range with a margin for the cubic.
+// Knots are uniform in u = asinh z, or in the clusters' input, and cover the trained range with a margin for
+// the cubic.
 struct KnotGrid {
   float origin;
   float density;  // knots per unit of u
@@ -14,11 +15,12 @@ struct KnotGrid {
 
 // shift is in [0, 1]. Training draws it afresh, so the network is fitted between the knots too.
 VARCLOCK_INLINE KnotGrid knot_grid(const Axis& axis, int count, float shift) {
-  const float half_range = asinh(axis.reach);
+  const float half_range = axis.is_clustered() ? axis.clusters.half_range : asinh(axis.reach);
   const float density = static_cast<float>(count - 4) / (2 * half_range);
   return {-half_range - (1 + shift) / density, density, count};
 }
 
+// On an axis without clusters.
 VARCLOCK_INLINE float knot_z(const KnotGrid& grid, int knot) {
   return sinh(grid.origin + static_cast<float>(knot) / grid.density);
 }
@@ -49,7 +51,8 @@ VARCLOCK_INLINE Stencil<T> cubic_stencil(T position, int count) {
 
 template <class T>
 VARCLOCK_INLINE Stencil<T> stencil_at(const Axis& axis, const KnotGrid& grid, T x) {
-  return cubic_stencil((asinh(standardise(axis, x)) - grid.origin) * grid.density, grid.count);
+  const T u = axis.is_clustered() ? network_input(axis, x) : asinh(standardise(axis, x));
+  return cubic_stencil((u - grid.origin) * grid.density, grid.count);
 }
 
 template <class T, class Entry>

@@ -32,11 +32,21 @@ struct Level {
   float score_limit = 0;  // 2 c / g^2: the speed limit, as a score
 };
 
+inline constexpr int kMaxClusters = 4;
+
+// One normal of a mixture that stands for an entrance whose structure is far finer than its spread.
+struct Cluster {
+  float weight = 0;  // 0: not in use
+  float mean = 0;
+  float variance = 1;
+};
+
 // How the network's output becomes a score.
 struct Head {
   int dims = 1;
   bool preconditioned = true;  // false: the output is the score, and the input is x
   std::array<float, kMaxDims> entrance_variance{};
+  std::array<std::array<Cluster, kMaxClusters>, kMaxDims> clusters{};  // those in use come first
 };
 
 }  // namespace varclock

@@ -11,6 +11,14 @@ inline Problem sample_problem(int dims, KernelSpec kernel = {}) {
                                std::move(kernel));
 }
 
+// Its first axis has three narrow beams.
+inline Problem clustered_problem(int dims) {
+  Samples samples{std::vector<std::string>(dims, "c"), normals(Index{300} * dims, 1)};
+  for (Index i = 0; i < samples.rows(); ++i)
+    samples.values[i * dims] = 0.02 * samples.values[i * dims] + static_cast<double>(i % 5 % 3);
+  return Problem::from_samples(samples, formula_clock("linear"));
+}
+
 inline Reference reference_of(const Model& model) {
   return {model.settings.net, model.head(), {model.state.weights.begin(), model.state.weights.end()}};
 }

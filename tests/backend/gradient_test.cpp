@@ -122,6 +122,14 @@ TEST_SUITE("backend") {
                                 20);
   }
 
+  TEST_CASE("gradients agree with the reference on a clustered entrance") {
+    for (const int dims : {1, 2}) {
+      const Model model = random_model(clustered_problem(dims), {.blocks = 1, .levels = 4});
+      REQUIRE_EQ(model.settings.clusters.at(0).size(), 3);
+      check_directional_gradients(model, 100);
+    }
+  }
+
   TEST_CASE("clipping, AdamW and EMA follow their definitions") {
     const Model model = random_model(
         standard_problem(), {.recipe = Recipe::kPaper, .blocks = 1, .dense = true, .levels = 2, .draws = 8});

@@ -71,6 +71,20 @@ TEST_SUITE("backend") {
     }
   }
 
+  TEST_CASE("the flow agrees with the reference among clusters, and beyond the trained range") {
+    for (const int dims : {1, 2}) {
+      const Model model = random_model(clustered_problem(dims), {.blocks = 1});
+      const std::vector<float> start = normal_floats(Index{40} * dims, 5, 5);
+      const FlowOptions options{.steps = 16};
+      const auto expected = carry_on_reference(model, options, start);
+      each_backend([&](Backend& backend) {
+        const Carried carried = carry(model, backend, options, start, {.count = dims});
+        CHECK_LE(largest_difference(carried.positions, expected.first), dims == 1 ? 2e-4 : 2e-5);
+        CHECK_LE(largest_difference(carried.log_volume, expected.second), dims == 1 ? 2e-3 : 1e-4);
+      });
+    }
+  }
+
   TEST_CASE("terminal draws follow the exact marginal, whatever the chunk, with 64-bit indices") {
     constexpr Index kCount = 20'000;
     constexpr Index kFirst = Index{1} << 33;

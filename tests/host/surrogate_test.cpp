@@ -92,6 +92,13 @@ TEST_SUITE("surrogate") {
     CHECK_NEAR(covariance(samples), covariance(entrance), 3 * standard_error);
   }
 
+  TEST_CASE("running out of memory on another thread is an exception, not an abort") {
+    const auto task = [](Index i) {
+      if (i == 63) throw std::bad_alloc();
+    };
+    CHECK_THROWS_AS(cpu::parallel_for(64, task), std::bad_alloc);
+  }
+
   TEST_CASE("results do not depend on the threads, or on stopping and resuming") {
     for (const bool dense : {false, true}) {
       const TrainingOptions options{.blocks = 2, .dense = dense, .steps = 12, .levels = 7, .draws = 200};

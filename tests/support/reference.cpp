@@ -37,25 +37,58 @@ struct Scaling {
 
   double r() const { return std::sqrt(double{head.entrance_variance[j]} + level.variance); }
   double z(double x) const { return std::clamp<double>(x / r(), -level.reach, level.reach); }
-  double input(double at_z) const { return head.preconditioned ? std::asinh(at_z) : at_z * r(); }
+  double cluster_count() const {
+    return static_cast<double>(
+        std::ranges::count_if(head.clusters[j], [](const Cluster& c) { return c.weight > 0; }));
+  }
+  // What the knots are uniform in.
+  double u(double x) const {
+    double sum = 0;
+    for (const Cluster& c : head.clusters[j]) {
+      const double distance = z(x) * r() - c.mean;
+      if (c.weight > 0)
+        sum += 3 * distance / std::sqrt(distance * distance + 9 * (c.variance + level.variance));
+    }
+    return cluster_count() > 0 ? sum / std::sqrt(cluster_count()) : std::asinh(z(x));
+  }
+  double input(double at_u) const { return head.preconditioned ? at_u : std::sinh(at_u) * r(); }
+  double clustered_score(double x, double correction) const {
+    long double density = 0;
+    long double slope = 0;
+    long double square = 0;
+    for (const Cluster& c : head.clusters[j]) {
+      const long double variance = c.variance + level.variance;
+      const long double part =
+          c.weight / std::sqrt(variance) * std::exp(-(x - c.mean) * (x - c.mean) / (2 * variance));
+      density += part;
+      slope += part * (c.mean - x) / variance;
+      square += part * (x - c.mean) * (x - c.mean) / variance;
+    }
+    return static_cast<double>(slope / density + std::sqrt(1 + square / density) * correction);
+  }
   double score(double x, double output) const {
     double s = level.gain * output;
-    if (head.preconditioned)
-      s = (s * std::sqrt(head.entrance_variance[j]) * std::hypot(1, z(x)) - z(x)) / r();
+    if (head.preconditioned) {
+      s *= std::sqrt(head.entrance_variance[j]) / r();
+      s = cluster_count() > 0 ? clustered_score(z(x) * r(), s) : s * std::hypot(1, z(x)) - z(x) / r();
+    }
+    s *= std::clamp(std::abs(x) / r() / level.reach, 1.0, 1e3);
     return level.score_limit > 0 ? level.score_limit * std::tanh(s / level.score_limit) : s;
   }
 };
 
 Doubles scores_on_knots(const Reference& reference, const BatchLevel& picked, int knots, const Doubles& x) {
   const Scaling scaling{reference.head, picked.level, 0};
-  const double spacing = 2 * std::asinh(picked.level.reach) / (knots - 4);
-  const double origin = -std::asinh(picked.level.reach) - (1 + picked.knot_shift) * spacing;
+  const double half_range =
+      scaling.cluster_count() > 0 ? 3 * std::sqrt(scaling.cluster_count()) : std::asinh(picked.level.reach);
+  const double spacing = 2 * half_range / (knots - 4);
+  const double origin = -half_range - (1 + picked.knot_shift) * spacing;
   Doubles inputs(knots);
-  for (int k = 0; k < knots; ++k) inputs[k] = scaling.input(std::sinh(origin + k * spacing));
+  for (int k = 0; k < knots; ++k) inputs[k] = scaling.input(origin + k * spacing);
   const Doubles table = reference.forward(picked.level.time_feature, picked.level.shape_feature, inputs);
   Doubles scores;
   for (const double point : x) {
-    const double position = (std::asinh(scaling.z(point)) - origin) / spacing;
+    const double position = (scaling.u(point) - origin) / spacing;
     const int first = std::clamp(static_cast<int>(position) - 1, 0, knots - 4);
     double output = 0;
     for (int a = first; a < first + 4; ++a) {
@@ -109,7 +142,7 @@ Doubles Reference::forward(double time_feature, double shape_feature, const Doub
 Doubles Reference::score(const Level& level, const Doubles& x) const {
   const auto scaling = [&](std::size_t i) { return Scaling{head, level, static_cast<int>(i % net.dims)}; };
   Doubles values(x.size());
-  for (std::size_t i = 0; i < x.size(); ++i) values[i] = scaling(i).input(scaling(i).z(x[i]));
+  for (std::size_t i = 0; i < x.size(); ++i) values[i] = scaling(i).input(scaling(i).u(x[i]));
   values = forward(level.time_feature, level.shape_feature, values);
   for (std::size_t i = 0; i < x.size(); ++i) values[i] = scaling(i).score(x[i], values[i]);
   return values;
