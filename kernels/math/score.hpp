@@ -44,10 +44,12 @@ VARCLOCK_INLINE T within_range(const Axis& axis, T x) {
 }
 
 // Beyond the trained range the score grows from its value at the edge in proportion to x, so that a far
-// particle shrinks with the rest. The growth stops far out, which keeps it finite.
+// particle shrinks with the rest. The growth stops far out, which keeps it finite. The paper's recipe holds
+// the score.
 template <class T>
 VARCLOCK_INLINE T tail_growth(const Axis& axis, T x) {
-  return clamp((value(x) < 0 ? -x : x) * (axis.inverse_r / axis.reach), 1.0F, 1e3F);
+  return clamp((value(x) < 0 ? -x : x) * (axis.inverse_r / axis.reach), 1.0F,
+               axis.preconditioned > 0 ? 1e3F : 1.0F);
 }
 
 template <class T>

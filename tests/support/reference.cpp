@@ -72,7 +72,7 @@ struct Scaling {
       s *= std::sqrt(head.entrance_variance[j]) / r();
       s = cluster_count() > 0 ? clustered_score(z(x) * r(), s) : s * std::hypot(1, z(x)) - z(x) / r();
     }
-    s *= std::clamp(std::abs(x) / r() / level.reach, 1.0, 1e3);
+    if (head.preconditioned) s *= std::clamp(std::abs(x) / r() / level.reach, 1.0, 1e3);
     return level.score_limit > 0 ? level.score_limit * std::tanh(s / level.score_limit) : s;
   }
 };
