@@ -17,6 +17,9 @@ struct Frame {
   int dims() const { return static_cast<int>(origin.size()); }
   std::vector<float> to_model(std::span<const double> rows) const;
   std::vector<double> to_user(std::span<const float> rows) const;
+  Moments to_user(int column, const Moments& m) const {
+    return {origin[column] + scale * m.mean, scale * scale * m.variance, m.kurtosis};
+  }
   // The user's column j, as a direction in the model's coordinates.
   std::vector<float> direction_of(int column) const;
 };

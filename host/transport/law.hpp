@@ -44,6 +44,8 @@ struct Clock {
   double time(double tau) const;
   // Normalised: 1 at the end.
   double variance(double time) const { return law->variance(tau(time)); }
+  // The earliest time by which a normalised variance has been added.
+  double time_of_variance(double variance) const { return time(law->inverse(variance)); }
   // As the user would write it.
   std::string describe() const;
 };

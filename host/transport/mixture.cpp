@@ -85,9 +85,7 @@ Mixture::Density Mixture::density(double x) const {
 
 std::vector<double> Mixture::log_density(std::span<const double> x) const {
   const auto direct = [&](double at) { return density(at).log_density; };
-  double second_moment = 0;
-  for (const Component& c : components_) second_moment += c.weight * (c.variance + c.mean * c.mean);
-  const double scale = std::sqrt(second_moment);
+  const double scale = std::sqrt(second_moment());
   double reach = 1;
   for (const double at : x) reach = std::max(reach, std::abs(at) / scale);
   const double half_range = 1.05 * std::asinh(std::min(reach, extent() / scale));
@@ -127,6 +125,12 @@ double Mixture::tail(double x, double side) const {
     }
   }
   return mass;
+}
+
+double Mixture::second_moment() const {
+  double sum = 0;
+  for (const Component& c : components_) sum += c.weight * (c.variance + c.mean * c.mean);
+  return sum;
 }
 
 double Mixture::extent() const {

@@ -35,6 +35,7 @@ class Mixture {
   double cdf(double x) const { return tail(x, -1); }
   double survival(double x) const { return tail(x, 1); }
 
+  double second_moment() const;
   // Beyond this distance from 0 lies no part of the fourth moment that matters.
   double extent() const;
   const std::vector<Component>& components() const { return components_; }

@@ -1,8 +1,10 @@
 #include "host/transport/numerics.hpp"
 
+#include <boost/math/distributions/students_t.hpp>
 #include <boost/math/quadrature/gauss.hpp>
 #include <boost/math/special_functions/bessel.hpp>
 #include <boost/math/special_functions/erf.hpp>
+#include <boost/math/special_functions/gamma.hpp>
 #include <boost/math/tools/toms748_solve.hpp>
 #include <cmath>
 #include <numbers>
@@ -11,6 +13,16 @@ namespace varclock {
 
 double normal_quantile(double probability) {
   return std::numbers::sqrt2 * boost::math::erf_inv(2 * probability - 1);
+}
+
+double normal_cdf(double z) { return 0.5 * std::erfc(-z / std::numbers::sqrt2); }
+
+double student_t_quantile(double probability, double freedom) {
+  return boost::math::quantile(boost::math::students_t(freedom), probability);
+}
+
+double chi_squared_quantile(double probability, double freedom) {
+  return 2 * boost::math::gamma_p_inv(freedom / 2, probability);
 }
 
 double scaled_bessel_i(int order, double x) {

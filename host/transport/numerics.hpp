@@ -7,6 +7,9 @@
 namespace varclock {
 
 double normal_quantile(double probability);
+double normal_cdf(double z);
+double student_t_quantile(double probability, double freedom);
+double chi_squared_quantile(double probability, double freedom);
 
 // exp(-x) I_order(x), which does not overflow.
 double scaled_bessel_i(int order, double x);
