@@ -46,6 +46,7 @@ json config_of(const Model& model) {
                 {"noise_floor", s.noise_floor},
                 {"level_centre", s.level_centre},
                 {"level_spread", s.level_spread}}}};
+  if (!entrance.groups().empty()) config["entrance"]["grouped"] = true;
   for (const std::vector<Component>& axis : s.clusters) {
     json& listed = config["training"]["clusters"].emplace_back(json::array());
     for (const Component& c : axis) listed.push_back({c.weight, c.mean, c.variance});
@@ -53,7 +54,7 @@ json config_of(const Model& model) {
   return config;
 }
 
-Entrance entrance_from(const json& in, const std::function<std::vector<float>(Index, Index)>& read_entrance) {
+Entrance entrance_from(const json& in, const TensorReader& read) {
   auto columns = in.at("columns").get<std::vector<std::string>>();
   Frame frame{in.at("origin"), in.at("axes"), in.at("scale")};
   const Index rows = json_integer(in.at("rows"), 0, kMaxRows);
@@ -62,11 +63,20 @@ Entrance entrance_from(const json& in, const std::function<std::vector<float>(In
       std::ssize(frame.axes) != dims * dims || !(frame.scale > 0)) {
     throw InputError("the entrance's coordinates are inconsistent");
   }
+  std::vector<std::uint64_t> groups;
+  if (in.value("grouped", false)) {
+    for (const float number : read("entrance_groups", {rows})) {
+      if (!(number >= 0 && number < static_cast<float>(rows)))
+        throw InputError("a group's number is out of range");
+      groups.push_back(static_cast<std::uint64_t>(number));
+    }
+  }
   return {std::move(columns),
           std::move(frame),
           {in.at("k0"), in.at("k0_continuous")},
           in.at("variance"),
-          rows > 0 ? read_entrance(rows, dims) : std::vector<float>()};
+          rows > 0 ? read("entrance", {rows, dims}) : std::vector<float>(),
+          std::move(groups)};
 }
 
 Clock clock_from(const json& in) {
@@ -105,12 +115,11 @@ TrainingSettings settings_from(const json& in, const json& network, int dims) {
 
 std::string model_config(const Model& model) { return json_text(config_of(model)); }
 
-Model parse_model_config(const std::string& text,
-                         const std::function<std::vector<float>(Index, Index)>& read_entrance) {
+Model parse_model_config(const std::string& text, const TensorReader& read) {
   try {
     const json config = parse_json(text);
     const json& kernel = config.at("kernel");
-    Problem problem(entrance_from(config.at("entrance"), read_entrance), clock_from(config.at("law")),
+    Problem problem(entrance_from(config.at("entrance"), read), clock_from(config.at("law")),
                     {kernel.at("name"), kernel.at("taus"), kernel.at("kurtoses")});
     const TrainingSettings settings =
         settings_from(config.at("training"), config.at("network"), problem.entrance().dims());
@@ -122,17 +131,21 @@ Model parse_model_config(const std::string& text,
 
 std::string resume_conflicts(const Model& saved, const Model& wanted) {
   const json before = config_of(saved);
-  const json now = config_of(wanted);
+  json now = config_of(wanted);
   std::vector<std::string> conflicts;
   for (const auto& [section, settings] : before.items()) {
     for (const auto& [key, value] : settings.items()) {
-      if (key == "steps" || key == "knots" || value == now[section][key]) continue;
+      // Training adds knots, and the clusters follow from the samples.
+      if (key == "steps" || key == "knots" || key == "clusters" || value == now[section][key]) continue;
       conflicts.push_back(fmt::format("{} {} ({}, now {})", section, key, excerpt(json_text(value)),
                                       excerpt(json_text(now[section][key]))));
     }
   }
-  if (saved.problem.entrance().samples() != wanted.problem.entrance().samples())
+  const Entrance& entrance = saved.problem.entrance();
+  if (entrance.samples() != wanted.problem.entrance().samples())
     conflicts.emplace_back("the entrance samples");
+  if (entrance.groups() != wanted.problem.entrance().groups())
+    conflicts.emplace_back("the entrance's groups");
   return join(conflicts);
 }
 

@@ -20,7 +20,15 @@ constexpr std::pair<const char*, std::vector<float> TrainingState::*> kStatePart
     {"adam_m.", &TrainingState::first_moment},
     {"adam_v.", &TrainingState::second_moment}};
 
-std::vector<TensorView> tensors_of(const Model& model) {
+// A float holds 2^24 whole numbers. Merging groups beyond them keeps the error bars valid.
+std::vector<float> group_numbers(const Model& model) {
+  std::vector<float> numbers;
+  for (const std::uint64_t group : model.problem.entrance().groups())
+    numbers.push_back(static_cast<float>(group % (1U << 24U)));
+  return numbers;
+}
+
+std::vector<TensorView> tensors_of(const Model& model, std::span<const float> groups) {
   std::vector<TensorView> tensors;
   for (const auto& [prefix, part] : kStateParts) {
     for (const Parameter& p : parameters_of(model.settings.net)) {
@@ -30,6 +38,7 @@ std::vector<TensorView> tensors_of(const Model& model) {
   const Entrance& entrance = model.problem.entrance();
   if (!entrance.is_student_t())
     tensors.push_back({"entrance", {entrance.rows(), entrance.dims()}, entrance.samples()});
+  if (!groups.empty()) tensors.push_back({"entrance_groups", {entrance.rows()}, groups});
   return tensors;
 }
 
@@ -46,9 +55,9 @@ std::string checksum(const std::string& config, const std::string& step,
 }
 
 Model read_model(SafetensorsFile& file, Metadata& metadata) {
-  Model model = parse_model_config(metadata["config"], [&](Index rows, Index dims) {
-    return file.read("entrance", {rows, dims});
-  });
+  Model model = parse_model_config(
+      metadata["config"],
+      [&](const std::string& tensor, const std::vector<Index>& shape) { return file.read(tensor, shape); });
   model.state.step = parse_integer(metadata["step"], "the step", 0, model.settings.steps);
   for (const auto& [prefix, part] : kStateParts) {
     std::vector<float>& flat = model.state.*part;
@@ -57,7 +66,8 @@ Model read_model(SafetensorsFile& file, Metadata& metadata) {
       flat.insert(flat.end(), values.begin(), values.end());
     }
   }
-  const std::vector<TensorView> tensors = tensors_of(model);
+  const std::vector<float> groups = group_numbers(model);
+  const std::vector<TensorView> tensors = tensors_of(model, groups);
   if (tensors.size() != file.tensor_count() ||
       checksum(metadata["config"], metadata["step"], tensors) != metadata["checksum"]) {
     throw InputError("its checksum does not match");
@@ -69,10 +79,13 @@ Model read_model(SafetensorsFile& file, Metadata& metadata) {
 
 }  // namespace
 
-int format_version_of(const Model& model) { return model.settings.clusters.empty() ? 1 : 2; }
+int format_version_of(const Model& model) {
+  return model.settings.clusters.empty() && model.problem.entrance().groups().empty() ? 1 : 2;
+}
 
 void save_model(const Model& model, const fs::path& path) {
-  const std::vector<TensorView> tensors = tensors_of(model);
+  const std::vector<float> groups = group_numbers(model);
+  const std::vector<TensorView> tensors = tensors_of(model, groups);
   for (const TensorView& tensor : tensors) {
     if (!std::all_of(tensor.values.begin(), tensor.values.end(), [](float v) { return std::isfinite(v); })) {
       throw std::runtime_error(

@@ -6,6 +6,7 @@
 
 #include "host/error.hpp"
 #include "host/io/text.hpp"
+#include "host/transport/uncertainty.hpp"
 
 namespace varclock {
 namespace {
@@ -28,6 +29,14 @@ void check_variance_ratio(double ratio) {
       "the entrance's variance is {:.3g} times the variance that the law adds, outside 1e-12 to 1e8; check "
       "that both are in the same units (--added-variance, or the table's second column)",
       ratio);
+}
+
+void sort_together(std::vector<float>& values, std::vector<std::uint64_t>& groups) {
+  std::vector<std::pair<float, std::uint64_t>> rows(groups.size());
+  for (std::size_t i = 0; i < rows.size(); ++i) rows[i] = {values[i], groups[i]};
+  std::ranges::sort(rows);
+  std::ranges::sort(values);
+  for (std::size_t i = 0; i < rows.size(); ++i) groups[i] = rows[i].second;
 }
 
 }  // namespace
@@ -68,16 +77,18 @@ Entrance Entrance::from_samples(const Samples& samples, double added_variance, b
   }
   Frame frame = frame_of(samples, added_variance, rotate);
   std::vector<float> values = frame.to_model(samples.values);
-  if (samples.dims() == 1) std::sort(values.begin(), values.end());
-  return {samples.columns, std::move(frame), {}, 0, std::move(values)};
+  std::vector<std::uint64_t> groups = number_groups(samples.groups);
+  if (samples.dims() == 1) sort_together(values, groups);
+  return {samples.columns, std::move(frame), {}, 0, std::move(values), std::move(groups)};
 }
 
 Entrance::Entrance(std::vector<std::string> columns, Frame frame, KurtosisSet k0, double student_variance,
-                   std::vector<float> samples)
+                   std::vector<float> samples, std::vector<std::uint64_t> groups)
     : columns_(std::move(columns)),
       frame_(std::move(frame)),
       k0_(std::move(k0)),
-      samples_(std::move(samples)) {
+      samples_(std::move(samples)),
+      groups_(std::move(groups)) {
   if (is_student_t()) {
     check_kurtosis_set(k0_);
     axis_variances_ = {student_variance};

@@ -40,7 +40,7 @@ class Entrance {
   static Entrance from_samples(const Samples& samples, double added_variance, bool rotate = true);
   // As a model file holds it.
   Entrance(std::vector<std::string> columns, Frame frame, KurtosisSet k0, double student_variance,
-           std::vector<float> samples);
+           std::vector<float> samples, std::vector<std::uint64_t> groups = {});
 
   bool is_student_t() const { return samples_.empty(); }
   int dims() const { return frame_.dims(); }
@@ -48,6 +48,8 @@ class Entrance {
   const Frame& frame() const { return frame_; }
   const KurtosisSet& k0_set() const { return k0_; }
   const std::vector<float>& samples() const { return samples_; }  // sorted, in one dimension
+  // Of each sample, numbered from 0. Empty if the samples are independent.
+  const std::vector<std::uint64_t>& groups() const { return groups_; }
   Index rows() const { return std::ssize(samples_) / dims(); }
 
   double axis_variance(int axis) const { return axis_variances_[axis]; }
@@ -72,6 +74,7 @@ class Entrance {
   Frame frame_;
   KurtosisSet k0_;
   std::vector<float> samples_;
+  std::vector<std::uint64_t> groups_;
   std::vector<double> axis_variances_, axis_extents_;
   std::vector<Moments> column_moments_;
 };

@@ -13,9 +13,10 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
       load_model(stream, "model");
       return;
     }
-    const Model model = parse_model_config(bytes, [](Index rows, Index dims) {
-      if (rows > 1000) throw InputError("the tensor is missing");
-      const std::vector<double> values = linear_spaced(-1, 1, static_cast<int>(rows * dims));
+    const Model model = parse_model_config(bytes, [](const std::string&, const std::vector<Index>& shape) {
+      if (shape[0] > 1000) throw InputError("the tensor is missing");
+      const std::vector<double> values =
+          linear_spaced(0, 1, static_cast<int>(shape[0] * (shape.size() > 1 ? shape[1] : 1)));
       return std::vector<float>(values.begin(), values.end());
     });
     model.level(0.5, 1);
