@@ -1,6 +1,7 @@
 #include "host/surrogate/journey.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "host/error.hpp"
 #include "host/io/console.hpp"
@@ -38,6 +39,12 @@ std::vector<float> exact_table(const Model& model, const Path& path, double k0) 
 
 }  // namespace
 
+int heun_steps(const Model& model) {
+  constexpr double kStepsPerLog = 6;  // in the logarithm of the variance
+  const double range = std::log1p(1 / std::max(model.smoothness(), model.settings.noise_floor));
+  return std::max(model.smoothness() > 0 ? 32 : 64, static_cast<int>(kStepsPerLog * range));
+}
+
 Route route_of(const Model& model, const FlowOptions& options, double start,
                std::span<const double> readouts) {
   const Solver& solver = find_solver(options.solver);
@@ -46,7 +53,7 @@ Route route_of(const Model& model, const FlowOptions& options, double start,
   }
   const SolverScales scales{*model.problem.clock().law,
                             std::max(model.smoothness(), model.settings.noise_floor)};
-  const int steps = options.steps.value_or(solver.name != "heun" ? 500 : model.smoothness() > 0 ? 32 : 64);
+  const int steps = options.steps.value_or(solver.name != "heun" ? 500 : heun_steps(model));
   if (steps < 1 || steps > kMaxSolverSteps) throw InputError("a solver takes 1 to {} steps", kMaxSolverSteps);
   return plan_route(solver, scales, options.grid.empty() ? solver.grid(scales, steps) : options.grid, start,
                     readouts);
@@ -115,6 +122,13 @@ void Journey::carry(std::span<const double> rows, const Visit& visit) {
     flow_->load(frame.to_model(rows.subspan(first * frame.dims(), size * frame.dims())), first);
   };
   in_chunks(std::ssize(rows) / frame.dims(), load, visit);
+}
+
+Journey journey_from_end(const Model& model, Backend& backend, std::span<const double> times,
+                         const FlowOptions& options) {
+  std::vector<double> readouts;
+  for (const double time : times) readouts.push_back(model.problem.clock().variance(time));
+  return {model, backend, options, 1, readouts};
 }
 
 }  // namespace varclock

@@ -20,6 +20,8 @@ struct FlowOptions {
   bool exact_score = false;
 };
 
+// The default for sampling. It grows where the law spans many decades above the finest structure.
+int heun_steps(const Model& model);
 Route route_of(const Model& model, const FlowOptions& options, double start,
                std::span<const double> readouts);
 std::unique_ptr<Flow> flow_of(const Model& model, Backend& backend);
@@ -48,5 +50,9 @@ class Journey {
   Route route_;
   std::unique_ptr<Flow> flow_;
 };
+
+// From the end of the law to `times`, which are in the user's units.
+Journey journey_from_end(const Model& model, Backend& backend, std::span<const double> times,
+                         const FlowOptions& options);
 
 }  // namespace varclock

@@ -58,7 +58,7 @@ math::Probes default_probes(int dims) { return {std::min(dims, kDefaultProbes), 
 FlowOptions with_row_steps(const Model& model, FlowOptions options) {
   if (find_solver(options.solver).stochastic)
     throw InputError("given rows follow the ODE; use --solver heun or euler");
-  if (options.solver == "heun" && !options.steps) options.steps = model.smoothness() > 0 ? 64 : 128;
+  if (options.solver == "heun" && !options.steps) options.steps = 2 * heun_steps(model);
   return options;
 }
 

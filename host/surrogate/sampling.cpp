@@ -3,46 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/error.hpp"
-#include "host/transport/numerics.hpp"
-#include "kernels/cpu/parallel.hpp"
+#include "host/surrogate/quadrature.hpp"
 
 namespace varclock {
-namespace {
-
-Journey journey_from_end(const Model& model, Backend& backend, std::span<const double> times,
-                         const FlowOptions& options) {
-  std::vector<double> readouts;
-  for (const double time : times) readouts.push_back(model.problem.clock().variance(time));
-  return {model, backend, options, 1, readouts};
-}
-
-// Cells uniform in asinh, each with its exact mass, so that no narrow peak can fall between nodes.
-Quadrature terminal_quadrature(const Model& model, double k0) {
-  constexpr int kCells = 6000;
-  const Mixture terminal = model.problem.exact_marginal(0, 1, k0);
-  const double r = std::sqrt(model.problem.entrance().axis_variance(0) + 1);
-  const double half_range = std::asinh(terminal.extent() / r);
-  const auto position = [&](double edge) { return r * std::sinh(half_range * (2 * edge / kCells - 1)); };
-  Quadrature rule{std::vector<double>(kCells), std::vector<double>(kCells)};
-  cpu::parallel_pieces(kCells, 100, [&](Index begin, Index end) {
-    const auto tail = [&](Index edge) {
-      const double x = position(static_cast<double>(edge));
-      return begin < kCells / 2 ? terminal.cdf(x) : -terminal.survival(x);
-    };
-    double below = tail(begin);
-    for (Index cell = begin; cell < end; ++cell) {
-      const double above = tail(cell + 1);
-      rule.nodes[cell] = position(static_cast<double>(cell) + 0.5);
-      rule.weights[cell] = above - below;
-      below = above;
-    }
-  });
-  return rule;
-}
-
-}  // namespace
-
 void stream_samples(const Model& model, Backend& backend, std::span<const double> times, Index count,
                     const FlowOptions& options, const SampleSink& sink) {
   journey_from_end(model, backend, times, options).carry_draws(count, [&](int time, Index first, Flow& flow) {
@@ -74,6 +37,16 @@ Samples exact_draws(const Model& model, Backend& backend, double time, Index cou
   return {entrance.columns(), entrance.frame().to_user(flow->positions())};
 }
 
+MomentTable direct_moments(const Model& model, Backend& backend, std::span<const double> times, Index count,
+                           const FlowOptions& options) {
+  MomentTable table(times.size());
+  for (std::size_t t = 0; t < times.size(); ++t) {
+    const Samples drawn = exact_draws(model, backend, times[t], count, options);
+    for (int j = 0; j < drawn.dims(); ++j) table[t].push_back(moments_of(drawn.column(j)));
+  }
+  return table;
+}
+
 MomentTable sampled_moments(const Model& model, Backend& backend, std::span<const double> times, Index count,
                             const FlowOptions& options) {
   const Frame& frame = model.problem.entrance().frame();
@@ -86,8 +59,7 @@ MomentTable sampled_moments(const Model& model, Backend& backend, std::span<cons
   for (std::size_t time = 0; time < times.size(); ++time) {
     for (int j = 0; j < frame.dims(); ++j) {
       const Moments m = moments_about(0, sums[time][j]);  // the frame has taken the mean out already
-      table[time].push_back(
-          {frame.origin[j] + frame.scale * m.mean, frame.scale * frame.scale * m.variance, m.kurtosis});
+      table[time].push_back(frame.to_user(j, m));
     }
   }
   return table;
@@ -96,21 +68,10 @@ MomentTable sampled_moments(const Model& model, Backend& backend, std::span<cons
 MomentTable quadrature_moments(const Model& model, Backend& backend, std::span<const double> times,
                                const FlowOptions& options) {
   const Frame& frame = model.problem.entrance().frame();
-  if (frame.dims() > 1 || find_solver(options.solver).stochastic)
-    throw InputError("quadrature needs one coordinate and an ODE solver");
-  Journey journey = journey_from_end(model, backend, times, options);
-  Quadrature rule = terminal_quadrature(model, journey.k0());
-  for (double& node : rule.nodes) node = frame.origin[0] + frame.scale * node;
-  std::vector<std::vector<double>> carried(times.size());
-  journey.carry(rule.nodes, [&](int time, Index, Flow& flow) {
-    for (const float x : flow.positions()) carried[time].push_back(x);
-  });
+  const CarriedGrid grid = carry_grid(model, backend, times, options);
   MomentTable table;
-  for (const std::vector<double>& nodes : carried) {
-    const Moments m = moments_of(nodes, rule.weights);
-    table.push_back(
-        {{frame.origin[0] + frame.scale * m.mean, frame.scale * frame.scale * m.variance, m.kurtosis}});
-  }
+  for (const std::vector<double>& nodes : grid.nodes)
+    table.push_back({frame.to_user(0, moments_of(nodes, grid.weights))});
   return table;
 }
 

@@ -19,6 +19,10 @@ Samples exact_draws(const Model& model, Backend& backend, double time, Index cou
 
 using MomentTable = std::vector<std::vector<Moments>>;  // [time][column]
 
+// Of exact_draws, for the same purpose. A particle keeps its random numbers at all times.
+MomentTable direct_moments(const Model& model, Backend& backend, std::span<const double> times, Index count,
+                           const FlowOptions& options = {});
+
 // Of `count` particles, reduced on the back end.
 MomentTable sampled_moments(const Model& model, Backend& backend, std::span<const double> times, Index count,
                             const FlowOptions& options = {});
