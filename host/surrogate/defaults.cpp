@@ -115,4 +115,11 @@ Model make_model(Problem problem, const TrainingOptions& options) {
           fresh_state(initial_weights(net, options.seed, options.recipe == Recipe::kFast))};
 }
 
+Model without_learning(const Model& model) {
+  TrainingSettings settings = model.settings;
+  settings.recipe = Recipe::kFast;
+  settings.net = {settings.net.dims, 64, 1};
+  return {model.problem, settings, fresh_state(initial_weights(settings.net, 0, true))};
+}
+
 }  // namespace varclock

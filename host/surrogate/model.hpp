@@ -58,5 +58,7 @@ struct Model {
 // Untrained.
 Model make_model(Problem problem, const TrainingOptions& options = {});
 void check_settings(const TrainingSettings& settings);
+// The same problem with the network's output at zero: what the model would give without learning.
+Model without_learning(const Model& model);
 
 }  // namespace varclock

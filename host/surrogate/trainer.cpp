@@ -9,6 +9,7 @@
 
 #include "host/io/console.hpp"
 #include "host/surrogate/knot_table.hpp"
+#include "host/surrogate/self_check.hpp"
 #include "host/transport/numerics.hpp"
 #include "nn/optimiser.hpp"
 
@@ -120,6 +121,7 @@ void train(Model& model, Backend& backend, const Checkpoints& checkpoints, std::
 Model trained_model(Problem problem, const TrainingOptions& options, Backend& backend) {
   Model model = make_model(std::move(problem), options);
   train(model, backend);
+  if (const auto fault = check_training(model, backend)) warn(*fault);
   return model;
 }
 

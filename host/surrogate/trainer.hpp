@@ -19,6 +19,7 @@ TrainingPlan training_plan(const Model& model);
 void train(Model& model, Backend& backend, const Checkpoints& checkpoints = {},
            std::optional<Index> stop_at = {});
 
+// Ends with check_training, and warns of what it finds.
 Model trained_model(Problem problem, const TrainingOptions& options, Backend& backend);
 
 }  // namespace varclock
