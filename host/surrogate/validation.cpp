@@ -11,25 +11,7 @@
 namespace varclock {
 namespace {
 
-enum Role { kData, kModel, kNormal, kRescaled };
-
-void simulate_noise(Comparison& comparison, std::uint64_t seed) {
-  constexpr int kRepeats = 20;
-  const std::vector<double>& model = comparison.candidates[kModel].sorted;
-  const Index rows = std::ssize(comparison.candidates[kData].sorted);
-  // Both distances fall as 1 / sqrt(rows), so a large snapshot is simulated small.
-  std::vector<double> drawn(std::min<Index>(rows, 10'000));
-  const double scale =
-      std::sqrt(static_cast<double>(drawn.size()) * (1.0 / rows + 1.0 / model.size())) / kRepeats;
-  for (int repeat = 0; repeat < kRepeats; ++repeat) {
-    math::Stream<> stream(seed, math::Purpose::kHost, 7, repeat);
-    for (double& value : drawn) value = model[stream.next().x % model.size()];
-    std::sort(drawn.begin(), drawn.end());
-    comparison.wasserstein_noise +=
-        scale * wasserstein_distance(drawn, model) / std::sqrt(comparison.candidates[kData].moments.variance);
-    comparison.ks_noise += scale * ks_distance(drawn, model);
-  }
-}
+using enum Comparison::Role;
 
 void measure(Comparison& comparison, Backend& backend) {
   const Comparison::Candidate& data = comparison.candidates[kData];
@@ -48,13 +30,6 @@ void measure(Comparison& comparison, Backend& backend) {
   }
 }
 
-template <class Measure>
-double mean_over(const std::vector<Comparison>& comparisons, Measure measure) {
-  double sum = 0;
-  for (const Comparison& comparison : comparisons) sum += measure(comparison);
-  return sum / static_cast<double>(comparisons.size());
-}
-
 }  // namespace
 
 std::vector<double> normal_quantiles(double mean, double variance, Index count) {
@@ -70,14 +45,18 @@ Validation::Validation(const Model& model, Backend& backend, std::span<const Sna
     : model_(model), k0_(model.problem.entrance().resolve_k0(options.k0)) {
   const Problem& problem = model.problem;
   const Entrance& entrance = problem.entrance();
-  const Index count = samples.value_or(entrance.dims() == 1 ? 400'000 : 50'000);
+  const Index count = samples.value_or(samples_for_test(entrance.dims()));
   std::vector<double> times;
   for (const Snapshot& snapshot : snapshots) times.push_back(snapshot.time);
   const std::vector<Samples> drawn = sample(model, backend, times, count, options);
+  goodness_ = test_goodness(problem, k0_, snapshots, times, drawn, options.seed);
+  caveat_ = dependence_caveat(snapshots);
+  const std::vector<Samples> untrained = sample(without_learning(model), backend, times, count, options);
   const Samples start = entrance.is_student_t()
                             ? exact_draws(model, backend, problem.clock().start, count, options)
                             : Samples{entrance.columns(), entrance.frame().to_user(entrance.samples())};
   for (std::size_t t = 0; t < times.size(); ++t) {
+    const Samples direct = exact_draws(model, backend, times[t], count, options);
     for (int j = 0; j < entrance.dims(); ++j) {
       const Moments law = problem.exact_moments(j, times[t], k0_);
       const double growth =
@@ -91,7 +70,17 @@ Validation::Validation(const Model& model, Backend& backend, std::span<const Sna
                              {"plain normal", normal_quantiles(law.mean, law.variance, count)},
                              {"rescaled entrance", std::move(rescaled)}}};
       measure(comparison, backend);
-      simulate_noise(comparison, options.seed);
+      const auto distance_of = [&](std::vector<double> values) {
+        backend.sort(values);
+        return wasserstein_distance(comparison.candidates[kData].sorted, values) /
+               std::sqrt(comparison.candidates[kData].moments.variance);
+      };
+      comparison.untrained_wasserstein = distance_of(untrained[t].column(j));
+      comparison.direct_wasserstein = distance_of(direct.column(j));
+      const ColumnGoodness& test = goodness_[t].columns[j];
+      comparison.wasserstein_noise =
+          test.wasserstein_noise / std::sqrt(comparison.candidates[kData].moments.variance);
+      comparison.ks_noise = test.ks_noise;
       comparisons_.push_back(std::move(comparison));
     }
   }
@@ -146,52 +135,6 @@ Figure Validation::figure() const {
     figure.panels.insert(figure.panels.end(), {density, tails});
   }
   return figure;
-}
-
-std::string Validation::advice() const {
-  const Problem& problem = model_.problem;
-  const auto law_of = [&](const Comparison& c) { return problem.exact_moments(c.column, c.time, k0_); };
-  const double variance_error = mean_over(comparisons_, [&](const Comparison& c) {
-    return std::abs(std::log(c.candidates[kData].moments.variance / law_of(c).variance));
-  });
-  if (variance_error > 0.2)
-    return "the data's variance does not follow the law, so check the law and the units before the kernel";
-  const double drift = mean_over(comparisons_, [&](const Comparison& c) {
-    return 0.7 * c.candidates[kModel].wasserstein - c.candidates[kModel].centred_wasserstein;
-  });
-  if (drift > 0) return "the data's mean has moved, which no kernel follows, so subtract the drift";
-
-  // With N the growth of the variance, these kernels leave K0 / N^2, K0 / N and K0.
-  constexpr std::array kKernels = {"persistent", "kicks", "gaussian"};
-  std::array<double, 3> errors{};
-  for (int power = 0; power < 3; ++power) {
-    errors[power] = mean_over(comparisons_, [&](const Comparison& c) {
-      const Moments start = problem.exact_moments(c.column, problem.clock().start, k0_);
-      return std::abs(c.candidates[kData].moments.kurtosis -
-                      start.kurtosis * std::pow(start.variance / law_of(c).variance, power));
-    });
-  }
-  const std::string best = kKernels[std::ranges::min_element(errors) - errors.begin()];
-  if (best != problem.kernel_spec().name)
-    return fmt::format("try --kernel {}, whose kurtosis is nearest the data's", best);
-  return fmt::format(
-      "{} is already the nearest in kurtosis, so try --kernel table:FILE with the measured one", best);
-}
-
-std::string Validation::verdict() const {
-  const auto distance = [&](Role role) {
-    return mean_over(comparisons_, [&](const Comparison& c) { return c.candidates[role].wasserstein; });
-  };
-  const double noise = mean_over(comparisons_, [](const Comparison& c) { return c.wasserstein_noise; });
-  const std::string figures = fmt::format(
-      "Wasserstein-1 distance {:.3g} standard deviations, sampling noise {:.2g}, plain normal {:.3g}, "
-      "rescaled entrance {:.3g}",
-      distance(kModel), noise, distance(kNormal), distance(kRescaled));
-  // A single distance seldom exceeds twice its mean; the rest allows for the entrance's own noise.
-  constexpr double kFitsWithin = 2.5;
-  if (distance(kModel) <= kFitsWithin * noise)
-    return fmt::format("The model fits ({}); keep --kernel {}.", figures, model_.problem.kernel_spec().name);
-  return fmt::format("The model does not fit ({}); {}.", figures, advice());
 }
 
 }  // namespace varclock

@@ -1,0 +1,40 @@
+// Sampling errors of a distribution function, simulated by flipping the signs of the residuals of blocks of
+// rows.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "kernels/math/portable.hpp"
+
+namespace varclock {
+
+inline constexpr int kTestNodes = 48;
+using NodeValues = std::array<float, kTestNodes>;
+
+// Rows gathered into a few independent blocks. No group is split.
+class RowBlocks {
+ public:
+  static constexpr int kCount = 128;
+
+  // `groups` are numbered below `units`, or are empty where each row is a unit. Sets with the same units and
+  // the same `stream` get the same blocks and signs, so their errors move together.
+  RowBlocks(std::span<const std::uint64_t> groups, Index rows, Index units, int resamplings,
+            std::uint64_t seed, int stream);
+
+  int block_of(Index row) const { return blocks_[row]; }
+
+  // `sums` holds each block's sum of its rows' values. Returns their mean, and adds a simulated error of that
+  // mean to each entry of `errors`.
+  NodeValues resample(std::span<const std::array<double, kTestNodes>> sums,
+                      std::span<NodeValues> errors) const;
+
+ private:
+  std::vector<std::uint8_t> blocks_;
+  std::vector<double> sizes_;
+  std::vector<float> factors_;  // [resampling][block]
+};
+
+}  // namespace varclock
