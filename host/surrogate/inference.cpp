@@ -2,9 +2,14 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "host/error.hpp"
+#include "host/io/text.hpp"
+#include "host/surrogate/goodness.hpp"
 #include "host/surrogate/likelihood.hpp"
+#include "host/surrogate/sampling.hpp"
+#include "host/surrogate/score_match.hpp"
 #include "host/transport/laws/telegraph.hpp"
 
 namespace varclock {
@@ -18,8 +23,10 @@ constexpr double kMostTauC = 1e3;
 Bounds held_at(double value) { return {value, value, value}; }
 
 Bounds k0_bounds(const Entrance& entrance, const FitOptions& options) {
-  if (!options.k0)
-    return held_at(entrance.is_student_t() ? std::log(entrance.resolve_k0(options.flow.k0)) : 0);
+  if (!options.k0) {
+    const double k0 = entrance.resolve_k0(options.flow.k0);
+    return held_at(entrance.is_student_t() ? std::log(k0) : 0);
+  }
   const std::vector<double>& values = entrance.k0_set().values;
   if (values.size() < 2) {
     throw InputError(
@@ -62,6 +69,83 @@ std::string caveat_of(int parameter, const Interval& interval, const Bounds& bou
                      open_below ? "lower" : "upper", range);
 }
 
+double variance_at(const Clock& clock, const FitOptions& options, const Point& point, double time) {
+  return options.tau_c ? TelegraphLaw(std::exp(point[1])).variance(clock.tau(time)) : clock.variance(time);
+}
+
+// The likelihood takes rows for independent and the model for exact. These limits allow for both (the
+// sandwich).
+Point widened_limits(const Model& model, Backend& backend, std::span<const Snapshot> snapshots,
+                     const FitOptions& options, const Point& best) {
+  const Clock& clock = model.problem.clock();
+  std::vector<std::array<SnapshotLikelihood::RowSlopes, 2>> slopes;
+  std::array<Point, 2> information{};
+  for (const Snapshot& snapshot : snapshots) {
+    const SnapshotLikelihood part(model, backend, snapshot.samples, options.flow);
+    const auto along = [&](bool fitted, Slope slope, double factor) {
+      SnapshotLikelihood::RowSlopes found{std::vector<double>(snapshot.samples.rows()), 0};
+      if (fitted)
+        found = part.row_slopes(variance_at(clock, options, best, snapshot.time), std::exp(best[0]), slope);
+      for (double& row : found.rows) row *= factor;
+      found.bias *= factor;
+      return found;
+    };
+    slopes.push_back({along(options.k0, Slope::kLogK0, 1),
+                      along(options.tau_c, Slope::kVariance,
+                            TelegraphLaw(std::exp(best[1])).sensitivity(clock.tau(snapshot.time)))});
+    for (const int entry : {0, 1, 2, 3}) {
+      const std::vector<double>& rows = slopes.back()[entry / 2].rows;
+      information[entry / 2][entry % 2] +=
+          std::inner_product(rows.begin(), rows.end(), slopes.back()[entry % 2].rows.begin(), 0.0);
+    }
+  }
+  Point limits{kIntervalDrop, kIntervalDrop};
+  for (const int p : {0, 1}) {
+    // The profile's slope is a row's own, less the part that the other parameter takes up.
+    const double taken = information[1 - p][1 - p] > 0 ? information[0][1] / information[1 - p][1 - p] : 0;
+    const double curvature = information[p][p] - taken * information[0][1];
+    if (!(curvature > 0)) continue;
+    GroupedSum sum;
+    double bias = 0;
+    for (std::size_t s = 0; s < snapshots.size(); ++s) {
+      std::vector<double> terms = slopes[s][p].rows;
+      for (std::size_t i = 0; i < terms.size(); ++i) terms[i] -= taken * slopes[s][1 - p].rows[i];
+      sum.add(terms, snapshots[s].samples.groups);
+      bias += static_cast<double>(terms.size()) * (slopes[s][p].bias - taken * slopes[s][1 - p].bias);
+    }
+    const Uncertainty inflation = (sum.error() + Uncertainty{bias * bias}) * (1 / std::sqrt(curvature));
+    // A few groups can agree by chance, but rows that depend on each other are never surer than independent
+    // ones.
+    limits[p] = std::max(kIntervalDrop, interval_drop(inflation));
+  }
+  return limits;
+}
+
+// Empty if the model at `times` describes the snapshots.
+std::string misfit_of(const Model& model, Backend& backend, std::span<const Snapshot> snapshots,
+                      std::span<const double> times, const FlowOptions& flow, const std::string& fitted) {
+  constexpr double kSignificance = 0.01;
+  const Problem& problem = model.problem;
+  Index enough = 20'000;
+  for (const Snapshot& snapshot : snapshots) enough = std::max(enough, 4 * snapshot.samples.rows());
+  const std::vector<Goodness> tests = test_goodness(
+      problem, flow.k0.value_or(0), snapshots, times,
+      sample(model, backend, times, std::min(enough, samples_for_test(problem.entrance().dims())), flow),
+      flow.seed);
+  const auto worst = std::ranges::min_element(tests, {}, &Goodness::p_value);
+  if (worst == tests.end() || worst->p_value() > kSignificance) return "";
+  const ColumnGoodness column = std::ranges::min(worst->columns, {}, &ColumnGoodness::p_value);
+  const std::string fault = column.p_value > kSignificance ? "its columns depend on each other in another way"
+                            : column.mean.is_significant
+                                ? fmt::format("its mean is off by {:.3g}", column.mean.difference)
+                            : column.variance.is_significant
+                                ? fmt::format("its variance is off by {:.3g}", column.variance.difference)
+                                : "its shape is another";
+  return fmt::format("no {} fits the snapshot at time {:g} ({}), so the interval cannot be trusted: {}",
+                     fitted, snapshots[worst - tests.begin()].time, describe_p_value(worst->p_value()),
+                     fault);
+}
+
 }  // namespace
 
 Objective snapshot_objective(const Model& model, Backend& backend, std::span<const Snapshot> snapshots,
@@ -86,20 +170,54 @@ Objective snapshot_objective(const Model& model, Backend& backend, std::span<con
       };
 }
 
+Fit::Surface Fit::surface_of(const Model& model, Backend& backend, std::span<const Snapshot> snapshots,
+                             const FitOptions& options, const std::array<Bounds, 2>& bounds) {
+  if (options.tau_c && !model.problem.entrance().is_student_t()) {
+    ScoreMatch match =
+        match_scores(model, backend, snapshots, with_row_steps(model, options.flow), bounds[1]);
+    return {{std::move(match.objective), bounds}, {match.limit, match.limit}};
+  }
+  Profile profile(snapshot_objective(model, backend, snapshots, options), bounds);
+  const Point limits = widened_limits(model, backend, snapshots, options, profile.best());
+  return {std::move(profile), limits};
+}
+
 Fit::Fit(const Model& model, Backend& backend, std::span<const Snapshot> snapshots, const FitOptions& options)
     : bounds_{k0_bounds(model.problem.entrance(), options), tau_c_bounds(model.problem, options)},
       units_{1, model.problem.clock().end - model.problem.clock().start},
-      profile_(snapshot_objective(model, backend, snapshots, options), bounds_) {
+      surface_(surface_of(model, backend, snapshots, options, bounds_)),
+      log_likelihood_(
+          snapshot_objective(model, backend, snapshots, options)(surface_.profile.best(), {}).value) {
+  const Point& best = surface_.profile.best();
+  const Clock& clock = model.problem.clock();
+  FlowOptions flow = options.flow;
+  if (options.k0) {
+    const std::vector<double>& trained = model.problem.entrance().k0_set().values;
+    flow.k0 = std::clamp(std::exp(best[0]), trained.front(), trained.back());
+  } else if (model.problem.entrance().is_student_t()) {
+    flow.k0 = model.problem.entrance().resolve_k0(flow.k0);
+  }
+  std::vector<double> times;  // at which the trained law has added what the fitted one has
+  for (const Snapshot& snapshot : snapshots) {
+    times.push_back(clock.time_of_variance(variance_at(clock, options, best, snapshot.time)));
+    warn_of_outside(model, times.back(), snapshot.samples.values, std::exp(best[0]));
+  }
+  const std::string misfit = misfit_of(model, backend, snapshots, times, flow,
+                                       !options.tau_c ? "K0"
+                                       : options.k0   ? "K0 and tau_c"
+                                                      : "tau_c");
+  const std::string dependence = dependence_caveat(snapshots);
+
   for (const int p : {0, 1}) {
     if (!bounds_[p].is_free()) continue;
-    const Interval logs = profile_.interval(p);
+    const Interval logs = surface_.profile.interval(p, surface_.limits[p]);
     const auto in_units = [&](double log) { return units_[p] * std::exp(log); };
+    std::vector<std::string> caveats{misfit, caveat_of(p, logs, bounds_[p]), dependence};
+    std::erase(caveats, "");
     estimates_.push_back({kParameterNames[p],
                           {in_units(logs.estimate), in_units(logs.low), in_units(logs.high)},
-                          caveat_of(p, logs, bounds_[p])});
+                          join(caveats, ". Also, ")});
   }
-  for (const Snapshot& snapshot : snapshots)
-    warn_of_outside(model, snapshot.time, snapshot.samples.values, std::exp(profile_.best()[0]));
 }
 
 Figure Fit::profile_figure() const {
@@ -113,13 +231,13 @@ Figure Fit::profile_figure() const {
     for (const double value : linear_spaced(std::max(bounds_[p].low, low - margin),
                                             std::min(bounds_[p].high, high + margin), 21)) {
       curve.x.push_back(units_[p] * std::exp(value));
-      curve.y.push_back(profile_.drop(p, value));
+      curve.y.push_back(surface_.profile.drop(p, value));
     }
     const Series limit{"95% limit",
                        Style::kDashed,
                        Colour::kBlack,
                        {curve.x.front(), curve.x.back()},
-                       {kIntervalDrop, kIntervalDrop}};
+                       {surface_.limits[p], surface_.limits[p]}};
     figure.panels.push_back(
         {fmt::format("{} = {:.4g} ({:.4g} to {:.4g})", estimate.name, estimate.interval.estimate,
                      estimate.interval.low, estimate.interval.high),

@@ -1,4 +1,5 @@
-// Maximum-likelihood fits of K0 and tau_c to observed snapshots.
+// Fits of K0 and tau_c to observed snapshots: by maximum likelihood, or for an entrance of samples as in
+// score_match.hpp.
 #pragma once
 
 #include "host/io/figure.hpp"
@@ -12,11 +13,11 @@ struct FitOptions {
   FlowOptions flow = {};  // its k0 is the value to hold, or to start from
 };
 
-// In the user's units, with a 95% profile-likelihood interval.
+// In the user's units. The 95% interval counts the errors of the observations, the entrance and the model.
 struct Estimate {
   std::string name;  // k0 or tau-c
   Interval interval;
-  std::string caveat;  // empty if the data close the interval on both sides
+  std::string caveat;  // why it cannot be trusted; empty if there is no reason
 };
 
 // A point is (ln K0, ln tau_c), with tau_c on the normalised clock. The law keeps the variance that it adds
@@ -30,13 +31,22 @@ class Fit {
   Fit(const Model& model, Backend& backend, std::span<const Snapshot> snapshots, const FitOptions& options);
 
   const std::vector<Estimate>& estimates() const { return estimates_; }
-  double log_likelihood() const { return profile_.best_value(); }
+  double log_likelihood() const { return log_likelihood_; }
   Figure profile_figure() const;
 
  private:
+  // A profile, and how far it falls at the ends of each parameter's interval.
+  struct Surface {
+    Profile profile;
+    Point limits;
+  };
+  static Surface surface_of(const Model& model, Backend& backend, std::span<const Snapshot> snapshots,
+                            const FitOptions& options, const std::array<Bounds, 2>& bounds);
+
   std::array<Bounds, 2> bounds_;
   Point units_;
-  Profile profile_;
+  Surface surface_;
+  double log_likelihood_;
   std::vector<Estimate> estimates_;
 };
 

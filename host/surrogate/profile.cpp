@@ -61,10 +61,10 @@ double Profile::drop(int parameter, double value) const {
   return best_value_ - objective_(best_other(parameter, point), {}).value;
 }
 
-Interval Profile::interval(int parameter) const {
+Interval Profile::interval(int parameter, double limit) const {
   // The root of the drop is nearly straight, so few evaluations find the crossing.
   const auto excess = [&](double value) {
-    return std::sqrt(std::max(drop(parameter, value), 0.0) / kIntervalDrop) - 1;
+    return std::sqrt(std::max(drop(parameter, value), 0.0) / limit) - 1;
   };
   const double estimate = best_[parameter];
   return {estimate, walk_to_root(excess, estimate, -1, bounds_[parameter].low),

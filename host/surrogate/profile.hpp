@@ -6,6 +6,8 @@
 #include <optional>
 #include <vector>
 
+#include "host/transport/uncertainty.hpp"
+
 namespace varclock {
 
 using Point = std::array<double, 2>;
@@ -25,6 +27,8 @@ struct Bounds {
 
 // Half of the 95% point of chi-squared with one degree of freedom.
 inline constexpr double kIntervalDrop = 1.920729410347062;
+// The same where an estimate's variance is `inflation` times what the likelihood's curvature says.
+inline double interval_drop(const Uncertainty& inflation) { return std::pow(inflation.bound(0.05), 2) / 2; }
 
 struct Interval {
   double estimate = 0, low = 0, high = 0;  // an end equals the bound if the data do not close it
@@ -37,7 +41,8 @@ class Profile {
 
   const Point& best() const { return best_; }
   double best_value() const { return best_value_; }
-  Interval interval(int parameter) const;
+  // Where the profile has fallen by `limit`.
+  Interval interval(int parameter, double limit = kIntervalDrop) const;
   // How far the likelihood falls with `parameter` at `value` and the other at its best.
   double drop(int parameter, double value) const;
 

@@ -7,6 +7,7 @@
 #include "host/io/console.hpp"
 #include "host/surrogate/knot_table.hpp"
 #include "host/surrogate/likelihood.hpp"
+#include "host/surrogate/quadrature.hpp"
 #include "kernels/cpu/parallel.hpp"
 #include "kernels/math/knots.hpp"
 
@@ -84,30 +85,42 @@ SnapshotLikelihood::SnapshotLikelihood(const Model& model, Backend& backend, con
 }
 
 void SnapshotLikelihood::gather_onto_nodes() {
-  const int count = model_.smoothness() > 0 ? 256 : 2048;
-  const std::vector<float> x = model_.problem.entrance().frame().to_model(samples_.values);
-  // A row beyond the nodes is a node of its own, so that a wild one cannot coarsen them.
-  const double scale = std::sqrt(model_.problem.entrance().axis_variance(0));
-  const double limit = model_.problem.entrance().axis_extent(0) + 6;
+  const Entrance& entrance = model_.problem.entrance();
+  const std::vector<float> x = entrance.frame().to_model(samples_.values);
+  // Clusters are finer than any nodes. Elsewhere only a row beyond the nodes is a node of its own, so that a
+  // wild one cannot coarsen them.
+  spaced_nodes_ = !model_.settings.clusters.empty() ? 0 : model_.smoothness() > 0 ? 256 : 2048;
+  scale_ = std::sqrt(entrance.axis_variance(0));
+  limit_ = spaced_nodes_ > 0 ? entrance.axis_extent(0) + 6 : 0;
   const auto [least, most] = std::minmax_element(x.begin(), x.end());
-  const double low = std::asinh(std::clamp<double>(*least, -limit, limit) / scale) - 0.05;
-  const double high = std::asinh(std::clamp<double>(*most, -limit, limit) / scale) + 0.05;
-  for (const double u : linear_spaced(low, high, count)) nodes_.push_back(scale * std::sinh(u));
-  weights_.resize(count);
-  for (const double value : x) {
-    if (std::abs(value) > limit) {
-      nodes_.push_back(value);
-      weights_.push_back(1);
+  low_ = std::asinh(std::clamp<double>(*least, -limit_, limit_) / scale_) - 0.05;
+  high_ = std::asinh(std::clamp<double>(*most, -limit_, limit_) / scale_) + 0.05;
+  for (const double u : linear_spaced(low_, high_, spaced_nodes_)) nodes_.push_back(scale_ * std::sinh(u));
+  std::ranges::copy_if(x, std::back_inserter(nodes_),
+                       [&](double value) { return std::abs(value) >= limit_; });
+  weights_.resize(nodes_.size());
+  each_share([&](Index, Index node, double weight) { weights_[node] += weight; });
+}
+
+void SnapshotLikelihood::each_share(const std::function<void(Index, Index, double)>& visit) const {
+  const std::vector<float> x = model_.problem.entrance().frame().to_model(samples_.values);
+  Index own_node = spaced_nodes_;
+  for (Index row = 0; row < std::ssize(x); ++row) {
+    if (std::abs(x[row]) >= limit_) {
+      visit(row, own_node++, 1);
       continue;
     }
-    const auto at =
-        math::cubic_stencil((std::asinh(value / scale) - low) / (high - low) * (count - 1), count);
+    const auto at = math::cubic_stencil(
+        (std::asinh(x[row] / scale_) - low_) / (high_ - low_) * (spaced_nodes_ - 1), spaced_nodes_);
     int node = at.first;
-    for (const double weight : {at.w0, at.w1, at.w2, at.w3}) weights_[node++] += weight;
+    for (const double weight : {at.w0, at.w1, at.w2, at.w3}) visit(row, node++, weight);
   }
 }
 
-Evaluation SnapshotLikelihood::on_nodes(double variance, double k0, Slope slope) const {
+// Points of no weight are passed over.
+std::vector<Evaluation> SnapshotLikelihood::at_points(std::span<const double> points,
+                                                      std::span<const double> weights, double variance,
+                                                      double k0, Slope slope) const {
   const bool along_k0 = slope == Slope::kLogK0;
   const SensitiveFlow flow = sensitive_flow(
       model_, *flow_, route_of(model_, options_, variance, std::vector{1.0}), knots_, k0, along_k0);
@@ -117,16 +130,31 @@ Evaluation SnapshotLikelihood::on_nodes(double variance, double k0, Slope slope)
   const Mixture above = along_k0 ? terminal_at(std::exp(kStep)) : terminal;
   const Mixture below = along_k0 ? terminal_at(std::exp(-kStep)) : terminal;
 
-  std::vector<Evaluation> terms(nodes_.size());
-  cpu::parallel_for(std::ssize(nodes_), [&](Index n) {
-    if (weights_[n] == 0) return;
-    const auto [x, log_volume] = flow.carry(nodes_[n], slope == Slope::kVariance);
+  std::vector<Evaluation> terms(points.size());
+  cpu::parallel_for(std::ssize(points), [&](Index n) {
+    if (weights[n] == 0) return;
+    const auto [x, log_volume] = flow.carry(points[n], slope == Slope::kVariance);
     const Mixture::Density end = terminal.density(x.primal);
     terms[n] = {end.log_density + log_volume.primal, end.score * x.tangent + log_volume.tangent};
     if (along_k0)
       terms[n].slope +=
           (above.density(x.primal).log_density - below.density(x.primal).log_density) / (2 * kStep);
   });
+  return terms;
+}
+
+SnapshotLikelihood::RowSlopes SnapshotLikelihood::row_slopes(double variance, double k0, Slope slope) const {
+  RowSlopes slopes{std::vector<double>(samples_.rows()), 0};
+  const std::vector<Evaluation> terms = at_points(nodes_, weights_, variance, k0, slope);
+  each_share([&](Index row, Index node, double weight) { slopes.rows[row] += weight * terms[node].slope; });
+  const Quadrature exact = cell_quadrature(model_.problem.exact_marginal(0, variance, k0), 2000);
+  const std::vector<Evaluation> expected = at_points(exact.nodes, exact.weights, variance, k0, slope);
+  for (std::size_t n = 0; n < expected.size(); ++n) slopes.bias += exact.weights[n] * expected[n].slope;
+  return slopes;
+}
+
+Evaluation SnapshotLikelihood::on_nodes(double variance, double k0, Slope slope) const {
+  const std::vector<Evaluation> terms = at_points(nodes_, weights_, variance, k0, slope);
   Evaluation total{-static_cast<double>(samples_.rows()) * std::log(model_.problem.entrance().frame().scale),
                    0};
   for (std::size_t n = 0; n < terms.size(); ++n) {
@@ -141,7 +169,7 @@ Evaluation SnapshotLikelihood::on_rows(double variance, Slope slope) const {
   const Clock& clock = model_.problem.clock();
   const auto total = [&](double at) {
     const std::vector<double> values =
-        log_likelihood(model_, backend_, clock.time(clock.law->inverse(at)), samples_.values, options_);
+        log_likelihood(model_, backend_, clock.time_of_variance(at), samples_.values, options_);
     return std::accumulate(values.begin(), values.end(), 0.0);
   };
   if (slope == Slope::kNone) return {total(variance), 0};

@@ -23,9 +23,20 @@ class SnapshotLikelihood {
 
   // `variance` is normalised. The value is for a density in the user's units.
   Evaluation evaluate(double variance, double k0, Slope slope) const;
+  // One coordinate only. Each row's slope, and its mean over the exact marginal, which is 0 for a perfect
+  // model.
+  struct RowSlopes {
+    std::vector<double> rows;
+    double bias;
+  };
+  RowSlopes row_slopes(double variance, double k0, Slope slope) const;
 
  private:
   void gather_onto_nodes();
+  // The nodes onto which each row is gathered.
+  void each_share(const std::function<void(Index row, Index node, double weight)>& visit) const;
+  std::vector<Evaluation> at_points(std::span<const double> points, std::span<const double> weights,
+                                    double variance, double k0, Slope slope) const;
   Evaluation on_nodes(double variance, double k0, Slope slope) const;
   Evaluation on_rows(double variance, Slope slope) const;
 
@@ -36,6 +47,8 @@ class SnapshotLikelihood {
   std::unique_ptr<Flow> flow_;
   int knots_ = 0;
   std::vector<double> nodes_, weights_;
+  int spaced_nodes_ = 0;  // the first ones, uniform in asinh(x / scale_) from low_ to high_
+  double scale_ = 1, low_ = 0, high_ = 0, limit_ = 0;
 };
 
 }  // namespace varclock
