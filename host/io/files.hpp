@@ -3,6 +3,7 @@
 
 #include <filesystem>
 #include <fstream>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -13,7 +14,12 @@ namespace varclock {
 
 namespace fs = std::filesystem;
 
+// "-" is standard input.
 std::ifstream open_input(const fs::path& path);
+// The descriptor that "-", /dev/stdout or /dev/fd/N stands for, as an output.
+std::optional<int> output_descriptor(const fs::path& path);
+// A device, a pipe or a descriptor, which must be written to and not replaced.
+bool is_stream(const fs::path& path);
 // With its dot.
 std::string lowercase_extension(const fs::path& path);
 
@@ -32,9 +38,10 @@ class AtomicFile {
 
  private:
   [[noreturn]] void fail() const;
+  void copy_to_stream() const;
 
   fs::path destination_, temporary_;
-  bool is_stream_ = false;  // a device or a pipe, which must be written to and not replaced
+  bool is_stream_ = false;
   int descriptor_ = -1;
   Index size_ = 0;
 };
@@ -46,7 +53,7 @@ std::string_view bytes_of(std::span<const T> values) {
 
 void write_file(const fs::path& path, std::string_view contents);
 std::string read_file(const fs::path& path);
-// Fails now, not after the work, if `path` cannot be written.
+// Fails now, not after the work, if `path` cannot be written. Clears what killed runs have left beside it.
 void check_writable(const fs::path& path);
 // Refuses an output that would replace an input.
 void check_distinct(const fs::path& output, const fs::path& input);

@@ -15,7 +15,7 @@ namespace {
 bool wants_csv(const fs::path& path) {
   const std::string extension = lowercase_extension(path);
   if (extension == ".npy") return false;
-  if (extension == ".csv" || path.string().starts_with("/dev/")) return true;
+  if (extension == ".csv" || path.string().starts_with("/dev/") || is_stream(path)) return true;
   throw InputError("cannot tell the format of {}; end its name with .npy or .csv", path.string());
 }
 
