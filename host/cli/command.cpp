@@ -14,8 +14,30 @@
 namespace varclock::cli {
 namespace {
 
-// Keys are the long options, at the top or in a section named after the command. Other sections are other
-// commands' business.
+constexpr std::array kSections = {"train",
+                                  "sample",
+                                  "moments",
+                                  "logp",
+                                  "transport",
+                                  "infer",
+                                  "validate",
+                                  "tracks",
+                                  "field",
+                                  "trace",
+                                  "info",
+                                  "doctor",
+                                  "fig1-trajectories",
+                                  "fig2-ablation",
+                                  "fig3-framework",
+                                  "fig4-plasma",
+                                  "fig5-swiss-roll",
+
+                                  "study-coverage",
+                                  "study-inference",
+                                  "bench"};
+
+// Keys are the long options, at the top or in a section named after the command, which wins. Other commands'
+// sections are their own business.
 class ConfigFile : public CLI::ConfigTOML {
  public:
   explicit ConfigFile(std::string section) : section_(std::move(section)) {}
@@ -30,12 +52,24 @@ class ConfigFile : public CLI::ConfigTOML {
     }
     std::vector<CLI::ConfigItem> ours;
     for (CLI::ConfigItem item : CLI::ConfigTOML::from_config(text)) {
-      if (item.name == "++" || item.name == "--" || (!item.parents.empty() && item.parents[0] != section_))
-        continue;
-      item.parents.clear();
+      const std::string heading = join(item.parents, ".");
+      if (!heading.empty() && heading != section_ && std::ranges::count(kSections, heading) == 0)
+        throw InputError("the --config file has the heading [{}], which is not the name of a command",
+                         excerpt(heading));
+      if (item.name == "++" || item.name == "--" || (!heading.empty() && heading != section_)) continue;
       std::replace(item.name.begin(), item.name.end(), '_', '-');
-      ours.push_back(item);
+      if (item.name == "config" || item.name == "help")
+        throw InputError("the --config file cannot hold the key '{}'", item.name);
+      const auto earlier = std::ranges::find(ours, item.name, &CLI::ConfigItem::name);
+      if (earlier == ours.end()) {
+        ours.push_back(item);
+      } else if (earlier->parents == item.parents) {
+        throw InputError("the --config file gives '{}' twice; keep one", excerpt(item.name));
+      } else if (!heading.empty()) {
+        *earlier = item;
+      }
     }
+    for (CLI::ConfigItem& item : ours) item.parents.clear();
     return ours;
   }
 
@@ -163,6 +197,20 @@ void Command::parse(Arguments arguments) {
 }
 
 bool Command::given(const std::string& name) const { return parser_->app.count(name) > 0; }
+void Command::refuse_unless(bool applies, std::initializer_list<const char*> options,
+                            const std::string& needed) const {
+  for (const char* option : options) {
+    if (!applies && given(option)) throw InputError("{} applies only {}; leave it out", option, needed);
+  }
+}
+
+void Command::warn_unless(bool applies, std::initializer_list<const char*> options,
+                          const std::string& reason) const {
+  for (const char* option : options) {
+    if (!applies && given(option)) warn(fmt::format("{} has no effect, since {}", option, reason));
+  }
+}
+
 const std::string& Command::line() const { return parser_->line; }
 
 int run_main(int argc, char** argv, const std::function<void(Arguments)>& body) {

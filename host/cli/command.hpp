@@ -58,6 +58,12 @@ class Command {
   // Throws InputError, or HelpShown.
   void parse(Arguments arguments);
   bool given(const std::string& name) const;
+  // An option that is given and not followed would leave a result that was not asked for, so it is an error.
+  void refuse_unless(bool applies, std::initializer_list<const char*> options,
+                     const std::string& needed) const;
+  // For options that cannot change the result, such as a seed where nothing is random. Scripts pass those to
+  // every command, so they get a warning.
+  void warn_unless(bool applies, std::initializer_list<const char*> options, const std::string& reason) const;
   // As typed, for a manifest.
   const std::string& line() const;
 

@@ -16,14 +16,17 @@ DataOptions::DataOptions(Command& command, bool snapshots) {
   }
   command.list({"--columns", "A,B", "By name or number (those of the model, or every numeric one)"},
                columns_);
+  if (snapshots)
+    command.text({"--groups", "COLUMN", "Names the track or run of each row, for the error bars"}, groups_);
   add_table_options(command, table_);
 }
 
-Samples DataOptions::read(const Model& model) const {
-  return read_samples_for(model.problem.entrance().columns(), file_, columns_, table_);
+Samples DataOptions::read(const Model& model, double time) const {
+  return read_rows(file_, {columns_, model.problem.entrance().columns(), "", time, false}, table_);
 }
 
-std::vector<Snapshot> DataOptions::read_snapshots(const Model& model, const fs::path& output) const {
+std::vector<Snapshot> DataOptions::read_snapshots(const Model& model,
+                                                  std::span<const fs::path> outputs) const {
   std::vector<Snapshot> snapshots;
   for (const std::string& text : snapshots_) {
     const std::size_t equals = text.find('=');
@@ -33,8 +36,9 @@ std::vector<Snapshot> DataOptions::read_snapshots(const Model& model, const fs::
     const double time = parse_number(text.substr(0, equals), "the time of --snapshot");
     model.problem.clock().tau(time);  // refuses a time out of range before the file is read
     const std::string file = text.substr(equals + 1);
-    check_distinct(output, file);
-    snapshots.push_back({time, read_samples_for(model.problem.entrance().columns(), file, columns_, table_)});
+    for (const fs::path& output : outputs) check_distinct(output, file);
+    snapshots.push_back(
+        {time, read_rows(file, {columns_, model.problem.entrance().columns(), groups_, time}, table_)});
   }
   return snapshots;
 }

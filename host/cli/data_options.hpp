@@ -12,13 +12,13 @@ class DataOptions {
   // --data FILE, or with `snapshots` one or more --snapshot T=FILE.
   DataOptions(Command& command, bool snapshots);
 
-  Samples read(const Model& model) const;
-  // None of the files may be `output`.
-  std::vector<Snapshot> read_snapshots(const Model& model, const fs::path& output) const;
+  Samples read(const Model& model, double time) const;
+  // None of the files may be an output.
+  std::vector<Snapshot> read_snapshots(const Model& model, std::span<const fs::path> outputs) const;
   const std::string& file() const { return file_; }
 
  private:
-  std::string file_;
+  std::string file_, groups_;
   std::vector<std::string> snapshots_, columns_;
   TableOptions table_;
 };

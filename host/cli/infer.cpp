@@ -10,7 +10,7 @@ namespace varclock::cli {
 
 void infer_command(Arguments arguments) {
   Command command(
-      "varclock infer", "Fit K0, tau_c or both by maximum likelihood. Prints JSON, with 95% intervals.",
+      "varclock infer", "Fit K0, tau_c or both, and test the fit. Prints JSON, with 95% intervals.",
       "varclock infer model.safetensors --snapshot 0.05=a.csv --snapshot 0.3=b.csv --fit k0,tau-c");
   std::string model_path;
   std::string out;
@@ -20,7 +20,8 @@ void infer_command(Arguments arguments) {
   command.text({"MODEL", "FILE", "A trained model", true}, model_path);
   command.list({"--fit", "k0|tau-c|k0,tau-c", "What to fit", true}, fitted);
   command.number({"--k0", "K", "K0 to hold while tau-c is fitted, or to start from"}, options.flow.k0);
-  command.integer({"--steps", "N", "Heun steps over the whole law (64 or 128)"}, options.flow.steps, 1, 4096);
+  command.integer({"--steps", "N", "Heun steps over the whole law (64 or more)"}, options.flow.steps, 1,
+                  4096);
   command.text({"--out", "FILE", "Write the JSON here, not to standard output"}, out);
   add_plot_option(command, plot, "the profile likelihood");
   const DataOptions data(command, true);
@@ -36,7 +37,7 @@ void infer_command(Arguments arguments) {
   if (!out.empty()) check_writable(out);
   const Model model = open_model(model_path, out);
   const auto backend = run.start();
-  const std::vector<Snapshot> snapshots = data.read_snapshots(model, out);
+  const std::vector<Snapshot> snapshots = data.read_snapshots(model, std::array{fs::path(out)});
   const Fit fit(model, *backend, snapshots, options);
 
   std::vector<std::string> entries;

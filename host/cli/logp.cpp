@@ -6,6 +6,7 @@
 #include "host/io/console.hpp"
 #include "host/io/samples.hpp"
 #include "host/surrogate/likelihood.hpp"
+#include "host/surrogate/self_check.hpp"
 
 namespace varclock::cli {
 
@@ -30,14 +31,19 @@ void logp_command(Arguments arguments) {
   command.parse(arguments);
 
   options.seed = run.seed;
+  command.refuse_unless(divergence != "exact", {"--probes"}, "with --divergence hutchinson");
   check_sample_output(out);
   check_distinct(out, data.file());
   const Model model = open_model(model_path, out);
   const double k0 = model.problem.entrance().resolve_k0(options.k0);
   const auto backend = run.start();
-  const Samples rows = data.read(model);
+  const Samples rows = data.read(model, time);
+  check_times(model, *backend, {&time, 1}, options);
   const bool random = divergence.empty() ? command.given("--probes") || default_probes(rows.dims()).random
                                          : divergence != "exact";
+  command.warn_unless(!random || rows.dims() > 1, {"--divergence", "--probes"},
+                      "in one coordinate the divergence is always exact");
+  run.warn_of_seed_unless(random && rows.dims() > 1);
   if (random && rows.dims() > 1)
     note(fmt::format("each value has the noise of {} Hutchinson probes", probe_count));
   warn_of_outside(model, time, rows.values, k0);

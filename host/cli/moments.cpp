@@ -4,6 +4,7 @@
 #include "host/cli/subcommands.hpp"
 #include "host/io/console.hpp"
 #include "host/surrogate/plots.hpp"
+#include "host/surrogate/self_check.hpp"
 
 namespace varclock::cli {
 
@@ -36,6 +37,8 @@ void moments_command(Arguments arguments) {
   const auto backend = run.start();
   const bool by_quadrature =
       entrance.dims() == 1 && !command.given("-n") && !find_solver(options.solver).stochastic;
+  run.warn_of_seed_unless(!by_quadrature);
+  check_times(model, *backend, times, options);
   if (!by_quadrature) note(fmt::format("these moments carry the sampling noise of {} particles", count));
   const MomentTable table = by_quadrature ? quadrature_moments(model, *backend, times, options)
                                           : sampled_moments(model, *backend, times, count, options);

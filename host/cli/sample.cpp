@@ -2,6 +2,7 @@
 #include "host/cli/subcommands.hpp"
 #include "host/io/samples.hpp"
 #include "host/surrogate/plots.hpp"
+#include "host/surrogate/self_check.hpp"
 
 namespace varclock::cli {
 
@@ -24,9 +25,11 @@ void sample_command(Arguments arguments) {
   command.parse(arguments);
 
   options.seed = run.seed;
+  check_sample_output(out);
   const Model model = open_model(model_path, out);
   const Entrance& entrance = model.problem.entrance();
   const auto backend = run.start();
+  check_times(model, *backend, times, options);
   SampleWriter writer(out, entrance.columns(), count, times);
   std::vector<Samples> plotted(times.size(), {entrance.columns(), {}});
   stream_samples(model, *backend, times, count, options,

@@ -31,7 +31,7 @@ char character_named(const std::string& text, const std::string& option,
 
 }  // namespace
 
-RunOptions::RunOptions(Command& command) {
+RunOptions::RunOptions(Command& command) : command_(command) {
   command.group("Running");
   command.integer({"--seed", "N", "Seed of every random number (0)"}, seed, 0,
                   std::numeric_limits<Index>::max());
@@ -52,10 +52,24 @@ void RunOptions::apply() const {
   }
 }
 
+void RunOptions::apply_without_device() const {
+  apply();
+  if (device != "auto" && device != "cpu") open_backend(device);  // refuses one that is not there
+  command_.warn_unless(device == "auto" || device == "cpu", {"--device"}, "this command runs on the CPU");
+  command_.warn_unless(false, {"--precision", "--simd"}, "this command runs no network");
+}
+
+void RunOptions::warn_of_seed_unless(bool is_random) const {
+  command_.warn_unless(is_random, {"--seed"}, "nothing here is drawn at random");
+}
+
 std::unique_ptr<Backend> RunOptions::start() const {
   apply();
   std::unique_ptr<Backend> backend = open_backend(device, precision == "tf32", rank);
   note("device: " + backend->name());
+  const bool on_cpu = backend->name().starts_with("cpu");
+  command_.warn_unless(!on_cpu || precision == "fp32", {"--precision"}, "the CPU always computes in fp32");
+  command_.warn_unless(on_cpu, {"--simd"}, "the network runs on the GPU");
   return backend;
 }
 
@@ -80,7 +94,7 @@ void add_table_options(Command& command, TableOptions& options) {
 void add_flow_options(Command& command, FlowOptions& options, const std::string& solvers) {
   command.number({"--k0", "K", "Entrance kurtosis, for a Student-t model that serves several"}, options.k0);
   command.choice({"--solver", solvers, "(heun)"}, options.solver);
-  command.integer({"--steps", "N", "Solver steps over the whole law (heun: 32 to 128; otherwise 500)"},
+  command.integer({"--steps", "N", "Solver steps over the whole law (heun: 32 or more; otherwise 500)"},
                   options.steps, 1, kMaxSolverSteps);
   command.flag("--dense", "Evaluate the network at every particle, not on knots", options.dense);
 }

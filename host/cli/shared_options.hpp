@@ -13,8 +13,11 @@ struct RunOptions {
   explicit RunOptions(Command& command);
   // Applies --threads and --quiet.
   void apply() const;
+  // The same, for a command whose work is all on the host.
+  void apply_without_device() const;
   // The same, then opens the device.
   std::unique_ptr<Backend> start() const;
+  void warn_of_seed_unless(bool is_random) const;
 
   std::uint64_t seed = 0;
   int threads = 0;
@@ -23,6 +26,9 @@ struct RunOptions {
   std::string simd;
   bool quiet = false;
   int rank = 0;  // among the processes on this node, which take its GPUs in turn
+
+ private:
+  const Command& command_;
 };
 
 void add_table_options(Command& command, TableOptions& options);

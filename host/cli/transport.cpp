@@ -3,6 +3,7 @@
 #include "host/cli/subcommands.hpp"
 #include "host/io/samples.hpp"
 #include "host/surrogate/likelihood.hpp"
+#include "host/surrogate/self_check.hpp"
 
 namespace varclock::cli {
 
@@ -30,7 +31,9 @@ void transport_command(Arguments arguments) {
   const Model model = open_model(model_path, out);
   const double k0 = model.problem.entrance().resolve_k0(options.k0);
   const auto backend = run.start();
-  const Samples rows = data.read(model);
+  const Samples rows = data.read(model, from);
+  run.warn_of_seed_unless(false);
+  check_times(model, *backend, std::array{std::min(from, to)}, options);
   warn_of_outside(model, from, rows.values, k0);
   write_samples(out, {rows.columns, transport(model, *backend, from, to, rows.values, options)});
 }

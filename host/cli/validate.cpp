@@ -3,6 +3,9 @@
 #include "host/cli/data_options.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
+#include "host/io/console.hpp"
+#include "host/io/output_folder.hpp"
+#include "host/surrogate/self_check.hpp"
 #include "host/surrogate/validation.hpp"
 
 namespace varclock::cli {
@@ -27,13 +30,25 @@ void validate_command(Arguments arguments) {
 
   options.seed = run.seed;
   const fs::path out = folder;
-  const Model model = open_model(model_path, out / "validation.csv");
+  const std::array outputs{out / "validation.csv", out / "distributions.csv"};
+  const Model model = open_model(model_path, outputs[0]);
   const auto backend = run.start();
-  const Validation validation(model, *backend, data.read_snapshots(model, out / "validation.csv"), options,
-                              count);
-  make_folder(out);
-  write_file(out / "validation.csv", validation.csv());
-  write_file(out / "verdict.txt", validation.verdict() + "\n");
+  const std::vector<Snapshot> snapshots = data.read_snapshots(model, outputs);
+  std::vector<double> times;
+  for (const Snapshot& snapshot : snapshots) times.push_back(snapshot.time);
+  check_times(model, *backend, times, options);
+  const Validation validation(model, *backend, snapshots, options, count);
+  if (!validation.caveat().empty()) warn(validation.caveat());
+
+  const OutputFolder results(out);
+  write_file(results / "validation.csv", validation.csv());
+  write_file(results / "verdict.txt", validation.verdict() + "\n");
+  write_file(results / "verdict.json", validation.json());
+  // The plot comes after, so that the verdict does not depend on gnuplot.
+  results.commit([](const fs::path& file) {
+    const fs::path name = file.filename();
+    return name == "distributions.png" || name == "distributions.csv" || name == "distributions.gp";
+  });
   fmt::print("{}{}\n", validation.csv(), validation.verdict());
   write_plot_with_data(validation.figure(), out, "distributions");
   if (!plot.empty()) write_plot(validation.figure(), plot);

@@ -18,6 +18,17 @@ Samples read_samples(const fs::path& path, std::span<const std::string> columns 
 Samples read_samples_for(std::span<const std::string> expected, const fs::path& path,
                          std::span<const std::string> columns = {}, const TableOptions& options = {});
 
+struct RowChoice {
+  std::vector<std::string> columns = {};
+  std::vector<std::string> expected = {};  // as in read_samples_for
+  std::string groups = {};                 // the column that names each row's track or run
+  // What the rows should have in a `time` column, such as `sample` writes for several times.
+  std::optional<double> time = {};
+  bool may_leave_out = true;  // the rows of other times
+};
+
+Samples read_rows(const fs::path& path, const RowChoice& choice, const TableOptions& options = {});
+
 // Writes .npy or .csv, by the extension. Chunks of different times may come in turn.
 class SampleWriter {
  public:

@@ -1,9 +1,11 @@
 #include "host/io/table.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 
 #include "host/error.hpp"
+#include "host/io/console.hpp"
 #include "host/io/limits.hpp"
 #include "host/io/npy.hpp"
 #include "host/io/text.hpp"
@@ -53,6 +55,18 @@ const std::vector<double>& Table::numbers(int column) const {
       name, chosen.first_fault, label(column), chosen.faults, chosen.faults == 1 ? "cell" : "cells");
 }
 
+std::vector<std::uint64_t> Table::identities(int column) const {
+  const Column& chosen = columns.at(column);
+  if (chosen.empty_cells > 0 || std::ssize(chosen.words) < chosen.faults)
+    throw InputError("{}: column {} names no group in some rows; fill them in, or remove them", name,
+                     label(column));
+  std::vector<std::uint64_t> result;
+  auto word = chosen.words.begin();
+  for (const double value : chosen.values)
+    result.push_back(std::isnan(value) ? *word++ : std::bit_cast<std::uint64_t>(value + 0.0));
+  return result;
+}
+
 std::string Table::label(int column) const {
   const std::string& text = columns.at(column).name;
   return text.empty() ? std::to_string(column + 1) : "'" + excerpt(text) + "'";
@@ -84,6 +98,9 @@ void check_table_size(const std::string& name, Index rows, Index columns) {
 Table read_table(std::istream& stream, const std::string& name, const TableOptions& options,
                  const ColumnChoice& choose) {
   if (stream.peek() != 0x93) return read_text_table(stream, name, options, choose);
+  if (options.delimiter != 0 || options.decimal_mark != 0 || options.header || options.skip_lines > 0)
+    warn(fmt::format(
+        "{} is not text, so --delimiter, --decimal, --header and --skip-lines have no effect on it", name));
   Table table = read_npy(stream, name);
   if (choose) choose(table);
   return table;

@@ -27,6 +27,7 @@ struct Column {
   Index empty_cells = 0;             // among the faults
   std::string first_fault;           // where it is and what it holds
   bool meant_as_numbers = false;     // that cell is such as NaN or 1.5mm, so the column is not one of labels
+  std::vector<std::uint64_t> words = {};  // a hash of the text of each fault
 };
 
 struct Table {
@@ -40,6 +41,8 @@ struct Table {
   int require(std::string_view column) const;
   // Fails unless every cell is a finite number.
   const std::vector<double>& numbers(int column) const;
+  // One number for each distinct cell, the same in any file. 1 and 1.0 are equal. Fails on an empty cell.
+  std::vector<std::uint64_t> identities(int column) const;
   std::string label(int column) const;
   bool has_header() const;
   // The unnamed first column that pandas, R and ImageJ write.

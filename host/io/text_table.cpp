@@ -67,6 +67,7 @@ class RowParser {
     const auto value = to_number(field, dialect_.decimal_mark);
     column.values.push_back(value.value_or(std::numeric_limits<double>::quiet_NaN()));
     if (value) return;
+    column.words.push_back(std::hash<std::string_view>()(field));
     if (field.empty()) ++column.empty_cells;
     if (column.faults++ > 0) return;
     column.meant_as_numbers = was_meant_as_number(field, dialect_.decimal_mark);
