@@ -7,7 +7,7 @@ shift
 mkdir -p "$out"
 if (($# == 0)); then
   set -- "$varclock" train --student-t 0.5,1,1.5 --law telegraph:0.2 --net paper --recipe paper --dense \
-    --steps 50 --device cuda --out "$out/model.safetensors"
+    --stop-at 50 --device cuda --out "$out/model.safetensors"
 fi
 
 if command -v nsys >/dev/null; then

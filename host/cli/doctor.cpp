@@ -7,6 +7,7 @@
 #include "host/io/law_file.hpp"
 #include "host/io/process.hpp"
 #include "host/io/text.hpp"
+#include "host/surrogate/device.hpp"
 #include "host/surrogate/sampling.hpp"
 #include "host/surrogate/trainer.hpp"
 #include "host/version.hpp"
@@ -17,11 +18,12 @@ namespace varclock::cli {
 namespace {
 
 // How far 20 training steps move some samples, on knots and dense.
-std::vector<double> effect_of_training(Backend& backend) {
+std::vector<double> effect_of_training(Backend& backend, std::uint64_t seed) {
   std::vector<double> effect;
   for (const bool dense : {false, true}) {
-    Model model = make_model(Problem::student_t({{1.5}}, formula_clock("telegraph:0.2")),
-                             {.blocks = 2, .dense = dense, .steps = 20, .levels = 4, .draws = 64});
+    Model model =
+        make_model(Problem::student_t({{1.5}}, formula_clock("telegraph:0.2")),
+                   {.blocks = 2, .dense = dense, .seed = seed, .steps = 20, .levels = 4, .draws = 64});
     const auto draw = [&] {
       return sample(model, backend, std::vector{0.05}, 100, {.steps = 6, .dense = dense})[0].values;
     };
@@ -33,8 +35,8 @@ std::vector<double> effect_of_training(Backend& backend) {
   return effect;
 }
 
-bool agrees(Backend& backend, const std::vector<double>& expected) {
-  const std::vector<double> effect = effect_of_training(backend);
+bool agrees(Backend& backend, const std::vector<double>& expected, std::uint64_t seed) {
+  const std::vector<double> effect = effect_of_training(backend, seed);
   double difference = 0;
   double size = 0;
   for (std::size_t i = 0; i < effect.size(); ++i) {
@@ -57,6 +59,7 @@ void doctor_command(Arguments arguments) {
   RunOptions run(command);
   command.parse(arguments);
   run.apply();
+  if (run.device != "auto") open_backend(run.device);  // refuses one that is not there
 
   const cuda::Survey gpus = cuda::survey();
   fmt::print("varclock {}\nCPU: {}\nCUDA: {}\nGPUs: {}\ngnuplot: {}\n", version(), join(cpu::simd_targets()),
@@ -65,14 +68,19 @@ void doctor_command(Arguments arguments) {
 
   const auto processor = cpu::make_backend();
   fmt::print("Training and sampling, against {}:\n", processor->name());
-  const std::vector<double> expected = effect_of_training(*processor);
+  const std::vector<double> expected = effect_of_training(*processor, run.seed);
   bool passed = true;
-  for (int device = 0; device < std::ssize(gpus.devices); ++device)
-    passed &= agrees(*cuda::make_backend(device, run.precision == "tf32"), expected);
+  const bool tf32 = run.precision == "tf32";
+  const bool every_gpu = run.device == "auto" || run.device == "cuda";
+  for (int device = 0; every_gpu && device < std::ssize(gpus.devices); ++device)
+    passed &= agrees(*cuda::make_backend(device, tf32), expected, run.seed);
+  if (run.device.starts_with("cuda:")) passed &= agrees(*open_backend(run.device, tf32), expected, run.seed);
+  command.warn_unless(!tf32 || (!gpus.devices.empty() && run.device != "cpu"), {"--precision"},
+                      "no GPU is checked");
   const std::string own = processor->name();
   for (const std::string& target : cpu::simd_targets()) {
     cpu::use_simd_target(target);
-    if (processor->name() != own) passed &= agrees(*processor, expected);
+    if (processor->name() != own) passed &= agrees(*processor, expected, run.seed);
   }
   if (!passed) throw std::runtime_error("the back ends disagree; please report this output");
 }

@@ -17,15 +17,15 @@ void Experiment::parse(Arguments arguments) { command_.parse(arguments); }
 
 Backend& Experiment::start() {
   backend_ = run_.start();
-  make_folder(folder_);
+  results_ = std::make_unique<OutputFolder>(folder_);
   check_plot_output(path("plot.png"));
   notes_.try_emplace("scale", quick_ ? "quick" : "default");
   return *backend_;
 }
 
 void Experiment::plot(const Figure& figure, const std::string& stem) const {
-  write_plot_with_data(figure, folder_, stem);
-  note("wrote " + path(stem + ".png").string());
+  write_plot_with_data(figure, results_->staging(), stem);
+  note("drew " + (folder() / (stem + ".png")).string());
 }
 
 void Experiment::table(const std::string& file, const std::string& csv) const {
@@ -39,6 +39,7 @@ void Experiment::write_manifest(std::vector<std::uint64_t> seeds) const {
       {"command", command_.line()}, {"seeds", seeds}, {"version", version()}, {"device", backend_->name()}};
   for (const auto& [key, value] : notes_) manifest[key] = value;
   write_file(path("manifest.json"), json_text(manifest, 2) + "\n");
+  results_->commit();
 }
 
 }  // namespace varclock::cli

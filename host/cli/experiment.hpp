@@ -5,6 +5,7 @@
 
 #include "host/cli/shared_options.hpp"
 #include "host/io/figure.hpp"
+#include "host/io/output_folder.hpp"
 
 namespace varclock::cli {
 
@@ -20,7 +21,9 @@ class Experiment {
   Backend& start();
 
   bool quick() const { return quick_; }
-  fs::path path(const std::string& file = "") const { return fs::path(folder_) / file; }
+  // Results wait here until write_manifest() moves them all into the folder.
+  fs::path path(const std::string& file = "") const { return *results_ / file; }
+  fs::path folder() const { return folder_; }
 
   // Adds the scale and the recipe.
   std::string title(const std::string& text) const {
@@ -36,6 +39,7 @@ class Experiment {
   Command command_;
   RunOptions run_;
   std::string folder_;
+  std::unique_ptr<OutputFolder> results_;
   bool quick_ = false;
   std::unique_ptr<Backend> backend_;
   std::map<std::string, std::string> notes_;

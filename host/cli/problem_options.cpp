@@ -2,8 +2,10 @@
 
 #include "host/cli/shared_options.hpp"
 #include "host/error.hpp"
+#include "host/io/console.hpp"
 #include "host/io/samples.hpp"
 #include "host/io/text.hpp"
+#include "host/transport/uncertainty.hpp"
 
 namespace varclock::cli {
 namespace {
@@ -17,6 +19,7 @@ ProblemOptions::ProblemOptions(Command& command) : command_(command) {
   command.text({"--entrance", "FILE", "Samples at the entrance: a text table or .npy"}, entrance_);
   command.list({"--columns", "A,B", "Its columns, by name or number (every numeric one but a row index)"},
                columns_);
+  command.text({"--groups", "COLUMN", "Names the track or run of each row, for later error bars"}, groups_);
   command.list({"--student-t", "K0[,K0...]|LOW:HIGH", "Or Student-t entrances with these excess kurtoses"},
                student_t_);
   command.positive({"--entrance-variance", "V", "Of the Student-t entrances (0.08)"}, entrance_variance_);
@@ -42,22 +45,16 @@ ProblemOptions::ProblemOptions(Command& command) : command_(command) {
   add_table_options(command, law_file_.table);
 }
 
-void ProblemOptions::refuse_unless(bool applies, std::initializer_list<const char*> options,
-                                   const char* needed) const {
-  for (const char* option : options) {
-    if (!applies && command_.given(option))
-      throw InputError("{} applies only with {}; leave it out", option, needed);
-  }
-}
-
 Clock ProblemOptions::read_clock(const fs::path& output) const {
   if (law_.empty()) throw InputError("--law is required, such as --law telegraph:0.2 or --law table:msd.csv");
   const bool is_table = law_.starts_with(kTablePrefix);
-  refuse_unless(!is_table, {"--t-obs", "--added-variance"}, "a formula law, since a table has its own units");
-  refuse_unless(is_table,
-                {"--law-columns", "--law-transposed", "--law-summed-over", "--law-times", "--law-time-unit",
-                 "--law-running-diffusion"},
-                "--law table:FILE");
+  command_.refuse_unless(!is_table, {"--t-obs", "--added-variance"},
+                         "with a formula law, since a table has its own units");
+  command_.refuse_unless(is_table,
+                         {"--law-columns", "--law-transposed", "--law-summed-over", "--law-times",
+                          "--law-time-unit", "--law-running-diffusion"},
+                         "with --law table:FILE");
+  command_.refuse_unless(law_file_.times_file.empty(), {"--law-columns"}, "without --law-times");
   if (!is_table) return formula_clock(law_, t_obs_, added_variance_);
   const fs::path file = law_.substr(kTablePrefix.size());
   check_distinct(output, file);
@@ -65,23 +62,43 @@ Clock ProblemOptions::read_clock(const fs::path& output) const {
   return read_law_table(file, law_file_);
 }
 
+KernelSpec ProblemOptions::read_kernel(const Clock& clock, const fs::path& output) const {
+  const bool is_table = kernel_.starts_with(kTablePrefix);
+  command_.refuse_unless(is_table || !entrance_.empty() || law_.starts_with(kTablePrefix),
+                         {"--delimiter", "--decimal", "--header", "--skip-lines"}, "where a table is read");
+  if (!is_table) return {kernel_};
+  const fs::path file = kernel_.substr(kTablePrefix.size());
+  check_distinct(output, file);
+  return read_kurtosis_table(file, clock, law_file_);
+}
+
+Problem ProblemOptions::amend(const Problem& saved, const fs::path& output) const {
+  command_.refuse_unless(
+      false,
+      {"--columns", "--groups", "--entrance-variance", "--t-obs", "--added-variance", "--law-columns",
+       "--law-transposed", "--law-summed-over", "--law-times", "--law-time-unit", "--law-running-diffusion"},
+      "with an entrance and a --law");
+  const KernelSpec kernel = read_kernel(saved.clock(), output);
+  return command_.given("--kernel") ? Problem(saved.entrance(), saved.clock(), kernel) : saved;
+}
+
 Problem ProblemOptions::read(const fs::path& output) const {
   if (entrance_.empty() == student_t_.empty())
     throw InputError("give one entrance: either --entrance FILE or --student-t K0");
-  refuse_unless(!entrance_.empty(), {"--columns"}, "--entrance");
-  refuse_unless(entrance_.empty(), {"--entrance-variance"}, "--student-t");
+  command_.refuse_unless(!entrance_.empty(), {"--columns", "--groups"}, "with --entrance");
+  command_.refuse_unless(entrance_.empty(), {"--entrance-variance"}, "with --student-t");
   const Clock clock = read_clock(output);
-  KernelSpec kernel{kernel_};
-  if (kernel_.starts_with(kTablePrefix)) {
-    const fs::path file = kernel_.substr(kTablePrefix.size());
-    check_distinct(output, file);
-    kernel = read_kurtosis_table(file, clock, law_file_);
-  }
+  const KernelSpec kernel = read_kernel(clock, output);
   if (entrance_.empty())
     return Problem::student_t(parse_kurtosis_set(join(student_t_, ",")), clock, entrance_variance_, kernel);
   check_distinct(output, entrance_);
   make_kernel(kernel, clock);  // so that its faults are not put down to the entrance
-  const Samples samples = read_samples(entrance_, columns_, law_file_.table);
+  const Samples samples = read_rows(entrance_, {.columns = columns_, .groups = groups_}, law_file_.table);
+  if (neighbours_depend(samples))
+    warn(
+        fmt::format("{}: neighbouring rows depend on each other, so infer and validate will understate the "
+                    "entrance's error; name each row's track or run with --groups",
+                    entrance_));
   try {
     return Problem::from_samples(samples, clock, kernel);
   } catch (const InputError& error) {

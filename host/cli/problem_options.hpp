@@ -14,13 +14,15 @@ class ProblemOptions {
   bool is_stated() const { return !entrance_.empty() || !student_t_.empty() || !law_.empty(); }
   // Reads the files, none of which may be `output`.
   Problem read(const fs::path& output) const;
+  // Where none is stated: a saved problem, with the kernel that was asked for.
+  Problem amend(const Problem& saved, const fs::path& output) const;
 
  private:
   Clock read_clock(const fs::path& output) const;
-  void refuse_unless(bool applies, std::initializer_list<const char*> options, const char* needed) const;
+  KernelSpec read_kernel(const Clock& clock, const fs::path& output) const;
 
   const Command& command_;
-  std::string entrance_, law_;
+  std::string entrance_, law_, groups_;
   std::string kernel_ = "gaussian";
   std::vector<std::string> columns_, student_t_;
   double entrance_variance_ = 0.08;

@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "host/cli/problem_options.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
@@ -6,23 +8,48 @@
 #include "host/io/model_config.hpp"
 #include "host/io/model_file.hpp"
 #include "host/surrogate/plots.hpp"
+#include "host/surrogate/self_check.hpp"
 #include "host/surrogate/trainer.hpp"
 #include "nn/parameters.hpp"
 
 namespace varclock::cli {
 namespace {
 
-// With no problem stated, the checkpoint's own is used.
-Model resumed_model(const std::string& path, const ProblemOptions& problem, const TrainingOptions& options) {
+// The checkpoint's settings, but for those that are given.
+TrainingSettings asked_for(const Model& saved, const TrainingOptions& options, const Command& command) {
+  TrainingSettings settings = saved.settings;
+  const auto take = [&](std::initializer_list<const char*> names, auto& setting, const auto& value) {
+    if (std::ranges::any_of(names, [&](const char* name) { return command.given(name); })) setting = value;
+  };
+  take({"--recipe"}, settings.recipe, options.recipe);
+  take({"--net", "--width"}, settings.net.width, options.width);
+  take({"--net", "--blocks"}, settings.net.blocks, options.blocks);
+  take({"--seed"}, settings.seed, options.seed);
+  take({"--levels"}, settings.batch.levels, options.levels.value_or(0));
+  take({"--draws"}, settings.batch.draws, options.draws.value_or(0));
+  take({"--learning-rate"}, settings.learning_rate, static_cast<float>(options.learning_rate.value_or(0)));
+  take({"--noise-floor"}, settings.noise_floor,
+       options.noise_floor.value_or(0) / saved.problem.clock().added_variance);
+  if (options.dense) settings.batch.knots = 0;
+  int knots = options.knots.value_or(settings.batch.knots);
+  while (knots < settings.batch.knots) knots *= 2;  // as training does
+  command.refuse_unless(knots == settings.batch.knots, {"--knots"}, "at the start of a run");
+  return settings;
+}
+
+// A command that states its problem must be the first one again. Otherwise only what it gives must agree.
+Model resumed_model(const std::string& path, const ProblemOptions& problem, const TrainingOptions& options,
+                    const Command& command) {
   Model model = load_model(path);
-  if (problem.is_stated()) {
-    const std::string conflicts = resume_conflicts(model, make_model(problem.read(path), options));
-    if (!conflicts.empty()) {
-      throw InputError(
-          "{} was trained with other settings: {}. Repeat its command, give only --resume --out, or leave "
-          "out --resume to start again",
-          path, conflicts);
-    }
+  const TrainingSettings asked = asked_for(model, options, command);
+  Model wanted = problem.is_stated() ? make_model(problem.read(path), options)
+                                     : Model{problem.amend(model.problem, path), asked, {}};
+  wanted.settings.noise_floor = asked.noise_floor;  // its default differs between releases
+  if (const std::string conflicts = resume_conflicts(model, wanted); !conflicts.empty()) {
+    throw InputError(
+        "{} was trained with other settings: {}. Repeat its command, give only --resume --out, or leave "
+        "out --resume to start again",
+        path, conflicts);
   }
   model.settings.steps = options.steps.value_or(model.settings.steps);
   if (model.settings.steps < model.state.step)
@@ -69,6 +96,8 @@ void train_command(Arguments arguments) {
   RunOptions run(command);
   command.parse(arguments);
 
+  command.warn_unless(!command.given("--width") || !command.given("--blocks"), {"--net"},
+                      "--width and --blocks replace it");
   if (net == "paper" && !command.given("--width")) options.width = paper_network(1).width;
   if (net == "paper" && !command.given("--blocks")) options.blocks = paper_network(1).blocks;
   options.recipe = recipe == "fast" ? Recipe::kFast : Recipe::kPaper;
@@ -77,10 +106,19 @@ void train_command(Arguments arguments) {
   const auto backend = run.start();
   const bool resuming = resume && (fs::exists(out) || !problem.is_stated());
   if (resume && !resuming) note(fmt::format("{} does not exist yet, so training starts at step 0", out));
-  Model model = resuming ? resumed_model(out, problem, options) : make_model(problem.read(out), options);
+  Model model =
+      resuming ? resumed_model(out, problem, options, command) : make_model(problem.read(out), options);
 
   const Stopwatch watch;
-  checkpoints.save = [&](const Model& current) { save_model(current, out); };
+  const Index last = std::min(model.settings.steps, stop_at.value_or(model.settings.steps));
+  checkpoints.save = [&](const Model& current) {
+    if (current.state.step == current.settings.steps) {
+      if (const auto fault = check_training(current, *backend))
+        throw std::runtime_error(*fault + "; the last step is not saved");
+    }
+    if (current.state.step == last || !is_stream(out))
+      save_model(current, out);  // a stream can take only one
+  };
   train(model, *backend, checkpoints, stop_at);
   note(fmt::format("trained to step {} of {} in {}: {}", model.state.step, model.settings.steps,
                    format_duration(watch.seconds()), out));
