@@ -1,24 +1,143 @@
 #include "host/io/tracks.hpp"
 
+#include <algorithm>
+#include <bit>
+
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
 #include "host/error.hpp"
 #include "host/io/console.hpp"
 #include "host/io/figure.hpp"
+#include "host/io/output_folder.hpp"
 #include "host/io/samples.hpp"
+#include "host/io/step_checks.hpp"
 #include "host/io/text.hpp"
 
 namespace varclock::cli {
 namespace {
 
-Moments averaged_over_columns(const Samples& samples) {
-  Moments mean;
-  for (int j = 0; j < samples.dims(); ++j) {
-    const Moments m = moments_of(samples.column(j));
-    mean.variance += m.variance / samples.dims();
-    if (m.variance > 0) mean.kurtosis += m.kurtosis / samples.dims();
+// "x" for the column "dx".
+std::string axis_of(const Samples& steps, int column) { return steps.columns[column].substr(1); }
+
+void write_steps(const fs::path& path, const Samples& steps, bool with_tracks) {
+  if (!with_tracks) return write_samples(path, steps);
+  Samples rows{steps.columns, {}};
+  rows.columns.emplace_back("track");
+  for (Index i = 0; i < steps.rows(); ++i) {
+    for (int j = 0; j < steps.dims(); ++j) rows.values.push_back(steps.values[i * steps.dims() + j]);
+    rows.values.push_back(std::bit_cast<double>(steps.groups[i]));
   }
-  return mean;
+  write_samples(path, rows);
+}
+
+// The table against the lag, and what the steps at any lag gave reason to warn of.
+class LagSummary {
+ public:
+  explicit LagSummary(const Samples& entrance) : entrance_(entrance), drift_(entrance.dims()) {
+    for (int j = 0; j < entrance.dims(); ++j) {
+      csv_ += fmt::format(",variance_{0},mean_{0},kurtosis_{0}", axis_of(entrance, j));
+      variance_.series.push_back({axis_of(entrance, j), Style::kPoints, nth_colour(j)});
+    }
+    kurtosis_.series = variance_.series;
+    csv_ += '\n';
+  }
+
+  void add(Index lag, double time, const Samples& steps) {
+    Moments pooled;
+    std::string cells;
+    const bool is_checked =
+        std::has_single_bit(static_cast<std::uint64_t>(lag));  // neighbouring lags say the same
+    for (int j = 0; j < steps.dims(); ++j) {
+      Moments m = moments_of(steps.column(j));
+      if (!(m.variance > 0)) m.kurtosis = 0;
+      pooled = {0, pooled.variance + m.variance / steps.dims(), pooled.kurtosis + m.kurtosis / steps.dims()};
+      cells += fmt::format(",{:.10g},{:.10g},{:.8g}", m.variance, m.mean, m.kurtosis);
+      for (Panel* panel : {&variance_, &kurtosis_}) {
+        panel->series[j].x.push_back(time);
+        panel->series[j].y.push_back(panel == &variance_ ? m.variance : m.kurtosis);
+      }
+      if (is_checked && drifts(steps, j))
+        drift_[j] = fmt::format("{:.3g} by lag {}, which is {:.2g} standard deviations", m.mean, lag,
+                                std::abs(m.mean) / std::sqrt(m.variance));
+    }
+    if (is_checked && !unequal_at_ && has_unequal_axes(steps)) unequal_at_ = lag;
+    csv_ += fmt::format("{:.12g},{:.10g},{:.8g},{}{}\n", time, pooled.variance, pooled.kurtosis, steps.rows(),
+                        cells);
+  }
+
+  const std::string& csv() const { return csv_; }
+  Figure figure() const { return {"Displacements", 2, {variance_, kurtosis_}}; }
+
+  void warn_of_faults() const {
+    std::vector<std::string> variances;
+    for (int j = 0; j < entrance_.dims(); ++j) {
+      if (!drift_[j].empty())
+        warn(fmt::format(
+            "the tracks drift in {}: the mean moves {}; no kernel follows that, so subtract it first",
+            axis_of(entrance_, j), drift_[j]));
+      variances.push_back(fmt::format("{:.3g} in {}", variance_.series[j].y[unequal_at_.value_or(1) - 1],
+                                      axis_of(entrance_, j)));
+    }
+    if (unequal_at_)
+      warn(fmt::format(
+          "the axes spread unequally: at lag {} the variance is {}; each needs a model of its own",
+          *unequal_at_, join(variances)));
+  }
+
+  std::string commands(const fs::path& folder, bool with_tracks) const {
+    const auto line = [&](const std::string& options, double kurtosis, const std::string& model) {
+      return fmt::format("  varclock train --entrance {} --law {}{}{}{} --out {}.safetensors\n",
+                         shell_word((folder / "entrance.csv").string()),
+                         shell_word("table:" + (folder / "variance.csv").string()), options,
+                         with_tracks ? " --groups track" : "", kurtosis > 0.5 ? " --kernel persistent" : "",
+                         model);
+    };
+    std::string each;
+    double pooled = 0;
+    for (int j = 0; j < entrance_.dims(); ++j) {
+      const std::string axis = axis_of(entrance_, j);
+      each += line(fmt::format(" --columns d{0} --law-columns lag,variance_{0}", axis),
+                   kurtosis_.series[j].y[0], "model_" + axis);
+      pooled += kurtosis_.series[j].y[0] / entrance_.dims();
+    }
+    return unequal_at_ ? each : line("", pooled, "model");
+  }
+
+ private:
+  const Samples& entrance_;
+  std::string csv_ = "lag,variance,kurtosis,pairs";
+  Panel variance_{"Variance", {"lag"}, {"variance"}, {}, "top left"};
+  Panel kurtosis_{"Excess kurtosis", {"lag"}, {"excess kurtosis"}};
+  std::vector<std::string> drift_;
+  std::optional<Index> unequal_at_;
+};
+
+bool warn_if_wrapped(const Tracks& tracks, const Samples& steps, double pixel_size) {
+  const std::vector<double> extents = tracks.extents();
+  std::vector<std::string> sides;
+  for (int j = 0; j < steps.dims(); ++j) {
+    if (looks_wrapped(steps.column(j), extents[j]))
+      sides.push_back(fmt::format("{:.4g} in {}", extents[j] / pixel_size, axis_of(steps, j)));
+  }
+  if (!sides.empty())
+    warn(
+        fmt::format("the positions look wrapped in a periodic box of at least {}, so the variance and the "
+                    "kurtosis are wrong; give its side with --box",
+                    join(sides)));
+  return !sides.empty();
+}
+
+// lag_N.csv, with the header that this command gives it.
+bool is_lag_file(const fs::path& file) {
+  const std::string stem = file.stem().string();
+  if (file.extension() != ".csv" || !stem.starts_with("lag_") ||
+      stem.find_first_not_of("0123456789", 4) != std::string::npos)
+    return false;
+  std::string header;
+  std::getline(open_input(file), header);
+  return std::ranges::all_of(split(header, ','), [](const std::string& name) {
+    return name == "dx" || name == "dy" || name == "dz" || name == "track";
+  });
 }
 
 }  // namespace
@@ -34,6 +153,8 @@ void tracks_command(Arguments arguments) {
   Index max_lag = 16;
   double pixel_size = 1;
   double interval = 1;
+  std::vector<double> box;
+  bool with_tracks = false;
   TrackColumns columns;
   TableOptions table;
   command.text({"FILE", "FILE", "An export of TrackMate, MOSAIC, trackpy or another tool", true}, file);
@@ -41,6 +162,10 @@ void tracks_command(Arguments arguments) {
   command.integer({"--max-lag", "N", "In frames (16)"}, max_lag, 1, 10'000);
   command.positive({"--pixel-size", "S", "Multiplies the positions (1)"}, pixel_size);
   command.positive({"--frame-interval", "T", "Multiplies the lags in variance.csv (1)"}, interval);
+  command.numbers(
+      {"--box", "L[,L[,L]]", "Unwrap positions from a periodic box, in the file's unit; 0 for an open axis"},
+      box);
+  command.flag("--track-ids", "Add a `track` column to the steps, for --groups", with_tracks);
   add_plot_option(command, plot, "variance and kurtosis against the lag");
   command.group("Columns, by name or number (recognised unless given)");
   command.text({"--track-column", "A", "The number of the track"}, columns.track);
@@ -50,49 +175,43 @@ void tracks_command(Arguments arguments) {
   RunOptions run(command);
   command.parse(arguments);
 
-  run.apply();
+  run.apply_without_device();
+  run.warn_of_seed_unless(false);
+  command.warn_unless(run.threads <= 1, {"--threads"}, "this command runs on one");
+
   const fs::path out = folder;
-  const auto lag_file = [&](Index lag) { return out / fmt::format("lag_{}.csv", lag); };
+  const auto lag_file = [](Index lag) { return fmt::format("lag_{}.csv", lag); };
   for (const char* name : {"entrance.csv", "variance.csv"}) check_distinct(out / name, file);
-  for (Index lag = 1; lag <= max_lag; ++lag) check_distinct(lag_file(lag), file);
-  const Tracks tracks(file, columns, table, pixel_size);
+  for (Index lag = 1; lag <= max_lag; ++lag) check_distinct(out / lag_file(lag), file);
+  Tracks tracks(file, columns, table, pixel_size);
+  for (double& side : box) side *= pixel_size;
+  if (!box.empty()) tracks.unwrap(box);
   const Samples entrance = tracks.displacements(1);
   if (entrance.rows() < 2)
     throw InputError("{} has fewer than 2 steps between consecutive frames; check the frame column", file);
-  make_folder(out);
-  write_samples(out / "entrance.csv", entrance);
 
-  std::string csv = "lag,variance,kurtosis,pairs\n";
-  Series variance{"measured", Style::kPoints, Colour::kBlue};
-  Series kurtosis = variance;
+  const OutputFolder results(out);
+  write_steps(results / "entrance.csv", entrance, with_tracks);
+  LagSummary summary(entrance);
   for (Index lag = 1; lag <= max_lag; ++lag) {
     const Samples steps = tracks.displacements(lag);
     if (steps.rows() < 2) {
       warn(fmt::format("the tracks have fewer than 2 pairs at lag {}, so the table ends before it", lag));
       break;
     }
-    const Moments m = averaged_over_columns(steps);
-    variance.x.push_back(static_cast<double>(lag) * interval);
-    variance.y.push_back(m.variance);
-    kurtosis.y.push_back(m.kurtosis);
-    csv +=
-        fmt::format("{:.12g},{:.10g},{:.8g},{}\n", variance.x.back(), m.variance, m.kurtosis, steps.rows());
-    write_samples(lag_file(lag), steps);
+    summary.add(lag, static_cast<double>(lag) * interval, steps);
+    write_steps(results / lag_file(lag), steps, with_tracks);
   }
-  write_file(out / "variance.csv", csv);
-  kurtosis.x = variance.x;
-  if (!plot.empty())
-    write_plot({"Displacements",
-                2,
-                {{"Variance", {"lag"}, {"variance"}, {variance}, "top left"},
-                 {"Excess kurtosis", {"lag"}, {"excess kurtosis"}, {kurtosis}}}},
-               plot);
-  fmt::print(
-      "{} tracks gave {} steps in {}. Next:\n  varclock train --entrance {} --law {}{} --out "
-      "model.safetensors\n",
-      tracks.track_count(), entrance.rows(), join(entrance.columns),
-      shell_word((out / "entrance.csv").string()), shell_word("table:" + (out / "variance.csv").string()),
-      kurtosis.y[0] > 0.5 ? " --kernel persistent" : "");
+  write_file(results / "variance.csv", summary.csv());
+  results.commit(
+      [&](const fs::path& old) { return is_lag_file(old) && (file == "-" || !fs::equivalent(old, file)); });
+  if (!plot.empty()) write_plot(summary.figure(), plot);
+
+  fmt::print("{} tracks gave {} steps in {}.", tracks.track_count(), entrance.rows(), join(entrance.columns));
+  const bool wrapped = warn_if_wrapped(tracks, entrance, pixel_size);
+  if (!wrapped) summary.warn_of_faults();
+  fmt::print("{}", wrapped ? " Run this again with --box before you train on them.\n"
+                           : " Next:\n" + summary.commands(out, with_tracks));
 }
 
 }  // namespace varclock::cli

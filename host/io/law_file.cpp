@@ -110,7 +110,14 @@ KernelSpec read_kurtosis_table(const fs::path& path, const Clock& clock, const L
   const int first = time_column(table);
   const bool two_columns =
       std::ssize(table.columns) == first + 2 && !name_has(table.columns[first + 1], {"msd", "var"});
-  const std::vector<double>& kurtoses = table.numbers(two_columns ? first + 1 : table.require("kurtosis"));
+  // The law of one axis, such as variance_x, goes with that axis's kurtosis.
+  constexpr std::string_view kOfAxis = "variance_";
+  const bool of_axis = options.columns.size() == 2 && options.columns[1].starts_with(kOfAxis);
+  const auto own =
+      of_axis ? table.find("kurtosis_" + options.columns[1].substr(kOfAxis.size())) : std::nullopt;
+  const std::vector<double>& kurtoses = table.numbers(own           ? *own
+                                                      : two_columns ? first + 1
+                                                                    : table.require("kurtosis"));
   std::vector<std::pair<double, double>> rows;
   for (const double time : table.numbers(first)) {
     const double tau = (time * options.time_unit - clock.start) / (clock.end - clock.start);

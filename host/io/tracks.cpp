@@ -1,6 +1,7 @@
 #include "host/io/tracks.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 
 #include "host/error.hpp"
@@ -64,7 +65,7 @@ Tracks::Tracks(const fs::path& path, const TrackColumns& columns, const TableOpt
     const bool unlinked = c == chosen[0] && !column.meant_as_numbers && column.faults < table.rows;
     if (column.faults > column.empty_cells && !unlinked) table.numbers(c);
   }
-  const int axes = static_cast<int>(chosen.size()) - 2;
+  axes_ = static_cast<int>(chosen.size()) - 2;
   for (Index row = 0; row < table.rows; ++row) {
     const auto cell = [&](int role) { return table.columns[chosen[role]].values[row]; };
     if (std::ranges::any_of(chosen, [&](int c) { return std::isnan(table.columns[c].values[row]); }))
@@ -75,7 +76,7 @@ Tracks::Tracks(const fs::path& path, const TrackColumns& columns, const TableOpt
           "{}: the frame {} in column {} is not a whole number; choose the frames with --frame-column",
           table.name, spot.frame, table.label(chosen[1]));
     }
-    for (int a = 0; a < axes; ++a) spot.position[a] = pixel_size * cell(2 + a);
+    for (int a = 0; a < axes_; ++a) spot.position[a] = pixel_size * cell(2 + a);
     spots_.push_back(spot);
   }
   if (const Index unused = table.rows - std::ssize(spots_); unused > 0)
@@ -83,7 +84,7 @@ Tracks::Tracks(const fs::path& path, const TrackColumns& columns, const TableOpt
                      unused, table.rows));
   std::ranges::sort(spots_, {}, [](const Spot& spot) { return std::pair{spot.track, spot.frame}; });
   drop_repeated_frames(table.name);
-  find_moving_axes(axes, table.name);
+  find_moving_axes(table.name);
 }
 
 // A track that splits has two spots in a frame, and nothing says which continues it.
@@ -109,8 +110,8 @@ void Tracks::drop_repeated_frames(const std::string& name) {
   spots_ = std::move(kept);
 }
 
-void Tracks::find_moving_axes(int axes, const std::string& name) {
-  for (int a = 0; a < axes; ++a) {
+void Tracks::find_moving_axes(const std::string& name) {
+  for (int a = 0; a < axes_; ++a) {
     const auto moves = [a](const Spot& from, const Spot& to) {
       return from.track == to.track && from.position[a] != to.position[a];
     };
@@ -130,8 +131,40 @@ Samples Tracks::displacements(Index lag) const {
     while (later != spots_.end() && std::pair{later->track, later->frame} < wanted) ++later;
     if (later == spots_.end() || std::pair{later->track, later->frame} != wanted) continue;
     for (const int a : moving_) samples.values.push_back(later->position[a] - spot.position[a]);
+    samples.groups.push_back(std::bit_cast<std::uint64_t>(spot.track));
   }
   return samples;
+}
+
+void Tracks::unwrap(std::span<const double> sides) {
+  if (sides.size() != 1 && std::ssize(sides) != axes_)
+    throw InputError("--box takes one side, or one for each of the {} axes", axes_);
+  for (int a = 0; a < axes_; ++a) {
+    const double side = sides[sides.size() == 1 ? 0 : a];
+    if (side < 0) throw InputError("a side of --box cannot be negative");
+    Index doubtful = 0;
+    for (std::size_t i = 1; side > 0 && i < spots_.size(); ++i) {
+      if (spots_[i].track != spots_[i - 1].track) continue;
+      const double turns = (spots_[i].position[a] - spots_[i - 1].position[a]) / side;
+      spots_[i].position[a] -= side * std::round(turns);
+      doubtful += std::abs(turns - std::round(turns)) > 0.4 ? 1 : 0;
+    }
+    if (doubtful > 0)
+      warn(
+          fmt::format("{} steps in {} are nearly half of --box, so they may be unwrapped wrongly; check its "
+                      "size and unit",
+                      doubtful, "xyz"[a]));
+  }
+}
+
+std::vector<double> Tracks::extents() const {
+  std::vector<double> result;
+  for (const int a : moving_) {
+    const auto [low, high] =
+        std::ranges::minmax(spots_, {}, [a](const Spot& spot) { return spot.position[a]; });
+    result.push_back(high.position[a] - low.position[a]);
+  }
+  return result;
 }
 
 Index Tracks::track_count() const {
