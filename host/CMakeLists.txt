@@ -6,10 +6,12 @@ target_link_libraries(varclock_host PUBLIC varclock_nn fmt::fmt PRIVATE ZLIB::ZL
 target_include_directories(varclock_host SYSTEM PRIVATE ${NANOFLANN_INCLUDE_DIR} ${KISSFFT_INCLUDE_DIR})
 target_compile_options(varclock_host PRIVATE -O2)
 # Complex products need no rescue of infinities here, which costs a call each.
-set_source_files_properties(plasma/fourier.cpp PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+set_source_files_properties(plasma/fourier.cpp plasma/autocorrelation.cpp
+  PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 set_source_files_properties(version.cpp PROPERTIES COMPILE_DEFINITIONS VARCLOCK_VERSION="${PROJECT_VERSION}")
 # Nothing in these is hot, and their libraries are slow to optimise.
 set_source_files_properties(cli/command.cpp cli/experiment.cpp io/model_config.cpp io/safetensors.cpp
+  surrogate/verdict.cpp
                             PROPERTIES COMPILE_OPTIONS -O0)
 
 file(GLOB subcommands CONFIGURE_DEPENDS cli/*.cpp)

@@ -4,7 +4,7 @@
 
 namespace varclock::cli {
 
-PlasmaOptions::PlasmaOptions(Command& command, bool required) {
+PlasmaOptions::PlasmaOptions(Command& command, bool required) : command_(command) {
   using enum Dimension;
   command.group("Field");
   command.text({"--field", "FILE", "From `varclock field`, a CRPropa raw grid or a JHTDB cutout", required},
@@ -35,9 +35,10 @@ PlasmaOptions::PlasmaOptions(Command& command, bool required) {
                    detector.magnification);
 }
 
-MagneticField PlasmaOptions::read_field() const {
-  MagneticField result = varclock::read_field(field, file);
-  result.rescale(mean_field, rms_field);
+MeasuredField PlasmaOptions::read_field() const {
+  command_.warn_unless(!mean_field && !rms_field, {"--field-unit"}, "the field is rescaled");
+  MeasuredField result = read_measured_field(field, file);
+  result.strength = result.field.rescale(result.strength, mean_field, rms_field);
   return result;
 }
 

@@ -23,13 +23,16 @@ struct PlasmaOptions {
   // With `required`, the field, the energy and the length have no defaults.
   PlasmaOptions(Command& command, bool required);
   // Rescaled, if that was asked for.
-  MagneticField read_field() const;
+  MeasuredField read_field() const;
 
   std::string field;
   FieldFileOptions file;
   std::optional<double> mean_field, rms_field, correlation_length;
   Beam beam;
   Detector detector;
+
+ private:
+  const Command& command_;
 };
 
 }  // namespace varclock::cli

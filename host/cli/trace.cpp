@@ -6,6 +6,7 @@
 #include "host/cli/subcommands.hpp"
 #include "host/io/console.hpp"
 #include "host/io/json.hpp"
+#include "host/io/output_folder.hpp"
 #include "host/io/samples.hpp"
 
 namespace varclock::cli {
@@ -15,13 +16,14 @@ void write_beam_tables(const fs::path& out, const Beam& beam, const BeamRecord& 
   std::string moments = "length,vx_mean,vy_mean,v_perp_rms,vx_kurtosis\n";
   std::string law = "length,variance,kurtosis\n";
   std::string correlation = "length,autocorrelation,v_perp_rms_green_kubo\n";
-  const std::vector<double> green_kubo = green_kubo_square(beam, record.autocorrelation);
+
   for (int r = 0; r <= beam.readouts; ++r) {
     const Moments& x = record.vx[r];
     const Moments& y = record.vy[r];
     const std::string length = fmt::format("{:.12g}", beam.length_at(r));
-    correlation += fmt::format("{},{:.8g},{:.8g}\n", length, record.autocorrelation[r],
-                               std::sqrt(std::max(0.0, green_kubo[r])));
+    if (!std::isnan(record.green_kubo[r]))
+      correlation += fmt::format("{},{:.8g},{:.8g}\n", length, record.autocorrelation[r],
+                                 std::sqrt(std::max(0.0, record.green_kubo[r])));
     // Velocities with no spread have no kurtosis. 0 keeps the table numeric.
     const auto kurtosis = [](const Moments& m) {
       return m.variance > 1e-20 * m.mean * m.mean ? m.kurtosis : 0;
@@ -45,10 +47,9 @@ void write_beam_tables(const fs::path& out, const Beam& beam, const BeamRecord& 
   write_samples(out / "particles.npy", particles);
 }
 
-void write_radiograph(const fs::path& out, const PlasmaOptions& options, const BeamRecord& record,
-                      const std::string& plot, const std::string& title) {
-  const Radiograph image(detector_hits(record, options.detector),
-                         options.beam.pinhole_radius * options.detector.magnification);
+Radiograph write_radiograph(const fs::path& out, const PlasmaOptions& options, const BeamRecord& record) {
+  Radiograph image(detector_hits(record, options.detector),
+                   options.beam.pinhole_radius * options.detector.magnification);
   if (!image.ring()) note("no 20% contour closes on the detector, so ring.csv has no row");
   write_file(out / "ring.csv", image.ring_csv(options.detector, options.beam.proton.speed()));
   const Histogram profile = image.profile();
@@ -56,7 +57,25 @@ void write_radiograph(const fs::path& out, const PlasmaOptions& options, const B
   for (std::size_t i = 0; i < profile.centres.size(); ++i)
     csv += fmt::format("{:.6g},{:.6g}\n", profile.centres[i], profile.density[i]);
   write_file(out / "profile.csv", csv);
-  if (!plot.empty()) write_plot({title, 2, {image.image_panel("Detector"), image.profile_panel()}}, plot);
+  return image;
+}
+
+std::string next_step(const fs::path& out, const Beam& beam, const BeamRecord& record, int entrance,
+                      const char* origin) {
+  const Moments& start = record.vx[entrance];
+  const auto spread = [&](int readout) { return record.vx[readout].variance + record.vy[readout].variance; };
+  if (!(start.variance > 1e-20 * start.mean * start.mean))
+    return fmt::format("The {} does not spread the protons, so there is nothing to train on.\n", origin);
+  if (!(spread(beam.readouts) > spread(entrance)) || beam.count < kMinEntranceRows)
+    return fmt::format(
+        "There is nothing to train on: that needs {} protons, and a variance that grows between two "
+        "readouts.\n",
+        kMinEntranceRows);
+  return fmt::format(
+      "The entrance is at {:g} m of the {}. Next:\n  varclock train --entrance {} --columns vx --law {} "
+      "--out model.safetensors\n",
+      beam.length_at(entrance), origin, shell_word((out / "entrance.csv").string()),
+      shell_word("table:" + (out / "variance.csv").string()));
 }
 
 }  // namespace
@@ -77,13 +96,16 @@ void trace_command(Arguments arguments) {
 
   beam.seed = run.seed;
   const auto backend = run.start();
-  const MagneticField field = options.read_field();
-  const double rms = field.strength().rms;
+  const MeasuredField measured = options.read_field();
+  const MagneticField& field = measured.field;
+  const double rms = measured.strength.rms;
+  if (!beam.step) beam.step = default_step(field.grid, measured.strength, beam.proton);
+  command.warn_unless(beam.pinhole_radius > 0, {"--magnification"}, "a pinhole of no size has no image");
   const Index steps = steps_per_readout(field, beam) * beam.readouts;
   note(fmt::format("{}, B_rms {:.4g} T; {} steps at {:.6g} m/s", field.origin(), rms, steps,
                    beam.proton.speed()));
-  const fs::path out = folder;
-  make_folder(out);
+  const OutputFolder results(folder);
+  const fs::path& out = results.staging();
 
   std::optional<double> correlation = options.correlation_length;
   if (!correlation && field.correlation_ratio) correlation = *field.correlation_ratio * field.side(0);
@@ -99,19 +121,20 @@ void trace_command(Arguments arguments) {
   write_beam_tables(out, beam, record, entrance);
   std::optional<TransportCoefficients> random_walk;
   if (correlation) random_walk = random_walk_coefficients(beam.proton, rms, *correlation);
-  write_file(
-      out / "coefficients.csv",
-      coefficients_csv(measured_coefficients(beam, record.autocorrelation, field.side(2)), random_walk));
-  write_radiograph(out, options, record, plot, fmt::format("Protons through a {}", field.origin()));
+  write_file(out / "coefficients.csv",
+             coefficients_csv(field_coefficients(field, beam, *backend), random_walk));
+  const Radiograph image = write_radiograph(out, options, record);
   const nlohmann::json manifest{
       {"command", command.line()}, {"field", field.origin()}, {"seeds", {run.seed}},
       {"device", backend->name()}, {"steps", steps},          {"entrance_length", beam.length_at(entrance)}};
   write_file(out / "manifest.json", json_text(manifest, 2) + "\n");
-  fmt::print(
-      "The entrance is at {:g} m of the {}. Next:\n  varclock train --entrance {} --columns vx --law {} "
-      "--out model.safetensors\n",
-      beam.length_at(entrance), field.origin(), shell_word((out / "entrance.csv").string()),
-      shell_word("table:" + (out / "variance.csv").string()));
+  results.commit();
+  if (!plot.empty())
+    write_plot({fmt::format("Protons through a {}", field.origin()),
+                2,
+                {image.image_panel("Detector"), image.profile_panel()}},
+               plot);
+  fmt::print("{}", next_step(folder, beam, record, entrance, field.origin()));
 }
 
 }  // namespace varclock::cli

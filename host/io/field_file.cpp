@@ -69,6 +69,10 @@ std::vector<float> field_storage(const fs::path& path, std::array<Index, 3> size
 }
 
 MagneticField read_field(const fs::path& path, const FieldFileOptions& options) {
+  return read_measured_field(path, options).field;
+}
+
+MeasuredField read_measured_field(const fs::path& path, const FieldFileOptions& options) {
   std::ifstream stream = open_input(path);
   std::string start(10, '\0');
   stream.read(start.data(), std::ssize(start));
@@ -90,11 +94,12 @@ MagneticField read_field(const fs::path& path, const FieldFileOptions& options) 
   }
   if (options.box) field.set_box(*options.box);
   field.tesla = options.tesla;
-  if (!std::isfinite(field.strength().rms))
+  const FieldStrength strength = field.strength();
+  if (!std::isfinite(strength.rms))
     throw InputError(
         "{} holds values that are not finite; check that it is float32 in this machine's byte order",
         path.string());
-  return field;
+  return {std::move(field), strength};
 }
 
 void write_field(const fs::path& path, const MagneticField& field) {

@@ -16,6 +16,7 @@ struct FieldFileOptions {
 
 // Holds one copy of the values.
 MagneticField read_field(const fs::path& path, const FieldFileOptions& options);
+MeasuredField read_measured_field(const fs::path& path, const FieldFileOptions& options);
 // As safetensors, or for a name that ends in .raw as CRPropa reads it. z must vary fastest.
 void write_field(const fs::path& path, const MagneticField& field);
 

@@ -6,7 +6,7 @@
 
 #include "host/error.hpp"
 #include "host/io/console.hpp"
-#include "kernels/cpu/parallel.hpp"
+#include "host/plasma/autocorrelation.hpp"
 
 namespace varclock {
 namespace {
@@ -27,23 +27,37 @@ std::vector<TestParticle> at_pinhole(const MagneticField& field, const Beam& bea
   return particles;
 }
 
-// accelerations is [readout][path and component].
-std::vector<double> autocorrelation_of(const std::vector<std::vector<double>>& accelerations) {
-  const Index readouts = std::ssize(accelerations);
-  const Index size = std::ssize(accelerations[0]);
-  std::vector<double> correlation(readouts);
-  cpu::parallel_for(readouts, [&](Index lag) {
-    double sum = 0;
-    for (Index start = 0; start + lag < readouts; ++start) {
-      for (Index i = 0; i < size; ++i) sum += accelerations[start][i] * accelerations[start + lag][i];
-    }
-    correlation[lag] = 2 * sum / static_cast<double>((readouts - lag) * size);
-  });
-  return correlation;
+// The same path, with a readout at each of `steps` steps.
+Beam at_every_step(const Proton& proton, double step, Index steps) {
+  return {.proton = proton, .length = step * static_cast<double>(steps), .readouts = static_cast<int>(steps)};
 }
 
+void add_autocorrelation(const MagneticField& field, const Beam& beam, Tracer& tracer, Index steps_between,
+                         BeamRecord& record) {
+  const double step = beam.length_at(1) / static_cast<double>(steps_between);
+  const Index steps = std::min(steps_between * beam.readouts, kMostCorrelatedSteps);
+  const std::vector<double> values =
+      correlate_steps(field, beam.proton, tracer,
+                      std::span(record.first).first(std::min(beam.count, kCorrelatedPaths)), step, steps)
+          .values;
+  const std::vector<double> squares = green_kubo_square(at_every_step(beam.proton, step, steps), values);
+  for (Index at = 0; at <= steps_between * beam.readouts; at += steps_between) {
+    record.autocorrelation.push_back(at <= steps ? values[at] : NAN);
+    record.green_kubo.push_back(at <= steps ? squares[at] : NAN);
+  }
+}
+
+// The direction forgets itself at the rate D_v / v^2, and kappa is v^2 / 3 over that rate.
 TransportCoefficients coefficients_from(const Proton& proton, double velocity_diffusion) {
-  return {velocity_diffusion, std::pow(proton.speed(), 4) / (6 * velocity_diffusion)};
+  return {velocity_diffusion, std::pow(proton.speed(), 4) / (3 * velocity_diffusion)};
+}
+
+double finest_density(const FieldGrid& grid) {
+  return std::max({grid[0].density, grid[1].density, grid[2].density});
+}
+
+double step_of(const MagneticField& field, const Beam& beam) {
+  return beam.step ? *beam.step : default_step(field.grid, field.strength(), beam.proton);
 }
 
 }  // namespace
@@ -51,11 +65,13 @@ TransportCoefficients coefficients_from(const Proton& proton, double velocity_di
 double Proton::rigidity() const { return std::sqrt(energy * (energy + 2 * kProtonRestEnergy)) / kLightSpeed; }
 double Proton::speed() const { return kLightSpeed * kLightSpeed * rigidity() / (energy + kProtonRestEnergy); }
 
+double default_step(const FieldGrid& grid, const FieldStrength& strength, const Proton& proton) {
+  return std::min(0.25 / finest_density(grid), 0.02 * proton.rigidity() / strength.largest);
+}
+
 Index steps_per_readout(const MagneticField& field, const Beam& beam) {
-  const double density = std::max({field.grid[0].density, field.grid[1].density, field.grid[2].density});
-  const double step =
-      beam.step ? *beam.step
-                : std::min(0.25 / density, 0.02 * beam.proton.rigidity() / field.strength().largest);
+  const double density = finest_density(field.grid);
+  const double step = step_of(field, beam);
   const auto [x, y] = beam.centre.value_or(std::array{0.0, 0.0});
   const double reach = beam.length + beam.pinhole_radius + std::abs(x) + std::abs(y);
   if (!(beam.length / step <= 1e9 && reach * density <= 1e12)) {
@@ -95,7 +111,7 @@ BeamRecord trace_beam(const MagneticField& field, const Beam& beam, Backend& bac
   const auto tracer = backend.tracer(field.grid, field.values);
   BeamRecord record;
   record.last = record.first = at_pinhole(field, beam);
-  std::vector<std::vector<double>> accelerations(beam.readouts + 1);
+
   Progress progress("tracing", beam.readouts);
   for (int readout = 0; readout <= beam.readouts; ++readout) {
     if (readout > 0) tracer->advance(record.last, step, steps);
@@ -105,15 +121,11 @@ BeamRecord trace_beam(const MagneticField& field, const Beam& beam, Backend& bac
     PowerSums& sums = record.vx_sums.emplace_back();
     for (const double value : vx) sums = sums + PowerSums::of(value);
     record.vy.push_back(moments_of(velocities.column(1)));
-    for (Index i = 0; i < std::min(beam.count, kCorrelatedPaths); ++i) {
-      const Vector3 a = acceleration_of(field, beam.proton, record.last[i]);
-      accelerations[readout].insert(accelerations[readout].end(), {a.x, a.y});
-    }
     if (visit) visit(readout, record.last);
     progress.update(readout);
     throw_if_interrupted();
   }
-  record.autocorrelation = autocorrelation_of(accelerations);
+  add_autocorrelation(field, beam, *tracer, steps, record);
   return record;
 }
 
@@ -139,19 +151,47 @@ TransportCoefficients measured_coefficients(const Beam& beam, std::span<const do
   return coefficients_from(beam.proton, integral);
 }
 
+TransportCoefficients field_coefficients(const MagneticField& field, const Beam& beam, Backend& backend) {
+  constexpr Index kProbes = 8192;
+  std::vector<TestParticle> probes(kProbes);
+  for (Index i = 0; i < kProbes; ++i) {
+    const math::Words words = math::Stream<>(beam.seed, math::Purpose::kHost, 4, i).at(1);
+    probes[i] = {{field.side(0) * math::uniform(words.x), field.side(1) * math::uniform(words.y),
+                  field.side(2) * math::uniform(words.z)},
+                 {0, 0, 1}};
+  }
+  const double step = step_of(field, beam);
+  const auto steps =
+      static_cast<Index>(std::clamp<double>(std::ceil(field.side(2) / step), 2, kMostCorrelatedSteps));
+  const Beam path =
+      at_every_step(beam.proton, std::min(step, field.side(2) / static_cast<double>(steps)), steps);
+  const PathCorrelation correlation = correlate_steps(
+      field, beam.proton, *backend.tracer(field.grid, field.values), probes, path.length_at(1), steps);
+  constexpr double kLargeTurn = 0.5;  // radians
+  if (correlation.square_turn > kLargeTurn * kLargeTurn)
+    warn(
+        "the protons turn far within one box, so the transport coefficients, which assume small deflections, "
+        "do not hold");
+  return measured_coefficients(path, correlation.values, field.side(2));
+}
+
 TransportCoefficients random_walk_coefficients(const Proton& proton, double rms_field,
                                                double correlation_length) {
   return coefficients_from(proton, std::pow(rms_field / proton.rigidity(), 2) * std::pow(proton.speed(), 3) *
-                                       correlation_length / 2);
+                                       correlation_length / 4);
 }
 
 std::string coefficients_csv(const TransportCoefficients& measured,
                              const std::optional<TransportCoefficients>& random_walk) {
-  const auto row = [](const char* method, const TransportCoefficients& c) {
-    return fmt::format("{},{:.5g},{:.5g}\n", method, c.velocity_diffusion, c.spatial_diffusion);
+  const auto row = [](const char* method, double d_v, double kappa) {
+    return fmt::format("{},{:.5g},{}\n", method, d_v,
+                       d_v > 0 ? fmt::format("{:.5g}", kappa) : "");  // without scattering, no kappa
   };
-  return "method,d_v,kappa\n" + row("autocorrelation", measured) +
-         (random_walk ? row("random walk", *random_walk) : "");
+  std::string csv =
+      "method,d_v,kappa\n" + row("autocorrelation", measured.velocity_diffusion, measured.spatial_diffusion);
+  if (!random_walk) return csv;
+  const auto [d_v, kappa] = *random_walk;
+  return csv + row("random walk", d_v, kappa) + row("paper", 2 * d_v, kappa / 4);
 }
 
 }  // namespace varclock

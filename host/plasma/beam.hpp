@@ -29,7 +29,9 @@ struct Beam {
   double length_at(int readout) const { return length * readout / readouts; }
 };
 
-// By default a step is a quarter of a cell, or less if that would turn a proton by more than 0.02 radians.
+// A quarter of a cell, or less if that would turn a proton by more than 0.02 radians.
+double default_step(const FieldGrid& grid, const FieldStrength& strength, const Proton& proton);
+// Without a step in `beam`, this measures the field.
 Index steps_per_readout(const MagneticField& field, const Beam& beam);
 
 // Readout 0 is the pinhole.
@@ -41,6 +43,8 @@ struct BeamRecord {
   std::vector<double> autocorrelation;
   std::vector<TestParticle> first, last;
   std::vector<PowerSums> vx_sums;  // about 0, so that runs can be pooled
+  // <v_perp^2> from the autocorrelation at every step. NaN beyond the longest path that it follows.
+  std::vector<double> green_kubo = {};
 
   double v_perp_square(int readout) const;
 };
@@ -56,16 +60,21 @@ Samples transverse_velocities(const Proton& proton, std::span<const TestParticle
 std::vector<double> green_kubo_square(const Beam& beam, std::span<const double> autocorrelation);
 
 struct TransportCoefficients {
-  double velocity_diffusion;  // D_v
-  double spatial_diffusion;   // kappa = v^4 / (6 D_v)
+  double velocity_diffusion;  // D_v, with <v_perp^2> = 2 D_v t
+
+  double spatial_diffusion;  // kappa
 };
 
 // The integral stops at half the box, beyond which the periodic field repeats, or at half the path.
 TransportCoefficients measured_coefficients(const Beam& beam, std::span<const double> autocorrelation,
                                             double box);
-// The paper's q^2 B^2 l_c v / (2 m^2).
+// Along short paths in +z from all over the box, sampled at every step, so it depends on neither the beam's
+// length nor its readouts. Warns if the protons turn too much for it to hold.
+TransportCoefficients field_coefficients(const MagneticField& field, const Beam& beam, Backend& backend);
+// q^2 B^2 l_c v / (4 m^2), which is exact for small deflections in isotropic turbulence.
 TransportCoefficients random_walk_coefficients(const Proton& proton, double rms_field,
                                                double correlation_length);
+// With a random walk, also the paper's formulas: twice its D_v, and v^4 / (6 D_v).
 std::string coefficients_csv(const TransportCoefficients& measured,
                              const std::optional<TransportCoefficients>& random_walk);
 

@@ -41,11 +41,17 @@ FieldStrength MagneticField::strength() const {
 }
 
 void MagneticField::rescale(std::optional<double> mean, std::optional<double> rms) {
+  if (mean || rms) rescale(strength(), mean, rms);
+}
+
+FieldStrength MagneticField::rescale(const FieldStrength& now, std::optional<double> mean,
+                                     std::optional<double> rms) {
   if (mean && rms) throw InputError("give --mean-field or --rms-field, not both");
-  if (!mean && !rms) return;
-  const FieldStrength now = strength();
+  if (!mean && !rms) return now;
   if (now.mean == 0) throw InputError("the field is zero everywhere, so it cannot be rescaled");
-  tesla *= mean ? *mean / now.mean : rms.value_or(0) / now.rms;
+  const double factor = mean ? *mean / now.mean : rms.value_or(0) / now.rms;
+  tesla *= factor;
+  return {now.mean * factor, now.rms * factor, now.largest * factor};
 }
 
 }  // namespace varclock

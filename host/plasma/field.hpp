@@ -30,7 +30,15 @@ struct MagneticField {
   // NaN or infinite if any value is.
   FieldStrength strength() const;
   void rescale(std::optional<double> mean, std::optional<double> rms);
+  // The same, where the strength is known. Returns the new one.
+  FieldStrength rescale(const FieldStrength& now, std::optional<double> mean, std::optional<double> rms);
   const char* origin() const { return synthetic ? "synthetic field" : "field from a file"; }
+};
+
+// Measuring takes a pass over the whole cube, so the result travels with it.
+struct MeasuredField {
+  MagneticField field;
+  FieldStrength strength;
 };
 
 }  // namespace varclock

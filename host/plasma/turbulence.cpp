@@ -1,11 +1,13 @@
 #include "host/plasma/turbulence.hpp"
 
 #include <cmath>
+#include <memory>
 #include <numbers>
 
 #include "host/error.hpp"
 #include "host/io/console.hpp"
 #include "host/plasma/fourier.hpp"
+#include "host/transport/curve.hpp"
 #include "host/transport/numerics.hpp"
 #include "host/transport/samples.hpp"
 #include "kernels/math/random.hpp"
@@ -78,12 +80,12 @@ GeneratedField shaped(VectorCube modes, const Turbulence& wanted) {
   return {std::move(field), bend, 0};
 }
 
-// Of unit variance, and smooth below about one correlation length.
-std::vector<float> smooth_gaussian(const Turbulence& wanted) {
+// Of unit variance, with amplitudes that follow filter(k^2).
+template <class Filter>
+std::vector<float> filtered_gaussian(const Turbulence& wanted, Filter filter) {
   Cube cube = white_noise_modes(wanted, 3);
-  const double square = std::pow(wanted.correlation_ratio, 2);
   each_mode(wanted.grid, [&](Index, Index i, Vector3 k) {
-    cube[i] *= i == 0 ? 0.0F : static_cast<float>(std::exp(-dot(k, k) * square));
+    cube[i] *= i == 0 ? 0.0F : static_cast<float>(filter(dot(k, k)));
   });
   transform(cube, wanted.grid, true);
   double sum = 0;
@@ -107,6 +109,25 @@ VectorCube modes_of(const MagneticField& field, Factor factor) {
   return modes;
 }
 
+GeneratedField random_phases(const Turbulence& wanted) {
+  if (wanted.grid < 8 || wanted.grid > kMaxGeneratedGrid)
+    throw InputError("a synthetic field needs a grid of 8 to {}", kMaxGeneratedGrid);
+  if (!(wanted.spectral_index >= 0 && wanted.spectral_index <= 8))
+    throw InputError("the spectral index must be 0 to 8");
+  return shaped({white_noise_modes(wanted, 0), white_noise_modes(wanted, 1), white_noise_modes(wanted, 2)},
+                wanted);
+}
+
+// Multiplied by exp(mu g), and given its spectrum again.
+GeneratedField modulated_by(const MagneticField& field, const std::vector<float>& g, double mu,
+                            const Turbulence& wanted) {
+  throw_if_interrupted();
+  GeneratedField result =
+      shaped(modes_of(field, [&](Index i) { return std::exp(static_cast<float>(mu) * g[i]); }), wanted);
+  result.intermittency = mu;
+  return result;
+}
+
 }  // namespace
 
 double Turbulence::spectrum(double k, double bend) const {
@@ -114,25 +135,71 @@ double Turbulence::spectrum(double k, double bend) const {
          std::exp(-std::pow(3 * k / grid, 4));
 }
 
+std::function<GeneratedField(double)> cascades_of(const Turbulence& wanted) {
+  // Larger eddies would scale a whole beam, and give it no tails of its own.
+  constexpr double kFirstShell = 3;
+  const double damped_from = wanted.grid / 3.0;
+  if (damped_from < 1.5 * kFirstShell) throw InputError("a cascade needs a grid of at least 14");
+  const auto plain = std::make_shared<MagneticField>(random_phases(wanted).field);
+  // A power of k^-3 gives each octave the same variance.
+  const auto g = std::make_shared<std::vector<float>>(filtered_gaussian(wanted, [&](double square) {
+    return square < kFirstShell * kFirstShell
+               ? 0
+               : std::pow(square, -0.75) * std::exp(-std::pow(square / (damped_from * damped_from), 2) / 2);
+  }));
+  return [=](double strength) {
+    if (!(strength >= 0 && strength <= 2)) throw InputError("the strength of a cascade must be 0 to 2");
+    return modulated_by(*plain, *g, strength * std::sqrt(std::log2(damped_from / kFirstShell)), wanted);
+  };
+}
+
+double cascade_for(double target, std::span<const double> kurtoses) {
+  const Curve curve({kCascadeStrengths.begin(), kCascadeStrengths.end()}, {kurtoses.begin(), kurtoses.end()});
+  for (std::size_t i = 1; i < kurtoses.size() && kurtoses[0] < target; ++i) {
+    if (kurtoses[i] < target) continue;
+    return find_root([&](double strength) { return curve.value(strength) - target; },
+                     kCascadeStrengths[i - 1], kCascadeStrengths[i], kurtoses[i - 1] - target,
+                     kurtoses[i] - target, 1e-4);
+  }
+  throw InputError(
+      "a cascade gives an entrance kurtosis of {:.2g} to {:.2g} here, not {:g}; use a finer --grid, or set "
+      "--cascade",
+      kurtoses[0], std::ranges::max(kurtoses), target);
+}
+
+double entrance_kurtosis(const MagneticField& field, double correlation_length) {
+  constexpr int kBeams = 256;
+  constexpr int kRays = 1000;
+  const auto points = static_cast<int>(std::ceil(correlation_length * field.grid[2].density));
+  std::vector<double> kurtoses(kBeams);
+  cpu::parallel_for(kBeams, [&](Index beam) {
+    const math::Words words = math::Stream<>(0, math::Purpose::kHost, 5, beam).next();
+    const Vector3 centre{field.side(0) * math::uniform(words.x), field.side(1) * math::uniform(words.y),
+                         field.side(2) * math::uniform(words.z)};
+    std::vector<double> kicks(kRays);
+    for (int ray = 0; ray < kRays; ++ray) {  // a sunflower's pattern fills the disc evenly
+      const auto offset = std::polar(correlation_length * std::sqrt((ray + 0.5) / kRays),
+                                     2 * std::numbers::pi * std::numbers::phi * ray);
+      for (int i = 0; i < points; ++i)
+        kicks[ray] +=
+            field.at(centre + Vector3{offset.real(), offset.imag(), correlation_length * i / points}).y;
+    }
+    kurtoses[beam] = moments_of(kicks).kurtosis;
+  });
+  return moments_of(kurtoses).mean;
+}
+
 GeneratedField generate_field(const Turbulence& wanted) {
-  if (wanted.grid < 8 || wanted.grid > kMaxGeneratedGrid)
-    throw InputError("a synthetic field needs a grid of 8 to {}", kMaxGeneratedGrid);
-  if (!(wanted.spectral_index >= 0 && wanted.spectral_index <= 8))
-    throw InputError("the spectral index must be 0 to 8");
+  if (wanted.cascade) return cascades_of(wanted)(*wanted.cascade);
   if (const double mu = wanted.intermittency.value_or(0); !(mu >= 0 && mu <= 4))
     throw InputError("the intermittency must be 0 to 4");
-  GeneratedField plain = shaped(
-      {white_noise_modes(wanted, 0), white_noise_modes(wanted, 1), white_noise_modes(wanted, 2)}, wanted);
+  GeneratedField plain = random_phases(wanted);
   if (wanted.intermittency == 0.0) return plain;
 
-  const std::vector<float> g = smooth_gaussian(wanted);
-  const auto modulated = [&](double mu) {
-    throw_if_interrupted();
-    const auto factor = [&](Index i) { return std::exp(static_cast<float>(mu) * g[i]); };
-    GeneratedField result = shaped(modes_of(plain.field, factor), wanted);
-    result.intermittency = mu;
-    return result;
-  };
+  // Smooth below about one correlation length.
+  const std::vector<float> g = filtered_gaussian(
+      wanted, [&](double square) { return std::exp(-square * std::pow(wanted.correlation_ratio, 2)); });
+  const auto modulated = [&](double mu) { return modulated_by(plain.field, g, mu, wanted); };
   if (wanted.intermittency) return modulated(*wanted.intermittency);
 
   const auto excess_of = [&](const MagneticField& field) {

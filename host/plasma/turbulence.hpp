@@ -2,6 +2,8 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
+#include <span>
 
 #include "host/plasma/field.hpp"
 
@@ -19,6 +21,9 @@ struct Turbulence {
   std::optional<double> intermittency = {};
   double rms_over_mean = 1.17;
   std::uint64_t seed = 0;
+  // In place of the one smooth factor, a multiplicative cascade: ln |factor| gains this standard deviation in
+  // each octave from a third of the box down to the damping scale.
+  std::optional<double> cascade = {};
 
   // The energy in shell k, for a spectrum that turns over at `bend` and is damped at a few cells.
   double spectrum(double k, double bend) const;
@@ -30,6 +35,17 @@ struct GeneratedField {
 };
 
 GeneratedField generate_field(const Turbulence& wanted);
+
+// The cascades of one seed, for any strength. They share their random numbers, so they change smoothly with
+// it.
+std::function<GeneratedField(double strength)> cascades_of(const Turbulence& wanted);
+// The strengths at which to measure a kurtosis for cascade_for().
+inline constexpr std::array kCascadeStrengths = {0.0, 0.4, 0.8, 1.2, 1.6};
+// The least strength at which the measured kurtoses, interpolated, reach `target`.
+double cascade_for(double target, std::span<const double> kurtoses);
+// The excess kurtosis of the kick over one correlation length, within a beam of that radius, averaged over
+// places.
+double entrance_kurtosis(const MagneticField& field, double correlation_length);
 
 // Of a cubic field whose z varies fastest.
 struct FieldMeasures {

@@ -23,6 +23,14 @@ std::vector<double> pooled_kurtosis(const Selection& runs) {
   return values;
 }
 
+std::vector<double> single_run_kurtosis(const Selection& runs) {
+  std::vector<double> values(runs[0]->vx.size());
+  for (std::size_t r = 1; r < values.size(); ++r) {
+    for (const BeamRecord* run : runs) values[r] += run->vx[r].kurtosis / static_cast<double>(runs.size());
+  }
+  return values;
+}
+
 std::vector<double> pooled_speed(const Selection& runs) {
   std::vector<double> values(runs[0]->vx.size());
   for (int r = 0; r < std::ssize(values); ++r) {
@@ -50,7 +58,8 @@ PlasmaComparison::PlasmaComparison(const PlasmaRuns& runs, Backend& backend, con
         for (double& value : values) value = std::sqrt(std::max(0.0, value));
         return values;
       })),
-      kurtosis_(runs.bootstrap(pooled_kurtosis)) {
+      kurtosis_(runs.bootstrap(pooled_kurtosis)),
+      single_kurtosis_(runs.bootstrap(single_run_kurtosis)) {
   std::vector<double> measured;
   std::vector<double> telegraph;
   for (int r = kReadoutsPerCell; r <= runs.beam.readouts; ++r) {
@@ -59,7 +68,7 @@ PlasmaComparison::PlasmaComparison(const PlasmaRuns& runs, Backend& backend, con
     telegraph.push_back(telegraph_variance(lengths_.back()));
   }
   const Moments& entrance = pooled_[kReadoutsPerCell];
-  const double nearest = std::clamp(std::round(2 * entrance.kurtosis) / 2, 0.5, 1.5);
+  const double nearest = std::clamp(std::round(2 * single_kurtosis_.y[kReadoutsPerCell]) / 2, 0.5, 1.5);
   add_surrogate("student-t", fmt::format("model: Student-t {}, telegraph law", nearest), Colour::kPurple,
                 Problem::student_t({{nearest}}, measured_law(lengths_, telegraph, "telegraph").clock,
                                    entrance.variance),
@@ -102,16 +111,20 @@ std::string PlasmaComparison::summary_csv() const {
   const int first = 2 * kReadoutsPerCell;
   const int last =
       std::clamp(static_cast<int>(runs_.box / runs_.beam.length_at(1)), first, runs_.beam.readouts);
-  for (const Surrogate& surrogate : surrogates_) {
+  const auto add_residual = [&](const std::string& name, const Surrogate& surrogate,
+                                const PlasmaRuns::Statistic& observed) {
     const Series residual = runs_.bootstrap([&](const Selection& some) {
-      const std::vector<double> kurtosis = pooled_kurtosis(some);
+      const std::vector<double> kurtosis = observed(some);
       double sum = 0;
       for (int r = first; r <= last; ++r)
         sum += std::abs(kurtosis[r] - surrogate.kurtosis[r - kReadoutsPerCell]);
       return std::vector{sum / (last - first + 1)};
     });
-    add("kurtosis residual of " + surrogate.name, residual.y[0], residual.low[0], residual.high[0]);
-  }
+    add(name + surrogate.name, residual.y[0], residual.low[0], residual.high[0]);
+  };
+  for (const Surrogate& surrogate : surrogates_)
+    add_residual("kurtosis residual of ", surrogate, pooled_kurtosis);
+  add_residual("single runs' kurtosis residual of ", surrogates_[0], single_run_kurtosis);
   const Series slopes = runs_.bootstrap([&](const Selection& some) {
     const std::vector<double> speed = pooled_speed(some);
     const auto slope = [&](int a, int b) {
@@ -139,6 +152,7 @@ std::string PlasmaComparison::curves_csv() const {
 std::string PlasmaComparison::distances_csv(Index samples) const {
   std::string csv = "length,plain-gaussian";
   for (const Surrogate& surrogate : surrogates_) csv += "," + surrogate.name;
+  csv += ",own-entrance-untrained,own-entrance-direct";
   for (const auto& [readout, values] : runs_.vx) {
     const Moments& m = pooled_[readout];
     const double length = runs_.beam.length_at(readout);
@@ -157,6 +171,12 @@ std::string PlasmaComparison::distances_csv(Index samples) const {
               .values,
           m.mean - surrogate.model.problem.entrance().frame().origin[0]);
     }
+    const Model& own = surrogates_[1].model;
+    const double shift = m.mean - own.problem.entrance().frame().origin[0];
+    add(sample(without_learning(own), backend_, std::vector{length}, samples, {.seed = runs_.beam.seed})[0]
+            .values,
+        shift);
+    add(exact_draws(own, backend_, length, samples, {.seed = runs_.beam.seed}).values, shift);
   }
   return csv + '\n';
 }

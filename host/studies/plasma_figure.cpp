@@ -94,12 +94,13 @@ Panel PlasmaComparison::speed_panel(const std::optional<Table>& lab) const {
 }
 
 Panel PlasmaComparison::kurtosis_panel() const {
-  const Series particles = against_length(kurtosis_, runs_.beam, "test particles", Colour::kGreen, 1);
+  const Series particles = against_length(kurtosis_, runs_.beam, "test particles, pooled", Colour::kGreen, 1);
   const std::vector<double> x(particles.x.begin() + kReadoutsPerCell - 1, particles.x.end());
   Panel panel{"f) Excess kurtosis of vx; N is the variance over the entrance's",
               {"path length ℓ (µm)", false, {{0, x.back()}}},
               {"excess kurtosis"},
-              {particles}};
+              {particles, against_length(single_kurtosis_, runs_.beam, "test particles, mean of single runs",
+                                         Colour::kOrange, 1)}};
   for (const Surrogate& surrogate : surrogates_)
     panel.series.push_back({surrogate.label, Style::kLine, surrogate.colour, x, surrogate.kurtosis});
   Series slow{"K0/N", Style::kDashed, Colour::kBlack, x};

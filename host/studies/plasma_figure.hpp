@@ -39,8 +39,8 @@ class PlasmaComparison {
   const PlasmaRuns& runs_;
   Backend& backend_;
   std::vector<Moments> pooled_;
-  std::vector<double> lengths_;           // from the entrance on
-  Series speed_, green_kubo_, kurtosis_;  // at every readout
+  std::vector<double> lengths_;                             // from the entrance on
+  Series speed_, green_kubo_, kurtosis_, single_kurtosis_;  // at every readout
   std::vector<Surrogate> surrogates_;
 };
 

@@ -32,19 +32,26 @@ bool is_kept(int readout) {
 
 }  // namespace
 
-void PlasmaRuns::add(const MagneticField& field, Backend& backend) {
-  const Index run = std::ssize(records);
+Beam PlasmaRuns::beam_of(Index run, const MagneticField& field) const {
   const math::Words words = math::Stream<>(beam.seed, math::Purpose::kHost, 5, run).next();
-  const std::array centre{field.side(0) * math::uniform(words.x), field.side(1) * math::uniform(words.y)};
   Beam own = beam;
-  own.centre = centre;
+  own.centre = {field.side(0) * math::uniform(words.x), field.side(1) * math::uniform(words.y)};
   own.seed = words.z;
+  return own;
+}
+
+void PlasmaRuns::add(const MeasuredField& measured, Backend& backend) {
+  const MagneticField& field = measured.field;
+  const Index run = std::ssize(records);
+  Beam own = beam_of(run, field);
+  if (!own.step) own.step = default_step(field.grid, measured.strength, beam.proton);
+  const std::array centre = own.centre.value_or(std::array{0.0, 0.0});
   if (run == 0) {
     slice = field_slice(field, beam, centre);
     box = field.side(2);
     origin = field.origin();
   }
-  rms_field += (field.strength().rms - rms_field) / static_cast<double>(run + 1);
+  rms_field += (measured.strength.rms - rms_field) / static_cast<double>(run + 1);
 
   std::vector<TestParticle> start;
   BeamRecord record =

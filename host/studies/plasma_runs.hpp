@@ -22,7 +22,8 @@ struct PlasmaRuns {
   Panel slice = {};  // of the first run's field, with some paths
 
   // Each run has a pinhole of its own, placed at random.
-  void add(const MagneticField& field, Backend& backend);
+  Beam beam_of(Index run, const MagneticField& field) const;
+  void add(const MeasuredField& measured, Backend& backend);
 
   using Selection = std::vector<const BeamRecord*>;
   using Statistic = std::function<std::vector<double>(const Selection&)>;

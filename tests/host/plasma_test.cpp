@@ -150,9 +150,79 @@ TEST_SUITE("plasma") {
       const Ring ring = Radiograph(smeared_hits(sigma), 1).ring().value_or(Ring{});
       MESSAGE("smearing " << sigma << ": recovered " << smearing_of_ring(ring.radius, 1) / std::numbers::sqrt2
                           << ", factor " << std::numbers::sqrt2 * sigma / ring.excess_rms);
-      CHECK_RELATIVE(smearing_of_ring(ring.radius, 1), std::numbers::sqrt2 * sigma, 0.03);
+      CHECK_RELATIVE(smearing_of_ring(ring.radius, 1), std::numbers::sqrt2 * sigma, 0.02);
     }
     CHECK_RELATIVE(smearing_of_ring(1.0001, 1) / 1e-4, std::numbers::sqrt2 / 0.841621, 1e-3);
+  }
+
+  TEST_CASE("the transport coefficients and the Green-Kubo integral do not depend on the readouts") {
+    const MagneticField field = generate_field({.grid = 16, .intermittency = 0}).field;
+    const Beam fine{.length = 4e-3, .count = 200, .readouts = 400};
+    const Beam coarse{.length = 4e-3, .count = 200, .readouts = 2};
+    const BeamRecord record = trace_beam(field, coarse, cpu_backend());
+    CHECK_RELATIVE(record.green_kubo[2], record.v_perp_square(2),
+                   0.01);  // an identity at the path's end, but for the steps
+    CHECK_RELATIVE(record.green_kubo[1], trace_beam(field, fine, cpu_backend()).green_kubo[200], 0.01);
+  }
+
+  TEST_CASE("in isotropic turbulence D_v is the random walk's, not the paper's double of it") {
+    constexpr int kFields = 40;
+    const Beam beam;
+    std::vector<double> ratios;
+    for (std::uint64_t seed = 0; seed < kFields; ++seed) {
+      const Turbulence wanted{.grid = 24, .intermittency = 0, .seed = seed};
+      const double length = wanted.correlation_ratio * wanted.box;
+      ratios.push_back(
+          field_coefficients(generate_field(wanted).field, {.step = 2e-5, .seed = seed}, cpu_backend())
+              .velocity_diffusion /
+          random_walk_coefficients(beam.proton, wanted.rms, length).velocity_diffusion);
+    }
+    const Moments found = moments_of(ratios);
+    CHECK_NEAR(found.mean, 1, 4 * std::sqrt(found.variance / (kFields - 1)));
+    CHECK_LT(4 * std::sqrt(found.variance / (kFields - 1)), 0.3);
+  }
+
+  TEST_CASE("directions are forgotten at the rate v^2 / (3 kappa)") {
+    constexpr int kFields = 12;
+    constexpr Index kPaths = 300;
+    const Beam beam;
+    std::vector<double> decays;
+    for (std::uint64_t seed = 0; seed < kFields; ++seed) {
+      const Turbulence wanted{
+          .grid = 32, .rms = 1000, .correlation_ratio = 0.08, .intermittency = 0, .seed = seed};
+      MagneticField field = generate_field(wanted).field;
+      field.tesla = 0.01;  // weak, so that it is measured at small deflections
+      const double length =
+          3e-4 * field_coefficients(field, beam, cpu_backend()).spatial_diffusion / beam.proton.speed();
+      std::vector<TestParticle> start;
+      const std::vector<double> numbers = normals(6 * kPaths, seed);
+      for (const double* n = numbers.data(); start.size() < kPaths; n += 6)
+        start.push_back({Vector3{n[0], n[1], n[2]} * wanted.box,
+                         Vector3{n[3], n[4], n[5]} * (1 / std::hypot(n[3], n[4], n[5]))});
+      std::vector<TestParticle> end = start;
+      cpu_backend()
+          .tracer(field.grid, field.values)
+          ->advance(end, {length / 1500, 1 / beam.proton.rigidity()}, 1500);
+      double overlap = 0;
+      for (Index i = 0; i < kPaths; ++i) overlap += dot(start[i].direction, end[i].direction) / kPaths;
+      decays.push_back(-std::log(overlap));
+    }
+    const Moments found = moments_of(decays);
+    MESSAGE("measured over expected: " << found.mean << " +- " << std::sqrt(found.variance / (kFields - 1)));
+    CHECK_NEAR(found.mean, 1, 4 * std::sqrt(found.variance / (kFields - 1)));
+    CHECK_LT(4 * std::sqrt(found.variance / (kFields - 1)), 0.3);
+  }
+
+  TEST_CASE("a cascade gives single beams tails, and keeps the spectrum") {
+    const Turbulence wanted{.grid = 32};
+    const auto field_at = cascades_of(wanted);
+    const MagneticField strong = field_at(1.2).field;
+    CHECK_LT(entrance_kurtosis(field_at(0).field, 100e-6), 0);
+    CHECK_GT(entrance_kurtosis(strong, 100e-6), 0.3);
+    CHECK_LE(measure_field(strong).divergence, 1e-6);
+    CHECK_RELATIVE(measure_field(strong).correlation_ratio, 0.217, 1e-4);
+    CHECK_NEAR(cascade_for(1.5, std::vector{0.0, 1.0, 2.0, 3.0, 4.0}), 0.6, 1e-4);
+    CHECK_REFUSED(cascade_for(5, std::vector{0.0, 1.0, 2.0, 3.0, 4.0}), "finer --grid");
   }
 }
 
