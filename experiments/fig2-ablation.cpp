@@ -11,7 +11,7 @@
 namespace varclock {
 namespace {
 
-void run_jobs(const Ablation& ablation, Backend& backend, const Ranks& ranks) {
+void run_jobs(Ablation& ablation, Backend& backend, const Ranks& ranks) {
   const std::vector<AblationJob> jobs = ablation.jobs();
   for (std::size_t i = ranks.rank; i < jobs.size(); i += ranks.size) {
     if (ablation.is_done(jobs[i])) continue;
@@ -28,9 +28,14 @@ void figure_2(cli::Arguments arguments) {
   bool paper = false;
   experiment.command().text({"--seeds", "0-9|3", "The seeds to run (0-9; with --quick, 0-2)"}, seed_list);
   experiment.command().flag("--paper", "The paper's Table 3 to the letter: meant for GPUs", paper);
+  std::string recipe = "fast";
+  experiment.command().choice(
+      {"--recipe", "fast|paper", "paper: a small model for each schedule, by Algorithm 1 (fast)"}, recipe);
   experiment.parse(arguments);
   cli::RunOptions& run = experiment.run();
   if (paper && experiment.quick()) throw InputError("give --quick or --paper, not both");
+  experiment.command().refuse_unless(!paper && !experiment.quick(), {"--recipe"},
+                                     "without --quick and --paper");
   if (experiment.command().given("--seed"))
     seed_list += (seed_list.empty() ? "" : ",") + std::to_string(run.seed);
   const auto seeds = parse_seeds(!seed_list.empty() ? seed_list : experiment.quick() ? "0-2" : "0-9");
@@ -42,12 +47,13 @@ void figure_2(cli::Arguments arguments) {
     run.threads = std::max(1, cpu::threads() / ranks.size_on_node);
   const AblationScale scale = AblationScale::named(paper                ? "paper"
                                                    : experiment.quick() ? "quick"
+                                                   : recipe == "paper"  ? "paper-recipe"
                                                                         : "default");
   experiment.record("scale", scale.name);
   experiment.record("settings", scale.describe());
   Backend& backend = experiment.start();
-  const Ablation ablation(scale, seeds, experiment.path("jobs"),
-                          backend.name().starts_with("cpu") ? "cpu" : "cuda " + run.precision);
+  Ablation ablation(scale, seeds, experiment.folder() / "jobs",
+                    backend.name().starts_with("cpu") ? "cpu" : "cuda " + run.precision);
   if (paper && ranks.rank == 0) {
     const double seconds = ablation.estimate_job_seconds(backend);
     const Index rounds = ceil_div(std::ssize(ablation.jobs()), ranks.size);

@@ -76,8 +76,13 @@ void figure_5(cli::Arguments arguments) {
   }
   RollScores ceiling;
   for (const std::uint64_t s : seeds) ceiling.add(swiss_roll(count, s), swiss_roll(count, s + seeds.size()));
+  RollScores untrained;
+  for (const std::uint64_t s : seeds)
+    untrained.add(swiss_roll(count, s), sample_along(without_learning(model), backend, "karras", kShownSteps,
+                                                     std::vector{0.0}, count, s)[0]);
   draw_scores(figure, ceiling, "true points", Colour::kBlack);
-  write_file(experiment.path("scores.csv"), csv + ceiling.csv_rows("true,0"));
+  write_file(experiment.path("scores.csv"),
+             csv + ceiling.csv_rows("true,0") + untrained.csv_rows(fmt::format("untrained,{}", kShownSteps)));
   experiment.plot(figure, "fig5");
   experiment.plot(sample_rows(model, backend, experiment, count / 4), "fig5-samples");
   experiment.write_manifest(seeds);

@@ -22,15 +22,26 @@ std::vector<double> exact_log_density(const Model& model, double time, double k0
 }
 
 std::string likelihood_errors(const Model& model, Backend& backend, std::uint64_t seed) {
-  std::string csv = "time,k0,mean_absolute_error\n";
+  std::string csv = "time,k0,mean_absolute_error,untrained,direct_sum\n";
   for (const double time : {0.003, 0.01, 0.03, 0.1, 0.3, 1.0}) {
     for (const double k0 : {0.5, 1.0, 1.5}) {
       const Samples rows = exact_draws(model, backend, time, 20'000, {.k0 = k0, .seed = seed});
       const std::vector<double> exact = exact_log_density(model, time, k0, rows);
-      const std::vector<double> found = log_likelihood(model, backend, time, rows.values, {.k0 = k0});
-      double error = 0;
-      for (std::size_t i = 0; i < exact.size(); ++i) error += std::abs(found[i] - exact[i]);
-      csv += fmt::format("{},{},{:.2g}\n", time, k0, error / static_cast<double>(exact.size()));
+      const auto error_of = [&](const std::vector<double>& found) {
+        double error = 0;
+        for (std::size_t i = 0; i < exact.size(); ++i) error += std::abs(found[i] - exact[i]);
+        return error / static_cast<double>(exact.size());
+      };
+      const Problem drawn = Problem::from_samples(
+          exact_draws(model, backend, 0, 100'000, {.k0 = k0, .seed = seed + 1}), model.problem.clock());
+      const Frame& frame = drawn.entrance().frame();
+      const std::vector<float> centred = frame.to_model(rows.values);
+      csv += fmt::format(
+          "{},{},{:.2g},{:.2g},{:.2g}\n", time, k0,
+          error_of(log_likelihood(model, backend, time, rows.values, {.k0 = k0})),
+          error_of(log_likelihood(without_learning(model), backend, time, rows.values, {.k0 = k0})),
+          error_of(drawn.exact_marginal(0, drawn.clock().variance(time), 0)
+                       .log_density(std::vector<double>(centred.begin(), centred.end()))));
     }
   }
   return csv;

@@ -6,6 +6,7 @@
 #include "host/io/console.hpp"
 #include "host/io/law_file.hpp"
 #include "host/io/text.hpp"
+#include "host/studies/sde_grid.hpp"
 #include "host/surrogate/trainer.hpp"
 #include "host/version.hpp"
 #include "nn/parameters.hpp"
@@ -34,9 +35,15 @@ AblationScale AblationScale::named(const std::string& name) {
             262'144,
             rows};
   }
+  using enum AblationRow::Source;
+  if (name == "paper-recipe") {
+    return {name, {.recipe = Recipe::kPaper, .steps = 10'000, .levels = 16, .draws = 256}, 262'144, rows};
+  }
   rows.insert(rows.end(), {{"telegraph-heun", telegraph, "gaussian", "heun"},
-                           {"exact-score-ode", telegraph, "gaussian", "euler", true},
-                           {"exact-score-sde", telegraph, "gaussian", "sde", true}});
+                           {"exact-score-ode", telegraph, "gaussian", "euler", kExactScore},
+                           {"exact-score-sde", telegraph, "gaussian", "sde", kExactScore},
+                           {"untrained-ode", telegraph, "gaussian", "euler", kUntrained},
+                           {"direct-draws", telegraph, "gaussian", "euler", kDirectDraws}});
   return {name, {}, 262'144, rows};
 }
 
@@ -69,7 +76,8 @@ Ablation::Ablation(AblationScale scale, std::vector<std::uint64_t> seeds, fs::pa
     : scale_(std::move(scale)),
       seeds_(std::move(seeds)),
       folder_(std::move(folder)),
-      heading_(fmt::format("# varclock {}, {}, {}\n", version(), scale_.describe(), arithmetic)) {
+      heading_(
+          fmt::format("# varclock {}, {}, {}, with quadrature\n", version(), scale_.describe(), arithmetic)) {
   make_folder(folder_);
 }
 
@@ -93,26 +101,46 @@ bool Ablation::is_done(const AblationJob& job) const {
   return text.starts_with(heading_) && text.ends_with("# end\n");
 }
 
-void Ablation::run(const AblationJob& job, Backend& backend) const {
+Model Ablation::model_of(const AblationJob& job, Backend& backend) {
   TrainingOptions training = scale_.training;
   training.seed = job.seed;
   Model model = make_model(problem_of(job.row), training);
-  if (!job.row.exact_score) train(model, backend);
+  if (job.row.source != AblationRow::Source::kTrained) return model;
+  // The fast recipe never reads the law, so its Gaussian rows share their weights.
+  const auto [entry, is_new] = trained_.try_emplace(
+      fmt::format("{} {} {}", job.seed, job.row.kernel, training.recipe == Recipe::kPaper ? job.row.law : ""),
+      model);
+  if (is_new) train(entry->second, backend);
+  return {model.problem, entry->second.settings, entry->second.state};
+}
+
+void Ablation::run(const AblationJob& job, Backend& backend) {
+  using enum AblationRow::Source;
+  const Model model = model_of(job, backend);
   std::vector<double> times = ablation_times();
   times.push_back(0);
-  std::string csv = heading_ + "k0,tau,diffusion,kurtosis\n";
+  const bool has_network = job.row.source == kTrained || job.row.source == kUntrained;
+
+  std::string csv = heading_ + "k0,tau,diffusion,kurtosis" + (has_network ? ",grid_kurtosis\n" : "\n");
   for (const double k0 : kAblationK0) {
-    const MomentTable moments = sampled_moments(model, backend, times, scale_.samples,
-                                                {.k0 = k0,
-                                                 .solver = job.row.solver,
-                                                 .dense = training.dense,
-                                                 .seed = job.seed,
-                                                 .exact_score = job.row.exact_score});
+    const FlowOptions options{.k0 = k0,
+                              .solver = job.row.solver,
+                              .dense = scale_.training.dense,
+                              .seed = job.seed,
+                              .exact_score = job.row.source == kExactScore};
+    const MomentTable moments = job.row.source == kDirectDraws
+                                    ? direct_moments(model, backend, times, scale_.samples, options)
+                                    : sampled_moments(model, backend, times, scale_.samples, options);
+    MomentTable on_grid;
+    if (has_network)
+      on_grid =
+          (job.row.solver == "sde" ? sde_grid_moments : quadrature_moments)(model, backend, times, options);
     // Between the same particles at tau and at 0: independent ones would drown the difference in noise.
     for (std::size_t t = 0; t + 1 < times.size(); ++t) {
-      csv += fmt::format("{},{},{},{}\n", k0, times[t],
+      csv += fmt::format("{},{},{},{}", k0, times[t],
                          (moments[t][0].variance - moments.back()[0].variance) / times[t],
                          moments[t][0].kurtosis);
+      csv += has_network ? fmt::format(",{}\n", on_grid[t][0].kurtosis) : "\n";
     }
   }
   write_file(file_of(job), csv + "# end\n");
@@ -148,6 +176,7 @@ std::vector<AblationCurves> Ablation::results(const AblationRow& row) const {
       return curves;
     };
     results.push_back({by_k0("diffusion"), by_k0("kurtosis")});
+    if (table.find("grid_kurtosis")) results.back().grid_kurtosis = by_k0("grid_kurtosis");
   }
   return results;
 }

@@ -1,6 +1,8 @@
 // The paper's Figure 2 and Table 1: one job for each configuration and seed, saved as it ends.
 #pragma once
 
+#include <map>
+
 #include "host/io/figure.hpp"
 #include "host/surrogate/sampling.hpp"
 
@@ -9,8 +11,11 @@ namespace varclock {
 inline constexpr std::array kAblationK0 = {0.5, 1.0, 1.5};
 
 struct AblationRow {
+  // The last three have no trained network. The exact score shows what the solver alone costs.
+  enum class Source { kTrained, kExactScore, kUntrained, kDirectDraws };
+
   std::string name, law, kernel, solver;
-  bool exact_score = false;  // no network: it shows what the solver alone costs
+  Source source = Source::kTrained;
 };
 
 struct AblationScale {
@@ -30,7 +35,8 @@ struct AblationJob {
 
 // [K0][readout]
 struct AblationCurves {
-  std::vector<std::vector<double>> diffusion, kurtosis;
+  std::vector<std::vector<double>> diffusion, kurtosis;  // of samples, as in the paper
+  std::vector<std::vector<double>> grid_kurtosis = {};   // by quadrature; only of a row with a network
 };
 
 std::vector<double> ablation_times();
@@ -45,7 +51,7 @@ class Ablation {
 
   std::vector<AblationJob> jobs() const;
   bool is_done(const AblationJob& job) const;
-  void run(const AblationJob& job, Backend& backend) const;
+  void run(const AblationJob& job, Backend& backend);
   // From a few timed steps.
   double estimate_job_seconds(Backend& backend) const;
 
@@ -55,11 +61,13 @@ class Ablation {
 
  private:
   fs::path file_of(const AblationJob& job) const;
+  Model model_of(const AblationJob& job, Backend& backend);
 
   AblationScale scale_;
   std::vector<std::uint64_t> seeds_;
   fs::path folder_;
   std::string heading_;
+  std::map<std::string, Model> trained_;
 };
 
 // The paper's Q: the squared deviation of the mean over seeds, over their variance. values is

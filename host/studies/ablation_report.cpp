@@ -65,21 +65,27 @@ double deviation_statistic(const Curves& values, std::span<const double> referen
 std::string ablation_table(const Ablation& ablation) {
   std::string csv =
       "configuration,q_variance,q_kurtosis,diffusion_mean_error,diffusion_largest_error,kurtosis_mean_error,"
-      "kurtosis_largest_error,seeds,scale,recipe\n";
+      "kurtosis_largest_error,seeds,scale,recipe,kurtosis_quadrature_error\n";
   for (const AblationRow& row : ablation.scale().rows) {
     const std::vector<AblationCurves> results = ablation.results(row);
     Deviation variance;
     Deviation kurtosis;
+    Deviation on_grid;
+    const bool has_grid = !results[0].grid_kurtosis.empty();
     for (int k = 0; k < std::ssize(kAblationK0); ++k) {
       variance.add(of_each_seed(results, &AblationCurves::diffusion, k), law_diffusion());
       kurtosis.add(of_each_seed(results, &AblationCurves::kurtosis, k),
                    law_kurtosis("gaussian", kAblationK0[k]));
+      if (has_grid)
+        on_grid.add(of_each_seed(results, &AblationCurves::grid_kurtosis, k),
+                    law_kurtosis("gaussian", kAblationK0[k]));
     }
     const char* recipe = ablation.scale().training.recipe == Recipe::kFast ? "fast" : "paper";
-    csv += fmt::format("{},{},{},{:.3g},{:.3g},{:.3g},{:.3g},{},{},{}\n", row.name, variance.q_text(),
+    csv += fmt::format("{},{},{},{:.3g},{:.3g},{:.3g},{:.3g},{},{},{},{}\n", row.name, variance.q_text(),
                        kurtosis.q_text(), variance.mean_error, variance.largest_error, kurtosis.mean_error,
                        kurtosis.largest_error, results.size(), ablation.scale().name,
-                       row.exact_score ? "untrained" : recipe);
+                       row.source == AblationRow::Source::kTrained ? recipe : "untrained",
+                       has_grid ? fmt::format("{:.3g}", on_grid.mean_error) : "");
   }
   return csv;
 }
@@ -95,11 +101,12 @@ Figure ablation_figure(const Ablation& ablation) {
                            {},
                            "at graph 0.72, 0.4"});
   for (int k = 0; k < 3; ++k) {
-    figure.panels.push_back({fmt::format("{}) Excess kurtosis, K0 = {}", "bcd"[k], kAblationK0[k]),
-                             time,
-                             {"excess kurtosis"},
-                             {},
-                             "bottom left"});
+    figure.panels.push_back(
+        {fmt::format("{}) Excess kurtosis by quadrature, K0 = {}", "bcd"[k], kAblationK0[k]),
+         time,
+         {"excess kurtosis"},
+         {},
+         "bottom left"});
   }
   constexpr std::array kColours = {Colour::kOrange, Colour::kGreen,     Colour::kPurple,
                                    Colour::kBlue,   Colour::kVermilion, Colour::kSky};
@@ -109,14 +116,15 @@ Figure ablation_figure(const Ablation& ablation) {
     figure.panels[0].series.push_back(
         band_across(row.name, kColours[r], times, of_each_seed(results, &AblationCurves::diffusion, 1)));
     for (int k = 0; k < 3; ++k) {
-      figure.panels[k + 1].series.push_back(band_across(k == 2 ? row.name : "", kColours[r], times,
-                                                        of_each_seed(results, &AblationCurves::kurtosis, k)));
+      figure.panels[k + 1].series.push_back(
+          band_across(k == 2 ? row.name : "", kColours[r], times,
+                      of_each_seed(results, &AblationCurves::grid_kurtosis, k)));
     }
   }
   figure.panels[0].series.push_back({"closed form", Style::kDashed, Colour::kBlack, times, law_diffusion()});
   for (int k = 0; k < 3; ++k) {
     const double k0 = kAblationK0[k];
-    // Sample kurtosis has heavy tails of its own, so a band may reach far up.
+    // A poorly trained model may lie far above its entrance.
     double top = 1.7;
     for (const Series& series : figure.panels[k + 1].series) {
       for (const double value : series.high.empty() ? series.y : series.high) top = std::max(top, value);
