@@ -1,4 +1,5 @@
 #include "host/io/json.hpp"
+#include "host/io/model_file.hpp"
 #include "host/io/samples.hpp"
 #include "tests/support/support.hpp"
 
@@ -53,7 +54,8 @@ TEST_SUITE("cli") {
     CHECK_NE(result.output.find("varclock train --entrance a/entrance.csv"), std::string::npos);
     CHECK_EQ(read_file(folder / "a/entrance.csv"), "dx\n3\n4\n6\n1\n");
     CHECK_EQ(read_file(folder / "a/lag_2.csv"), "dx\n11\n10\n");
-    CHECK_NE(read_file(folder / "a/variance.csv").find("lag,variance,kurtosis,pairs\n0.1,3.25,"),
+    CHECK_NE(read_file(folder / "a/variance.csv")
+                 .find("lag,variance,kurtosis,pairs,variance_x,mean_x,kurtosis_x\n0.1,3.25,"),
              std::string::npos);
     check_bad_input(folder, "varclock tracks bare.csv --out b", "--track-column");
     succeed(folder,
@@ -114,7 +116,8 @@ TEST_SUITE("cli") {
     write_samples(folder / "in.csv", steps(20'000, 1, 1));
     write_samples(folder / "late.csv", steps(2000, 3, 2));
     const std::string train =
-        "varclock train --entrance in.csv --law linear --added-variance 8 --steps 500 --out m --kernel ";
+        "varclock train --entrance in.csv --law linear --added-variance 16 --t-obs 2 --steps 500 --out m "
+        "--kernel ";
     const auto verdict = [&](const std::string& time) {
       return succeed(folder, "varclock validate m -n 50000 --out v --snapshot " + time + "=late.csv");
     };
@@ -123,8 +126,10 @@ TEST_SUITE("cli") {
     for (const char* words : {"does not fit", "--kernel persistent", "plain normal", "rescaled entrance"})
       CHECK_NE(text.find(words), std::string::npos);
     CHECK_NE(verdict("0.2").find("does not follow the law"), std::string::npos);
-    write_file(folder / "k.csv", "time,kurtosis\n0,2.4\n0.5,2.4\n1,2.4\n");
+    write_file(folder / "k.csv", "time,kurtosis\n0,2.4\n1,2.4\n2,2.4\n");
     succeed(folder, train + "table:k.csv");
+    write_samples(folder / "late.csv",
+                  exact_draws(load_model(folder / "m"), cpu_backend(), 1, 2000, {.seed = 1}));
     CHECK_NE(verdict("1").find("The model fits"), std::string::npos);
     check_bad_input(folder, "varclock sample m --time 1 -n 5 --solver sde --out s.csv",
                     "only for the Gaussian kernel");

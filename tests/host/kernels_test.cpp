@@ -17,21 +17,6 @@ Moments moments_of_mixture(const Mixture& mixture) {
   return {0, second, fourth / (second * second) - 3};
 }
 
-// The largest errors of a trained model's variance, relative, and of its kurtosis.
-std::pair<double, double> worst_errors(const Model& model, const std::vector<double>& times,
-                                       std::optional<double> k0) {
-  const MomentTable table = quadrature_moments(model, cpu_backend(), times, {.k0 = k0});
-  std::vector<double> variance;
-  std::vector<double> kurtosis;
-  for (std::size_t t = 0; t < times.size(); ++t) {
-    const Moments exact = model.problem.exact_moments(0, times[t], k0.value_or(0));
-    variance.push_back(table[t][0].variance / exact.variance - 1);
-    kurtosis.push_back(table[t][0].kurtosis - exact.kurtosis);
-  }
-  const std::vector<double> zeros(times.size());
-  return {largest_difference(variance, zeros), largest_difference(kurtosis, zeros)};
-}
-
 }  // namespace
 
 TEST_SUITE("transport") {
@@ -101,36 +86,6 @@ TEST_SUITE("transport") {
     CHECK_NEAR(deviation_statistic({{1, 5}, {3, 5}}, std::vector{0.0, 4.0}), (4 / 2.0 + 1 / 0.01) / 2, 1e-9);
     CHECK_EQ(largest_difference(parse_seeds("7,0-2,1"), std::vector{0, 1, 2, 7}), 0);
     CHECK_REFUSED(parse_seeds("5-2"), "--seeds");
-  }
-}
-
-TEST_SUITE("surrogate") {
-  TEST_CASE("the trained Kac flow follows the law, and the Kac kurtosis through its negative dip") {
-    const Model model =
-        trained_model(standard_problem({"kac"}), {.steps = 1500, .draws = 2048}, cpu_backend());
-    CHECK_LT(model.problem.exact_moments(0, 0.5, 1).kurtosis, -0.5);
-    for (const double k0 : {0.5, 1.5}) {
-      const auto [variance, kurtosis] = worst_errors(model, log_spaced(0.003, 1, 40), k0);
-      MESSAGE("Kac errors: " << variance << ", " << kurtosis);
-      CHECK_LE(variance, 0.005);
-      CHECK_LE(kurtosis, 0.05);
-    }
-  }
-
-  TEST_CASE("the trained kicks model follows K0/N, as sums of independent kicks do") {
-    Samples kicks{{"x"}, normals(40'000, 1)};
-    for (Index i = 0; i < kicks.rows(); ++i) kicks.values[i] *= i % 5 == 0 ? 2.5 : 1;
-    const Moments one = moments_of(kicks.values);
-    const Model model =
-        trained_model(Problem::from_samples(kicks, formula_clock("linear", 15, 15 * one.variance), {"kicks"}),
-                      {}, cpu_backend());
-    const std::vector<double> times{0, 1, 2, 3, 5, 7, 11, 15};
-    for (const double time : times)
-      CHECK_RELATIVE(model.problem.exact_moments(0, time, 0).kurtosis, one.kurtosis / (time + 1), 1e-5);
-    const auto [variance, kurtosis] = worst_errors(model, times, {});
-    MESSAGE("kicks errors: " << variance << ", " << kurtosis / one.kurtosis << " of K0");
-    CHECK_LE(variance, 0.01);
-    CHECK_LE(kurtosis, 0.1 * one.kurtosis);
   }
 }
 

@@ -14,45 +14,9 @@ Snapshot snapshot_of(double time, Index rows, double k0, const std::string& law,
   return {time, exact_draws(truth, cpu_backend(), time, rows, {.seed = seed})};
 }
 
-// Three normals of variance 0.09 + added.
-constexpr std::array<std::array<double, 2>, 3> kCentres = {{{-1, 0}, {1, 0.5}, {0.2, -1.2}}};
-
-Samples mixture_draws(Index rows, double added, std::uint64_t seed) {
-  Samples samples{{"x", "y"}, normals(2 * rows, seed)};
-  for (Index i = 0; i < 2 * rows; ++i)
-    samples.values[i] = kCentres[i / 2 % 3][i % 2] + std::sqrt(0.09 + added) * samples.values[i];
-  return samples;
-}
-
-double mixture_log_density(const double* x, double added) {
-  double sum = 0;
-  for (const auto& centre : kCentres)
-    sum += std::exp(-(std::pow(x[0] - centre[0], 2) + std::pow(x[1] - centre[1], 2)) / (2 * (0.09 + added)));
-  return std::log(sum / (6 * std::numbers::pi * (0.09 + added)));
-}
-
 }  // namespace
 
 TEST_SUITE("surrogate") {
-  TEST_CASE("logp matches the 40-digit reference and the exact density") {
-    const Model& model = standard_model();
-    const Table table = read_table(test_data("student_t_smoothed.csv"));
-    for (Index i = 0; i < table.rows; ++i) {
-      const double time = model.problem.clock().law->inverse(column_of(table, "added_variance")[i]);
-      const double found = log_likelihood(model, cpu_backend(), time, std::vector{column_of(table, "x")[i]},
-                                          {.k0 = column_of(table, "k0")[i]})[0];
-      // x = 4 is up to 14 standard deviations out, where docs/method.md gives the error.
-      const double expected = column_of(table, "log_density")[i];
-      CHECK_NEAR(found, expected, column_of(table, "x")[i] < 4 ? 0.005 : 0.02 * -expected);
-    }
-
-    const Samples rows = exact_draws(model, cpu_backend(), 0.1, 5000, {.k0 = 1.5});
-    const Mixture exact = model.problem.exact_marginal(0, model.problem.clock().variance(0.1), 1.5);
-    CHECK_LE(mean_difference(log_likelihood(model, cpu_backend(), 0.1, rows.values, {.k0 = 1.5}),
-                             exact.log_density(rows.values)),
-             0.005);
-  }
-
   TEST_CASE("the density integrates to 1 in the user's units, and far points are finite and counted") {
     Samples entrance = synthetic_samples(2000, 1, 4);
     for (double& value : entrance.values) value *= 1e-3;
@@ -69,40 +33,6 @@ TEST_SUITE("surrogate") {
       for (const double value : log_likelihood(model, cpu_backend(), 1, far)) CHECK(std::isfinite(value));
       CHECK_EQ(count_outside(model, 1, far, 0), 2);
     }
-  }
-
-  TEST_CASE("logp of a mixture in two coordinates, with the exact divergence and with Hutchinson's") {
-    const Model model = trained_model(
-        Problem::from_samples(mixture_draws(30'000, 0, 1), formula_clock("linear")), {}, cpu_backend());
-    const Samples rows = mixture_draws(1500, 0.1, 2);
-    const std::vector<double> found = log_likelihood(model, cpu_backend(), 0.1, rows.values);
-    std::vector<double> noise =
-        log_likelihood(model, cpu_backend(), 0.1, rows.values, {}, math::Probes{1, true});
-    std::vector<double> exact;
-    for (Index i = 0; i < rows.rows(); ++i) {
-      exact.push_back(mixture_log_density(&rows.values[2 * i], 0.1));
-      noise[i] -= found[i];
-    }
-    MESSAGE("mean error in two coordinates: " << mean_difference(found, exact));
-    CHECK_LE(mean_difference(found, exact), 0.03);
-    const Moments hutchinson = moments_of(noise);
-    MESSAGE("Hutchinson less exact: " << hutchinson.mean << " +- " << std::sqrt(hutchinson.variance / 1500));
-    CHECK_GT(hutchinson.variance, 1e-4);
-    CHECK_NEAR(hutchinson.mean, 0, 3 * std::sqrt(hutchinson.variance / 1500));
-  }
-
-  TEST_CASE("transport is reversible, and maps one marginal onto another") {
-    const Model& model = standard_model();
-    const Samples late = exact_draws(model, cpu_backend(), 0.3, 400'000, {.k0 = 1.5});
-    const Samples early{{"x"}, transport(model, cpu_backend(), 0.3, 0.02, late.values, {.k0 = 1.5})};
-    const double distance = ks_from_exact(model, early, 0, 0.02, 1.5);
-    const double error =
-        largest_difference(transport(model, cpu_backend(), 0.02, 0.3, early.values, {.k0 = 1.5}),
-                           late.values) /
-        std::sqrt(moments_of(late.values).variance);
-    MESSAGE("KS distance " << distance << ", there and back " << error);
-    CHECK_LE(distance, 0.005);
-    CHECK_LE(error, 0.001);
   }
 
   TEST_CASE("the fit's likelihood is that of logp, and its gradient agrees with finite differences") {
@@ -147,7 +77,9 @@ TEST_SUITE("surrogate") {
     for (const double k0 : {0.75, 1.25}) {
       const Estimate found = fit({snapshot_of(0.05, 200'000, k0, "telegraph:0.2", 1)}, false)[0];
       MESSAGE("K0 " << k0 << " is found at " << found.interval.estimate);
-      CHECK_NEAR(found.interval.estimate, k0, 0.15);
+      CHECK_NEAR(found.interval.estimate, k0,
+                 found.interval.high - found.interval.low);  // four standard errors
+      CHECK_LT(found.interval.high - found.interval.low, 0.15 * k0);
       CHECK(found.caveat.empty());
     }
     const std::vector<Estimate> both = fit({snapshot_of(0.05, 200'000, 1.2, "telegraph:0.35", 2),

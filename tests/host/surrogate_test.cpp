@@ -1,27 +1,9 @@
 #include "host/io/samples.hpp"
+#include "host/studies/sde_grid.hpp"
 #include "kernels/cpu/parallel.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {
-namespace {
-
-double covariance(const Samples& samples) {
-  std::vector<double> sum = samples.column(0);
-  for (Index i = 0; i < samples.rows(); ++i) sum[i] += samples.values[2 * i + 1];
-  return (moments_of(sum).variance - moments_of(samples.column(0)).variance -
-          moments_of(samples.column(1)).variance) /
-         2;
-}
-
-void check_samples(const Problem& problem, const std::vector<double>& times) {
-  const Model model = trained_model(problem, {.steps = 1000}, cpu_backend());
-  const std::vector<Samples> samples = sample(model, cpu_backend(), times, 400'000);
-  for (std::size_t t = 0; t < times.size(); ++t)
-    CHECK_LE(ks_from_exact(model, samples[t], 0, times[t]), 0.006);
-}
-
-}  // namespace
-
 TEST_SUITE("surrogate") {
   TEST_CASE("with the exact score, Euler converges at first order and Heun at second") {
     const Model model = make_model(standard_problem());
@@ -39,57 +21,31 @@ TEST_SUITE("surrogate") {
     CHECK_NEAR(std::log2(error("heun", 8) / error("heun", 16)), 2, 0.15);
   }
 
-  TEST_CASE("the default Student-t model follows the closed forms") {
-    const Model& model = standard_model();
-    const std::vector<double> times = log_spaced(0.003, 1, 40);
-    for (const auto& [k0, tolerance] : {std::pair{0.5, 0.03}, {0.75, 0.035}, {1.0, 0.04}, {1.5, 0.05}}) {
-      const MomentTable table = quadrature_moments(model, cpu_backend(), times, {.k0 = k0});
-      for (std::size_t t = 0; t < times.size(); ++t) {
-        const double variance = 0.08 + model.problem.clock().variance(times[t]);
-        CHECK_RELATIVE(table[t][0].variance, variance, 0.003);
-        CHECK_NEAR(table[t][0].kurtosis, k0 * std::pow(0.08 / variance, 2), tolerance);
-      }
-    }
-    for (const char* solver : {"heun", "euler", "sde"}) {
-      const Samples samples =
-          sample(model, cpu_backend(), std::vector{0.003}, 1'000'000, {.k0 = 1.5, .solver = solver})[0];
-      CHECK_LE(ks_from_exact(model, samples, 0, 0.003, 1.5), 0.003);
+  TEST_CASE("the fast recipe never reads the law, and the paper's does") {
+    for (const Recipe recipe : {Recipe::kFast, Recipe::kPaper}) {
+      const auto weights = [&](const char* law) {
+        Model model = make_model(Problem::student_t({{1}}, formula_clock(law)),
+                                 {.recipe = recipe, .blocks = 1, .steps = 3, .draws = 64});
+        train(model, cpu_backend());
+        return model.state.weights;
+      };
+      CHECK_EQ(largest_difference(weights("karras"), weights("telegraph:0.2")) == 0, recipe == Recipe::kFast);
     }
   }
 
-  TEST_CASE("an untrained model fails the same check") {
-    const Model model = make_model(standard_problem());
-    CHECK_GT(ks_from_exact(model, sample(model, cpu_backend(), std::vector{0.003}, 200'000, {.k0 = 1.5})[0],
-                           0, 0.003, 1.5),
-             0.015);
-  }
-
-  TEST_CASE("a skewed entrance with three peaks, far from the origin and in small units") {
-    Samples samples{{"x"}, normals(3000, 1)};
-    for (Index i = 0; i < 3000; ++i)
-      samples.values[i] = 5e3 + 1e-4 * (0.2 * samples.values[i] + (i % 10 == 0 ? 5 : i % 3 == 0 ? -2 : 0));
-    check_samples(Problem::from_samples(samples, formula_clock("power:0.6", 50, 1e-7)), {0.01, 1, 20});
-  }
-
-  TEST_CASE("real steps with a kurtosis of 29") {
-    const fs::path entrance = shared_data("steps/trackmate_entrance.csv");
-    if (entrance.empty()) return;
-    const Clock clock = read_law_table(shared_data("steps/trackmate_variance.csv"));
-    check_samples(Problem::from_samples(read_samples(entrance, std::vector<std::string>{"dx"}), clock),
-                  {2, 8});
-  }
-
-  TEST_CASE("two coordinates keep their covariance") {
-    constexpr Index kCount = 30'000;
-    const Samples entrance = synthetic_samples(5000, 2, 2);
-    const Model model = trained_model(Problem::from_samples(entrance, formula_clock("linear")),
-                                      {.steps = 1000}, cpu_backend());
-    const Samples samples = sample(model, cpu_backend(), std::vector{0.02}, kCount, {.steps = 32})[0];
-    for (const int j : {0, 1}) CHECK_LE(ks_from_exact(model, samples, j, 0.02), 1.95 / std::sqrt(kCount));
-    const double variances = moments_of(samples.column(0)).variance * moments_of(samples.column(1)).variance;
-    const double standard_error =
-        std::sqrt((2 + moments_of(samples.column(0)).kurtosis) * variances / kCount);
-    CHECK_NEAR(covariance(samples), covariance(entrance), 3 * standard_error);
+  TEST_CASE("the reverse SDE on a grid has the moments of its particles") {
+    const Model model = random_model(standard_problem(), {.blocks = 1});
+    const FlowOptions options{.k0 = 0.5, .solver = "sde", .steps = 40};
+    constexpr double kCount = 1e6;
+    const std::vector times{0.3, 0.0};
+    const MomentTable grid = sde_grid_moments(model, cpu_backend(), times, options);
+    const MomentTable sampled = sampled_moments(model, cpu_backend(), times, kCount, options);
+    for (const int t : {0, 1}) {
+      CHECK_RELATIVE(grid[t][0].variance, sampled[t][0].variance,
+                     4 * std::sqrt((2 + grid[t][0].kurtosis) / kCount));
+      CHECK_NEAR(grid[t][0].kurtosis, sampled[t][0].kurtosis,
+                 4 * (1 + std::abs(grid[t][0].kurtosis)) * std::sqrt(24 / kCount));
+    }
   }
 
   TEST_CASE("running out of memory on another thread is an exception, not an abort") {

@@ -48,6 +48,51 @@ const Model& standard_model() {
   return model;
 }
 
+void check_learned(const std::string& what, const Model& model,
+                   const std::function<double(const Model&)>& error, double direct, double bound) {
+  const double trained = error(model);
+  const double untrained = error(without_learning(model));
+  MESSAGE(fmt::format("ACCURACY {}: trained {:.2g}, untrained {:.2g}, direct {:.2g}", what, trained,
+                      untrained, direct));
+  CHECK_LE(trained, bound);
+  CHECK_GT(untrained, bound);
+}
+
+MomentErrors worst_errors(const Problem& problem, const std::vector<double>& times, const MomentTable& table,
+                          double k0) {
+  std::vector<double> variance;
+  std::vector<double> kurtosis;
+  for (std::size_t t = 0; t < times.size(); ++t) {
+    const Moments exact = problem.exact_moments(0, times[t], k0);
+    variance.push_back(table[t][0].variance / exact.variance - 1);
+    kurtosis.push_back(table[t][0].kurtosis - exact.kurtosis);
+  }
+  const std::vector<double> zeros(times.size());
+  return {largest_difference(variance, zeros), largest_difference(kurtosis, zeros)};
+}
+
+void check_learned_moments(const std::string& what, const Model& model, const std::vector<double>& times,
+                           std::optional<double> k0, const MomentErrors& bounds) {
+  const auto errors = [&](const Model& one) {
+    return worst_errors(one.problem, times, quadrature_moments(one, cpu_backend(), times, {.k0 = k0}),
+                        k0.value_or(0));
+  };
+  const std::vector<double> some{times.front(), times[times.size() / 2], times.back()};
+  const MomentErrors direct = worst_errors(
+      model.problem, some, direct_moments(model, cpu_backend(), some, 1'000'000, {.k0 = k0}), k0.value_or(0));
+  check_learned(
+      what + ", kurtosis", model, [&](const Model& one) { return errors(one).kurtosis; }, direct.kurtosis,
+      bounds.kurtosis);
+  const double variance = errors(model).variance;
+  MESSAGE(fmt::format("ACCURACY {}, variance: trained {:.2g}, untrained {:.2g}, direct {:.2g}", what,
+                      variance, errors(without_learning(model)).variance, direct.variance));
+  CHECK_LE(variance, bounds.variance);
+}
+
+bool contains(const std::string& text, const std::string& words) {
+  return text.find(words) != std::string::npos;
+}
+
 Model random_model(Problem problem, const TrainingOptions& options) {
   Model model = make_model(std::move(problem), options);
   std::vector<float> weights = initial_weights(model.settings.net, 7, false);

@@ -52,6 +52,23 @@ Samples synthetic_samples(Index rows, int dims, std::uint64_t seed);
 Problem standard_problem(KernelSpec kernel = {});
 // The default training of standard_problem(), done once.
 const Model& standard_model();
+// A row of the table in docs/method.md: an error of the trained model, of the same without learning, and of
+// the simplest direct method. The first must be within `bound`, and the second beyond it.
+void check_learned(const std::string& what, const Model& model,
+                   const std::function<double(const Model&)>& error, double direct, double bound);
+
+// The largest error over `times`, beside the closed forms. The variance's is relative.
+struct MomentErrors {
+  double variance, kurtosis;
+};
+MomentErrors worst_errors(const Problem& problem, const std::vector<double>& times, const MomentTable& table,
+                          double k0);
+// Both of them as rows, beside a million direct draws. Only the kurtosis has to be learned.
+void check_learned_moments(const std::string& what, const Model& model, const std::vector<double>& times,
+                           std::optional<double> k0, const MomentErrors& bounds);
+
+bool contains(const std::string& text, const std::string& words);
+
 // Untrained, but with every weight random, so that no path through the network is switched off.
 Model random_model(Problem problem, const TrainingOptions& options);
 

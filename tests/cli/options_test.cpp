@@ -1,0 +1,237 @@
+// Every option that --help lists must change what its command does, or be refused, or be said to have no
+// effect.
+#include <map>
+#include <set>
+
+#include "host/io/samples.hpp"
+#include "host/io/text.hpp"
+#include "tests/support/support.hpp"
+
+namespace varclock::test {
+namespace {
+
+// An option as it is tried, and perhaps further words that both runs need.
+struct Trial {
+  std::string option, setting = {};
+};
+
+struct Walk {
+  std::string command, base;
+  std::vector<Trial> trials;
+};
+
+std::vector<Trial> operator+(std::vector<Trial> a, const std::vector<Trial>& b) {
+  a.insert(a.end(), b.begin(), b.end());
+  return a;
+}
+
+std::vector<Walk> walks() {
+  const std::vector<Trial> running{{"--seed 5"},         {"--threads 3"}, {"--device cuda:1000"},
+                                   {"--precision tf32"}, {"--simd none"}, {"--config ../wrong.toml"}};
+  const std::vector<Trial> table{
+      {"--delimiter bar"}, {"--decimal comma"}, {"--header no"}, {"--skip-lines 9"}};
+  const std::vector<Trial> usual = running + std::vector<Trial>{{"--quiet"}, {"--out other.csv"}};
+  const std::vector<Trial> flow =
+      usual + std::vector<Trial>{{"--k0 0.7"}, {"--solver euler"}, {"--steps 3"}, {"--dense"}};
+  const std::vector<Trial> rows = table + std::vector<Trial>{{"--columns y"}};
+  const std::string model = "../model --k0 1 --steps 4 ";
+  const std::string in = "--entrance ../rows.csv --law table:../law.csv";
+  const std::string t = "--student-t 1 --law linear";
+  std::vector<Walk> all{
+      {"train",
+       "--steps 3 --blocks 1 --levels 2 --draws 16 --learning-rate 1e-4 --out out.csv",
+       {{"--entrance ../law.csv", in},
+        {"--columns x", in},
+        {"--groups run", in},
+        {"--student-t 2", t},
+        {"--entrance-variance 1", t},
+        {"--law cosine", t},
+        {"--t-obs 2", t},
+        {"--added-variance 2", t},
+        {"--kernel kicks", t},
+        {"--law-columns 1,3", in},
+        {"--law-transposed", in},
+        {"--law-summed-over 2", in},
+        {"--law-times ../law.csv", in},
+        {"--law-time-unit 2", in},
+        {"--law-running-diffusion", in},
+        {"--net paper", t},
+        {"--recipe paper", t},
+        {"--steps 4", t},
+        {"--dense", t},
+        {"--resume", t},
+        {"--stop-at 1", t},
+        {"--width 128", t},
+        {"--blocks 2", t},
+        {"--levels 3", t},
+        {"--draws 32", t},
+        {"--knots 20", t},
+        {"--learning-rate 1e-3", t},
+        {"--noise-floor 0.01", t},
+        {"--plot p.svg", t},
+        {"--checkpoint-seconds 1e-9", t + " --learning-rate 1e30"}}},
+      {"sample", model + "--time 0.5 -n 5 --out out.csv",
+       flow + std::vector<Trial>{{"--time 0.4"}, {"-n 6"}, {"--plot p.svg"}}},
+      {"moments", model + "--time 0.5",
+       flow + std::vector<Trial>{{"--time 0.4"}, {"-n 600"}, {"--plot p.svg"}}},
+      {"logp", model + "--time 0.5 --data ../rows.csv --out out.csv",
+       flow + rows +
+           std::vector<Trial>{{"--time 0.4"},
+                              {"--data ../later.csv"},
+                              {"--divergence hutchinson"},
+                              {"--probes 2"},
+                              {"--probes 2", "--divergence exact"}}},
+      {"transport", model + "--from 0.5 --to 0.2 --data ../rows.csv --out out.csv",
+       flow + rows + std::vector<Trial>{{"--from 0.4"}, {"--to 0.1"}, {"--data ../later.csv"}}},
+      {"infer", model + "--fit tau-c --snapshot 0.2=../rows.csv",
+       usual + rows +
+           std::vector<Trial>{{"--fit k0"},
+                              {"--k0 0.7"},
+                              {"--steps 3"},
+                              {"--plot p.svg"},
+                              {"--snapshot 0.3=../later.csv"},
+                              {"--groups run"}}},
+      {"validate", model + "-n 1000 --snapshot 0.2=../rows.csv --out out",
+       flow + rows +
+           std::vector<Trial>{
+               {"-n 2000"}, {"--plot p.svg"}, {"--snapshot 0.3=../later.csv"}, {"--groups run"}}},
+      {"tracks", "../spots.csv --max-lag 2 --out out",
+       usual + table +
+           std::vector<Trial>{{"--max-lag 3"},
+                              {"--pixel-size 2"},
+                              {"--frame-interval 2"},
+                              {"--box 2"},
+                              {"--track-ids"},
+                              {"--plot p.svg"},
+                              {"--track-column x"},
+                              {"--frame-column x"},
+                              {"--position-columns y"}}},
+      {"field", "--grid 16 --out out.csv",
+       usual + std::vector<Trial>{{"--grid 14"},
+                                  {"--box 1mm"},
+                                  {"--rms-field 1T"},
+                                  {"--correlation-ratio 0.2"},
+                                  {"--correlation-length 90um"},
+                                  {"--spectral-index 2"},
+                                  {"--rms-over-mean 1.2"},
+                                  {"--intermittency 0"},
+                                  {"--entrance-kurtosis 0.1"},
+                                  {"--cascade 1"},
+                                  {"--plot p.svg"}}},
+      {"trace", "--field ../field --energy 3MeV --length 0.2mm -n 300 --readouts 4 --step 30um --out out",
+       usual + std::vector<Trial>{{"--field ../model"},
+                                  {"--grid 9"},
+                                  {"--box 1mm"},
+                                  {"--field-unit 2T"},
+                                  {"--field-unit 2T", "--rms-field 1T"},
+                                  {"--mean-field 1T"},
+                                  {"--rms-field 1T"},
+                                  {"--correlation-length 50um"},
+                                  {"--energy 4MeV"},
+                                  {"--length 0.3mm"},
+                                  {"-n 301"},
+                                  {"--pinhole 50um"},
+                                  {"--step 20um"},
+                                  {"--detector 1cm"},
+                                  {"--magnification 30"},
+                                  {"--readouts 5"},
+                                  {"--plot p.svg"}}},
+      {"info", "../model", {{"--json"}, {"--config ../wrong.toml"}}},
+      {"doctor", "", running}};
+  for (const Trial& trial : usual) all[0].trials.push_back({trial.option, t});
+  for (const Trial& trial : table)
+    all[0].trials.insert(all[0].trials.end(), {{trial.option, in}, {trial.option, t}});
+  return all;
+}
+
+// Their whole effect is on what other runs would show, which these commands do not have.
+bool holds_already(const std::string& command, const std::string& option) {
+  const bool prints_no_notes =
+      command == "info" || command == "doctor" || command == "tracks" || command == "field";
+  return option == "--help" || (option == "--quiet" && prints_no_notes) ||
+         (option == "--threads" && command == "field") ||  // results never depend on it
+         (option == "--seed" && command == "infer");       // it moves only the p-value of the test of the fit
+}
+
+// A later option replaces an earlier one of its name.
+std::vector<std::string> merged(const std::string& line) {
+  std::vector<std::string> words;
+  for (const std::string& word : split(line, ' ')) {
+    const auto earlier = std::ranges::find(words, word);
+    if (word.starts_with('-') && earlier != words.end()) words.erase(earlier, earlier + 2);
+    if (!word.empty()) words.push_back(word);
+  }
+  return words;
+}
+
+// The status, the messages and every file written, without what differs from run to run.
+std::string outcome_of(const TemporaryFolder& folder, const std::string& line) {
+  fs::remove_all(folder / "run");
+  make_folder(folder / "run");
+  const ProcessResult result =
+      run_process(merged(std::string(VARCLOCK_BIN_DIR) + "/varclock " + line), folder / "run");
+  std::string outcome = std::to_string(result.status) + result.output;
+  for (const std::string& message : split(result.errors, '\n'))
+    outcome += message.starts_with("trained to") ? "" : message;
+  for (const fs::path& file : std::set<fs::path>(fs::recursive_directory_iterator(folder / "run"), {})) {
+    if (fs::is_regular_file(file) && file.filename() != "manifest.json")
+      outcome += file.string() + read_file(file);
+  }
+  return outcome;
+}
+
+std::vector<std::string> first_words(const std::string& help, const std::string& start) {
+  std::vector<std::string> words;
+  for (std::size_t at = help.find(start); at != std::string::npos; at = help.find(start, at + 1)) {
+    const std::string word = help.substr(at + 3, help.find_first_of(" \n", at + 3) - at - 3);
+    if (!word.empty() && word != "varclock") words.push_back(word.substr(word.find(',') + 1));
+  }
+  return words;
+}
+
+}  // namespace
+
+TEST_SUITE("cli") {
+  TEST_CASE("no option of any command is ignored") {
+    const TemporaryFolder folder;
+    const std::vector<double> numbers = normals(400, 1);
+    std::string rows = "x,y,run\n";
+    std::string spots = "particle,frame,x,y\n";
+    for (int i = 0; i < 200; ++i) {
+      rows += fmt::format("{},{},{}\n", 0.4 * numbers[i], numbers[200 + i], i % 7);
+      spots += fmt::format("{},{},{},{}\n", i / 20, i % 20, numbers[i], numbers[200 + i]);
+    }
+    write_file(folder / "rows.csv", rows);
+    write_file(folder / "spots.csv", spots);
+    write_samples(folder / "later.csv", {{"x"}, numbers});
+    write_file(folder / "law.csv", "t,variance,other\n0.5,0.5,0.5\n1,1.5,2\n2,2.5,3\n");
+    write_file(folder / "wrong.toml", "no-such-option = 1\n");
+    succeed(folder,
+            "varclock train --student-t 0.5:1.5 --law telegraph:0.2 --blocks 1 --steps 30 --out model");
+    succeed(folder, "varclock field --grid 8 --intermittency 0 --correlation-ratio 0.25 --out field");
+
+    const std::vector<Walk> all = walks();
+    CHECK_EQ(first_words(succeed(folder, "varclock --help"), "\n  ").size(), all.size());
+    for (const Walk& walk : all) {
+      std::map<std::string, std::string> plain;
+      std::set<std::string> tried;
+      for (const Trial& trial : walk.trials) {
+        const std::string line = walk.command + " " + walk.base + " " + trial.setting;
+        const std::string name = split(trial.option, ' ')[0];
+        INFO(line << " with " << trial.option);
+        if (!plain.contains(line)) plain[line] = outcome_of(folder, line);
+        CHECK((plain[line].starts_with('0') || name == "--checkpoint-seconds"));
+        if (!holds_already(walk.command, name))
+          CHECK((outcome_of(folder, line + " " + trial.option) != plain[line]));
+        tried.insert(name);
+      }
+      for (const std::string& option :
+           first_words(succeed(folder, "varclock " + walk.command + " --help"), "\n  -")) {
+        INFO(walk.command << " " << option << " has no trial");
+        CHECK((tried.contains(option) || holds_already(walk.command, option)));
+      }
+    }
+  }
+}
+
+}  // namespace varclock::test
