@@ -32,13 +32,17 @@ find_package(nlohmann_json REQUIRED)
 find_package(fmt REQUIRED)
 find_package(ZLIB REQUIRED)
 find_package(HDF5 REQUIRED COMPONENTS C)
-find_path(NANOFLANN_INCLUDE_DIR nanoflann.hpp REQUIRED)
+
 find_path(KISSFFT_INCLUDE_DIR kissfft/kissfft.hh REQUIRED)
 
 # Each layer links only the one below it, so a wrong-way dependency fails to link.
 add_subdirectory(kernels)
 add_subdirectory(nn)
 add_subdirectory(host)
+if(VARCLOCK_EXPERIMENTS OR VARCLOCK_TESTS)
+  find_path(NANOFLANN_INCLUDE_DIR nanoflann.hpp REQUIRED)
+  add_subdirectory(experiments/studies)
+endif()
 if(VARCLOCK_EXPERIMENTS)
   add_subdirectory(experiments)
 endif()

@@ -1,11 +1,16 @@
 # What cmake --install and CPack deliver.
 include(CMakePackageConfigHelpers)
 
-set_target_properties(varclock_host PROPERTIES EXPORT_NAME varclock)
+set_target_properties(varclock_released PROPERTIES EXPORT_NAME varclock)
+set_target_properties(varclock_core PROPERTIES EXPORT_NAME core)
+set(libraries released core analysis surrogate plasma tracks transport plot formats base nn kernels cuda)
+list(TRANSFORM libraries PREPEND varclock_)
 install(TARGETS varclock ${VARCLOCK_PROGRAMS})
-install(TARGETS varclock_host varclock_nn varclock_kernels varclock_cuda EXPORT varclock-targets)
-install(DIRECTORY host nn kernels DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/varclock FILES_MATCHING PATTERN *.hpp
-        REGEX "/(cli|cuda|simd|studies)$" EXCLUDE)
+install(TARGETS ${libraries} EXPORT varclock-targets)
+set(header_dir ${CMAKE_INSTALL_INCLUDEDIR}/varclock)
+install(DIRECTORY host nn kernels DESTINATION ${header_dir} FILES_MATCHING PATTERN *.hpp
+  REGEX "/(kernels/cuda|simd|host/include|released/host)$" EXCLUDE)
+install(DIRECTORY host/released/host host/include/varclock/ DESTINATION ${header_dir})
 install(FILES README.md LICENSE CITATION.cff TYPE DOC)
 install(DIRECTORY docs examples TYPE DOC)
 if(VARCLOCK_HAS_CUDA)

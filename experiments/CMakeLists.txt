@@ -5,7 +5,7 @@ function(varclock_experiment name)
   add_executable(${name} ${ARGN})
   varclock_configure(${name})
   target_compile_options(${name} PRIVATE -O1)
-  target_link_libraries(${name} PRIVATE varclock_host)
+  target_link_libraries(${name} PRIVATE varclock_studies)
 endfunction()
 
 set(programs bench)

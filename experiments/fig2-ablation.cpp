@@ -2,10 +2,10 @@
 #include <thread>
 
 #include "experiments/ranks/ranks.hpp"
-#include "host/cli/experiment.hpp"
-#include "host/error.hpp"
-#include "host/io/console.hpp"
-#include "host/studies/ablation.hpp"
+#include "experiments/studies/ablation.hpp"
+#include "experiments/studies/experiment.hpp"
+#include "host/base/console.hpp"
+#include "host/base/error.hpp"
 #include "kernels/cpu/parallel.hpp"
 
 namespace varclock {

@@ -1,8 +1,8 @@
 // Figure 3: the entrance, the detector and the terminal distribution, with the virtual extension.
-#include "host/cli/experiment.hpp"
-#include "host/io/law_file.hpp"
-#include "host/surrogate/plots.hpp"
-#include "host/surrogate/trainer.hpp"
+#include "experiments/studies/experiment.hpp"
+#include "host/surrogate/model_figures.hpp"
+#include "host/surrogate/training.hpp"
+#include "host/transport/law_file.hpp"
 
 namespace varclock {
 namespace {

@@ -3,11 +3,11 @@
 
 #include <algorithm>
 
-#include "host/cli/experiment.hpp"
+#include "experiments/studies/experiment.hpp"
+#include "experiments/studies/plasma_figure.hpp"
+#include "host/base/console.hpp"
 #include "host/cli/plasma_options.hpp"
-#include "host/io/console.hpp"
-#include "host/plasma/turbulence.hpp"
-#include "host/studies/plasma_figure.hpp"
+#include "host/plasma/synthetic_field.hpp"
 
 namespace varclock {
 namespace {

@@ -1,9 +1,9 @@
 // Figure 5: precision and recall on the Swiss roll, for four sampling paths.
 #include <fmt/core.h>
 
-#include "host/cli/experiment.hpp"
-#include "host/studies/spread.hpp"
-#include "host/studies/swiss_roll.hpp"
+#include "experiments/studies/experiment.hpp"
+#include "experiments/studies/spread.hpp"
+#include "experiments/studies/swiss_roll.hpp"
 
 namespace varclock {
 namespace {

@@ -4,9 +4,9 @@
 
 #include <algorithm>
 
-#include "host/cli/experiment.hpp"
-#include "host/io/console.hpp"
-#include "host/studies/coverage.hpp"
+#include "experiments/studies/coverage.hpp"
+#include "experiments/studies/experiment.hpp"
+#include "host/base/console.hpp"
 
 namespace varclock {
 namespace {

@@ -3,13 +3,13 @@
 
 #include <numeric>
 
-#include "host/cli/experiment.hpp"
-#include "host/io/console.hpp"
-#include "host/io/law_file.hpp"
-#include "host/surrogate/inference.hpp"
-#include "host/surrogate/likelihood.hpp"
-#include "host/surrogate/sampling.hpp"
-#include "host/surrogate/trainer.hpp"
+#include "experiments/studies/experiment.hpp"
+#include "host/analysis/inference.hpp"
+#include "host/base/console.hpp"
+#include "host/surrogate/density.hpp"
+#include "host/surrogate/draws.hpp"
+#include "host/surrogate/training.hpp"
+#include "host/transport/law_file.hpp"
 
 namespace varclock {
 namespace {

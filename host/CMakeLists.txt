@@ -1,28 +1,55 @@
-varclock_library(varclock_host version.cpp io/*.cpp transport/*.cpp transport/*/*.cpp surrogate/*.cpp
-                 studies/*.cpp plasma/*.cpp
-                 cli/command.cpp cli/shared_options.cpp cli/plasma_options.cpp cli/experiment.cpp)
-target_link_libraries(varclock_host PUBLIC varclock_nn fmt::fmt PRIVATE ZLIB::ZLIB hdf5::hdf5
-  $<BUILD_INTERFACE:Boost::headers> $<BUILD_INTERFACE:CLI11::CLI11> $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
-target_include_directories(varclock_host SYSTEM PRIVATE ${NANOFLANN_INCLUDE_DIR} ${KISSFFT_INCLUDE_DIR})
-target_compile_options(varclock_host PRIVATE -O2)
+# One target for each room. A room links only those above it; cmake/check_includes.sh holds its includes to that.
+function(varclock_room name)
+  varclock_library(varclock_${name} ${name}/*.cpp ${name}/*/*.cpp)
+  target_link_libraries(varclock_${name} PUBLIC ${ARGN} PRIVATE $<BUILD_INTERFACE:Boost::headers>
+    $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
+  target_compile_options(varclock_${name} PRIVATE -O2)
+  varclock_batch(varclock_${name})
+endfunction()
+
+varclock_room(base varclock_nn fmt::fmt)
+varclock_room(formats varclock_base)
+varclock_room(plot varclock_formats)
+varclock_room(transport varclock_formats)
+varclock_room(tracks varclock_formats)
+varclock_room(plasma varclock_plot)
+varclock_room(surrogate varclock_plot varclock_transport)
+varclock_room(analysis varclock_surrogate)
+
+target_link_libraries(varclock_surrogate PRIVATE ZLIB::ZLIB)
+target_include_directories(varclock_plasma SYSTEM PRIVATE ${KISSFFT_INCLUDE_DIR})
+target_link_libraries(varclock_plasma PRIVATE hdf5::hdf5)
 # Complex products need no rescue of infinities here, which costs a call each.
 set_source_files_properties(plasma/fourier.cpp plasma/autocorrelation.cpp
   PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
-set_source_files_properties(version.cpp PROPERTIES COMPILE_DEFINITIONS VARCLOCK_VERSION="${PROJECT_VERSION}")
+set_source_files_properties(base/version.cpp PROPERTIES COMPILE_DEFINITIONS VARCLOCK_VERSION="${PROJECT_VERSION}")
 # Nothing in these is hot, and their libraries are slow to optimise.
-set_source_files_properties(cli/command.cpp cli/experiment.cpp io/model_config.cpp io/safetensors.cpp
-  surrogate/verdict.cpp
-                            PROPERTIES COMPILE_OPTIONS -O0)
+set_source_files_properties(cli/command.cpp surrogate/model_config.cpp formats/safetensors.cpp
+  PROPERTIES COMPILE_OPTIONS -O0)
+
+add_library(varclock_core INTERFACE)
+target_link_libraries(varclock_core INTERFACE varclock_analysis varclock_plasma varclock_tracks)
+target_include_directories(varclock_core INTERFACE
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+add_library(varclock::core ALIAS varclock_core)
+
+add_library(varclock_released INTERFACE)
+target_link_libraries(varclock_released INTERFACE varclock_core)
+target_include_directories(varclock_released INTERFACE $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/released>)
+add_library(varclock::varclock ALIAS varclock_released)
+
+# What the experiments share with the command line.
+varclock_library(varclock_options cli/command.cpp cli/shared_options.cpp cli/plasma_options.cpp)
+target_link_libraries(varclock_options PUBLIC varclock_core PRIVATE CLI11::CLI11)
 
 file(GLOB subcommands CONFIGURE_DEPENDS cli/*.cpp)
-list(FILTER subcommands EXCLUDE REGEX "/(command|shared_options|plasma_options|experiment)\\.cpp$")
+list(FILTER subcommands EXCLUDE REGEX "/(command|shared_options|plasma_options)\\.cpp$")
 add_library(varclock_subcommands OBJECT ${subcommands})
 varclock_configure(varclock_subcommands)
-target_compile_options(varclock_subcommands PRIVATE -O1)
-target_link_libraries(varclock_subcommands PUBLIC varclock_host)
-
-add_library(varclock::varclock ALIAS varclock_host)
+target_link_libraries(varclock_subcommands PUBLIC varclock_options)
+foreach(target IN ITEMS varclock_options varclock_subcommands)
+  target_compile_options(${target} PRIVATE -O1)
+  varclock_batch(${target})
+endforeach()
 add_executable(varclock)
 target_link_libraries(varclock PRIVATE varclock_subcommands)
-varclock_batch(varclock_host)
-varclock_batch(varclock_subcommands)

@@ -10,7 +10,7 @@ function(varclock_test_sources target)
   add_library(${target} OBJECT ${sources})
   varclock_configure(${target})
   varclock_batch(${target})
-  target_link_libraries(${target} PUBLIC varclock_host doctest::doctest nlohmann_json::nlohmann_json)
+  target_link_libraries(${target} PUBLIC varclock_studies doctest::doctest nlohmann_json::nlohmann_json)
   target_compile_definitions(${target} PRIVATE DOCTEST_CONFIG_SUPER_FAST_ASSERTS
     VARCLOCK_SOURCE_DIR="${PROJECT_SOURCE_DIR}" VARCLOCK_BIN_DIR="${CMAKE_RUNTIME_OUTPUT_DIRECTORY}")
   target_compile_options(${target} PRIVATE -O0)

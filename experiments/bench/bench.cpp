@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <numeric>
 
-#include "host/io/console.hpp"
-#include "host/io/law_file.hpp"
-#include "host/io/text.hpp"
+#include "host/base/console.hpp"
+#include "host/base/text.hpp"
+#include "host/transport/law_file.hpp"
 #include "kernels/cpu/network_kernels.hpp"
 #include "kernels/cpu/parallel.hpp"
 

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "host/cli/experiment.hpp"
+#include "experiments/studies/experiment.hpp"
 
 namespace varclock::bench {
 

@@ -2,8 +2,8 @@
 #include <fmt/core.h>
 
 #include "experiments/bench/bench.hpp"
-#include "host/io/process.hpp"
-#include "host/io/text.hpp"
+#include "host/base/text.hpp"
+#include "host/formats/process.hpp"
 #include "nn/parameters.hpp"
 
 namespace varclock::bench {

@@ -1,6 +1,6 @@
 // The network's kernels against the machine's peak. FLOPs count only the blocks' matrix products.
 #include "experiments/bench/bench.hpp"
-#include "host/surrogate/trainer.hpp"
+#include "host/surrogate/training.hpp"
 #include "kernels/cpu/parallel.hpp"
 #include "nn/parameters.hpp"
 

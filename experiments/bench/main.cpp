@@ -1,8 +1,8 @@
 #include <algorithm>
 
 #include "experiments/bench/bench.hpp"
-#include "host/error.hpp"
-#include "host/io/text.hpp"
+#include "host/base/error.hpp"
+#include "host/base/text.hpp"
 
 namespace varclock::bench {
 namespace {

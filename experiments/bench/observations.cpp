@@ -2,11 +2,11 @@
 #include <fmt/core.h>
 
 #include "experiments/bench/bench.hpp"
-#include "host/io/samples.hpp"
-#include "host/surrogate/inference.hpp"
-#include "host/surrogate/likelihood.hpp"
-#include "host/surrogate/sampling.hpp"
-#include "host/surrogate/trainer.hpp"
+#include "host/analysis/inference.hpp"
+#include "host/formats/sample_files.hpp"
+#include "host/surrogate/density.hpp"
+#include "host/surrogate/draws.hpp"
+#include "host/surrogate/training.hpp"
 
 namespace varclock::bench {
 

@@ -1,9 +1,9 @@
 // A traced particle beside a surrogate's sample.
 #include "experiments/bench/bench.hpp"
 #include "host/plasma/beam.hpp"
-#include "host/plasma/turbulence.hpp"
-#include "host/surrogate/sampling.hpp"
-#include "host/surrogate/trainer.hpp"
+#include "host/plasma/synthetic_field.hpp"
+#include "host/surrogate/draws.hpp"
+#include "host/surrogate/training.hpp"
 
 namespace varclock::bench {
 

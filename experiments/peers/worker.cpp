@@ -5,13 +5,13 @@
 #include <map>
 
 #include "experiments/bench/bench.hpp"
-#include "host/io/console.hpp"
-#include "host/io/model_file.hpp"
-#include "host/io/safetensors.hpp"
-#include "host/io/samples.hpp"
-#include "host/surrogate/likelihood.hpp"
-#include "host/surrogate/sampling.hpp"
-#include "host/surrogate/trainer.hpp"
+#include "host/base/console.hpp"
+#include "host/formats/safetensors.hpp"
+#include "host/formats/sample_files.hpp"
+#include "host/surrogate/density.hpp"
+#include "host/surrogate/draws.hpp"
+#include "host/surrogate/model_file.hpp"
+#include "host/surrogate/training.hpp"
 #include "nn/parameters.hpp"
 
 namespace varclock::bench {

@@ -3,7 +3,7 @@
 #include <cstdlib>
 #include <exception>
 
-#include "host/error.hpp"
+#include "host/base/error.hpp"
 
 #ifdef VARCLOCK_MPI
 #include <mpi.h>

@@ -5,11 +5,11 @@
 #include <cstdio>
 #include <sstream>
 
-#include "host/error.hpp"
-#include "host/io/console.hpp"
-#include "host/io/files.hpp"
-#include "host/io/line_reader.hpp"
-#include "host/io/text.hpp"
+#include "host/base/console.hpp"
+#include "host/base/error.hpp"
+#include "host/base/text.hpp"
+#include "host/formats/files.hpp"
+#include "host/formats/line_reader.hpp"
 
 namespace varclock::cli {
 namespace {

@@ -1,9 +1,9 @@
 #include "host/cli/data_options.hpp"
 
+#include "host/base/error.hpp"
+#include "host/base/text.hpp"
 #include "host/cli/shared_options.hpp"
-#include "host/error.hpp"
-#include "host/io/samples.hpp"
-#include "host/io/text.hpp"
+#include "host/formats/sample_files.hpp"
 
 namespace varclock::cli {
 

@@ -1,9 +1,9 @@
 // The options that name observed rows for a trained model.
 #pragma once
 
+#include "host/analysis/snapshot_likelihood.hpp"
 #include "host/cli/command.hpp"
-#include "host/io/table.hpp"
-#include "host/surrogate/snapshot_likelihood.hpp"
+#include "host/formats/table.hpp"
 
 namespace varclock::cli {
 

@@ -2,15 +2,15 @@
 
 #include <cmath>
 
+#include "host/base/text.hpp"
+#include "host/base/version.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
-#include "host/io/law_file.hpp"
-#include "host/io/process.hpp"
-#include "host/io/text.hpp"
-#include "host/surrogate/device.hpp"
-#include "host/surrogate/sampling.hpp"
-#include "host/surrogate/trainer.hpp"
-#include "host/version.hpp"
+#include "host/formats/process.hpp"
+#include "host/surrogate/draws.hpp"
+#include "host/surrogate/open_backend.hpp"
+#include "host/surrogate/training.hpp"
+#include "host/transport/law_file.hpp"
 #include "kernels/cpu/backend.hpp"
 #include "kernels/cuda/backend.hpp"
 

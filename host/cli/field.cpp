@@ -3,7 +3,7 @@
 #include "host/cli/plasma_options.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
-#include "host/plasma/turbulence.hpp"
+#include "host/plasma/synthetic_field.hpp"
 
 namespace varclock::cli {
 namespace {

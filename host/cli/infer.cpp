@@ -1,10 +1,10 @@
+#include "host/analysis/inference.hpp"
+#include "host/base/console.hpp"
+#include "host/base/error.hpp"
+#include "host/base/text.hpp"
 #include "host/cli/data_options.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
-#include "host/error.hpp"
-#include "host/io/console.hpp"
-#include "host/io/text.hpp"
-#include "host/surrogate/inference.hpp"
 
 namespace varclock::cli {
 

@@ -1,9 +1,9 @@
 #include <fmt/core.h>
 
+#include "host/base/text.hpp"
 #include "host/cli/subcommands.hpp"
-#include "host/io/model_config.hpp"
-#include "host/io/model_file.hpp"
-#include "host/io/text.hpp"
+#include "host/surrogate/model_config.hpp"
+#include "host/surrogate/model_file.hpp"
 
 namespace varclock::cli {
 namespace {
@@ -42,7 +42,7 @@ void info_command(Arguments arguments) {
   line("time", fmt::format("{} to {}", clock.start, clock.end));
   line("added variance", fmt::format("{:g}", clock.added_variance));
   line("noise floor", fmt::format("{:g}", s.noise_floor * clock.added_variance));
-  line("kernel", model.problem.kernel_spec().name);
+  line("kernel", model.problem.propagator_spec().name);
   line("network", fmt::format("{} channels, {} blocks", s.net.width, s.net.blocks));
   line("parameters", std::to_string(s.net.parameters()));
   line("recipe", s.recipe == Recipe::kFast ? "fast" : "paper");

@@ -1,7 +1,7 @@
+#include "host/base/error.hpp"
+#include "host/base/text.hpp"
+#include "host/base/version.hpp"
 #include "host/cli/subcommands.hpp"
-#include "host/error.hpp"
-#include "host/io/text.hpp"
-#include "host/version.hpp"
 
 namespace varclock::cli {
 namespace {

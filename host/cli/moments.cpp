@@ -1,9 +1,9 @@
 #include <fmt/core.h>
 
+#include "host/base/console.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
-#include "host/io/console.hpp"
-#include "host/surrogate/plots.hpp"
+#include "host/surrogate/model_figures.hpp"
 #include "host/surrogate/self_check.hpp"
 
 namespace varclock::cli {

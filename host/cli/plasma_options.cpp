@@ -1,6 +1,6 @@
 #include "host/cli/plasma_options.hpp"
 
-#include "host/io/text.hpp"
+#include "host/base/text.hpp"
 
 namespace varclock::cli {
 

@@ -1,11 +1,11 @@
 // The options that trace and fig4-plasma share: the field's file, the beam and the detector.
 #pragma once
 
+#include "host/base/error.hpp"
 #include "host/cli/command.hpp"
-#include "host/error.hpp"
-#include "host/io/field_file.hpp"
-#include "host/io/quantity.hpp"
-#include "host/plasma/radiograph.hpp"
+#include "host/formats/quantity.hpp"
+#include "host/plasma/detector_image.hpp"
+#include "host/plasma/field_file.hpp"
 
 namespace varclock::cli {
 

@@ -1,11 +1,11 @@
 #include "host/cli/problem_options.hpp"
 
+#include "host/base/console.hpp"
+#include "host/base/error.hpp"
+#include "host/base/text.hpp"
+#include "host/base/uncertainty.hpp"
 #include "host/cli/shared_options.hpp"
-#include "host/error.hpp"
-#include "host/io/console.hpp"
-#include "host/io/samples.hpp"
-#include "host/io/text.hpp"
-#include "host/transport/uncertainty.hpp"
+#include "host/formats/sample_files.hpp"
 
 namespace varclock::cli {
 namespace {
@@ -30,7 +30,7 @@ ProblemOptions::ProblemOptions(Command& command) : command_(command) {
                    added_variance_);
   command.text(
       {"--kernel", "KERNEL", "gaussian, kac, kicks, persistent or table:FILE of kurtosis (gaussian)"},
-      kernel_);
+      propagator_);
   command.group("A law from a table");
   command.list({"--law-columns", "T,V", "The columns of time and variance (the first two)"},
                law_file_.columns);
@@ -62,12 +62,12 @@ Clock ProblemOptions::read_clock(const fs::path& output) const {
   return read_law_table(file, law_file_);
 }
 
-KernelSpec ProblemOptions::read_kernel(const Clock& clock, const fs::path& output) const {
-  const bool is_table = kernel_.starts_with(kTablePrefix);
+PropagatorSpec ProblemOptions::read_propagator(const Clock& clock, const fs::path& output) const {
+  const bool is_table = propagator_.starts_with(kTablePrefix);
   command_.refuse_unless(is_table || !entrance_.empty() || law_.starts_with(kTablePrefix),
                          {"--delimiter", "--decimal", "--header", "--skip-lines"}, "where a table is read");
-  if (!is_table) return {kernel_};
-  const fs::path file = kernel_.substr(kTablePrefix.size());
+  if (!is_table) return {propagator_};
+  const fs::path file = propagator_.substr(kTablePrefix.size());
   check_distinct(output, file);
   return read_kurtosis_table(file, clock, law_file_);
 }
@@ -78,8 +78,8 @@ Problem ProblemOptions::amend(const Problem& saved, const fs::path& output) cons
       {"--columns", "--groups", "--entrance-variance", "--t-obs", "--added-variance", "--law-columns",
        "--law-transposed", "--law-summed-over", "--law-times", "--law-time-unit", "--law-running-diffusion"},
       "with an entrance and a --law");
-  const KernelSpec kernel = read_kernel(saved.clock(), output);
-  return command_.given("--kernel") ? Problem(saved.entrance(), saved.clock(), kernel) : saved;
+  const PropagatorSpec propagator = read_propagator(saved.clock(), output);
+  return command_.given("--kernel") ? Problem(saved.entrance(), saved.clock(), propagator) : saved;
 }
 
 Problem ProblemOptions::read(const fs::path& output) const {
@@ -88,11 +88,12 @@ Problem ProblemOptions::read(const fs::path& output) const {
   command_.refuse_unless(!entrance_.empty(), {"--columns", "--groups"}, "with --entrance");
   command_.refuse_unless(entrance_.empty(), {"--entrance-variance"}, "with --student-t");
   const Clock clock = read_clock(output);
-  const KernelSpec kernel = read_kernel(clock, output);
+  const PropagatorSpec propagator = read_propagator(clock, output);
   if (entrance_.empty())
-    return Problem::student_t(parse_kurtosis_set(join(student_t_, ",")), clock, entrance_variance_, kernel);
+    return Problem::student_t(parse_kurtosis_set(join(student_t_, ",")), clock, entrance_variance_,
+                              propagator);
   check_distinct(output, entrance_);
-  make_kernel(kernel, clock);  // so that its faults are not put down to the entrance
+  make_propagator(propagator, clock);  // so that its faults are not put down to the entrance
   const Samples samples = read_rows(entrance_, {.columns = columns_, .groups = groups_}, law_file_.table);
   if (neighbours_depend(samples))
     warn(
@@ -100,7 +101,7 @@ Problem ProblemOptions::read(const fs::path& output) const {
                     "entrance's error; name each row's track or run with --groups",
                     entrance_));
   try {
-    return Problem::from_samples(samples, clock, kernel);
+    return Problem::from_samples(samples, clock, propagator);
   } catch (const InputError& error) {
     throw InputError("{}: {}", entrance_, error.what());
   }

@@ -1,8 +1,8 @@
-// The options of `train` that state the physics: entrance, law and kernel.
+// The options of `train` that state the physics: entrance, law and propagator.
 #pragma once
 
 #include "host/cli/command.hpp"
-#include "host/io/law_file.hpp"
+#include "host/transport/law_file.hpp"
 #include "host/transport/problem.hpp"
 
 namespace varclock::cli {
@@ -14,16 +14,16 @@ class ProblemOptions {
   bool is_stated() const { return !entrance_.empty() || !student_t_.empty() || !law_.empty(); }
   // Reads the files, none of which may be `output`.
   Problem read(const fs::path& output) const;
-  // Where none is stated: a saved problem, with the kernel that was asked for.
+  // Where none is stated: a saved problem, with the propagator that was asked for.
   Problem amend(const Problem& saved, const fs::path& output) const;
 
  private:
   Clock read_clock(const fs::path& output) const;
-  KernelSpec read_kernel(const Clock& clock, const fs::path& output) const;
+  PropagatorSpec read_propagator(const Clock& clock, const fs::path& output) const;
 
   const Command& command_;
   std::string entrance_, law_, groups_;
-  std::string kernel_ = "gaussian";
+  std::string propagator_ = "gaussian";
   std::vector<std::string> columns_, student_t_;
   double entrance_variance_ = 0.08;
   double t_obs_ = 1;

@@ -1,7 +1,7 @@
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
-#include "host/io/samples.hpp"
-#include "host/surrogate/plots.hpp"
+#include "host/formats/sample_files.hpp"
+#include "host/surrogate/model_figures.hpp"
 #include "host/surrogate/self_check.hpp"
 
 namespace varclock::cli {

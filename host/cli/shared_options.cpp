@@ -2,12 +2,12 @@
 
 #include <limits>
 
-#include "host/error.hpp"
-#include "host/io/console.hpp"
-#include "host/io/figure.hpp"
-#include "host/io/model_file.hpp"
-#include "host/io/text.hpp"
-#include "host/surrogate/device.hpp"
+#include "host/base/console.hpp"
+#include "host/base/error.hpp"
+#include "host/base/text.hpp"
+#include "host/plot/figure.hpp"
+#include "host/surrogate/model_file.hpp"
+#include "host/surrogate/open_backend.hpp"
 #include "kernels/cpu/backend.hpp"
 #include "kernels/cpu/parallel.hpp"
 

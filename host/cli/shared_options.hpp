@@ -4,8 +4,8 @@
 #include <memory>
 
 #include "host/cli/command.hpp"
-#include "host/io/table.hpp"
-#include "host/surrogate/journey.hpp"
+#include "host/formats/table.hpp"
+#include "host/surrogate/model_flow.hpp"
 
 namespace varclock::cli {
 

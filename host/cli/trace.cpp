@@ -1,13 +1,13 @@
 #include <algorithm>
 #include <cmath>
 
+#include "host/base/console.hpp"
 #include "host/cli/plasma_options.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
-#include "host/io/console.hpp"
-#include "host/io/json.hpp"
-#include "host/io/output_folder.hpp"
-#include "host/io/samples.hpp"
+#include "host/formats/json.hpp"
+#include "host/formats/output_folder.hpp"
+#include "host/formats/sample_files.hpp"
 
 namespace varclock::cli {
 namespace {

@@ -1,17 +1,17 @@
-#include "host/io/tracks.hpp"
+#include "host/tracks/track_set.hpp"
 
 #include <algorithm>
 #include <bit>
 
+#include "host/base/console.hpp"
+#include "host/base/error.hpp"
+#include "host/base/text.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
-#include "host/error.hpp"
-#include "host/io/console.hpp"
-#include "host/io/figure.hpp"
-#include "host/io/output_folder.hpp"
-#include "host/io/samples.hpp"
-#include "host/io/step_checks.hpp"
-#include "host/io/text.hpp"
+#include "host/formats/output_folder.hpp"
+#include "host/formats/sample_files.hpp"
+#include "host/plot/figure.hpp"
+#include "host/tracks/step_checks.hpp"
 
 namespace varclock::cli {
 namespace {

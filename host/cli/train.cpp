@@ -1,15 +1,15 @@
 #include <algorithm>
 
+#include "host/base/console.hpp"
+#include "host/base/error.hpp"
 #include "host/cli/problem_options.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
-#include "host/error.hpp"
-#include "host/io/console.hpp"
-#include "host/io/model_config.hpp"
-#include "host/io/model_file.hpp"
-#include "host/surrogate/plots.hpp"
+#include "host/surrogate/model_config.hpp"
+#include "host/surrogate/model_figures.hpp"
+#include "host/surrogate/model_file.hpp"
 #include "host/surrogate/self_check.hpp"
-#include "host/surrogate/trainer.hpp"
+#include "host/surrogate/training.hpp"
 #include "nn/parameters.hpp"
 
 namespace varclock::cli {

@@ -1,8 +1,8 @@
 #include "host/cli/data_options.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
-#include "host/io/samples.hpp"
-#include "host/surrogate/likelihood.hpp"
+#include "host/formats/sample_files.hpp"
+#include "host/surrogate/density.hpp"
 #include "host/surrogate/self_check.hpp"
 
 namespace varclock::cli {

@@ -1,12 +1,12 @@
 #include <fmt/core.h>
 
+#include "host/analysis/validation.hpp"
+#include "host/base/console.hpp"
 #include "host/cli/data_options.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
-#include "host/io/console.hpp"
-#include "host/io/output_folder.hpp"
+#include "host/formats/output_folder.hpp"
 #include "host/surrogate/self_check.hpp"
-#include "host/surrogate/validation.hpp"
 
 namespace varclock::cli {
 

@@ -4,7 +4,7 @@
 #include <complex>
 #include <kissfft/kissfft.hh>
 
-#include "host/io/console.hpp"
+#include "host/base/console.hpp"
 #include "kernels/cpu/parallel.hpp"
 
 namespace varclock {

@@ -4,8 +4,8 @@
 #include <cmath>
 #include <numbers>
 
-#include "host/error.hpp"
-#include "host/io/console.hpp"
+#include "host/base/console.hpp"
+#include "host/base/error.hpp"
 #include "host/plasma/autocorrelation.hpp"
 
 namespace varclock {
@@ -19,7 +19,7 @@ std::vector<TestParticle> at_pinhole(const MagneticField& field, const Beam& bea
   const auto [x, y] = beam.centre.value_or(std::array{field.side(0) / 2, field.side(1) / 2});
   std::vector<TestParticle> particles(beam.count);
   for (Index i = 0; i < beam.count; ++i) {
-    const math::Words words = math::Stream<>(beam.seed, math::Purpose::kHost, 4, i).next();
+    const math::Words words = math::Stream<>(beam.seed, math::Purpose::kHost, math::kPinholeStarts, i).next();
     const double radius = beam.pinhole_radius * std::sqrt(math::uniform(words.x));
     const double angle = 2 * std::numbers::pi * math::uniform(words.y);
     particles[i] = {{x + radius * std::cos(angle), y + radius * std::sin(angle), 0}, {0, 0, 1}};
@@ -155,7 +155,7 @@ TransportCoefficients field_coefficients(const MagneticField& field, const Beam&
   constexpr Index kProbes = 8192;
   std::vector<TestParticle> probes(kProbes);
   for (Index i = 0; i < kProbes; ++i) {
-    const math::Words words = math::Stream<>(beam.seed, math::Purpose::kHost, 4, i).at(1);
+    const math::Words words = math::Stream<>(beam.seed, math::Purpose::kHost, math::kPinholeStarts, i).at(1);
     probes[i] = {{field.side(0) * math::uniform(words.x), field.side(1) * math::uniform(words.y),
                   field.side(2) * math::uniform(words.z)},
                  {0, 0, 1}};

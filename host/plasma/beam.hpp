@@ -3,8 +3,8 @@
 
 #include <functional>
 
+#include "host/base/samples.hpp"
 #include "host/plasma/field.hpp"
-#include "host/transport/samples.hpp"
 #include "kernels/backend.hpp"
 
 namespace varclock {

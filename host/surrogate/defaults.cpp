@@ -2,7 +2,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/error.hpp"
+#include "host/base/error.hpp"
 #include "host/surrogate/model.hpp"
 #include "host/transport/structure.hpp"
 #include "nn/optimiser.hpp"

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/io/console.hpp"
+#include "host/base/console.hpp"
 #include "kernels/math/knots.hpp"
 
 namespace varclock {
@@ -53,8 +53,8 @@ InterpolationError interpolation_error(Flow& flow, const Model& model, std::span
           math::interpolate(math::cubic_stencil(static_cast<float>(knot) - 0.5F, knots), &table[l * knots]);
       const double error = axis.is_clustered()
                                ? std::abs(interpolated - exact) * axis.gain / levels[l].gain
-                               : to_speed * std::abs(math::score(axis, z * axis.r, interpolated) -
-                                                     math::score(axis, z * axis.r, exact));
+                               : to_speed * std::abs(math::pull(axis, z * axis.r, interpolated) -
+                                                     math::pull(axis, z * axis.r, exact));
       largest = std::max(largest, error / std::sqrt(1 + z * z));
       const double weight = std::pow(1 + z * z, -2);
       squares += weight * error * error;

@@ -30,7 +30,7 @@ Head Model::head() const {
 }
 
 double Model::smoothness() const {
-  const bool smooth = problem.entrance().is_student_t() && !problem.kernel().has_fine_structure();
+  const bool smooth = problem.entrance().is_student_t() && !problem.propagator().has_fine_structure();
   return smooth ? problem.entrance().axis_variance(0) : 0;
 }
 
@@ -44,9 +44,9 @@ Level Model::level(double variance, double k0) const {
   const Moments pooled = entrance.pooled_moments(k0);
   const double v = std::max(variance, settings.noise_floor);
   Level level{.variance = static_cast<float>(v)};
-  problem.kernel().describe(v, pooled, level);
+  problem.propagator().describe(v, pooled, level);
 
-  const double kick_extent = problem.kernel().extent(v, pooled);
+  const double kick_extent = problem.propagator().extent(v, pooled);
   for (int j = 0; j < entrance.dims(); ++j) {
     const double reach = (entrance.axis_extent(j) + kick_extent) / std::sqrt(entrance.axis_variance(j) + v);
     level.reach = std::max(level.reach, static_cast<float>(reach));

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/error.hpp"
+#include "host/base/error.hpp"
 #include "kernels/cpu/parallel.hpp"
 
 namespace varclock {
@@ -97,14 +97,14 @@ CarriedGrid carry_grid(const Model& model, Backend& backend, std::span<const dou
   const Frame& frame = model.problem.entrance().frame();
   if (frame.dims() > 1 || find_solver(options.solver).stochastic)
     throw InputError("quadrature needs one coordinate and an ODE solver");
-  Journey journey = journey_from_end(model, backend, times, options);
-  const Mixture terminal = model.problem.exact_marginal(0, 1, journey.k0());
+  ModelFlow model_flow = flow_from_end(model, backend, times, options);
+  const Mixture terminal = model.problem.exact_marginal(0, 1, model_flow.k0());
   Cells cells(terminal, kCells);
   for (int round = 1;; ++round) {
     Quadrature rule = cells.rule();
     for (double& node : rule.nodes) node = frame.origin[0] + frame.scale * node;
     CarriedGrid grid{std::move(rule.weights), std::vector<std::vector<double>>(times.size())};
-    journey.carry(rule.nodes, [&](int time, Index, Flow& flow) {
+    model_flow.carry(rule.nodes, [&](int time, Index, Flow& flow) {
       for (const float x : flow.positions()) grid.nodes[time].push_back(x);
     });
     const std::vector<double> tearing = tearing_of(grid);

@@ -2,8 +2,8 @@
 // noise.
 #pragma once
 
-#include "host/surrogate/journey.hpp"
-#include "host/transport/numerics.hpp"
+#include "host/base/numerics.hpp"
+#include "host/surrogate/model_flow.hpp"
 
 namespace varclock {
 

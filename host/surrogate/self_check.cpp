@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/io/console.hpp"
+#include "host/base/console.hpp"
+#include "host/surrogate/draws.hpp"
 #include "host/surrogate/quadrature.hpp"
-#include "host/surrogate/sampling.hpp"
 
 namespace varclock {
 namespace {

@@ -1,7 +1,7 @@
 // A trained model against what is known exactly. Times are in the user's units.
 #pragma once
 
-#include "host/surrogate/journey.hpp"
+#include "host/surrogate/model_flow.hpp"
 
 namespace varclock {
 

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "host/error.hpp"
+#include "host/base/error.hpp"
 #include "host/surrogate/solvers/euler.hpp"
 #include "host/surrogate/solvers/heun.hpp"
 #include "host/surrogate/solvers/sde.hpp"
@@ -18,8 +18,8 @@ const Solver& find_solver(std::string_view name) {
   throw InputError("unknown solver '{}'; use heun, euler or sde", name);
 }
 
-Route plan_route(const Solver& solver, const SolverScales& scales, std::vector<double> grid, double start,
-                 std::span<const double> readouts) {
+PathPlan plan_path(const Solver& solver, const SolverScales& scales, std::vector<double> grid, double start,
+                   std::span<const double> readouts) {
   const bool upward = std::any_of(readouts.begin(), readouts.end(), [&](double v) { return v > start; });
   const auto before = [&](double a, double b) { return upward ? a < b : a > b; };
   std::vector<int> order(readouts.size());
@@ -28,22 +28,22 @@ Route plan_route(const Solver& solver, const SolverScales& scales, std::vector<d
                    [&](int a, int b) { return before(readouts[a], readouts[b]); });
   std::sort(grid.begin(), grid.end(), before);
 
-  Route route{{start}, {}, {}};
+  PathPlan plan{{start}, {}, {}};
   const auto step_to = [&](double variance) {
-    if (!before(route.variances.back(), variance)) return;
-    for (Stage stage : solver.step(scales, route.variances.back(), variance)) {
-      stage.level += static_cast<int>(route.variances.size()) - 1;
-      route.stages.push_back(stage);
+    if (!before(plan.variances.back(), variance)) return;
+    for (Stage stage : solver.step(scales, plan.variances.back(), variance)) {
+      stage.level += static_cast<int>(plan.variances.size()) - 1;
+      plan.stages.push_back(stage);
     }
-    route.variances.push_back(variance);
+    plan.variances.push_back(variance);
   };
   auto next = grid.begin();
   for (const int readout : order) {
     for (; next != grid.end() && before(*next, readouts[readout]); ++next) step_to(*next);
     step_to(readouts[readout]);
-    route.stops.push_back({readout, static_cast<int>(route.stages.size())});
+    plan.stops.push_back({readout, static_cast<int>(plan.stages.size())});
   }
-  return route;
+  return plan;
 }
 
 }  // namespace varclock

@@ -29,7 +29,7 @@ struct Solver {
 
 const Solver& find_solver(std::string_view name);
 
-struct Route {
+struct PathPlan {
   std::vector<double> variances;  // of the levels that the stages refer to
   std::vector<Stage> stages;
   // In the order of passing: the readout, and how many stages lead to it.
@@ -40,7 +40,7 @@ struct Route {
 };
 
 // From `start` through the points of `grid`, landing exactly on each readout. All lie on one side of `start`.
-Route plan_route(const Solver& solver, const SolverScales& scales, std::vector<double> grid, double start,
-                 std::span<const double> readouts);
+PathPlan plan_path(const Solver& solver, const SolverScales& scales, std::vector<double> grid, double start,
+                   std::span<const double> readouts);
 
 }  // namespace varclock

@@ -4,9 +4,9 @@
 #include <cmath>
 #include <numeric>
 
-#include "host/error.hpp"
-#include "host/io/text.hpp"
-#include "host/transport/uncertainty.hpp"
+#include "host/base/error.hpp"
+#include "host/base/text.hpp"
+#include "host/base/uncertainty.hpp"
 
 namespace varclock {
 namespace {

@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "host/transport/samples.hpp"
+#include "host/base/samples.hpp"
 
 namespace varclock {
 

@@ -5,7 +5,7 @@
 #include <cmath>
 #include <cstdint>
 
-#include "host/error.hpp"
+#include "host/base/error.hpp"
 #include "host/transport/laws/cosine.hpp"
 #include "host/transport/laws/power.hpp"
 #include "host/transport/laws/table.hpp"

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "host/transport/samples.hpp"
+#include "host/base/samples.hpp"
 #include "kernels/cpu/parallel.hpp"
 #include "kernels/math/knots.hpp"
 

@@ -1,4 +1,4 @@
-// Gaussian mixtures in one coordinate. Every entrance and every kernel is one, exactly or as a quadrature
+// Gaussian mixtures in one coordinate. Every entrance and every propagator is one, exactly or as a quadrature
 // rule, so the exact marginal at any time is a product of two lists.
 #pragma once
 

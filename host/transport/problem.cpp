@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "host/error.hpp"
+#include "host/base/error.hpp"
 
 namespace varclock {
 namespace {
@@ -16,23 +16,23 @@ const Clock& checked(const Clock& clock) {
 
 }  // namespace
 
-Problem::Problem(Entrance entrance, Clock clock, KernelSpec kernel)
+Problem::Problem(Entrance entrance, Clock clock, PropagatorSpec propagator)
     : entrance_(std::move(entrance)),
       clock_(std::move(clock)),
-      kernel_spec_(std::move(kernel)),
-      kernel_(make_kernel(kernel_spec_, checked(clock_))) {
-  if (!entrance_.is_student_t()) kernel_->check(entrance_.pooled_moments(0));
-  for (const double k0 : entrance_.k0_set().values) kernel_->check(entrance_.pooled_moments(k0));
+      propagator_spec_(std::move(propagator)),
+      propagator_(make_propagator(propagator_spec_, checked(clock_))) {
+  if (!entrance_.is_student_t()) propagator_->check(entrance_.pooled_moments(0));
+  for (const double k0 : entrance_.k0_set().values) propagator_->check(entrance_.pooled_moments(k0));
 }
 
-Problem Problem::student_t(KurtosisSet k0, const Clock& clock, double variance, KernelSpec kernel) {
+Problem Problem::student_t(KurtosisSet k0, const Clock& clock, double variance, PropagatorSpec propagator) {
   return {Entrance::student_t(std::move(k0), variance, checked(clock).added_variance), clock,
-          std::move(kernel)};
+          std::move(propagator)};
 }
 
-Problem Problem::from_samples(const Samples& samples, const Clock& clock, KernelSpec kernel) {
-  const bool rotate = make_kernel(kernel, checked(clock))->is_isotropic();
-  return {Entrance::from_samples(samples, clock.added_variance, rotate), clock, std::move(kernel)};
+Problem Problem::from_samples(const Samples& samples, const Clock& clock, PropagatorSpec propagator) {
+  const bool rotate = make_propagator(propagator, checked(clock))->is_isotropic();
+  return {Entrance::from_samples(samples, clock.added_variance, rotate), clock, std::move(propagator)};
 }
 
 Moments Problem::exact_moments(int column, double time, double k0) const {
@@ -41,14 +41,14 @@ Moments Problem::exact_moments(int column, double time, double k0) const {
   const double total = start.variance + added;
   // Cumulants add.
   double cumulant = start.kurtosis * start.variance * start.variance;
-  if (added > 0) cumulant += kernel_->kurtosis(added, entrance_.pooled_moments(k0)) * added * added;
+  if (added > 0) cumulant += propagator_->kurtosis(added, entrance_.pooled_moments(k0)) * added * added;
   return {entrance_.frame().origin[column], total * clock_.added_variance, cumulant / (total * total)};
 }
 
 Mixture Problem::exact_marginal(int column, double variance, double k0) const {
   if (variance <= 0) return entrance_.column_mixture(column, k0, 0);
   const Mixture start = entrance_.column_mixture(column, k0, std::sqrt(variance) / 32);
-  return start.convolve(kernel_->displacement(variance, entrance_.pooled_moments(k0)));
+  return start.convolve(propagator_->displacement(variance, entrance_.pooled_moments(k0)));
 }
 
 }  // namespace varclock

@@ -5,22 +5,25 @@
 #include <memory>
 
 #include "host/transport/entrance.hpp"
-#include "host/transport/kernel.hpp"
+#include "host/transport/propagator.hpp"
 
 namespace varclock {
 
 class Problem {
  public:
-  Problem(Entrance entrance, Clock clock, KernelSpec kernel = {});
+  Problem(Entrance entrance, Clock clock, PropagatorSpec propagator = {});
   // With a Student-t entrance, whose variance is in the user's units.
   static Problem student_t(KurtosisSet k0, const Clock& clock, double variance = 0.08,
-                           KernelSpec kernel = {});
-  static Problem from_samples(const Samples& samples, const Clock& clock, KernelSpec kernel = {});
+                           PropagatorSpec propagator = {});
+  static Problem from_samples(const Samples& samples, const Clock& clock, PropagatorSpec propagator = {});
 
   const Entrance& entrance() const { return entrance_; }
   const Clock& clock() const { return clock_; }
-  const KernelSpec& kernel_spec() const { return kernel_spec_; }
-  const TransportKernel& kernel() const { return *kernel_; }
+  const PropagatorSpec& propagator_spec() const { return propagator_spec_; }
+  const Propagator& propagator() const { return *propagator_; }
+  // The same two, under their released names.
+  const PropagatorSpec& kernel_spec() const { return propagator_spec_; }
+  const Propagator& kernel() const { return *propagator_; }
 
   // Of one of the user's columns, in the user's units.
   Moments exact_moments(int column, double time, double k0) const;
@@ -30,8 +33,8 @@ class Problem {
  private:
   Entrance entrance_;
   Clock clock_;
-  KernelSpec kernel_spec_;
-  std::shared_ptr<const TransportKernel> kernel_;
+  PropagatorSpec propagator_spec_;
+  std::shared_ptr<const Propagator> propagator_;
 };
 
 }  // namespace varclock

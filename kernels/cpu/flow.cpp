@@ -118,7 +118,7 @@ class CpuFlow final : public Flow {
     network_.forward_derivative(inputs_, direction_.data(), outputs_.data(), tangents_.data());
     each_coordinate([&](Index i, int j, Index at) {
       const float v = component(i, j);
-      const Dual s = math::score(axes_[j], Dual(x_[at], v), Dual(outputs_[at], tangents_[at]));
+      const Dual s = math::pull(axes_[j], Dual(x_[at], v), Dual(outputs_[at], tangents_[at]));
       log_volume_[i] += stage.to_anchor * v * s.tangent;
     });
   }
@@ -139,7 +139,7 @@ class CpuFlow final : public Flow {
     each_coordinate([&](Index i, int j, Index at) {
       const float xi =
           stage.noise > 0 ? math::solver_noise<math::Philox>(path_.seed, number, first_ + i, j) : 0.0F;
-      math::apply_stage(stage, math::score(axes_[j], x_[at], outputs_[at]), xi, x_[at], anchor_[at]);
+      math::apply_stage(stage, math::pull(axes_[j], x_[at], outputs_[at]), xi, x_[at], anchor_[at]);
     });
   }
 

@@ -171,14 +171,14 @@ HWY_FLATTEN void advance_on_knots(const Head& head, const Path& path, int begin,
       if (path.probes.count > 0) {
         VARCLOCK_INDEPENDENT
         for (int i = 0; i < count; ++i) {
-          const math::Dual<float> s = math::table_score(axis, grid, table, math::Dual<float>(x[i], 1.0F));
+          const math::Dual<float> s = math::table_pull(axis, grid, table, math::Dual<float>(x[i], 1.0F));
           log_volume[i] += stage.to_anchor * s.tangent;
           math::apply_stage(stage, s.primal, xi[i], x[i], anchor[i]);
         }
       } else {
         VARCLOCK_INDEPENDENT
         for (int i = 0; i < count; ++i) {
-          math::apply_stage(stage, math::table_score(axis, grid, table, x[i]), xi[i], x[i], anchor[i]);
+          math::apply_stage(stage, math::table_pull(axis, grid, table, x[i]), xi[i], x[i], anchor[i]);
         }
       }
     });

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernels/backend.hpp"
-#include "kernels/math/score.hpp"
+#include "kernels/math/pull.hpp"
 
 namespace varclock::cpu {
 

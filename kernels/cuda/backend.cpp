@@ -1,7 +1,7 @@
 #include "kernels/cuda/backend.hpp"
 
 #include "kernels/cuda/blas_library.hpp"
-#include "kernels/cuda/context.hpp"
+#include "kernels/cuda/device.hpp"
 #include "kernels/cuda/parts.hpp"
 
 namespace varclock::cuda {
@@ -18,31 +18,31 @@ std::string dotted(int version) {
 
 class CudaBackend final : public Backend {
  public:
-  CudaBackend(int device, bool tf32) : context_(std::make_shared<Context>(device, tf32)), tf32_(tf32) {}
+  CudaBackend(int device, bool tf32) : gpu_(std::make_shared<Device>(device, tf32)), tf32_(tf32) {}
 
   std::string name() const override {
-    return "cuda:" + std::to_string(context_->device()) + " (" + describe(context_->properties()) +
+    return "cuda:" + std::to_string(gpu_->device()) + " (" + describe(gpu_->properties()) +
            (tf32_ ? ", tf32)" : ", fp32)");
   }
   std::unique_ptr<Training> training(TrainingPlan plan, TrainingState state) override {
-    const Scope scope(*context_, "set up training");
-    return make_training(context_, std::move(plan), state);
+    const Scope scope(*gpu_, "set up training");
+    return make_training(gpu_, std::move(plan), state);
   }
   std::unique_ptr<Flow> flow(const FlowPlan& plan) override {
-    const Scope scope(*context_, "set up flow");
-    return make_flow(context_, plan);
+    const Scope scope(*gpu_, "set up flow");
+    return make_flow(gpu_, plan);
   }
   std::unique_ptr<Tracer> tracer(const FieldGrid& grid, std::span<const float> values) override {
-    const Scope scope(*context_, "upload field");
-    return make_tracer(context_, grid, values);
+    const Scope scope(*gpu_, "upload field");
+    return make_tracer(gpu_, grid, values);
   }
   void sort(std::span<double> values) override {
-    const Scope scope(*context_, "sort");
-    sort_on_device(*context_, values);
+    const Scope scope(*gpu_, "sort");
+    sort_on_device(*gpu_, values);
   }
 
  private:
-  std::shared_ptr<Context> context_;
+  std::shared_ptr<Device> gpu_;
   bool tf32_;
 };
 

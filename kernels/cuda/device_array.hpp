@@ -1,18 +1,18 @@
-// An array in device memory. Copies are ordered on the context's stream, and end before they return.
+// An array in device memory. Copies are ordered on the gpu's stream, and end before they return.
 #pragma once
 
 #include <span>
 #include <vector>
 
-#include "kernels/cuda/context.hpp"
+#include "kernels/cuda/device.hpp"
 
 namespace varclock::cuda {
 
 template <class T>
 class DeviceArray {
  public:
-  explicit DeviceArray(const Context& context, Index size = 0) : context_(context) { resize(size); }
-  DeviceArray(const Context& context, std::span<const T> values) : context_(context) { upload(values); }
+  explicit DeviceArray(const Device& gpu, Index size = 0) : gpu_(gpu) { resize(size); }
+  DeviceArray(const Device& gpu, std::span<const T> values) : gpu_(gpu) { upload(values); }
 
   // The contents are lost. Memory is kept when the array shrinks.
   void resize(Index size) {
@@ -38,7 +38,7 @@ class DeviceArray {
     return values;
   }
   void zero() {
-    if (size_ > 0) check(cudaMemsetAsync(data(), 0, size_ * sizeof(T), context_.stream()), "clearing memory");
+    if (size_ > 0) check(cudaMemsetAsync(data(), 0, size_ * sizeof(T), gpu_.stream()), "clearing memory");
   }
 
   T* data() const { return memory_.get(); }
@@ -47,11 +47,11 @@ class DeviceArray {
  private:
   void copy(T* to, const T* from, cudaMemcpyKind kind) const {
     if (size_ == 0) return;
-    check(cudaMemcpyAsync(to, from, size_ * sizeof(T), kind, context_.stream()), "copying");
-    context_.synchronise();
+    check(cudaMemcpyAsync(to, from, size_ * sizeof(T), kind, gpu_.stream()), "copying");
+    gpu_.synchronise();
   }
 
-  const Context& context_;
+  const Device& gpu_;
   std::unique_ptr<T, Release<cudaFree>> memory_;
   Index size_ = 0, capacity_ = 0;
 };

@@ -10,22 +10,22 @@ namespace {
 
 class CudaFlow final : public Flow {
  public:
-  CudaFlow(std::shared_ptr<Context> context, const FlowPlan& plan)
-      : owner_(std::move(context)),
+  CudaFlow(std::shared_ptr<Device> gpu, const FlowPlan& plan)
+      : owner_(std::move(gpu)),
         net_(plan.net),
         head_(plan.head),
-        weights_(context_, plan.weights),
-        entrance_(context_, plan.entrance) {}
+        weights_(gpu_, plan.weights),
+        entrance_(gpu_, plan.entrance) {}
 
   std::vector<float> forward(std::span<const Level> levels, std::span<const float> inputs) override {
-    const Scope scope(context_, "forward");
+    const Scope scope(gpu_, "forward");
     stage_rows(levels, inputs, Network::Mode::kForward, false);
     return outputs(network_.forward(inputs_.data()), false);
   }
 
   Derivative forward_derivative(std::span<const Level> levels, std::span<const float> inputs,
                                 std::span<const float> direction, bool along_shape) override {
-    const Scope scope(context_, "forward with derivative");
+    const Scope scope(gpu_, "forward with derivative");
     stage_rows(levels, inputs, Network::Mode::kDerivative, along_shape);
     direction_.upload(direction);
     const float* h = network_.forward_derivative(inputs_.data(), direction_.data());
@@ -33,7 +33,7 @@ class CudaFlow final : public Flow {
   }
 
   void set_path(Path path) override {
-    const Scope scope(context_, "set path");
+    const Scope scope(gpu_, "set path");
     path_ = std::move(path);
     chunk_.seed = path_.seed;
     chunk_.probes = path_.probes;
@@ -50,27 +50,27 @@ class CudaFlow final : public Flow {
 
   // Half of the free memory, up to a size that fills any GPU and is still small for the host.
   Index chunk_size() override {
-    const Scope scope(context_, "size a chunk");
+    const Scope scope(gpu_, "size a chunk");
     const Index floats = path_.knots > 0 ? 2 : 4 * net_.width + 4 * net_.dims + 1;
-    const Index fitting = context_.free_bytes() / 2 / (floats * Index{sizeof(float)});
+    const Index fitting = gpu_.free_bytes() / 2 / (floats * Index{sizeof(float)});
     return std::clamp<Index>(fitting, kBlock, path_.knots > 0 ? 1 << 22 : 1 << 19);
   }
 
   void draw(const Level& level, Index first, Index count) override {
-    const Scope scope(context_, "draw particles");
+    const Scope scope(gpu_, "draw particles");
     start_chunk(first, count);
     const Source source{net_.dims, entrance_.size() / net_.dims, path_.seed};
-    launch(context_, draw_particles, threads_for(count), chunk_, source, level, entrance_.data(), x_.data());
+    launch(gpu_, draw_particles, threads_for(count), chunk_, source, level, entrance_.data(), x_.data());
   }
 
   void load(std::span<const float> positions, Index first) override {
-    const Scope scope(context_, "load particles");
+    const Scope scope(gpu_, "load particles");
     start_chunk(first, std::ssize(positions) / net_.dims);
     x_.upload(positions);
   }
 
   void advance(int begin, int end) override {
-    const Scope scope(context_, "advance particles");
+    const Scope scope(gpu_, "advance particles");
     if (path_.knots == 0) {
       prepare_dense();
       for (int number = begin; number < end; ++number) dense_stage(number, number == begin);
@@ -78,23 +78,22 @@ class CudaFlow final : public Flow {
     }
     // A third of what a block may have leaves room for several blocks on each multiprocessor.
     const std::size_t table_bytes = path_.knots * sizeof(float);
-    const int at_once =
-        std::max(1, static_cast<int>(context_.properties().sharedMemPerBlock / 3 / table_bytes));
-    launch(context_, advance_on_knots, threads_for(chunk_.count, at_once * table_bytes), chunk_, begin, end,
+    const int at_once = std::max(1, static_cast<int>(gpu_.properties().sharedMemPerBlock / 3 / table_bytes));
+    launch(gpu_, advance_on_knots, threads_for(chunk_.count, at_once * table_bytes), chunk_, begin, end,
            path_.knots, at_once, knot_stages_.data(), tables_.data(), x_.data(), log_volume_.data());
   }
 
   std::vector<float> positions() override {
-    const Scope scope(context_, "read particles");
+    const Scope scope(gpu_, "read particles");
     return x_.download();
   }
   std::vector<float> log_volume() override {
-    const Scope scope(context_, "read log volumes");
+    const Scope scope(gpu_, "read log volumes");
     return log_volume_.download();
   }
   PowerSums power_sums(std::span<const float> direction) override {
-    const Scope scope(context_, "moments");
-    return power_sums_on_device(context_, x_.data(), chunk_.count, direction);
+    const Scope scope(gpu_, "moments");
+    return power_sums_on_device(gpu_, x_.data(), chunk_.count, direction);
   }
 
  private:
@@ -133,37 +132,37 @@ class CudaFlow final : public Flow {
     float* direction = path_.probes.count > 0 ? direction_.data() : nullptr;
     network_.condition(path_levels_.data() + stage.level);
     for (int probe = 0; probe < std::max(1, path_.probes.count); ++probe) {
-      launch(context_, particle_inputs, threads_for(x_.size()), chunk_, head_, level, probe, x_.data(),
+      launch(gpu_, particle_inputs, threads_for(x_.size()), chunk_, head_, level, probe, x_.data(),
              inputs_.data(), direction);
       const float* h = direction != nullptr ? network_.forward_derivative(inputs_.data(), direction)
                                             : network_.forward(inputs_.data());
-      launch(context_, output_and_stage, warps_for(chunk_.count), net_, chunk_, head_,
+      launch(gpu_, output_and_stage, warps_for(chunk_.count), net_, chunk_, head_,
              DenseStage{stage, level, number, probe, starts_step}, weights_.data(), h, x_.data(),
              anchor_.data(), log_volume_.data());
     }
   }
 
-  std::shared_ptr<Context> owner_;
-  const Context& context_ = *owner_;
+  std::shared_ptr<Device> owner_;
+  const Device& gpu_ = *owner_;
   NetworkShape net_;
   Head head_;
   DeviceFloats weights_, entrance_;
-  Network network_{context_, net_, weights_.data()};
+  Network network_{gpu_, net_, weights_.data()};
 
   Path path_;
-  DeviceArray<Level> path_levels_{context_}, levels_{context_};
-  DeviceArray<KnotStage> knot_stages_{context_};
-  DeviceFloats tables_{context_};
+  DeviceArray<Level> path_levels_{gpu_}, levels_{gpu_};
+  DeviceArray<KnotStage> knot_stages_{gpu_};
+  DeviceFloats tables_{gpu_};
 
   Chunk chunk_;
-  DeviceFloats x_{context_}, anchor_{context_}, log_volume_{context_};
-  DeviceFloats inputs_{context_}, direction_{context_}, outputs_{context_};
+  DeviceFloats x_{gpu_}, anchor_{gpu_}, log_volume_{gpu_};
+  DeviceFloats inputs_{gpu_}, direction_{gpu_}, outputs_{gpu_};
 };
 
 }  // namespace
 
-std::unique_ptr<Flow> make_flow(std::shared_ptr<Context> context, const FlowPlan& plan) {
-  return std::make_unique<CudaFlow>(std::move(context), plan);
+std::unique_ptr<Flow> make_flow(std::shared_ptr<Device> gpu, const FlowPlan& plan) {
+  return std::make_unique<CudaFlow>(std::move(gpu), plan);
 }
 
 }  // namespace varclock::cuda

@@ -5,7 +5,7 @@
 
 #include <climits>
 
-#include "kernels/cuda/context.hpp"
+#include "kernels/cuda/device.hpp"
 
 namespace varclock::cuda {
 
@@ -24,14 +24,14 @@ inline Grid threads_for(Index count, std::size_t shared_bytes = 0) {
 }
 
 template <class... Parameters, class... Arguments>
-void launch(const Context& context, void (*kernel)(Parameters...), const Grid& grid, Arguments... arguments) {
+void launch(const Device& gpu, void (*kernel)(Parameters...), const Grid& grid, Arguments... arguments) {
   if (grid.blocks == 0) return;
   if (grid.blocks > INT_MAX) throw std::runtime_error("a launch has more blocks than CUDA allows");
   cudaLaunchConfig_t config{};
   config.gridDim = dim3(static_cast<unsigned>(grid.blocks));
   config.blockDim = grid.threads;
   config.dynamicSmemBytes = grid.shared_bytes;
-  config.stream = context.stream();
+  config.stream = gpu.stream();
   check(cudaLaunchKernelEx(&config, kernel, arguments...), "launching a kernel");
 }
 

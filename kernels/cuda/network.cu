@@ -16,13 +16,13 @@ __global__ void row_sums(const float* in, int stride, Index rows, Index groups, 
   out[at] = sum;
 }
 
-void sum_rows(const Context& context, const float* in, int stride, Index rows, Index groups, int columns,
+void sum_rows(const Device& gpu, const float* in, int stride, Index rows, Index groups, int columns,
               float* out) {
-  launch(context, row_sums, threads_for(groups * columns), in, stride, rows, groups, columns, out);
+  launch(gpu, row_sums, threads_for(groups * columns), in, stride, rows, groups, columns, out);
 }
 
-Network::Network(const Context& context, const NetworkShape& net, const float* weights)
-    : context_(context), net_(net), weights_(weights) {}
+Network::Network(const Device& gpu, const NetworkShape& net, const float* weights)
+    : gpu_(gpu), net_(net), weights_(weights) {}
 
 void Network::prepare(const Tiling& tiling, Mode mode) {
   tiling_ = tiling;
@@ -41,11 +41,11 @@ void Network::prepare(const Tiling& tiling, Mode mode) {
 }
 
 void Network::fold(bool tangent, float* folded) {
-  launch(context_, embedding_forward, {tiling_.levels, kFeatures}, net_, weights_, levels_, tangent,
+  launch(gpu_, embedding_forward, {tiling_.levels, kFeatures}, net_, weights_, levels_, tangent,
          embeddings_.data());
-  context_.multiply({embeddings_.data(), kEmbeddingSize}, {weights_ + net_.film_weight(), net_.film_size()},
-                    tiling_.levels, net_.film_size(), kFeatures, film_.data());
-  launch(context_, film_forward, {Index{tiling_.levels} * net_.blocks, dim3(net_.width)}, net_, weights_,
+  gpu_.multiply({embeddings_.data(), kEmbeddingSize}, {weights_ + net_.film_weight(), net_.film_size()},
+                tiling_.levels, net_.film_size(), kFeatures, film_.data());
+  launch(gpu_, film_forward, {Index{tiling_.levels} * net_.blocks, dim3(net_.width)}, net_, weights_,
          film_.data(), tangent, folded);
 }
 
@@ -58,13 +58,13 @@ void Network::condition(const Level* levels, bool along_shape) {
 
 const float* Network::forward(const float* inputs) {
   const Grid grid = tile_grid(net_, tiling_);
-  launch(context_, widen, grid, net_, tiling_, weights_ + net_.input_weight(), weights_ + net_.input_bias(),
+  launch(gpu_, widen, grid, net_, tiling_, weights_ + net_.input_weight(), weights_ + net_.input_bias(),
          inputs, state(0));
   for (int block = 0; block < net_.blocks; ++block) {
-    launch(context_, norm_film_silu_forward, grid, net_, tiling_, block, weights_, folded_.data(),
-           state(block), activation_.data(), state(block + 1));
-    context_.multiply({activation_.data(), net_.width}, linear(block, true), tiling_.rows(), net_.width,
-                      net_.width, state(block + 1), true);
+    launch(gpu_, norm_film_silu_forward, grid, net_, tiling_, block, weights_, folded_.data(), state(block),
+           activation_.data(), state(block + 1));
+    gpu_.multiply({activation_.data(), net_.width}, linear(block, true), tiling_.rows(), net_.width,
+                  net_.width, state(block + 1), true);
   }
   return state(net_.blocks);
 }
@@ -73,19 +73,19 @@ const float* Network::forward_derivative(const float* inputs, const float* direc
   const Grid grid = tile_grid(net_, tiling_);
   const float* matrix = weights_ + net_.input_weight();
   float* h = states_.data();
-  launch(context_, widen, grid, net_, tiling_, matrix, weights_ + net_.input_bias(), inputs, h);
-  launch(context_, widen, grid, net_, tiling_, matrix, nullptr, direction, h + state_size());
+  launch(gpu_, widen, grid, net_, tiling_, matrix, weights_ + net_.input_bias(), inputs, h);
+  launch(gpu_, widen, grid, net_, tiling_, matrix, nullptr, direction, h + state_size());
   for (int block = 0; block < net_.blocks; ++block) {
-    launch(context_, norm_film_silu_derivative, grid, net_, tiling_, block, weights_, folded_.data(),
+    launch(gpu_, norm_film_silu_derivative, grid, net_, tiling_, block, weights_, folded_.data(),
            along_shape_ ? folded_tangent_.data() : nullptr, h, activation_.data());
-    context_.multiply({activation_.data(), net_.width}, linear(block, true), 2 * tiling_.rows(), net_.width,
-                      net_.width, h, true);
+    gpu_.multiply({activation_.data(), net_.width}, linear(block, true), 2 * tiling_.rows(), net_.width,
+                  net_.width, h, true);
   }
   return h;
 }
 
 void Network::output(const float* h, bool tangent, float* outputs) const {
-  launch(context_, output_forward, warps_for(tiling_.rows()), net_, tiling_.rows(), weights_,
+  launch(gpu_, output_forward, warps_for(tiling_.rows()), net_, tiling_.rows(), weights_,
          tangent ? h + state_size() : h, tangent, outputs);
 }
 
@@ -95,19 +95,19 @@ void Network::backward(const float* inputs, const float* output_gradients, float
   float* incoming = state_gradients_.data();
   float* outgoing = incoming + state_size();
   float* work = activation_.data();
-  launch(context_, ends_backward, channels, net_, tiling_, false, output_gradients, state(net_.blocks),
+  launch(gpu_, ends_backward, channels, net_, tiling_, false, output_gradients, state(net_.blocks),
          tile_sums_.data());
-  launch(context_, widen, tile_grid(net_, tiling_), net_, tiling_, weights_ + net_.output_weight(), nullptr,
+  launch(gpu_, widen, tile_grid(net_, tiling_), net_, tiling_, weights_ + net_.output_weight(), nullptr,
          output_gradients, incoming);
   for (int block = net_.blocks - 1; block >= 0; --block) {
-    context_.multiply({incoming, width}, linear(block, false), tiling_.rows(), width, width, work);
-    launch(context_, norm_film_silu_backward, tile_grid(net_, tiling_, kNormBackwardBytes), net_, tiling_,
-           block, folded_.data(), state(block), incoming, work, outgoing, tile_sums_.data());
-    context_.multiply({incoming, width, true}, {work, width}, width, width, tiling_.rows(),
-                      gradient + net_.linear_weight(block));
+    gpu_.multiply({incoming, width}, linear(block, false), tiling_.rows(), width, width, work);
+    launch(gpu_, norm_film_silu_backward, tile_grid(net_, tiling_, kNormBackwardBytes), net_, tiling_, block,
+           folded_.data(), state(block), incoming, work, outgoing, tile_sums_.data());
+    gpu_.multiply({incoming, width, true}, {work, width}, width, width, tiling_.rows(),
+                  gradient + net_.linear_weight(block));
     std::swap(incoming, outgoing);
   }
-  launch(context_, ends_backward, channels, net_, tiling_, true, inputs, incoming, tile_sums_.data());
+  launch(gpu_, ends_backward, channels, net_, tiling_, true, inputs, incoming, tile_sums_.data());
   sum_tiles(gradient);
   condition_backward(gradient);
 }
@@ -119,26 +119,25 @@ void Network::sum_tiles(float* gradient) {
   const int rest = layout.size() - film;
   const int thin = layout.output_bias() - film;
   const Index tiles = tiling_.tiles_per_level();
-  sum_rows(context_, tile_sums_.data(), layout.size(), tiles, tiling_.levels, film, folded_gradient_.data());
-  sum_rows(context_, tile_sums_.data() + film, layout.size(), tiles, tiling_.levels, rest,
-           level_sums_.data());
-  sum_rows(context_, level_sums_.data(), rest, tiling_.levels, 1, thin, gradient + net_.linear_bias(0));
-  sum_rows(context_, level_sums_.data() + thin, rest, tiling_.levels, 1, net_.dims,
+  sum_rows(gpu_, tile_sums_.data(), layout.size(), tiles, tiling_.levels, film, folded_gradient_.data());
+  sum_rows(gpu_, tile_sums_.data() + film, layout.size(), tiles, tiling_.levels, rest, level_sums_.data());
+  sum_rows(gpu_, level_sums_.data(), rest, tiling_.levels, 1, thin, gradient + net_.linear_bias(0));
+  sum_rows(gpu_, level_sums_.data() + thin, rest, tiling_.levels, 1, net_.dims,
            gradient + net_.output_bias());
 }
 
 void Network::condition_backward(float* gradient) {
   const int size = net_.film_size();
   const int levels = tiling_.levels;
-  launch(context_, film_backward, {net_.blocks, dim3(net_.width)}, net_, weights_, film_.data(), levels,
+  launch(gpu_, film_backward, {net_.blocks, dim3(net_.width)}, net_, weights_, film_.data(), levels,
          folded_gradient_.data(), gradient);
   const Matrix film_gradient{folded_gradient_.data(), size};
-  context_.multiply({embeddings_.data(), kEmbeddingSize, true}, film_gradient, kFeatures, size, levels,
-                    gradient + net_.film_weight());
-  context_.multiply(film_gradient, {weights_ + net_.film_weight() + kTimeFeatures * size, size, true}, levels,
-                    kShapeFeatures, size, feature_gradient_.data());
-  launch(context_, embedding_backward, {1, kShapeFeatures}, net_, weights_, levels_, levels,
-         embeddings_.data(), feature_gradient_.data(), gradient);
+  gpu_.multiply({embeddings_.data(), kEmbeddingSize, true}, film_gradient, kFeatures, size, levels,
+                gradient + net_.film_weight());
+  gpu_.multiply(film_gradient, {weights_ + net_.film_weight() + kTimeFeatures * size, size, true}, levels,
+                kShapeFeatures, size, feature_gradient_.data());
+  launch(gpu_, embedding_backward, {1, kShapeFeatures}, net_, weights_, levels_, levels, embeddings_.data(),
+         feature_gradient_.data(), gradient);
 }
 
 }  // namespace varclock::cuda

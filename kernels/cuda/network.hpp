@@ -11,7 +11,7 @@ class Network {
  public:
   enum class Mode { kForward, kDerivative, kTraining };
 
-  Network(const Context& context, const NetworkShape& net, const float* weights);
+  Network(const Device& gpu, const NetworkShape& net, const float* weights);
 
   // The only call that allocates. The others then work on these rows.
   void prepare(const Tiling& tiling, Mode mode);
@@ -37,17 +37,17 @@ class Network {
   void sum_tiles(float* gradient);
   void condition_backward(float* gradient);
 
-  const Context& context_;
+  const Device& gpu_;
   NetworkShape net_;
   const float* weights_;
   Tiling tiling_;
   Mode mode_ = Mode::kForward;
   const Level* levels_ = nullptr;
   bool along_shape_ = false;
-  DeviceFloats embeddings_{context_}, film_{context_}, folded_{context_}, folded_tangent_{context_};
-  DeviceFloats states_{context_}, activation_{context_};
-  DeviceFloats state_gradients_{context_}, tile_sums_{context_}, level_sums_{context_};
-  DeviceFloats folded_gradient_{context_}, feature_gradient_{context_};
+  DeviceFloats embeddings_{gpu_}, film_{gpu_}, folded_{gpu_}, folded_tangent_{gpu_};
+  DeviceFloats states_{gpu_}, activation_{gpu_};
+  DeviceFloats state_gradients_{gpu_}, tile_sums_{gpu_}, level_sums_{gpu_};
+  DeviceFloats folded_gradient_{gpu_}, feature_gradient_{gpu_};
 };
 
 }  // namespace varclock::cuda

@@ -4,19 +4,19 @@
 #include <memory>
 
 #include "kernels/backend.hpp"
-#include "kernels/cuda/context.hpp"
+#include "kernels/cuda/device.hpp"
 
 namespace varclock::cuda {
 
-std::unique_ptr<Training> make_training(std::shared_ptr<Context> context, TrainingPlan plan,
+std::unique_ptr<Training> make_training(std::shared_ptr<Device> gpu, TrainingPlan plan,
                                         const TrainingState& state);
-std::unique_ptr<Flow> make_flow(std::shared_ptr<Context> context, const FlowPlan& plan);
-std::unique_ptr<Tracer> make_tracer(std::shared_ptr<Context> context, const FieldGrid& grid,
+std::unique_ptr<Flow> make_flow(std::shared_ptr<Device> gpu, const FlowPlan& plan);
+std::unique_ptr<Tracer> make_tracer(std::shared_ptr<Device> gpu, const FieldGrid& grid,
                                     std::span<const float> values);
 
-void sort_on_device(const Context& context, std::span<double> values);
+void sort_on_device(const Device& gpu, std::span<double> values);
 // `positions` is [count][direction.size()], on the device.
-PowerSums power_sums_on_device(const Context& context, const float* positions, Index count,
+PowerSums power_sums_on_device(const Device& gpu, const float* positions, Index count,
                                std::span<const float> direction);
 
 }  // namespace varclock::cuda

@@ -51,7 +51,7 @@ struct DenseStage {
   bool starts_step;  // the anchor is then x itself
 };
 
-// The output layer, the score and the solver's update in one, so the network's output never reaches memory.
+// The output layer, the pull and the solver's update in one, so the network's output never reaches memory.
 // One warp for each particle, and lane j has coordinate j. With probes, only the last moves the particle.
 __global__ void output_and_stage(NetworkShape net, Chunk chunk, const __grid_constant__ Head head,
                                  DenseStage now, const float* weights, const float* h, float* x,
@@ -66,8 +66,8 @@ __global__ void output_and_stage(NetworkShape net, Chunk chunk, const __grid_con
   float divergence = 0;
   if (j < net.dims) {
     const float v = probing ? chunk.probe(now.probe, i, j) : 0.0F;
-    const auto s = math::score(math::axis_of(head, now.level, j), math::Dual<float>(x[at], v),
-                               math::Dual<float>(output, tangent));
+    const auto s = math::pull(math::axis_of(head, now.level, j), math::Dual<float>(x[at], v),
+                              math::Dual<float>(output, tangent));
     divergence = v * s.tangent;
     if (now.probe + 1 >= chunk.probes.count) {
       float base = now.starts_step ? x[at] : anchor[at];
@@ -108,11 +108,11 @@ __global__ void advance_on_knots(Chunk chunk, int begin, int end, int knots, int
       const KnotStage now = stages[first + n];
       float s = 0;
       if (chunk.probes.count > 0) {
-        const auto both = math::table_score(now.axis, now.grid, near + n * knots, math::Dual<float>(x, 1.0F));
+        const auto both = math::table_pull(now.axis, now.grid, near + n * knots, math::Dual<float>(x, 1.0F));
         log_volume += now.stage.to_anchor * both.tangent;
         s = both.primal;
       } else {
-        s = math::table_score(now.axis, now.grid, near + n * knots, x);
+        s = math::table_pull(now.axis, now.grid, near + n * knots, x);
       }
       math::apply_stage(now.stage, s, chunk.noise(now.stage, first + n, i, 0), x, anchor);
     }

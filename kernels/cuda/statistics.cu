@@ -33,17 +33,17 @@ struct AddPowers {
 
 }  // namespace
 
-PowerSums power_sums_on_device(const Context& context, const float* positions, Index count,
+PowerSums power_sums_on_device(const Device& gpu, const float* positions, Index count,
                                std::span<const float> direction) {
   ProjectedPowers powers{positions, static_cast<int>(direction.size()), {}};
   std::copy(direction.begin(), direction.end(), powers.direction.begin());
-  context.synchronise();
+  gpu.synchronise();
   const thrust::counting_iterator<Index> first(0);
   return thrust::transform_reduce(thrust::device, first, first + count, powers, PowerSums{}, AddPowers{});
 }
 
-void sort_on_device(const Context& context, std::span<double> values) {
-  const DeviceArray<double> array(context, values);
+void sort_on_device(const Device& gpu, std::span<double> values) {
+  const DeviceArray<double> array(gpu, values);
   thrust::sort(thrust::device, array.data(), array.data() + array.size());
   array.download(values.data());
 }

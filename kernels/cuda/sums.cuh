@@ -27,7 +27,7 @@ __device__ inline double block_sum(double value) {
 }
 
 // out[group][column] = the sum of `rows` consecutive rows of `in`, which lie `stride` apart.
-void sum_rows(const Context& context, const float* in, int stride, Index rows, Index groups, int columns,
+void sum_rows(const Device& gpu, const float* in, int stride, Index rows, Index groups, int columns,
               float* out);
 
 }  // namespace varclock::cuda

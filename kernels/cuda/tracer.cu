@@ -19,19 +19,19 @@ namespace {
 
 class CudaTracer final : public Tracer {
  public:
-  CudaTracer(std::shared_ptr<Context> context, const FieldGrid& grid, std::span<const float> values)
-      : context_(std::move(context)), grid_(grid), values_(*context_, values), particles_(*context_) {}
+  CudaTracer(std::shared_ptr<Device> gpu, const FieldGrid& grid, std::span<const float> values)
+      : gpu_(std::move(gpu)), grid_(grid), values_(*gpu_, values), particles_(*gpu_) {}
 
   void advance(std::span<TestParticle> particles, const BorisStep& step, Index steps) override {
-    const Scope scope(*context_, "push test particles");
+    const Scope scope(*gpu_, "push test particles");
     particles_.upload(particles);
-    launch(*context_, push_particles, threads_for(particles_.size()), grid_, values_.data(), step, steps,
+    launch(*gpu_, push_particles, threads_for(particles_.size()), grid_, values_.data(), step, steps,
            particles_.size(), particles_.data());
     particles_.download(particles.data());
   }
 
  private:
-  std::shared_ptr<Context> context_;
+  std::shared_ptr<Device> gpu_;
   FieldGrid grid_;
   DeviceFloats values_;
   DeviceArray<TestParticle> particles_;
@@ -39,9 +39,9 @@ class CudaTracer final : public Tracer {
 
 }  // namespace
 
-std::unique_ptr<Tracer> make_tracer(std::shared_ptr<Context> context, const FieldGrid& grid,
+std::unique_ptr<Tracer> make_tracer(std::shared_ptr<Device> gpu, const FieldGrid& grid,
                                     std::span<const float> values) {
-  return std::make_unique<CudaTracer>(std::move(context), grid, values);
+  return std::make_unique<CudaTracer>(std::move(gpu), grid, values);
 }
 
 }  // namespace varclock::cuda

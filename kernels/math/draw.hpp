@@ -153,7 +153,7 @@ VARCLOCK_INLINE bool uses_lattice(const Source& source, const BatchShape& shape)
   return shape.stratified && source.dims == 1;
 }
 
-// Distinct draw i of the level in `slot`, for any recipe, entrance and kernel.
+// Distinct draw i of the level in `slot`, for any recipe, entrance and propagator.
 template <class Generator>
 VARCLOCK_INLINE void draw_training_point(const Source& source, const float* entrance, const BatchShape& shape,
                                          const BatchLevel& picked, Index step, int slot, int i,

@@ -1,4 +1,4 @@
-// The displacement that the medium adds, and the score that the network should predict from it.
+// The displacement that the medium adds, and the pull that the network should predict from it.
 #pragma once
 
 #include "kernels/math/level.hpp"

@@ -1,7 +1,7 @@
 // In one dimension the network at one level is a function of one number, so a table can stand for it.
 #pragma once
 
-#include "kernels/math/score.hpp"
+#include "kernels/math/pull.hpp"
 
 namespace varclock::math {
 
@@ -62,8 +62,8 @@ VARCLOCK_INLINE T interpolate(const Stencil<T>& at, const Entry* table) {
 }
 
 template <class T, class Entry>
-VARCLOCK_INLINE T table_score(const Axis& axis, const KnotGrid& grid, const Entry* table, T x) {
-  return score(axis, x, interpolate(stencil_at(axis, grid, x), table));
+VARCLOCK_INLINE T table_pull(const Axis& axis, const KnotGrid& grid, const Entry* table, T x) {
+  return pull(axis, x, interpolate(stencil_at(axis, grid, x), table));
 }
 
 }  // namespace varclock::math

@@ -1,4 +1,4 @@
-// All that a kernel knows of the physics. The host evaluates laws and transport kernels and hands over
+// All that a kernel knows of the physics. The host evaluates laws and propagators and hands over
 // these numbers, so a new law needs no device code. Units: the whole law adds a variance of 1.
 #pragma once
 
@@ -22,14 +22,14 @@ struct Level {
   float t_scale = 0;
   float t_log_norm = 0;  // ln of the density of t at 0
 
-  // Normal kick with a log-normal amplitude exp(b zeta - b^2). b = 0 is the Gaussian kernel.
+  // Normal kick with a log-normal amplitude exp(b zeta - b^2). b = 0 is the Gaussian propagator.
   float b = 0;
   float b_rate = 0;  // db / d(sigma^2)
 
   // Kac kick, used when score_limit > 0.
   float mean_flips = 0;   // a tau
   float front = 0;        // c tau
-  float score_limit = 0;  // 2 c / g^2: the speed limit, as a score
+  float score_limit = 0;  // 2 c / g^2: the speed limit, as a pull
 };
 
 inline constexpr int kMaxClusters = 4;
@@ -41,7 +41,7 @@ struct Cluster {
   float variance = 1;
 };
 
-// How the network's output becomes a score.
+// How the network's output becomes a pull.
 struct Head {
   int dims = 1;
   bool preconditioned = true;  // false: the output is the score, and the input is x

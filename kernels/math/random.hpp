@@ -10,6 +10,16 @@ namespace varclock::math {
 // Saved seeds depend on these values: append, never renumber.
 enum class Purpose : std::uint32_t { kWeights, kLevels, kBatch, kTerminal, kSolverNoise, kProbe, kHost };
 
+// The step numbers of Purpose::kHost. Results depend on them too.
+enum HostStream : Index {
+  kFieldComponents = 0,  // and the next two
+  kFieldModulation = 3,
+  kPinholeStarts,
+  kBeamPlaces,
+  kRunResampling,
+  kRowResampling = 8,  // and all that follow
+};
+
 struct Words {
   std::uint32_t x, y, z, w;
 };

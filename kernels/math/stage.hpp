@@ -7,7 +7,7 @@
 
 namespace varclock {
 
-// With s the score at x:   x <- anchor + to_x s + noise xi,   anchor <- anchor + to_anchor s + noise xi.
+// With s the pull at x:   x <- anchor + to_x s + noise xi,   anchor <- anchor + to_anchor s + noise xi.
 // After the last stage of a step the two agree.
 struct Stage {
   int level = 0;

@@ -6,7 +6,7 @@
 
 namespace varclock::test {
 
-inline Problem sample_problem(int dims, KernelSpec kernel = {}) {
+inline Problem sample_problem(int dims, PropagatorSpec kernel = {}) {
   return Problem::from_samples(synthetic_samples(200, dims, 1), formula_clock("telegraph:0.2"),
                                std::move(kernel));
 }

@@ -10,25 +10,25 @@ struct Carried {
 Carried carry(const Model& model, Backend& backend, const FlowOptions& options,
               const std::vector<float>& start, math::Probes probes = {}) {
   Carried result;
-  Journey(model, backend, options, 1, Doubles{0.2}, probes)
+  ModelFlow(model, backend, options, 1, Doubles{0.2}, probes)
       .carry(model.problem.entrance().frame().to_user(start), [&](int, Index, Flow& flow) {
         result = {flow.positions(), flow.log_volume()};
       });
   return result;
 }
 
-// The stages of the same route, in double precision on the reference network. Also the exact log volume.
+// The stages of the same plan, in double precision on the reference network. Also the exact log volume.
 std::pair<Doubles, Doubles> carry_on_reference(const Model& model, const FlowOptions& options,
                                                const std::vector<float>& start) {
   const Reference reference = reference_of(model);
   const int dims = reference.net.dims;
-  const Route route = route_of(model, options, 1, Doubles{0.2});
+  const PathPlan plan = path_plan_of(model, options, 1, Doubles{0.2});
   Doubles x = as_doubles(start);
   Doubles anchor = x;
   Doubles log_volume(x.size() / dims);
-  for (Index n = 0; n < std::ssize(route.stages); ++n) {
-    const Stage& stage = route.stages[n];
-    const Level level = model.level(route.variances[stage.level], options.k0.value_or(0));
+  for (Index n = 0; n < std::ssize(plan.stages); ++n) {
+    const Stage& stage = plan.stages[n];
+    const Level level = model.level(plan.variances[stage.level], options.k0.value_or(0));
     for (int j = 0; j < dims; ++j) {
       Doubles unit(x.size());
       for (std::size_t i = j; i < x.size(); i += dims) unit[i] = 1;

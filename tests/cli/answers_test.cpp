@@ -1,8 +1,8 @@
 // Commands that could give a wrong answer with exit status 0.
 
-#include "host/io/json.hpp"
-#include "host/io/model_file.hpp"
-#include "host/io/samples.hpp"
+#include "host/formats/json.hpp"
+#include "host/formats/sample_files.hpp"
+#include "host/surrogate/model_file.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {

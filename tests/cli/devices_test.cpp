@@ -1,4 +1,4 @@
-#include "host/io/samples.hpp"
+#include "host/formats/sample_files.hpp"
 #include "kernels/cuda/backend.hpp"
 #include "tests/support/support.hpp"
 

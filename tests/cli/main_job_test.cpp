@@ -1,5 +1,5 @@
-#include "host/io/model_file.hpp"
-#include "host/io/samples.hpp"
+#include "host/formats/sample_files.hpp"
+#include "host/surrogate/model_file.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {

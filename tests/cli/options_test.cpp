@@ -3,8 +3,8 @@
 #include <map>
 #include <set>
 
-#include "host/io/samples.hpp"
-#include "host/io/text.hpp"
+#include "host/base/text.hpp"
+#include "host/formats/sample_files.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {

@@ -59,9 +59,9 @@ TEST_SUITE("emulator") {
   TEST_CASE("on knots, one launch goes from one readout to the next") {
     const Model model = random_model(standard_problem(), {.blocks = 1});
     const auto backend = cuda::make_backend(0, false);
-    Journey journey(model, *backend, {.k0 = 1, .steps = 50}, 1, std::vector{0.9, 0.0});
+    ModelFlow model_flow(model, *backend, {.k0 = 1, .steps = 50}, 1, std::vector{0.9, 0.0});
     emulator::counters() = {};
-    journey.carry_draws(
+    model_flow.carry_draws(
         5, [](int readout, Index, Flow&) { CHECK_EQ(emulator::counters().kernels, readout + 2); });
   }
 

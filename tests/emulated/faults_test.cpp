@@ -43,14 +43,14 @@ __global__ void take_tickets(float* counter, float* tickets) {
 
 TEST_SUITE("emulator") {
   TEST_CASE("a removed barrier changes the result in every order") {
-    const cuda::Context context(0, false);
+    const cuda::Device gpu(0, false);
     const std::vector<float> values = normal_floats(64, 1);
     const std::vector<float> reversed(values.rbegin(), values.rend());
     for (const Order order : {Order::kRising, Order::kFalling, Order::kRandom}) {
       emulator::set_order(order);
       for (const bool with_barrier : {true, false}) {
-        const DeviceFloats array(context, values);
-        launch(context, reverse_block, {1, 64, 256}, array.data(), with_barrier);
+        const DeviceFloats array(gpu, values);
+        launch(gpu, reverse_block, {1, 64, 256}, array.data(), with_barrier);
         CHECK_EQ(largest_difference(array.download(), reversed) == 0, with_barrier);
       }
     }
@@ -66,48 +66,48 @@ TEST_SUITE("emulator") {
   }
 
   TEST_CASE("unset memory reads as NaN") {
-    const cuda::Context context(0, false);
-    const DeviceFloats array(context, 10);
-    launch(context, fill_up_to, {1}, array.data(), 8);
+    const cuda::Device gpu(0, false);
+    const DeviceFloats array(gpu, 10);
+    launch(gpu, fill_up_to, {1}, array.data(), 8);
     const std::vector<float> values = array.download();
     CHECK_EQ(values[8], 1);
     CHECK(std::isnan(values[9]));
   }
 
   TEST_CASE("a swapped transpose is refused, or changes the product") {
-    const cuda::Context context(0, false);
-    const DeviceFloats a(context, std::vector<float>{1, 2, 3, 4, 5, 6});
-    const DeviceFloats c(context, 4);
-    context.multiply({a.data(), 3}, {a.data(), 3, true}, 2, 2, 3, c.data());
+    const cuda::Device gpu(0, false);
+    const DeviceFloats a(gpu, std::vector<float>{1, 2, 3, 4, 5, 6});
+    const DeviceFloats c(gpu, 4);
+    gpu.multiply({a.data(), 3}, {a.data(), 3, true}, 2, 2, 3, c.data());
     CHECK_EQ(largest_difference(c.download(), std::vector{14, 32, 32, 77}), 0);
-    CHECK_FAULT(context.multiply({a.data(), 3}, {a.data(), 3}, 2, 2, 3, c.data()), "leading dimension");
-    context.multiply({a.data(), 2}, {a.data(), 2}, 2, 2, 2, c.data());
+    CHECK_FAULT(gpu.multiply({a.data(), 3}, {a.data(), 3}, 2, 2, 3, c.data()), "leading dimension");
+    gpu.multiply({a.data(), 2}, {a.data(), 2}, 2, 2, 2, c.data());
     CHECK_EQ(largest_difference(c.download(), std::vector{7, 10, 15, 22}), 0);
-    context.multiply({a.data(), 2, true}, {a.data(), 2}, 2, 2, 2, c.data());
+    gpu.multiply({a.data(), 2, true}, {a.data(), 2}, 2, 2, 2, c.data());
     CHECK_EQ(largest_difference(c.download(), std::vector{10, 14, 14, 20}), 0);
   }
 
   TEST_CASE("divergence, launches over the limits, host pointers and illegal captures are reported") {
-    const cuda::Context context(0, false);
-    DeviceFloats array(context, 4);
+    const cuda::Device gpu(0, false);
+    DeviceFloats array(gpu, 4);
     std::vector<float> host(4);
-    CHECK_FAULT(launch(context, diverge, {1, 32}, false), "divergent shuffle");
-    CHECK_FAULT(launch(context, diverge, {1, 64}, true), "divergent barrier");
-    CHECK_FAULT(launch(context, fill_up_to, {1, 1025}, array.data(), 3), "limits");
-    CHECK_FAULT(launch(context, fill_up_to, {1, 32, 49 << 10}, array.data(), 3), "limits");
-    CHECK_FAULT(launch(context, fill_up_to, {1}, host.data(), 3), "host pointer");
-    CHECK_FAULT(cuda::Graph(context, [&] { array.download(); }), "being captured");
-    CHECK_FAULT(cuda::Graph(context, [&] { const DeviceFloats more(context, 5); }), "not allowed");
+    CHECK_FAULT(launch(gpu, diverge, {1, 32}, false), "divergent shuffle");
+    CHECK_FAULT(launch(gpu, diverge, {1, 64}, true), "divergent barrier");
+    CHECK_FAULT(launch(gpu, fill_up_to, {1, 1025}, array.data(), 3), "limits");
+    CHECK_FAULT(launch(gpu, fill_up_to, {1, 32, 49 << 10}, array.data(), 3), "limits");
+    CHECK_FAULT(launch(gpu, fill_up_to, {1}, host.data(), 3), "host pointer");
+    CHECK_FAULT(cuda::Graph(gpu, [&] { array.download(); }), "being captured");
+    CHECK_FAULT(cuda::Graph(gpu, [&] { const DeviceFloats more(gpu, 5); }), "not allowed");
     CHECK_FAULT(array.resize(Index{1} << 40), "--device cpu");
   }
 
   TEST_CASE("atomics give each thread its own ticket, in an order that the seed sets") {
-    const cuda::Context context(0, false);
+    const cuda::Device gpu(0, false);
     const auto tickets = [&](std::uint64_t seed) {
       emulator::set_order(Order::kRandom, seed);
-      const DeviceFloats counter(context, std::vector<float>{0});
-      const DeviceFloats taken(context, 120);
-      launch(context, take_tickets, {3, 40}, counter.data(), taken.data());
+      const DeviceFloats counter(gpu, std::vector<float>{0});
+      const DeviceFloats taken(gpu, 120);
+      launch(gpu, take_tickets, {3, 40}, counter.data(), taken.data());
       return taken.download();
     };
     std::vector<float> first = tickets(1);
@@ -129,13 +129,13 @@ TEST_SUITE("emulator") {
 // Run only by the case above, each in a process of its own.
 TEST_SUITE("fatal") {
   TEST_CASE("a write past device memory") {
-    const cuda::Context context(0, false);
-    launch(context, fill_up_to, {1}, DeviceFloats(context, 10).data(), 10);
+    const cuda::Device gpu(0, false);
+    launch(gpu, fill_up_to, {1}, DeviceFloats(gpu, 10).data(), 10);
   }
 
   TEST_CASE("a write past shared memory") {
-    const cuda::Context context(0, false);
-    launch(context, reverse_block, {1, 64, 252}, DeviceFloats(context, 64).data(), true);
+    const cuda::Device gpu(0, false);
+    launch(gpu, reverse_block, {1, 64, 252}, DeviceFloats(gpu, 64).data(), true);
   }
 }
 

@@ -3,7 +3,7 @@
 
 // NOLINTBEGIN(bugprone-suspicious-include)
 #include "kernels/cuda/backend.cpp"
-#include "kernels/cuda/context.cpp"
+#include "kernels/cuda/device.cpp"
 #include "kernels/cuda/flow.cu"
 #include "kernels/cuda/network.cu"
 #include "kernels/cuda/statistics.cu"

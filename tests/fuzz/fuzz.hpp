@@ -5,8 +5,8 @@
 #include <cstdlib>
 #include <string>
 
-#include "host/error.hpp"
-#include "host/io/console.hpp"
+#include "host/base/console.hpp"
+#include "host/base/error.hpp"
 
 namespace varclock::fuzz {
 

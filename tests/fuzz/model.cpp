@@ -1,7 +1,7 @@
 #include <sstream>
 
-#include "host/io/model_config.hpp"
-#include "host/io/model_file.hpp"
+#include "host/surrogate/model_config.hpp"
+#include "host/surrogate/model_file.hpp"
 #include "tests/fuzz/fuzz.hpp"
 
 // A checksum guards the configuration in a file, so input that begins as JSON goes straight to its parser.

@@ -1,4 +1,4 @@
-#include "host/io/npy.hpp"
+#include "host/formats/npy.hpp"
 
 #include <sstream>
 

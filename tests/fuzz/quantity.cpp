@@ -1,4 +1,4 @@
-#include "host/io/quantity.hpp"
+#include "host/formats/quantity.hpp"
 
 #include "tests/fuzz/fuzz.hpp"
 

@@ -1,4 +1,4 @@
-#include "host/io/table.hpp"
+#include "host/formats/table.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,6 +1,6 @@
 // Every accuracy that the docs claim of a trained model. Each bound is at most three times the figure there.
-#include "host/io/samples.hpp"
-#include "host/surrogate/likelihood.hpp"
+#include "host/formats/sample_files.hpp"
+#include "host/surrogate/density.hpp"
 #include "host/surrogate/self_check.hpp"
 #include "tests/support/support.hpp"
 

@@ -1,8 +1,8 @@
 #include <numbers>
 #include <numeric>
 
-#include "host/surrogate/inference.hpp"
-#include "host/surrogate/likelihood.hpp"
+#include "host/analysis/inference.hpp"
+#include "host/surrogate/density.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {

@@ -1,8 +1,8 @@
-#include "host/io/model_file.hpp"
+#include "host/surrogate/model_file.hpp"
 
 #include <sstream>
 
-#include "host/io/model_config.hpp"
+#include "host/surrogate/model_config.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {

@@ -3,10 +3,10 @@
 #include <complex>
 #include <numbers>
 
-#include "host/io/field_file.hpp"
-#include "host/io/quantity.hpp"
-#include "host/plasma/radiograph.hpp"
-#include "host/plasma/turbulence.hpp"
+#include "host/formats/quantity.hpp"
+#include "host/plasma/detector_image.hpp"
+#include "host/plasma/field_file.hpp"
+#include "host/plasma/synthetic_field.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {

@@ -1,5 +1,5 @@
-#include "host/io/samples.hpp"
-#include "host/studies/sde_grid.hpp"
+#include "experiments/studies/sde_grid.hpp"
+#include "host/formats/sample_files.hpp"
 #include "kernels/cpu/parallel.hpp"
 #include "tests/support/support.hpp"
 
@@ -12,8 +12,8 @@ TEST_SUITE("surrogate") {
     const Mixture end = model.problem.exact_marginal(0, 0, 1.5);
     const auto error = [&](const char* solver, int steps) {
       double x = NAN;
-      Journey(model, cpu_backend(), {.k0 = 1.5, .solver = solver, .steps = steps, .exact_score = true}, 1,
-              std::vector{0.0})
+      ModelFlow(model, cpu_backend(), {.k0 = 1.5, .solver = solver, .steps = steps, .exact_score = true}, 1,
+                std::vector{0.0})
           .carry(std::vector{2.5}, [&](int, Index, Flow& flow) { x = flow.positions()[0]; });
       return end.cdf(x) - start.cdf(2.5);
     };

@@ -1,9 +1,9 @@
 #include <sstream>
 
-#include "host/io/limits.hpp"
-#include "host/io/npy.hpp"
-#include "host/io/samples.hpp"
-#include "host/io/text.hpp"
+#include "host/base/text.hpp"
+#include "host/formats/limits.hpp"
+#include "host/formats/npy.hpp"
+#include "host/formats/sample_files.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {

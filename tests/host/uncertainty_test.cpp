@@ -1,8 +1,8 @@
-#include "host/transport/uncertainty.hpp"
+#include "host/base/uncertainty.hpp"
 
-#include "host/io/step_checks.hpp"
-#include "host/studies/coverage.hpp"
-#include "host/surrogate/goodness.hpp"
+#include "experiments/studies/coverage.hpp"
+#include "host/analysis/goodness.hpp"
+#include "host/tracks/step_checks.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {

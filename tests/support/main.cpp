@@ -1,7 +1,7 @@
 #define DOCTEST_CONFIG_IMPLEMENT
 #include <doctest/doctest.h>
 
-#include "host/io/console.hpp"
+#include "host/base/console.hpp"
 
 int main(int argc, char** argv) {
   varclock::set_quiet(true);

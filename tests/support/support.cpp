@@ -3,7 +3,7 @@
 #include <random>
 #include <sstream>
 
-#include "host/io/text.hpp"
+#include "host/base/text.hpp"
 #include "kernels/cpu/backend.hpp"
 #include "nn/optimiser.hpp"
 #include "nn/parameters.hpp"
@@ -39,7 +39,7 @@ Samples synthetic_samples(Index rows, int dims, std::uint64_t seed) {
   return samples;
 }
 
-Problem standard_problem(KernelSpec kernel) {
+Problem standard_problem(PropagatorSpec kernel) {
   return Problem::student_t({{0.5, 1, 1.5}}, formula_clock("telegraph:0.2"), 0.08, std::move(kernel));
 }
 

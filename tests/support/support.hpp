@@ -10,11 +10,11 @@
 #include <string>
 #include <vector>
 
-#include "host/error.hpp"
-#include "host/io/law_file.hpp"
-#include "host/io/process.hpp"
-#include "host/surrogate/sampling.hpp"
-#include "host/surrogate/trainer.hpp"
+#include "host/base/error.hpp"
+#include "host/formats/process.hpp"
+#include "host/surrogate/draws.hpp"
+#include "host/surrogate/training.hpp"
+#include "host/transport/law_file.hpp"
 
 #define CHECK_NEAR(value, expected, tolerance) CHECK_LE(std::abs((value) - (expected)), tolerance)
 #define CHECK_RELATIVE(value, expected, tolerance) CHECK_LE(std::abs((value) / (expected)-1), tolerance)
@@ -49,7 +49,7 @@ std::vector<float> normal_floats(Index count, std::uint64_t seed, double scale =
 // Skewed and correlated, with an offset.
 Samples synthetic_samples(Index rows, int dims, std::uint64_t seed);
 
-Problem standard_problem(KernelSpec kernel = {});
+Problem standard_problem(PropagatorSpec kernel = {});
 // The default training of standard_problem(), done once.
 const Model& standard_model();
 // A row of the table in docs/method.md: an error of the trained model, of the same without learning, and of

@@ -1,8 +1,8 @@
 // Euler's method on steps that are uniform in time, as the paper has it. First order.
 #pragma once
 
+#include "host/base/samples.hpp"
 #include "host/surrogate/solver.hpp"
-#include "host/transport/samples.hpp"
 
 namespace varclock {
 

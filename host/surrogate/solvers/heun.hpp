@@ -4,8 +4,8 @@
 
 #include <cmath>
 
+#include "host/base/samples.hpp"
 #include "host/surrogate/solver.hpp"
-#include "host/transport/samples.hpp"
 
 namespace varclock {
 

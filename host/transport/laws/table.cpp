@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "host/error.hpp"
+#include "host/base/error.hpp"
 
 namespace varclock {
 namespace {

@@ -3,7 +3,7 @@
 
 #include <span>
 
-#include "host/transport/curve.hpp"
+#include "host/base/curve.hpp"
 #include "host/transport/law.hpp"
 
 namespace varclock {

@@ -1,0 +1,252 @@
+#include "host/analysis/score_match.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <numeric>
+
+#include "host/base/curve.hpp"
+#include "host/base/node_grid.hpp"
+#include "host/base/uncertainty.hpp"
+#include "host/surrogate/quadrature.hpp"
+#include "host/transport/laws/telegraph.hpp"
+#include "host/transport/structure.hpp"
+#include "kernels/cpu/parallel.hpp"
+
+namespace varclock {
+namespace {
+
+// The entrance along one of the model's axes.
+struct EntranceAxis {
+  explicit EntranceAxis(const std::vector<double>& sorted)
+      // This keeps the bias from the entrance's roughness at a fixed small share of its error.
+      : smoothing(20 * std::pow(finest_structure(sorted).width, 2) /
+                      std::cbrt(static_cast<double>(sorted.size())) +
+                  1e-16),
+        mixture(Mixture::of_samples(sorted, std::sqrt(smoothing) / 8)),
+        grid(sorted, 512, 0.1 / static_cast<double>(sorted.size())) {}
+
+  double smoothing;
+  Mixture mixture;
+  NodeGrid grid;
+};
+
+// A sum over the axes of functions that are linear between nodes and level beyond them.
+struct Statistic {
+  std::vector<NodeGrid> grids;
+  std::vector<std::vector<double>> tables;
+
+  template <class Number>
+  std::vector<double> of_rows(const std::vector<Number>& rows) const {
+    const Index dims = std::ssize(grids);
+    std::vector<double> terms(rows.size() / dims);
+    cpu::parallel_pieces(std::ssize(terms), 4096, [&](Index begin, Index end) {
+      for (Index at = begin * dims; at < end * dims; ++at)
+        terms[at / dims] += grids[at % dims].interpolate(tables[at % dims], rows[at]);
+    });
+    return terms;
+  }
+
+  // Its mean over a normal. It is a sum of ramps, one at each node.
+  double blurred(int axis, double mean, double deviation) const {
+    const std::vector<double>& x = grids[axis].nodes();
+    const std::vector<double>& y = tables[axis];
+    double sum = y[0];
+    double slope = 0;
+    for (std::size_t k = 0; k < x.size(); ++k) {
+      const double next = k + 1 < x.size() ? (y[k + 1] - y[k]) / (x[k + 1] - x[k]) : 0;
+      const double z = (mean - x[k]) / deviation;
+      sum += (next - slope) * deviation *
+             (z * normal_cdf(z) + std::exp(-z * z / 2) / std::sqrt(2 * std::numbers::pi));
+      slope = next;
+    }
+    return sum;
+  }
+};
+
+double mean_of(const std::vector<double>& terms) {
+  return std::reduce(terms.begin(), terms.end()) / static_cast<double>(terms.size());
+}
+
+class Matcher {
+ public:
+  Matcher(const Model& model, std::span<const Snapshot> snapshots)
+      : problem_(model.problem), snapshots_(snapshots) {
+    for (int j = 0; j < entrance_.dims(); ++j)
+      axes_.emplace_back(entrance_.sorted_projection(entrance_.axis_direction(j)));
+    const double smoothing = std::ranges::min(axes_, {}, &EntranceAxis::smoothing).smoothing;
+    ladder_ = log_spaced(smoothing, 1 + smoothing, 40);
+    for (double& variance : ladder_) variance = std::clamp(variance - smoothing, 0.0, 1.0);
+  }
+
+  // Chooses each snapshot's statistic, and its weight, to suit this value.
+  void aim_at(double log_tau_c) {
+    const TelegraphLaw law(std::exp(log_tau_c));
+    parts_.clear();
+    for (const Snapshot& snapshot : snapshots_) {
+      const double tau = problem_.clock().tau(snapshot.time);
+      const std::vector<float> rows = entrance_.frame().to_model(snapshot.samples.values);
+      const double count = 1 / (1.0 / static_cast<double>(snapshot.samples.rows()) +
+                                1.0 / static_cast<double>(entrance_.rows()));
+      Statistic statistic = slope_of_log_density(rows, law.variance(tau), count);
+      std::vector<double> observed = statistic.of_rows(rows);
+      parts_.push_back({tau, count * law.sensitivity(tau), std::move(statistic), std::move(observed)});
+    }
+  }
+
+  // A first guess, from the variances alone.
+  double guess(const Bounds& bounds) const {
+    std::vector<double> added;
+    for (const Snapshot& snapshot : snapshots_) {
+      double sum = 0;
+      for (int j = 0; j < entrance_.dims(); ++j) sum += moments_of(snapshot.samples.column(j)).variance;
+      added.push_back(sum / entrance_.dims() / problem_.clock().added_variance -
+                      entrance_.pooled_moments(0).variance);
+    }
+    const auto slope = [&](const Point& point, std::optional<int>) {
+      const TelegraphLaw law(std::exp(point[1]));
+      Evaluation total{0, 0};
+      for (std::size_t s = 0; s < added.size(); ++s) {
+        const double tau = problem_.clock().tau(snapshots_[s].time);
+        total.slope += (added[s] - law.variance(tau)) * law.sensitivity(tau);
+      }
+      return total;
+    };
+    return Profile(slope, {Bounds{}, bounds}).best()[1];
+  }
+
+  // The observed means less the trained model's, weighted, as a function of ln tau_c.
+  std::function<double(double)> mismatch(const Model& model, Backend& backend, const FlowOptions& options) {
+    const std::vector<std::vector<double>> means = model_means(model, backend, options);
+    std::vector<std::tuple<double, double, double, Curve>> terms;
+    for (std::size_t s = 0; s < parts_.size(); ++s)
+      terms.emplace_back(parts_[s].tau, parts_[s].weight, mean_of(parts_[s].observed),
+                         Curve(ladder_, means[s]));
+    return [terms](double log_tau_c) {
+      const TelegraphLaw law(std::exp(log_tau_c));
+      double sum = 0;
+      for (const auto& [tau, weight, observed, expected] : terms)
+        sum += weight * (observed - expected.value(law.variance(tau)));
+      return sum;
+    };
+  }
+
+  // Of the mismatch: from the observations, from the entrance, and from the model's own distance from exact.
+  Uncertainty error(double log_tau_c, double mismatch) const {
+    const TelegraphLaw law(std::exp(log_tau_c));
+    GroupedSum observations;
+    std::vector<double> influence(entrance_.rows());
+    double exact_mismatch = 0;
+    for (std::size_t s = 0; s < parts_.size(); ++s) {
+      const Part& part = parts_[s];
+      std::vector<double> terms = part.observed;
+      for (double& term : terms) term *= part.weight / static_cast<double>(terms.size());
+      observations.add(terms, snapshots_[s].samples.groups);
+      const std::vector<double> expected =
+          after_kick(part.statistic, law.variance(part.tau)).of_rows(entrance_.samples());
+      for (std::size_t i = 0; i < influence.size(); ++i) influence[i] += part.weight * expected[i];
+      exact_mismatch += part.weight * (mean_of(part.observed) - mean_of(expected));
+    }
+    return observations.error() + error_of_mean(influence, entrance_.groups()) +
+           Uncertainty{std::pow(mismatch - exact_mismatch, 2)};
+  }
+
+ private:
+  struct Part {
+    double tau, weight;
+    Statistic statistic;
+    std::vector<double> observed;
+  };
+
+  Mixture kick(double variance) const {
+    return problem_.propagator().displacement(std::max(variance, 1e-30), entrance_.pooled_moments(0));
+  }
+
+  // Along the added variance. It is held in the tails, where few rows would carry much of it.
+  Statistic slope_of_log_density(const std::vector<float>& rows, double variance, double count) const {
+    Statistic statistic;
+    for (int j = 0; j < entrance_.dims(); ++j) {
+      std::vector<double> values;
+      for (std::size_t at = j; at < rows.size(); at += entrance_.dims()) values.push_back(rows[at]);
+      const NodeGrid& grid =
+          statistic.grids.emplace_back(std::move(values), 64, std::min(0.2, 0.25 / std::sqrt(count)));
+      const Mixture marginal = axes_[j].mixture.convolve(kick(variance));
+      const double step = axes_[j].smoothing;
+      const Mixture less = marginal.convolve(Mixture({{1, 0, 0.5 * step}}));
+      const Mixture more = marginal.convolve(Mixture({{1, 0, 1.5 * step}}));
+      std::vector<double>& table = statistic.tables.emplace_back();
+      for (const double x : grid.nodes())
+        table.push_back((more.density(x).log_density - less.density(x).log_density) / step);
+    }
+    return statistic;
+  }
+
+  // The statistic's mean over the kicks from a starting point, as a function of that point.
+  Statistic after_kick(const Statistic& statistic, double variance) const {
+    const Mixture kicks = kick(variance);
+    Statistic expected;
+    for (int j = 0; j < entrance_.dims(); ++j) {
+      const std::vector<double>& starts = expected.grids.emplace_back(axes_[j].grid).nodes();
+      std::vector<double>& table = expected.tables.emplace_back(starts.size());
+      cpu::parallel_for(std::ssize(starts), [&](Index n) {
+        for (const Component& c : kicks.components())
+          table[n] += c.weight * statistic.blurred(j, starts[n] + c.mean, std::sqrt(c.variance));
+      });
+    }
+    return expected;
+  }
+
+  // [snapshot][rung of the ladder]
+  std::vector<std::vector<double>> model_means(const Model& model, Backend& backend,
+                                               const FlowOptions& options) const {
+    std::vector<double> times;
+    for (const double variance : ladder_) times.push_back(problem_.clock().time_of_variance(variance));
+    std::vector<std::vector<double>> means(parts_.size(), std::vector<double>(times.size()));
+    if (entrance_.dims() == 1) {
+      const CarriedGrid grid = carry_grid(model, backend, times, options);
+      for (std::size_t s = 0; s < parts_.size(); ++s) {
+        for (std::size_t t = 0; t < times.size(); ++t)
+          means[s][t] = moments_of(parts_[s].statistic.of_rows(grid.nodes[t]), grid.weights).mean;
+      }
+      return means;
+    }
+    Index most_rows = 0;
+    for (const Snapshot& snapshot : snapshots_) most_rows = std::max(most_rows, snapshot.samples.rows());
+    const Index count = std::clamp<Index>(10 * std::min(most_rows, entrance_.rows()), 20'000, 300'000);
+    flow_from_end(model, backend, times, options).carry_draws(count, [&](int t, Index, Flow& flow) {
+      const std::vector<float> rows = flow.positions();
+      for (std::size_t s = 0; s < parts_.size(); ++s) {
+        for (const double term : parts_[s].statistic.of_rows(rows))
+          means[s][t] += term / static_cast<double>(count);
+      }
+    });
+    return means;
+  }
+
+  const Problem& problem_;
+  const Entrance& entrance_ = problem_.entrance();
+  std::span<const Snapshot> snapshots_;
+  std::vector<EntranceAxis> axes_;
+  std::vector<double> ladder_;  // added variances, at which the model's means are tabulated
+  std::vector<Part> parts_;
+};
+
+}  // namespace
+
+ScoreMatch match_scores(const Model& model, Backend& backend, std::span<const Snapshot> snapshots,
+                        const FlowOptions& options, const Bounds& log_tau_c) {
+  Matcher matcher(model, snapshots);
+  matcher.aim_at(matcher.guess(log_tau_c));
+  const auto mismatch = matcher.mismatch(model, backend, options);
+  const auto objective_with = [mismatch](double variance) -> Objective {
+    return [=](const Point& point, std::optional<int>) {
+      const double value = mismatch(point[1]);
+      return Evaluation{variance > 0 ? -value * value / (2 * variance) : 0, value};
+    };
+  };
+  const double best = Profile(objective_with(1), {Bounds{}, log_tau_c}).best()[1];
+  const Uncertainty error = matcher.error(best, mismatch(best));
+  return {objective_with(error.variance), interval_drop({1, error.freedom})};
+}
+
+}  // namespace varclock

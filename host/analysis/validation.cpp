@@ -1,0 +1,140 @@
+#include "host/analysis/validation.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/base/error.hpp"
+#include "host/base/numerics.hpp"
+#include "host/base/text.hpp"
+#include "host/surrogate/draws.hpp"
+
+namespace varclock {
+namespace {
+
+using enum Comparison::Role;
+
+void measure(Comparison& comparison, Backend& backend) {
+  const Comparison::Candidate& data = comparison.candidates[kData];
+  for (Comparison::Candidate& candidate : comparison.candidates) {
+    backend.sort(candidate.sorted);
+    candidate.moments = moments_of(candidate.sorted);
+    if (!(data.moments.variance > 0))
+      throw InputError("the snapshot at time {:g} has no spread", comparison.time);
+    candidate.wasserstein =
+        wasserstein_distance(data.sorted, candidate.sorted) / std::sqrt(data.moments.variance);
+    candidate.ks = ks_distance(data.sorted, candidate.sorted);
+    std::vector<double> moved = candidate.sorted;
+    for (double& value : moved) value += data.moments.mean - candidate.moments.mean;
+    candidate.centred_wasserstein =
+        wasserstein_distance(data.sorted, moved) / std::sqrt(data.moments.variance);
+  }
+}
+
+}  // namespace
+
+std::vector<double> normal_quantiles(double mean, double variance, Index count) {
+  std::vector<double> values(count);
+  for (Index i = 0; i < count; ++i)
+    values[i] = mean + std::sqrt(variance) *
+                           normal_quantile((static_cast<double>(i) + 0.5) / static_cast<double>(count));
+  return values;
+}
+
+Validation::Validation(const Model& model, Backend& backend, std::span<const Snapshot> snapshots,
+                       const FlowOptions& options, std::optional<Index> samples)
+    : model_(model), k0_(model.problem.entrance().resolve_k0(options.k0)) {
+  const Problem& problem = model.problem;
+  const Entrance& entrance = problem.entrance();
+  const Index count = samples.value_or(samples_for_test(entrance.dims()));
+  std::vector<double> times;
+  for (const Snapshot& snapshot : snapshots) times.push_back(snapshot.time);
+  const std::vector<Samples> drawn = sample(model, backend, times, count, options);
+  goodness_ = test_goodness(problem, k0_, snapshots, times, drawn, options.seed);
+  caveat_ = dependence_caveat(snapshots);
+  const std::vector<Samples> untrained = sample(without_learning(model), backend, times, count, options);
+  const Samples start = entrance.is_student_t()
+                            ? exact_draws(model, backend, problem.clock().start, count, options)
+                            : Samples{entrance.columns(), entrance.frame().to_user(entrance.samples())};
+  for (std::size_t t = 0; t < times.size(); ++t) {
+    const Samples direct = exact_draws(model, backend, times[t], count, options);
+    for (int j = 0; j < entrance.dims(); ++j) {
+      const Moments law = problem.exact_moments(j, times[t], k0_);
+      const double growth =
+          std::sqrt(law.variance / problem.exact_moments(j, problem.clock().start, k0_).variance);
+      std::vector<double> rescaled = start.column(j);
+      for (double& value : rescaled) value = law.mean + growth * (value - law.mean);
+      Comparison comparison{times[t],
+                            j,
+                            {{"data", snapshots[t].samples.column(j)},
+                             {"model", drawn[t].column(j)},
+                             {"plain normal", normal_quantiles(law.mean, law.variance, count)},
+                             {"rescaled entrance", std::move(rescaled)}}};
+      measure(comparison, backend);
+      const auto distance_of = [&](std::vector<double> values) {
+        backend.sort(values);
+        return wasserstein_distance(comparison.candidates[kData].sorted, values) /
+               std::sqrt(comparison.candidates[kData].moments.variance);
+      };
+      comparison.untrained_wasserstein = distance_of(untrained[t].column(j));
+      comparison.direct_wasserstein = distance_of(direct.column(j));
+      const ColumnGoodness& test = goodness_[t].columns[j];
+      comparison.wasserstein_noise =
+          test.wasserstein_noise / std::sqrt(comparison.candidates[kData].moments.variance);
+      comparison.ks_noise = test.ks_noise;
+      comparisons_.push_back(std::move(comparison));
+    }
+  }
+}
+
+std::string Validation::csv() const {
+  std::string csv =
+      "time,column,source,rows,variance,kurtosis,kurtosis_gap,wasserstein,wasserstein_noise,ks,ks_noise,"
+      "wasserstein_centred\n";
+  for (const Comparison& c : comparisons_) {
+    for (const Comparison::Candidate& one : c.candidates) {
+      csv += fmt::format("{},{},{},{},{:.5g},{:.4g},{:.4g},{:.4f},{:.4f},{:.4f},{:.4f},{:.4f}\n", c.time,
+                         csv_cell(model_.problem.entrance().columns()[c.column]), one.name, one.sorted.size(),
+                         one.moments.variance, one.moments.kurtosis,
+                         c.candidates[kData].moments.kurtosis - one.moments.kurtosis, one.wasserstein,
+                         c.wasserstein_noise, one.ks, c.ks_noise, one.centred_wasserstein);
+    }
+  }
+  return csv;
+}
+
+Figure Validation::figure() const {
+  constexpr std::size_t kMostShown = 8;
+  constexpr std::array kStyles = {Style::kPoints, Style::kLine, Style::kDotted, Style::kDashed};
+  constexpr std::array kColours = {Colour::kBlack, Colour::kBlue, Colour::kVermilion, Colour::kGreen};
+  const std::size_t shown = std::min(kMostShown, comparisons_.size());
+  Figure figure{"Observed rows, the trained model and two baselines", shown > 1 ? 4 : 2, {}, 4.4, 3.6};
+  for (std::size_t n = 0; n < shown; ++n) {
+    const Comparison& c = comparisons_[n * comparisons_.size() / shown];
+    const std::string column = excerpt(model_.problem.entrance().columns()[c.column]);
+    const std::vector<double>& data = c.candidates[kData].sorted;
+    const double rows = std::max(static_cast<double>(data.size()), 10.0);
+    const double width = (data.back() - data.front()) / 41;
+    Panel density{fmt::format("Density at {:g}", c.time),
+                  {column},
+                  {"density", true, {{0.3 / (rows * width), 50 / width}}}};
+    Panel tails{fmt::format("Quantiles of both tails at {:g}", c.time),
+                {"share of rows beyond", true},
+                {column},
+                {},
+                "off"};
+    for (std::size_t i = 0; i < c.candidates.size(); ++i) {
+      const Comparison::Candidate& one = c.candidates[i];
+      const Histogram bins = histogram(one.sorted, data.front(), data.back(), 41);
+      density.series.push_back({one.name, kStyles[i], kColours[i], bins.centres, bins.density});
+      for (const bool upper : {false, true}) {
+        Series side{one.name, kStyles[i], kColours[i], log_spaced(1 / rows, 0.5, 20)};
+        for (const double share : side.x) side.y.push_back(quantile(one.sorted, upper ? 1 - share : share));
+        tails.series.push_back(side);
+      }
+    }
+    figure.panels.insert(figure.panels.end(), {density, tails});
+  }
+  return figure;
+}
+
+}  // namespace varclock

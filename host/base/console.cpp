@@ -1,0 +1,80 @@
+#include "host/base/console.hpp"
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <csignal>
+#include <cstdio>
+
+namespace varclock {
+namespace {
+
+bool is_quiet = false;
+bool bar_is_drawn = false;
+std::atomic<bool> stop_requested = false;
+
+void clear_bar() {
+  if (bar_is_drawn) std::fputs("\r\033[K", stderr);
+  bar_is_drawn = false;
+}
+
+}  // namespace
+
+void set_quiet(bool quiet) { is_quiet = quiet; }
+
+void note(std::string_view message) {
+  if (is_quiet) return;
+  clear_bar();
+  fmt::print(stderr, "{}\n", message);
+}
+
+void warn(std::string_view message) {
+  clear_bar();
+  fmt::print(stderr, "warning: {}\n", message);
+}
+
+void catch_interrupts() {
+  struct sigaction action {};
+  action.sa_handler = [](int number) {
+    // `timeout` and batch systems may send SIGTERM twice, so only a second Ctrl-C is taken as "now".
+    if (stop_requested.exchange(true) && number == SIGINT) {
+      std::signal(SIGINT, SIG_DFL);
+      std::raise(SIGINT);
+    }
+  };
+  sigaction(SIGINT, &action, nullptr);
+  sigaction(SIGTERM, &action, nullptr);
+}
+
+bool interrupted() { return stop_requested; }
+
+void throw_if_interrupted() {
+  if (interrupted()) throw Interrupted();
+}
+
+std::string format_duration(double seconds) {
+  if (seconds < 10) return fmt::format("{:.1f} s", seconds);
+  if (seconds < 120) return fmt::format("{:.0f} s", seconds);
+  if (seconds < 7200) return fmt::format("{:.0f} min", seconds / 60);
+  if (seconds < 172800) return fmt::format("{:.1f} h", seconds / 3600);
+  return fmt::format("{:.1f} days", seconds / 86400);
+}
+
+Progress::Progress(std::string label, Index total, Index done)
+    : label_(std::move(label)), total_(total), first_(done) {}
+
+Progress::~Progress() { clear_bar(); }
+
+void Progress::update(Index done) {
+  constexpr Index kWidth = 30;
+  const double elapsed = watch_.seconds();
+  if (is_quiet || elapsed < last_drawn_ + 0.2 || done <= first_ || isatty(STDERR_FILENO) == 0) return;
+  last_drawn_ = elapsed;
+  const double left = elapsed * static_cast<double>(total_ - done) / static_cast<double>(done - first_);
+  fmt::print(stderr, "\r{} [{:<{}}] {:3}%  {} left\033[K", label_, std::string(kWidth * done / total_, '#'),
+             kWidth, 100 * done / total_, format_duration(left));
+  bar_is_drawn = true;
+}
+
+}  // namespace varclock

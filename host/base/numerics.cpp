@@ -1,0 +1,67 @@
+#include "host/base/numerics.hpp"
+
+#include <boost/math/distributions/students_t.hpp>
+#include <boost/math/quadrature/gauss.hpp>
+#include <boost/math/special_functions/bessel.hpp>
+#include <boost/math/special_functions/erf.hpp>
+#include <boost/math/special_functions/gamma.hpp>
+#include <boost/math/tools/toms748_solve.hpp>
+#include <cmath>
+#include <numbers>
+
+namespace varclock {
+
+double normal_quantile(double probability) {
+  return std::numbers::sqrt2 * boost::math::erf_inv(2 * probability - 1);
+}
+
+double normal_cdf(double z) { return 0.5 * std::erfc(-z / std::numbers::sqrt2); }
+
+double student_t_quantile(double probability, double freedom) {
+  return boost::math::quantile(boost::math::students_t(freedom), probability);
+}
+
+double chi_squared_quantile(double probability, double freedom) {
+  return 2 * boost::math::gamma_p_inv(freedom / 2, probability);
+}
+
+double scaled_bessel_i(int order, double x) {
+  if (x < 500) return std::exp(-x) * boost::math::cyl_bessel_i(order, x);
+  double sum = 1;  // Hankel's expansion
+  double term = 1;
+  for (int k = 1; k < 8; ++k) {
+    term *= ((2 * k - 1) * (2 * k - 1) - 4 * order * order) / (8 * k * x);
+    sum += term;
+  }
+  return sum / std::sqrt(2 * std::numbers::pi * x);
+}
+
+Quadrature gauss_legendre(double low, double high, int panels) {
+  using Rule = boost::math::quadrature::gauss<double, 8>;
+  const double half = (high - low) / (2 * panels);
+  Quadrature rule;
+  for (int panel = 0; panel < panels; ++panel) {
+    for (std::size_t i = 0; i < Rule::abscissa().size(); ++i) {
+      for (const double side : {-1.0, 1.0}) {
+        rule.nodes.push_back(low + half * (2 * panel + 1 + side * Rule::abscissa()[i]));
+        rule.weights.push_back(half * Rule::weights()[i]);
+      }
+    }
+  }
+  return rule;
+}
+
+double find_root(const std::function<double(double)>& function, double a, double b, double at_a, double at_b,
+                 double tolerance) {
+  if (a > b) {
+    std::swap(a, b);
+    std::swap(at_a, at_b);
+  }
+  boost::uintmax_t iterations = 60;
+  const auto close_enough = [=](double low, double high) { return high - low < tolerance; };
+  const auto [low, high] =
+      boost::math::tools::toms748_solve(function, a, b, at_a, at_b, close_enough, iterations);
+  return (low + high) / 2;
+}
+
+}  // namespace varclock

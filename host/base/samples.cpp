@@ -1,0 +1,108 @@
+#include "host/base/samples.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace varclock {
+namespace {
+
+bool has_nan(std::span<const double> values) {
+  return std::any_of(values.begin(), values.end(), [](double v) { return std::isnan(v); });
+}
+
+// Calls visit(width, gap) for each stretch on which the two empirical distribution functions are constant.
+template <class Visit>
+void compare_steps(std::span<const double> a, std::span<const double> b, Visit visit) {
+  std::size_t i = 0;
+  std::size_t j = 0;
+  const auto next = [&] { return std::min(i < a.size() ? a[i] : HUGE_VAL, j < b.size() ? b[j] : HUGE_VAL); };
+  for (double x = next(); x < HUGE_VAL;) {
+    while (i < a.size() && a[i] <= x) ++i;
+    while (j < b.size() && b[j] <= x) ++j;
+    const double following = next();
+    const double gap = static_cast<double>(i) / static_cast<double>(a.size()) -
+                       static_cast<double>(j) / static_cast<double>(b.size());
+    if (following < HUGE_VAL) visit(following - x, std::abs(gap));
+    x = following;
+  }
+}
+
+}  // namespace
+
+std::vector<double> Samples::column(int j) const {
+  std::vector<double> result(rows());
+  for (Index i = 0; i < rows(); ++i) result[i] = values[i * dims() + j];
+  return result;
+}
+
+Moments moments_of(std::span<const double> values, std::span<const double> weights) {
+  Moments moments{values.empty() ? 0 : values[0]};
+  for (int pass = 0; pass < 2; ++pass) {
+    PowerSums sums;
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      sums = sums + PowerSums::of(values[i] - moments.mean, weights.empty() ? 1 : weights[i]);
+    }
+    moments = moments_about(moments.mean, sums);
+  }
+  return moments;
+}
+
+double ks_distance(std::span<const double> sorted, const std::function<double(double)>& cdf) {
+  // Between the points looked at, both functions rise by about 1/20,000, which bounds the error.
+  const Index n = std::ssize(sorted);
+  double largest = has_nan(sorted) ? NAN : 0;
+  for (Index i = 0; i < n; i += std::max<Index>(1, n / 20'000)) {
+    const double gap = std::abs(cdf(sorted[i]) - (static_cast<double>(i) + 0.5) / static_cast<double>(n)) +
+                       0.5 / static_cast<double>(n);
+    if (std::isnan(gap) || gap > largest) largest = gap;
+  }
+  return largest;
+}
+
+double ks_distance(std::span<const double> a, std::span<const double> b) {
+  if (has_nan(a) || has_nan(b)) return NAN;
+  double largest = 0;
+  compare_steps(a, b, [&](double, double gap) { largest = std::max(largest, gap); });
+  return largest;
+}
+
+double wasserstein_distance(std::span<const double> a, std::span<const double> b) {
+  if (has_nan(a) || has_nan(b)) return NAN;
+  double area = 0;
+  compare_steps(a, b, [&](double width, double gap) { area += width * gap; });
+  return area;
+}
+
+double quantile(std::span<const double> sorted, double probability) {
+  const double position = probability * static_cast<double>(sorted.size() - 1);
+  const auto below = static_cast<std::size_t>(position);
+  return std::lerp(sorted[below], sorted[std::min(below + 1, sorted.size() - 1)],
+                   position - static_cast<double>(below));
+}
+
+Histogram histogram(std::span<const double> values, double low, double high, int bins) {
+  const double width = (high - low) / bins;
+  Histogram result{linear_spaced(low + width / 2, high - width / 2, bins), std::vector<double>(bins)};
+  for (const double value : values) {
+    const double bin = (value - low) / width;
+    if (bin >= 0 && bin < bins)
+      result.density[static_cast<int>(bin)] += 1 / (width * static_cast<double>(values.size()));
+  }
+  return result;
+}
+
+std::vector<double> linear_spaced(double first, double last, int count) {
+  std::vector<double> values(count);
+  for (int i = 0; i < count; ++i) values[i] = std::lerp(first, last, i / std::max(1.0, count - 1.0));
+  return values;
+}
+
+std::vector<double> log_spaced(double first, double last, int count) {
+  std::vector<double> values = linear_spaced(std::log(first), std::log(last), count);
+  for (double& value : values) value = std::exp(value);
+  values.back() = last;
+  values.front() = first;
+  return values;
+}
+
+}  // namespace varclock

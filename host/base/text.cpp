@@ -1,0 +1,143 @@
+#include "host/base/text.hpp"
+
+#include <algorithm>
+#include <cctype>
+#include <charconv>
+#include <cmath>
+#include <cstdlib>
+
+#include "host/base/error.hpp"
+
+namespace varclock {
+namespace {
+
+bool is_digit(char c) { return c >= '0' && c <= '9'; }
+
+std::optional<double> plain_number(std::string_view text) {
+  double value = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
+  if (error == std::errc::invalid_argument || end != text.data() + text.size()) return std::nullopt;
+  if (error == std::errc::result_out_of_range) value = std::strtod(std::string(text).c_str(), nullptr);
+  return std::isfinite(value) ? std::optional(value) : std::nullopt;
+}
+
+// Rewrites the rarer spellings of a number as the plain one.
+std::string respelled(std::string_view text, char decimal_mark) {
+  constexpr std::string_view kMinus = "\u2212";
+  std::string plain(text);
+  for (auto at = plain.find(kMinus); at != std::string::npos; at = plain.find(kMinus, at)) {
+    plain.replace(at, kMinus.size(), "-");
+  }
+  if (plain.size() > 1 && plain[0] == '+' && plain[1] != '-') plain.erase(0, 1);
+  for (char& c : plain) {
+    if (c == 'd' || c == 'D') c = 'e';
+    if (c == '.' || c == ',') c = c == decimal_mark ? '.' : '?';
+  }
+  // Fortran drops the letter before a three-digit exponent: 0.1234-100.
+  const std::size_t n = plain.size();
+  if (n > 6 && (plain[n - 4] == '-' || plain[n - 4] == '+') && is_digit(plain[n - 5]) &&
+      plain.find('.') < n - 5) {
+    plain.insert(n - 4, "e");
+  }
+  return plain;
+}
+
+std::string quoted_with(std::string_view text, char quote, std::string_view escaped_quote) {
+  std::string result(1, quote);
+  for (const char c : text) result += c == quote ? escaped_quote : std::string_view(&c, 1);
+  return result + quote;
+}
+
+}  // namespace
+
+std::string lowercase(std::string_view text) {
+  std::string lower(text);
+  for (char& c : lower) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
+  return lower;
+}
+
+std::string_view trim(std::string_view text) {
+  const auto is_plain = [](unsigned char c) { return c > ' ' && c < 0x80; };
+  if (!text.empty() && is_plain(text.front()) && is_plain(text.back())) return text;
+  for (std::size_t size = 0; size != text.size();) {
+    size = text.size();
+    for (const std::string_view blank : {" ", "\t", "\f", "\x1A", "\u00A0", "\u200B", "\uFEFF"}) {
+      while (text.starts_with(blank)) text.remove_prefix(blank.size());
+      while (text.ends_with(blank)) text.remove_suffix(blank.size());
+    }
+  }
+  return text;
+}
+
+std::vector<std::string> split(std::string_view text, char separator) {
+  std::vector<std::string> parts;
+  while (true) {
+    const std::size_t end = text.find(separator);
+    parts.emplace_back(trim(text.substr(0, end)));
+    if (end == std::string_view::npos) return parts;
+    text.remove_prefix(end + 1);
+  }
+}
+
+std::string join(std::span<const std::string> parts, std::string_view separator) {
+  std::string joined;
+  for (const std::string& part : parts) joined.append(&part == parts.data() ? "" : separator).append(part);
+  return joined;
+}
+
+std::optional<double> to_number(std::string_view text, char decimal_mark) {
+  if (text.empty() || text.size() > 400) return std::nullopt;
+  if (decimal_mark == '.') {
+    if (const auto value = plain_number(text)) return value;
+  }
+  return plain_number(respelled(text, decimal_mark));
+}
+
+double parse_number(std::string_view text, std::string_view what) {
+  if (const auto value = to_number(trim(text))) return *value;
+  throw InputError("{} must be a finite number, not '{}'", what, excerpt(text));
+}
+
+std::vector<double> parse_numbers(std::string_view text, std::string_view what) {
+  std::vector<double> numbers;
+  for (const std::string& part : split(text, ',')) numbers.push_back(parse_number(part, what));
+  return numbers;
+}
+
+Index parse_integer(std::string_view text, std::string_view what, Index low, Index high) {
+  Index value = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
+  bool valid = error == std::errc() && end == text.data() + text.size();
+  if (const auto real = to_number(text); !valid && real && std::abs(*real) < 0x1p53) {  // such as 1e6
+    value = static_cast<Index>(*real);
+    valid = static_cast<double>(value) == *real;
+  }
+  if (valid && value >= low && value <= high) return value;
+  throw InputError("{} must be a whole number from {} to {}, not '{}'", what, low, high, excerpt(text));
+}
+
+std::string excerpt(std::string_view text) {
+  std::size_t length = std::min<std::size_t>(text.size(), 60);
+  while (length > 0 && length < text.size() && (text[length] & 0xC0) == 0x80)
+    --length;  // not within a character
+  std::string shown(text.substr(0, length));
+  std::replace_if(
+      shown.begin(), shown.end(), [](unsigned char c) { return c < ' '; }, ' ');
+  return length < text.size() ? shown + "..." : shown;
+}
+
+std::string csv_cell(std::string_view text) {
+  const bool formula = !text.empty() && std::string_view("=+-@\t\r").find(text[0]) != std::string_view::npos;
+  const std::string cell = (formula ? "'" : "") + std::string(text);
+  return cell.find_first_of(",;#\"\t\r\n") == std::string::npos ? cell : quoted_with(cell, '"', "\"\"");
+}
+
+std::string shell_word(std::string_view text) {
+  const bool plain = !text.empty() && std::all_of(text.begin(), text.end(), [](unsigned char c) {
+    return std::isalnum(c) != 0 ||
+           std::string_view("-_./:,=").find(static_cast<char>(c)) != std::string_view::npos;
+  });
+  return plain ? std::string(text) : quoted_with(text, '\'', "'\\''");
+}
+
+}  // namespace varclock

@@ -1,0 +1,135 @@
+#include "host/formats/line_reader.hpp"
+
+#include <iconv.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cstdint>
+
+#include "host/base/console.hpp"
+#include "host/base/error.hpp"
+#include "host/formats/limits.hpp"
+
+namespace varclock {
+using namespace std::string_view_literals;
+
+class Converter {
+ public:
+  explicit Converter(const char* encoding) : handle_(iconv_open("UTF-8", encoding)) {
+    if (reinterpret_cast<std::intptr_t>(handle_) == -1) {
+      throw std::runtime_error(fmt::format("this system cannot decode {}; save the file as UTF-8", encoding));
+    }
+  }
+  ~Converter() { iconv_close(handle_); }
+  Converter(const Converter&) = delete;
+  Converter& operator=(const Converter&) = delete;
+
+  // Moves what it can from `bytes` to `text`. False at an invalid character; an unfinished one is left.
+  bool convert(std::string& bytes, std::string& text) {
+    char* in = bytes.data();
+    std::size_t in_left = bytes.size();
+    std::size_t out_left = 3 * in_left;
+    text.resize(text.size() + out_left);
+    char* out = text.data() + text.size() - out_left;
+    const bool failed =
+        iconv(handle_, &in, &in_left, &out, &out_left) == static_cast<std::size_t>(-1) && errno != EINVAL;
+    text.resize(text.size() - out_left);
+    bytes.erase(0, bytes.size() - in_left);
+    return !failed;
+  }
+
+ private:
+  iconv_t handle_;
+};
+
+namespace {
+
+// From a byte-order mark, or else from where the zero bytes of the first characters fall.
+const char* wide_encoding(std::string_view start) {
+  if (start.starts_with("\xFF\xFE\0\0"sv)) return "UTF-32LE";
+  if (start.starts_with("\0\0\xFE\xFF"sv)) return "UTF-32BE";
+  if (start.starts_with("\xFF\xFE")) return "UTF-16LE";
+  if (start.starts_with("\xFE\xFF")) return "UTF-16BE";
+  if (start.size() < 4) return nullptr;
+  if (start[0] != 0 && start[1] == 0 && start[2] != 0 && start[3] == 0) return "UTF-16LE";
+  if (start[0] == 0 && start[1] != 0 && start[2] == 0 && start[3] != 0) return "UTF-16BE";
+  return nullptr;
+}
+
+void refuse_known_binary(std::string_view start, const std::string& name) {
+  if (start.starts_with("\x1F\x8B")) throw InputError("{} is compressed; unpack it with gunzip first", name);
+  if (start.starts_with("PK\x03\x04") || start.starts_with("\xD0\xCF\x11\xE0")) {
+    throw InputError("{} is a workbook or an archive (.xlsx, .npz, .zip); save the table as CSV or .npy",
+                     name);
+  }
+}
+
+}  // namespace
+
+LineReader::LineReader(std::istream& stream, std::string name) : stream_(stream), name_(std::move(name)) {}
+LineReader::~LineReader() = default;
+
+bool LineReader::refill() {
+  std::string block(1 << 16, '\0');
+  stream_.read(block.data(), std::ssize(block));
+  block.resize(stream_.gcount());
+  throw_if_interrupted();
+  if (stream_.bad()) throw InputError("cannot read {}", name_);
+  if (!started_) {
+    refuse_known_binary(block, name_);
+    if (const char* encoding = wide_encoding(block)) decoder_ = std::make_unique<Converter>(encoding);
+  }
+  buffer_.erase(0, position_);
+  position_ = 0;
+  const std::size_t old_size = buffer_.size();
+  if (decoder_) {
+    undecoded_ += block;
+    if (!decoder_->convert(undecoded_, buffer_) || (block.empty() && !undecoded_.empty())) {
+      throw InputError("{} starts as UTF-16 or UTF-32 but is damaged or cut; save it again as UTF-8", name_);
+    }
+  } else {
+    buffer_ += block;
+  }
+  if (buffer_.find('\0', old_size) != std::string::npos) {
+    throw InputError("{} holds zero bytes, so it is not text; give CSV, TSV, columns of text or .npy", name_);
+  }
+  if (!started_ && buffer_.starts_with("\uFEFF")) position_ = 3;
+  started_ = true;
+  return !block.empty();
+}
+
+std::optional<std::string_view> LineReader::next() {
+  for (bool more = true;; more = refill()) {
+    if (after_carriage_return_ && position_ < buffer_.size()) {
+      if (buffer_[position_] == '\n') ++position_;
+      after_carriage_return_ = false;
+    }
+    const std::string_view rest = std::string_view(buffer_).substr(position_);
+    const auto* end = std::find_if(rest.begin(), rest.end(), [](char c) { return c == '\n' || c == '\r'; });
+    const Index length = end - rest.begin();
+    if (length > kMaxLineBytes) {
+      throw InputError("{}, line {}: longer than the limit of {} bytes; put each row on a line of its own",
+                       name_, line_number_ + 1, kMaxLineBytes);
+    }
+    if (end == rest.end() && more) continue;
+    if (rest.empty()) return std::nullopt;
+    after_carriage_return_ = end != rest.end() && *end == '\r';
+    position_ = std::min(buffer_.size(), position_ + length + 1);
+    ++line_number_;
+    return rest.substr(0, length);
+  }
+}
+
+std::string as_utf8(std::string_view text) {
+  if (std::all_of(text.begin(), text.end(), [](unsigned char c) { return c < 0x80; }))
+    return std::string(text);
+  std::string result;
+  for (const char* encoding : {"UTF-8", "WINDOWS-1252", "ISO-8859-1"}) {
+    std::string bytes(text);
+    result.clear();
+    if (Converter(encoding).convert(bytes, result) && bytes.empty()) break;
+  }
+  return result;
+}
+
+}  // namespace varclock

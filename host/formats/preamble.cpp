@@ -1,0 +1,155 @@
+#include "host/formats/preamble.hpp"
+
+#include <algorithm>
+
+#include "host/base/console.hpp"
+#include "host/base/error.hpp"
+#include "host/base/text.hpp"
+#include "host/formats/fields.hpp"
+#include "host/formats/line_reader.hpp"
+
+namespace varclock {
+namespace {
+
+struct Row {
+  std::vector<std::string_view> fields;  // without the empty ones at the end
+  Index values = 0;                      // numbers, and what was meant as one
+  Index words = 0;
+  Index cells = 0;  // the fields, with the empty ones at the end
+
+  Index width() const { return std::ssize(fields); }
+};
+
+Row row_of(std::string_view text, Dialect dialect) {
+  Row row;
+  split_fields(text, dialect.delimiter, row.fields);
+  row.cells = row.width();
+  while (!row.fields.empty() && row.fields.back().empty()) row.fields.pop_back();
+  for (const std::string_view field : row.fields) {
+    if (!field.empty()) ++(was_meant_as_number(field, dialect.decimal_mark) ? row.values : row.words);
+  }
+  return row;
+}
+
+template <class Measure>
+Index typical(std::span<const Row> rows, Measure measure) {
+  std::vector<Index> found;
+  for (const Row& row : rows) {
+    if (row.values > 0) found.push_back(measure(row));
+  }
+  std::sort(found.begin(), found.end());
+  return found.empty() ? 0 : found[found.size() / 2];
+}
+
+// pandas names unnamed columns 0, 1, ... after the empty cell of its index.
+bool is_numbered_header(const Row& row) {
+  for (Index c = 1; c < row.width(); ++c) {
+    if (row.fields[c] != std::to_string(c - 1)) return false;
+  }
+  return row.width() > 1 && row.fields[0].empty();
+}
+
+Index first_data_row(std::span<const Row> rows, const TableOptions& options) {
+  if (options.header == false) return 0;
+  if (is_numbered_header(rows[0])) return 1;
+  const Index values = typical(rows, [](const Row& row) { return row.values; });
+  const Index words = typical(rows, [](const Row& row) { return row.words; });
+  Index first = 0;
+  while (first < std::ssize(rows) && !(rows[first].values >= values && rows[first].words <= words)) ++first;
+  // Rows just above with a number in them are data with a fault, unless they read as a sentence.
+  while (first > 0 && rows[first - 1].values > 0 &&
+         rows[first - 1].words <= words + values - rows[first - 1].values)
+    --first;
+  return options.header == true ? std::max<Index>(first, 1) : first;
+}
+
+bool is_units(const Row& row) {
+  return std::all_of(row.fields.begin(), row.fields.end(), [](std::string_view field) {
+    return field.empty() || field.starts_with('(') || field.starts_with('[');
+  });
+}
+
+// The fullest row that fits, and of equals the first without numbers in the run that ends at the data.
+Index row_of_names(std::span<const Row> above, std::span<const Line> lines, Index width, char delimiter) {
+  Index best = -1;
+  Index best_cells = 0;
+  for (Index i = 0; i < std::ssize(above); ++i) {
+    const Row& row = above[i];
+    const bool spaced_title = width == 1 && i + 1 < std::ssize(above) && !is_units(above[i + 1]) &&
+                              lines[i].text.find(' ') != std::string::npos;
+    const bool fits =
+        row.width() >= std::max<Index>(width - 1, 1) && (delimiter != ' ' || row.width() <= width);
+    const Index unnamed_index = row.width() > 1 && row.fields[0].empty() ? 1 : 0;
+    const Index cells = std::min(width, row.words + row.values + unnamed_index);
+    const bool after_gap = i > 0 && lines[i].number > lines[i - 1].number + 1;
+    const bool wins_tie = after_gap || (best >= 0 && above[best].values > row.values);
+    if (!fits || spaced_title || is_units(row) || cells < best_cells + (wins_tie ? 0 : 1)) continue;
+    best = i;
+    best_cells = cells;
+  }
+  return best;
+}
+
+// CRPropa names its columns in its first comment, and NumPy in its last.
+std::vector<Column> columns_from_comments(std::span<const Line> comments, Dialect dialect, Index width,
+                                          Index before) {
+  std::vector<Column> columns(width);
+  for (const Line& line : comments) {
+    if (line.number > before || trim(line.text).starts_with('@')) continue;
+    const Row row = row_of(comment_text(line.text), dialect);
+    if (row.width() != width || row.values > 0 ||
+        (width == 1 && row.fields[0].find(' ') != std::string_view::npos))
+      continue;
+    for (Index c = 0; c < width; ++c) columns[c].name = field_text(row.fields[c]);
+    if (line.text.starts_with("#\t")) break;
+  }
+  return columns;
+}
+
+}  // namespace
+
+Preamble read_preamble(std::span<const Line> lines, std::span<const Line> comments, Dialect dialect,
+                       const TableOptions& options, const std::string& name) {
+  std::vector<Row> rows;
+  for (const Line& line : lines) rows.push_back(row_of(line.text, dialect));
+  const Index width = typical(rows, [](const Row& row) { return row.width(); });
+  if (width == 0) {
+    throw InputError(
+        "{} has no numbers in its first {} lines; check the file, or set --delimiter, --decimal or "
+        "--skip-lines",
+        name, lines.size());
+  }
+  check_table_size(name, 0, width);
+  Preamble preamble{first_data_row(rows, options), {}};
+  const Index names = row_of_names(std::span(rows).first(preamble.lines), lines, width, dialect.delimiter);
+  if (names < 0) {
+    const Index before = lines[std::min(preamble.lines, std::ssize(lines) - 1)].number;
+    preamble.columns = columns_from_comments(comments, dialect, width, options.header == false ? 0 : before);
+  } else {
+    check_table_size(name, 0, rows[names].width());
+    preamble.columns.resize(std::max(width, rows[names].width()));
+  }
+  for (Index i = 0; i < preamble.lines; ++i) {
+    // R leaves out the heading of its row names.
+    const bool short_by_one = rows[i].width() == width - 1 &&
+                              rows[i].cells != typical(rows, [](const Row& row) { return row.cells; });
+    const Index shift = i == names && short_by_one ? 1 : 0;
+    for (Index c = 0; c < std::min(rows[i].width(), std::ssize(preamble.columns)); ++c) {
+      Column& column = preamble.columns[c + shift];
+      (i == names ? column.name : column.aliases.emplace_back()) = field_text(rows[i].fields[c]);
+    }
+    if (shift == 1 && preamble.lines < std::ssize(rows) && rows[preamble.lines].width() > 0 &&
+        rows[preamble.lines].fields[0].find(dialect.decimal_mark) != std::string_view::npos) {
+      throw InputError(
+          "{}, line {}: {} names stand over {} columns; name every column, or pass --skip-lines {}", name,
+          lines[i].number, width - 1, width, lines[i].number);
+    }
+    if (i != names) {
+      note(fmt::format("{}, line {}: read as a title or units, not as data: {}", name, lines[i].number,
+                       excerpt(as_utf8(lines[i].text))));
+    }
+  }
+  return preamble;
+}
+
+}  // namespace varclock

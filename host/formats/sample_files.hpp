@@ -1,0 +1,59 @@
+// Samples of 1 to 16 coordinates, from a file and to one.
+#pragma once
+
+#include <memory>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "host/base/samples.hpp"
+#include "host/formats/table.hpp"
+
+namespace varclock {
+
+// Without `columns`, every numeric column but a row index is a coordinate.
+Samples read_samples(const fs::path& path, std::span<const std::string> columns = {},
+                     const TableOptions& options = {});
+// For a model with the coordinates `expected`. A file that names them all may hold others too, in any order.
+Samples read_samples_for(std::span<const std::string> expected, const fs::path& path,
+                         std::span<const std::string> columns = {}, const TableOptions& options = {});
+
+struct RowChoice {
+  std::vector<std::string> columns = {};
+  std::vector<std::string> expected = {};  // as in read_samples_for
+  std::string groups = {};                 // the column that names each row's track or run
+  // What the rows should have in a `time` column, such as `sample` writes for several times.
+  std::optional<double> time = {};
+  bool may_leave_out = true;  // the rows of other times
+};
+
+Samples read_rows(const fs::path& path, const RowChoice& choice, const TableOptions& options = {});
+
+// Writes .npy or .csv, by the extension. Chunks of different times may come in turn.
+class SampleWriter {
+ public:
+  // With more than one time, .npy gains a first axis and .csv a first column.
+  SampleWriter(const fs::path& path, std::vector<std::string> columns, Index rows,
+               std::vector<double> times = {});
+  // A .npy of shape (N,).
+  static void write_values(const fs::path& path, const std::string& name, std::span<const double> values);
+
+  void write(Index time, Index first_row, std::span<const double> values);
+  void commit();
+
+ private:
+  void write_csv();
+
+  AtomicFile file_;
+  std::unique_ptr<AtomicFile> spool_;  // the numbers, until a CSV can be written in order
+  std::vector<std::string> columns_;
+  Index rows_;
+  std::vector<double> times_;
+  Index header_size_ = 0;
+};
+
+void write_samples(const fs::path& path, const Samples& samples);
+// Fails now, not after the work, if the name or the place will not do.
+void check_sample_output(const fs::path& path);
+
+}  // namespace varclock

@@ -1,0 +1,98 @@
+#include <algorithm>
+#include <array>
+#include <charconv>
+
+#include "host/base/console.hpp"
+#include "host/base/error.hpp"
+#include "host/base/text.hpp"
+#include "host/formats/npy.hpp"
+#include "host/formats/sample_files.hpp"
+
+namespace varclock {
+namespace {
+
+// A device, such as /dev/stdout, gets CSV.
+bool wants_csv(const fs::path& path) {
+  const std::string extension = lowercase_extension(path);
+  if (extension == ".npy") return false;
+  if (extension == ".csv" || path.string().starts_with("/dev/") || is_stream(path)) return true;
+  throw InputError("cannot tell the format of {}; end its name with .npy or .csv", path.string());
+}
+
+// The shortest text that reads back as the same double.
+void append_number(std::string& text, double value, char after) {
+  std::array<char, 32> digits{};
+  text.append(digits.data(), std::to_chars(digits.data(), digits.data() + digits.size(), value).ptr)
+      .push_back(after);
+}
+
+}  // namespace
+
+void check_sample_output(const fs::path& path) {
+  wants_csv(path);
+  check_writable(path);
+}
+
+SampleWriter::SampleWriter(const fs::path& path, std::vector<std::string> columns, Index rows,
+                           std::vector<double> times)
+    : file_(path), columns_(std::move(columns)), rows_(rows), times_(std::move(times)) {
+  if (times_.size() < 2) times_.clear();
+  if (wants_csv(path)) {
+    spool_ = std::make_unique<AtomicFile>(path);
+    return;
+  }
+  std::vector<Index> shape{rows_, std::ssize(columns_)};
+  if (!times_.empty()) shape.insert(shape.begin(), std::ssize(times_));
+  const std::string header = npy_header(shape);
+  file_.append(header);
+  header_size_ = std::ssize(header);
+}
+
+void SampleWriter::write(Index time, Index first_row, std::span<const double> values) {
+  const Index offset = (time * rows_ + first_row) * std::ssize(columns_) * Index{sizeof(double)};
+  (spool_ ? *spool_ : file_).write_at(header_size_ + offset, bytes_of(values));
+}
+
+void SampleWriter::write_csv() {
+  constexpr Index kBlockRows = 1 << 14;
+  const Index dims = std::ssize(columns_);
+  std::vector<std::string> cells;
+  if (!times_.empty()) cells.emplace_back("time");
+  for (const std::string& column : columns_) cells.push_back(csv_cell(column));
+  file_.append(join(cells, ",") + "\n");
+  const Index total = rows_ * std::max<Index>(1, std::ssize(times_));
+  for (Index first = 0; first < total; first += kBlockRows) {
+    throw_if_interrupted();
+    std::vector<double> values(std::min(kBlockRows, total - first) * dims);
+    spool_->read_at(first * dims * Index{sizeof(double)},
+                    {reinterpret_cast<char*>(values.data()), values.size() * sizeof(double)});
+    std::string text;
+    for (Index i = 0; i < std::ssize(values); ++i) {
+      if (i % dims == 0 && !times_.empty()) append_number(text, times_[(first + i / dims) / rows_], ',');
+      append_number(text, values[i], i % dims == dims - 1 ? '\n' : ',');
+    }
+    file_.append(text);
+  }
+}
+
+void SampleWriter::commit() {
+  if (spool_) write_csv();
+  file_.commit();
+}
+
+void SampleWriter::write_values(const fs::path& path, const std::string& name,
+                                std::span<const double> values) {
+  if (wants_csv(path)) return write_samples(path, {{name}, {values.begin(), values.end()}});
+  AtomicFile file(path);
+  file.append(npy_header(std::array{std::ssize(values)}));
+  file.append(bytes_of(values));
+  file.commit();
+}
+
+void write_samples(const fs::path& path, const Samples& samples) {
+  SampleWriter writer(path, samples.columns, samples.rows());
+  writer.write(0, 0, samples.values);
+  writer.commit();
+}
+
+}  // namespace varclock

@@ -1,0 +1,21 @@
+// The public interface of the library: what these headers declare.
+#pragma once
+
+#include "host/analysis/inference.hpp"
+#include "host/analysis/validation.hpp"
+#include "host/base/console.hpp"
+#include "host/base/error.hpp"
+#include "host/base/version.hpp"
+#include "host/formats/sample_files.hpp"
+#include "host/plasma/detector_image.hpp"
+#include "host/plasma/field_file.hpp"
+#include "host/plasma/synthetic_field.hpp"
+#include "host/surrogate/density.hpp"
+#include "host/surrogate/draws.hpp"
+#include "host/surrogate/model_figures.hpp"
+#include "host/surrogate/model_file.hpp"
+#include "host/surrogate/open_backend.hpp"
+#include "host/surrogate/self_check.hpp"
+#include "host/surrogate/training.hpp"
+#include "host/tracks/track_set.hpp"
+#include "host/transport/law_file.hpp"

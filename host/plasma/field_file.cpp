@@ -1,0 +1,123 @@
+#include "host/plasma/field_file.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/base/error.hpp"
+#include "host/base/text.hpp"
+#include "host/formats/safetensors.hpp"
+
+namespace varclock {
+namespace {
+
+constexpr Index kCellBytes = 3 * sizeof(float);
+constexpr const char* kFieldFormat = "varclock-field-1";
+
+std::array<int, 3> three_sizes(const std::vector<int>& grid) {
+  if (grid.size() != 1 && grid.size() != 3) throw InputError("--grid takes one size, or three: NX,NY,NZ");
+  return {grid[0], grid[grid.size() / 2], grid.back()};
+}
+
+MagneticField read_raw_grid(std::istream& stream, const fs::path& path, const std::vector<int>& grid) {
+  const auto bytes = static_cast<Index>(fs::file_size(path));
+  const int side =
+      std::max(1, static_cast<int>(std::lround(std::cbrt(static_cast<double>(bytes) / kCellBytes))));
+  const std::array<int, 3> sizes = three_sizes(grid.empty() ? std::vector{side} : grid);
+  const Index needed = kCellBytes * sizes[0] * sizes[1] * sizes[2];
+  if (bytes != needed) {
+    throw InputError(
+        "{} has {} bytes, but a grid of {} x {} x {} float32 vectors has {}; give its sizes with --grid "
+        "NX,NY,NZ",
+        path.string(), bytes, sizes[0], sizes[1], sizes[2], needed);
+  }
+  MagneticField field{MagneticField::centred_grid(sizes, 1),
+                      field_storage(path, {sizes[0], sizes[1], sizes[2]})};
+  if (!stream.read(reinterpret_cast<char*>(field.values.data()), bytes))
+    throw InputError("{} could not be read to its end", path.string());
+  return field;
+}
+
+MagneticField read_own_field(std::istream& stream, const fs::path& path) {
+  SafetensorsFile file(stream, path.string());
+  Metadata metadata = file.metadata();
+  if (metadata["format"] != kFieldFormat)
+    throw InputError("{} is not a field; make one with `varclock field`", path.string());
+  const auto size = [&](const char* key) {
+    return static_cast<int>(parse_integer(metadata[key], path.string() + ": the grid", 1, kMaxFieldSide));
+  };
+  const std::array sizes{size("nx"), size("ny"), size("nz")};
+  const double box = parse_number(metadata["box"], path.string() + ": the box");
+  if (!(box >= 1e-30 && box <= 1e30)) throw InputError("{}: the box has no valid size", path.string());
+  return {MagneticField::centred_grid(sizes, box), file.read("B", {sizes[0], sizes[1], sizes[2], 3}), 1,
+          metadata["origin"] == "synthetic", to_number(metadata["correlation_ratio"])};
+}
+
+}  // namespace
+
+std::vector<float> field_storage(const fs::path& path, std::array<Index, 3> sizes) {
+  if (std::ranges::min(sizes) < 1 || std::ranges::max(sizes) > kMaxFieldSide)
+    throw InputError("{}: a field needs 1 to {} cells on each side", path.string(), kMaxFieldSide);
+  const Index cells = sizes[0] * sizes[1] * sizes[2];
+  const Index memory = Index{sysconf(_SC_PHYS_PAGES)} * sysconf(_SC_PAGESIZE);
+  if (cells * kCellBytes > memory) {
+    throw InputError("{} needs {} MiB and this machine has {}; take a smaller cutout", path.string(),
+                     cells * kCellBytes >> 20, memory >> 20);
+  }
+  return std::vector<float>(3 * cells);
+}
+
+MagneticField read_field(const fs::path& path, const FieldFileOptions& options) {
+  return read_measured_field(path, options).field;
+}
+
+MeasuredField read_measured_field(const fs::path& path, const FieldFileOptions& options) {
+  std::ifstream stream = open_input(path);
+  std::string start(10, '\0');
+  stream.read(start.data(), std::ssize(start));
+  stream.clear();
+  stream.seekg(0);
+  if (start.starts_with("\x93NUMPY") || start.starts_with("CDF"))
+    throw InputError("{} is NumPy or classic NetCDF; save it as a raw float32 grid, or as HDF5",
+                     path.string());
+  const bool own = start.ends_with(std::string_view("\0\0\0\0{\"", 6)) && lowercase_extension(path) != ".raw";
+  if (!own && !options.box)
+    throw InputError("{} does not hold the size of its box; give it, as in --box 461um", path.string());
+  MagneticField field = own                            ? read_own_field(stream, path)
+                        : start.starts_with("\x89HDF") ? read_jhtdb_cutout(path)
+                                                       : read_raw_grid(stream, path, options.grid);
+  const std::array sizes{field.grid[0].size, field.grid[1].size, field.grid[2].size};
+  if (!options.grid.empty() && three_sizes(options.grid) != sizes) {
+    throw InputError("{} has a grid of {} x {} x {}, not {}; leave out --grid", path.string(), sizes[0],
+                     sizes[1], sizes[2], options.grid[0]);
+  }
+  if (options.box) field.set_box(*options.box);
+  field.tesla = options.tesla;
+  const FieldStrength strength = field.strength();
+  if (!std::isfinite(strength.rms))
+    throw InputError(
+        "{} holds values that are not finite; check that it is float32 in this machine's byte order",
+        path.string());
+  return {std::move(field), strength};
+}
+
+void write_field(const fs::path& path, const MagneticField& field) {
+  if (field.tesla != 1 || field.grid[2].stride != 3)
+    throw std::invalid_argument("only a field in tesla, with z varying fastest, can be written");
+  if (lowercase_extension(path) == ".raw") return write_file(path, bytes_of<float>(field.values));
+  const auto& [x, y, z] = field.grid;
+  const TensorView tensor{"B", {x.size, y.size, z.size, 3}, field.values};
+  write_safetensors(
+      path, {&tensor, 1},
+      {{"format", kFieldFormat},
+       {"origin", field.synthetic ? "synthetic" : "file"},
+       {"unit", "tesla"},
+       {"nx", std::to_string(x.size)},
+       {"ny", std::to_string(y.size)},
+       {"nz", std::to_string(z.size)},
+       {"box", fmt::format("{}", field.side(0))},
+       {"correlation_ratio", field.correlation_ratio ? fmt::format("{}", *field.correlation_ratio) : ""}});
+}
+
+}  // namespace varclock

@@ -1,0 +1,4 @@
+// A released name.
+#pragma once
+
+#include "host/released/forwards.hpp"

@@ -1,0 +1,32 @@
+// Observed rows carried along the probability-flow ODE: their likelihood, and their images at another time.
+// Rows and times are in the user's units.
+#pragma once
+
+#include "host/surrogate/model_flow.hpp"
+
+namespace varclock {
+
+// Above this many coordinates, Hutchinson's estimate with this many probes is the cheaper default.
+inline constexpr int kDefaultProbes = 4;
+
+math::Probes default_probes(int dims);
+// Given rows need finer steps than sampling does, since each row's error shows.
+FlowOptions with_row_steps(const Model& model, FlowOptions options);
+
+// ln p(x, t) = ln p1(x1) + ln |det dx1/dx|, in nats, with p1 the exact convolution.
+std::vector<double> log_likelihood(const Model& model, Backend& backend, double time,
+                                   std::span<const double> rows, const FlowOptions& options = {},
+                                   std::optional<math::Probes> probes = {});
+
+// Keeps the order of the rows. It maps distributions onto each other; it does not retrace particles.
+std::vector<double> transport(const Model& model, Backend& backend, double from, double to,
+                              std::span<const double> rows, const FlowOptions& options = {});
+
+// Rows that lie where the network was not trained, so that their results are extrapolated.
+Index count_outside(const Model& model, double time, std::span<const double> rows, double k0);
+void warn_of_outside(const Model& model, double time, std::span<const double> rows, double k0);
+
+// Refuses a model whose marginals have atoms or do not factor as the terminal density needs.
+void require_density(const Problem& problem);
+
+}  // namespace varclock

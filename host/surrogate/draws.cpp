@@ -1,0 +1,78 @@
+#include "host/surrogate/draws.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/surrogate/quadrature.hpp"
+
+namespace varclock {
+void stream_samples(const Model& model, Backend& backend, std::span<const double> times, Index count,
+                    const FlowOptions& options, const SampleSink& sink) {
+  flow_from_end(model, backend, times, options).carry_draws(count, [&](int time, Index first, Flow& flow) {
+    sink(time, first, model.problem.entrance().frame().to_user(flow.positions()));
+  });
+}
+
+std::vector<Samples> sample(const Model& model, Backend& backend, std::span<const double> times, Index count,
+                            const FlowOptions& options) {
+  std::vector<Samples> samples(times.size(), {model.problem.entrance().columns(), {}});
+  stream_samples(model, backend, times, count, options, [&](int time, Index, std::span<const double> rows) {
+    samples[time].values.insert(samples[time].values.end(), rows.begin(), rows.end());
+  });
+  return samples;
+}
+
+Samples exact_draws(const Model& model, Backend& backend, double time, Index count,
+                    const FlowOptions& options) {
+  const Entrance& entrance = model.problem.entrance();
+  const double k0 = entrance.resolve_k0(options.k0);
+  // Not held at the noise floor, as the network's levels are.
+  const double variance = std::max(model.problem.clock().variance(time), 1e-12 * entrance.axis_variance(0));
+  Level level = model.level(variance, k0);
+  level.variance = static_cast<float>(variance);
+  model.problem.propagator().describe(variance, entrance.pooled_moments(k0), level);
+  const auto flow = flow_of(model, backend);
+  flow->set_path({{}, {}, 0, {}, {}, options.seed});
+  flow->draw(level, 0, count);
+  return {entrance.columns(), entrance.frame().to_user(flow->positions())};
+}
+
+MomentTable direct_moments(const Model& model, Backend& backend, std::span<const double> times, Index count,
+                           const FlowOptions& options) {
+  MomentTable table(times.size());
+  for (std::size_t t = 0; t < times.size(); ++t) {
+    const Samples drawn = exact_draws(model, backend, times[t], count, options);
+    for (int j = 0; j < drawn.dims(); ++j) table[t].push_back(moments_of(drawn.column(j)));
+  }
+  return table;
+}
+
+MomentTable sampled_moments(const Model& model, Backend& backend, std::span<const double> times, Index count,
+                            const FlowOptions& options) {
+  const Frame& frame = model.problem.entrance().frame();
+  std::vector<std::vector<PowerSums>> sums(times.size(), std::vector<PowerSums>(frame.dims()));
+  flow_from_end(model, backend, times, options).carry_draws(count, [&](int time, Index, Flow& flow) {
+    for (int j = 0; j < frame.dims(); ++j)
+      sums[time][j] = sums[time][j] + flow.power_sums(frame.direction_of(j));
+  });
+  MomentTable table(times.size());
+  for (std::size_t time = 0; time < times.size(); ++time) {
+    for (int j = 0; j < frame.dims(); ++j) {
+      const Moments m = moments_about(0, sums[time][j]);  // the frame has taken the mean out already
+      table[time].push_back(frame.to_user(j, m));
+    }
+  }
+  return table;
+}
+
+MomentTable quadrature_moments(const Model& model, Backend& backend, std::span<const double> times,
+                               const FlowOptions& options) {
+  const Frame& frame = model.problem.entrance().frame();
+  const CarriedGrid grid = carry_grid(model, backend, times, options);
+  MomentTable table;
+  for (const std::vector<double>& nodes : grid.nodes)
+    table.push_back({frame.to_user(0, moments_of(nodes, grid.weights))});
+  return table;
+}
+
+}  // namespace varclock

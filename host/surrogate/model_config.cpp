@@ -1,0 +1,153 @@
+#include "host/surrogate/model_config.hpp"
+
+#include "host/formats/json.hpp"
+#include "host/formats/limits.hpp"
+
+namespace varclock {
+namespace {
+
+using nlohmann::json;
+
+json config_of(const Model& model) {
+  const Entrance& entrance = model.problem.entrance();
+  const Clock& clock = model.problem.clock();
+  const LawSpec law = clock.law->spec();
+  const PropagatorSpec& propagator = model.problem.propagator_spec();
+  const TrainingSettings& s = model.settings;
+  json config{
+      {"entrance",
+       {{"columns", entrance.columns()},
+        {"rows", entrance.rows()},
+        {"origin", entrance.frame().origin},
+        {"axes", entrance.frame().axes},
+        {"scale", entrance.frame().scale},
+        {"k0", entrance.k0_set().values},
+        {"k0_continuous", entrance.k0_set().continuous},
+        {"variance", entrance.is_student_t() ? entrance.axis_variance(0) : 0.0}}},
+      {"law",
+       {{"name", law.name},
+        {"parameter", law.parameter ? json(*law.parameter) : json()},
+        {"taus", law.taus},
+        {"variances", law.variances},
+        {"start", clock.start},
+        {"end", clock.end},
+        {"added_variance", clock.added_variance}}},
+      {"kernel", {{"name", propagator.name}, {"taus", propagator.taus}, {"kurtoses", propagator.kurtoses}}},
+      {"network", {{"width", s.net.width}, {"blocks", s.net.blocks}}},
+      {"training",
+       {{"recipe", s.recipe == Recipe::kFast ? "fast" : "paper"},
+        {"seed", s.seed},
+        {"steps", s.steps},
+        {"levels", s.batch.levels},
+        {"draws", s.batch.draws},
+        {"knots", s.batch.knots},
+        {"dense", s.batch.knots == 0},
+        {"learning_rate", s.learning_rate},
+        {"tail_power", s.tail_power},
+        {"noise_floor", s.noise_floor},
+        {"level_centre", s.level_centre},
+        {"level_spread", s.level_spread}}}};
+  if (!entrance.groups().empty()) config["entrance"]["grouped"] = true;
+  for (const std::vector<Component>& axis : s.clusters) {
+    json& listed = config["training"]["clusters"].emplace_back(json::array());
+    for (const Component& c : axis) listed.push_back({c.weight, c.mean, c.variance});
+  }
+  return config;
+}
+
+Entrance entrance_from(const json& in, const TensorReader& read) {
+  auto columns = in.at("columns").get<std::vector<std::string>>();
+  Frame frame{in.at("origin"), in.at("axes"), in.at("scale")};
+  const Index rows = json_integer(in.at("rows"), 0, kMaxRows);
+  const Index dims = std::ssize(columns);
+  if (dims < 1 || dims > (rows > 0 ? kMaxDims : 1) || frame.dims() != dims ||
+      std::ssize(frame.axes) != dims * dims || !(frame.scale > 0)) {
+    throw InputError("the entrance's coordinates are inconsistent");
+  }
+  std::vector<std::uint64_t> groups;
+  if (in.value("grouped", false)) {
+    for (const float number : read("entrance_groups", {rows})) {
+      if (!(number >= 0 && number < static_cast<float>(rows)))
+        throw InputError("a group's number is out of range");
+      groups.push_back(static_cast<std::uint64_t>(number));
+    }
+  }
+  return {std::move(columns),
+          std::move(frame),
+          {in.at("k0"), in.at("k0_continuous")},
+          in.at("variance"),
+          rows > 0 ? read("entrance", {rows, dims}) : std::vector<float>(),
+          std::move(groups)};
+}
+
+Clock clock_from(const json& in) {
+  LawSpec law{in.at("name"), {}, in.at("taus"), in.at("variances")};
+  if (!in.at("parameter").is_null()) law.parameter = in.at("parameter").get<double>();
+  return {make_law(law), in.at("start"), in.at("end"), in.at("added_variance")};
+}
+
+TrainingSettings settings_from(const json& in, const json& network, int dims) {
+  const auto count = [](const json& value) {
+    return static_cast<int>(json_integer(value, 0, 1'000'000'000));
+  };
+  const bool fast = in.at("recipe") == "fast";
+  if (!fast && in.at("recipe") != "paper") throw InputError("the recipe is unknown");
+  if (!in.at("seed").is_number_unsigned()) throw InputError("the seed is not a whole number");
+  TrainingSettings settings{
+      .recipe = fast ? Recipe::kFast : Recipe::kPaper,
+      .net = {dims, count(network.at("width")), count(network.at("blocks"))},
+      .seed = in.at("seed"),
+      .steps = count(in.at("steps")),
+      .batch = {count(in.at("levels")), count(in.at("draws")), count(in.at("knots")), fast},
+      .learning_rate = in.at("learning_rate"),
+      .tail_power = in.at("tail_power"),
+      .noise_floor = in.at("noise_floor"),
+      .level_centre = in.at("level_centre"),
+      .level_spread = in.at("level_spread")};
+  for (const json& axis : in.value("clusters", json::array())) {
+    std::vector<Component>& clusters = settings.clusters.emplace_back();
+    for (const json& c : axis) clusters.push_back({c.at(0), c.at(1), c.at(2)});
+  }
+  check_settings(settings);
+  return settings;
+}
+
+}  // namespace
+
+std::string model_config(const Model& model) { return json_text(config_of(model)); }
+
+Model parse_model_config(const std::string& text, const TensorReader& read) {
+  try {
+    const json config = parse_json(text);
+    const json& propagator = config.at("kernel");
+    Problem problem(entrance_from(config.at("entrance"), read), clock_from(config.at("law")),
+                    {propagator.at("name"), propagator.at("taus"), propagator.at("kurtoses")});
+    const TrainingSettings settings =
+        settings_from(config.at("training"), config.at("network"), problem.entrance().dims());
+    return {std::move(problem), settings, {}};
+  } catch (const json::exception& error) {
+    throw InputError("the configuration cannot be read: {}", excerpt(error.what()));
+  }
+}
+
+std::string resume_conflicts(const Model& saved, const Model& wanted) {
+  const json before = config_of(saved);
+  json now = config_of(wanted);
+  std::vector<std::string> conflicts;
+  for (const auto& [section, settings] : before.items()) {
+    for (const auto& [key, value] : settings.items()) {
+      // Training adds knots, and the clusters follow from the samples.
+      if (key == "steps" || key == "knots" || key == "clusters" || value == now[section][key]) continue;
+      conflicts.push_back(fmt::format("{} {} ({}, now {})", section, key, excerpt(json_text(value)),
+                                      excerpt(json_text(now[section][key]))));
+    }
+  }
+  const Entrance& entrance = saved.problem.entrance();
+  if (entrance.samples() != wanted.problem.entrance().samples())
+    conflicts.emplace_back("the entrance samples");
+  if (entrance.groups() != wanted.problem.entrance().groups())
+    conflicts.emplace_back("the entrance's groups");
+  return join(conflicts);
+}
+
+}  // namespace varclock

@@ -1,0 +1,20 @@
+// Saving and opening models. docs/files.md describes the format.
+#pragma once
+
+#include <istream>
+
+#include "host/formats/files.hpp"
+#include "host/surrogate/model.hpp"
+
+namespace varclock {
+
+// The newest that this release reads.
+inline constexpr int kModelFormatVersion = 2;
+// The oldest version that can hold this model, which is the one that it is saved in.
+int format_version_of(const Model& model);
+
+void save_model(const Model& model, const fs::path& path);
+Model load_model(const fs::path& path);
+Model load_model(std::istream& stream, const std::string& name);
+
+}  // namespace varclock

@@ -1,0 +1,128 @@
+#include "host/surrogate/training.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include <cmath>
+#include <numbers>
+
+#include "host/base/console.hpp"
+#include "host/base/numerics.hpp"
+#include "host/surrogate/knot_table.hpp"
+#include "host/surrogate/self_check.hpp"
+#include "nn/optimiser.hpp"
+
+namespace varclock {
+namespace {
+
+constexpr int kTableLevels = 4096;
+// Knots are added only at these steps, so that a resumed run adds them at the same ones.
+constexpr Index kKnotCheckInterval = 250;
+constexpr int kMostAddedKnots = 192;
+constexpr double kKnotTolerance = 0.01;
+
+// The added variance at the quantile u of the recipe's distribution of levels.
+double training_variance(const Model& model, double u) {
+  const TrainingSettings& settings = model.settings;
+  if (settings.recipe == Recipe::kPaper) return model.problem.clock().law->variance(u);
+  if (settings.level_spread > 0) {
+    return std::min(1.0, std::exp(2 * (settings.level_centre + settings.level_spread * normal_quantile(u))));
+  }
+  const double least = settings.noise_floor + model.smoothness();
+  return settings.noise_floor + least * std::expm1(u * std::log1p((1 - settings.noise_floor) / least));
+}
+
+double training_k0(const Model& model, int entry) {
+  const KurtosisSet& set = model.problem.entrance().k0_set();
+  if (set.values.empty()) return 0;
+  if (model.settings.recipe == Recipe::kPaper && !set.continuous)
+    return set.values[entry % set.values.size()];
+  // The whole range, so that a list interpolates. The cosine gives more to the ends, where a fit is weakest.
+  const double u = 0.5 - 0.5 * std::cos(std::numbers::pi * std::fmod(entry * std::numbers::phi, 1.0));
+  return set.values.front() * std::pow(set.values.back() / set.values.front(), u);
+}
+
+bool needs_more_knots(const Model& model, Backend& backend) {
+  const int knots = model.settings.batch.knots;
+  if (knots == 0 || 2 * knots > kMostAddedKnots) return false;
+  constexpr int kProbedLevels = 16;
+  std::vector<Level> levels;
+  levels.reserve(kProbedLevels);
+  for (int i = 0; i < kProbedLevels; ++i) {
+    levels.push_back(model.level(training_variance(model, (i + 0.5) / kProbedLevels), training_k0(model, i)));
+  }
+  const auto flow = backend.flow({model.settings.net, model.head(), model.state.ema, {}});
+  return interpolation_error(*flow, model, levels, knots).typical > kKnotTolerance;
+}
+
+}  // namespace
+
+TrainingPlan training_plan(const Model& model) {
+  const TrainingSettings& settings = model.settings;
+  const Entrance& entrance = model.problem.entrance();
+  OptimiserSettings optimiser =
+      settings.recipe == Recipe::kFast ? annealed_optimiser(0, settings.steps) : paper_optimiser();
+  optimiser.learning_rate = settings.learning_rate;
+  std::vector<Level> levels;
+  levels.reserve(kTableLevels);
+  for (int i = 0; i < kTableLevels; ++i) {
+    levels.push_back(model.level(training_variance(model, (i + 0.5) / kTableLevels), training_k0(model, i)));
+  }
+  return {settings.net,        model.head(),      {entrance.dims(), entrance.rows(), settings.seed},
+          entrance.samples(),  std::move(levels), settings.batch,
+          settings.tail_power, optimiser};
+}
+
+void train(Model& model, Backend& backend, const Checkpoints& checkpoints, std::optional<Index> stop_at) {
+  const Index last = std::min(model.settings.steps, stop_at.value_or(model.settings.steps));
+  auto training = backend.training(training_plan(model), model.state);
+  Progress progress("training", last, model.state.step);
+  Stopwatch since_checkpoint;
+  Index burst = 1;  // steps between two looks at the device: about a fifth of a second's worth
+  for (Index step = model.state.step; step < last;) {
+    const Index count = std::min({burst, last - step, kKnotCheckInterval - step % kKnotCheckInterval});
+    const Stopwatch watch;
+    training->run(count);
+    const TrainingStatus status = training->status();
+    if (status.step != step + count) {
+      throw std::runtime_error(fmt::format(
+          "the loss or its gradient is not finite at step {}, so training stopped; the last good checkpoint, "
+          "if any, is kept. Try a lower --learning-rate or a higher --noise-floor",
+          status.step + 1));
+    }
+    step = status.step;
+    if (watch.seconds() < 0.1) burst = std::min(2 * burst, kKnotCheckInterval);
+    progress.update(step);
+
+    const bool stopping = interrupted();
+    const bool check_knots = step % kKnotCheckInterval == 0 && step < model.settings.steps;
+    const bool save =
+        checkpoints.save && (step == last || stopping || since_checkpoint.seconds() >= checkpoints.seconds);
+    if (check_knots || save || step == last) model.state = training->state();
+    if (check_knots && needs_more_knots(model, backend)) {
+      model.settings.batch.knots *= 2;
+      training.reset();
+      training = backend.training(training_plan(model), model.state);
+    }
+    if (save) {
+      checkpoints.save(model);
+      since_checkpoint = {};
+    }
+    if (stopping && step < last) {
+      throw Interrupted(
+          save
+              ? fmt::format("interrupted; step {} of {} is saved, and --resume continues from it", step, last)
+              : "interrupted");
+    }
+  }
+}
+
+Model trained_model(Problem problem, const TrainingOptions& options, Backend& backend) {
+  Model model = make_model(std::move(problem), options);
+  train(model, backend);
+  if (const auto fault = check_training(model, backend)) warn(*fault);
+  return model;
+}
+
+}  // namespace varclock

@@ -1,0 +1,49 @@
+// Particle tracks, from the exports of TrackMate, MOSAIC, trackpy and others, and their displacements.
+#pragma once
+
+#include <array>
+
+#include "host/base/samples.hpp"
+#include "host/formats/table.hpp"
+
+namespace varclock {
+
+// By name or number. What is left empty is recognised by its name.
+struct TrackColumns {
+  std::string track, frame;
+  std::vector<std::string> position;
+};
+
+class Tracks {
+ public:
+  // Warns of each kind of row that it cannot use.
+  Tracks(const fs::path& path, const TrackColumns& columns, const TableOptions& options,
+         double pixel_size = 1);
+
+  // Between spots of one track exactly `lag` frames apart, in the coordinates that move. Each track is a
+  // group.
+  Samples displacements(Index lag) const;
+  Index track_count() const;
+
+  // Undoes the jumps across a periodic box, in the positions' unit. One side serves all axes; 0 leaves an
+  // axis alone.
+  void unwrap(std::span<const double> sides);
+  // For each coordinate that moves, the distance between its extremes.
+  std::vector<double> extents() const;
+
+ private:
+  struct Spot {
+    double track, frame;
+    std::array<double, 3> position;
+  };
+
+  void drop_repeated_frames(const std::string& name);
+  void find_moving_axes(const std::string& name);
+
+  std::vector<Spot> spots_;  // by track, then frame
+  std::vector<int> moving_;
+  int axes_ = 0;
+  std::vector<std::string> names_;
+};
+
+}  // namespace varclock

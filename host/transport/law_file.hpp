@@ -1,0 +1,31 @@
+// Variance laws from the text of --law, and measured ones from their files.
+#pragma once
+
+#include <string>
+
+#include "host/formats/table.hpp"
+#include "host/transport/propagator.hpp"
+
+namespace varclock {
+
+struct LawFileOptions {
+  std::vector<std::string> columns = {};  // of time and variance; the first two if empty
+  bool transposed = false;
+  double summed_over = 1;          // coordinates that an MSD is the sum of
+  std::string times_file = {};     // holds the times, if the law's file holds only the values
+  double time_unit = 1;            // multiplies the times
+  bool running_diffusion = false;  // the values are kappa, and the variance is 2 kappa t
+  TableOptions table = {};
+};
+
+Clock read_law_table(const fs::path& path, const LawFileOptions& options = {});
+
+// Time in the first column, and the marginal's excess kurtosis in the column of that name or the second of
+// two.
+PropagatorSpec read_kurtosis_table(const fs::path& path, const Clock& clock,
+                                   const LawFileOptions& options = {});
+
+// telegraph:TC, linear, power:ALPHA, cosine or karras, with TC in the unit of t_obs.
+Clock formula_clock(const std::string& law, double t_obs = 1, double added_variance = 1);
+
+}  // namespace varclock

@@ -1,7 +1,0 @@
-#include "host/version.hpp"
-
-namespace varclock {
-
-const char* version() { return VARCLOCK_VERSION; }
-
-}  // namespace varclock

@@ -1,0 +1,87 @@
+#include "kernels/cuda/device.hpp"
+
+#include <nvtx3/nvToolsExt.h>
+
+#include <climits>
+
+#include "kernels/cuda/blas_library.hpp"
+
+namespace varclock::cuda {
+
+Device::Device(int device, bool tf32) : device_(device) {
+  check(cudaSetDevice(device), "selecting the GPU");
+  check(cudaGetDeviceProperties(&properties_, device), "reading the GPU's properties");
+  cudaStream_t stream = nullptr;
+  check(cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking), "creating a stream");
+  stream_.reset(stream);
+
+  // With a workspace of ours, cuBLAS allocates nothing inside a graph. This is NVIDIA's size for Hopper on.
+  constexpr std::size_t kWorkspaceBytes = std::size_t{32} << 20U;
+  void* workspace = nullptr;
+  check(cudaMalloc(&workspace, kWorkspaceBytes), "allocating the workspace of cuBLAS");
+  workspace_.reset(workspace);
+
+  const BlasLibrary& blas = blas_library();
+  cublasHandle_t handle = nullptr;
+  check(blas.create(&handle), "starting");
+  blas_.reset(handle);
+  check(blas.set_stream(handle, stream), "taking the stream");  // resets the workspace, so it comes first
+  check(blas.set_workspace(handle, workspace, kWorkspaceBytes), "taking the workspace");
+  check(blas.set_math_mode(handle, tf32 ? CUBLAS_TF32_TENSOR_OP_MATH : CUBLAS_DEFAULT_MATH),
+        "setting the precision");
+}
+
+void Device::ReleaseBlas::operator()(cublasContext* handle) const {
+  if (blas_library().destroy(handle) != CUBLAS_STATUS_SUCCESS)
+    std::fputs("warning: cuBLAS could not release its handle\n", stderr);
+}
+
+Index Device::free_bytes() const {
+  std::size_t available = 0;
+  std::size_t total = 0;
+  check(cudaMemGetInfo(&available, &total), "reading the free memory");
+  return static_cast<Index>(available);
+}
+
+void Device::synchronise() const { check(cudaStreamSynchronize(stream()), "running kernels"); }
+
+// cuBLAS is column-major, so it sees each of our matrices transposed, and computes c^T = b^T a^T.
+void Device::multiply(Matrix a, Matrix b, Index rows, Index columns, Index depth, float* c, bool add) const {
+  if (rows > INT_MAX || depth > INT_MAX) throw std::runtime_error("a batch has too many rows for cuBLAS");
+  const float one = 1;
+  const float keep = add ? 1 : 0;
+  const auto operation = [](Matrix matrix) { return matrix.transposed ? CUBLAS_OP_T : CUBLAS_OP_N; };
+  check(blas_library().sgemm(blas_.get(), operation(b), operation(a), static_cast<int>(columns),
+                             static_cast<int>(rows), static_cast<int>(depth), &one, b.data, b.stride, a.data,
+                             a.stride, &keep, c, static_cast<int>(columns)),
+        "multiplying matrices");
+}
+
+Scope::Scope(const Device& gpu, const char* name) {
+  check(cudaSetDevice(gpu.device()), "selecting the GPU");
+  nvtxRangePushA(name);
+}
+
+Scope::~Scope() { nvtxRangePop(); }
+
+Graph::Graph(const Device& gpu, const std::function<void()>& work) : stream_(gpu.stream()) {
+  check(cudaStreamBeginCapture(stream_, cudaStreamCaptureModeThreadLocal), "starting to record a graph");
+  std::exception_ptr failure;
+  try {
+    work();
+  } catch (...) {
+    failure = std::current_exception();  // the stream must leave capture first
+  }
+  cudaGraph_t recorded = nullptr;
+  const cudaError_t status = cudaStreamEndCapture(stream_, &recorded);
+  const std::unique_ptr<CUgraph_st, Release<cudaGraphDestroy>> graph(recorded);
+  if (failure) std::rethrow_exception(failure);
+  check(status, "recording a graph");
+  cudaGraphExec_t executable = nullptr;
+  check(cudaGraphInstantiateWithFlags(&executable, recorded, 0), "preparing a graph");
+  executable_.reset(executable);
+}
+
+void Graph::replay() const { check(cudaGraphLaunch(executable_.get(), stream_), "launching a graph"); }
+
+}  // namespace varclock::cuda

@@ -1,0 +1,66 @@
+// One device, with the one stream on which all work is ordered, and cuBLAS bound to that stream.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "kernels/cuda/status.hpp"
+#include "kernels/math/portable.hpp"
+
+struct cublasContext;
+
+namespace varclock::cuda {
+
+// A row-major matrix on the device.
+struct Matrix {
+  const float* data;
+  int stride;
+  bool transposed = false;
+};
+
+class Device {
+ public:
+  Device(int device, bool tf32);
+
+  int device() const { return device_; }
+  const cudaDeviceProp& properties() const { return properties_; }
+  cudaStream_t stream() const { return stream_.get(); }
+  Index free_bytes() const;
+  void synchronise() const;
+
+  // c[rows][columns] = a b, or c += a b. a is rows x depth and b is depth x columns, after any transposing.
+  void multiply(Matrix a, Matrix b, Index rows, Index columns, Index depth, float* c, bool add = false) const;
+
+ private:
+  struct ReleaseBlas {
+    void operator()(cublasContext* handle) const;
+  };
+
+  int device_;
+  cudaDeviceProp properties_{};
+  std::unique_ptr<CUstream_st, Release<cudaStreamDestroy>> stream_;
+  std::unique_ptr<void, Release<cudaFree>> workspace_;
+  std::unique_ptr<cublasContext, ReleaseBlas> blas_;
+};
+
+// Opens every call into the back end: selects its device, and names a range for Nsight.
+class Scope {
+ public:
+  Scope(const Device& gpu, const char* name);
+  ~Scope();
+  Scope(const Scope&) = delete;
+  Scope& operator=(const Scope&) = delete;
+};
+
+// Work recorded once and replayed with one call. The work may not allocate, copy to the host or synchronise.
+class Graph {
+ public:
+  Graph(const Device& gpu, const std::function<void()>& work);
+  void replay() const;
+
+ private:
+  cudaStream_t stream_;
+  std::unique_ptr<CUgraphExec_st, Release<cudaGraphExecDestroy>> executable_;
+};
+
+}  // namespace varclock::cuda

@@ -1,0 +1,102 @@
+// From a position to the network's input, and from its output to the pull, s = -2 dx/d(sigma^2) along the
+// flow. Under the Gaussian propagator the pull is the score, grad log p. Under the others it is only a
+// velocity.
+#pragma once
+
+#include "kernels/math/clusters.hpp"
+
+namespace varclock::math {
+
+// One coordinate at one level.
+struct Axis {
+  float r;  // total standard deviation
+  float inverse_r;
+  float reach;
+  float gain;
+  float score_limit;
+  float preconditioned;  // 0 or 1: a float keeps SIMD loops free of mixed-width masks
+  NoisyClusters clusters;
+
+  VARCLOCK_INLINE bool is_clustered() const { return clusters.half_range > 0; }
+};
+
+VARCLOCK_INLINE Axis axis_of(const Head& head, const Level& level, int coordinate) {
+  const float entrance_variance = head.entrance_variance[coordinate];
+  const float r = sqrt(entrance_variance + level.variance);
+  const float gain = head.preconditioned ? level.gain * sqrt(entrance_variance) / r : level.gain;
+  return {r,
+          1 / r,
+          level.reach,
+          gain,
+          level.score_limit,
+          head.preconditioned ? 1.0F : 0.0F,
+          add_noise(head.clusters[coordinate], level.variance)};
+}
+
+// z = x / r, held at the edge of the trained range.
+template <class T>
+VARCLOCK_INLINE T standardise(const Axis& axis, T x) {
+  return clamp(x * axis.inverse_r, -axis.reach, axis.reach);
+}
+
+template <class T>
+VARCLOCK_INLINE T within_range(const Axis& axis, T x) {
+  return clamp(x, -axis.reach * axis.r, axis.reach * axis.r);
+}
+
+// Beyond the trained range the pull grows from its value at the edge in proportion to x, so that a far
+// particle shrinks with the rest. The growth stops far out, which keeps it finite. The paper's recipe holds
+// the score.
+template <class T>
+VARCLOCK_INLINE T tail_growth(const Axis& axis, T x) {
+  return clamp((value(x) < 0 ? -x : x) * (axis.inverse_r / axis.reach), 1.0F,
+               axis.preconditioned > 0 ? 1e3F : 1.0F);
+}
+
+template <class T>
+VARCLOCK_INLINE T network_input(const Axis& axis, T x) {
+  if (axis.is_clustered()) return cluster_input(axis.clusters, within_range(axis, x));
+  const T z = standardise(axis, x);
+  return axis.preconditioned > 0 ? asinh(z) : z * axis.r;
+}
+
+// Preconditioned: s = -z / r + gain sqrt(1 + z^2) F, so F = 0 is the score of a Gaussian entrance.
+template <class T>
+VARCLOCK_INLINE T trained_pull(const Axis& axis, T x, T output) {
+  if (axis.is_clustered()) {
+    const ClusterScore<T> mixture = cluster_score(axis.clusters, within_range(axis, x));
+    return sqrt(mixture.z_square + 1.0F) * output * axis.gain + mixture.score;
+  }
+  const T z = standardise(axis, x);
+  const T corrected = sqrt(z * z + 1.0F) * output * axis.gain - z * axis.inverse_r;
+  return axis.preconditioned > 0 ? corrected : output * axis.gain;
+}
+
+template <class T>
+VARCLOCK_INLINE T speed_limited(const Axis& axis, T s) {
+  return axis.score_limit > 0 ? tanh(s / axis.score_limit) * axis.score_limit : s;
+}
+
+template <class T>
+VARCLOCK_INLINE T pull(const Axis& axis, T x, T output) {
+  return speed_limited(axis, trained_pull(axis, x, output) * tail_growth(axis, x));
+}
+
+struct LossTerm {
+  float loss;
+  float output_gradient;
+};
+
+// weight (1 + z^2 / 4)^tail_power (s - target)^2. The extra factor depends on the noisy point alone,
+// so it leaves the optimum in place while it makes the tails, where kurtosis lives, count.
+VARCLOCK_INLINE LossTerm loss_term(const Axis& axis, float tail_power, float x, float output, float target,
+                                   float weight) {
+  const float z = standardise(axis, x);
+  const float inside = z * z < axis.reach * axis.reach ? weight : 0.0F;
+  const float total_weight = inside * exp(tail_power * log(1 + 0.25F * z * z));
+  const Dual<float> s = speed_limited(axis, trained_pull(axis, Dual<float>(x), Dual<float>(output, 1.0F)));
+  const float residual = s.primal - target;
+  return {total_weight * residual * residual, 2 * total_weight * residual * s.tangent};
+}
+
+}  // namespace varclock::math
