@@ -1,5 +1,6 @@
 // Figure 1: paths over the evolving density.
 #include "experiments/studies/experiment.hpp"
+#include "host/cli/reports.hpp"
 #include "host/surrogate/model_figures.hpp"
 #include "host/surrogate/training.hpp"
 #include "host/transport/law_file.hpp"
@@ -50,7 +51,7 @@ void figure_1(cli::Arguments arguments) {
   experiment.plot(figure, "fig1");
   const std::vector<double> listed{0, 0.1, 0.3, 1};
   experiment.table("moments.csv",
-                   moments_csv(model, listed, quadrature_moments(model, backend, listed), kK0));
+                   cli::moments_csv(model, listed, quadrature_moments(model, backend, listed), kK0));
   experiment.write_manifest();
 }
 

@@ -4,9 +4,8 @@
 #include "experiments/ranks/ranks.hpp"
 #include "experiments/studies/ablation.hpp"
 #include "experiments/studies/experiment.hpp"
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
-#include "kernels/cpu/parallel.hpp"
+#include "host/cli/console.hpp"
 
 namespace varclock {
 namespace {
@@ -43,8 +42,8 @@ void figure_2(cli::Arguments arguments) {
   const Ranks ranks;
   run.rank = ranks.rank_on_node;
   // Ranks that the launcher has not bound to cores share the node's.
-  if (run.threads == 0 && cpu::threads() == static_cast<int>(std::thread::hardware_concurrency()))
-    run.threads = std::max(1, cpu::threads() / ranks.size_on_node);
+  if (run.threads == 0 && Threads().count() == static_cast<int>(std::thread::hardware_concurrency()))
+    run.threads = std::max(1, Threads().count() / ranks.size_on_node);
   const AblationScale scale = AblationScale::named(paper                ? "paper"
                                                    : experiment.quick() ? "quick"
                                                    : recipe == "paper"  ? "paper-recipe"

@@ -1,5 +1,6 @@
 // Figure 3: the entrance, the detector and the terminal distribution, with the virtual extension.
 #include "experiments/studies/experiment.hpp"
+#include "host/cli/reports.hpp"
 #include "host/surrogate/model_figures.hpp"
 #include "host/surrogate/training.hpp"
 #include "host/transport/law_file.hpp"
@@ -54,7 +55,7 @@ void figure_3(cli::Arguments arguments) {
   figure.panels.push_back(clock_panel(model, backend));
   experiment.plot(figure, "fig3");
   experiment.table("moments.csv",
-                   moments_csv(model, times, quadrature_moments(model, backend, times), kEntranceK0));
+                   cli::moments_csv(model, times, quadrature_moments(model, backend, times), kEntranceK0));
   experiment.write_manifest();
 }
 

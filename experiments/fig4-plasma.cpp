@@ -5,8 +5,9 @@
 
 #include "experiments/studies/experiment.hpp"
 #include "experiments/studies/plasma_figure.hpp"
-#include "host/base/console.hpp"
+#include "host/cli/console.hpp"
 #include "host/cli/plasma_options.hpp"
+#include "host/cli/reports.hpp"
 #include "host/plasma/synthetic_field.hpp"
 
 namespace varclock {
@@ -31,7 +32,7 @@ double solve_cascade(double kurtosis, const PlasmaRuns& runs, const cli::PlasmaO
   std::vector<double> means(kCascadeStrengths.size());
   for (int run = 0; run < count; ++run) {
     note(fmt::format("setting the cascade: run {} of {}", run + 1, count));
-    const auto field_at = cascades_of(of_run(turbulence, runs, run));
+    const auto field_at = cascades_of(backend.context(), of_run(turbulence, runs, run));
     for (std::size_t i = 0; i < means.size(); ++i) {
       const MagneticField field = at_strength(field_at(kCascadeStrengths[i]).field, options).field;
       Beam beam = runs.beam_of(run, field);
@@ -47,7 +48,7 @@ double solve_cascade(double kurtosis, const PlasmaRuns& runs, const cli::PlasmaO
 PlasmaRuns trace_runs(const cli::PlasmaOptions& options, Turbulence& turbulence, std::optional<double> ratio,
                       double kurtosis, int count, Backend& backend) {
   MeasuredField measured{};
-  if (!options.field.empty()) measured = options.read_field();
+  if (!options.field.empty()) measured = options.read_field(backend.context());
   turbulence.box = options.field.empty() ? options.file.box.value_or(turbulence.box) : measured.field.side(0);
   PlasmaRuns runs{
       options.beam, options.detector,
@@ -65,7 +66,7 @@ PlasmaRuns trace_runs(const cli::PlasmaOptions& options, Turbulence& turbulence,
   for (int run = 0; run < count; ++run) {
     note(fmt::format("run {} of {}", run + 1, count));
     if (options.field.empty())
-      measured = at_strength(generate_field(of_run(turbulence, runs, run)).field, options);
+      measured = at_strength(generate_field(backend.context(), of_run(turbulence, runs, run)).field, options);
     runs.add(measured, backend);
   }
   return runs;
@@ -105,7 +106,7 @@ void figure_4(cli::Arguments arguments) {
     turbulence.cascade = 0.8;
   std::optional<Table> lab;
   if (!lab_file.empty()) {
-    lab = read_table(lab_file);
+    lab = read_table(console_context(), lab_file);
     if (lab->columns.size() < 2 || lab->columns.size() > 3)
       throw InputError("{} needs the columns length, v_perp_rms and perhaps its error", lab_file);
     for (int c = 0; c < std::ssize(lab->columns); ++c) lab->numbers(c);
@@ -120,12 +121,12 @@ void figure_4(cli::Arguments arguments) {
 
   experiment.table("summary.csv", comparison.summary_csv());
   experiment.table("distances.csv", comparison.distances_csv(quick ? 20'000 : 400'000));
-  experiment.table(
-      "coefficients.csv",
-      coefficients_csv(measured_coefficients(runs.beam, PlasmaRuns::autocorrelation(runs.all()), runs.box),
+  experiment.table("coefficients.csv",
+                   cli::coefficients_csv(
+                       measured_coefficients(runs.beam, PlasmaRuns::autocorrelation(runs.all()), runs.box),
                        random_walk_coefficients(runs.beam.proton, runs.rms_field, runs.correlation_length)));
-  const Radiograph image(runs.hits, runs.beam.pinhole_radius * runs.detector.magnification);
-  experiment.table("ring.csv", image.ring_csv(runs.detector, runs.beam.proton.speed()));
+  const DetectorImage image(runs.hits, runs.beam.pinhole_radius * runs.detector.magnification);
+  experiment.table("ring.csv", cli::ring_csv(image, runs.detector, runs.beam.proton.speed()));
   write_file(experiment.path("curves.csv"), comparison.curves_csv());
   const std::string title = fmt::format("{:g} MeV protons through a {}, {} runs",
                                         runs.beam.proton.energy / 1e6, runs.origin, runs.records.size());

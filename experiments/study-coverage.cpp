@@ -6,7 +6,7 @@
 
 #include "experiments/studies/coverage.hpp"
 #include "experiments/studies/experiment.hpp"
-#include "host/base/console.hpp"
+#include "host/cli/console.hpp"
 
 namespace varclock {
 namespace {

@@ -5,7 +5,7 @@
 
 #include "experiments/studies/experiment.hpp"
 #include "host/analysis/inference.hpp"
-#include "host/base/console.hpp"
+#include "host/cli/console.hpp"
 #include "host/surrogate/density.hpp"
 #include "host/surrogate/draws.hpp"
 #include "host/surrogate/training.hpp"

@@ -24,7 +24,7 @@ set_source_files_properties(plasma/fourier.cpp plasma/autocorrelation.cpp
   PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 set_source_files_properties(base/version.cpp PROPERTIES COMPILE_DEFINITIONS VARCLOCK_VERSION="${PROJECT_VERSION}")
 # Nothing in these is hot, and their libraries are slow to optimise.
-set_source_files_properties(cli/command.cpp surrogate/model_config.cpp formats/safetensors.cpp
+set_source_files_properties(cli/command.cpp cli/reports.cpp surrogate/model_config.cpp formats/safetensors.cpp
   PROPERTIES COMPILE_OPTIONS -O0)
 
 add_library(varclock_core INTERFACE)
@@ -33,17 +33,21 @@ target_include_directories(varclock_core INTERFACE
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 add_library(varclock::core ALIAS varclock_core)
 
+# The console and the reports, which the forwards share with the command line.
+varclock_library(varclock_text cli/console.cpp cli/reports.cpp)
+target_link_libraries(varclock_text PUBLIC varclock_core PRIVATE $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
+
 add_library(varclock_released INTERFACE)
-target_link_libraries(varclock_released INTERFACE varclock_core)
+target_link_libraries(varclock_released INTERFACE varclock_text)
 target_include_directories(varclock_released INTERFACE $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/released>)
 add_library(varclock::varclock ALIAS varclock_released)
 
 # What the experiments share with the command line.
 varclock_library(varclock_options cli/command.cpp cli/shared_options.cpp cli/plasma_options.cpp)
-target_link_libraries(varclock_options PUBLIC varclock_core PRIVATE CLI11::CLI11)
+target_link_libraries(varclock_options PUBLIC varclock_text PRIVATE CLI11::CLI11)
 
 file(GLOB subcommands CONFIGURE_DEPENDS cli/*.cpp)
-list(FILTER subcommands EXCLUDE REGEX "/(command|shared_options|plasma_options)\\.cpp$")
+list(FILTER subcommands EXCLUDE REGEX "/(command|console|reports|shared_options|plasma_options)\\.cpp$")
 add_library(varclock_subcommands OBJECT ${subcommands})
 varclock_configure(varclock_subcommands)
 target_link_libraries(varclock_subcommands PUBLIC varclock_options)

@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "kernels/context.hpp"
 #include "kernels/math/adamw.hpp"
 #include "kernels/math/boris.hpp"
 #include "kernels/math/draw.hpp"
@@ -119,9 +120,13 @@ class Tracer {
   virtual void advance(std::span<TestParticle> particles, const BorisStep& step, Index steps) = 0;
 };
 
+// It carries the context of all the work that is done on it. One thread at a time may use it.
 class Backend {
  public:
+  explicit Backend(Context context = {}) : context_(std::move(context)) {}
   virtual ~Backend() = default;
+
+  const Context& context() const { return context_; }
 
   virtual std::string name() const = 0;
   virtual std::unique_ptr<Training> training(TrainingPlan plan, TrainingState state) = 0;
@@ -129,6 +134,9 @@ class Backend {
   // The values must outlive the Tracer.
   virtual std::unique_ptr<Tracer> tracer(const FieldGrid& grid, std::span<const float> values) = 0;
   virtual void sort(std::span<double> values) = 0;
+
+ private:
+  Context context_;
 };
 
 }  // namespace varclock

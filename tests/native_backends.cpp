@@ -7,13 +7,11 @@ namespace varclock::test {
 
 void each_backend(const std::function<void(Backend&)>& body) {
   for (const std::string& target : cpu::simd_targets()) {
-    REQUIRE(cpu::use_simd_target(target));
-    INFO(cpu_backend().name());
-    REQUIRE_NE(cpu_backend().name().find(target), std::string::npos);
-    body(cpu_backend());
+    const auto backend = cpu::make_backend({}, target);
+    INFO(backend->name());
+    REQUIRE(contains(backend->name(), target));
+    body(*backend);
   }
-  cpu::use_simd_target("");
-
   static const std::unique_ptr<Backend> gpu = []() -> std::unique_ptr<Backend> {
     if (!cuda::survey().devices.empty()) return cuda::make_backend(0, false);
     MESSAGE("SKIPPED: the cases on a real GPU, since there is none");

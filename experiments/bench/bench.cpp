@@ -5,11 +5,10 @@
 #include <algorithm>
 #include <numeric>
 
-#include "host/base/console.hpp"
 #include "host/base/text.hpp"
+#include "host/cli/console.hpp"
 #include "host/transport/law_file.hpp"
-#include "kernels/cpu/network_kernels.hpp"
-#include "kernels/cpu/parallel.hpp"
+#include "kernels/cpu/backend.hpp"
 
 namespace varclock::bench {
 
@@ -25,17 +24,15 @@ double seconds_of(const std::function<void()>& work) {
   return watch.seconds();
 }
 
-double measure_fma_peak() {
-  std::vector<double> flops(cpu::threads());
+double measure_fma_peak(const Threads& threads, const std::optional<std::string>& simd) {
+  std::vector<double> flops(threads.count());
   // The median of several bursts: threads that have slept start late, and one burst would flatter the
   // kernels.
   std::vector<double> seconds(9);
   for (double& burst : seconds) {
     burst = seconds_of([&] {
-      cpu::parallel_for(cpu::threads(), [&](Index thread) {
-        float sink = 0.5F;
-        flops[thread] = cpu::network_kernels().burn_fma(10'000'000, &sink);
-      });
+      threads.for_each(threads.count(),
+                       [&](Index thread) { flops[thread] = cpu::burn_fma(10'000'000, simd); });
     });
   }
   return std::accumulate(flops.begin(), flops.end(), 0.0) / spread_of(seconds).median;
@@ -54,7 +51,7 @@ void Bench::report_against_peak(const std::string& name, double flops, const std
   std::vector<double> rates;
   std::vector<double> shares;
   for (int i = 0; i < repeats(); ++i) {
-    const double peak = measure_fma_peak();
+    const double peak = fma_peak();
     rates.push_back(flops / seconds_of(work) / 1e9);
     shares.push_back(1e11 * rates.back() / peak);
   }
@@ -83,8 +80,8 @@ std::vector<std::string> Bench::varclock(std::vector<std::string> arguments) con
   arguments.insert(arguments.begin(),
                    (fs::read_symlink("/proc/self/exe").parent_path() / "varclock").string());
   arguments.insert(arguments.end(), {"--device", run.device, "--precision", run.precision, "--threads",
-                                     std::to_string(cpu::threads())});
-  if (!run.simd.empty()) arguments.insert(arguments.end(), {"--simd", run.simd});
+                                     std::to_string(backend_.context().threads.count())});
+  if (run.simd) arguments.insert(arguments.end(), {"--simd", *run.simd});
   return arguments;
 }
 

@@ -16,13 +16,15 @@ struct Spread {
 Spread spread_of(std::vector<double> values);
 double seconds_of(const std::function<void()>& work);
 // FLOP/s of independent float32 multiply-adds on all threads in use.
-double measure_fma_peak();
+double measure_fma_peak(const Threads& threads, const std::optional<std::string>& simd = {});
 
 class Bench {
  public:
   Bench(cli::Experiment& experiment, Backend& backend) : experiment_(experiment), backend_(backend) {}
 
   Backend& backend() const { return backend_; }
+  const cli::RunOptions& run() const { return experiment_.run(); }
+  double fma_peak() const { return measure_fma_peak(backend_.context().threads, run().simd); }
   bool quick() const { return experiment_.quick(); }
   int repeats() const { return quick() ? 1 : 9; }
 

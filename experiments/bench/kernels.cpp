@@ -1,7 +1,6 @@
 // The network's kernels against the machine's peak. FLOPs count only the blocks' matrix products.
 #include "experiments/bench/bench.hpp"
 #include "host/surrogate/training.hpp"
-#include "kernels/cpu/parallel.hpp"
 #include "nn/parameters.hpp"
 
 namespace varclock::bench {
@@ -30,13 +29,14 @@ void time_network(Bench& bench, const std::string& name, const NetworkShape& net
   };
   bench.report_against_peak(name + ", dense training step", 3 * flops, steps);
 
-  const int threads = cpu::threads();
+  const int threads = bench.backend().context().threads.count();
   if (threads == 1 || !bench.backend().name().starts_with("cpu")) return;
   std::vector<double> speed_ups;
+  const auto on_one = open_backend({.threads = Threads(1)}, bench.run().choice())
+                          ->training(training_plan(model), model.state);
+  on_one->run(1);
   for (int i = 0; i < bench.repeats(); ++i) {
-    cpu::set_threads(1);
-    const double alone = seconds_of(steps);
-    cpu::set_threads(threads);
+    const double alone = seconds_of([&] { on_one->run(repeats_inside); });
     speed_ups.push_back(alone / seconds_of(steps));
   }
   bench.report(name + ", training on " + std::to_string(threads) + " threads", "times one",
@@ -47,7 +47,7 @@ void time_network(Bench& bench, const std::string& name, const NetworkShape& net
 
 void kernels(Bench& bench) {
   std::vector<double> peaks(bench.repeats());
-  for (double& peak : peaks) peak = measure_fma_peak() / 1e9;
+  for (double& peak : peaks) peak = bench.fma_peak() / 1e9;
   bench.report("float32 FMA peak of the CPU", "GFLOP/s", spread_of(peaks));
   time_network(bench, "paper network", paper_network(1), 1);
   time_network(bench, "small network", small_network(1), 10);

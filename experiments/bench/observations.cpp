@@ -3,6 +3,7 @@
 
 #include "experiments/bench/bench.hpp"
 #include "host/analysis/inference.hpp"
+#include "host/cli/console.hpp"
 #include "host/formats/sample_files.hpp"
 #include "host/surrogate/density.hpp"
 #include "host/surrogate/draws.hpp"
@@ -30,7 +31,7 @@ void observations(Bench& bench) {
   const TemporaryFolder folder;
   bench.report_scaling("reading a CSV", unit, [&](Index rows) {
     write_samples(folder / "rows.csv", draws(rows));
-    return seconds_of([&] { read_samples(folder / "rows.csv"); });
+    return seconds_of([&] { read_samples(console_context(), folder / "rows.csv"); });
   });
 }
 

@@ -9,7 +9,8 @@ namespace varclock::bench {
 
 void plasma(Bench& bench) {
   Backend& backend = bench.backend();
-  const MagneticField field = generate_field({.grid = bench.quick() ? 16 : 128, .intermittency = 0.5}).field;
+  const MagneticField field =
+      generate_field(backend.context(), {.grid = bench.quick() ? 16 : 128, .intermittency = 0.5}).field;
   const Beam beam{.count = bench.quick() ? 100 : 50'000, .readouts = 1};
   const Model model = trained_model(standard_problem(), {.steps = bench.quick() ? 5 : 1000}, backend);
   const auto steps = static_cast<double>(steps_per_readout(field, beam) * beam.count);

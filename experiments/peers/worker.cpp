@@ -5,7 +5,7 @@
 #include <map>
 
 #include "experiments/bench/bench.hpp"
-#include "host/base/console.hpp"
+#include "host/cli/console.hpp"
 #include "host/formats/safetensors.hpp"
 #include "host/formats/sample_files.hpp"
 #include "host/surrogate/density.hpp"
@@ -48,13 +48,13 @@ void write_check(const Model& model, Backend& backend, const std::string& path) 
 }
 
 void carry_quantiles(const Model& model, Backend& backend) {
-  const std::vector<double> start = read_samples("quantiles.npy").values;
+  const std::vector<double> start = read_samples(console_context(), "quantiles.npy").values;
   SampleWriter::write_values("carried.npy", "x",
                              transport(model, backend, 1, 0.003, start, {.k0 = kSampledK0, .steps = 32}));
 }
 
 double answer(const std::string& request, const std::string& path, Index count, Backend& backend) {
-  if (request == "peak") return measure_fma_peak();
+  if (request == "peak") return measure_fma_peak(Threads());
   Model model = load_model(path);
   if (request == "check") return seconds_of([&] { write_check(model, backend, path + ".check"); });
   if (request == "carry") return seconds_of([&] { carry_quantiles(model, backend); });

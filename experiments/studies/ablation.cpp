@@ -3,10 +3,10 @@
 #include <algorithm>
 
 #include "experiments/studies/sde_grid.hpp"
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/base/version.hpp"
+#include "host/cli/console.hpp"
 #include "host/surrogate/training.hpp"
 #include "host/transport/law_file.hpp"
 #include "nn/parameters.hpp"
@@ -165,7 +165,7 @@ std::vector<AblationCurves> Ablation::results(const AblationRow& row) const {
   const Index readouts = std::ssize(ablation_times());
   std::vector<AblationCurves> results;
   for (const std::uint64_t seed : seeds_) {
-    const Table table = read_table(file_of({row, seed}));
+    const Table table = read_table(console_context(), file_of({row, seed}));
     if (table.rows != readouts * std::ssize(kAblationK0))
       throw InputError("{} is damaged; delete it and run again", table.name);
     const auto by_k0 = [&](const char* name) {

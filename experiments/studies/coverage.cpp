@@ -51,8 +51,8 @@ CoverageTrial coverage_trial(const CoverageCase& wanted, Backend& backend, Index
   const auto rejects = [&](double factor) {
     Snapshot scaled{time, snapshot.samples};
     for (double& value : scaled.samples.values) value *= std::sqrt(factor);
-    return test_goodness(model.problem, 0, {&scaled, 1}, {&time, 1}, drawn, seed)[0].p_value() <=
-           Validation::kSignificance;
+    return test_goodness(backend.context(), model.problem, 0, {&scaled, 1}, {&time, 1}, drawn, seed)[0]
+               .p_value() <= ValidationResult::kSignificance;
   };
   const Estimate estimate = fit();
   CoverageTrial trial{estimate.interval, holds_truth(estimate.interval), estimate.caveat.starts_with("no "),

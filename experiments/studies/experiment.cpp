@@ -1,7 +1,7 @@
 #include "experiments/studies/experiment.hpp"
 
-#include "host/base/console.hpp"
 #include "host/base/version.hpp"
+#include "host/cli/console.hpp"
 #include "host/formats/json.hpp"
 
 namespace varclock::cli {

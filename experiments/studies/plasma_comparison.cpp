@@ -7,7 +7,7 @@
 #include "experiments/studies/plasma_figure.hpp"
 #include "experiments/studies/spread.hpp"
 #include "host/analysis/validation.hpp"
-#include "host/base/console.hpp"
+#include "host/cli/console.hpp"
 #include "host/surrogate/training.hpp"
 #include "host/transport/laws/table.hpp"
 #include "host/transport/laws/telegraph.hpp"

@@ -120,7 +120,7 @@ Panel PlasmaComparison::kurtosis_panel() const {
 }
 
 Figure PlasmaComparison::figure(const std::string& title, const std::optional<Table>& lab) const {
-  const Radiograph image(runs_.hits, runs_.beam.pinhole_radius * runs_.detector.magnification);
+  const DetectorImage image(runs_.hits, runs_.beam.pinhole_radius * runs_.detector.magnification);
   return {title,
           3,
           {runs_.slice, distributions_panel(),

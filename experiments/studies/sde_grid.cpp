@@ -20,7 +20,7 @@ MomentTable sde_grid_moments(const Model& model, Backend& backend, std::span<con
   std::vector<Level> levels;
   for (const double variance : plan.variances) levels.push_back(model.level(variance, k0));
   const auto flow = flow_of(model, backend);
-  const int knots = choose_knots(*flow, model, levels);
+  const int knots = choose_knots(backend.context(), *flow, model, levels);
   const std::vector<float> table = tabulate(*flow, model.head(), levels, knots);
 
   const double scale = std::sqrt(entrance.axis_variance(0));

@@ -7,10 +7,8 @@
 #include <numeric>
 
 #include "host/analysis/resampling.hpp"
-#include "host/base/console.hpp"
 #include "host/base/node_grid.hpp"
 #include "host/base/uncertainty.hpp"
-#include "kernels/cpu/parallel.hpp"
 
 namespace varclock {
 namespace {
@@ -203,9 +201,9 @@ double Goodness::marginal_p_value() const {
   return std::ranges::min(columns, {}, &ColumnGoodness::p_value).p_value;
 }
 
-std::vector<Goodness> test_goodness(const Problem& problem, double k0, std::span<const Snapshot> snapshots,
-                                    std::span<const double> times, std::span<const Samples> drawn,
-                                    std::uint64_t seed) {
+std::vector<Goodness> test_goodness(const Context& context, const Problem& problem, double k0,
+                                    std::span<const Snapshot> snapshots, std::span<const double> times,
+                                    std::span<const Samples> drawn, std::uint64_t seed) {
   if (snapshots.empty()) return {};
   const Entrance& entrance = problem.entrance();
   const RowBlocks entrance_blocks(entrance.groups(), entrance.rows(),
@@ -217,7 +215,7 @@ std::vector<Goodness> test_goodness(const Problem& problem, double k0, std::span
   std::vector<std::vector<Projection>> projections;
   std::vector<double> largest(kResamplings);  // over all comparisons (Westfall and Young)
   for (std::size_t s = 0; s < snapshots.size(); ++s) {
-    throw_if_interrupted();
+    context.throw_if_stopping();
     const Sources sources{problem,
                           problem.clock().variance(times[s]),
                           snapshots[s].samples,
@@ -227,7 +225,8 @@ std::vector<Goodness> test_goodness(const Problem& problem, double k0, std::span
                           entrance_blocks};
     const auto directions = directions_at(problem, times[s], k0);
     std::vector<Projection>& found = projections.emplace_back(directions.size());
-    cpu::parallel_for(std::ssize(found), [&](Index d) { found[d] = compare_along(sources, directions[d]); });
+    context.threads.for_each(std::ssize(found),
+                             [&](Index d) { found[d] = compare_along(sources, directions[d]); });
     for (const Projection& one : found)
       std::ranges::transform(largest, one.resampled, largest.begin(),
                              [](double a, double b) { return std::max(a, b); });

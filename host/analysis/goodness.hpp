@@ -32,9 +32,9 @@ struct Goodness {
 inline constexpr int kResamplings = 1000;
 
 // Each snapshot is compared with `drawn`, the model's samples at `times`.
-std::vector<Goodness> test_goodness(const Problem& problem, double k0, std::span<const Snapshot> snapshots,
-                                    std::span<const double> times, std::span<const Samples> drawn,
-                                    std::uint64_t seed);
+std::vector<Goodness> test_goodness(const Context& context, const Problem& problem, double k0,
+                                    std::span<const Snapshot> snapshots, std::span<const double> times,
+                                    std::span<const Samples> drawn, std::uint64_t seed);
 
 // How many samples of a model a test takes by default.
 Index samples_for_test(int dims);

@@ -129,7 +129,7 @@ std::string misfit_of(const Model& model, Backend& backend, std::span<const Snap
   Index enough = 20'000;
   for (const Snapshot& snapshot : snapshots) enough = std::max(enough, 4 * snapshot.samples.rows());
   const std::vector<Goodness> tests = test_goodness(
-      problem, flow.k0.value_or(0), snapshots, times,
+      backend.context(), problem, flow.k0.value_or(0), snapshots, times,
       sample(model, backend, times, std::min(enough, samples_for_test(problem.entrance().dims())), flow),
       flow.seed);
   const auto worst = std::ranges::min_element(tests, {}, &Goodness::p_value);
@@ -200,7 +200,7 @@ Fit::Fit(const Model& model, Backend& backend, std::span<const Snapshot> snapsho
   std::vector<double> times;  // at which the trained law has added what the fitted one has
   for (const Snapshot& snapshot : snapshots) {
     times.push_back(clock.time_of_variance(variance_at(clock, options, best, snapshot.time)));
-    warn_of_outside(model, times.back(), snapshot.samples.values, std::exp(best[0]));
+    warn_of_outside(backend.context(), model, times.back(), snapshot.samples.values, std::exp(best[0]));
   }
   const std::string misfit = misfit_of(model, backend, snapshots, times, flow,
                                        !options.tau_c ? "K0"

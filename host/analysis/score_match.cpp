@@ -11,7 +11,6 @@
 #include "host/surrogate/quadrature.hpp"
 #include "host/transport/laws/telegraph.hpp"
 #include "host/transport/structure.hpp"
-#include "kernels/cpu/parallel.hpp"
 
 namespace varclock {
 namespace {
@@ -33,14 +32,15 @@ struct EntranceAxis {
 
 // A sum over the axes of functions that are linear between nodes and level beyond them.
 struct Statistic {
-  std::vector<NodeGrid> grids;
-  std::vector<std::vector<double>> tables;
+  Threads threads;
+  std::vector<NodeGrid> grids = {};
+  std::vector<std::vector<double>> tables = {};
 
   template <class Number>
   std::vector<double> of_rows(const std::vector<Number>& rows) const {
     const Index dims = std::ssize(grids);
     std::vector<double> terms(rows.size() / dims);
-    cpu::parallel_pieces(std::ssize(terms), 4096, [&](Index begin, Index end) {
+    threads.for_pieces(std::ssize(terms), 4096, [&](Index begin, Index end) {
       for (Index at = begin * dims; at < end * dims; ++at)
         terms[at / dims] += grids[at % dims].interpolate(tables[at % dims], rows[at]);
     });
@@ -70,8 +70,8 @@ double mean_of(const std::vector<double>& terms) {
 
 class Matcher {
  public:
-  Matcher(const Model& model, std::span<const Snapshot> snapshots)
-      : problem_(model.problem), snapshots_(snapshots) {
+  Matcher(const Threads& threads, const Model& model, std::span<const Snapshot> snapshots)
+      : threads_(threads), problem_(model.problem), snapshots_(snapshots) {
     for (int j = 0; j < entrance_.dims(); ++j)
       axes_.emplace_back(entrance_.sorted_projection(entrance_.axis_direction(j)));
     const double smoothing = std::ranges::min(axes_, {}, &EntranceAxis::smoothing).smoothing;
@@ -164,7 +164,7 @@ class Matcher {
 
   // Along the added variance. It is held in the tails, where few rows would carry much of it.
   Statistic slope_of_log_density(const std::vector<float>& rows, double variance, double count) const {
-    Statistic statistic;
+    Statistic statistic{threads_};
     for (int j = 0; j < entrance_.dims(); ++j) {
       std::vector<double> values;
       for (std::size_t at = j; at < rows.size(); at += entrance_.dims()) values.push_back(rows[at]);
@@ -184,11 +184,11 @@ class Matcher {
   // The statistic's mean over the kicks from a starting point, as a function of that point.
   Statistic after_kick(const Statistic& statistic, double variance) const {
     const Mixture kicks = kick(variance);
-    Statistic expected;
+    Statistic expected{threads_};
     for (int j = 0; j < entrance_.dims(); ++j) {
       const std::vector<double>& starts = expected.grids.emplace_back(axes_[j].grid).nodes();
       std::vector<double>& table = expected.tables.emplace_back(starts.size());
-      cpu::parallel_for(std::ssize(starts), [&](Index n) {
+      threads_.for_each(std::ssize(starts), [&](Index n) {
         for (const Component& c : kicks.components())
           table[n] += c.weight * statistic.blurred(j, starts[n] + c.mean, std::sqrt(c.variance));
       });
@@ -223,6 +223,7 @@ class Matcher {
     return means;
   }
 
+  Threads threads_;
   const Problem& problem_;
   const Entrance& entrance_ = problem_.entrance();
   std::span<const Snapshot> snapshots_;
@@ -235,7 +236,7 @@ class Matcher {
 
 ScoreMatch match_scores(const Model& model, Backend& backend, std::span<const Snapshot> snapshots,
                         const FlowOptions& options, const Bounds& log_tau_c) {
-  Matcher matcher(model, snapshots);
+  Matcher matcher(backend.context().threads, model, snapshots);
   matcher.aim_at(matcher.guess(log_tau_c));
   const auto mismatch = matcher.mismatch(model, backend, options);
   const auto objective_with = [mismatch](double variance) -> Objective {

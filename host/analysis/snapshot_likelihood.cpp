@@ -4,11 +4,9 @@
 #include <cmath>
 #include <numeric>
 
-#include "host/base/console.hpp"
 #include "host/surrogate/density.hpp"
 #include "host/surrogate/knot_table.hpp"
 #include "host/surrogate/quadrature.hpp"
-#include "kernels/cpu/parallel.hpp"
 #include "kernels/math/knots.hpp"
 
 namespace varclock {
@@ -80,7 +78,7 @@ SnapshotLikelihood::SnapshotLikelihood(const Model& model, Backend& backend, con
   std::vector<Level> levels;
   for (const double variance : log_spaced(model.settings.noise_floor, 1, 12))
     levels.push_back(model.level(variance, k0s.empty() ? 0 : k0s.back()));
-  knots_ = choose_knots(*flow_, model, levels);
+  knots_ = choose_knots(context_, *flow_, model, levels);
   gather_onto_nodes();
 }
 
@@ -131,7 +129,7 @@ std::vector<Evaluation> SnapshotLikelihood::at_points(std::span<const double> po
   const Mixture below = along_k0 ? terminal_at(std::exp(-kStep)) : terminal;
 
   std::vector<Evaluation> terms(points.size());
-  cpu::parallel_for(std::ssize(points), [&](Index n) {
+  context_.threads.for_each(std::ssize(points), [&](Index n) {
     if (weights[n] == 0) return;
     const auto [x, log_volume] = flow.carry(points[n], slope == Slope::kVariance);
     const Mixture::Density end = terminal.density(x.primal);
@@ -147,7 +145,8 @@ SnapshotLikelihood::RowSlopes SnapshotLikelihood::row_slopes(double variance, do
   RowSlopes slopes{std::vector<double>(samples_.rows()), 0};
   const std::vector<Evaluation> terms = at_points(nodes_, weights_, variance, k0, slope);
   each_share([&](Index row, Index node, double weight) { slopes.rows[row] += weight * terms[node].slope; });
-  const Quadrature exact = cell_quadrature(model_.problem.exact_marginal(0, variance, k0), 2000);
+  const Quadrature exact =
+      cell_quadrature(context_.threads, model_.problem.exact_marginal(0, variance, k0), 2000);
   const std::vector<Evaluation> expected = at_points(exact.nodes, exact.weights, variance, k0, slope);
   for (std::size_t n = 0; n < expected.size(); ++n) slopes.bias += exact.weights[n] * expected[n].slope;
   return slopes;
@@ -181,7 +180,7 @@ Evaluation SnapshotLikelihood::on_rows(double variance, Slope slope) const {
 }
 
 Evaluation SnapshotLikelihood::evaluate(double variance, double k0, Slope slope) const {
-  throw_if_interrupted();
+  context_.throw_if_stopping();
   return flow_ ? on_nodes(variance, k0, slope) : on_rows(variance, slope);
 }
 

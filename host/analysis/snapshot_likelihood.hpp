@@ -42,6 +42,7 @@ class SnapshotLikelihood {
 
   const Model& model_;
   Backend& backend_;
+  const Context& context_ = backend_.context();
   const Samples& samples_;
   FlowOptions options_;
   std::unique_ptr<Flow> flow_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "host/analysis/advice.hpp"
 #include "host/base/error.hpp"
 #include "host/base/numerics.hpp"
 #include "host/base/text.hpp"
@@ -40,17 +41,37 @@ std::vector<double> normal_quantiles(double mean, double variance, Index count) 
   return values;
 }
 
-Validation::Validation(const Model& model, Backend& backend, std::span<const Snapshot> snapshots,
-                       const FlowOptions& options, std::optional<Index> samples)
-    : model_(model), k0_(model.problem.entrance().resolve_k0(options.k0)) {
+double ValidationResult::p_value() const {
+  double least = 1;
+  for (const Goodness& snapshot : goodness) least = std::min(least, snapshot.p_value());
+  return least;
+}
+
+const Goodness& ValidationResult::goodness_of(const Comparison& comparison) const {
+  return goodness[(&comparison - comparisons.data()) / columns.size()];
+}
+
+std::vector<const Comparison*> ValidationResult::decisive() const {
+  std::vector<const Comparison*> chosen;
+  for (const Comparison& c : comparisons) {
+    if (fits() || goodness_of(c).p_value() <= kSignificance) chosen.push_back(&c);
+  }
+  return chosen;
+}
+
+ValidationResult validate(const Model& model, Backend& backend, std::span<const Snapshot> snapshots,
+                          const FlowOptions& options, std::optional<Index> samples) {
+  const double k0 = model.problem.entrance().resolve_k0(options.k0);
   const Problem& problem = model.problem;
   const Entrance& entrance = problem.entrance();
   const Index count = samples.value_or(samples_for_test(entrance.dims()));
   std::vector<double> times;
   for (const Snapshot& snapshot : snapshots) times.push_back(snapshot.time);
   const std::vector<Samples> drawn = sample(model, backend, times, count, options);
-  goodness_ = test_goodness(problem, k0_, snapshots, times, drawn, options.seed);
-  caveat_ = dependence_caveat(snapshots);
+  ValidationResult result{
+      entrance.columns(), problem.propagator_spec().name,
+      test_goodness(backend.context(), problem, k0, snapshots, times, drawn, options.seed),
+      dependence_caveat(snapshots)};
   const std::vector<Samples> untrained = sample(without_learning(model), backend, times, count, options);
   const Samples start = entrance.is_student_t()
                             ? exact_draws(model, backend, problem.clock().start, count, options)
@@ -58,9 +79,9 @@ Validation::Validation(const Model& model, Backend& backend, std::span<const Sna
   for (std::size_t t = 0; t < times.size(); ++t) {
     const Samples direct = exact_draws(model, backend, times[t], count, options);
     for (int j = 0; j < entrance.dims(); ++j) {
-      const Moments law = problem.exact_moments(j, times[t], k0_);
+      const Moments law = problem.exact_moments(j, times[t], k0);
       const double growth =
-          std::sqrt(law.variance / problem.exact_moments(j, problem.clock().start, k0_).variance);
+          std::sqrt(law.variance / problem.exact_moments(j, problem.clock().start, k0).variance);
       std::vector<double> rescaled = start.column(j);
       for (double& value : rescaled) value = law.mean + growth * (value - law.mean);
       Comparison comparison{times[t],
@@ -69,6 +90,7 @@ Validation::Validation(const Model& model, Backend& backend, std::span<const Sna
                              {"model", drawn[t].column(j)},
                              {"plain normal", normal_quantiles(law.mean, law.variance, count)},
                              {"rescaled entrance", std::move(rescaled)}}};
+      comparison.is_direct_draw = problem.clock().variance(times[t]) == 1;
       measure(comparison, backend);
       const auto distance_of = [&](std::vector<double> values) {
         backend.sort(values);
@@ -77,40 +99,26 @@ Validation::Validation(const Model& model, Backend& backend, std::span<const Sna
       };
       comparison.untrained_wasserstein = distance_of(untrained[t].column(j));
       comparison.direct_wasserstein = distance_of(direct.column(j));
-      const ColumnGoodness& test = goodness_[t].columns[j];
+      const ColumnGoodness& test = result.goodness[t].columns[j];
       comparison.wasserstein_noise =
           test.wasserstein_noise / std::sqrt(comparison.candidates[kData].moments.variance);
       comparison.ks_noise = test.ks_noise;
-      comparisons_.push_back(std::move(comparison));
+      result.comparisons.push_back(std::move(comparison));
     }
   }
+  result.advice = advice_for(problem, k0, result);
+  return result;
 }
 
-std::string Validation::csv() const {
-  std::string csv =
-      "time,column,source,rows,variance,kurtosis,kurtosis_gap,wasserstein,wasserstein_noise,ks,ks_noise,"
-      "wasserstein_centred\n";
-  for (const Comparison& c : comparisons_) {
-    for (const Comparison::Candidate& one : c.candidates) {
-      csv += fmt::format("{},{},{},{},{:.5g},{:.4g},{:.4g},{:.4f},{:.4f},{:.4f},{:.4f},{:.4f}\n", c.time,
-                         csv_cell(model_.problem.entrance().columns()[c.column]), one.name, one.sorted.size(),
-                         one.moments.variance, one.moments.kurtosis,
-                         c.candidates[kData].moments.kurtosis - one.moments.kurtosis, one.wasserstein,
-                         c.wasserstein_noise, one.ks, c.ks_noise, one.centred_wasserstein);
-    }
-  }
-  return csv;
-}
-
-Figure Validation::figure() const {
+Figure validation_figure(const ValidationResult& result) {
   constexpr std::size_t kMostShown = 8;
   constexpr std::array kStyles = {Style::kPoints, Style::kLine, Style::kDotted, Style::kDashed};
   constexpr std::array kColours = {Colour::kBlack, Colour::kBlue, Colour::kVermilion, Colour::kGreen};
-  const std::size_t shown = std::min(kMostShown, comparisons_.size());
+  const std::size_t shown = std::min(kMostShown, result.comparisons.size());
   Figure figure{"Observed rows, the trained model and two baselines", shown > 1 ? 4 : 2, {}, 4.4, 3.6};
   for (std::size_t n = 0; n < shown; ++n) {
-    const Comparison& c = comparisons_[n * comparisons_.size() / shown];
-    const std::string column = excerpt(model_.problem.entrance().columns()[c.column]);
+    const Comparison& c = result.comparisons[n * result.comparisons.size() / shown];
+    const std::string column = excerpt(result.columns[c.column]);
     const std::vector<double>& data = c.candidates[kData].sorted;
     const double rows = std::max(static_cast<double>(data.size()), 10.0);
     const double width = (data.back() - data.front()) / 41;

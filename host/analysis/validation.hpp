@@ -28,42 +28,36 @@ struct Comparison {
   double wasserstein_noise = 0, ks_noise = 0;
   // Of the model with its network's output at zero, and of entrance points with their kicks added directly.
   double untrained_wasserstein = 0, direct_wasserstein = 0;
+  bool is_direct_draw = false;  // at the end of the law, where the network has no part
 };
 
-class Validation {
- public:
-  // The model must outlive this.
-  Validation(const Model& model, Backend& backend, std::span<const Snapshot> snapshots,
-             const FlowOptions& options, std::optional<Index> samples = {});
+template <class Measure>
+double mean_over(const std::vector<const Comparison*>& comparisons, Measure measure) {
+  double sum = 0;
+  for (const Comparison* comparison : comparisons) sum += measure(*comparison);
+  return sum / static_cast<double>(comparisons.size());
+}
 
-  std::string csv() const;
-  Figure figure() const;
-  // One sentence: whether the model fits, and what to try.
-  std::string verdict() const;
-  // The same, with the figures behind it.
-  std::string json() const;
-
+struct ValidationResult {
   // A right model is rejected with this probability, however many snapshots and columns there are.
   static constexpr double kSignificance = 0.05;
-  bool fits() const { return p_value() > kSignificance; }
-  double p_value() const;
-  // One for each snapshot.
-  const std::vector<Goodness>& goodness() const { return goodness_; }
-  // Empty if the model fits.
-  std::string advice() const;
-  // Why the verdict may be too strict. Empty if there is no reason.
-  const std::string& caveat() const { return caveat_; }
 
- private:
+  std::vector<std::string> columns;
+  std::string propagator;
+  std::vector<Goodness> goodness;            // one for each snapshot
+  std::string caveat;                        // why the verdict may be too strict, if it may
+  std::vector<Comparison> comparisons = {};  // [snapshot][column]
+  std::string advice = {};                   // what to try, if the model does not fit
+
+  double p_value() const;
+  bool fits() const { return p_value() > kSignificance; }
   const Goodness& goodness_of(const Comparison& comparison) const;
   // Of the snapshots that do not fit, or of all if they do.
   std::vector<const Comparison*> decisive() const;
-
-  const Model& model_;
-  double k0_;
-  std::vector<Comparison> comparisons_;  // [snapshot][column]
-  std::vector<Goodness> goodness_;
-  std::string caveat_;
 };
+
+ValidationResult validate(const Model& model, Backend& backend, std::span<const Snapshot> snapshots,
+                          const FlowOptions& options = {}, std::optional<Index> samples = {});
+Figure validation_figure(const ValidationResult& result);
 
 }  // namespace varclock

@@ -5,9 +5,9 @@
 #include <cstdio>
 #include <sstream>
 
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
+#include "host/cli/console.hpp"
 #include "host/formats/files.hpp"
 #include "host/formats/line_reader.hpp"
 
@@ -44,7 +44,8 @@ class ConfigFile : public CLI::ConfigTOML {
 
   std::vector<CLI::ConfigItem> from_config(std::istream& input) const override {
     std::stringstream text;
-    LineReader reader(input, "the --config file");
+    const Context context = console_context();
+    LineReader reader(context, input, "the --config file");
     while (const auto line = reader.next()) {
       if (reader.line_number() > 10'000)
         throw InputError("the --config file has more than the limit of 10000 lines");

@@ -2,6 +2,7 @@
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
+#include "host/cli/console.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/formats/sample_files.hpp"
 
@@ -22,7 +23,8 @@ DataOptions::DataOptions(Command& command, bool snapshots) {
 }
 
 Samples DataOptions::read(const Model& model, double time) const {
-  return read_rows(file_, {columns_, model.problem.entrance().columns(), "", time, false}, table_);
+  return read_rows(console_context(), file_, {columns_, model.problem.entrance().columns(), "", time, false},
+                   table_);
 }
 
 std::vector<Snapshot> DataOptions::read_snapshots(const Model& model,
@@ -38,7 +40,8 @@ std::vector<Snapshot> DataOptions::read_snapshots(const Model& model,
     const std::string file = text.substr(equals + 1);
     for (const fs::path& output : outputs) check_distinct(output, file);
     snapshots.push_back(
-        {time, read_rows(file, {columns_, model.problem.entrance().columns(), groups_, time}, table_)});
+        {time, read_rows(console_context(), file,
+                         {columns_, model.problem.entrance().columns(), groups_, time}, table_)});
   }
   return snapshots;
 }

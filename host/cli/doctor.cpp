@@ -59,28 +59,29 @@ void doctor_command(Arguments arguments) {
   RunOptions run(command);
   command.parse(arguments);
   run.apply();
-  if (run.device != "auto") open_backend(run.device);  // refuses one that is not there
+  const Context context = run.context();
+  open_backend(context, run.choice());  // refuses one that is not there
 
   const cuda::Survey gpus = cuda::survey();
   fmt::print("varclock {}\nCPU: {}\nCUDA: {}\nGPUs: {}\ngnuplot: {}\n", version(), join(cpu::simd_targets()),
              cuda::versions(), gpus.devices.empty() ? gpus.obstacle : join(gpus.devices, "; "),
              is_on_path("gnuplot") ? "found" : "missing, so --plot will not work");
 
-  const auto processor = cpu::make_backend();
+  const auto processor = cpu::make_backend(context, run.simd);
   fmt::print("Training and sampling, against {}:\n", processor->name());
   const std::vector<double> expected = effect_of_training(*processor, run.seed);
   bool passed = true;
   const bool tf32 = run.precision == "tf32";
   const bool every_gpu = run.device == "auto" || run.device == "cuda";
   for (int device = 0; every_gpu && device < std::ssize(gpus.devices); ++device)
-    passed &= agrees(*cuda::make_backend(device, tf32), expected, run.seed);
-  if (run.device.starts_with("cuda:")) passed &= agrees(*open_backend(run.device, tf32), expected, run.seed);
+    passed &= agrees(*cuda::make_backend(device, tf32, context), expected, run.seed);
+  if (run.device.starts_with("cuda:"))
+    passed &= agrees(*open_backend(context, run.choice()), expected, run.seed);
   command.warn_unless(!tf32 || (!gpus.devices.empty() && run.device != "cpu"), {"--precision"},
                       "no GPU is checked");
-  const std::string own = processor->name();
   for (const std::string& target : cpu::simd_targets()) {
-    cpu::use_simd_target(target);
-    if (processor->name() != own) passed &= agrees(*processor, expected, run.seed);
+    const auto other = cpu::make_backend(context, target);
+    if (other->name() != processor->name()) passed &= agrees(*other, expected, run.seed);
   }
   if (!passed) throw std::runtime_error("the back ends disagree; please report this output");
 }

@@ -21,11 +21,12 @@ Figure spectrum_figure(const Turbulence& wanted, const GeneratedField& made, con
       "Synthetic field", 1, {{"Spectrum", {"k (2π / box)", true}, {"share of B²", true}, {asked, measured}}}};
 }
 
-double solve_cascade(const Turbulence& wanted, double kurtosis) {
-  const auto field_at = cascades_of(wanted);
+double solve_cascade(const RunOptions& run, const Turbulence& wanted, double kurtosis) {
+  const auto field_at = cascades_of(run.context(), wanted);
   std::vector<double> measured;
   for (const double strength : kCascadeStrengths) {
-    measured.push_back(entrance_kurtosis(field_at(strength).field, wanted.correlation_ratio * wanted.box));
+    measured.push_back(
+        entrance_kurtosis(run.context(), field_at(strength).field, wanted.correlation_ratio * wanted.box));
   }
   return cascade_for(kurtosis, measured);
 }
@@ -74,12 +75,12 @@ void field_command(Arguments arguments) {
   wanted.seed = run.seed;
   run.apply_without_device();
   check_writable(out);
-  if (kurtosis) wanted.cascade = solve_cascade(wanted, *kurtosis);
-  const GeneratedField made = generate_field(wanted);
+  if (kurtosis) wanted.cascade = solve_cascade(run, wanted, *kurtosis);
+  const GeneratedField made = generate_field(run.context(), wanted);
   write_field(out, made.field);
 
-  const FieldMeasures measures = measure_field(made.field);
-  const FieldStrength strength = made.field.strength();
+  const FieldMeasures measures = measure_field(run.context(), made.field);
+  const FieldStrength strength = made.field.strength(run.context().threads);
   std::FILE* report = output_descriptor(out) == 1 ? stderr : stdout;
   fmt::print(report,
              "synthetic field, {}^3 cells in a box of {:g} m, intermittency {:.3f}. As measured:\n"
@@ -91,7 +92,8 @@ void field_command(Arguments arguments) {
              measures.divergence);
   if (wanted.cascade) {
     fmt::print(report, "  entrance kurtosis   {:.2f}, with a cascade of strength {:.3f}\n",
-               entrance_kurtosis(made.field, wanted.correlation_ratio * wanted.box), *wanted.cascade);
+               entrance_kurtosis(run.context(), made.field, wanted.correlation_ratio * wanted.box),
+               *wanted.cascade);
   }
   if (!plot.empty()) write_plot(spectrum_figure(wanted, made, measures), plot);
 }

@@ -1,7 +1,7 @@
 #include "host/analysis/inference.hpp"
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
+#include "host/cli/console.hpp"
 #include "host/cli/data_options.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"

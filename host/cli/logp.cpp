@@ -1,6 +1,6 @@
 #include <fmt/core.h>
 
-#include "host/base/console.hpp"
+#include "host/cli/console.hpp"
 #include "host/cli/data_options.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
@@ -46,7 +46,7 @@ void logp_command(Arguments arguments) {
   run.warn_of_seed_unless(random && rows.dims() > 1);
   if (random && rows.dims() > 1)
     note(fmt::format("each value has the noise of {} Hutchinson probes", probe_count));
-  warn_of_outside(model, time, rows.values, k0);
+  warn_of_outside(console_context(), model, time, rows.values, k0);
   const math::Probes probes{random ? probe_count : rows.dims(), random};
   SampleWriter::write_values(out, "logp",
                              log_likelihood(model, *backend, time, rows.values, options, probes));

@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
-#include "host/base/console.hpp"
+#include "host/cli/console.hpp"
+#include "host/cli/reports.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
 #include "host/surrogate/model_figures.hpp"

@@ -35,9 +35,9 @@ PlasmaOptions::PlasmaOptions(Command& command, bool required) : command_(command
                    detector.magnification);
 }
 
-MeasuredField PlasmaOptions::read_field() const {
+MeasuredField PlasmaOptions::read_field(const Context& context) const {
   command_.warn_unless(!mean_field && !rms_field, {"--field-unit"}, "the field is rescaled");
-  MeasuredField result = read_measured_field(field, file);
+  MeasuredField result = read_measured_field(context, field, file);
   result.strength = result.field.rescale(result.strength, mean_field, rms_field);
   return result;
 }

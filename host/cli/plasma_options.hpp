@@ -23,7 +23,7 @@ struct PlasmaOptions {
   // With `required`, the field, the energy and the length have no defaults.
   PlasmaOptions(Command& command, bool required);
   // Rescaled, if that was asked for.
-  MeasuredField read_field() const;
+  MeasuredField read_field(const Context& context) const;
 
   std::string field;
   FieldFileOptions file;

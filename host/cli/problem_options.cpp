@@ -1,9 +1,9 @@
 #include "host/cli/problem_options.hpp"
 
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/base/uncertainty.hpp"
+#include "host/cli/console.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/formats/sample_files.hpp"
 
@@ -59,7 +59,7 @@ Clock ProblemOptions::read_clock(const fs::path& output) const {
   const fs::path file = law_.substr(kTablePrefix.size());
   check_distinct(output, file);
   check_distinct(output, law_file_.times_file);
-  return read_law_table(file, law_file_);
+  return read_law_table(console_context(), file, law_file_);
 }
 
 PropagatorSpec ProblemOptions::read_propagator(const Clock& clock, const fs::path& output) const {
@@ -69,7 +69,7 @@ PropagatorSpec ProblemOptions::read_propagator(const Clock& clock, const fs::pat
   if (!is_table) return {propagator_};
   const fs::path file = propagator_.substr(kTablePrefix.size());
   check_distinct(output, file);
-  return read_kurtosis_table(file, clock, law_file_);
+  return read_kurtosis_table(console_context(), file, clock, law_file_);
 }
 
 Problem ProblemOptions::amend(const Problem& saved, const fs::path& output) const {
@@ -94,7 +94,8 @@ Problem ProblemOptions::read(const fs::path& output) const {
                               propagator);
   check_distinct(output, entrance_);
   make_propagator(propagator, clock);  // so that its faults are not put down to the entrance
-  const Samples samples = read_rows(entrance_, {.columns = columns_, .groups = groups_}, law_file_.table);
+  const Samples samples =
+      read_rows(console_context(), entrance_, {.columns = columns_, .groups = groups_}, law_file_.table);
   if (neighbours_depend(samples))
     warn(
         fmt::format("{}: neighbouring rows depend on each other, so infer and validate will understate the "

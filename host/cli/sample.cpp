@@ -37,7 +37,7 @@ void sample_command(Arguments arguments) {
                    writer.write(time, first, rows);
                    if (!plot.empty() && first == 0) plotted[time].values.assign(rows.begin(), rows.end());
                  });
-  writer.commit();
+  writer.commit(backend->context());
 
   if (plot.empty()) return;
   Figure figure{"Trained model (points) and exact marginals (lines)", std::min(entrance.dims(), 4)};

@@ -2,14 +2,10 @@
 
 #include <limits>
 
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/plot/figure.hpp"
 #include "host/surrogate/model_file.hpp"
-#include "host/surrogate/open_backend.hpp"
-#include "kernels/cpu/backend.hpp"
-#include "kernels/cpu/parallel.hpp"
 
 namespace varclock::cli {
 namespace {
@@ -39,22 +35,23 @@ RunOptions::RunOptions(Command& command) : command_(command) {
                   1024);
   command.text({"--device", "auto|cpu|cuda[:N]", "Where to compute (auto)"}, device);
   command.choice({"--precision", "fp32|tf32", "Of the GPU's matrix products (fp32)"}, precision);
-  command.text({"--simd", "NAME", "Use this instruction set, such as AVX2, in place of the best"}, simd);
+  command.custom({"--simd", "NAME", "Use this instruction set, such as AVX2, in place of the best"},
+                 [this](const std::string& name) { simd = name; });
   command.flag("--quiet", "Print only results, warnings and errors", quiet);
 }
 
-void RunOptions::apply() const {
-  set_quiet(quiet);
-  if (threads > 0) cpu::set_threads(threads);
-  if (!simd.empty() && !cpu::use_simd_target(simd)) {
-    throw InputError("--simd must be one of {} on this machine, not '{}'", join(cpu::simd_targets()),
-                     excerpt(simd));
-  }
+Context RunOptions::context() const {
+  Context console = console_context();
+  if (threads > 0) console.threads = Threads(threads);
+  return console;
 }
+
+void RunOptions::apply() const { set_quiet(quiet); }
 
 void RunOptions::apply_without_device() const {
   apply();
-  if (device != "auto" && device != "cpu") open_backend(device);  // refuses one that is not there
+  open_backend(context(),
+               {.name = device == "auto" ? "cpu" : device, .simd = simd});  // refuses one that is not there
   command_.warn_unless(device == "auto" || device == "cpu", {"--device"}, "this command runs on the CPU");
   command_.warn_unless(false, {"--precision", "--simd"}, "this command runs no network");
 }
@@ -65,7 +62,7 @@ void RunOptions::warn_of_seed_unless(bool is_random) const {
 
 std::unique_ptr<Backend> RunOptions::start() const {
   apply();
-  std::unique_ptr<Backend> backend = open_backend(device, precision == "tf32", rank);
+  std::unique_ptr<Backend> backend = open_backend(context(), choice());
   note("device: " + backend->name());
   const bool on_cpu = backend->name().starts_with("cpu");
   command_.warn_unless(!on_cpu || precision == "fp32", {"--precision"}, "the CPU always computes in fp32");

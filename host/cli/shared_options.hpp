@@ -4,14 +4,19 @@
 #include <memory>
 
 #include "host/cli/command.hpp"
+#include "host/cli/console.hpp"
 #include "host/formats/table.hpp"
 #include "host/surrogate/model_flow.hpp"
+#include "host/surrogate/open_backend.hpp"
 
 namespace varclock::cli {
 
 struct RunOptions {
   explicit RunOptions(Command& command);
-  // Applies --threads and --quiet.
+  // The console, with --threads.
+  Context context() const;
+  DeviceChoice choice() const { return {device, precision == "tf32", rank, simd}; }
+  // Applies --quiet.
   void apply() const;
   // The same, for a command whose work is all on the host.
   void apply_without_device() const;
@@ -23,7 +28,7 @@ struct RunOptions {
   int threads = 0;
   std::string device = "auto";
   std::string precision = "fp32";
-  std::string simd;
+  std::optional<std::string> simd;
   bool quiet = false;
   int rank = 0;  // among the processes on this node, which take its GPUs in turn
 

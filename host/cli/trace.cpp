@@ -1,8 +1,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/base/console.hpp"
+#include "host/cli/console.hpp"
 #include "host/cli/plasma_options.hpp"
+#include "host/cli/reports.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
 #include "host/formats/json.hpp"
@@ -47,11 +48,11 @@ void write_beam_tables(const fs::path& out, const Beam& beam, const BeamRecord& 
   write_samples(out / "particles.npy", particles);
 }
 
-Radiograph write_radiograph(const fs::path& out, const PlasmaOptions& options, const BeamRecord& record) {
-  Radiograph image(detector_hits(record, options.detector),
-                   options.beam.pinhole_radius * options.detector.magnification);
+DetectorImage write_radiograph(const fs::path& out, const PlasmaOptions& options, const BeamRecord& record) {
+  DetectorImage image(detector_hits(record, options.detector),
+                      options.beam.pinhole_radius * options.detector.magnification);
   if (!image.ring()) note("no 20% contour closes on the detector, so ring.csv has no row");
-  write_file(out / "ring.csv", image.ring_csv(options.detector, options.beam.proton.speed()));
+  write_file(out / "ring.csv", ring_csv(image, options.detector, options.beam.proton.speed()));
   const Histogram profile = image.profile();
   std::string csv = "radius,flux\n";
   for (std::size_t i = 0; i < profile.centres.size(); ++i)
@@ -96,7 +97,7 @@ void trace_command(Arguments arguments) {
 
   beam.seed = run.seed;
   const auto backend = run.start();
-  const MeasuredField measured = options.read_field();
+  const MeasuredField measured = options.read_field(backend->context());
   const MagneticField& field = measured.field;
   const double rms = measured.strength.rms;
   if (!beam.step) beam.step = default_step(field.grid, measured.strength, beam.proton);
@@ -123,7 +124,7 @@ void trace_command(Arguments arguments) {
   if (correlation) random_walk = random_walk_coefficients(beam.proton, rms, *correlation);
   write_file(out / "coefficients.csv",
              coefficients_csv(field_coefficients(field, beam, *backend), random_walk));
-  const Radiograph image = write_radiograph(out, options, record);
+  const DetectorImage image = write_radiograph(out, options, record);
   const nlohmann::json manifest{
       {"command", command.line()}, {"field", field.origin()}, {"seeds", {run.seed}},
       {"device", backend->name()}, {"steps", steps},          {"entrance_length", beam.length_at(entrance)}};

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <bit>
 
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
+#include "host/cli/console.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
 #include "host/formats/output_folder.hpp"
@@ -112,7 +112,7 @@ class LagSummary {
   std::optional<Index> unequal_at_;
 };
 
-bool warn_if_wrapped(const Tracks& tracks, const Samples& steps, double pixel_size) {
+bool warn_if_wrapped(const TrackSet& tracks, const Samples& steps, double pixel_size) {
   const std::vector<double> extents = tracks.extents();
   std::vector<std::string> sides;
   for (int j = 0; j < steps.dims(); ++j) {
@@ -183,9 +183,9 @@ void tracks_command(Arguments arguments) {
   const auto lag_file = [](Index lag) { return fmt::format("lag_{}.csv", lag); };
   for (const char* name : {"entrance.csv", "variance.csv"}) check_distinct(out / name, file);
   for (Index lag = 1; lag <= max_lag; ++lag) check_distinct(out / lag_file(lag), file);
-  Tracks tracks(file, columns, table, pixel_size);
+  TrackSet tracks(run.context(), file, columns, table, pixel_size);
   for (double& side : box) side *= pixel_size;
-  if (!box.empty()) tracks.unwrap(box);
+  if (!box.empty()) tracks.unwrap(run.context(), box);
   const Samples entrance = tracks.displacements(1);
   if (entrance.rows() < 2)
     throw InputError("{} has fewer than 2 steps between consecutive frames; check the frame column", file);

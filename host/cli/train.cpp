@@ -1,7 +1,7 @@
 #include <algorithm>
 
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
+#include "host/cli/console.hpp"
 #include "host/cli/problem_options.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"

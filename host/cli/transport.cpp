@@ -1,3 +1,4 @@
+#include "host/cli/console.hpp"
 #include "host/cli/data_options.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
@@ -34,7 +35,7 @@ void transport_command(Arguments arguments) {
   const Samples rows = data.read(model, from);
   run.warn_of_seed_unless(false);
   check_times(model, *backend, std::array{std::min(from, to)}, options);
-  warn_of_outside(model, from, rows.values, k0);
+  warn_of_outside(console_context(), model, from, rows.values, k0);
   write_samples(out, {rows.columns, transport(model, *backend, from, to, rows.values, options)});
 }
 

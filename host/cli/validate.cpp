@@ -1,8 +1,9 @@
 #include <fmt/core.h>
 
 #include "host/analysis/validation.hpp"
-#include "host/base/console.hpp"
+#include "host/cli/console.hpp"
 #include "host/cli/data_options.hpp"
+#include "host/cli/reports.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
 #include "host/formats/output_folder.hpp"
@@ -37,21 +38,21 @@ void validate_command(Arguments arguments) {
   std::vector<double> times;
   for (const Snapshot& snapshot : snapshots) times.push_back(snapshot.time);
   check_times(model, *backend, times, options);
-  const Validation validation(model, *backend, snapshots, options, count);
-  if (!validation.caveat().empty()) warn(validation.caveat());
+  const ValidationResult result = validate(model, *backend, snapshots, options, count);
+  if (!result.caveat.empty()) warn(result.caveat);
 
   const OutputFolder results(out);
-  write_file(results / "validation.csv", validation.csv());
-  write_file(results / "verdict.txt", validation.verdict() + "\n");
-  write_file(results / "verdict.json", validation.json());
+  write_file(results / "validation.csv", validation_csv(result));
+  write_file(results / "verdict.txt", verdict_sentence(result) + "\n");
+  write_file(results / "verdict.json", verdict_json(result));
   // The plot comes after, so that the verdict does not depend on gnuplot.
   results.commit([](const fs::path& file) {
     const fs::path name = file.filename();
     return name == "distributions.png" || name == "distributions.csv" || name == "distributions.gp";
   });
-  fmt::print("{}{}\n", validation.csv(), validation.verdict());
-  write_plot_with_data(validation.figure(), out, "distributions");
-  if (!plot.empty()) write_plot(validation.figure(), plot);
+  fmt::print("{}{}\n", validation_csv(result), verdict_sentence(result));
+  write_plot_with_data(validation_figure(result), out, "distributions");
+  if (!plot.empty()) write_plot(validation_figure(result), plot);
 }
 
 }  // namespace varclock::cli

@@ -6,7 +6,6 @@
 #include <cerrno>
 #include <cstdint>
 
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
 #include "host/formats/limits.hpp"
 
@@ -66,14 +65,15 @@ void refuse_known_binary(std::string_view start, const std::string& name) {
 
 }  // namespace
 
-LineReader::LineReader(std::istream& stream, std::string name) : stream_(stream), name_(std::move(name)) {}
+LineReader::LineReader(const Context& context, std::istream& stream, std::string name)
+    : context_(context), stream_(stream), name_(std::move(name)) {}
 LineReader::~LineReader() = default;
 
 bool LineReader::refill() {
   std::string block(1 << 16, '\0');
   stream_.read(block.data(), std::ssize(block));
   block.resize(stream_.gcount());
-  throw_if_interrupted();
+  context_.throw_if_stopping();
   if (stream_.bad()) throw InputError("cannot read {}", name_);
   if (!started_) {
     refuse_known_binary(block, name_);

@@ -7,6 +7,7 @@
 #include <string>
 #include <string_view>
 
+#include "kernels/context.hpp"
 #include "kernels/math/portable.hpp"
 
 namespace varclock {
@@ -15,7 +16,7 @@ class Converter;
 
 class LineReader {
  public:
-  LineReader(std::istream& stream, std::string name);
+  LineReader(const Context& context, std::istream& stream, std::string name);
   ~LineReader();
   LineReader(const LineReader&) = delete;
   LineReader& operator=(const LineReader&) = delete;
@@ -27,6 +28,7 @@ class LineReader {
  private:
   bool refill();
 
+  const Context& context_;
   std::istream& stream_;
   std::string name_;
   std::unique_ptr<Converter> decoder_;

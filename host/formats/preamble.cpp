@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/formats/fields.hpp"
@@ -108,8 +107,8 @@ std::vector<Column> columns_from_comments(std::span<const Line> comments, Dialec
 
 }  // namespace
 
-Preamble read_preamble(std::span<const Line> lines, std::span<const Line> comments, Dialect dialect,
-                       const TableOptions& options, const std::string& name) {
+Preamble read_preamble(const Context& context, std::span<const Line> lines, std::span<const Line> comments,
+                       Dialect dialect, const TableOptions& options, const std::string& name) {
   std::vector<Row> rows;
   for (const Line& line : lines) rows.push_back(row_of(line.text, dialect));
   const Index width = typical(rows, [](const Row& row) { return row.width(); });
@@ -145,8 +144,8 @@ Preamble read_preamble(std::span<const Line> lines, std::span<const Line> commen
           lines[i].number, width - 1, width, lines[i].number);
     }
     if (i != names) {
-      note(fmt::format("{}, line {}: read as a title or units, not as data: {}", name, lines[i].number,
-                       excerpt(as_utf8(lines[i].text))));
+      context.note(fmt::format("{}, line {}: read as a title or units, not as data: {}", name,
+                               lines[i].number, excerpt(as_utf8(lines[i].text))));
     }
   }
   return preamble;

@@ -14,7 +14,7 @@ struct Preamble {
 };
 
 // `lines` holds no comments or blank lines. Notes each line that is neither data nor the row of names.
-Preamble read_preamble(std::span<const Line> lines, std::span<const Line> comments, Dialect dialect,
-                       const TableOptions& options, const std::string& name);
+Preamble read_preamble(const Context& context, std::span<const Line> lines, std::span<const Line> comments,
+                       Dialect dialect, const TableOptions& options, const std::string& name);
 
 }  // namespace varclock

@@ -3,7 +3,6 @@
 #include <cmath>
 #include <set>
 
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/formats/sample_files.hpp"
@@ -17,18 +16,19 @@ bool counts_rows(const std::vector<double>& values) {
          values.end();
 }
 
-std::vector<int> numeric_columns(const Table& table, std::span<const std::optional<int>> taken) {
+std::vector<int> numeric_columns(const Context& context, const Table& table,
+                                 std::span<const std::optional<int>> taken) {
   std::vector<int> chosen;
   for (int c = 0; c < std::ssize(table.columns); ++c) {
     const Column& column = table.columns[c];
     if (std::ranges::count(taken, c) > 0) continue;
     if (c == 0 && table.columns.size() > 1 && (table.has_unnamed_index() || counts_rows(column.values))) {
-      note(fmt::format("{}: column {} is a row index, not a coordinate", table.name, table.label(c)));
+      context.note(fmt::format("{}: column {} is a row index, not a coordinate", table.name, table.label(c)));
     } else if (column.faults < table.rows || column.meant_as_numbers) {
       chosen.push_back(c);
     } else if (column.empty_cells < table.rows || !column.name.empty()) {
-      warn(fmt::format("{}: column {} holds no numbers and is left out ({})", table.name, table.label(c),
-                       column.first_fault));
+      context.warn(fmt::format("{}: column {} holds no numbers and is left out ({})", table.name,
+                               table.label(c), column.first_fault));
     }
   }
   return chosen;
@@ -81,7 +81,8 @@ std::optional<int> clock_column(const Table& table, const RowChoice& choice) {
 }
 
 // With other columns beside it, it may be when each step began, so it is not taken for the snapshot's time.
-void honour_clock(const Table& table, int column, const RowChoice& choice, Samples& samples) {
+void honour_clock(const Context& context, const Table& table, int column, const RowChoice& choice,
+                  Samples& samples) {
   const std::vector<double>& times = table.numbers(column);
   const double wanted = choice.time.value_or(0);
   const auto is_wanted = [&](double time) { return std::abs(time - wanted) <= 1e-9 * std::abs(wanted); };
@@ -89,12 +90,12 @@ void honour_clock(const Table& table, int column, const RowChoice& choice, Sampl
   const auto [first, last] = std::ranges::minmax(times);
   if (kept == table.rows || (!choice.time && first == last)) return;
   if (first == last)
-    return warn(fmt::format("{} gives its rows the time {:g}, and they are taken for time {:g}", table.name,
-                            first, wanted));
+    return context.warn(fmt::format("{} gives its rows the time {:g}, and they are taken for time {:g}",
+                                    table.name, first, wanted));
   const Index others = std::ssize(table.columns) - samples.dims() - 1 - (choice.groups.empty() ? 0 : 1) -
                        (table.has_unnamed_index() ? 1 : 0);
   if (!choice.time || others > 0)
-    return warn(fmt::format(
+    return context.warn(fmt::format(
         "{} has a time column that runs from {:g} to {:g}, and all of its rows are taken together",
         table.name, first, last));
   if (kept == 0 || !choice.may_leave_out) {
@@ -102,7 +103,7 @@ void honour_clock(const Table& table, int column, const RowChoice& choice, Sampl
         "{} holds several times, from {:g} to {:g}{}; give a file with only the rows at time {:g}",
         table.name, first, last, kept == 0 ? ", but not this one" : "", wanted);
   }
-  note(fmt::format("{}: the {} rows at time {:g} are used", table.name, kept, wanted));
+  context.note(fmt::format("{}: the {} rows at time {:g} are used", table.name, kept, wanted));
   Samples chosen{samples.columns, {}};
   for (Index i = 0; i < table.rows; ++i) {
     if (!is_wanted(times[i])) continue;
@@ -115,10 +116,11 @@ void honour_clock(const Table& table, int column, const RowChoice& choice, Sampl
 
 }  // namespace
 
-Samples read_rows(const fs::path& path, const RowChoice& choice, const TableOptions& options) {
+Samples read_rows(const Context& context, const fs::path& path, const RowChoice& choice,
+                  const TableOptions& options) {
   std::vector<int> chosen;
   std::optional<int> groups;
-  const Table table = read_table(path, options, [&](const Table& names) {
+  const Table table = read_table(context, path, options, [&](const Table& names) {
     const auto is_named = [&](const std::string& name) { return names.find(name).has_value(); };
     const bool by_expected = choice.columns.empty() && std::ranges::all_of(choice.expected, is_named);
     chosen = required_columns(names, by_expected ? choice.expected : choice.columns);
@@ -134,15 +136,16 @@ Samples read_rows(const fs::path& path, const RowChoice& choice, const TableOpti
   std::optional<int> clock = clock_column(table, choice);
   if (std::ranges::count(chosen, clock) > 0) clock.reset();
   Samples samples = samples_from(
-      table, chosen.empty() ? numeric_columns(table, std::array{groups, choice.time ? clock : std::nullopt})
-                            : chosen);
+      table, chosen.empty()
+                 ? numeric_columns(context, table, std::array{groups, choice.time ? clock : std::nullopt})
+                 : chosen);
   if (!choice.expected.empty() && samples.columns.size() != choice.expected.size()) {
     throw InputError("{} has {} columns ({}) but the model has {} ({}); choose with --columns", path.string(),
                      samples.columns.size(), excerpt(join(samples.columns)), choice.expected.size(),
                      excerpt(join(choice.expected)));
   }
   if (groups) samples.groups = table.identities(*groups);
-  if (clock) honour_clock(table, *clock, choice, samples);
+  if (clock) honour_clock(context, table, *clock, choice, samples);
   if (groups && std::ranges::adjacent_find(samples.groups, std::not_equal_to<>()) == samples.groups.end())
     throw InputError(
         "{} has only one group, so its error cannot be known; cut it into several, or leave out --groups",
@@ -150,14 +153,15 @@ Samples read_rows(const fs::path& path, const RowChoice& choice, const TableOpti
   return samples;
 }
 
-Samples read_samples(const fs::path& path, std::span<const std::string> columns,
+Samples read_samples(const Context& context, const fs::path& path, std::span<const std::string> columns,
                      const TableOptions& options) {
-  return read_samples_for({}, path, columns, options);
+  return read_samples_for(context, {}, path, columns, options);
 }
 
-Samples read_samples_for(std::span<const std::string> expected, const fs::path& path,
+Samples read_samples_for(const Context& context, std::span<const std::string> expected, const fs::path& path,
                          std::span<const std::string> columns, const TableOptions& options) {
-  return read_rows(path, {{columns.begin(), columns.end()}, {expected.begin(), expected.end()}}, options);
+  return read_rows(context, path, {{columns.begin(), columns.end()}, {expected.begin(), expected.end()}},
+                   options);
 }
 
 }  // namespace varclock

@@ -12,10 +12,10 @@
 namespace varclock {
 
 // Without `columns`, every numeric column but a row index is a coordinate.
-Samples read_samples(const fs::path& path, std::span<const std::string> columns = {},
+Samples read_samples(const Context& context, const fs::path& path, std::span<const std::string> columns = {},
                      const TableOptions& options = {});
 // For a model with the coordinates `expected`. A file that names them all may hold others too, in any order.
-Samples read_samples_for(std::span<const std::string> expected, const fs::path& path,
+Samples read_samples_for(const Context& context, std::span<const std::string> expected, const fs::path& path,
                          std::span<const std::string> columns = {}, const TableOptions& options = {});
 
 struct RowChoice {
@@ -27,7 +27,8 @@ struct RowChoice {
   bool may_leave_out = true;  // the rows of other times
 };
 
-Samples read_rows(const fs::path& path, const RowChoice& choice, const TableOptions& options = {});
+Samples read_rows(const Context& context, const fs::path& path, const RowChoice& choice,
+                  const TableOptions& options = {});
 
 // Writes .npy or .csv, by the extension. Chunks of different times may come in turn.
 class SampleWriter {
@@ -39,10 +40,10 @@ class SampleWriter {
   static void write_values(const fs::path& path, const std::string& name, std::span<const double> values);
 
   void write(Index time, Index first_row, std::span<const double> values);
-  void commit();
+  void commit(const Context& context = {});
 
  private:
-  void write_csv();
+  void write_csv(const Context& context);
 
   AtomicFile file_;
   std::unique_ptr<AtomicFile> spool_;  // the numbers, until a CSV can be written in order

@@ -4,7 +4,6 @@
 #include <bit>
 #include <cmath>
 
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/formats/limits.hpp"
@@ -95,24 +94,25 @@ void check_table_size(const std::string& name, Index rows, Index columns) {
   }
 }
 
-Table read_table(std::istream& stream, const std::string& name, const TableOptions& options,
-                 const ColumnChoice& choose) {
-  if (stream.peek() != 0x93) return read_text_table(stream, name, options, choose);
+Table read_table(const Context& context, std::istream& stream, const std::string& name,
+                 const TableOptions& options, const ColumnChoice& choose) {
+  if (stream.peek() != 0x93) return read_text_table(context, stream, name, options, choose);
   if (options.delimiter != 0 || options.decimal_mark != 0 || options.header || options.skip_lines > 0)
-    warn(fmt::format(
+    context.warn(fmt::format(
         "{} is not text, so --delimiter, --decimal, --header and --skip-lines have no effect on it", name));
   Table table = read_npy(stream, name);
   if (choose) choose(table);
   return table;
 }
 
-Table read_table(const fs::path& path, const TableOptions& options, const ColumnChoice& choose) {
+Table read_table(const Context& context, const fs::path& path, const TableOptions& options,
+                 const ColumnChoice& choose) {
   std::ifstream stream = open_input(path);
   if (fs::is_regular_file(path) && fs::file_size(path) > kMaxTableBytes) {
     throw InputError("{} is larger than the limit of {} GiB; take a random subset", path.string(),
                      kMaxTableBytes >> 30);
   }
-  return read_table(stream, path.string(), options, choose);
+  return read_table(context, stream, path.string(), options, choose);
 }
 
 }  // namespace varclock

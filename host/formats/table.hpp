@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "host/formats/files.hpp"
+#include "kernels/context.hpp"
 
 namespace varclock {
 
@@ -52,9 +53,10 @@ struct Table {
 // Sees the table's names, before its rows are read, and returns the columns to keep.
 using ColumnChoice = std::function<std::vector<int>(const Table&)>;
 
-Table read_table(const fs::path& path, const TableOptions& options = {}, const ColumnChoice& choose = {});
-Table read_table(std::istream& stream, const std::string& name, const TableOptions& options = {},
+Table read_table(const Context& context, const fs::path& path, const TableOptions& options = {},
                  const ColumnChoice& choose = {});
+Table read_table(const Context& context, std::istream& stream, const std::string& name,
+                 const TableOptions& options = {}, const ColumnChoice& choose = {});
 
 // Refuses a table beyond the limits.
 void check_table_size(const std::string& name, Index rows, Index columns);

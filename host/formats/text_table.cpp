@@ -22,14 +22,14 @@ bool is_blank_row(std::string_view line) {
 }
 
 // A first pass that keeps nothing, so that a file beyond the limits costs no memory. 0 for a pipe.
-Index count_rows(std::istream& stream, const std::string& name) {
+Index count_rows(const Context& context, std::istream& stream, const std::string& name) {
   const std::streampos start = stream.tellg();
   if (start < 0) {
     stream.clear();
     return 0;
   }
   constexpr Index kRoomForHeadings = 1000;
-  LineReader reader(stream, name);
+  LineReader reader(context, stream, name);
   Index rows = 0;
   while (const auto line = reader.next()) {
     if (!line->empty() && ++rows > kMaxRows + kRoomForHeadings) check_table_size(name, rows, 1);
@@ -92,10 +92,10 @@ std::vector<int> kept_columns(const Table& table, const ColumnChoice& choose) {
 
 }  // namespace
 
-Table read_text_table(std::istream& stream, const std::string& name, const TableOptions& options,
-                      const ColumnChoice& choose) {
-  const Index expected_rows = count_rows(stream, name);
-  LineReader reader(stream, name);
+Table read_text_table(const Context& context, std::istream& stream, const std::string& name,
+                      const TableOptions& options, const ColumnChoice& choose) {
+  const Index expected_rows = count_rows(context, stream, name);
+  LineReader reader(context, stream, name);
   std::vector<Line> sample;
   std::vector<Line> comments;
   for (std::size_t bytes = 0; sample.size() < kSampleLines && bytes < kSampleBytes;) {
@@ -112,7 +112,7 @@ Table read_text_table(std::istream& stream, const std::string& name, const Table
   if (sample.empty()) throw InputError("{} has no rows of data", name);
 
   const Dialect dialect = detect_dialect(sample, options, name);
-  Preamble preamble = read_preamble(sample, comments, dialect, options, name);
+  Preamble preamble = read_preamble(context, sample, comments, dialect, options, name);
   Table table{name, std::move(preamble.columns), 0};
   const std::vector<int> kept = kept_columns(table, choose);
   check_table_size(name, expected_rows - preamble.lines, std::ssize(kept));

@@ -5,7 +5,7 @@
 
 namespace varclock {
 
-Table read_text_table(std::istream& stream, const std::string& name, const TableOptions& options,
-                      const ColumnChoice& choose);
+Table read_text_table(const Context& context, std::istream& stream, const std::string& name,
+                      const TableOptions& options, const ColumnChoice& choose);
 
 }  // namespace varclock

@@ -2,7 +2,6 @@
 #include <array>
 #include <charconv>
 
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/formats/npy.hpp"
@@ -53,7 +52,7 @@ void SampleWriter::write(Index time, Index first_row, std::span<const double> va
   (spool_ ? *spool_ : file_).write_at(header_size_ + offset, bytes_of(values));
 }
 
-void SampleWriter::write_csv() {
+void SampleWriter::write_csv(const Context& context) {
   constexpr Index kBlockRows = 1 << 14;
   const Index dims = std::ssize(columns_);
   std::vector<std::string> cells;
@@ -62,7 +61,7 @@ void SampleWriter::write_csv() {
   file_.append(join(cells, ",") + "\n");
   const Index total = rows_ * std::max<Index>(1, std::ssize(times_));
   for (Index first = 0; first < total; first += kBlockRows) {
-    throw_if_interrupted();
+    context.throw_if_stopping();
     std::vector<double> values(std::min(kBlockRows, total - first) * dims);
     spool_->read_at(first * dims * Index{sizeof(double)},
                     {reinterpret_cast<char*>(values.data()), values.size() * sizeof(double)});
@@ -75,8 +74,8 @@ void SampleWriter::write_csv() {
   }
 }
 
-void SampleWriter::commit() {
-  if (spool_) write_csv();
+void SampleWriter::commit(const Context& context) {
+  if (spool_) write_csv(context);
   file_.commit();
 }
 

@@ -4,9 +4,6 @@
 #include <complex>
 #include <kissfft/kissfft.hh>
 
-#include "host/base/console.hpp"
-#include "kernels/cpu/parallel.hpp"
-
 namespace varclock {
 namespace {
 
@@ -14,12 +11,13 @@ using Complex = std::complex<double>;
 
 // series is [step][path], with a_x + i a_y in each entry. By Wiener and Khinchin's theorem, padded so that no
 // lag wraps.
-std::vector<double> mean_lagged_products(const std::vector<std::complex<float>>& series, Index paths) {
+std::vector<double> mean_lagged_products(const Context& context,
+                                         const std::vector<std::complex<float>>& series, Index paths) {
   constexpr Index kParts = 8;  // fixed, so that the sum does not depend on the threads
   const Index length = std::ssize(series) / paths;
   const std::size_t size = std::bit_ceil(static_cast<std::size_t>(2 * length));
   std::vector<std::vector<double>> powers(kParts, std::vector<double>(size));
-  cpu::parallel_for(kParts, [&](Index part) {
+  context.threads.for_each(kParts, [&](Index part) {
     const kissfft<double> fft(size, false);
     std::vector<Complex> line(size);
     std::vector<Complex> spectrum(size);
@@ -43,24 +41,25 @@ std::vector<double> mean_lagged_products(const std::vector<std::complex<float>>&
 
 }  // namespace
 
-PathCorrelation correlate_steps(const MagneticField& field, const Proton& proton, Tracer& tracer,
-                                std::span<const TestParticle> particles, double step, Index steps) {
+PathCorrelation correlate_steps(const Context& context, const MagneticField& field, const Proton& proton,
+                                Tracer& tracer, std::span<const TestParticle> particles, double step,
+                                Index steps) {
   constexpr Index kMostSamples = Index{1} << 23;
   const Index paths = std::min(std::ssize(particles), kMostSamples / (steps + 1));
   std::vector<TestParticle> moving(particles.begin(), particles.begin() + paths);
   std::vector<std::complex<float>> series((steps + 1) * paths);
   for (Index i = 0; i <= steps; ++i) {
     if (i > 0) tracer.advance(moving, {step, field.tesla / proton.rigidity()}, 1);
-    cpu::parallel_pieces(paths, 512, [&](Index begin, Index end) {
+    context.threads.for_pieces(paths, 512, [&](Index begin, Index end) {
       for (Index path = begin; path < end; ++path) {
         const Vector3 turn = cross(moving[path].direction,
                                    math::field_at(field.grid, field.values.data(), moving[path].position));
         series[i * paths + path] = Complex(turn.x, turn.y);
       }
     });
-    throw_if_interrupted();
+    context.throw_if_stopping();
   }
-  PathCorrelation result{mean_lagged_products(series, paths), 0};
+  PathCorrelation result{mean_lagged_products(context, series, paths), 0};
   for (double& value : result.values)
     value *= std::pow(field.tesla * proton.speed() * proton.speed() / proton.rigidity(), 2);
   for (Index path = 0; path < paths; ++path)

@@ -11,8 +11,9 @@ struct PathCorrelation {
 };
 
 // Follows as many of `particles` as fit in a bounded memory.
-PathCorrelation correlate_steps(const MagneticField& field, const Proton& proton, Tracer& tracer,
-                                std::span<const TestParticle> particles, double step, Index steps);
+PathCorrelation correlate_steps(const Context& context, const MagneticField& field, const Proton& proton,
+                                Tracer& tracer, std::span<const TestParticle> particles, double step,
+                                Index steps);
 
 // The most steps that correlate_steps takes.
 inline constexpr Index kMostCorrelatedSteps = Index{1} << 17;

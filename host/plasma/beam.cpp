@@ -4,7 +4,6 @@
 #include <cmath>
 #include <numbers>
 
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
 #include "host/plasma/autocorrelation.hpp"
 
@@ -32,12 +31,12 @@ Beam at_every_step(const Proton& proton, double step, Index steps) {
   return {.proton = proton, .length = step * static_cast<double>(steps), .readouts = static_cast<int>(steps)};
 }
 
-void add_autocorrelation(const MagneticField& field, const Beam& beam, Tracer& tracer, Index steps_between,
-                         BeamRecord& record) {
+void add_autocorrelation(const Context& context, const MagneticField& field, const Beam& beam, Tracer& tracer,
+                         Index steps_between, BeamRecord& record) {
   const double step = beam.length_at(1) / static_cast<double>(steps_between);
   const Index steps = std::min(steps_between * beam.readouts, kMostCorrelatedSteps);
   const std::vector<double> values =
-      correlate_steps(field, beam.proton, tracer,
+      correlate_steps(context, field, beam.proton, tracer,
                       std::span(record.first).first(std::min(beam.count, kCorrelatedPaths)), step, steps)
           .values;
   const std::vector<double> squares = green_kubo_square(at_every_step(beam.proton, step, steps), values);
@@ -56,8 +55,8 @@ double finest_density(const FieldGrid& grid) {
   return std::max({grid[0].density, grid[1].density, grid[2].density});
 }
 
-double step_of(const MagneticField& field, const Beam& beam) {
-  return beam.step ? *beam.step : default_step(field.grid, field.strength(), beam.proton);
+double step_of(const MagneticField& field, const Beam& beam, const Threads& threads) {
+  return beam.step ? *beam.step : default_step(field.grid, field.strength(threads), beam.proton);
 }
 
 }  // namespace
@@ -69,9 +68,9 @@ double default_step(const FieldGrid& grid, const FieldStrength& strength, const 
   return std::min(0.25 / finest_density(grid), 0.02 * proton.rigidity() / strength.largest);
 }
 
-Index steps_per_readout(const MagneticField& field, const Beam& beam) {
+Index steps_per_readout(const MagneticField& field, const Beam& beam, const Threads& threads) {
   const double density = finest_density(field.grid);
-  const double step = step_of(field, beam);
+  const double step = step_of(field, beam, threads);
   const auto [x, y] = beam.centre.value_or(std::array{0.0, 0.0});
   const double reach = beam.length + beam.pinhole_radius + std::abs(x) + std::abs(y);
   if (!(beam.length / step <= 1e9 && reach * density <= 1e12)) {
@@ -106,13 +105,13 @@ Samples transverse_velocities(const Proton& proton, std::span<const TestParticle
 
 BeamRecord trace_beam(const MagneticField& field, const Beam& beam, Backend& backend,
                       const BeamVisit& visit) {
-  const Index steps = steps_per_readout(field, beam);
+  const Context& context = backend.context();
+  const Index steps = steps_per_readout(field, beam, context.threads);
   const BorisStep step{beam.length_at(1) / static_cast<double>(steps), field.tesla / beam.proton.rigidity()};
   const auto tracer = backend.tracer(field.grid, field.values);
   BeamRecord record;
   record.last = record.first = at_pinhole(field, beam);
 
-  Progress progress("tracing", beam.readouts);
   for (int readout = 0; readout <= beam.readouts; ++readout) {
     if (readout > 0) tracer->advance(record.last, step, steps);
     const Samples velocities = transverse_velocities(beam.proton, record.last);
@@ -122,10 +121,10 @@ BeamRecord trace_beam(const MagneticField& field, const Beam& beam, Backend& bac
     for (const double value : vx) sums = sums + PowerSums::of(value);
     record.vy.push_back(moments_of(velocities.column(1)));
     if (visit) visit(readout, record.last);
-    progress.update(readout);
-    throw_if_interrupted();
+    context.progress("tracing", readout, beam.readouts);
+    context.throw_if_stopping();
   }
-  add_autocorrelation(field, beam, *tracer, steps, record);
+  add_autocorrelation(context, field, beam, *tracer, steps, record);
   return record;
 }
 
@@ -152,6 +151,7 @@ TransportCoefficients measured_coefficients(const Beam& beam, std::span<const do
 }
 
 TransportCoefficients field_coefficients(const MagneticField& field, const Beam& beam, Backend& backend) {
+  const Context& context = backend.context();
   constexpr Index kProbes = 8192;
   std::vector<TestParticle> probes(kProbes);
   for (Index i = 0; i < kProbes; ++i) {
@@ -160,16 +160,17 @@ TransportCoefficients field_coefficients(const MagneticField& field, const Beam&
                   field.side(2) * math::uniform(words.z)},
                  {0, 0, 1}};
   }
-  const double step = step_of(field, beam);
+  const double step = step_of(field, beam, context.threads);
   const auto steps =
       static_cast<Index>(std::clamp<double>(std::ceil(field.side(2) / step), 2, kMostCorrelatedSteps));
   const Beam path =
       at_every_step(beam.proton, std::min(step, field.side(2) / static_cast<double>(steps)), steps);
-  const PathCorrelation correlation = correlate_steps(
-      field, beam.proton, *backend.tracer(field.grid, field.values), probes, path.length_at(1), steps);
+  const PathCorrelation correlation =
+      correlate_steps(context, field, beam.proton, *backend.tracer(field.grid, field.values), probes,
+                      path.length_at(1), steps);
   constexpr double kLargeTurn = 0.5;  // radians
   if (correlation.square_turn > kLargeTurn * kLargeTurn)
-    warn(
+    context.warn(
         "the protons turn far within one box, so the transport coefficients, which assume small deflections, "
         "do not hold");
   return measured_coefficients(path, correlation.values, field.side(2));
@@ -179,19 +180,6 @@ TransportCoefficients random_walk_coefficients(const Proton& proton, double rms_
                                                double correlation_length) {
   return coefficients_from(proton, std::pow(rms_field / proton.rigidity(), 2) * std::pow(proton.speed(), 3) *
                                        correlation_length / 4);
-}
-
-std::string coefficients_csv(const TransportCoefficients& measured,
-                             const std::optional<TransportCoefficients>& random_walk) {
-  const auto row = [](const char* method, double d_v, double kappa) {
-    return fmt::format("{},{:.5g},{}\n", method, d_v,
-                       d_v > 0 ? fmt::format("{:.5g}", kappa) : "");  // without scattering, no kappa
-  };
-  std::string csv =
-      "method,d_v,kappa\n" + row("autocorrelation", measured.velocity_diffusion, measured.spatial_diffusion);
-  if (!random_walk) return csv;
-  const auto [d_v, kappa] = *random_walk;
-  return csv + row("random walk", d_v, kappa) + row("paper", 2 * d_v, kappa / 4);
 }
 
 }  // namespace varclock

@@ -32,7 +32,7 @@ struct Beam {
 // A quarter of a cell, or less if that would turn a proton by more than 0.02 radians.
 double default_step(const FieldGrid& grid, const FieldStrength& strength, const Proton& proton);
 // Without a step in `beam`, this measures the field.
-Index steps_per_readout(const MagneticField& field, const Beam& beam);
+Index steps_per_readout(const MagneticField& field, const Beam& beam, const Threads& threads = {});
 
 // Readout 0 is the pinhole.
 using BeamVisit = std::function<void(int readout, std::span<const TestParticle>)>;
@@ -74,8 +74,4 @@ TransportCoefficients field_coefficients(const MagneticField& field, const Beam&
 // q^2 B^2 l_c v / (4 m^2), which is exact for small deflections in isotropic turbulence.
 TransportCoefficients random_walk_coefficients(const Proton& proton, double rms_field,
                                                double correlation_length);
-// With a random walk, also the paper's formulas: twice its D_v, and v^4 / (6 D_v).
-std::string coefficients_csv(const TransportCoefficients& measured,
-                             const std::optional<TransportCoefficients>& random_walk);
-
 }  // namespace varclock

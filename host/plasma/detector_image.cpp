@@ -53,7 +53,7 @@ std::vector<double> detector_hits(const BeamRecord& record, const Detector& dete
   return hits;
 }
 
-Radiograph::Radiograph(std::vector<double> hits, double image_radius) : image_radius_(image_radius) {
+DetectorImage::DetectorImage(std::vector<double> hits, double image_radius) : image_radius_(image_radius) {
   if (hits.empty() || image_radius <= 0) return;
   const Samples points{{"x", "y"}, std::move(hits)};
   const std::array centroid{moments_of(points.column(0)).mean, moments_of(points.column(1)).mean};
@@ -77,7 +77,7 @@ Radiograph::Radiograph(std::vector<double> hits, double image_radius) : image_ra
   ring_ = find_ring();
 }
 
-std::vector<int> Radiograph::region_from(int start, const std::function<bool(int)>& belongs) const {
+std::vector<int> DetectorImage::region_from(int start, const std::function<bool(int)>& belongs) const {
   std::vector<int> region{start};
   std::vector<bool> seen(flux_.size());
   seen[start] = true;
@@ -93,7 +93,7 @@ std::vector<int> Radiograph::region_from(int start, const std::function<bool(int
   return region;
 }
 
-std::optional<Ring> Radiograph::find_ring() const {
+std::optional<Ring> DetectorImage::find_ring() const {
   const auto is_bright = [&](int at) { return flux_[at] >= kContourLevel; };
   const auto on_border = [&](int at) {
     return std::min(at % pixels_, at / pixels_) == 0 || std::max(at % pixels_, at / pixels_) == pixels_ - 1;
@@ -131,7 +131,7 @@ std::optional<Ring> Radiograph::find_ring() const {
   return ring;
 }
 
-Histogram Radiograph::profile() const {
+Histogram DetectorImage::profile() const {
   if (flux_.empty()) return {};
   Histogram bins = histogram(radii_, 0, half_width_, pixels_ / 2);
   for (std::size_t i = 0; i < bins.centres.size(); ++i)
@@ -140,7 +140,7 @@ Histogram Radiograph::profile() const {
   return bins;
 }
 
-Panel Radiograph::image_panel(const std::string& title) const {
+Panel DetectorImage::image_panel(const std::string& title) const {
   Series image{"", Style::kImage};
   for (int at = 0; at < std::ssize(flux_); ++at) {
     image.x.push_back(1e3 * centre_of(at % pixels_));
@@ -155,22 +155,13 @@ Panel Radiograph::image_panel(const std::string& title) const {
   return {title, {"x (mm)"}, {"y (mm)"}, {image, contour}, "top right", {}, "flux / mean inside the pinhole"};
 }
 
-Panel Radiograph::profile_panel() const {
+Panel DetectorImage::profile_panel() const {
   Histogram bins = profile();
   for (double& radius : bins.centres) radius *= 1e3;
   return {"Azimuthal profile",
           {"radius (mm)"},
           {"flux / mean inside the pinhole"},
           {{"protons", Style::kLine, Colour::kBlue, bins.centres, bins.density}}};
-}
-
-std::string Radiograph::ring_csv(const Detector& detector, double speed) const {
-  std::string heading = "image_radius,ring_radius,ring_excess_rms,v_perp_paper,v_perp_gaussian\n";
-  if (!ring_) return heading;
-  const double to_speed = speed / detector.distance;
-  return heading + fmt::format("{:.5g},{:.5g},{:.5g},{:.5g},{:.5g}\n", image_radius_, ring_->radius,
-                               ring_->excess_rms, kPaperRingFactor * ring_->excess_rms * to_speed,
-                               smearing_of_ring(ring_->radius, image_radius_) * to_speed);
 }
 
 }  // namespace varclock

@@ -24,10 +24,10 @@ struct Ring {
   double excess_rms;  // the root mean square of its distance beyond the image's edge
 };
 
-class Radiograph {
+class DetectorImage {
  public:
   // Centred on the hits' centroid. `image_radius` is that of the pinhole's image with no field.
-  Radiograph(std::vector<double> hits, double image_radius);
+  DetectorImage(std::vector<double> hits, double image_radius);
 
   // None if no contour closes.
   const std::optional<Ring>& ring() const { return ring_; }
@@ -35,8 +35,7 @@ class Radiograph {
   Histogram profile() const;
   Panel image_panel(const std::string& title) const;
   Panel profile_panel() const;
-  // The ring, and the spread of v_perp by the paper's conversion and by smearing_of_ring.
-  std::string ring_csv(const Detector& detector, double speed) const;
+  double image_radius() const { return image_radius_; }
 
  private:
   double centre_of(int pixel) const { return ((pixel + 0.5) / pixels_ * 2 - 1) * half_width_; }

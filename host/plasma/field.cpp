@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "host/base/error.hpp"
-#include "kernels/cpu/parallel.hpp"
 
 namespace varclock {
 
@@ -20,11 +19,11 @@ void MagneticField::set_box(double box) {
   for (GridAxis& axis : grid) axis.density *= factor;
 }
 
-FieldStrength MagneticField::strength() const {
+FieldStrength MagneticField::strength(const Threads& threads) const {
   constexpr Index kPiece = 1 << 16;
   const Index cells = std::ssize(values) / 3;
   std::vector<FieldStrength> pieces(ceil_div(cells, kPiece));
-  cpu::parallel_pieces(cells, kPiece, [&](Index begin, Index end) {
+  threads.for_pieces(cells, kPiece, [&](Index begin, Index end) {
     FieldStrength sums{};
     for (Index i = begin; i < end; ++i) {
       const Vector3 b{values[3 * i], values[3 * i + 1], values[3 * i + 2]};

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "kernels/context.hpp"
 #include "kernels/math/boris.hpp"
 
 namespace varclock {
@@ -28,7 +29,7 @@ struct MagneticField {
   void set_box(double box);
   Vector3 at(Vector3 position) const { return math::field_at(grid, values.data(), position) * tesla; }
   // NaN or infinite if any value is.
-  FieldStrength strength() const;
+  FieldStrength strength(const Threads& threads = {}) const;
   void rescale(std::optional<double> mean, std::optional<double> rms);
   // The same, where the strength is known. Returns the new one.
   FieldStrength rescale(const FieldStrength& now, std::optional<double> mean, std::optional<double> rms);

@@ -68,11 +68,12 @@ std::vector<float> field_storage(const fs::path& path, std::array<Index, 3> size
   return std::vector<float>(3 * cells);
 }
 
-MagneticField read_field(const fs::path& path, const FieldFileOptions& options) {
-  return read_measured_field(path, options).field;
+MagneticField read_field(const Context& context, const fs::path& path, const FieldFileOptions& options) {
+  return read_measured_field(context, path, options).field;
 }
 
-MeasuredField read_measured_field(const fs::path& path, const FieldFileOptions& options) {
+MeasuredField read_measured_field(const Context& context, const fs::path& path,
+                                  const FieldFileOptions& options) {
   std::ifstream stream = open_input(path);
   std::string start(10, '\0');
   stream.read(start.data(), std::ssize(start));
@@ -85,7 +86,7 @@ MeasuredField read_measured_field(const fs::path& path, const FieldFileOptions& 
   if (!own && !options.box)
     throw InputError("{} does not hold the size of its box; give it, as in --box 461um", path.string());
   MagneticField field = own                            ? read_own_field(stream, path)
-                        : start.starts_with("\x89HDF") ? read_jhtdb_cutout(path)
+                        : start.starts_with("\x89HDF") ? read_jhtdb_cutout(context, path)
                                                        : read_raw_grid(stream, path, options.grid);
   const std::array sizes{field.grid[0].size, field.grid[1].size, field.grid[2].size};
   if (!options.grid.empty() && three_sizes(options.grid) != sizes) {
@@ -94,7 +95,7 @@ MeasuredField read_measured_field(const fs::path& path, const FieldFileOptions& 
   }
   if (options.box) field.set_box(*options.box);
   field.tesla = options.tesla;
-  const FieldStrength strength = field.strength();
+  const FieldStrength strength = field.strength(context.threads);
   if (!std::isfinite(strength.rms))
     throw InputError(
         "{} holds values that are not finite; check that it is float32 in this machine's byte order",

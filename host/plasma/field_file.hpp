@@ -15,14 +15,15 @@ struct FieldFileOptions {
 };
 
 // Holds one copy of the values.
-MagneticField read_field(const fs::path& path, const FieldFileOptions& options);
-MeasuredField read_measured_field(const fs::path& path, const FieldFileOptions& options);
+MagneticField read_field(const Context& context, const fs::path& path, const FieldFileOptions& options);
+MeasuredField read_measured_field(const Context& context, const fs::path& path,
+                                  const FieldFileOptions& options);
 // As safetensors, or for a name that ends in .raw as CRPropa reads it. z must vary fastest.
 void write_field(const fs::path& path, const MagneticField& field);
 
 // Refuses a field that cannot fit in this machine's memory.
 std::vector<float> field_storage(const fs::path& path, std::array<Index, 3> sizes);
 // In the file's own unit of length.
-MagneticField read_jhtdb_cutout(const fs::path& path);
+MagneticField read_jhtdb_cutout(const Context& context, const fs::path& path);
 
 }  // namespace varclock

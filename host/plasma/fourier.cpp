@@ -4,11 +4,11 @@
 
 namespace varclock {
 
-void transform(Cube& cube, int n, bool inverse) {
+void transform(const Threads& threads, Cube& cube, int n, bool inverse) {
   const Index plane = Index{n} * n;
   const double scale = inverse ? 1.0 : 1.0 / n;
   for (const auto& strides : {std::array<Index, 3>{1, n, plane}, {n, 1, plane}, {plane, 1, n}}) {
-    cpu::parallel_for(n, [&](Index outer) {
+    threads.for_each(n, [&](Index outer) {
       const kissfft<double> fft(n, inverse);
       std::vector<std::complex<double>> line(n);
       std::vector<std::complex<double>> result(n);
@@ -22,9 +22,9 @@ void transform(Cube& cube, int n, bool inverse) {
   }
 }
 
-std::vector<Shell> shells_of(const VectorCube& modes, int n) {
+std::vector<Shell> shells_of(const Threads& threads, const VectorCube& modes, int n) {
   std::vector<std::vector<Shell>> planes(n, std::vector<Shell>(n + 1));
-  each_mode(n, [&](Index plane, Index i, Vector3 k) {
+  each_mode(threads, n, [&](Index plane, Index i, Vector3 k) {
     const std::complex<double> x = modes[0][i];
     const std::complex<double> y = modes[1][i];
     const std::complex<double> z = modes[2][i];

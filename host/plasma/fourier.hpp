@@ -5,8 +5,8 @@
 #include <complex>
 #include <vector>
 
-#include "kernels/cpu/parallel.hpp"
 #include "kernels/math/boris.hpp"
+#include "kernels/threads.hpp"
 
 namespace varclock {
 
@@ -15,13 +15,13 @@ using Cube = std::vector<std::complex<float>>;
 using VectorCube = std::array<Cube, 3>;
 
 // In place. The forward transform divides by the number of cells, so its squares sum to the mean square.
-void transform(Cube& cube, int n, bool inverse);
+void transform(const Threads& threads, Cube& cube, int n, bool inverse);
 
 // visit(plane, index, k), with k in units of 2 pi / box. Planes run in parallel.
 template <class Visit>
-void each_mode(int n, Visit visit) {
+void each_mode(const Threads& threads, int n, Visit visit) {
   const auto wavenumber = [n](Index i) { return static_cast<double>(2 * i <= n ? i : i - n); };
-  cpu::parallel_for(n, [&](Index x) {
+  threads.for_each(n, [&](Index x) {
     for (Index y = 0; y < n; ++y) {
       for (Index z = 0; z < n; ++z)
         visit(x, (x * n + y) * n + z, Vector3{wavenumber(x), wavenumber(y), wavenumber(z)});
@@ -38,6 +38,6 @@ struct Shell {
   double compressive = 0;  // of |k.B|^2 / k^2
 };
 
-std::vector<Shell> shells_of(const VectorCube& modes, int n);
+std::vector<Shell> shells_of(const Threads& threads, const VectorCube& modes, int n);
 
 }  // namespace varclock

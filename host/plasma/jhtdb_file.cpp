@@ -3,7 +3,6 @@
 
 #include <cmath>
 
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/plasma/field_file.hpp"
@@ -79,7 +78,7 @@ void place_nodes(const Handle& file, const fs::path& path, const std::string& na
 
 }  // namespace
 
-MagneticField read_jhtdb_cutout(const fs::path& path) {
+MagneticField read_jhtdb_cutout(const Context& context, const fs::path& path) {
   H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);  // we report failures ourselves
   const Handle file(H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT), path);
   const std::vector<std::string> names = names_like(file, "magneticfield");
@@ -88,7 +87,8 @@ MagneticField read_jhtdb_cutout(const fs::path& path) {
                      excerpt(join(names_like(file, ""))));
   }
   if (names.size() > 1)
-    warn(fmt::format("{} holds {} times; {} is used", path.string(), names.size(), excerpt(names[0])));
+    context.warn(
+        fmt::format("{} holds {} times; {} is used", path.string(), names.size(), excerpt(names[0])));
   const DataSet set(file, names[0], path);
   const std::vector<hsize_t> shape = set.shape();
   if (shape.size() != 4 || shape[3] != 3)

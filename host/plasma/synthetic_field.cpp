@@ -4,7 +4,6 @@
 #include <memory>
 #include <numbers>
 
-#include "host/base/console.hpp"
 #include "host/base/curve.hpp"
 #include "host/base/error.hpp"
 #include "host/base/numerics.hpp"
@@ -15,14 +14,14 @@
 namespace varclock {
 namespace {
 
-Cube white_noise_modes(const Turbulence& wanted, int component) {
+Cube white_noise_modes(const Context& context, const Turbulence& wanted, int component) {
   Cube cube(Index{wanted.grid} * wanted.grid * wanted.grid);
-  each_mode(wanted.grid, [&](Index, Index i, Vector3) {
+  each_mode(context.threads, wanted.grid, [&](Index, Index i, Vector3) {
     const math::Words words =
         math::Stream<>(wanted.seed, math::Purpose::kHost, math::kFieldComponents + component, i).next();
     cube[i] = math::normal(words.x, words.y);
   });
-  transform(cube, wanted.grid, false);
+  transform(context.threads, cube, wanted.grid, false);
   return cube;
 }
 
@@ -54,15 +53,15 @@ double bend_for(const Turbulence& wanted, const std::vector<Shell>& shells) {
 }
 
 // Takes out the divergence, gives each shell its energy, and returns to real space. The phases stay.
-GeneratedField shaped(VectorCube modes, const Turbulence& wanted) {
+GeneratedField shaped(const Context& context, VectorCube modes, const Turbulence& wanted) {
   const int n = wanted.grid;
-  each_mode(n, [&](Index, Index i, Vector3 k) {
+  each_mode(context.threads, n, [&](Index, Index i, Vector3 k) {
     const std::array along{k.x, k.y, k.z};
     std::complex<double> parallel = 0;
     for (int c = 0; c < 3; ++c) parallel += along[c] * std::complex<double>(modes[c][i]);
     for (int c = 0; c < 3 && i > 0; ++c) modes[c][i] -= parallel * (along[c] / dot(k, k));
   });
-  const std::vector<Shell> shells = shells_of(modes, n);
+  const std::vector<Shell> shells = shells_of(context.threads, modes, n);
   const double bend = bend_for(wanted, shells);
   std::vector<float> gains(shells.size());
   double total = 0;
@@ -73,8 +72,8 @@ GeneratedField shaped(VectorCube modes, const Turbulence& wanted) {
   MagneticField field{MagneticField::centred_grid({n, n, n}, wanted.box),
                       std::vector<float>(3 * modes[0].size()), 1, true, wanted.correlation_ratio};
   for (int c = 0; c < 3; ++c) {
-    each_mode(n, [&](Index, Index i, Vector3 k) { modes[c][i] *= gains[shell_of(k)]; });
-    transform(modes[c], n, true);
+    each_mode(context.threads, n, [&](Index, Index i, Vector3 k) { modes[c][i] *= gains[shell_of(k)]; });
+    transform(context.threads, modes[c], n, true);
     for (std::size_t i = 0; i < modes[c].size(); ++i)
       field.values[3 * i + c] = static_cast<float>(wanted.rms * modes[c][i].real());
   }
@@ -83,12 +82,12 @@ GeneratedField shaped(VectorCube modes, const Turbulence& wanted) {
 
 // Of unit variance, with amplitudes that follow filter(k^2).
 template <class Filter>
-std::vector<float> filtered_gaussian(const Turbulence& wanted, Filter filter) {
-  Cube cube = white_noise_modes(wanted, math::kFieldModulation);
-  each_mode(wanted.grid, [&](Index, Index i, Vector3 k) {
+std::vector<float> filtered_gaussian(const Context& context, const Turbulence& wanted, Filter filter) {
+  Cube cube = white_noise_modes(context, wanted, math::kFieldModulation);
+  each_mode(context.threads, wanted.grid, [&](Index, Index i, Vector3 k) {
     cube[i] *= i == 0 ? 0.0F : static_cast<float>(filter(dot(k, k)));
   });
-  transform(cube, wanted.grid, true);
+  transform(context.threads, cube, wanted.grid, true);
   double sum = 0;
   for (const std::complex<float>& value : cube) sum += std::norm(value);
   const auto scale = static_cast<float>(std::sqrt(static_cast<double>(cube.size()) / sum));
@@ -99,32 +98,35 @@ std::vector<float> filtered_gaussian(const Turbulence& wanted, Filter filter) {
 }
 
 template <class Factor>
-VectorCube modes_of(const MagneticField& field, Factor factor) {
+VectorCube modes_of(const Context& context, const MagneticField& field, Factor factor) {
   VectorCube modes;
   for (Cube& cube : modes) cube.resize(field.values.size() / 3);
-  each_mode(field.grid[0].size, [&](Index, Index i, Vector3) {
+  each_mode(context.threads, field.grid[0].size, [&](Index, Index i, Vector3) {
     const float gain = factor(i);
     for (int c = 0; c < 3; ++c) modes[c][i] = field.values[3 * i + c] * gain;
   });
-  for (Cube& cube : modes) transform(cube, field.grid[0].size, false);
+  for (Cube& cube : modes) transform(context.threads, cube, field.grid[0].size, false);
   return modes;
 }
 
-GeneratedField random_phases(const Turbulence& wanted) {
+GeneratedField random_phases(const Context& context, const Turbulence& wanted) {
   if (wanted.grid < 8 || wanted.grid > kMaxGeneratedGrid)
     throw InputError("a synthetic field needs a grid of 8 to {}", kMaxGeneratedGrid);
   if (!(wanted.spectral_index >= 0 && wanted.spectral_index <= 8))
     throw InputError("the spectral index must be 0 to 8");
-  return shaped({white_noise_modes(wanted, 0), white_noise_modes(wanted, 1), white_noise_modes(wanted, 2)},
+  return shaped(context,
+                {white_noise_modes(context, wanted, 0), white_noise_modes(context, wanted, 1),
+                 white_noise_modes(context, wanted, 2)},
                 wanted);
 }
 
 // Multiplied by exp(mu g), and given its spectrum again.
-GeneratedField modulated_by(const MagneticField& field, const std::vector<float>& g, double mu,
-                            const Turbulence& wanted) {
-  throw_if_interrupted();
-  GeneratedField result =
-      shaped(modes_of(field, [&](Index i) { return std::exp(static_cast<float>(mu) * g[i]); }), wanted);
+GeneratedField modulated_by(const Context& context, const MagneticField& field, const std::vector<float>& g,
+                            double mu, const Turbulence& wanted) {
+  context.throw_if_stopping();
+  GeneratedField result = shaped(
+      context, modes_of(context, field, [&](Index i) { return std::exp(static_cast<float>(mu) * g[i]); }),
+      wanted);
   result.intermittency = mu;
   return result;
 }
@@ -136,21 +138,22 @@ double Turbulence::spectrum(double k, double bend) const {
          std::exp(-std::pow(3 * k / grid, 4));
 }
 
-std::function<GeneratedField(double)> cascades_of(const Turbulence& wanted) {
+std::function<GeneratedField(double)> cascades_of(const Context& context, const Turbulence& wanted) {
   // Larger eddies would scale a whole beam, and give it no tails of its own.
   constexpr double kFirstShell = 3;
   const double damped_from = wanted.grid / 3.0;
   if (damped_from < 1.5 * kFirstShell) throw InputError("a cascade needs a grid of at least 14");
-  const auto plain = std::make_shared<MagneticField>(random_phases(wanted).field);
+  const auto plain = std::make_shared<MagneticField>(random_phases(context, wanted).field);
   // A power of k^-3 gives each octave the same variance.
-  const auto g = std::make_shared<std::vector<float>>(filtered_gaussian(wanted, [&](double square) {
+  const auto g = std::make_shared<std::vector<float>>(filtered_gaussian(context, wanted, [&](double square) {
     return square < kFirstShell * kFirstShell
                ? 0
                : std::pow(square, -0.75) * std::exp(-std::pow(square / (damped_from * damped_from), 2) / 2);
   }));
   return [=](double strength) {
     if (!(strength >= 0 && strength <= 2)) throw InputError("the strength of a cascade must be 0 to 2");
-    return modulated_by(*plain, *g, strength * std::sqrt(std::log2(damped_from / kFirstShell)), wanted);
+    return modulated_by(context, *plain, *g, strength * std::sqrt(std::log2(damped_from / kFirstShell)),
+                        wanted);
   };
 }
 
@@ -168,12 +171,12 @@ double cascade_for(double target, std::span<const double> kurtoses) {
       kurtoses[0], std::ranges::max(kurtoses), target);
 }
 
-double entrance_kurtosis(const MagneticField& field, double correlation_length) {
+double entrance_kurtosis(const Context& context, const MagneticField& field, double correlation_length) {
   constexpr int kBeams = 256;
   constexpr int kRays = 1000;
   const auto points = static_cast<int>(std::ceil(correlation_length * field.grid[2].density));
   std::vector<double> kurtoses(kBeams);
-  cpu::parallel_for(kBeams, [&](Index beam) {
+  context.threads.for_each(kBeams, [&](Index beam) {
     const math::Words words = math::Stream<>(0, math::Purpose::kHost, math::kBeamPlaces, beam).next();
     const Vector3 centre{field.side(0) * math::uniform(words.x), field.side(1) * math::uniform(words.y),
                          field.side(2) * math::uniform(words.z)};
@@ -190,21 +193,22 @@ double entrance_kurtosis(const MagneticField& field, double correlation_length) 
   return moments_of(kurtoses).mean;
 }
 
-GeneratedField generate_field(const Turbulence& wanted) {
-  if (wanted.cascade) return cascades_of(wanted)(*wanted.cascade);
+GeneratedField generate_field(const Context& context, const Turbulence& wanted) {
+  if (wanted.cascade) return cascades_of(context, wanted)(*wanted.cascade);
   if (const double mu = wanted.intermittency.value_or(0); !(mu >= 0 && mu <= 4))
     throw InputError("the intermittency must be 0 to 4");
-  GeneratedField plain = random_phases(wanted);
+  GeneratedField plain = random_phases(context, wanted);
   if (wanted.intermittency == 0.0) return plain;
 
   // Smooth below about one correlation length.
-  const std::vector<float> g = filtered_gaussian(
-      wanted, [&](double square) { return std::exp(-square * std::pow(wanted.correlation_ratio, 2)); });
-  const auto modulated = [&](double mu) { return modulated_by(plain.field, g, mu, wanted); };
+  const std::vector<float> g = filtered_gaussian(context, wanted, [&](double square) {
+    return std::exp(-square * std::pow(wanted.correlation_ratio, 2));
+  });
+  const auto modulated = [&](double mu) { return modulated_by(context, plain.field, g, mu, wanted); };
   if (wanted.intermittency) return modulated(*wanted.intermittency);
 
   const auto excess_of = [&](const MagneticField& field) {
-    const FieldStrength strength = field.strength();
+    const FieldStrength strength = field.strength(context.threads);
     return strength.rms / strength.mean - wanted.rms_over_mean;
   };
   const auto excess = [&](double mu) { return excess_of(modulated(mu).field); };
@@ -223,9 +227,9 @@ GeneratedField generate_field(const Turbulence& wanted) {
       wanted.rms_over_mean, at_low + wanted.rms_over_mean);
 }
 
-FieldMeasures measure_field(const MagneticField& field) {
+FieldMeasures measure_field(const Context& context, const MagneticField& field) {
   const std::vector<Shell> shells =
-      shells_of(modes_of(field, [](Index) { return 1.0F; }), field.grid[0].size);
+      shells_of(context.threads, modes_of(context, field, [](Index) { return 1.0F; }), field.grid[0].size);
   Shell total;
   for (const Shell& shell : shells)
     total = {total.energy + shell.energy, total.over_k + shell.over_k, total.compressive + shell.compressive};

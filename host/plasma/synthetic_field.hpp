@@ -34,18 +34,18 @@ struct GeneratedField {
   double bend, intermittency;
 };
 
-GeneratedField generate_field(const Turbulence& wanted);
+GeneratedField generate_field(const Context& context, const Turbulence& wanted);
 
 // The cascades of one seed, for any strength. They share their random numbers, so they change smoothly with
 // it.
-std::function<GeneratedField(double strength)> cascades_of(const Turbulence& wanted);
+std::function<GeneratedField(double strength)> cascades_of(const Context& context, const Turbulence& wanted);
 // The strengths at which to measure a kurtosis for cascade_for().
 inline constexpr std::array kCascadeStrengths = {0.0, 0.4, 0.8, 1.2, 1.6};
 // The least strength at which the measured kurtoses, interpolated, reach `target`.
 double cascade_for(double target, std::span<const double> kurtoses);
 // The excess kurtosis of the kick over one correlation length, within a beam of that radius, averaged over
 // places.
-double entrance_kurtosis(const MagneticField& field, double correlation_length);
+double entrance_kurtosis(const Context& context, const MagneticField& field, double correlation_length);
 
 // Of a cubic field whose z varies fastest.
 struct FieldMeasures {
@@ -55,6 +55,6 @@ struct FieldMeasures {
   double divergence;  // the root mean square of k.B / |k|, over B_rms
 };
 
-FieldMeasures measure_field(const MagneticField& field);
+FieldMeasures measure_field(const Context& context, const MagneticField& field);
 
 }  // namespace varclock

@@ -4,9 +4,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
-#include "kernels/cpu/parallel.hpp"
 #include "kernels/math/pull.hpp"
 
 namespace varclock {
@@ -40,13 +38,14 @@ double log_convolution(std::span<const float> entrance, const Mixture& propagato
 }
 
 // In the model's units.
-std::vector<double> terminal_log_density(const Problem& problem, double k0, std::span<const double> x) {
+std::vector<double> terminal_log_density(const Threads& threads, const Problem& problem, double k0,
+                                         std::span<const double> x) {
   const Entrance& entrance = problem.entrance();
   const int dims = entrance.dims();
-  if (dims == 1) return problem.exact_marginal(0, 1, k0).log_density(x);
+  if (dims == 1) return problem.exact_marginal(0, 1, k0).log_density(x, threads);
   const Mixture propagator = problem.propagator().displacement(1, entrance.pooled_moments(k0));
   std::vector<double> values(x.size() / dims);
-  cpu::parallel_for(std::ssize(values), [&](Index i) {
+  threads.for_each(std::ssize(values), [&](Index i) {
     values[i] = log_convolution(entrance.samples(), propagator, x.subspan(i * dims, dims));
   });
   return values;
@@ -84,7 +83,8 @@ std::vector<double> log_likelihood(const Model& model, Backend& backend, double 
     const std::vector<float> ends = flow.positions();
     const std::vector<float> log_volume = flow.log_volume();
     const std::vector<double> terminal =
-        terminal_log_density(model.problem, model_flow.k0(), std::vector<double>(ends.begin(), ends.end()));
+        terminal_log_density(backend.context().threads, model.problem, model_flow.k0(),
+                             std::vector<double>(ends.begin(), ends.end()));
     for (std::size_t i = 0; i < terminal.size(); ++i)
       result.push_back(terminal[i] + log_volume[i] - frame.dims() * std::log(frame.scale));
   });
@@ -118,10 +118,11 @@ Index count_outside(const Model& model, double time, std::span<const double> row
   return count;
 }
 
-void warn_of_outside(const Model& model, double time, std::span<const double> rows, double k0) {
+void warn_of_outside(const Context& context, const Model& model, double time, std::span<const double> rows,
+                     double k0) {
   const Index count = count_outside(model, time, rows, k0);
   if (count == 0) return;
-  warn(fmt::format(
+  context.warn(fmt::format(
       "{} of {} rows lie far outside the range that the model was trained on, so their results are "
       "extrapolated; check the file's units",
       count, std::ssize(rows) / model.settings.net.dims));

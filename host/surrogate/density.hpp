@@ -24,7 +24,8 @@ std::vector<double> transport(const Model& model, Backend& backend, double from,
 
 // Rows that lie where the network was not trained, so that their results are extrapolated.
 Index count_outside(const Model& model, double time, std::span<const double> rows, double k0);
-void warn_of_outside(const Model& model, double time, std::span<const double> rows, double k0);
+void warn_of_outside(const Context& context, const Model& model, double time, std::span<const double> rows,
+                     double k0);
 
 // Refuses a model whose marginals have atoms or do not factor as the terminal density needs.
 void require_density(const Problem& problem);

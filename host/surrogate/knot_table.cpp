@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/base/console.hpp"
 #include "kernels/math/knots.hpp"
 
 namespace varclock {
@@ -64,7 +63,7 @@ InterpolationError interpolation_error(Flow& flow, const Model& model, std::span
   return {largest, std::sqrt(squares / weights)};
 }
 
-int choose_knots(Flow& flow, const Model& model, std::span<const Level> levels) {
+int choose_knots(const Context& context, Flow& flow, const Model& model, std::span<const Level> levels) {
   constexpr std::size_t kProbedLevels = 12;
   constexpr double kTolerance = 5e-5;
   constexpr int kMostKnots = 3072;
@@ -77,7 +76,8 @@ int choose_knots(Flow& flow, const Model& model, std::span<const Level> levels) 
     if (error <= kTolerance) return knots;
     if (knots < kMostKnots) continue;
     if (error > 20 * kTolerance)
-      warn(fmt::format("{} knots leave an interpolation error of {:.1e}; --dense avoids it", knots, error));
+      context.warn(
+          fmt::format("{} knots leave an interpolation error of {:.1e}; --dense avoids it", knots, error));
     return knots;
   }
 }

@@ -23,6 +23,6 @@ InterpolationError interpolation_error(Flow& flow, const Model& model, std::span
                                        int knots);
 
 // The fewest knots whose largest error is far below that of training.
-int choose_knots(Flow& flow, const Model& model, std::span<const Level> levels);
+int choose_knots(const Context& context, Flow& flow, const Model& model, std::span<const Level> levels);
 
 }  // namespace varclock

@@ -9,21 +9,6 @@
 
 namespace varclock {
 
-std::string moments_csv(const Model& model, std::span<const double> times, const MomentTable& moments,
-                        double k0) {
-  const Entrance& entrance = model.problem.entrance();
-  std::string csv = "time,column,mean,variance,kurtosis,variance_law,kurtosis_law\n";
-  for (std::size_t t = 0; t < times.size(); ++t) {
-    for (int j = 0; j < entrance.dims(); ++j) {
-      const Moments& m = moments[t][j];
-      const Moments law = model.problem.exact_moments(j, times[t], k0);
-      csv += fmt::format("{},{},{},{:.8g},{:.6g},{:.8g},{:.6g}\n", times[t], csv_cell(entrance.columns()[j]),
-                         m.mean, m.variance, m.kurtosis, law.variance, law.kurtosis);
-    }
-  }
-  return csv;
-}
-
 Panel density_panel(const Model& model, int column, std::span<const double> times,
                     std::span<const Samples> samples, double k0) {
   constexpr int kBins = 61;

@@ -6,9 +6,6 @@
 
 namespace varclock {
 
-std::string moments_csv(const Model& model, std::span<const double> times, const MomentTable& moments,
-                        double k0);
-
 // Histograms of the model's samples at up to six times, for one column.
 Panel density_panel(const Model& model, int column, std::span<const double> times,
                     std::span<const Samples> samples, double k0);

@@ -3,17 +3,15 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
 #include "host/surrogate/knot_table.hpp"
-#include "kernels/cpu/parallel.hpp"
 #include "kernels/math/knots.hpp"
 
 namespace varclock {
 namespace {
 
 // The network output that would give the closed-form score.
-std::vector<float> exact_table(const Model& model, const Path& path, double k0) {
+std::vector<float> exact_table(const Threads& threads, const Model& model, const Path& path, double k0) {
   if (path.knots == 0 || !model.head().preconditioned || !model.problem.propagator().is_gaussian() ||
       !model.settings.clusters.empty()) {
     throw InputError(
@@ -21,7 +19,7 @@ std::vector<float> exact_table(const Model& model, const Path& path, double k0) 
         "kernel");
   }
   std::vector<float> table(path.levels.size() * path.knots);
-  cpu::parallel_for(std::ssize(path.levels), [&](Index l) {
+  threads.for_each(std::ssize(path.levels), [&](Index l) {
     const Mixture marginal = model.problem.exact_marginal(0, path.levels[l].variance, k0);
     math::Axis axis = math::axis_of(model.head(), path.levels[l], 0);
     const math::KnotGrid grid = math::knot_grid(axis, path.knots, 0);
@@ -66,7 +64,8 @@ std::unique_ptr<Flow> flow_of(const Model& model, Backend& backend) {
 
 ModelFlow::ModelFlow(const Model& model, Backend& backend, const FlowOptions& options, double start,
                      std::span<const double> readouts, math::Probes probes)
-    : model_(model),
+    : context_(backend.context()),
+      model_(model),
       k0_(model.problem.entrance().resolve_k0(options.k0)),
       dense_(options.dense || model.settings.net.dims > 1),
       plan_(path_plan_of(model, options, start, readouts)),
@@ -77,10 +76,10 @@ ModelFlow::ModelFlow(const Model& model, Backend& backend, const FlowOptions& op
   path.probes = probes;
   path.seed = options.seed;
   if (!dense_) {
-    path.knots = options.exact_score ? 512 : choose_knots(*flow_, model, path.levels);
+    path.knots = options.exact_score ? 512 : choose_knots(context_, *flow_, model, path.levels);
   }
   if (options.exact_score) {
-    path.table = exact_table(model, path, k0_);
+    path.table = exact_table(context_.threads, model, path, k0_);
   } else if (path.knots > 0) {
     path.table = tabulate(*flow_, model.head(), path.levels, path.knots);
   }
@@ -90,7 +89,7 @@ ModelFlow::ModelFlow(const Model& model, Backend& backend, const FlowOptions& op
 void ModelFlow::in_chunks(Index count, const std::function<void(Index, Index)>& fill, const Visit& visit) {
   const Index chunk = flow_->chunk_size();
   const Index stages = std::ssize(plan_.stages);
-  Progress progress("solving", ceil_div(count, chunk) * std::max<Index>(1, stages));
+  const Index total = ceil_div(count, chunk) * stages;
   for (Index first = 0; first < count; first += chunk) {
     fill(first, std::min(chunk, count - first));
     int done = 0;
@@ -101,12 +100,12 @@ void ModelFlow::in_chunks(Index count, const std::function<void(Index, Index)>& 
         while (plan_.stages[end - 1].to_x != plan_.stages[end - 1].to_anchor) ++end;
         flow_->advance(done, end);
         done = end;
-        progress.update(first / chunk * stages + done);
-        throw_if_interrupted();
+        context_.progress("solving", first / chunk * stages + done, total);
+        context_.throw_if_stopping();
       }
       visit(stop.readout, first, *flow_);
     }
-    throw_if_interrupted();
+    context_.throw_if_stopping();
   }
 }
 

@@ -44,6 +44,7 @@ class ModelFlow {
  private:
   void in_chunks(Index count, const std::function<void(Index first, Index size)>& fill, const Visit& visit);
 
+  Context context_;
   const Model& model_;
   double k0_;
   bool dense_;

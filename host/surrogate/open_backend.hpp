@@ -1,15 +1,19 @@
 // Chooses the back end.
 #pragma once
 
-#include <memory>
-#include <string>
+#include <optional>
 
 #include "kernels/backend.hpp"
 
 namespace varclock {
 
-// `device` is auto, cpu, cuda or cuda:N. With `tf32` a GPU may use tensor cores for its matrix products.
-// Where no N is given, processes of different `rank` take the GPUs in turn.
-std::unique_ptr<Backend> open_backend(const std::string& device = "auto", bool tf32 = false, int rank = 0);
+struct DeviceChoice {
+  std::string name = "auto";  // auto, cpu, cuda or cuda:N
+  bool tf32 = false;          // a GPU may use tensor cores for its matrix products
+  int rank = 0;               // where no N is given, processes of different rank take the GPUs in turn
+  std::optional<std::string> simd = {};  // the CPU's instruction set, in place of the best
+};
+
+std::unique_ptr<Backend> open_backend(const Context& context, const DeviceChoice& choice = {});
 
 }  // namespace varclock

@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "host/base/error.hpp"
-#include "kernels/cpu/parallel.hpp"
 
 namespace varclock {
 namespace {
@@ -12,7 +11,7 @@ namespace {
 class Cells {
  public:
   // Uniform in asinh, then divided until none holds much more than its share.
-  Cells(const Mixture& mixture, int count) : mixture_(mixture) {
+  Cells(const Threads& threads, const Mixture& mixture, int count) : threads_(threads), mixture_(mixture) {
     const double r = std::sqrt(mixture.second_moment());
     const double half_range = std::asinh(mixture.extent() / r);
     for (const double u : linear_spaced(-half_range, half_range, count + 1))
@@ -54,7 +53,7 @@ class Cells {
   };
 
   void weigh() {
-    cpu::parallel_for(std::ssize(edges_), [&](Index i) {
+    threads_.for_each(std::ssize(edges_), [&](Index i) {
       Edge& edge = edges_[i];
       if (!edge.tail) edge.tail = edge.x < 0 ? mixture_.cdf(edge.x) : mixture_.survival(edge.x);
     });
@@ -66,6 +65,7 @@ class Cells {
     return edges_[cell + 1].x < 0 ? high - low : edges_[cell].x < 0 ? 1 - low - high : low - high;
   }
 
+  Threads threads_;
   const Mixture& mixture_;
   std::vector<Edge> edges_;
 };
@@ -87,7 +87,9 @@ std::vector<double> tearing_of(const CarriedGrid& grid) {
 
 }  // namespace
 
-Quadrature cell_quadrature(const Mixture& mixture, int cells) { return Cells(mixture, cells).rule(); }
+Quadrature cell_quadrature(const Threads& threads, const Mixture& mixture, int cells) {
+  return Cells(threads, mixture, cells).rule();
+}
 
 CarriedGrid carry_grid(const Model& model, Backend& backend, std::span<const double> times,
                        const FlowOptions& options) {
@@ -99,7 +101,7 @@ CarriedGrid carry_grid(const Model& model, Backend& backend, std::span<const dou
     throw InputError("quadrature needs one coordinate and an ODE solver");
   ModelFlow model_flow = flow_from_end(model, backend, times, options);
   const Mixture terminal = model.problem.exact_marginal(0, 1, model_flow.k0());
-  Cells cells(terminal, kCells);
+  Cells cells(backend.context().threads, terminal, kCells);
   for (int round = 1;; ++round) {
     Quadrature rule = cells.rule();
     for (double& node : rule.nodes) node = frame.origin[0] + frame.scale * node;

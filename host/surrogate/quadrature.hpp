@@ -8,7 +8,7 @@
 namespace varclock {
 
 // Cells that each have their exact mass, so that no narrow peak can fall between nodes. The nodes rise.
-Quadrature cell_quadrature(const Mixture& mixture, int cells);
+Quadrature cell_quadrature(const Threads& threads, const Mixture& mixture, int cells);
 
 // In the model's units.
 struct CarriedGrid {

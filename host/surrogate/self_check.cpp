@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/base/console.hpp"
 #include "host/surrogate/draws.hpp"
 #include "host/surrogate/quadrature.hpp"
 
@@ -119,7 +118,8 @@ std::optional<std::string> check_training(const Model& model, Backend& backend) 
     }
   }
   if (latest)
-    warn(fmt::format("the model does not resolve early times: {}. More --steps may help", describe(*latest)));
+    backend.context().warn(
+        fmt::format("the model does not resolve early times: {}. More --steps may help", describe(*latest)));
   return std::nullopt;
 }
 
@@ -128,14 +128,14 @@ void check_times(const Model& model, Backend& backend, std::span<const double> t
   const Clock& clock = model.problem.clock();
   const auto [first, last] = std::ranges::minmax(times);
   if (clock.variance(last) == 1)
-    note(
+    backend.context().note(
         fmt::format("time {:g} is the end of the law, where the distribution is the exact convolution: the "
                     "network has no part in it",
                     last));
   const double floor_time = clock.time_of_variance(model.settings.noise_floor);
   const bool smooth = model.smoothness() > 100 * model.settings.noise_floor;
   if (first < floor_time && !smooth) {
-    warn(
+    backend.context().warn(
         fmt::format("time {:g} lies below what the model resolves, which starts at time {:.4g}: structure "
                     "finer than {:.2g} is smoothed; "
                     "train with a lower --noise-floor to resolve it",
@@ -150,8 +150,8 @@ void check_times(const Model& model, Backend& backend, std::span<const double> t
   const double time = smooth ? first : std::max(first, floor_time);
   const Discrepancy found = discrepancies(model, backend, {&time, 1}, flow)[0];
   if (!is_off(model, found)) return;
-  warn(fmt::format("the model does not resolve this time: {}. Train for more --steps{}", describe(found),
-                   options.steps ? ", or give the solver more" : ""));
+  backend.context().warn(fmt::format("the model does not resolve this time: {}. Train for more --steps{}",
+                                     describe(found), options.steps ? ", or give the solver more" : ""));
 }
 
 }  // namespace varclock

@@ -7,11 +7,11 @@
 #include <cmath>
 #include <numbers>
 
-#include "host/base/console.hpp"
 #include "host/base/numerics.hpp"
 #include "host/surrogate/knot_table.hpp"
 #include "host/surrogate/self_check.hpp"
 #include "nn/optimiser.hpp"
+#include "nn/stopwatch.hpp"
 
 namespace varclock {
 namespace {
@@ -77,7 +77,7 @@ TrainingPlan training_plan(const Model& model) {
 void train(Model& model, Backend& backend, const Checkpoints& checkpoints, std::optional<Index> stop_at) {
   const Index last = std::min(model.settings.steps, stop_at.value_or(model.settings.steps));
   auto training = backend.training(training_plan(model), model.state);
-  Progress progress("training", last, model.state.step);
+
   Stopwatch since_checkpoint;
   Index burst = 1;  // steps between two looks at the device: about a fifth of a second's worth
   for (Index step = model.state.step; step < last;) {
@@ -93,9 +93,9 @@ void train(Model& model, Backend& backend, const Checkpoints& checkpoints, std::
     }
     step = status.step;
     if (watch.seconds() < 0.1) burst = std::min(2 * burst, kKnotCheckInterval);
-    progress.update(step);
+    backend.context().progress("training", step, last);
 
-    const bool stopping = interrupted();
+    const bool stopping = backend.context().is_stopping();
     const bool check_knots = step % kKnotCheckInterval == 0 && step < model.settings.steps;
     const bool save =
         checkpoints.save && (step == last || stopping || since_checkpoint.seconds() >= checkpoints.seconds);
@@ -121,7 +121,7 @@ void train(Model& model, Backend& backend, const Checkpoints& checkpoints, std::
 Model trained_model(Problem problem, const TrainingOptions& options, Backend& backend) {
   Model model = make_model(std::move(problem), options);
   train(model, backend);
-  if (const auto fault = check_training(model, backend)) warn(*fault);
+  if (const auto fault = check_training(model, backend)) backend.context().warn(*fault);
   return model;
 }
 

@@ -4,7 +4,6 @@
 #include <bit>
 #include <cmath>
 
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 
@@ -54,11 +53,12 @@ std::vector<int> choose_track_columns(const Table& table, const TrackColumns& gi
 
 }  // namespace
 
-Tracks::Tracks(const fs::path& path, const TrackColumns& columns, const TableOptions& options,
-               double pixel_size) {
+TrackSet::TrackSet(const Context& context, const fs::path& path, const TrackColumns& columns,
+                   const TableOptions& options, double pixel_size) {
   std::vector<int> chosen;
-  const Table table = read_table(
-      path, options, [&](const Table& names) { return chosen = choose_track_columns(names, columns); });
+  const Table table = read_table(context, path, options, [&](const Table& names) {
+    return chosen = choose_track_columns(names, columns);
+  });
   for (const int c : chosen) {
     // TrackMate leaves the track of an unlinked spot empty, or writes None. Other text is a fault.
     const Column& column = table.columns[c];
@@ -80,15 +80,15 @@ Tracks::Tracks(const fs::path& path, const TrackColumns& columns, const TableOpt
     spots_.push_back(spot);
   }
   if (const Index unused = table.rows - std::ssize(spots_); unused > 0)
-    warn(fmt::format("{}: {} of {} rows lack a track, a frame or a position, and are left out", table.name,
-                     unused, table.rows));
+    context.warn(fmt::format("{}: {} of {} rows lack a track, a frame or a position, and are left out",
+                             table.name, unused, table.rows));
   std::ranges::sort(spots_, {}, [](const Spot& spot) { return std::pair{spot.track, spot.frame}; });
-  drop_repeated_frames(table.name);
+  drop_repeated_frames(context, table.name);
   find_moving_axes(table.name);
 }
 
 // A track that splits has two spots in a frame, and nothing says which continues it.
-void Tracks::drop_repeated_frames(const std::string& name) {
+void TrackSet::drop_repeated_frames(const Context& context, const std::string& name) {
   std::vector<Spot> kept;
   std::optional<Spot> first_repeat;
   for (std::size_t i = 0; i < spots_.size(); ++i) {
@@ -102,7 +102,7 @@ void Tracks::drop_repeated_frames(const std::string& name) {
     }
   }
   if (first_repeat) {
-    warn(
+    context.warn(
         fmt::format("{}: {} spots have a repeated frame in their track, first frame {} of track {}; those "
                     "frames count as gaps",
                     name, spots_.size() - kept.size(), first_repeat->frame, first_repeat->track));
@@ -110,7 +110,7 @@ void Tracks::drop_repeated_frames(const std::string& name) {
   spots_ = std::move(kept);
 }
 
-void Tracks::find_moving_axes(const std::string& name) {
+void TrackSet::find_moving_axes(const std::string& name) {
   for (int a = 0; a < axes_; ++a) {
     const auto moves = [a](const Spot& from, const Spot& to) {
       return from.track == to.track && from.position[a] != to.position[a];
@@ -123,7 +123,7 @@ void Tracks::find_moving_axes(const std::string& name) {
     throw InputError("{} has no track that moves; check the track and position columns", name);
 }
 
-Samples Tracks::displacements(Index lag) const {
+Samples TrackSet::displacements(Index lag) const {
   Samples samples{names_, {}};
   auto later = spots_.begin();
   for (const Spot& spot : spots_) {
@@ -136,7 +136,7 @@ Samples Tracks::displacements(Index lag) const {
   return samples;
 }
 
-void Tracks::unwrap(std::span<const double> sides) {
+void TrackSet::unwrap(const Context& context, std::span<const double> sides) {
   if (sides.size() != 1 && std::ssize(sides) != axes_)
     throw InputError("--box takes one side, or one for each of the {} axes", axes_);
   for (int a = 0; a < axes_; ++a) {
@@ -150,14 +150,14 @@ void Tracks::unwrap(std::span<const double> sides) {
       doubtful += std::abs(turns - std::round(turns)) > 0.4 ? 1 : 0;
     }
     if (doubtful > 0)
-      warn(
+      context.warn(
           fmt::format("{} steps in {} are nearly half of --box, so they may be unwrapped wrongly; check its "
                       "size and unit",
                       doubtful, "xyz"[a]));
   }
 }
 
-std::vector<double> Tracks::extents() const {
+std::vector<double> TrackSet::extents() const {
   std::vector<double> result;
   for (const int a : moving_) {
     const auto [low, high] =
@@ -167,7 +167,7 @@ std::vector<double> Tracks::extents() const {
   return result;
 }
 
-Index Tracks::track_count() const {
+Index TrackSet::track_count() const {
   Index count = 0;
   for (std::size_t i = 0; i < spots_.size(); ++i)
     count += i == 0 || spots_[i].track != spots_[i - 1].track ? 1 : 0;

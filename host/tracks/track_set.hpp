@@ -14,11 +14,11 @@ struct TrackColumns {
   std::vector<std::string> position;
 };
 
-class Tracks {
+class TrackSet {
  public:
   // Warns of each kind of row that it cannot use.
-  Tracks(const fs::path& path, const TrackColumns& columns, const TableOptions& options,
-         double pixel_size = 1);
+  TrackSet(const Context& context, const fs::path& path, const TrackColumns& columns,
+           const TableOptions& options, double pixel_size = 1);
 
   // Between spots of one track exactly `lag` frames apart, in the coordinates that move. Each track is a
   // group.
@@ -27,7 +27,7 @@ class Tracks {
 
   // Undoes the jumps across a periodic box, in the positions' unit. One side serves all axes; 0 leaves an
   // axis alone.
-  void unwrap(std::span<const double> sides);
+  void unwrap(const Context& context, std::span<const double> sides);
   // For each coordinate that moves, the distance between its extremes.
   std::vector<double> extents() const;
 
@@ -37,7 +37,7 @@ class Tracks {
     std::array<double, 3> position;
   };
 
-  void drop_repeated_frames(const std::string& name);
+  void drop_repeated_frames(const Context& context, const std::string& name);
   void find_moving_axes(const std::string& name);
 
   std::vector<Spot> spots_;  // by track, then frame

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/formats/limits.hpp"
@@ -69,8 +68,8 @@ std::pair<int, int> law_columns(const Table& table, const LawFileOptions& option
 
 }  // namespace
 
-Clock read_law_table(const fs::path& path, const LawFileOptions& options) {
-  Table table = read_table(path, options.table);
+Clock read_law_table(const Context& context, const fs::path& path, const LawFileOptions& options) {
+  Table table = read_table(context, path, options.table);
   if (options.transposed) table = transpose(table);
   if (table.rows > kMaxLawRows)
     throw InputError("{} has more than the limit of {} rows for a law; thin it out", table.name, kMaxLawRows);
@@ -81,7 +80,7 @@ Clock read_law_table(const fs::path& path, const LawFileOptions& options) {
     times = table.numbers(time);
     variances = table.numbers(variance);
   } else {
-    times = read_table(options.times_file, options.table).numbers(0);
+    times = read_table(context, options.times_file, options.table).numbers(0);
     variances = table.numbers(0);
     if (times.size() != variances.size()) {
       throw InputError("{} has {} rows but {} has {}", options.times_file, times.size(), table.name,
@@ -94,7 +93,7 @@ Clock read_law_table(const fs::path& path, const LawFileOptions& options) {
   }
   const MeasuredLaw measured = measured_law(times, variances, table.name);
   if (measured.largest_change > 0) {
-    warn(
+    context.warn(
         fmt::format("{}: the variance dips, so its isotonic fit is used; the largest change is {:.3g} at "
                     "time {:g}, {:.2g}% of the added variance",
                     table.name, measured.largest_change, measured.time_of_change,
@@ -103,8 +102,9 @@ Clock read_law_table(const fs::path& path, const LawFileOptions& options) {
   return measured.clock;
 }
 
-PropagatorSpec read_kurtosis_table(const fs::path& path, const Clock& clock, const LawFileOptions& options) {
-  const Table table = read_table(path, options.table);
+PropagatorSpec read_kurtosis_table(const Context& context, const fs::path& path, const Clock& clock,
+                                   const LawFileOptions& options) {
+  const Table table = read_table(context, path, options.table);
   if (table.rows > kMaxLawRows)
     throw InputError("{} has more than the limit of {} rows; thin it out", table.name, kMaxLawRows);
   const int first = time_column(table);

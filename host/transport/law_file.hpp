@@ -18,11 +18,11 @@ struct LawFileOptions {
   TableOptions table = {};
 };
 
-Clock read_law_table(const fs::path& path, const LawFileOptions& options = {});
+Clock read_law_table(const Context& context, const fs::path& path, const LawFileOptions& options = {});
 
 // Time in the first column, and the marginal's excess kurtosis in the column of that name or the second of
 // two.
-PropagatorSpec read_kurtosis_table(const fs::path& path, const Clock& clock,
+PropagatorSpec read_kurtosis_table(const Context& context, const fs::path& path, const Clock& clock,
                                    const LawFileOptions& options = {});
 
 // telegraph:TC, linear, power:ALPHA, cosine or karras, with TC in the unit of t_obs.

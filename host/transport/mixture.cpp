@@ -5,16 +5,16 @@
 #include <numbers>
 
 #include "host/base/samples.hpp"
-#include "kernels/cpu/parallel.hpp"
 #include "kernels/math/knots.hpp"
 
 namespace varclock {
 namespace {
 
 template <class Function>
-std::vector<double> evaluate_in_parallel(std::span<const double> x, Function function) {
+std::vector<double> evaluate_in_parallel(const Threads& threads, std::span<const double> x,
+                                         Function function) {
   std::vector<double> values(x.size());
-  cpu::parallel_pieces(std::ssize(x), 64, [&](Index begin, Index end) {
+  threads.for_pieces(std::ssize(x), 64, [&](Index begin, Index end) {
     for (Index i = begin; i < end; ++i) values[i] = function(x[i]);
   });
   return values;
@@ -83,7 +83,7 @@ Mixture::Density Mixture::density(double x) const {
   return {largest + std::log(sum), slope / sum};
 }
 
-std::vector<double> Mixture::log_density(std::span<const double> x) const {
+std::vector<double> Mixture::log_density(std::span<const double> x, const Threads& threads) const {
   const auto direct = [&](double at) { return density(at).log_density; };
   const double scale = std::sqrt(second_moment());
   double reach = 1;
@@ -94,11 +94,11 @@ std::vector<double> Mixture::log_density(std::span<const double> x) const {
   for (int knots = 1024; Index{knots} * 4 < std::ssize(x); knots *= 4) {
     const double spacing = 2 * half_range / (knots - 1);
     const std::vector<double> table =
-        evaluate_in_parallel(linear_spaced(-half_range, half_range, knots), exact_at);
+        evaluate_in_parallel(threads, linear_spaced(-half_range, half_range, knots), exact_at);
     const auto stencil = [&](double u) { return math::cubic_stencil((u + half_range) / spacing, knots); };
     // Each cell is checked at its middle. Points in a cell that fails are computed directly.
     const std::vector<double> errors = evaluate_in_parallel(
-        linear_spaced(spacing / 2 - half_range, half_range - spacing / 2, knots - 1),
+        threads, linear_spaced(spacing / 2 - half_range, half_range - spacing / 2, knots - 1),
         [&](double u) { return std::abs(math::interpolate(stencil(u), table.data()) - exact_at(u)); });
     const auto is_tabulated = [&](double u) {
       return std::abs(u) < half_range - 2 * spacing && errors[stencil(u).first + 1] < 1e-6;
@@ -106,12 +106,12 @@ std::vector<double> Mixture::log_density(std::span<const double> x) const {
     if (std::count_if(x.begin(), x.end(), [&](double at) { return !is_tabulated(std::asinh(at / scale)); }) >
         Index{knots} * 8)
       continue;
-    return evaluate_in_parallel(x, [&](double at) {
+    return evaluate_in_parallel(threads, x, [&](double at) {
       const double u = std::asinh(at / scale);
       return is_tabulated(u) ? math::interpolate(stencil(u), table.data()) : direct(at);
     });
   }
-  return evaluate_in_parallel(x, direct);
+  return evaluate_in_parallel(threads, x, direct);
 }
 
 double Mixture::tail(double x, double side) const {

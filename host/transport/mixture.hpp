@@ -5,6 +5,8 @@
 #include <span>
 #include <vector>
 
+#include "kernels/threads.hpp"
+
 namespace varclock {
 
 struct Component {
@@ -30,7 +32,7 @@ class Mixture {
   Density density(double x) const;
   // For many points it interpolates a table, refined until it is within 1e-6 nats, so the cost of a point
   // does not grow with the components.
-  std::vector<double> log_density(std::span<const double> x) const;
+  std::vector<double> log_density(std::span<const double> x, const Threads& threads = {}) const;
   // The mass below x, and above it. Each is accurate where it is small.
   double cdf(double x) const { return tail(x, -1); }
   double survival(double x) const { return tail(x, 1); }

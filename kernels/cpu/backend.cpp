@@ -1,55 +1,65 @@
 #include "kernels/cpu/backend.hpp"
 
-#include <hwy/targets.h>
+#include <hwy/highway.h>
 
 #include <algorithm>
-#include <cstdint>
 
 #include "kernels/cpu/network_kernels.hpp"
-#include "kernels/cpu/parallel.hpp"
+#include "kernels/cpu/parts.hpp"
+#include "kernels/cpu/point_kernels.hpp"
 
 namespace varclock::cpu {
 namespace {
 
 class CpuBackend final : public Backend {
  public:
+  CpuBackend(Context surroundings, std::int64_t target)
+      : Backend(std::move(surroundings)),
+        machine_{context().threads, network_kernels(target), point_kernels(target)} {}
+
   std::string name() const override {
-    return std::string("cpu (") + network_kernels().target + ", " + std::to_string(threads()) +
-           (threads() == 1 ? " thread)" : " threads)");
+    const int threads = machine_.threads.count();
+    return std::string("cpu (") + machine_.network.target + ", " + std::to_string(threads) +
+           (threads == 1 ? " thread)" : " threads)");
   }
   std::unique_ptr<Training> training(TrainingPlan plan, TrainingState state) override {
-    return make_training(std::move(plan), std::move(state));
+    return make_training(machine_, std::move(plan), std::move(state));
   }
-  std::unique_ptr<Flow> flow(const FlowPlan& plan) override { return make_flow(plan); }
+  std::unique_ptr<Flow> flow(const FlowPlan& plan) override { return make_flow(machine_, plan); }
   std::unique_ptr<Tracer> tracer(const FieldGrid& grid, std::span<const float> values) override {
-    return make_tracer(grid, values);
+    return make_tracer(machine_.threads, grid, values);
   }
   void sort(std::span<double> values) override { std::sort(values.begin(), values.end()); }
+
+ private:
+  Machine machine_;
 };
 
-const std::vector<std::int64_t>& available_targets() {
-  static const std::vector<std::int64_t> targets = hwy::SupportedAndGeneratedTargets();
-  return targets;
+std::optional<std::int64_t> find_target(const std::optional<std::string>& name) {
+  for (const std::int64_t target : hwy::SupportedAndGeneratedTargets()) {
+    if (!name || *name == hwy::TargetName(target)) return target;
+  }
+  return std::nullopt;
 }
 
 }  // namespace
 
-std::unique_ptr<Backend> make_backend() { return std::make_unique<CpuBackend>(); }
-
 std::vector<std::string> simd_targets() {
   std::vector<std::string> names;
-  for (const std::int64_t target : available_targets()) names.emplace_back(hwy::TargetName(target));
+  for (const std::int64_t target : hwy::SupportedAndGeneratedTargets())
+    names.emplace_back(hwy::TargetName(target));
   return names;
 }
 
-bool use_simd_target(const std::string& name) {
-  for (const std::int64_t target : available_targets()) {
-    if (!name.empty() && name != hwy::TargetName(target)) continue;
-    hwy::DisableTargets(target - 1);  // better targets have lower bits
-    hwy::GetChosenTarget().Update(hwy::SupportedTargets());
-    return true;
-  }
-  return false;
+std::unique_ptr<Backend> make_backend(Context context, const std::optional<std::string>& simd) {
+  const auto target = find_target(simd);
+  return target ? std::make_unique<CpuBackend>(std::move(context), *target) : nullptr;
+}
+
+double burn_fma(Index rounds, const std::optional<std::string>& simd) {
+  const auto target = find_target(simd);
+  float sink = 0.5F;
+  return target ? network_kernels(*target).burn_fma(rounds, &sink) : 0;
 }
 
 }  // namespace varclock::cpu

@@ -1,24 +1,18 @@
 // The CPU back end.
 #pragma once
 
-#include <memory>
-#include <string>
-#include <vector>
+#include <optional>
 
 #include "kernels/backend.hpp"
 
 namespace varclock::cpu {
 
-std::unique_ptr<Backend> make_backend();
-
 // The instruction sets that this build and this CPU share, best first.
 std::vector<std::string> simd_targets();
-// Makes later trainings and flows use one of them; an empty name restores the best. False if there is none
-// such.
-bool use_simd_target(const std::string& name);
+// With one of them, or with the best. Null if there is none of that name.
+std::unique_ptr<Backend> make_backend(Context context = {}, const std::optional<std::string>& simd = {});
 
-std::unique_ptr<Training> make_training(TrainingPlan plan, TrainingState state);
-std::unique_ptr<Flow> make_flow(const FlowPlan& plan);
-std::unique_ptr<Tracer> make_tracer(const FieldGrid& grid, std::span<const float> values);
+// Runs independent multiply-adds on this thread, and returns the FLOPs done: the yardstick of the benchmarks.
+double burn_fma(Index rounds, const std::optional<std::string>& simd);
 
 }  // namespace varclock::cpu

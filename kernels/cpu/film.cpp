@@ -1,6 +1,5 @@
 #include "kernels/cpu/film.hpp"
 
-#include "kernels/cpu/parallel.hpp"
 #include "kernels/math/conditioning.hpp"
 
 namespace varclock::cpu {
@@ -12,7 +11,7 @@ void Film::forward(const float* weights, std::span<const Level> levels, bool tan
   embeddings_.resize(padded * kEmbeddingSize);
   film_.resize(padded * size);
   folded_.resize(padded * size);
-  parallel_for(std::ssize(levels), [&](Index l) {
+  threads_.for_each(std::ssize(levels), [&](Index l) {
     float* embedding = &embeddings_[l * kEmbeddingSize];
     for (int i = 0; i < kShapeFeatures; ++i)
       math::embed_hidden(net_, weights, levels[l], tangent, i, embedding);
@@ -21,7 +20,7 @@ void Film::forward(const float* weights, std::span<const Level> levels, bool tan
   const SmallProduct product{
       embeddings_.data(), kEmbeddingSize,           1,         weights + net_.film_weight(),
       film_.data(),       static_cast<int>(padded), kFeatures, net_.film_size()};
-  parallel_for(net_.blocks, [&](Index block) {
+  threads_.for_each(net_.blocks, [&](Index block) {
     const int first = math::gain_slot(net_, static_cast<int>(block), 0);
     for (int c = 0; c < 2 * net_.width; c += kernels_.panel) kernels_.small_product(product, first + c);
     for (Index l = 0; l < std::ssize(levels); ++l) {
@@ -37,7 +36,7 @@ void Film::backward(const float* weights, float* folded_gradient, float* gradien
   const SmallProduct product{
       embeddings_.data(), 1,   kEmbeddingSize, folded_gradient, gradient + net_.film_weight(), kFeatures,
       levels(),           size};
-  parallel_for(net_.blocks, [&](Index block) {
+  threads_.for_each(net_.blocks, [&](Index block) {
     const int first = math::gain_slot(net_, static_cast<int>(block), 0);
     for (int c = 0; c < net_.width; ++c) {
       math::fold_backward(net_, weights, film_.data(), levels(), first + c, folded_gradient, gradient);
@@ -45,13 +44,13 @@ void Film::backward(const float* weights, float* folded_gradient, float* gradien
     for (int c = 0; c < 2 * net_.width; c += kernels_.panel) kernels_.small_product(product, first + c);
   });
   feature_gradient_.resize(levels_.size() * kShapeFeatures);
-  parallel_for(kShapeFeatures, [&](Index unit) {
+  threads_.for_each(kShapeFeatures, [&](Index unit) {
     const float* row = weights + net_.film_weight() + (kTimeFeatures + unit) * size;
     for (Index l = 0; l < levels(); ++l) {
       feature_gradient_[l * kShapeFeatures + unit] = kernels_.dot(row, folded_gradient + l * size, size);
     }
   });
-  parallel_for(kShapeFeatures, [&](Index unit) {
+  threads_.for_each(kShapeFeatures, [&](Index unit) {
     math::embed_backward(net_, weights, levels_.data(), levels(), embeddings_.data(),
                          feature_gradient_.data(), static_cast<int>(unit), gradient);
   });

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "kernels/cpu/aligned.hpp"
+#include "kernels/cpu/machine.hpp"
 #include "kernels/cpu/network_kernels.hpp"
 #include "kernels/math/level.hpp"
 
@@ -12,7 +13,8 @@ namespace varclock::cpu {
 
 class Film {
  public:
-  explicit Film(const NetworkShape& net) : net_(net) {}
+  Film(const Machine& machine, const NetworkShape& net)
+      : threads_(machine.threads), kernels_(machine.network), net_(net) {}
 
   // With `tangent`, computes the derivative with respect to the shape feature instead.
   void forward(const float* weights, std::span<const Level> levels, bool tangent);
@@ -23,7 +25,8 @@ class Film {
   int levels() const { return static_cast<int>(levels_.size()); }
 
  private:
-  const NetworkKernels& kernels_ = network_kernels();
+  Threads threads_;
+  const NetworkKernels& kernels_;
   NetworkShape net_;
   std::vector<Level> levels_;
   Floats embeddings_, film_, folded_, feature_gradient_;

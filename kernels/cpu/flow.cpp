@@ -3,9 +3,8 @@
 #include <array>
 #include <numeric>
 
-#include "kernels/cpu/backend.hpp"
 #include "kernels/cpu/network.hpp"
-#include "kernels/cpu/parallel.hpp"
+#include "kernels/cpu/parts.hpp"
 #include "kernels/cpu/point_kernels.hpp"
 
 namespace varclock::cpu {
@@ -13,12 +12,14 @@ namespace {
 
 class CpuFlow final : public Flow {
  public:
-  explicit CpuFlow(const FlowPlan& plan)
-      : dims_(plan.net.dims),
+  CpuFlow(const Machine& machine, const FlowPlan& plan)
+      : threads_(machine.threads),
+        kernels_(machine.points),
+        dims_(plan.net.dims),
         head_(plan.head),
         weights_(plan.weights.begin(), plan.weights.end()),
         entrance_(plan.entrance),
-        network_(plan.net) {
+        network_(machine, plan.net) {
     network_.set_weights(weights_.data(), false);
   }
 
@@ -43,7 +44,7 @@ class CpuFlow final : public Flow {
   void draw(const Level& level, Index first, Index count) override {
     start_chunk(first, count);
     const Source source{dims_, std::ssize(entrance_) / dims_, path_.seed};
-    parallel_pieces(count, kParticlePiece, [&](Index begin, Index end) {
+    threads_.for_pieces(count, kParticlePiece, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i) {
         const math::Stream<> stream(path_.seed, math::Purpose::kTerminal, 0, first + i);
         math::draw_point(source, entrance_.data(), level, stream, [&](int j, float x0, math::Kick kick) {
@@ -60,7 +61,7 @@ class CpuFlow final : public Flow {
 
   void advance(int begin, int end) override {
     if (path_.knots > 0) {
-      parallel_pieces(count(), kParticlePiece, [&](Index from, Index to) {
+      threads_.for_pieces(count(), kParticlePiece, [&](Index from, Index to) {
         kernels_.advance_on_knots(head_, path_, begin, end, first_ + from, static_cast<int>(to - from),
                                   &x_[from], &log_volume_[from]);
       });
@@ -76,7 +77,7 @@ class CpuFlow final : public Flow {
 
   PowerSums power_sums(std::span<const float> direction) override {
     std::vector<PowerSums> pieces(ceil_div(count(), kParticlePiece));
-    parallel_pieces(count(), kParticlePiece, [&](Index begin, Index end) {
+    threads_.for_pieces(count(), kParticlePiece, [&](Index begin, Index end) {
       PowerSums sums;
       for (Index i = begin; i < end; ++i) {
         sums =
@@ -101,7 +102,7 @@ class CpuFlow final : public Flow {
   // visit(particle, coordinate, its place in the arrays)
   template <class Visit>
   void each_coordinate(Visit visit) {
-    parallel_pieces(count(), kParticlePiece, [&](Index begin, Index end) {
+    threads_.for_pieces(count(), kParticlePiece, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i) {
         for (int j = 0; j < dims_; ++j) visit(i, j, i * dims_ + j);
       }
@@ -128,7 +129,7 @@ class CpuFlow final : public Flow {
     const Level& level = path_.levels[stage.level];
     for (int j = 0; j < dims_; ++j) axes_[j] = math::axis_of(head_, level, j);
     network_.condition({&level, 1});
-    parallel_pieces(count(), kParticlePiece, [&](Index begin, Index end) {
+    threads_.for_pieces(count(), kParticlePiece, [&](Index begin, Index end) {
       for (int j = 0; j < dims_; ++j) {
         const Index at = begin * dims_ + j;
         kernels_.network_inputs(axes_[j], &x_[at], static_cast<int>(end - begin), dims_, &inputs_[at]);
@@ -143,7 +144,8 @@ class CpuFlow final : public Flow {
     });
   }
 
-  const PointKernels& kernels_ = point_kernels();
+  Threads threads_;
+  const PointKernels& kernels_;
   int dims_;
   Head head_;
   Floats weights_;
@@ -157,6 +159,8 @@ class CpuFlow final : public Flow {
 
 }  // namespace
 
-std::unique_ptr<Flow> make_flow(const FlowPlan& plan) { return std::make_unique<CpuFlow>(plan); }
+std::unique_ptr<Flow> make_flow(const Machine& machine, const FlowPlan& plan) {
+  return std::make_unique<CpuFlow>(machine, plan);
+}
 
 }  // namespace varclock::cpu

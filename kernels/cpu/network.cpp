@@ -2,16 +2,14 @@
 
 #include <algorithm>
 
-#include "kernels/cpu/parallel.hpp"
-
 namespace varclock::cpu {
 namespace {
 
 // Calls slab(first, count) on [0, tiles), in pieces of at most `most` that keep all threads equally busy.
 template <class Slab>
-void parallel_slabs(Index tiles, int most, Slab slab) {
-  const Index slabs = std::min(tiles, round_up(ceil_div(tiles, most), threads()));
-  parallel_for(slabs, [&](Index i) {
+void parallel_slabs(const Threads& threads, Index tiles, int most, Slab slab) {
+  const Index slabs = std::min(tiles, round_up(ceil_div(tiles, most), threads.count()));
+  threads.for_each(slabs, [&](Index i) {
     const Index first = i * tiles / slabs;
     slab(first, static_cast<int>((i + 1) * tiles / slabs - first));
   });
@@ -23,13 +21,18 @@ void add_to(const float* __restrict from, int count, float* __restrict to) {
 
 }  // namespace
 
-Network::Network(const NetworkShape& net) : net_(net), film_(net), film_tangent_(net) {}
+Network::Network(const Machine& machine, const NetworkShape& net)
+    : threads_(machine.threads),
+      kernels_(machine.network),
+      net_(net),
+      film_(machine, net),
+      film_tangent_(machine, net) {}
 
 void Network::set_weights(const float* weights, bool for_training) {
   weights_ = weights;
   packed_.resize(net_.linear_weight(net_.blocks));
   if (for_training) packed_transposed_.resize(packed_.size());
-  parallel_for(net_.blocks, [&](Index block) {
+  threads_.for_each(net_.blocks, [&](Index block) {
     const int at = net_.linear_weight(static_cast<int>(block));
     kernels_.pack(weights + at, net_.width, false, packed_.data() + at);
     if (for_training) kernels_.pack(weights + at, net_.width, true, packed_transposed_.data() + at);
@@ -43,7 +46,7 @@ void Network::condition(std::span<const Level> levels, bool along_shape) {
 }
 
 Pass Network::pass_over(std::span<const float> inputs, float* outputs) {
-  scratch_.resize(threads() * (kernels_.slab_tiles + 1) * tile_size());
+  scratch_.resize(threads_.count() * (kernels_.slab_tiles + 1) * tile_size());
   return {.net = net_,
           .weights = weights_,
           .packed = packed_.data(),
@@ -57,7 +60,7 @@ Pass Network::pass_over(std::span<const float> inputs, float* outputs) {
 }
 
 float* Network::scratch() {
-  return scratch_.data() + thread_number() * (kernels_.slab_tiles + 1) * tile_size();
+  return scratch_.data() + Threads::number() * (kernels_.slab_tiles + 1) * tile_size();
 }
 
 Index Network::first_row(const Pass& pass, Index tile) const {
@@ -68,7 +71,7 @@ Index Network::first_row(const Pass& pass, Index tile) const {
 
 void Network::forward(std::span<const float> inputs, float* outputs) {
   const Pass pass = pass_over(inputs, outputs);
-  parallel_slabs(tiles_of(pass), kernels_.slab_tiles,
+  parallel_slabs(threads_, tiles_of(pass), kernels_.slab_tiles,
                  [&](Index first, int count) { kernels_.forward(pass, first, count, scratch()); });
 }
 
@@ -77,7 +80,7 @@ void Network::forward_derivative(std::span<const float> inputs, const float* dir
   Pass pass = pass_over(inputs, outputs);
   pass.input_tangents = direction;
   pass.output_tangents = tangents;
-  parallel_for(tiles_of(pass), [&](Index tile) { kernels_.forward_derivative(pass, tile, scratch()); });
+  threads_.for_each(tiles_of(pass), [&](Index tile) { kernels_.forward_derivative(pass, tile, scratch()); });
 }
 
 // Adds the taped tiles' share to the gradient. Each number belongs to one task and grows in row order.
@@ -89,7 +92,7 @@ void Network::accumulate(const Pass& pass, Index first_tile, int tiles, float* g
   const Index per_level = columns_per_level(pass);
   const Index first_column = first_tile * kTileColumns;
   const Index end_column = std::min(first_column + Index{tiles} * kTileColumns, per_level * pass.levels);
-  parallel_for(tasks, [&](Index number) {
+  threads_.for_each(tasks, [&](Index number) {
     const int task = static_cast<int>(number);
     kernels_.weight_gradient(net_, tape_.data(), tiles, task / panels, task % panels, gradient);
     const int film_share = film_size / tasks;
@@ -110,14 +113,14 @@ void Network::gradient(std::span<const float> inputs, float* outputs, const floa
   pass.output_gradients = output_gradients;
   const Index tiles = tiles_of(pass);
   // A dense batch goes through in rounds of one slab for each thread, so the tape stays in cache.
-  const Index round = whole_levels ? tiles : std::min(tiles, Index{threads()} * kernels_.slab_tiles);
+  const Index round = whole_levels ? tiles : std::min(tiles, Index{threads_.count()} * kernels_.slab_tiles);
   const Index tape_stride = tape_slots(net_) * tile_size();
   const Index sums_stride = Index{kTileColumns} * column_sums_size(net_);
   tape_.resize(round * tape_stride);
   column_sums_.resize(round * sums_stride);
   folded_gradient_.assign(Index{pass.levels} * net_.film_size(), 0);
-  parallel_pieces(net_.film_weight(), 1 << 16,
-                  [&](Index begin, Index end) { std::fill(&gradient[begin], &gradient[end], 0.0F); });
+  threads_.for_pieces(net_.film_weight(), 1 << 16,
+                      [&](Index begin, Index end) { std::fill(&gradient[begin], &gradient[end], 0.0F); });
   std::fill(gradient.begin() + net_.linear_bias(0), gradient.end(), 0.0F);
 
   for (Index start = 0; start < tiles; start += round) {
@@ -126,11 +129,11 @@ void Network::gradient(std::span<const float> inputs, float* outputs, const floa
       kernels_.forward_taped(pass, start + first, size, &tape_[first * tape_stride], scratch());
     };
     if (whole_levels) {
-      parallel_slabs(count, kernels_.slab_tiles, forward_slab);
-      parallel_for(pass.levels,
-                   [&](Index l) { loss(l * pass.rows_per_level, (l + 1) * pass.rows_per_level); });
+      parallel_slabs(threads_, count, kernels_.slab_tiles, forward_slab);
+      threads_.for_each(pass.levels,
+                        [&](Index l) { loss(l * pass.rows_per_level, (l + 1) * pass.rows_per_level); });
     }
-    parallel_slabs(count, kernels_.slab_tiles, [&](Index first, int size) {
+    parallel_slabs(threads_, count, kernels_.slab_tiles, [&](Index first, int size) {
       if (!whole_levels) {
         forward_slab(first, size);
         for (Index tile = start + first; tile < start + first + size; ++tile) {

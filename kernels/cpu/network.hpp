@@ -14,7 +14,7 @@ namespace varclock::cpu {
 // Arrays of rows are [level][row][dims], for the levels last given to condition().
 class Network {
  public:
-  explicit Network(const NetworkShape& net);
+  Network(const Machine& machine, const NetworkShape& net);
 
   // Call again whenever the weights change. They must outlive their use here.
   void set_weights(const float* weights, bool for_training);
@@ -41,7 +41,8 @@ class Network {
   float* scratch();
   void accumulate(const Pass& pass, Index first_tile, int tiles, float* gradient);
 
-  const NetworkKernels& kernels_ = network_kernels();
+  Threads threads_;
+  const NetworkKernels& kernels_;
   NetworkShape net_;
   const float* weights_ = nullptr;
   Film film_, film_tangent_;

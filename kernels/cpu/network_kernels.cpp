@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "kernels/cpu/machine.hpp"
 #include "kernels/math/elementary.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -50,7 +51,9 @@ namespace varclock::cpu {
 
 HWY_EXPORT(network_table);
 
-const NetworkKernels& network_kernels() { return *HWY_DYNAMIC_DISPATCH(network_table)(); }
+const NetworkKernels& network_kernels(std::int64_t target) {
+  return *entry_for(HWY_DISPATCH_TABLE(network_table), target)();
+}
 
 }  // namespace varclock::cpu
 #endif

@@ -1,4 +1,4 @@
-// The network's SIMD kernels, for the best instruction set of this CPU.
+// The network's SIMD kernels, for one instruction set.
 //
 // Rows lie in the vector lanes, so GroupNorm needs no horizontal sums. A column is one vector of rows, all at
 // one level. A tile is three columns, stored as [channel][row].
@@ -72,6 +72,6 @@ struct NetworkKernels {
   double (*burn_fma)(Index rounds, float* sink);
 };
 
-const NetworkKernels& network_kernels();
+const NetworkKernels& network_kernels(std::int64_t target);
 
 }  // namespace varclock::cpu

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 
+#include "kernels/cpu/machine.hpp"
 #include "kernels/math/knots.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -201,7 +202,9 @@ namespace varclock::cpu {
 
 HWY_EXPORT(point_table);
 
-const PointKernels& point_kernels() { return *HWY_DYNAMIC_DISPATCH(point_table)(); }
+const PointKernels& point_kernels(std::int64_t target) {
+  return *entry_for(HWY_DISPATCH_TABLE(point_table), target)();
+}
 
 }  // namespace varclock::cpu
 #endif

@@ -1,4 +1,4 @@
-// SIMD loops over the scalar formulas of kernels/math, for the best instruction set of this CPU.
+// SIMD loops over the scalar formulas of kernels/math, for one instruction set.
 #pragma once
 
 #include "kernels/backend.hpp"
@@ -32,6 +32,6 @@ struct PointKernels {
                            float* x, float* log_volume);
 };
 
-const PointKernels& point_kernels();
+const PointKernels& point_kernels(std::int64_t target);
 
 }  // namespace varclock::cpu

@@ -3,9 +3,8 @@
 #include <cmath>
 #include <numeric>
 
-#include "kernels/cpu/backend.hpp"
 #include "kernels/cpu/network.hpp"
-#include "kernels/cpu/parallel.hpp"
+#include "kernels/cpu/parts.hpp"
 #include "kernels/cpu/point_kernels.hpp"
 #include "kernels/math/knots.hpp"
 
@@ -16,10 +15,12 @@ constexpr Index kParameterPiece = 8192;
 
 class CpuTraining final : public Training {
  public:
-  CpuTraining(TrainingPlan plan, TrainingState state)
-      : plan_(std::move(plan)),
+  CpuTraining(const Machine& machine, TrainingPlan plan, TrainingState state)
+      : threads_(machine.threads),
+        kernels_(machine.points),
+        plan_(std::move(plan)),
         state_(std::move(state)),
-        network_(plan_.net),
+        network_(machine, plan_.net),
         levels_(plan_.batch.levels),
         inputs_(Index{plan_.batch.levels} * plan_.batch.network_rows() * plan_.net.dims),
         outputs_(inputs_.size()),
@@ -33,7 +34,7 @@ class CpuTraining final : public Training {
   }
 
   void draw_batch() override {
-    parallel_for(plan_.batch.levels, [&](Index slot) {
+    threads_.for_each(plan_.batch.levels, [&](Index slot) {
       batch_.levels[slot] =
           math::pick_level<math::Philox>(plan_.levels.data(), std::ssize(plan_.levels), plan_.batch,
                                          plan_.source.seed, state_.step, static_cast<int>(slot));
@@ -52,7 +53,7 @@ class CpuTraining final : public Training {
     network_.gradient(inputs_, outputs_.data(), output_gradients_.data(), loss, on_knots, gradient_);
     loss_ = static_cast<float>(std::accumulate(losses_.begin(), losses_.end(), 0.0));
     std::vector<double> squares(ceil_div(std::ssize(gradient_), kParameterPiece));
-    parallel_pieces(std::ssize(gradient_), kParameterPiece, [&](Index begin, Index end) {
+    threads_.for_pieces(std::ssize(gradient_), kParameterPiece, [&](Index begin, Index end) {
       squares[begin / kParameterPiece] = kernels_.sum_of_squares(&gradient_[begin], end - begin);
     });
     norm_ = static_cast<float>(std::sqrt(std::accumulate(squares.begin(), squares.end(), 0.0)));
@@ -63,7 +64,7 @@ class CpuTraining final : public Training {
     const math::UpdateFactors factors = math::update_factors(plan_.optimiser, state_.step, norm_);
     const ParameterArrays arrays{gradient_.data(), state_.weights.data(), state_.first_moment.data(),
                                  state_.second_moment.data(), state_.ema.data()};
-    parallel_pieces(std::ssize(gradient_), kParameterPiece, [&](Index begin, Index end) {
+    threads_.for_pieces(std::ssize(gradient_), kParameterPiece, [&](Index begin, Index end) {
       kernels_.adamw(plan_.optimiser, factors, arrays, begin, end);
     });
     ++state_.step;
@@ -122,7 +123,8 @@ class CpuTraining final : public Training {
     }
   }
 
-  const PointKernels& kernels_ = point_kernels();
+  Threads threads_;
+  const PointKernels& kernels_;
   TrainingPlan plan_;
   TrainingState state_;
   Network network_;
@@ -135,8 +137,8 @@ class CpuTraining final : public Training {
 
 }  // namespace
 
-std::unique_ptr<Training> make_training(TrainingPlan plan, TrainingState state) {
-  return std::make_unique<CpuTraining>(std::move(plan), std::move(state));
+std::unique_ptr<Training> make_training(const Machine& machine, TrainingPlan plan, TrainingState state) {
+  return std::make_unique<CpuTraining>(machine, std::move(plan), std::move(state));
 }
 
 }  // namespace varclock::cpu

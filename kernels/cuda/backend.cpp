@@ -18,7 +18,8 @@ std::string dotted(int version) {
 
 class CudaBackend final : public Backend {
  public:
-  CudaBackend(int device, bool tf32) : gpu_(std::make_shared<Device>(device, tf32)), tf32_(tf32) {}
+  CudaBackend(int device, bool tf32, const Context& surroundings)
+      : Backend(surroundings), gpu_(std::make_shared<Device>(device, tf32)), tf32_(tf32) {}
 
   std::string name() const override {
     return "cuda:" + std::to_string(gpu_->device()) + " (" + describe(gpu_->properties()) +
@@ -81,8 +82,8 @@ std::string versions() {
   }
 }
 
-std::unique_ptr<Backend> make_backend(int device, bool tf32) {
-  return std::make_unique<CudaBackend>(device, tf32);
+std::unique_ptr<Backend> make_backend(int device, bool tf32, const Context& context) {
+  return std::make_unique<CudaBackend>(device, tf32, context);
 }
 
 }  // namespace varclock::cuda

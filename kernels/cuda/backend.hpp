@@ -19,6 +19,6 @@ Survey survey();
 std::string versions();
 
 // With `tf32`, cuBLAS may use tensor cores, which keep 10 bits of each factor.
-std::unique_ptr<Backend> make_backend(int device, bool tf32);
+std::unique_ptr<Backend> make_backend(int device, bool tf32, const Context& context = {});
 
 }  // namespace varclock::cuda

@@ -32,8 +32,7 @@ Device::Device(int device, bool tf32) : device_(device) {
 }
 
 void Device::ReleaseBlas::operator()(cublasContext* handle) const {
-  if (blas_library().destroy(handle) != CUBLAS_STATUS_SUCCESS)
-    std::fputs("warning: cuBLAS could not release its handle\n", stderr);
+  static_cast<void>(blas_library().destroy(handle));  // as in Release
 }
 
 Index Device::free_bytes() const {

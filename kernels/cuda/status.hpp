@@ -3,7 +3,6 @@
 
 #include <cuda_runtime_api.h>
 
-#include <cstdio>
 #include <stdexcept>
 #include <string>
 
@@ -18,14 +17,13 @@ inline void check(cudaError_t status, const char* action) {
   throw std::runtime_error(message);
 }
 
-// For unique_ptr. A destructor may not throw, so a failure is printed.
+// For unique_ptr. A destructor may not throw. A release fails only once the device has, and every later call
+// reports that.
 template <auto kDestroy>
 struct Release {
   template <class Handle>
   void operator()(Handle handle) const {
-    const cudaError_t status = kDestroy(handle);
-    if (status != cudaSuccess && status != cudaErrorCudartUnloading)
-      std::fprintf(stderr, "warning: CUDA could not release a resource: %s\n", cudaGetErrorString(status));
+    static_cast<void>(kDestroy(handle));
   }
 };
 

@@ -1,6 +1,5 @@
 #include <numeric>
 
-#include "kernels/cpu/parallel.hpp"
 #include "nn/parameters.hpp"
 #include "tests/backend/cases.hpp"
 
@@ -29,7 +28,7 @@ void check_directional_gradients(const Model& model, int draws) {
   const std::vector<Parameter> tensors = parameters_of(plan.net);
   const Doubles direction = normals(plan.net.parameters(), 4);
   Doubles slopes(tensors.size());
-  cpu::parallel_for(std::ssize(tensors), [&](Index t) {
+  Threads().for_each(std::ssize(tensors), [&](Index t) {
     for (const double step : {1e-6, -1e-6}) {
       Reference moved = reference;
       for (Index i = tensors[t].offset; i < tensors[t].offset + tensors[t].size(); ++i)
@@ -64,7 +63,7 @@ TEST_SUITE("backend") {
     const TrainingPlan plan = training_plan(model);
     const Batch batch = first_step(plan, model, cpu_backend()).batch;
     Doubles expected(plan.net.parameters());
-    cpu::parallel_pieces(std::ssize(expected), 512, [&](Index begin, Index end) {
+    Threads().for_pieces(std::ssize(expected), 512, [&](Index begin, Index end) {
       Reference reference = reference_of(model);
       for (Index i = begin; i < end; ++i) {
         for (const double step : {1e-5, -1e-5}) {

@@ -22,7 +22,7 @@ struct CaseFolder : TemporaryFolder {
   }
   nlohmann::json verdict() const { return parse_json(read_file(*this / "v/verdict.json")); }
   double first(const std::string& file, const std::string& column) const {
-    return column_of(read_table(*this / file), column)[0];
+    return column_of(read_table(kSilent, *this / file), column)[0];
   }
 };
 
@@ -144,7 +144,7 @@ TEST_SUITE("answers") {
     CHECK_EQ(
         folder.shell("varclock tracks unequal_axes.csv --out a | tail -n 1 | sed 's/$/ --steps 5/' | sh"), 0);
     CHECK_NEAR(load_model(folder / "model_y.safetensors").problem.exact_moments(0, 2, 0).variance,
-               column_of(read_table(folder / "a/variance.csv"), "variance_y")[1], 1e-6);
+               column_of(read_table(kSilent, folder / "a/variance.csv"), "variance_y")[1], 1e-6);
 
     const ProcessResult wrapped = run_in(folder, "varclock tracks wrapped.csv --out b");
     CHECK(contains(wrapped.errors, "--box"));
@@ -168,7 +168,7 @@ TEST_SUITE("answers") {
         succeed(folder, "varclock trace --field zero.raw --box 1mm --energy 3MeV -n 50 --length 1mm --out b");
     CHECK(contains(said, "nothing to train on"));
     CHECK_EQ(read_file(folder / "b/coefficients.csv"), "method,d_v,kappa\nautocorrelation,0,\n");
-    CHECK_EQ(std::ranges::max(column_of(read_table(folder / "b/moments.csv"), "v_perp_rms")), 0);
+    CHECK_EQ(std::ranges::max(column_of(read_table(kSilent, folder / "b/moments.csv"), "v_perp_rms")), 0);
   }
 
   TEST_CASE("standard output is appended to, and - stands for it and for standard input") {

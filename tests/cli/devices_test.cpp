@@ -26,7 +26,7 @@ TEST_SUITE("cli") {
     };
     const auto samples = [&](bool gpu, const std::string& model) {
       on(gpu, "sample " + model + " --k0 1.5 --time 0.01 --steps 8 -n 2000 --out s.npy");
-      return read_samples(folder / "s.npy").values;
+      return read_samples(kSilent, folder / "s.npy").values;
     };
     const std::string train = "train --student-t 0.5,1,1.5 --law telegraph:0.2 --steps 20 --levels 4 --out ";
     on(false, train + "start --learning-rate 1e-20");

@@ -74,13 +74,13 @@ TEST_SUITE("figures") {
     CHECK_NEAR(cell_of(summary, "exponent of the variance at the start", "value"), 2, 0.05);
     CHECK_NEAR(cell_of(summary, "exponent of the variance beyond", "value"), 1, 0.35);
     CHECK_NE(summary.find("synthetic"), std::string::npos);
-    const Table curves = read_table(folder / "out/curves.csv");
+    const Table curves = read_table(kSilent, folder / "out/curves.csv");
     for (const int row : {4, 19, 59, 199}) {
       const auto at = [&](const char* name) { return column_of(curves, name)[row]; };
       CHECK_NEAR(at("green_kubo"), at("v_perp_rms"),
                  1.5 * (at("v_high") - at("v_low")));  // three standard errors
     }
-    const Table distances = read_table(folder / "out/distances.csv");
+    const Table distances = read_table(kSilent, folder / "out/distances.csv");
     CHECK_LT(column_of(distances, "own-entrance")[0], column_of(distances, "plain-gaussian")[0] / 2);
     CHECK_NE(read_file(folder / "out/fig4.csv").find("500,123,113,133"), std::string::npos);
     check_outputs(folder, "fig4");
@@ -102,7 +102,7 @@ TEST_SUITE("figures") {
     CHECK_LT(cell_of(succeed(folder, "study-inference --quick --out out"), "0.1,1,", "mean_absolute_error"),
              0.005);
     succeed(folder, "bench --quick --out out");
-    const Table rows = read_table(folder / "out/bench.csv");
+    const Table rows = read_table(kSilent, folder / "out/bench.csv");
     for (const double median : column_of(rows, "median")) CHECK_GT(median, 0);
   }
 }

@@ -29,7 +29,7 @@ TEST_SUITE("cli") {
     succeed(folder, "varclock sample m --config run.toml --out s.csv");
     const std::string npy = read_file(folder / "s.npy");
     CHECK_NE(npy.find("(2, 5, 1)"), std::string::npos);
-    const Table rows = read_table(folder / "s.csv");
+    const Table rows = read_table(kSilent, folder / "s.csv");
     CHECK_EQ(column_of(rows, "time")[5], 5);
     CHECK(npy.ends_with(bytes_of<double>(column_of(rows, "x"))));
 

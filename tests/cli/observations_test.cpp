@@ -14,7 +14,8 @@ TEST_SUITE("cli") {
     succeed(folder, "varclock sample m --k0 1 --time 4 -n 20000 --out a.csv");
     succeed(folder, "varclock sample m --k0 1 --time 1 -n 20000 --out b.npy");
     succeed(folder, "varclock transport m --k0 1 --from 4 --to 1 --data a.csv --out c.npy");
-    CHECK_LE(largest_difference(read_samples(folder / "c.npy").values, read_samples(folder / "b.npy").values),
+    CHECK_LE(largest_difference(read_samples(kSilent, folder / "c.npy").values,
+                                read_samples(kSilent, folder / "b.npy").values),
              0.01);
 
     const auto fit = parse_json(
@@ -28,7 +29,8 @@ TEST_SUITE("cli") {
     CHECK_NE(run_in(folder, "varclock logp m --k0 1 --time 20 --data far.csv --out l.csv")
                  .errors.find("1 of 2 rows"),
              std::string::npos);
-    CHECK_NEAR(column_of(read_table(folder / "l.csv"), "logp")[0], -0.5 * std::log(6.2832 * 108), 0.005);
+    CHECK_NEAR(column_of(read_table(kSilent, folder / "l.csv"), "logp")[0], -0.5 * std::log(6.2832 * 108),
+               0.005);
 
     write_file(folder / "wide.csv", "a,b\n1.5,2\n3,4\n");
     succeed(folder, "varclock train --student-t 1 --law linear --steps 1 --out one");
@@ -77,12 +79,14 @@ TEST_SUITE("cli") {
       INFO(export_file.string());
       const TemporaryFolder folder;
       succeed(folder, "varclock tracks --out a", {export_file});
-      CHECK_LE(largest_difference(read_samples(folder / "a/entrance.csv").values,
-                                  read_samples(shared_data("steps/" + name + "_entrance.csv")).values),
-               1e-5);
-      const Table expected = read_table(shared_data("steps/" + name + "_variance.csv"));
+      CHECK_LE(
+          largest_difference(read_samples(kSilent, folder / "a/entrance.csv").values,
+                             read_samples(kSilent, shared_data("steps/" + name + "_entrance.csv")).values),
+          1e-5);
+      const Table expected = read_table(kSilent, shared_data("steps/" + name + "_variance.csv"));
       for (int lag = 1; lag <= 16; ++lag) {
-        const std::vector<double> steps = read_samples(folder / fmt::format("a/lag_{}.csv", lag)).column(0);
+        const std::vector<double> steps =
+            read_samples(kSilent, folder / fmt::format("a/lag_{}.csv", lag)).column(0);
         CHECK_EQ(steps.size(), column_of(expected, "pairs")[lag - 1]);
         CHECK_RELATIVE(moments_of(steps).variance, column_of(expected, "variance")[lag - 1], 1e-5);
         CHECK_RELATIVE(moments_of(steps).kurtosis, column_of(expected, "kurtosis")[lag - 1], 1e-5);
@@ -143,8 +147,8 @@ TEST_SUITE("cli") {
     succeed(folder, trace + "f --out a --plot a.png");
     succeed(folder, trace + "f.raw --grid 16 --box 461um --rms-field 200kG --out b");
     CHECK(read_file(folder / "a/moments.csv").starts_with("length,vx_mean,vy_mean,v_perp_rms,vx_kurtosis\n"));
-    CHECK_RELATIVE(column_of(read_table(folder / "b/moments.csv"), "v_perp_rms")[0],
-                   2 * column_of(read_table(folder / "a/moments.csv"), "v_perp_rms")[0], 1e-3);
+    CHECK_RELATIVE(column_of(read_table(kSilent, folder / "b/moments.csv"), "v_perp_rms")[0],
+                   2 * column_of(read_table(kSilent, folder / "a/moments.csv"), "v_perp_rms")[0], 1e-3);
     succeed(folder, "varclock train --entrance a/entrance.csv --law table:a/variance.csv --steps 2 --out m");
     check_bad_input(folder, trace + "f --box 461 --out c", "such as 461um");
     check_bad_input(folder, trace + "m --out c", "not a field");

@@ -5,7 +5,6 @@
 #include <cstdlib>
 #include <string>
 
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
 
 namespace varclock::fuzz {
@@ -16,7 +15,6 @@ inline void require(bool condition) {
 
 template <class Parse>
 int attempt(const std::uint8_t* data, std::size_t size, Parse parse) {
-  set_quiet(true);
   try {
     parse(std::string(reinterpret_cast<const char*>(data), size));
   } catch (const InputError& error) {

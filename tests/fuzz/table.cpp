@@ -14,7 +14,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
                                               {.delimiter = ' ', .header = false},
                                               {.decimal_mark = ',', .skip_lines = 1}};
     std::istringstream stream(bytes);
-    const Table table = read_table(stream, "table", options[bytes.size() % 8 < 4 ? 0 : bytes.size() % 4]);
+    const Table table = read_table({}, stream, "table", options[bytes.size() % 8 < 4 ? 0 : bytes.size() % 4]);
     for (const Column& column : table.columns) {
       fuzz::require(std::ssize(column.values) == table.rows);
       fuzz::require(std::ranges::count_if(column.values, [](double v) { return !std::isfinite(v); }) ==

@@ -43,7 +43,7 @@ void check_learned_distribution(const std::string& what, const Model& model, con
 }
 
 Model trained_on_case(const std::string& file, double added_variance) {
-  return trained_model(Problem::from_samples(read_samples(test_data("answers/" + file)),
+  return trained_model(Problem::from_samples(read_samples(kSilent, test_data("answers/" + file)),
                                              formula_clock("linear", 1, added_variance)),
                        {.steps = 1500}, cpu_backend());
 }
@@ -72,7 +72,7 @@ TEST_SUITE("learned") {
   }
 
   TEST_CASE("logp matches the 40-digit reference") {
-    const Table table = read_table(test_data("student_t_smoothed.csv"));
+    const Table table = read_table(kSilent, test_data("student_t_smoothed.csv"));
     for (const bool far : {false, true}) {  // x = 4 is up to 14 standard deviations out
       const auto worst = [&](const Model& model) {
         std::vector<double> found;
@@ -139,10 +139,10 @@ TEST_SUITE("learned") {
   TEST_CASE("real steps with a kurtosis of 29") {
     const fs::path entrance = shared_data("steps/trackmate_entrance.csv");
     if (entrance.empty()) return;
-    const Clock clock = read_law_table(shared_data("steps/trackmate_variance.csv"));
-    const Model model =
-        trained_model(Problem::from_samples(read_samples(entrance, std::vector<std::string>{"dx"}), clock),
-                      {.steps = 1000}, cpu_backend());
+    const Clock clock = read_law_table(kSilent, shared_data("steps/trackmate_variance.csv"));
+    const Model model = trained_model(
+        Problem::from_samples(read_samples(kSilent, entrance, std::vector<std::string>{"dx"}), clock),
+        {.steps = 1000}, cpu_backend());
     check_learned_distribution("TrackMate steps", model, {2, 8}, 0.0018);
   }
 

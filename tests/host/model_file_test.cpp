@@ -40,7 +40,7 @@ TEST_SUITE("io") {
       Model model = load_model(test_data(name + ".safetensors"));
       CHECK_EQ(format_version_of(model), name[1] - '0');
       CHECK_EQ(model.problem.entrance().groups().size(), name == "v2-clusters" ? 120 : 0);
-      const Table recorded = read_table(test_data(name + ".csv"));
+      const Table recorded = read_table(kSilent, test_data(name + ".csv"));
       const FlowOptions options{
           .k0 = model.problem.entrance().is_student_t() ? std::optional(0.8) : std::nullopt, .steps = 8};
       const Samples samples = sample(model, cpu_backend(), std::vector{0.1}, recorded.rows, options)[0];

@@ -89,26 +89,27 @@ TEST_SUITE("plasma") {
                                         : std::cos(k * (axis == 0 ? 1.23e-4 : 2.57e-4)) * beam.length;
       for (const std::string name : {"crpropa.raw", "own", "whole.h5", "shifted.h5"}) {
         INFO(name << ", axis " << axis);
-        const MagneticField field = read_field(folder / name, {{kWaveSizes.begin(), kWaveSizes.end()}, box});
+        const MagneticField field =
+            read_field(kSilent, folder / name, {{kWaveSizes.begin(), kWaveSizes.end()}, box});
         CHECK_RELATIVE(trace_beam(field, beam, cpu_backend()).last[0].direction.x, -0.1 * integral / 0.250476,
                        0.005);
       }
     }
-    CHECK_REFUSED(read_field(folder / "crpropa.raw", {{64}, box}),
+    CHECK_REFUSED(read_field(kSilent, folder / "crpropa.raw", {{64}, box}),
                   "4423680 bytes, but a grid of 64 x 64 x 64 float32 vectors has 3145728");
-    CHECK_REFUSED(read_field(folder / "whole.h5", {}), "--box");
+    CHECK_REFUSED(read_field(kSilent, folder / "whole.h5", {}), "--box");
     write_file(folder / "cut.h5", read_file(folder / "whole.h5").substr(0, 5000));
-    CHECK_REFUSED(read_field(folder / "cut.h5", {{}, box}), "cut short");
+    CHECK_REFUSED(read_field(kSilent, folder / "cut.h5", {{}, box}), "cut short");
   }
 
   TEST_CASE("a generated field has no divergence, and the spectrum and intermittency asked for") {
     constexpr int kSide = 24;
     const Turbulence wanted{.grid = kSide, .seed = 3};
-    const GeneratedField made = generate_field(wanted);
+    const GeneratedField made = generate_field(kSilent, wanted);
     const FieldStrength strength = made.field.strength();
     CHECK_NEAR(strength.rms / strength.mean, 1.17, 0.002);
     CHECK_RELATIVE(strength.rms, 10, 1e-5);
-    const FieldMeasures measures = measure_field(made.field);
+    const FieldMeasures measures = measure_field(kSilent, made.field);
     CHECK_LE(measures.divergence, 1e-6);
     CHECK_RELATIVE(measures.correlation_ratio, 0.217, 1e-4);
     for (int k = 2; k < 10; ++k)
@@ -133,7 +134,7 @@ TEST_SUITE("plasma") {
       for (const auto& component : b) energy += std::norm(component);
     }
     CHECK_RELATIVE(energy / 100, measures.spectrum[1], 1e-5);
-    CHECK_REFUSED(generate_field({.grid = 16, .correlation_ratio = 0.01}), "a finer --grid");
+    CHECK_REFUSED(generate_field(kSilent, {.grid = 16, .correlation_ratio = 0.01}), "a finer --grid");
   }
 
   TEST_CASE("the Green-Kubo integral of an exponential correlation is the telegraph law") {
@@ -147,7 +148,7 @@ TEST_SUITE("plasma") {
 
   TEST_CASE("the 20% contour recovers a known smearing") {
     for (const double sigma : {0.1, 0.3, 1.0, 4.0}) {
-      const Ring ring = Radiograph(smeared_hits(sigma), 1).ring().value_or(Ring{});
+      const Ring ring = DetectorImage(smeared_hits(sigma), 1).ring().value_or(Ring{});
       MESSAGE("smearing " << sigma << ": recovered " << smearing_of_ring(ring.radius, 1) / std::numbers::sqrt2
                           << ", factor " << std::numbers::sqrt2 * sigma / ring.excess_rms);
       CHECK_RELATIVE(smearing_of_ring(ring.radius, 1), std::numbers::sqrt2 * sigma, 0.02);
@@ -156,7 +157,7 @@ TEST_SUITE("plasma") {
   }
 
   TEST_CASE("the transport coefficients and the Green-Kubo integral do not depend on the readouts") {
-    const MagneticField field = generate_field({.grid = 16, .intermittency = 0}).field;
+    const MagneticField field = generate_field(kSilent, {.grid = 16, .intermittency = 0}).field;
     const Beam fine{.length = 4e-3, .count = 200, .readouts = 400};
     const Beam coarse{.length = 4e-3, .count = 200, .readouts = 2};
     const BeamRecord record = trace_beam(field, coarse, cpu_backend());
@@ -172,10 +173,10 @@ TEST_SUITE("plasma") {
     for (std::uint64_t seed = 0; seed < kFields; ++seed) {
       const Turbulence wanted{.grid = 24, .intermittency = 0, .seed = seed};
       const double length = wanted.correlation_ratio * wanted.box;
-      ratios.push_back(
-          field_coefficients(generate_field(wanted).field, {.step = 2e-5, .seed = seed}, cpu_backend())
-              .velocity_diffusion /
-          random_walk_coefficients(beam.proton, wanted.rms, length).velocity_diffusion);
+      ratios.push_back(field_coefficients(generate_field(kSilent, wanted).field, {.step = 2e-5, .seed = seed},
+                                          cpu_backend())
+                           .velocity_diffusion /
+                       random_walk_coefficients(beam.proton, wanted.rms, length).velocity_diffusion);
     }
     const Moments found = moments_of(ratios);
     CHECK_NEAR(found.mean, 1, 4 * std::sqrt(found.variance / (kFields - 1)));
@@ -190,7 +191,7 @@ TEST_SUITE("plasma") {
     for (std::uint64_t seed = 0; seed < kFields; ++seed) {
       const Turbulence wanted{
           .grid = 32, .rms = 1000, .correlation_ratio = 0.08, .intermittency = 0, .seed = seed};
-      MagneticField field = generate_field(wanted).field;
+      MagneticField field = generate_field(kSilent, wanted).field;
       field.tesla = 0.01;  // weak, so that it is measured at small deflections
       const double length =
           3e-4 * field_coefficients(field, beam, cpu_backend()).spatial_diffusion / beam.proton.speed();
@@ -215,12 +216,12 @@ TEST_SUITE("plasma") {
 
   TEST_CASE("a cascade gives single beams tails, and keeps the spectrum") {
     const Turbulence wanted{.grid = 32};
-    const auto field_at = cascades_of(wanted);
+    const auto field_at = cascades_of(kSilent, wanted);
     const MagneticField strong = field_at(1.2).field;
-    CHECK_LT(entrance_kurtosis(field_at(0).field, 100e-6), 0);
-    CHECK_GT(entrance_kurtosis(strong, 100e-6), 0.3);
-    CHECK_LE(measure_field(strong).divergence, 1e-6);
-    CHECK_RELATIVE(measure_field(strong).correlation_ratio, 0.217, 1e-4);
+    CHECK_LT(entrance_kurtosis(kSilent, field_at(0).field, 100e-6), 0);
+    CHECK_GT(entrance_kurtosis(kSilent, strong, 100e-6), 0.3);
+    CHECK_LE(measure_field(kSilent, strong).divergence, 1e-6);
+    CHECK_RELATIVE(measure_field(kSilent, strong).correlation_ratio, 0.217, 1e-4);
     CHECK_NEAR(cascade_for(1.5, std::vector{0.0, 1.0, 2.0, 3.0, 4.0}), 0.6, 1e-4);
     CHECK_REFUSED(cascade_for(5, std::vector{0.0, 1.0, 2.0, 3.0, 4.0}), "finer --grid");
   }

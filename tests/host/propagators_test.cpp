@@ -21,7 +21,7 @@ Moments moments_of_mixture(const Mixture& mixture) {
 
 TEST_SUITE("transport") {
   TEST_CASE("the Kac kernel's density, velocity and moments match the 40-digit reference") {
-    const Table table = read_table(test_data("kac.csv"));
+    const Table table = read_table(kSilent, test_data("kac.csv"));
     for (Index i = 0; i < table.rows; ++i) {
       const auto cell = [&](const char* name) { return column_of(table, name)[i]; };
       const Clock clock{make_law({"telegraph", cell("tau_c")})};

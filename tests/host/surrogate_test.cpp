@@ -1,6 +1,6 @@
 #include "experiments/studies/sde_grid.hpp"
 #include "host/formats/sample_files.hpp"
-#include "kernels/cpu/parallel.hpp"
+#include "kernels/cpu/backend.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {
@@ -52,7 +52,7 @@ TEST_SUITE("surrogate") {
     const auto task = [](Index i) {
       if (i == 63) throw std::bad_alloc();
     };
-    CHECK_THROWS_AS(cpu::parallel_for(64, task), std::bad_alloc);
+    CHECK_THROWS_AS(Threads().for_each(64, task), std::bad_alloc);
   }
 
   TEST_CASE("results do not depend on the threads, or on stopping and resuming") {
@@ -62,16 +62,15 @@ TEST_SUITE("surrogate") {
       const FlowOptions flow{.k0 = 1, .solver = "sde", .steps = 5, .dense = dense};
       const Samples expected = sample(whole, cpu_backend(), std::vector{0.1}, 3001, flow)[0];
       for (const int threads : {1, 3, 5}) {
-        cpu::set_threads(threads);
+        const auto backend = cpu::make_backend({.threads = Threads(threads)});
         Model pieces = make_model(standard_problem(), options);
-        train(pieces, cpu_backend(), {}, 5);
-        train(pieces, cpu_backend());
+        train(pieces, *backend, {}, 5);
+        train(pieces, *backend);
         CHECK_EQ(largest_difference(pieces.state.ema, whole.state.ema), 0);
-        CHECK_EQ(largest_difference(sample(pieces, cpu_backend(), std::vector{0.1}, 3001, flow)[0].values,
+        CHECK_EQ(largest_difference(sample(pieces, *backend, std::vector{0.1}, 3001, flow)[0].values,
                                     expected.values),
                  0);
       }
-      cpu::set_threads(0);
     }
   }
 

@@ -13,7 +13,7 @@ Samples samples_in(const std::string& text, const TableOptions& options = {},
                    const std::vector<std::string>& columns = {}) {
   const TemporaryFolder folder;
   write_file(folder / "table", text);
-  return read_samples(folder / "table", columns, options);
+  return read_samples(kSilent, folder / "table", columns, options);
 }
 
 std::string as_utf16(const std::string& ascii, bool big_endian) {
@@ -110,21 +110,22 @@ TEST_SUITE("io") {
     samples.columns = {"=1+1", "a,\"b\"", "`c`"};
     for (const char* name : {"out.npy", "out.CSV"}) {
       write_samples(folder / name, samples);
-      CHECK_EQ(largest_difference(read_samples(folder / name).values, samples.values), 0);
+      CHECK_EQ(largest_difference(read_samples(kSilent, folder / name).values, samples.values), 0);
     }
     CHECK(read_file(folder / "out.CSV").starts_with("'=1+1,\"a,\"\"b\"\"\",`c`\n"));
-    CHECK_EQ(read_samples(folder / "out.CSV").columns[1], samples.columns[1]);
+    CHECK_EQ(read_samples(kSilent, folder / "out.CSV").columns[1], samples.columns[1]);
     CHECK_EQ(npy_header(std::vector<Index>{2, 5, 3}).size() % 64, 0);
   }
 
   TEST_CASE("a law may be transposed, summed over coordinates, or in other columns") {
     const TemporaryFolder folder;
     write_file(folder / "rows", "1 2 3 4\n3 6 9 15\n");
-    CHECK_REFUSED(read_law_table(folder / "rows"), "--law-transposed");
-    CHECK_EQ(read_law_table(folder / "rows", {.transposed = true, .summed_over = 3}).added_variance, 4);
+    CHECK_REFUSED(read_law_table(kSilent, folder / "rows"), "--law-transposed");
+    CHECK_EQ(read_law_table(kSilent, folder / "rows", {.transposed = true, .summed_over = 3}).added_variance,
+             4);
     write_file(folder / "named", "frame,time,msd\n1,10,2\n2,20,5\n");
-    CHECK_REFUSED(read_law_table(folder / "named"), "--law-columns");
-    CHECK_EQ(read_law_table(folder / "named", {.columns = {"time", "msd"}}).end, 20);
+    CHECK_REFUSED(read_law_table(kSilent, folder / "named"), "--law-columns");
+    CHECK_EQ(read_law_table(kSilent, folder / "named", {.columns = {"time", "msd"}}).end, 20);
   }
 }
 

@@ -26,7 +26,7 @@ TEST_SUITE("transport") {
   }
 
   TEST_CASE("the telegraph law matches the 40-digit reference") {
-    const Table table = read_table(test_data("telegraph.csv"));
+    const Table table = read_table(kSilent, test_data("telegraph.csv"));
     for (Index i = 0; i < table.rows; ++i) {
       const auto law = make_law({"telegraph", column_of(table, "tau_c")[i]});
       CHECK_RELATIVE(law->variance(column_of(table, "tau")[i]), column_of(table, "variance")[i], 1e-13);
@@ -75,7 +75,7 @@ TEST_SUITE("transport") {
   }
 
   TEST_CASE("the exact Student-t marginal matches the 40-digit reference") {
-    const Table table = read_table(test_data("student_t_smoothed.csv"));
+    const Table table = read_table(kSilent, test_data("student_t_smoothed.csv"));
     for (Index i = 0; i < table.rows; ++i) {
       const Mixture marginal = standard_problem().exact_marginal(0, column_of(table, "added_variance")[i],
                                                                  column_of(table, "k0")[i]);

@@ -1,9 +1,2 @@
-#define DOCTEST_CONFIG_IMPLEMENT
+#define DOCTEST_CONFIG_IMPLEMENT_WITH_MAIN
 #include <doctest/doctest.h>
-
-#include "host/base/console.hpp"
-
-int main(int argc, char** argv) {
-  varclock::set_quiet(true);
-  return doctest::Context(argc, argv).run();
-}

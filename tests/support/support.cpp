@@ -144,7 +144,7 @@ void check_bad_input(const TemporaryFolder& folder, const std::string& line, con
 
 Table table_from(const std::string& text, const TableOptions& options) {
   std::istringstream stream(text);
-  return read_table(stream, "table", options);
+  return read_table(kSilent, stream, "table", options);
 }
 
 const std::vector<double>& column_of(const Table& table, const std::string& name) {

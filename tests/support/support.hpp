@@ -23,6 +23,8 @@
 
 namespace varclock::test {
 
+inline const Context kSilent;
+
 // NaN if the sizes differ or anything is NaN.
 template <class A, class B>
 double largest_difference(const A& a, const B& b) {

@@ -3,7 +3,6 @@
 
 #include "host/analysis/inference.hpp"
 #include "host/analysis/validation.hpp"
-#include "host/base/console.hpp"
 #include "host/base/error.hpp"
 #include "host/base/version.hpp"
 #include "host/formats/sample_files.hpp"

@@ -1,4 +1,4 @@
-#include "host/base/console.hpp"
+#include "host/cli/console.hpp"
 
 #include <fmt/core.h>
 #include <unistd.h>
@@ -6,6 +6,8 @@
 #include <atomic>
 #include <csignal>
 #include <cstdio>
+#include <memory>
+#include <optional>
 
 namespace varclock {
 namespace {
@@ -75,6 +77,17 @@ void Progress::update(Index done) {
   fmt::print(stderr, "\r{} [{:<{}}] {:3}%  {} left\033[K", label_, std::string(kWidth * done / total_, '#'),
              kWidth, 100 * done / total_, format_duration(left));
   bar_is_drawn = true;
+}
+
+Context console_context() {
+  const auto bar = std::make_shared<std::pair<std::string, std::optional<Progress>>>();
+  const auto draw = [bar](std::string_view task, Index done, Index total) {
+    auto& [label, progress] = *bar;
+    if (done >= total) return progress.reset();
+    if (!progress || label != task) progress.emplace(label = task, total, done);
+    progress->update(done);
+  };
+  return {.on_note = note, .on_warning = warn, .on_progress = draw, .wants_stop = interrupted};
 }
 
 }  // namespace varclock

@@ -1,12 +1,11 @@
 // What goes to standard error: notes, warnings and progress. Also Ctrl-C.
 #pragma once
 
-#include <chrono>
-#include <stdexcept>
 #include <string>
 #include <string_view>
 
-#include "kernels/math/portable.hpp"
+#include "kernels/context.hpp"
+#include "nn/stopwatch.hpp"
 
 namespace varclock {
 
@@ -19,24 +18,9 @@ void warn(std::string_view message);
 void catch_interrupts();
 bool interrupted();
 
-class Interrupted : public std::runtime_error {
- public:
-  explicit Interrupted(const std::string& message = "interrupted") : std::runtime_error(message) {}
-};
-
 void throw_if_interrupted();
 
 std::string format_duration(double seconds);
-
-class Stopwatch {
- public:
-  double seconds() const {
-    return std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
-  }
-
- private:
-  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
-};
 
 // A bar with the time left, drawn only on a terminal.
 class Progress {
@@ -54,5 +38,8 @@ class Progress {
   Stopwatch watch_;
   double last_drawn_ = 0;
 };
+
+// Sends the library's messages and progress here, and stops it on Ctrl-C.
+Context console_context();
 
 }  // namespace varclock

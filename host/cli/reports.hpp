@@ -1,0 +1,25 @@
+// The library's results as text.
+#pragma once
+
+#include "host/analysis/validation.hpp"
+#include "host/plasma/detector_image.hpp"
+#include "host/surrogate/draws.hpp"
+
+namespace varclock::cli {
+
+std::string moments_csv(const Model& model, std::span<const double> times, const MomentTable& moments,
+                        double k0);
+
+std::string validation_csv(const ValidationResult& result);
+// Whether the model fits, and what to try.
+std::string verdict_sentence(const ValidationResult& result);
+// The same, with the figures behind it.
+std::string verdict_json(const ValidationResult& result);
+
+// With a random walk, also the paper's formulas: twice its D_v, and v^4 / (6 D_v).
+std::string coefficients_csv(const TransportCoefficients& measured,
+                             const std::optional<TransportCoefficients>& random_walk);
+// The ring, and the spread of v_perp by the paper's conversion and by smearing_of_ring.
+std::string ring_csv(const DetectorImage& image, const Detector& detector, double speed);
+
+}  // namespace varclock::cli

@@ -1,0 +1,41 @@
+// All that the library knows of the program around it. It has no global state and prints nothing.
+#pragma once
+
+#include <functional>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+
+#include "kernels/threads.hpp"
+
+namespace varclock {
+
+class Interrupted : public std::runtime_error {
+ public:
+  explicit Interrupted(const std::string& message = "interrupted") : std::runtime_error(message) {}
+};
+
+// A callback that is left empty is not called. All are called on the thread that called the library.
+struct Context {
+  Threads threads = {};
+  std::function<void(std::string_view)> on_note = {}, on_warning = {};
+  // A task's first call is where it starts, and its last has done == total.
+  std::function<void(std::string_view task, Index done, Index total)> on_progress = {};
+  std::function<bool()> wants_stop = {};
+
+  void note(std::string_view message) const {
+    if (on_note) on_note(message);
+  }
+  void warn(std::string_view message) const {
+    if (on_warning) on_warning(message);
+  }
+  void progress(std::string_view task, Index done, Index total) const {
+    if (on_progress) on_progress(task, done, total);
+  }
+  bool is_stopping() const { return wants_stop && wants_stop(); }
+  void throw_if_stopping() const {
+    if (is_stopping()) throw Interrupted();
+  }
+};
+
+}  // namespace varclock

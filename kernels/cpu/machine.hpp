@@ -1,0 +1,30 @@
+// The threads and the instruction set that one CPU back end uses.
+#pragma once
+
+#include <hwy/targets.h>
+
+#include <cstdint>
+#include <iterator>
+
+#include "kernels/threads.hpp"
+
+namespace varclock::cpu {
+
+struct NetworkKernels;
+struct PointKernels;
+
+struct Machine {
+  Threads threads;
+  const NetworkKernels& network;
+  const PointKernels& points;
+};
+
+// From Highway's table for one function, without its process-wide choice of target.
+template <class Table>
+auto entry_for(const Table& table, std::int64_t target) {
+  hwy::ChosenTarget chosen;
+  chosen.Update(target);
+  return table[std::size(table) > 1 ? chosen.GetIndex() : 0];
+}
+
+}  // namespace varclock::cpu

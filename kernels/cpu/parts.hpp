@@ -1,0 +1,13 @@
+// What the files of this folder give the back end.
+#pragma once
+
+#include "kernels/backend.hpp"
+#include "kernels/cpu/machine.hpp"
+
+namespace varclock::cpu {
+
+std::unique_ptr<Training> make_training(const Machine& machine, TrainingPlan plan, TrainingState state);
+std::unique_ptr<Flow> make_flow(const Machine& machine, const FlowPlan& plan);
+std::unique_ptr<Tracer> make_tracer(Threads threads, const FieldGrid& grid, std::span<const float> values);
+
+}  // namespace varclock::cpu
