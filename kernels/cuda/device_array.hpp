@@ -1,4 +1,4 @@
-// An array in device memory. Copies are ordered on the gpu's stream, and end before they return.
+// An array in device memory. Copies are ordered on the device's stream, and end before they return.
 #pragma once
 
 #include <span>

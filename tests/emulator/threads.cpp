@@ -5,7 +5,7 @@
 
 #include <algorithm>
 #include <array>
-#include <boost/gpu/fiber.hpp>
+#include <boost/context/fiber.hpp>
 #include <cstring>
 #include <numeric>
 #include <random>
@@ -19,7 +19,7 @@ float4 shared_storage[emulator::kSharedBytes / sizeof(float4)];
 namespace varclock::emulator {
 namespace {
 
-namespace gpu = boost::gpu;
+namespace context = boost::context;
 
 constexpr int kLanes = 32;
 constexpr unsigned kMaxThreads = 1024;
@@ -27,7 +27,7 @@ constexpr unsigned kMaxThreads = 1024;
 enum class State { kReady, kAtShuffle, kAtBarrier, kFinished };
 
 struct Thread {
-  gpu::fiber fiber, scheduler;
+  context::fiber fiber, scheduler;
   State state = State::kFinished;
   uint3 index{};
   int lane = 0;
@@ -59,14 +59,15 @@ void stop(State state) {
 void resume(Thread& thread) {
   if (!thread.fiber) {
     // Stacks of unequal size keep their tops from sharing cache sets.
-    gpu::fixedsize_stack stack((128 << 10) + 320 * (&thread - machine.threads.data()));
-    thread.fiber = gpu::fiber(std::allocator_arg, stack, [&thread](gpu::fiber&& back) -> gpu::fiber {
-      thread.scheduler = std::move(back);
-      while (true) {
-        (*machine.body)();
-        stop(State::kFinished);
-      }
-    });
+    context::fixedsize_stack stack((128 << 10) + 320 * (&thread - machine.threads.data()));
+    thread.fiber =
+        context::fiber(std::allocator_arg, stack, [&thread](context::fiber&& back) -> context::fiber {
+          thread.scheduler = std::move(back);
+          while (true) {
+            (*machine.body)();
+            stop(State::kFinished);
+          }
+        });
   }
   machine.current = &thread;
   threadIdx = thread.index;
