@@ -3,8 +3,10 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <span>
+#include <stdexcept>
 #include <string>
 #include <vector>
 
@@ -18,6 +20,7 @@
 
 namespace varclock {
 
+// For batches that the device draws itself: entrance points with their kicks.
 struct TrainingPlan {
   NetworkShape net;
   Head head;
@@ -27,6 +30,21 @@ struct TrainingPlan {
   BatchShape batch;
   float tail_power = 0;
   OptimiserSettings optimiser;
+};
+
+// Each group of equally many rows shares its conditions. A group may be one row.
+struct RowBatch {
+  std::vector<Conditions> groups;
+  std::vector<float> inputs;   // [group][row][net.inputs]
+  std::vector<float> targets;  // [group][row][net.dims]
+  std::vector<float> weights;  // of each row's squared error
+};
+
+// For batches that come from the caller.
+struct RegressionPlan {
+  NetworkShape net;
+  OptimiserSettings optimiser;
+  std::function<RowBatch(Index step)> batch_of;
 };
 
 struct TrainingState {
@@ -77,16 +95,39 @@ struct Derivative {
   std::vector<float> output, tangent;
 };
 
-// A trained network and one chunk of particles.
-class Flow {
+// A network with fixed weights.
+class Evaluator {
  public:
-  virtual ~Flow() = default;
+  virtual ~Evaluator() = default;
 
-  // The bare network. inputs is [level][row][dims], with equally many rows at each level.
-  virtual std::vector<float> forward(std::span<const Level> levels, std::span<const float> inputs) = 0;
-  // Also the derivative along `direction` in the inputs, plus, if asked, along the shape feature.
-  virtual Derivative forward_derivative(std::span<const Level> levels, std::span<const float> inputs,
-                                        std::span<const float> direction, bool along_shape) = 0;
+  // `inputs` is as in a RowBatch.
+  virtual std::vector<float> evaluate(std::span<const Conditions> groups, std::span<const float> inputs) = 0;
+  // Also the derivative along `direction` in the inputs, plus that along each group's conditions, if any are
+  // given.
+  virtual Derivative differentiate(std::span<const Conditions> groups, std::span<const float> inputs,
+                                   std::span<const float> direction,
+                                   std::span<const ConditionVector> along) = 0;
+};
+
+inline std::vector<Conditions> conditions_of(std::span<const Level> levels) {
+  std::vector<Conditions> groups;
+  groups.reserve(levels.size());
+  for (const Level& level : levels) groups.push_back(conditions_of(level));
+  return groups;
+}
+
+// A trained network and one chunk of particles.
+class Flow : public Evaluator {
+ public:
+  // The bare network, with a group of rows at each level.
+  std::vector<float> forward(std::span<const Level> levels, std::span<const float> inputs) {
+    return evaluate(conditions_of(levels), inputs);
+  }
+  Derivative forward_derivative(std::span<const Level> levels, std::span<const float> inputs,
+                                std::span<const float> direction, bool along_shape) {
+    return differentiate(conditions_of(levels), inputs, direction,
+                         std::vector(along_shape ? levels.size() : 0, ConditionVector{1}));
+  }
 
   virtual void set_path(Path path) = 0;
   // The most particles to hold at once on the present path.
@@ -130,6 +171,13 @@ class Backend {
 
   virtual std::string name() const = 0;
   virtual std::unique_ptr<Training> training(TrainingPlan plan, TrainingState state) = 0;
+  virtual std::unique_ptr<Training> regression(const RegressionPlan& /*plan*/,
+                                               const TrainingState& /*state*/) {
+    throw std::logic_error(name() + " trains only on the batches that it draws");
+  }
+  std::unique_ptr<Evaluator> evaluator(const NetworkShape& net, std::span<const float> weights) {
+    return flow({net, {}, weights, {}});
+  }
   virtual std::unique_ptr<Flow> flow(const FlowPlan& plan) = 0;
   // The values must outlive the Tracer.
   virtual std::unique_ptr<Tracer> tracer(const FieldGrid& grid, std::span<const float> values) = 0;

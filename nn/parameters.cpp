@@ -1,5 +1,6 @@
 #include "nn/parameters.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <functional>
 #include <numeric>
@@ -10,7 +11,9 @@ namespace varclock {
 
 bool is_supported(const NetworkShape& net) {
   const bool width = net.width == 64 || net.width == 128 || net.width == 256 || net.width == 512;
-  return width && net.blocks >= 1 && net.blocks <= kMaxBlocks && net.dims >= 1 && net.dims <= kMaxDims;
+  return width && net.blocks >= 1 && net.blocks <= kMaxBlocks && net.dims >= 1 && net.dims <= kMaxDims &&
+         net.inputs >= 1 && net.inputs <= kMaxInputs && net.conditions >= 0 &&
+         net.conditions <= kMaxConditions;
 }
 
 Index Parameter::size() const {
@@ -19,16 +22,19 @@ Index Parameter::size() const {
 
 std::vector<Parameter> parameters_of(const NetworkShape& net) {
   const int h = net.width;
+  const int fan_in = std::max(1, net.conditions);
+  std::vector<Index> first_layer{net.conditions, kShapeFeatures};
+  if (net.conditions == 1) first_layer = {kShapeFeatures};  // as model files have it
   return {{"linear.weight", {net.blocks, h, h}, net.linear_weight(0), h},
           {"film.weight", {kFeatures, net.blocks, 2, h}, net.film_weight(), kFeatures},
           {"film.bias", {net.blocks, 2, h}, net.film_bias(), kFeatures},
           {"norm.affine", {net.blocks, 2, h}, net.norm_affine(), 0},
           {"linear.bias", {net.blocks, h}, net.linear_bias(0), h},
-          {"input.weight", {net.dims, h}, net.input_weight(), net.dims},
-          {"input.bias", {h}, net.input_bias(), net.dims},
+          {"input.weight", {net.inputs, h}, net.input_weight(), net.inputs},
+          {"input.bias", {h}, net.input_bias(), net.inputs},
           {"output.weight", {net.dims, h}, net.output_weight(), h},
-          {"shape1.weight", {kShapeFeatures}, net.shape_weight1(), 1},
-          {"shape1.bias", {kShapeFeatures}, net.shape_bias1(), 1},
+          {"shape1.weight", first_layer, net.shape_weight1(), fan_in},
+          {"shape1.bias", {kShapeFeatures}, net.shape_bias1(), fan_in},
           {"shape2.weight", {kShapeFeatures, kShapeFeatures}, net.shape_weight2(), kShapeFeatures},
           {"shape2.bias", {kShapeFeatures}, net.shape_bias2(), kShapeFeatures},
           {"output.bias", {net.dims}, net.output_bias(), h}};
@@ -51,7 +57,7 @@ std::vector<float> initial_weights(const NetworkShape& net, std::uint64_t seed, 
   }
   // Larger biases start GroupNorm nearly linear in the inputs. In several coordinates, where batches are
   // noisy, the smoother start fits less of the noise.
-  if (start_at_zero && net.dims > 1) {
+  if (start_at_zero && net.inputs > 1) {
     for (int c = 0; c < net.width; ++c) weights[net.input_bias() + c] *= 3;
   }
   return weights;

@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 
 #include <cstddef>
+#include <cstdint>
 #include <new>
 #include <vector>
 
@@ -19,7 +20,11 @@ struct AlignedAllocator {
     return count * sizeof(T) >= kHugePage / 8 ? kHugePage : 64;
   }
 
+  // Leaves room to round up to a page.
+  static constexpr std::size_t max_size() { return (PTRDIFF_MAX - kHugePage) / sizeof(T); }
+
   T* allocate(std::size_t count) {
+    if (count > max_size()) throw std::bad_array_new_length();
     const std::size_t unit = alignment(count);
     const std::size_t bytes = (count * sizeof(T) + unit - 1) / unit * unit;
     void* memory = ::operator new (bytes, std::align_val_t{unit});

@@ -25,6 +25,9 @@ class CpuBackend final : public Backend {
   std::unique_ptr<Training> training(TrainingPlan plan, TrainingState state) override {
     return make_training(machine_, std::move(plan), std::move(state));
   }
+  std::unique_ptr<Training> regression(const RegressionPlan& plan, const TrainingState& state) override {
+    return make_regression(machine_, plan, state);
+  }
   std::unique_ptr<Flow> flow(const FlowPlan& plan) override { return make_flow(machine_, plan); }
   std::unique_ptr<Tracer> tracer(const FieldGrid& grid, std::span<const float> values) override {
     return make_tracer(machine_.threads, grid, values);

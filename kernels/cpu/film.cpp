@@ -4,7 +4,9 @@
 
 namespace varclock::cpu {
 
-void Film::forward(const float* weights, std::span<const Level> levels, bool tangent) {
+void Film::forward(const float* weights, std::span<const Conditions> levels,
+                   std::span<const ConditionVector> along) {
+  const bool tangent = !along.empty();
   levels_.assign(levels.begin(), levels.end());
   const Index padded = round_up(std::ssize(levels), kLevelGroup);
   const Index size = net_.film_size();
@@ -14,7 +16,7 @@ void Film::forward(const float* weights, std::span<const Level> levels, bool tan
   threads_.for_each(std::ssize(levels), [&](Index l) {
     float* embedding = &embeddings_[l * kEmbeddingSize];
     for (int i = 0; i < kShapeFeatures; ++i)
-      math::embed_hidden(net_, weights, levels[l], tangent, i, embedding);
+      math::embed_hidden(net_, weights, levels[l], tangent ? &along[l] : nullptr, i, embedding);
     for (int i = 0; i < kFeatures; ++i) math::embed_feature(net_, weights, levels[l], tangent, i, embedding);
   });
   const SmallProduct product{

@@ -7,7 +7,6 @@
 #include "kernels/cpu/aligned.hpp"
 #include "kernels/cpu/machine.hpp"
 #include "kernels/cpu/network_kernels.hpp"
-#include "kernels/math/level.hpp"
 
 namespace varclock::cpu {
 
@@ -16,8 +15,9 @@ class Film {
   Film(const Machine& machine, const NetworkShape& net)
       : threads_(machine.threads), kernels_(machine.network), net_(net) {}
 
-  // With `tangent`, computes the derivative with respect to the shape feature instead.
-  void forward(const float* weights, std::span<const Level> levels, bool tangent);
+  // With a direction for each group, computes the derivative along them instead.
+  void forward(const float* weights, std::span<const Conditions> levels,
+               std::span<const ConditionVector> along = {});
   // Spoils folded_gradient.
   void backward(const float* weights, float* folded_gradient, float* gradient);
 
@@ -28,7 +28,7 @@ class Film {
   Threads threads_;
   const NetworkKernels& kernels_;
   NetworkShape net_;
-  std::vector<Level> levels_;
+  std::vector<Conditions> levels_;
   Floats embeddings_, film_, folded_, feature_gradient_;
 };
 

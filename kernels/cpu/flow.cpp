@@ -16,6 +16,7 @@ class CpuFlow final : public Flow {
       : threads_(machine.threads),
         kernels_(machine.points),
         dims_(plan.net.dims),
+        inputs_per_row_(plan.net.inputs),
         head_(plan.head),
         weights_(plan.weights.begin(), plan.weights.end()),
         entrance_(plan.entrance),
@@ -23,17 +24,19 @@ class CpuFlow final : public Flow {
     network_.set_weights(weights_.data(), false);
   }
 
-  std::vector<float> forward(std::span<const Level> levels, std::span<const float> inputs) override {
-    std::vector<float> outputs(inputs.size());
-    network_.condition(levels);
+  std::vector<float> evaluate(std::span<const Conditions> groups, std::span<const float> inputs) override {
+    std::vector<float> outputs(inputs.size() / inputs_per_row_ * dims_);
+    network_.condition(groups);
     network_.forward(inputs, outputs.data());
     return outputs;
   }
 
-  Derivative forward_derivative(std::span<const Level> levels, std::span<const float> inputs,
-                                std::span<const float> direction, bool along_shape) override {
-    Derivative result{std::vector<float>(inputs.size()), std::vector<float>(inputs.size())};
-    network_.condition(levels, along_shape);
+  Derivative differentiate(std::span<const Conditions> groups, std::span<const float> inputs,
+                           std::span<const float> direction,
+                           std::span<const ConditionVector> along) override {
+    const std::vector<float> zeros(inputs.size() / inputs_per_row_ * dims_);
+    Derivative result{zeros, zeros};
+    network_.condition(groups, along);
     network_.forward_derivative(inputs, direction.data(), result.output.data(), result.tangent.data());
     return result;
   }
@@ -128,7 +131,7 @@ class CpuFlow final : public Flow {
     const Stage& stage = path_.stages[number];
     const Level& level = path_.levels[stage.level];
     for (int j = 0; j < dims_; ++j) axes_[j] = math::axis_of(head_, level, j);
-    network_.condition({&level, 1});
+    network_.condition(std::array{conditions_of(level)});
     threads_.for_pieces(count(), kParticlePiece, [&](Index begin, Index end) {
       for (int j = 0; j < dims_; ++j) {
         const Index at = begin * dims_ + j;
@@ -146,7 +149,7 @@ class CpuFlow final : public Flow {
 
   Threads threads_;
   const PointKernels& kernels_;
-  int dims_;
+  int dims_, inputs_per_row_;
   Head head_;
   Floats weights_;
   std::span<const float> entrance_;

@@ -39,10 +39,10 @@ void Network::set_weights(const float* weights, bool for_training) {
   });
 }
 
-void Network::condition(std::span<const Level> levels, bool along_shape) {
-  along_shape_ = along_shape;
-  film_.forward(weights_, levels, false);
-  if (along_shape) film_tangent_.forward(weights_, levels, true);
+void Network::condition(std::span<const Conditions> groups, std::span<const ConditionVector> along) {
+  along_conditions_ = !along.empty();
+  film_.forward(weights_, groups);
+  if (along_conditions_) film_tangent_.forward(weights_, groups, along);
 }
 
 Pass Network::pass_over(std::span<const float> inputs, float* outputs) {
@@ -52,9 +52,9 @@ Pass Network::pass_over(std::span<const float> inputs, float* outputs) {
           .packed = packed_.data(),
           .packed_transposed = packed_transposed_.data(),
           .folded = film_.folded(),
-          .folded_tangent = along_shape_ ? film_tangent_.folded() : nullptr,
+          .folded_tangent = along_conditions_ ? film_tangent_.folded() : nullptr,
           .levels = film_.levels(),
-          .rows_per_level = std::ssize(inputs) / net_.dims / film_.levels(),
+          .rows_per_level = std::ssize(inputs) / net_.inputs / film_.levels(),
           .inputs = inputs.data(),
           .outputs = outputs};
 }
@@ -148,7 +148,8 @@ void Network::gradient(std::span<const float> inputs, float* outputs, const floa
 
   for (int j = 0; j < net_.dims; ++j) {
     double sum = 0;
-    for (Index i = j; i < std::ssize(inputs); i += net_.dims) sum += output_gradients[i];
+    for (Index i = j; i < pass.levels * pass.rows_per_level * net_.dims; i += net_.dims)
+      sum += output_gradients[i];
     gradient[net_.output_bias() + j] = static_cast<float>(sum);
   }
   film_.backward(weights_, folded_gradient_.data(), gradient.data());

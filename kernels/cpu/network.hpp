@@ -11,14 +11,14 @@
 
 namespace varclock::cpu {
 
-// Arrays of rows are [level][row][dims], for the levels last given to condition().
+// Arrays of rows are [level][row][coordinate], where a level is one of the groups last given to condition().
 class Network {
  public:
   Network(const Machine& machine, const NetworkShape& net);
 
   // Call again whenever the weights change. They must outlive their use here.
   void set_weights(const float* weights, bool for_training);
-  void condition(std::span<const Level> levels, bool along_shape = false);
+  void condition(std::span<const Conditions> groups, std::span<const ConditionVector> along = {});
 
   void forward(std::span<const float> inputs, float* outputs);
   void forward_derivative(std::span<const float> inputs, const float* direction, float* outputs,
@@ -46,7 +46,7 @@ class Network {
   NetworkShape net_;
   const float* weights_ = nullptr;
   Film film_, film_tangent_;
-  bool along_shape_ = false;
+  bool along_conditions_ = false;
   Floats packed_, packed_transposed_, scratch_, tape_, column_sums_, folded_gradient_;
 };
 

@@ -29,6 +29,11 @@ class CudaBackend final : public Backend {
     const Scope scope(*gpu_, "set up training");
     return make_training(gpu_, std::move(plan), state);
   }
+  std::unique_ptr<Training> regression(const RegressionPlan& plan, const TrainingState& state) override {
+    const Scope scope(*gpu_, "set up training");
+    return make_regression(gpu_, plan, state);
+  }
+
   std::unique_ptr<Flow> flow(const FlowPlan& plan) override {
     const Scope scope(*gpu_, "set up flow");
     return make_flow(gpu_, plan);

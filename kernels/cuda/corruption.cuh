@@ -9,12 +9,12 @@
 namespace varclock::cuda {
 
 __global__ void pick_levels(BatchShape shape, std::uint64_t seed, const TrainingStatus* status,
-                            const Level* table, Index table_size, BatchLevel* picked, Level* levels) {
+                            const Level* table, Index table_size, BatchLevel* picked, Conditions* groups) {
   const Index slot = thread_index();
   if (slot >= shape.levels) return;
   picked[slot] =
       math::pick_level<CurandPhilox>(table, table_size, shape, seed, status->step, static_cast<int>(slot));
-  levels[slot] = picked[slot].level;
+  groups[slot] = conditions_of(picked[slot].level);
 }
 
 // One thread for each distinct draw. A batch has at most 2^24 points.

@@ -7,18 +7,22 @@
 namespace varclock::cuda {
 
 // One block of kFeatures threads for each level.
-__global__ void embedding_forward(NetworkShape net, const float* weights, const Level* levels, bool tangent,
-                                  float* embeddings) {
+__global__ void embedding_forward(NetworkShape net, const float* weights, const Conditions* levels,
+                                  const ConditionVector* along, float* embeddings) {
   const auto i = static_cast<int>(threadIdx.x);
+  const bool tangent = along != nullptr;
   float* embedding = embeddings + Index{blockIdx.x} * kEmbeddingSize;
-  if (i < kShapeFeatures) math::embed_hidden(net, weights, levels[blockIdx.x], tangent, i, embedding);
+  if (i < kShapeFeatures)
+    math::embed_hidden(net, weights, levels[blockIdx.x], tangent ? along + blockIdx.x : nullptr, i,
+                       embedding);
   __syncthreads();
   math::embed_feature(net, weights, levels[blockIdx.x], tangent, i, embedding);
 }
 
-// One thread for each unit of the kurtosis MLP.
-__global__ void embedding_backward(NetworkShape net, const float* weights, const Level* levels, int count,
-                                   const float* embeddings, const float* feature_gradient, float* gradient) {
+// One thread for each unit of the conditions' MLP.
+__global__ void embedding_backward(NetworkShape net, const float* weights, const Conditions* levels,
+                                   int count, const float* embeddings, const float* feature_gradient,
+                                   float* gradient) {
   math::embed_backward(net, weights, levels, count, embeddings, feature_gradient,
                        static_cast<int>(threadIdx.x), gradient);
 }

@@ -1,4 +1,4 @@
-// The input and output layers. They are at most 16 wide, which is too thin for cuBLAS.
+// The input and output layers. They are at most 24 wide, which is too thin for cuBLAS.
 #pragma once
 
 #include "kernels/cuda/norm_film_silu.cuh"
@@ -7,14 +7,14 @@
 namespace varclock::cuda {
 
 // wide[row] = bias + thin[row] matrix. It is the input layer, and the output layer's transpose.
-__global__ void widen(NetworkShape net, Tiling tiling, const float* matrix, const float* bias,
+__global__ void widen(NetworkShape net, Tiling tiling, int count, const float* matrix, const float* bias,
                       const float* thin, float* wide) {
   const Tile tile = tiling.tile(blockIdx.x);
   const unsigned channel = 4 * threadIdx.x;
   for (Index row = tile.first_row + threadIdx.y; row < tile.first_row + tile.rows; row += blockDim.y) {
     Quad sum = bias != nullptr ? Quad::load(bias + channel) : Quad::all(0);
-    for (int j = 0; j < net.dims; ++j)
-      sum = sum + Quad::load(matrix + j * net.width + channel) * thin[row * net.dims + j];
+    for (int j = 0; j < count; ++j)
+      sum = sum + Quad::load(matrix + j * net.width + channel) * thin[row * count + j];
     sum.store(wide + row * net.width + channel);
   }
 }
@@ -40,9 +40,10 @@ __global__ void ends_backward(NetworkShape net, Tiling tiling, bool is_input, co
     return sum;
   };
   float* matrix = sums + layout.parameter(is_input ? net.input_weight() : net.output_weight());
-  for (int j = 0; j < net.dims; ++j) {
+  const int count = is_input ? net.inputs : net.dims;
+  for (int j = 0; j < count; ++j) {
     matrix[j * net.width + c] =
-        over_rows([&](Index row) { return thin[row * net.dims + j] * wide[row * net.width + c]; });
+        over_rows([&](Index row) { return thin[row * count + j] * wide[row * net.width + c]; });
   }
   if (is_input) {
     sums[layout.parameter(net.input_bias()) + c] =

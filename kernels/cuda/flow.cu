@@ -17,16 +17,17 @@ class CudaFlow final : public Flow {
         weights_(gpu_, plan.weights),
         entrance_(gpu_, plan.entrance) {}
 
-  std::vector<float> forward(std::span<const Level> levels, std::span<const float> inputs) override {
+  std::vector<float> evaluate(std::span<const Conditions> levels, std::span<const float> inputs) override {
     const Scope scope(gpu_, "forward");
-    stage_rows(levels, inputs, Network::Mode::kForward, false);
+    stage_rows(levels, inputs, Network::Mode::kForward, {});
     return outputs(network_.forward(inputs_.data()), false);
   }
 
-  Derivative forward_derivative(std::span<const Level> levels, std::span<const float> inputs,
-                                std::span<const float> direction, bool along_shape) override {
+  Derivative differentiate(std::span<const Conditions> levels, std::span<const float> inputs,
+                           std::span<const float> direction,
+                           std::span<const ConditionVector> along) override {
     const Scope scope(gpu_, "forward with derivative");
-    stage_rows(levels, inputs, Network::Mode::kDerivative, along_shape);
+    stage_rows(levels, inputs, Network::Mode::kDerivative, along);
     direction_.upload(direction);
     const float* h = network_.forward_derivative(inputs_.data(), direction_.data());
     return {outputs(h, false), outputs(h, true)};
@@ -37,7 +38,7 @@ class CudaFlow final : public Flow {
     path_ = std::move(path);
     chunk_.seed = path_.seed;
     chunk_.probes = path_.probes;
-    path_levels_.upload(path_.levels);
+    path_levels_.upload(conditions_of(path_.levels));
     if (path_.knots == 0) return;
     std::vector<KnotStage> stages;
     for (const Stage& stage : path_.stages) {
@@ -97,16 +98,17 @@ class CudaFlow final : public Flow {
   }
 
  private:
-  void stage_rows(std::span<const Level> levels, std::span<const float> inputs, Network::Mode mode,
-                  bool along_shape) {
+  void stage_rows(std::span<const Conditions> levels, std::span<const float> inputs, Network::Mode mode,
+                  std::span<const ConditionVector> along) {
+    along_.upload(along);
     levels_.upload(levels);
     inputs_.upload(inputs);
-    network_.prepare({static_cast<int>(levels.size()), inputs_.size() / net_.dims / levels_.size()}, mode);
-    network_.condition(levels_.data(), along_shape);
+    network_.prepare({static_cast<int>(levels.size()), inputs_.size() / net_.inputs / levels_.size()}, mode);
+    network_.condition(levels_.data(), along.empty() ? nullptr : along_.data());
   }
 
   std::vector<float> outputs(const float* h, bool tangent) {
-    outputs_.resize(inputs_.size());
+    outputs_.resize(inputs_.size() / net_.inputs * net_.dims);
     network_.output(h, tangent, outputs_.data());
     return outputs_.download();
   }
@@ -150,7 +152,8 @@ class CudaFlow final : public Flow {
   Network network_{gpu_, net_, weights_.data()};
 
   Path path_;
-  DeviceArray<Level> path_levels_{gpu_}, levels_{gpu_};
+  DeviceArray<Conditions> path_levels_{gpu_}, levels_{gpu_};
+  DeviceArray<ConditionVector> along_{gpu_};
   DeviceArray<KnotStage> knot_stages_{gpu_};
   DeviceFloats tables_{gpu_};
 

@@ -13,14 +13,25 @@ __device__ inline void store_block_sum(double value, double* sums) {
 }
 
 __global__ void dense_loss(BatchShape shape, const __grid_constant__ Head head, float tail_power,
-                           const Level* levels, const float* x, const float* target, const float* weight,
+                           const BatchLevel* picked, const float* x, const float* target, const float* weight,
                            const float* outputs, float* output_gradients, double* losses) {
   const auto at = static_cast<int>(thread_index());
   const int row = at / head.dims;
   math::LossTerm term{};
   if (row < shape.points()) {
-    const math::Axis axis = math::axis_of(head, levels[row / shape.draws], at % head.dims);
+    const math::Axis axis = math::axis_of(head, picked[row / shape.draws].level, at % head.dims);
     term = math::loss_term(axis, tail_power, x[at], outputs[at], target[at], weight[row]);
+    output_gradients[at] = term.output_gradient;
+  }
+  store_block_sum(term.loss, losses);
+}
+
+__global__ void regression_loss(Index count, int dims, const float* target, const float* weight,
+                                const float* outputs, float* output_gradients, double* losses) {
+  const Index at = thread_index();
+  math::LossTerm term{};
+  if (at < count) {
+    term = math::squared_error(outputs[at], target[at], weight[at / dims]);
     output_gradients[at] = term.output_gradient;
   }
   store_block_sum(term.loss, losses);

@@ -40,26 +40,26 @@ void Network::prepare(const Tiling& tiling, Mode mode) {
   feature_gradient_.resize(levels * kShapeFeatures);
 }
 
-void Network::fold(bool tangent, float* folded) {
-  launch(gpu_, embedding_forward, {tiling_.levels, kFeatures}, net_, weights_, levels_, tangent,
+void Network::fold(const ConditionVector* along, float* folded) {
+  launch(gpu_, embedding_forward, {tiling_.levels, kFeatures}, net_, weights_, levels_, along,
          embeddings_.data());
   gpu_.multiply({embeddings_.data(), kEmbeddingSize}, {weights_ + net_.film_weight(), net_.film_size()},
                 tiling_.levels, net_.film_size(), kFeatures, film_.data());
   launch(gpu_, film_forward, {Index{tiling_.levels} * net_.blocks, dim3(net_.width)}, net_, weights_,
-         film_.data(), tangent, folded);
+         film_.data(), along != nullptr, folded);
 }
 
-void Network::condition(const Level* levels, bool along_shape) {
+void Network::condition(const Conditions* levels, const ConditionVector* along) {
   levels_ = levels;
-  along_shape_ = along_shape;
-  if (along_shape) fold(true, folded_tangent_.data());
-  fold(false, folded_.data());
+  along_conditions_ = along != nullptr;
+  if (along_conditions_) fold(along, folded_tangent_.data());
+  fold(nullptr, folded_.data());
 }
 
 const float* Network::forward(const float* inputs) {
   const Grid grid = tile_grid(net_, tiling_);
-  launch(gpu_, widen, grid, net_, tiling_, weights_ + net_.input_weight(), weights_ + net_.input_bias(),
-         inputs, state(0));
+  launch(gpu_, widen, grid, net_, tiling_, net_.inputs, weights_ + net_.input_weight(),
+         weights_ + net_.input_bias(), inputs, state(0));
   for (int block = 0; block < net_.blocks; ++block) {
     launch(gpu_, norm_film_silu_forward, grid, net_, tiling_, block, weights_, folded_.data(), state(block),
            activation_.data(), state(block + 1));
@@ -73,11 +73,11 @@ const float* Network::forward_derivative(const float* inputs, const float* direc
   const Grid grid = tile_grid(net_, tiling_);
   const float* matrix = weights_ + net_.input_weight();
   float* h = states_.data();
-  launch(gpu_, widen, grid, net_, tiling_, matrix, weights_ + net_.input_bias(), inputs, h);
-  launch(gpu_, widen, grid, net_, tiling_, matrix, nullptr, direction, h + state_size());
+  launch(gpu_, widen, grid, net_, tiling_, net_.inputs, matrix, weights_ + net_.input_bias(), inputs, h);
+  launch(gpu_, widen, grid, net_, tiling_, net_.inputs, matrix, nullptr, direction, h + state_size());
   for (int block = 0; block < net_.blocks; ++block) {
     launch(gpu_, norm_film_silu_derivative, grid, net_, tiling_, block, weights_, folded_.data(),
-           along_shape_ ? folded_tangent_.data() : nullptr, h, activation_.data());
+           along_conditions_ ? folded_tangent_.data() : nullptr, h, activation_.data());
     gpu_.multiply({activation_.data(), net_.width}, linear(block, true), 2 * tiling_.rows(), net_.width,
                   net_.width, h, true);
   }
@@ -97,8 +97,8 @@ void Network::backward(const float* inputs, const float* output_gradients, float
   float* work = activation_.data();
   launch(gpu_, ends_backward, channels, net_, tiling_, false, output_gradients, state(net_.blocks),
          tile_sums_.data());
-  launch(gpu_, widen, tile_grid(net_, tiling_), net_, tiling_, weights_ + net_.output_weight(), nullptr,
-         output_gradients, incoming);
+  launch(gpu_, widen, tile_grid(net_, tiling_), net_, tiling_, net_.dims, weights_ + net_.output_weight(),
+         nullptr, output_gradients, incoming);
   for (int block = net_.blocks - 1; block >= 0; --block) {
     gpu_.multiply({incoming, width}, linear(block, false), tiling_.rows(), width, width, work);
     launch(gpu_, norm_film_silu_backward, tile_grid(net_, tiling_, kNormBackwardBytes), net_, tiling_, block,

@@ -3,7 +3,6 @@
 
 #include "kernels/cuda/device_array.hpp"
 #include "kernels/cuda/tiles.hpp"
-#include "kernels/math/level.hpp"
 
 namespace varclock::cuda {
 
@@ -15,7 +14,7 @@ class Network {
 
   // The only call that allocates. The others then work on these rows.
   void prepare(const Tiling& tiling, Mode mode);
-  void condition(const Level* levels, bool along_shape = false);
+  void condition(const Conditions* levels, const ConditionVector* along = nullptr);
 
   // These stop before the output layer, and return its input. The second puts the tangents after the values.
   const float* forward(const float* inputs);
@@ -33,7 +32,7 @@ class Network {
   Matrix linear(int block, bool transposed) const {
     return {weights_ + net_.linear_weight(block), net_.width, transposed};
   }
-  void fold(bool tangent, float* folded);
+  void fold(const ConditionVector* along, float* folded);
   void sum_tiles(float* gradient);
   void condition_backward(float* gradient);
 
@@ -42,8 +41,8 @@ class Network {
   const float* weights_;
   Tiling tiling_;
   Mode mode_ = Mode::kForward;
-  const Level* levels_ = nullptr;
-  bool along_shape_ = false;
+  const Conditions* levels_ = nullptr;
+  bool along_conditions_ = false;
   DeviceFloats embeddings_{gpu_}, film_{gpu_}, folded_{gpu_}, folded_tangent_{gpu_};
   DeviceFloats states_{gpu_}, activation_{gpu_};
   DeviceFloats state_gradients_{gpu_}, tile_sums_{gpu_}, level_sums_{gpu_};

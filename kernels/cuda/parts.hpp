@@ -10,6 +10,8 @@ namespace varclock::cuda {
 
 std::unique_ptr<Training> make_training(std::shared_ptr<Device> gpu, TrainingPlan plan,
                                         const TrainingState& state);
+std::unique_ptr<Training> make_regression(std::shared_ptr<Device> gpu, const RegressionPlan& plan,
+                                          const TrainingState& state);
 std::unique_ptr<Flow> make_flow(std::shared_ptr<Device> gpu, const FlowPlan& plan);
 std::unique_ptr<Tracer> make_tracer(std::shared_ptr<Device> gpu, const FieldGrid& grid,
                                     std::span<const float> values);

@@ -1,9 +1,8 @@
-// From a level to each block's gains and offsets, and back. This runs once for a level, not for a row.
+// From conditions to each block's gains and offsets, and back. This runs once for a group of rows.
 #pragma once
 
 #include "kernels/math/dual.hpp"
 #include "kernels/math/layout.hpp"
-#include "kernels/math/level.hpp"
 
 namespace varclock::math {
 
@@ -14,24 +13,34 @@ VARCLOCK_INLINE float time_embedding(float time_feature, int i) {
   return i < kFrequencies ? ::sinf(angle) : ::cosf(angle);
 }
 
-// Hidden unit i of the kurtosis MLP, and its slope with respect to the unit's input.
-VARCLOCK_INLINE Dual<float> shape_hidden(const NetworkShape& net, const float* weights, float feature,
+VARCLOCK_INLINE float condition_product(const NetworkShape& net, const float* weights,
+                                        const ConditionVector& values, int unit) {
+  float sum = 0;
+  for (int c = 0; c < net.conditions; ++c)
+    sum += weights[net.shape_weight1() + c * kShapeFeatures + unit] * values[c];
+  return sum;
+}
+
+// Hidden unit i of the conditions' MLP, and its slope with respect to the unit's input.
+VARCLOCK_INLINE Dual<float> shape_hidden(const NetworkShape& net, const float* weights, const Conditions& at,
                                          int i) {
-  return silu(Dual<float>(weights[net.shape_weight1() + i] * feature + weights[net.shape_bias1() + i], 1.0F));
+  return silu(
+      Dual<float>(condition_product(net, weights, at.values, i) + weights[net.shape_bias1() + i], 1.0F));
 }
 
 // The embedding is filled in two passes, with i over the hidden units and then over the features.
-// With `tangent` it is the derivative with respect to the shape feature.
-VARCLOCK_INLINE void embed_hidden(const NetworkShape& net, const float* weights, const Level& level,
-                                  bool tangent, int i, float* embedding) {
-  const Dual<float> hidden = shape_hidden(net, weights, level.shape_feature, i);
-  embedding[kFeatures + i] = tangent ? hidden.tangent * weights[net.shape_weight1() + i] : hidden.primal;
+// With a direction `along`, and then `tangent`, it is the derivative with respect to the conditions.
+VARCLOCK_INLINE void embed_hidden(const NetworkShape& net, const float* weights, const Conditions& at,
+                                  const ConditionVector* along, int i, float* embedding) {
+  const Dual<float> hidden = shape_hidden(net, weights, at, i);
+  embedding[kFeatures + i] =
+      along != nullptr ? hidden.tangent * condition_product(net, weights, *along, i) : hidden.primal;
 }
 
-VARCLOCK_INLINE void embed_feature(const NetworkShape& net, const float* weights, const Level& level,
+VARCLOCK_INLINE void embed_feature(const NetworkShape& net, const float* weights, const Conditions& at,
                                    bool tangent, int i, float* embedding) {
   if (i < kTimeFeatures) {
-    embedding[i] = tangent ? 0.0F : time_embedding(level.time_feature, i);
+    embedding[i] = tangent ? 0.0F : time_embedding(at.time, i);
     return;
   }
   const int unit = i - kTimeFeatures;
@@ -41,12 +50,13 @@ VARCLOCK_INLINE void embed_feature(const NetworkShape& net, const float* weights
   embedding[i] = sum;
 }
 
-// Gradients of the kurtosis MLP's parameters that belong to `unit` of either layer.
+// Gradients of the conditions' MLP's parameters that belong to `unit` of either layer.
 // feature_gradient is [level][kShapeFeatures].
-VARCLOCK_INLINE void embed_backward(const NetworkShape& net, const float* weights, const Level* levels,
+VARCLOCK_INLINE void embed_backward(const NetworkShape& net, const float* weights, const Conditions* groups,
                                     int count, const float* embeddings, const float* feature_gradient,
                                     int unit, float* gradient) {
-  float weight1 = 0;
+  float* weight1 = gradient + net.shape_weight1() + unit;
+  for (int c = 0; c < net.conditions; ++c) weight1[c * kShapeFeatures] = 0;
   float bias1 = 0;
   float bias2 = 0;
   float* weight2 = gradient + net.shape_weight2() + unit * kShapeFeatures;
@@ -58,12 +68,13 @@ VARCLOCK_INLINE void embed_backward(const NetworkShape& net, const float* weight
       weight2[k] += incoming[unit] * embeddings[l * kEmbeddingSize + kFeatures + k];
       hidden_gradient += incoming[k] * weights[net.shape_weight2() + k * kShapeFeatures + unit];
     }
-    hidden_gradient *= shape_hidden(net, weights, levels[l].shape_feature, unit).tangent;
-    weight1 += hidden_gradient * levels[l].shape_feature;
+    hidden_gradient *= shape_hidden(net, weights, groups[l], unit).tangent;
+    for (int c = 0; c < net.conditions; ++c)
+      weight1[c * kShapeFeatures] += hidden_gradient * groups[l].values[c];
     bias1 += hidden_gradient;
     bias2 += incoming[unit];
   }
-  gradient[net.shape_weight1() + unit] = weight1;
+
   gradient[net.shape_bias1() + unit] = bias1;
   gradient[net.shape_bias2() + unit] = bias2;
 }

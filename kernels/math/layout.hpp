@@ -1,6 +1,8 @@
 // The shape of the FiLM-MLP, and where each parameter lies in the one flat array.
 #pragma once
 
+#include <array>
+
 #include "kernels/math/portable.hpp"
 
 namespace varclock {
@@ -10,14 +12,27 @@ inline constexpr float kNormEpsilon = 1e-5F;
 inline constexpr int kTimeFeatures = 64;
 inline constexpr int kShapeFeatures = 32;
 inline constexpr int kFeatures = kTimeFeatures + kShapeFeatures;
-// A level's embedding: its features, then the hidden layer of the kurtosis MLP for the backward pass.
+// A level's embedding: its features, then the hidden layer of the conditions' MLP for the backward pass.
 inline constexpr int kEmbeddingSize = kFeatures + kShapeFeatures;
+
+inline constexpr int kMaxConditions = 8;
+inline constexpr int kMaxInputs = kMaxDims + kMaxConditions;
+
+using ConditionVector = std::array<float, kMaxConditions>;
+
+// What modulates the network, through FiLM, for a group of rows.
+struct Conditions {
+  float time = 0;  // from 0 to 1; it is embedded in sines, and the others by a small MLP
+  ConditionVector values = {};
+};
 
 // Like parameters of all blocks lie together, so that one product gives every block's FiLM.
 struct NetworkShape {
-  int dims = 1;
+  int dims = 1;    // outputs
   int width = 64;  // 64, 128, 256 or 512
   int blocks = 4;
+  int inputs = dims;
+  int conditions = 1;
 
   // For each block, `width` gains and then `width` offsets.
   VARCLOCK_INLINE int film_size() const { return blocks * 2 * width; }
@@ -27,11 +42,11 @@ struct NetworkShape {
   VARCLOCK_INLINE int film_bias() const { return film_weight() + kFeatures * film_size(); }
   VARCLOCK_INLINE int norm_affine() const { return film_bias() + film_size(); }
   VARCLOCK_INLINE int linear_bias(int block) const { return norm_affine() + film_size() + block * width; }
-  VARCLOCK_INLINE int input_weight() const { return linear_bias(blocks); }  // [dims][width]
-  VARCLOCK_INLINE int input_bias() const { return input_weight() + dims * width; }
-  VARCLOCK_INLINE int output_weight() const { return input_bias() + width; }  // [dims][width]
-  VARCLOCK_INLINE int shape_weight1() const { return output_weight() + dims * width; }
-  VARCLOCK_INLINE int shape_bias1() const { return shape_weight1() + kShapeFeatures; }
+  VARCLOCK_INLINE int input_weight() const { return linear_bias(blocks); }  // [inputs][width]
+  VARCLOCK_INLINE int input_bias() const { return input_weight() + inputs * width; }
+  VARCLOCK_INLINE int output_weight() const { return input_bias() + width; }            // [dims][width]
+  VARCLOCK_INLINE int shape_weight1() const { return output_weight() + dims * width; }  // [conditions][unit]
+  VARCLOCK_INLINE int shape_bias1() const { return shape_weight1() + conditions * kShapeFeatures; }
   VARCLOCK_INLINE int shape_weight2() const { return shape_bias1() + kShapeFeatures; }  // [out][in]
   VARCLOCK_INLINE int shape_bias2() const { return shape_weight2() + kShapeFeatures * kShapeFeatures; }
   VARCLOCK_INLINE int output_bias() const { return shape_bias2() + kShapeFeatures; }

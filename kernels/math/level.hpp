@@ -4,13 +4,13 @@
 
 #include <array>
 
-#include "kernels/math/portable.hpp"
+#include "kernels/math/layout.hpp"
 
 namespace varclock {
 
 // One noise level of one entrance distribution.
 struct Level {
-  float time_feature = 0;  // the network's two conditions
+  float time_feature = 0;  // the network's time, and its one condition
   float shape_feature = 0;
   float variance = 1;  // sigma^2, added so far
   float gain = 1;      // scales the network's output
@@ -31,6 +31,10 @@ struct Level {
   float front = 0;        // c tau
   float score_limit = 0;  // 2 c / g^2: the speed limit, as a pull
 };
+
+VARCLOCK_INLINE Conditions conditions_of(const Level& level) {
+  return {level.time_feature, {level.shape_feature}};
+}
 
 inline constexpr int kMaxClusters = 4;
 

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "kernels/math/clusters.hpp"
+#include "kernels/math/squared_error.hpp"
 
 namespace varclock::math {
 
@@ -82,11 +83,6 @@ VARCLOCK_INLINE T pull(const Axis& axis, T x, T output) {
   return speed_limited(axis, trained_pull(axis, x, output) * tail_growth(axis, x));
 }
 
-struct LossTerm {
-  float loss;
-  float output_gradient;
-};
-
 // weight (1 + z^2 / 4)^tail_power (s - target)^2. The extra factor depends on the noisy point alone,
 // so it leaves the optimum in place while it makes the tails, where kurtosis lives, count.
 VARCLOCK_INLINE LossTerm loss_term(const Axis& axis, float tail_power, float x, float output, float target,
@@ -95,8 +91,8 @@ VARCLOCK_INLINE LossTerm loss_term(const Axis& axis, float tail_power, float x, 
   const float inside = z * z < axis.reach * axis.reach ? weight : 0.0F;
   const float total_weight = inside * exp(tail_power * log(1 + 0.25F * z * z));
   const Dual<float> s = speed_limited(axis, trained_pull(axis, Dual<float>(x), Dual<float>(output, 1.0F)));
-  const float residual = s.primal - target;
-  return {total_weight * residual * residual, 2 * total_weight * residual * s.tangent};
+  const LossTerm term = squared_error(s.primal, target, total_weight);
+  return {term.loss, term.output_gradient * s.tangent};
 }
 
 }  // namespace varclock::math

@@ -85,7 +85,7 @@ Doubles scores_on_knots(const Reference& reference, const BatchLevel& picked, in
   const double origin = -half_range - (1 + picked.knot_shift) * spacing;
   Doubles inputs(knots);
   for (int k = 0; k < knots; ++k) inputs[k] = scaling.input(origin + k * spacing);
-  const Doubles table = reference.forward(picked.level.time_feature, picked.level.shape_feature, inputs);
+  const Doubles table = reference.forward(picked.level.time_feature, {picked.level.shape_feature}, inputs);
   Doubles scores;
   for (const double point : x) {
     const double position = (scaling.u(point) - origin) / spacing;
@@ -103,7 +103,7 @@ Doubles scores_on_knots(const Reference& reference, const BatchLevel& picked, in
 
 }  // namespace
 
-Doubles Reference::forward(double time_feature, double shape_feature, const Doubles& rows) const {
+Doubles Reference::forward(double time_feature, const Doubles& conditions, const Doubles& rows) const {
   const double* w = weights.data();
   const int width = net.width;
   Doubles features(64);
@@ -112,7 +112,7 @@ Doubles Reference::forward(double time_feature, double shape_feature, const Doub
     features[i] = std::sin(angle);
     features[32 + i] = std::cos(angle);
   }
-  Doubles hidden = affine(w + net.shape_weight1(), 1, 1, w + net.shape_bias1(), 32, {shape_feature});
+  Doubles hidden = affine(w + net.shape_weight1(), 1, 32, w + net.shape_bias1(), 32, conditions);
   std::transform(hidden.begin(), hidden.end(), hidden.begin(), silu);
   for (const double f : affine(w + net.shape_weight2(), 32, 1, w + net.shape_bias2(), 32, hidden))
     features.push_back(f);
@@ -120,8 +120,9 @@ Doubles Reference::forward(double time_feature, double shape_feature, const Doub
       affine(w + net.film_weight(), 1, net.film_size(), w + net.film_bias(), net.film_size(), features);
 
   Doubles outputs;
-  for (auto row = rows.begin(); row != rows.end(); row += net.dims) {
-    Doubles h = affine(w + net.input_weight(), 1, width, w + net.input_bias(), width, {row, row + net.dims});
+  for (auto row = rows.begin(); row != rows.end(); row += net.inputs) {
+    Doubles h =
+        affine(w + net.input_weight(), 1, width, w + net.input_bias(), width, {row, row + net.inputs});
     for (int block = 0; block < net.blocks; ++block) {
       Doubles a = group_norm(h);
       for (int c = 0; c < width; ++c) {
@@ -143,7 +144,7 @@ Doubles Reference::score(const Level& level, const Doubles& x) const {
   const auto scaling = [&](std::size_t i) { return Scaling{head, level, static_cast<int>(i % net.dims)}; };
   Doubles values(x.size());
   for (std::size_t i = 0; i < x.size(); ++i) values[i] = scaling(i).input(scaling(i).u(x[i]));
-  values = forward(level.time_feature, level.shape_feature, values);
+  values = forward(level.time_feature, {level.shape_feature}, values);
   for (std::size_t i = 0; i < x.size(); ++i) values[i] = scaling(i).score(x[i], values[i]);
   return values;
 }

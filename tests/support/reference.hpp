@@ -16,7 +16,7 @@ struct Reference {
   Doubles weights;
 
   // rows is [row][dims], all at one level.
-  Doubles forward(double time_feature, double shape_feature, const Doubles& rows) const;
+  Doubles forward(double time_feature, const Doubles& conditions, const Doubles& rows) const;
   Doubles score(const Level& level, const Doubles& x) const;
   double loss(const Batch& batch, const BatchShape& shape, double tail_power) const;
 };

@@ -31,14 +31,14 @@ HWY_INLINE void store_coordinate(Vec v, float* rows, int dims, const Column& col
 }
 
 // h = bias + matrix^T rows: the input layer forward, and the output layer backward. bias may be null.
-void widen(const NetworkShape& net, const float* matrix, const float* bias, const float* rows,
+void widen(const NetworkShape& net, int thin, const float* matrix, const float* bias, const float* rows,
            const Column& column, float* HWY_RESTRICT h) {
-  const Vec first = load_coordinate(rows, net.dims, column, 0);
+  const Vec first = load_coordinate(rows, thin, column, 0);
   for (int c = 0; c < net.width; ++c) {
     store(hn::MulAdd(first, splat(matrix[c]), splat(bias != nullptr ? bias[c] : 0.0F)), h + c * kTileRows);
   }
-  for (int j = 1; j < net.dims; ++j) {
-    const Vec x = load_coordinate(rows, net.dims, column, j);
+  for (int j = 1; j < thin; ++j) {
+    const Vec x = load_coordinate(rows, thin, column, j);
     for (int c = 0; c < net.width; ++c) {
       store(hn::MulAdd(x, splat(matrix[j * net.width + c]), load(h + c * kTileRows)), h + c * kTileRows);
     }
@@ -59,10 +59,10 @@ void narrow(const NetworkShape& net, const float* matrix, const float* bias, con
 }
 
 // sums[j][c] = the sum over the column of rows[j] h[c]: the weight gradient of either layer.
-void thin_weight_gradient(const NetworkShape& net, const float* rows, const Column& column, const float* h,
-                          float* sums) {
-  for (int j = 0; j < net.dims; ++j) {
-    const Vec x = load_coordinate(rows, net.dims, column, j);
+void thin_weight_gradient(const NetworkShape& net, int thin, const float* rows, const Column& column,
+                          const float* h, float* sums) {
+  for (int j = 0; j < thin; ++j) {
+    const Vec x = load_coordinate(rows, thin, column, j);
     sum_rows(net.width, sums + j * net.width, [&](Index c) { return x * load(h + c * kTileRows); });
   }
 }

@@ -21,7 +21,8 @@ void forward_states(const Pass& pass, Index first_tile, int tiles, float* states
     for (int t = 0; t < tiles; ++t) {
       float* h = states + t * tile_stride + block * block_stride;
       each_column(pass, first_tile + t, [&](const Column& column, int at) {
-        if (block == 0) widen(net, w + net.input_weight(), w + net.input_bias(), pass.inputs, column, h + at);
+        if (block == 0)
+          widen(net, net.inputs, w + net.input_weight(), w + net.input_bias(), pass.inputs, column, h + at);
         norm_film_silu_forward(h + at, pass.folded + folded_offset(net, column, block), net.width,
                                activation + at);
       });
@@ -53,8 +54,8 @@ void forward_derivative(const Pass& pass, Index tile, float* scratch) {
   float* a = h_tangent + tile_size(net);
   float* a_tangent = a + tile_size(net);
   each_column(pass, tile, [&](const Column& column, int at) {
-    widen(net, w + net.input_weight(), w + net.input_bias(), pass.inputs, column, h + at);
-    widen(net, w + net.input_weight(), nullptr, pass.input_tangents, column, h_tangent + at);
+    widen(net, net.inputs, w + net.input_weight(), w + net.input_bias(), pass.inputs, column, h + at);
+    widen(net, net.inputs, w + net.input_weight(), nullptr, pass.input_tangents, column, h_tangent + at);
   });
   for (int block = 0; block < net.blocks; ++block) {
     each_column(pass, tile, [&](const Column& column, int at) {
@@ -92,9 +93,9 @@ void backward(const Pass& pass, Index first_tile, int tiles, float* tape, float*
       };
       if (block + 1 == net.blocks) {
         each_column(pass, first_tile + t, [&](const Column& column, int at) {
-          thin_weight_gradient(net, pass.output_gradients, column, h + size + at,
+          thin_weight_gradient(net, net.dims, pass.output_gradients, column, h + size + at,
                                parameter_sums(at, net.output_weight()));
-          widen(net, pass.weights + net.output_weight(), nullptr, pass.output_gradients, column,
+          widen(net, net.dims, pass.weights + net.output_weight(), nullptr, pass.output_gradients, column,
                 next_gradient + at);
         });
       }
@@ -106,7 +107,7 @@ void backward(const Pass& pass, Index first_tile, int tiles, float* tape, float*
                                 next_gradient + at, work + at, activation + at, h_gradient + at,
                                 column_sums(at) + block * 2 * net.width);
         if (block > 0) return;
-        thin_weight_gradient(net, pass.inputs, column, h_gradient + at,
+        thin_weight_gradient(net, net.inputs, pass.inputs, column, h_gradient + at,
                              parameter_sums(at, net.input_weight()));
         bias_gradient(net.width, h_gradient + at, parameter_sums(at, net.input_bias()));
       });

@@ -1,0 +1,45 @@
+// Training on the CPU, on the caller's rows and targets.
+#include "kernels/cpu/learner.hpp"
+#include "kernels/cpu/parts.hpp"
+
+namespace varclock::cpu {
+namespace {
+
+class CpuRegression final : public Learner {
+ public:
+  CpuRegression(const Machine& machine, const RegressionPlan& plan, const TrainingState& state)
+      : Learner(machine, plan.net, plan.optimiser, state), plan_(plan) {}
+
+  void draw_batch() override {
+    rows_ = plan_.batch_of(step());
+    for (Floats* array : {&outputs_, &output_gradients_, &losses_}) array->resize(rows_.targets.size());
+  }
+
+  void loss_and_gradient() override {
+    const int dims = plan_.net.dims;
+    const auto loss = [&](Index begin, Index end) {
+      for (Index at = begin * dims; at < end * dims; ++at) {
+        const math::LossTerm term =
+            math::squared_error(outputs_[at], rows_.targets[at], rows_.weights[at / dims]);
+        losses_[at] = term.loss;
+        output_gradients_[at] = term.output_gradient;
+      }
+    };
+    differentiate(rows_.groups, rows_.inputs, loss, false);
+  }
+
+  Batch batch() override { return {{}, rows_.inputs, rows_.targets, rows_.weights}; }
+
+ private:
+  RegressionPlan plan_;
+  RowBatch rows_;
+};
+
+}  // namespace
+
+std::unique_ptr<Training> make_regression(const Machine& machine, const RegressionPlan& plan,
+                                          const TrainingState& state) {
+  return std::make_unique<CpuRegression>(machine, plan, state);
+}
+
+}  // namespace varclock::cpu
