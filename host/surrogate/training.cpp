@@ -10,15 +10,13 @@
 #include "host/base/numerics.hpp"
 #include "host/surrogate/knot_table.hpp"
 #include "host/surrogate/self_check.hpp"
+#include "nn/loop.hpp"
 #include "nn/optimiser.hpp"
-#include "nn/stopwatch.hpp"
 
 namespace varclock {
 namespace {
 
 constexpr int kTableLevels = 4096;
-// Knots are added only at these steps, so that a resumed run adds them at the same ones.
-constexpr Index kKnotCheckInterval = 250;
 constexpr int kMostAddedKnots = 192;
 constexpr double kKnotTolerance = 0.01;
 
@@ -75,46 +73,26 @@ TrainingPlan training_plan(const Model& model) {
 }
 
 void train(Model& model, Backend& backend, const Checkpoints& checkpoints, std::optional<Index> stop_at) {
-  const Index last = std::min(model.settings.steps, stop_at.value_or(model.settings.steps));
-  auto training = backend.training(training_plan(model), model.state);
-
-  Stopwatch since_checkpoint;
-  Index burst = 1;  // steps between two looks at the device: about a fifth of a second's worth
-  for (Index step = model.state.step; step < last;) {
-    const Index count = std::min({burst, last - step, kKnotCheckInterval - step % kKnotCheckInterval});
-    const Stopwatch watch;
-    training->run(count);
-    const TrainingStatus status = training->status();
-    if (status.step != step + count) {
-      throw std::runtime_error(fmt::format(
-          "the loss or its gradient is not finite at step {}, so training stopped; the last good checkpoint, "
-          "if any, is kept. Try a lower --learning-rate or a higher --noise-floor",
-          status.step + 1));
-    }
-    step = status.step;
-    if (watch.seconds() < 0.1) burst = std::min(2 * burst, kKnotCheckInterval);
-    backend.context().progress("training", step, last);
-
-    const bool stopping = backend.context().is_stopping();
-    const bool check_knots = step % kKnotCheckInterval == 0 && step < model.settings.steps;
-    const bool save =
-        checkpoints.save && (step == last || stopping || since_checkpoint.seconds() >= checkpoints.seconds);
-    if (check_knots || save || step == last) model.state = training->state();
-    if (check_knots && needs_more_knots(model, backend)) {
-      model.settings.batch.knots *= 2;
-      training.reset();
-      training = backend.training(training_plan(model), model.state);
-    }
-    if (save) {
-      checkpoints.save(model);
-      since_checkpoint = {};
-    }
-    if (stopping && step < last) {
-      throw Interrupted(
-          save
-              ? fmt::format("interrupted; step {} of {} is saved, and --resume continues from it", step, last)
-              : "interrupted");
-    }
+  Loop loop{.start = [&] { return backend.training(training_plan(model), model.state); },
+            .last_step = std::min(model.settings.steps, stop_at.value_or(model.settings.steps)),
+            .save_seconds = checkpoints.seconds};
+  if (checkpoints.save) loop.save = [&] { checkpoints.save(model); };
+  loop.review = [&] {
+    const bool more = model.state.step < model.settings.steps && needs_more_knots(model, backend);
+    if (more) model.settings.batch.knots *= 2;
+    return more;
+  };
+  try {
+    run_loop(backend.context(), loop, model.state);
+  } catch (const Diverged& error) {
+    throw std::runtime_error(
+        fmt::format("{}; the last good checkpoint, if any, is kept. Try a lower --learning-rate or a higher "
+                    "--noise-floor",
+                    error.what()));
+  } catch (const Interrupted&) {
+    if (!checkpoints.save || model.state.step == loop.last_step) throw;
+    throw Interrupted(fmt::format("interrupted; step {} of {} is saved, and --resume continues from it",
+                                  model.state.step, loop.last_step));
   }
 }
 

@@ -18,3 +18,4 @@
 #include "host/surrogate/training.hpp"
 #include "host/tracks/track_set.hpp"
 #include "host/transport/law_file.hpp"
+#include "nn/mlp.hpp"

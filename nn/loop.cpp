@@ -1,0 +1,41 @@
+#include "nn/loop.hpp"
+
+#include <algorithm>
+
+#include "nn/stopwatch.hpp"
+
+namespace varclock {
+
+void run_loop(const Context& context, const Loop& loop, TrainingState& state) {
+  constexpr double kBurstSeconds = 0.1;  // between two looks at the device, to within a factor of two
+  std::unique_ptr<Training> training = loop.start();
+  Stopwatch since_save;
+  Index burst = 1;
+  for (Index step = state.step; step < loop.last_step;) {
+    const Index count =
+        std::min({burst, loop.last_step - step, loop.review_steps - step % loop.review_steps});
+    const Stopwatch watch;
+    training->run(count);
+    step += count;
+    if (const Index reached = training->status().step; reached != step) throw Diverged(reached + 1);
+    if (watch.seconds() < kBurstSeconds) burst = std::min(2 * burst, loop.review_steps);
+    context.progress("training", step, loop.last_step);
+
+    const bool stopping = context.is_stopping();
+    const bool ending = stopping || step == loop.last_step;
+    const bool review = loop.review && step % loop.review_steps == 0;
+    const bool save = loop.save && (ending || since_save.seconds() >= loop.save_seconds);
+    if (ending || review || save) state = training->state();
+    if (review && loop.review()) {
+      training.reset();  // first, so that the device never holds two
+      training = loop.start();
+    }
+    if (save) {
+      loop.save();
+      since_save = {};
+    }
+    if (stopping && step < loop.last_step) throw Interrupted();
+  }
+}
+
+}  // namespace varclock
