@@ -4,11 +4,12 @@ project(varclock VERSION 0.1.0 LANGUAGES C CXX
 
 option(VARCLOCK_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(VARCLOCK_EXPERIMENTS "Build the figures' executables and the benchmarks" ${PROJECT_IS_TOP_LEVEL})
+option(VARCLOCK_HDF5 "Read HDF5 files, if the library is found" ON)
 option(VARCLOCK_UNITY "Compile sources in batches: faster from scratch, slower after one edit" ON)
 option(VARCLOCK_WERROR "Treat compiler warnings as errors" OFF)
 option(VARCLOCK_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 option(VARCLOCK_SANITIZE_SIMD "Also instrument the SIMD loops, which makes training many times slower" OFF)
-
+option(VARCLOCK_SANITIZE_THREADS "Build with ThreadSanitizer" OFF)
 option(VARCLOCK_FUZZ "Build the libFuzzer targets in place of the tests" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
@@ -31,11 +32,14 @@ find_package(CLI11 REQUIRED)
 find_package(nlohmann_json REQUIRED)
 find_package(fmt REQUIRED)
 find_package(ZLIB REQUIRED)
-find_package(HDF5 REQUIRED COMPONENTS C)
+set(VARCLOCK_HAS_HDF5 OFF)
+if(VARCLOCK_HDF5)
+  find_package(HDF5 COMPONENTS C)
+  set(VARCLOCK_HAS_HDF5 ${HDF5_FOUND})
+endif()
 
 find_path(KISSFFT_INCLUDE_DIR kissfft/kissfft.hh REQUIRED)
 
-# Each layer links only the one below it, so a wrong-way dependency fails to link.
 add_subdirectory(kernels)
 add_subdirectory(nn)
 add_subdirectory(host)

@@ -3,6 +3,7 @@ include(CMakePackageConfigHelpers)
 
 set_target_properties(varclock_released PROPERTIES EXPORT_NAME varclock)
 set_target_properties(varclock_core PROPERTIES EXPORT_NAME core)
+set_target_properties(varclock_nn PROPERTIES EXPORT_NAME nn)
 set(libraries released text core analysis surrogate plasma tracks transport plot formats base nn kernels cuda)
 list(TRANSFORM libraries PREPEND varclock_)
 install(TARGETS varclock ${VARCLOCK_PROGRAMS})

@@ -18,7 +18,12 @@ varclock_room(analysis varclock_surrogate)
 
 target_link_libraries(varclock_surrogate PRIVATE ZLIB::ZLIB)
 target_include_directories(varclock_plasma SYSTEM PRIVATE ${KISSFFT_INCLUDE_DIR})
-target_link_libraries(varclock_plasma PRIVATE hdf5::hdf5)
+if(VARCLOCK_HAS_HDF5)
+  target_link_libraries(varclock_formats PRIVATE hdf5::hdf5)
+  set_source_files_properties(formats/hdf5_absent.cpp PROPERTIES HEADER_FILE_ONLY ON)
+else()
+  set_source_files_properties(formats/hdf5.cpp PROPERTIES HEADER_FILE_ONLY ON)
+endif()
 # Complex products need no rescue of infinities here, which costs a call each.
 set_source_files_properties(plasma/fourier.cpp plasma/autocorrelation.cpp
   PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)

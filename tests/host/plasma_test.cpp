@@ -1,8 +1,11 @@
+#ifdef VARCLOCK_HDF5
 #include <hdf5.h>
+#endif
 
 #include <complex>
 #include <numbers>
 
+#include "host/formats/hdf5.hpp"
 #include "host/formats/quantity.hpp"
 #include "host/plasma/detector_image.hpp"
 #include "host/plasma/field_file.hpp"
@@ -28,6 +31,7 @@ std::vector<float> wave(int axis, bool x_fastest, double offset) {
   return values;
 }
 
+#ifdef VARCLOCK_HDF5
 void write_cutout(const fs::path& path, const std::vector<float>& values, int first_node) {
   const hid_t file = H5Fcreate(path.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, H5P_DEFAULT);
   const auto add = [&](const std::string& name, const std::vector<hsize_t>& shape,
@@ -47,6 +51,9 @@ void write_cutout(const fs::path& path, const std::vector<float>& values, int fi
   }
   H5Fclose(file);
 }
+#else
+void write_cutout(const fs::path& path, const std::vector<float>&, int) { write_file(path, "\x89HDF"); }
+#endif
 
 // A disc of radius 1 with normal smearing.
 std::vector<double> smeared_hits(double sigma) {
@@ -89,6 +96,10 @@ TEST_SUITE("plasma") {
                                         : std::cos(k * (axis == 0 ? 1.23e-4 : 2.57e-4)) * beam.length;
       for (const std::string name : {"crpropa.raw", "own", "whole.h5", "shifted.h5"}) {
         INFO(name << ", axis " << axis);
+        if (name.ends_with(".h5") && !has_hdf5()) {
+          CHECK_REFUSED(read_field(kSilent, folder / name, {{}, box}), "this build has no HDF5");
+          continue;
+        }
         const MagneticField field =
             read_field(kSilent, folder / name, {{kWaveSizes.begin(), kWaveSizes.end()}, box});
         CHECK_RELATIVE(trace_beam(field, beam, cpu_backend()).last[0].direction.x, -0.1 * integral / 0.250476,
@@ -99,7 +110,7 @@ TEST_SUITE("plasma") {
                   "4423680 bytes, but a grid of 64 x 64 x 64 float32 vectors has 3145728");
     CHECK_REFUSED(read_field(kSilent, folder / "whole.h5", {}), "--box");
     write_file(folder / "cut.h5", read_file(folder / "whole.h5").substr(0, 5000));
-    CHECK_REFUSED(read_field(kSilent, folder / "cut.h5", {{}, box}), "cut short");
+    CHECK_REFUSED(read_field(kSilent, folder / "cut.h5", {{}, box}), has_hdf5() ? "cut short" : "no HDF5");
   }
 
   TEST_CASE("a generated field has no divergence, and the spectrum and intermittency asked for") {
