@@ -7,6 +7,7 @@ sources() { git ls-files --cached --others --exclude-standard -- "$@"; }
 
 sources '*.cpp' '*.hpp' '*.inl' '*.cu' '*.cuh' | xargs clang-format --dry-run --Werror
 sources '*.sh' run .ci/run | xargs shellcheck --external-sources
+cmake/check_includes.sh
 python_tools=$build_dir/lint-venv/bin
 "$python_tools/ruff" format --check --quiet experiments/peers
 "$python_tools/ruff" check --quiet experiments/peers
@@ -27,13 +28,14 @@ batch() {
     printf '#undef main\n#undef LLVMFuzzerTestOneInput\n'
   done >"$batches/$name.cpp"
 }
-batch 1-library 'host/*.cpp' 'nn/*.cpp' 'kernels/cpu/*.cpp' ':!kernels/cpu/*_kernels.cpp'
-batch 2-tests 'tests/*.cpp' ':!tests/support/main.cpp' ':!tests/emulat*'
-batch 3-programs 'experiments/*.cpp' 'examples/*.cpp'
+batch 1-library 'host/*.cpp' 'nn/*.cpp' 'kernels/cpu/*.cpp' ':!kernels/cpu/*_kernels.cpp' ':!*_absent.cpp'
+batch 2-tests 'tests/*.cpp' ':!tests/support/main.cpp' ':!tests/emulat*' ':!tests/released'
+batch 3-programs 'experiments/*.cpp' 'examples/nn/*.cpp'
+batch 3-released 'tests/released/*.cpp' 'examples/library/*.cpp'
 batch 4-network kernels/cpu/network_kernels.cpp
-batch 5-points kernels/cpu/point_kernels.cpp tests/support/main.cpp kernels/cuda/absent.cpp
+batch 5-points kernels/cpu/point_kernels.cpp tests/support/main.cpp kernels/cuda/absent.cpp host/formats/hdf5_absent.cpp
 
-flags=(-std=c++20 -I. -fopenmp -Wall -Wextra -Wshadow -DHWY_COMPILE_ONLY_STATIC -march=skylake-avx512
+flags=(-std=c++20 -I. -Ihost/include -Ihost/released -DVARCLOCK_HDF5 -fopenmp -Wall -Wextra -Wshadow -DHWY_COMPILE_ONLY_STATIC -march=skylake-avx512
   -DDOCTEST_CONFIG_SUPER_FAST_ASSERTS)
 for name in VERSION SOURCE_DIR BIN_DIR CUDA_LIBRARY_DIR MPIEXEC; do flags+=("-DVARCLOCK_$name=\"\""); done
 while read -r flag; do flags+=("$flag"); done <"$build_dir/lint-flags.txt"

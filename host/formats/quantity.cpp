@@ -25,9 +25,9 @@ constexpr std::pair<Dimension, Factor> kUnits[] = {{Dimension::kLength, {"m", 1}
                                                    {Dimension::kField, {"G", 1e-4}},
                                                    {Dimension::kEnergy, {"eV", 1}}};
 
-constexpr std::array kExamples = {"a length with its unit, such as 461um, 1mm or 27cm",
-                                  "a magnetic field with its unit, such as 100kG or 10T",
-                                  "an energy with its unit, such as 3MeV or 1GeV"};
+constexpr std::array<const char*, 3> kExamples = {"a length with its unit, such as 461um, 1mm or 27cm",
+                                                  "a magnetic field with its unit, such as 100kG or 10T",
+                                                  "an energy with its unit, such as 3MeV or 1GeV"};
 
 }  // namespace
 

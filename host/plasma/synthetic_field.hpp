@@ -40,7 +40,7 @@ GeneratedField generate_field(const Context& context, const Turbulence& wanted);
 // it.
 std::function<GeneratedField(double strength)> cascades_of(const Context& context, const Turbulence& wanted);
 // The strengths at which to measure a kurtosis for cascade_for().
-inline constexpr std::array kCascadeStrengths = {0.0, 0.4, 0.8, 1.2, 1.6};
+inline constexpr std::array<double, 5> kCascadeStrengths = {0.0, 0.4, 0.8, 1.2, 1.6};
 // The least strength at which the measured kurtoses, interpolated, reach `target`.
 double cascade_for(double target, std::span<const double> kurtoses);
 // The excess kurtosis of the kick over one correlation length, within a beam of that radius, averaged over

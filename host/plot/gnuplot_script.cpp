@@ -10,8 +10,8 @@
 namespace varclock {
 namespace {
 
-constexpr std::array kPalette = {"0072B2", "D55E00", "009E73", "CC79A7",
-                                 "E69F00", "56B4E9", "000000", "888888"};
+constexpr std::array<const char*, 8> kPalette = {"0072B2", "D55E00", "009E73", "CC79A7",
+                                                 "E69F00", "56B4E9", "000000", "888888"};
 
 // Octal escapes leave nothing that gnuplot could take for a quote, a command in backticks or a macro.
 std::string literal(std::string_view text) {

@@ -174,6 +174,16 @@ TEST_SUITE("learned") {
     check_learned_moments(fmt::format("kicks, K0 = {:.2g}", one.kurtosis), model, times, {}, {0.0024, 0.07});
   }
 
+  TEST_CASE("the example that uses the network alone fits its function and its slope") {
+    const Table table = table_from(succeed(TemporaryFolder(), "oscillator"));
+    for (const auto& [name, bound] : {std::pair{std::string("y"), 0.003}, {"slope", 0.015}}) {
+      const std::vector<double>& exact = column_of(table, name + "_exact");
+      MESSAGE("ACCURACY oscillator, " << name << ": " << largest_difference(column_of(table, name), exact));
+      CHECK_LE(largest_difference(column_of(table, name), exact), bound);
+      CHECK_GT(largest_difference(std::vector(3, 0.0), exact), bound);  // untrained, the output is 0
+    }
+  }
+
   TEST_CASE("a mixture in two coordinates: logp, Hutchinson's estimate of it, and samples") {
     const Samples entrance = mixture_draws(30'000, 0, 1);
     const Model model =
