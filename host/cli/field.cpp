@@ -24,6 +24,7 @@ Figure spectrum_figure(const Turbulence& wanted, const GeneratedField& made, con
 double solve_cascade(const RunOptions& run, const Turbulence& wanted, double kurtosis) {
   const auto field_at = cascades_of(run.context(), wanted);
   std::vector<double> measured;
+  measured.reserve(kCascadeStrengths.size());
   for (const double strength : kCascadeStrengths) {
     measured.push_back(
         entrance_kurtosis(run.context(), field_at(strength).field, wanted.correlation_ratio * wanted.box));

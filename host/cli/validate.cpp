@@ -36,6 +36,7 @@ void validate_command(Arguments arguments) {
   const auto backend = run.start();
   const std::vector<Snapshot> snapshots = data.read_snapshots(model, outputs);
   std::vector<double> times;
+  times.reserve(snapshots.size());
   for (const Snapshot& snapshot : snapshots) times.push_back(snapshot.time);
   check_times(model, *backend, times, options);
   const ValidationResult result = validate(model, *backend, snapshots, options, count);

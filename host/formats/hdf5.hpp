@@ -28,7 +28,7 @@ class Hdf5File {
 
  private:
   std::string name_;
-  std::int64_t id_ = -1;
+  [[maybe_unused]] std::int64_t id_ = -1;  // unused without the library
 };
 
 }  // namespace varclock

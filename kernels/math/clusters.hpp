@@ -6,11 +6,13 @@
 #include "kernels/math/level.hpp"
 
 // Unrolled, the clusters stay in registers and the loops around them vectorise.
+// NOLINTBEGIN(bugprone-macro-parentheses): k is declared
 #ifdef __CUDACC__
 #define VARCLOCK_EACH_CLUSTER(k) for (int k = 0; (k) < kMaxClusters; ++(k))
 #else
 #define VARCLOCK_EACH_CLUSTER(k) _Pragma("GCC unroll 4") for (int k = 0; (k) < kMaxClusters; ++(k))
 #endif
+// NOLINTEND(bugprone-macro-parentheses)
 
 namespace varclock::math {
 

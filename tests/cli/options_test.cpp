@@ -25,78 +25,89 @@ std::vector<Trial> operator+(std::vector<Trial> a, const std::vector<Trial>& b) 
   return a;
 }
 
-std::vector<Walk> walks() {
-  const std::vector<Trial> running{{"--seed 5"},         {"--threads 3"}, {"--device cuda:1000"},
-                                   {"--precision tf32"}, {"--simd none"}, {"--config ../wrong.toml"}};
-  const std::vector<Trial> table{
-      {"--delimiter bar"}, {"--decimal comma"}, {"--header no"}, {"--skip-lines 9"}};
-  const std::vector<Trial> usual = running + std::vector<Trial>{{"--quiet"}, {"--out other.csv"}};
-  const std::vector<Trial> flow =
-      usual + std::vector<Trial>{{"--k0 0.7"}, {"--solver euler"}, {"--steps 3"}, {"--dense"}};
-  const std::vector<Trial> rows = table + std::vector<Trial>{{"--columns y"}};
-  const std::string model = "../model --k0 1 --steps 4 ";
+const std::vector<Trial> kRunning{{"--seed 5"},         {"--threads 3"}, {"--device cuda:1000"},
+                                  {"--precision tf32"}, {"--simd none"}, {"--config ../wrong.toml"}};
+const std::vector<Trial> kTable{
+    {"--delimiter bar"}, {"--decimal comma"}, {"--header no"}, {"--skip-lines 9"}};
+const std::vector<Trial> kUsual = kRunning + std::vector<Trial>{{"--quiet"}, {"--out other.csv"}};
+
+Walk train_walk() {
   const std::string in = "--entrance ../rows.csv --law table:../law.csv";
   const std::string t = "--student-t 1 --law linear";
+  Walk walk{"train",
+            "--steps 3 --blocks 1 --levels 2 --draws 16 --learning-rate 1e-4 --out out.csv",
+            {{"--entrance ../law.csv", in},
+             {"--columns x", in},
+             {"--groups run", in},
+             {"--student-t 2", t},
+             {"--entrance-variance 1", t},
+             {"--law cosine", t},
+             {"--t-obs 2", t},
+             {"--added-variance 2", t},
+             {"--kernel kicks", t},
+             {"--law-columns 1,3", in},
+             {"--law-transposed", in},
+             {"--law-summed-over 2", in},
+             {"--law-times ../law.csv", in},
+             {"--law-time-unit 2", in},
+             {"--law-running-diffusion", in},
+             {"--net paper", t},
+             {"--recipe paper", t},
+             {"--steps 4", t},
+             {"--dense", t},
+             {"--resume", t},
+             {"--stop-at 1", t},
+             {"--width 128", t},
+             {"--blocks 2", t},
+             {"--levels 3", t},
+             {"--draws 32", t},
+             {"--knots 20", t},
+             {"--learning-rate 1e-3", t},
+             {"--noise-floor 0.01", t},
+             {"--plot p.svg", t},
+             {"--checkpoint-seconds 1e-9", t + " --learning-rate 1e30"}}};
+  for (const Trial& trial : kUsual) walk.trials.push_back({trial.option, t});
+  for (const Trial& trial : kTable)
+    walk.trials.insert(walk.trials.end(), {{trial.option, in}, {trial.option, t}});
+  return walk;
+}
+
+std::vector<Walk> model_walks() {
+  const std::vector<Trial> flow =
+      kUsual + std::vector<Trial>{{"--k0 0.7"}, {"--solver euler"}, {"--steps 3"}, {"--dense"}};
+  const std::vector<Trial> rows = kTable + std::vector<Trial>{{"--columns y"}};
+  const std::string model = "../model --k0 1 --steps 4 ";
+  return {{"sample", model + "--time 0.5 -n 5 --out out.csv",
+           flow + std::vector<Trial>{{"--time 0.4"}, {"-n 6"}, {"--plot p.svg"}}},
+          {"moments", model + "--time 0.5",
+           flow + std::vector<Trial>{{"--time 0.4"}, {"-n 600"}, {"--plot p.svg"}}},
+          {"logp", model + "--time 0.5 --data ../rows.csv --out out.csv",
+           flow + rows +
+               std::vector<Trial>{{"--time 0.4"},
+                                  {"--data ../later.csv"},
+                                  {"--divergence hutchinson"},
+                                  {"--probes 2"},
+                                  {"--probes 2", "--divergence exact"}}},
+          {"transport", model + "--from 0.5 --to 0.2 --data ../rows.csv --out out.csv",
+           flow + rows + std::vector<Trial>{{"--from 0.4"}, {"--to 0.1"}, {"--data ../later.csv"}}},
+          {"infer", model + "--fit tau-c --snapshot 0.2=../rows.csv",
+           kUsual + rows +
+               std::vector<Trial>{{"--fit k0"},
+                                  {"--k0 0.7"},
+                                  {"--steps 3"},
+                                  {"--plot p.svg"},
+                                  {"--snapshot 0.3=../later.csv"},
+                                  {"--groups run"}}},
+          {"validate", model + "-n 1000 --snapshot 0.2=../rows.csv --out out",
+           flow + rows +
+               std::vector<Trial>{
+                   {"-n 2000"}, {"--plot p.svg"}, {"--snapshot 0.3=../later.csv"}, {"--groups run"}}}};
+}
+
+std::vector<Walk> walks() {
   std::vector<Walk> all{
-      {"train",
-       "--steps 3 --blocks 1 --levels 2 --draws 16 --learning-rate 1e-4 --out out.csv",
-       {{"--entrance ../law.csv", in},
-        {"--columns x", in},
-        {"--groups run", in},
-        {"--student-t 2", t},
-        {"--entrance-variance 1", t},
-        {"--law cosine", t},
-        {"--t-obs 2", t},
-        {"--added-variance 2", t},
-        {"--kernel kicks", t},
-        {"--law-columns 1,3", in},
-        {"--law-transposed", in},
-        {"--law-summed-over 2", in},
-        {"--law-times ../law.csv", in},
-        {"--law-time-unit 2", in},
-        {"--law-running-diffusion", in},
-        {"--net paper", t},
-        {"--recipe paper", t},
-        {"--steps 4", t},
-        {"--dense", t},
-        {"--resume", t},
-        {"--stop-at 1", t},
-        {"--width 128", t},
-        {"--blocks 2", t},
-        {"--levels 3", t},
-        {"--draws 32", t},
-        {"--knots 20", t},
-        {"--learning-rate 1e-3", t},
-        {"--noise-floor 0.01", t},
-        {"--plot p.svg", t},
-        {"--checkpoint-seconds 1e-9", t + " --learning-rate 1e30"}}},
-      {"sample", model + "--time 0.5 -n 5 --out out.csv",
-       flow + std::vector<Trial>{{"--time 0.4"}, {"-n 6"}, {"--plot p.svg"}}},
-      {"moments", model + "--time 0.5",
-       flow + std::vector<Trial>{{"--time 0.4"}, {"-n 600"}, {"--plot p.svg"}}},
-      {"logp", model + "--time 0.5 --data ../rows.csv --out out.csv",
-       flow + rows +
-           std::vector<Trial>{{"--time 0.4"},
-                              {"--data ../later.csv"},
-                              {"--divergence hutchinson"},
-                              {"--probes 2"},
-                              {"--probes 2", "--divergence exact"}}},
-      {"transport", model + "--from 0.5 --to 0.2 --data ../rows.csv --out out.csv",
-       flow + rows + std::vector<Trial>{{"--from 0.4"}, {"--to 0.1"}, {"--data ../later.csv"}}},
-      {"infer", model + "--fit tau-c --snapshot 0.2=../rows.csv",
-       usual + rows +
-           std::vector<Trial>{{"--fit k0"},
-                              {"--k0 0.7"},
-                              {"--steps 3"},
-                              {"--plot p.svg"},
-                              {"--snapshot 0.3=../later.csv"},
-                              {"--groups run"}}},
-      {"validate", model + "-n 1000 --snapshot 0.2=../rows.csv --out out",
-       flow + rows +
-           std::vector<Trial>{
-               {"-n 2000"}, {"--plot p.svg"}, {"--snapshot 0.3=../later.csv"}, {"--groups run"}}},
       {"tracks", "../spots.csv --max-lag 2 --out out",
-       usual + table +
+       kUsual + kTable +
            std::vector<Trial>{{"--max-lag 3"},
                               {"--pixel-size 2"},
                               {"--frame-interval 2"},
@@ -107,40 +118,39 @@ std::vector<Walk> walks() {
                               {"--frame-column x"},
                               {"--position-columns y"}}},
       {"field", "--grid 16 --out out.csv",
-       usual + std::vector<Trial>{{"--grid 14"},
-                                  {"--box 1mm"},
-                                  {"--rms-field 1T"},
-                                  {"--correlation-ratio 0.2"},
-                                  {"--correlation-length 90um"},
-                                  {"--spectral-index 2"},
-                                  {"--rms-over-mean 1.2"},
-                                  {"--intermittency 0"},
-                                  {"--entrance-kurtosis 0.1"},
-                                  {"--cascade 1"},
-                                  {"--plot p.svg"}}},
+       kUsual + std::vector<Trial>{{"--grid 14"},
+                                   {"--box 1mm"},
+                                   {"--rms-field 1T"},
+                                   {"--correlation-ratio 0.2"},
+                                   {"--correlation-length 90um"},
+                                   {"--spectral-index 2"},
+                                   {"--rms-over-mean 1.2"},
+                                   {"--intermittency 0"},
+                                   {"--entrance-kurtosis 0.1"},
+                                   {"--cascade 1"},
+                                   {"--plot p.svg"}}},
       {"trace", "--field ../field --energy 3MeV --length 0.2mm -n 300 --readouts 4 --step 30um --out out",
-       usual + std::vector<Trial>{{"--field ../model"},
-                                  {"--grid 9"},
-                                  {"--box 1mm"},
-                                  {"--field-unit 2T"},
-                                  {"--field-unit 2T", "--rms-field 1T"},
-                                  {"--mean-field 1T"},
-                                  {"--rms-field 1T"},
-                                  {"--correlation-length 50um"},
-                                  {"--energy 4MeV"},
-                                  {"--length 0.3mm"},
-                                  {"-n 301"},
-                                  {"--pinhole 50um"},
-                                  {"--step 20um"},
-                                  {"--detector 1cm"},
-                                  {"--magnification 30"},
-                                  {"--readouts 5"},
-                                  {"--plot p.svg"}}},
+       kUsual + std::vector<Trial>{{"--field ../model"},
+                                   {"--grid 9"},
+                                   {"--box 1mm"},
+                                   {"--field-unit 2T"},
+                                   {"--field-unit 2T", "--rms-field 1T"},
+                                   {"--mean-field 1T"},
+                                   {"--rms-field 1T"},
+                                   {"--correlation-length 50um"},
+                                   {"--energy 4MeV"},
+                                   {"--length 0.3mm"},
+                                   {"-n 301"},
+                                   {"--pinhole 50um"},
+                                   {"--step 20um"},
+                                   {"--detector 1cm"},
+                                   {"--magnification 30"},
+                                   {"--readouts 5"},
+                                   {"--plot p.svg"}}},
       {"info", "../model", {{"--json"}, {"--config ../wrong.toml"}}},
-      {"doctor", "", running}};
-  for (const Trial& trial : usual) all[0].trials.push_back({trial.option, t});
-  for (const Trial& trial : table)
-    all[0].trials.insert(all[0].trials.end(), {{trial.option, in}, {trial.option, t}});
+      {"doctor", "", kRunning},
+      train_walk()};
+  for (const Walk& walk : model_walks()) all.push_back(walk);
   return all;
 }
 
