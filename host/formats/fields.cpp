@@ -66,15 +66,20 @@ std::string_view comment_text(std::string_view line) {
   return trim(line.substr(std::min(line.size(), line.find_first_not_of("#@%!/"))));
 }
 
+bool is_missing(std::string_view field) {
+  constexpr std::array<std::string_view, 8> kWords = {"",    "nan",      "na",   "n/a",
+                                                      "inf", "infinity", "null", "none"};
+  return starts_with_spreadsheet_error(field) || field.starts_with("***") ||
+         std::ranges::count(kWords, lowercase(field)) > 0;
+}
+
 bool was_meant_as_number(std::string_view field, char decimal_mark) {
   if (to_number(field, decimal_mark)) return true;
-  constexpr std::array<std::string_view, 7> kWords = {"nan", "na", "n/a", "inf", "infinity", "null", "none"};
   if (field.starts_with('-') || field.starts_with('+')) field.remove_prefix(1);
   const bool starts_as_number =
       !field.empty() && field[0] >= '0' && field[0] <= '9' && !field.starts_with("1/");
   if (starts_as_number && field.find_first_of(".,") != std::string_view::npos) return true;
-  return starts_with_spreadsheet_error(field) || field.starts_with("***") ||
-         std::find(kWords.begin(), kWords.end(), lowercase(field)) != kWords.end();
+  return !field.empty() && is_missing(field);
 }
 
 }  // namespace varclock

@@ -18,4 +18,7 @@ std::string_view comment_text(std::string_view line);
 // Also true of NaN, #DIV/0! and 1.2.3. These must not pass for headings or labels, or data would be lost.
 bool was_meant_as_number(std::string_view field, char decimal_mark);
 
+// Empty, or a word such as NaN, None or #N/A.
+bool is_missing(std::string_view field);
+
 }  // namespace varclock

@@ -17,6 +17,17 @@
 
 namespace varclock {
 
+std::pair<fs::path, std::string> split_part(const fs::path& path) {
+  const std::string text = path.string();
+  std::error_code ignored;
+  for (auto colon = text.find(':'); colon != std::string::npos && !fs::exists(path, ignored);
+       colon = text.find(':', colon + 1)) {
+    if (fs::is_regular_file(text.substr(0, colon), ignored))
+      return {text.substr(0, colon), text.substr(colon + 1)};
+  }
+  return {path, ""};
+}
+
 std::ifstream open_input(const fs::path& path) {
   std::error_code ignored;
   if (fs::is_directory(path, ignored)) throw InputError("{} is a folder; name a file", path.string());
@@ -137,9 +148,15 @@ void check_writable(const fs::path& path) {
 
 void check_distinct(const fs::path& output, const fs::path& input) {
   std::error_code ignored;
-  if (fs::equivalent(output, input, ignored)) {
+  if (fs::equivalent(output, split_part(input).first, ignored)) {
     throw InputError("{} is an input of this command; choose another name for the output", output.string());
   }
+}
+
+InputError missing_library(const std::string& file, const char* format, const char* library,
+                           const char* package) {
+  return InputError("{} is {}, and this build has no {}; install it (on Debian: {}) and build again", file,
+                    format, library, package);
 }
 
 void make_folder(const fs::path& folder) {

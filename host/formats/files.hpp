@@ -7,12 +7,17 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <utility>
 
+#include "host/base/error.hpp"
 #include "kernels/math/portable.hpp"
 
 namespace varclock {
 
 namespace fs = std::filesystem;
+
+// FILE:PART as the file and the part. The part is empty unless the whole names no file, and FILE names one.
+std::pair<fs::path, std::string> split_part(const fs::path& path);
 
 // "-" is standard input.
 std::ifstream open_input(const fs::path& path);
@@ -72,5 +77,9 @@ class TemporaryFolder {
  private:
   fs::path path_;
 };
+
+// For a file whose format needs a library that this build lacks.
+InputError missing_library(const std::string& file, const char* format, const char* library,
+                           const char* package);
 
 }  // namespace varclock

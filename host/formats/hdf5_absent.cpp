@@ -7,13 +7,21 @@ namespace varclock {
 bool has_hdf5() { return false; }
 
 Hdf5File::Hdf5File(const fs::path& path) : name_(path.string()) {
-  throw InputError(
-      "{} is HDF5, and this build has no HDF5; install it (on Debian: libhdf5-dev) and build again", name_);
+  throw missing_library(name_, "HDF5", "HDF5", "libhdf5-dev");
 }
 Hdf5File::~Hdf5File() = default;
 std::vector<std::string> Hdf5File::children(const std::string& /*group*/) const { return {}; }
 std::vector<Index> Hdf5File::shape(const std::string& /*data_set*/) const { return {}; }
 void Hdf5File::read(const std::string& /*data_set*/, std::span<float> /*values*/) const {}
-void Hdf5File::read(const std::string& /*data_set*/, std::span<double> /*values*/) const {}
+void Hdf5File::read(const std::string& /*data_set*/, std::span<double> /*values*/,
+                    const std::string& /*member*/) const {}
+std::vector<Hdf5Entry> Hdf5File::entries() const { return {}; }
+std::optional<std::string> Hdf5File::text_attribute(const std::string& /*object*/,
+                                                    const char* /*name*/) const {
+  return {};
+}
+std::optional<double> Hdf5File::number_attribute(const std::string& /*object*/, const char* /*name*/) const {
+  return {};
+}
 
 }  // namespace varclock

@@ -58,9 +58,11 @@ const char* wide_encoding(std::string_view start) {
 void refuse_known_binary(std::string_view start, const std::string& name) {
   if (start.starts_with("\x1F\x8B")) throw InputError("{} is compressed; unpack it with gunzip first", name);
   if (start.starts_with("PK\x03\x04") || start.starts_with("\xD0\xCF\x11\xE0")) {
-    throw InputError("{} is a workbook or an archive (.xlsx, .npz, .zip); save the table as CSV or .npy",
-                     name);
+    throw InputError(
+        "{} is a workbook or a piped archive; save the table as CSV, or name the .npz file itself", name);
   }
+  if (start.starts_with("\x89HDF"))
+    throw InputError("{} is HDF5, which cannot be read from a pipe; name the file itself", name);
 }
 
 }  // namespace
@@ -96,6 +98,20 @@ bool LineReader::refill() {
   if (!started_ && buffer_.starts_with("\uFEFF")) position_ = 3;
   started_ = true;
   return !block.empty();
+}
+
+std::string_view LineReader::start() {
+  if (!started_) refill();
+  return std::string_view(buffer_).substr(position_);
+}
+
+std::string LineReader::whole(Index limit) {
+  while (refill()) {
+    if (std::ssize(buffer_) > limit)
+      throw InputError("{} is larger than the limit of {} MiB for its format; export it as CSV", name_,
+                       limit >> 20);
+  }
+  return std::move(buffer_);
 }
 
 std::optional<std::string_view> LineReader::next() {

@@ -21,6 +21,10 @@ class LineReader {
   LineReader(const LineReader&) = delete;
   LineReader& operator=(const LineReader&) = delete;
 
+  // Before any line is read: the first few thousand characters, which are still read after.
+  std::string_view start();
+  // In place of the lines: all the text. Refuses more than `limit` bytes.
+  std::string whole(Index limit);
   // Valid until the next call.
   std::optional<std::string_view> next();
   Index line_number() const { return line_number_; }

@@ -1,11 +1,14 @@
 #include "host/formats/npy.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <array>
 #include <bit>
 #include <cmath>
 #include <cstdint>
 #include <cstring>
+#include <numeric>
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
@@ -52,11 +55,12 @@ constexpr std::array<NumberType, 11> kNumberTypes = {{{"f2", decode_half},
                                                       {"u4", decode<std::uint32_t>},
                                                       {"u8", decode<std::uint64_t>}}};
 
-struct ArrayHeader {
-  NumberType type;
-  bool big_endian, fortran_order;
-  Index rows, columns;
-};
+const NumberType* number_type(std::string_view type) {
+  const auto* found = std::ranges::find_if(kNumberTypes, [&](const NumberType& candidate) {
+    return type.size() > 4 && type.substr(2, 2) == candidate.code && type[4] == type[0];
+  });
+  return found == kNumberTypes.end() ? nullptr : found;
+}
 
 std::string read_exactly(std::istream& stream, Index size, const std::string& name) {
   std::string bytes(size, '\0');
@@ -82,16 +86,14 @@ std::vector<Index> parse_shape(std::string_view text, const std::string& name) {
     if (!part.empty())
       shape.push_back(parse_integer(part, name + ": a length in the shape", 0, Index{1} << 53));
   }
-  while (shape.size() > 2 && shape[0] == 1) shape.erase(shape.begin());
-  if (shape.empty() || shape.size() > 2) {
-    throw InputError("{} has shape {}; save one time's samples, with shape (N,) or (N, d)", name,
-                     excerpt(text.substr(0, end + 1)));
-  }
-  shape.resize(2, 1);
   return shape;
 }
 
-ArrayHeader read_header(std::istream& stream, const std::string& name) {
+}  // namespace
+
+bool NpyHeader::holds_numbers() const { return number_type(type) != nullptr; }
+
+NpyHeader read_npy_header(std::istream& stream, const std::string& name) {
   const std::string start = read_exactly(stream, 8, name);
   if (!start.starts_with(kMagic) || start[6] < 1 || start[6] > 3)
     throw InputError("{} is not a .npy file of version 1 to 3", name);
@@ -103,47 +105,53 @@ ArrayHeader read_header(std::istream& stream, const std::string& name) {
   const std::string header = read_exactly(stream, size, name);
 
   const std::string_view descr = dictionary_value(header, "descr", name);
-  const auto* type = std::find_if(kNumberTypes.begin(), kNumberTypes.end(), [&](const NumberType& candidate) {
-    return descr.size() > 4 && descr.substr(2, 2) == candidate.code && descr[4] == descr[0];
-  });
-  if (type == kNumberTypes.end()) {
-    throw InputError("{} holds {}, not plain real numbers; save array.astype(float)", name,
-                     excerpt(descr.substr(0, descr.find(','))));
-  }
-  const std::vector<Index> shape = parse_shape(dictionary_value(header, "shape", name), name);
-  return {*type, descr[1] == '>', dictionary_value(header, "fortran_order", name).starts_with("True"),
-          shape[0], shape[1]};
+  return {std::string(descr.substr(0, descr.find(','))),
+          dictionary_value(header, "fortran_order", name).starts_with("True"),
+          parse_shape(dictionary_value(header, "shape", name), name)};
 }
 
-}  // namespace
+void read_npy_values(std::istream& stream, const NpyHeader& header, const std::string& name,
+                     const std::function<void(Index, std::span<const double>)>& take) {
+  const NumberType* type = number_type(header.type);
+  if (type == nullptr)
+    throw InputError("{} holds {}, not plain real numbers; save array.astype(float)", name,
+                     excerpt(header.type));
+  const Index total =
+      std::accumulate(header.shape.begin(), header.shape.end(), Index{1}, std::multiplies<>());
+  constexpr Index kBlock = 1 << 14;
+  std::vector<double> values;
+  for (Index first = 0; first < total; first += kBlock) {
+    values.resize(std::min(kBlock, total - first));
+    std::string bytes = read_exactly(stream, std::ssize(values) * type->size(), name);
+    for (Index i = 0; i < std::ssize(values); ++i) {
+      char* item = &bytes[i * type->size()];
+      if (header.type[1] == '>') std::reverse(item, item + type->size());
+      values[i] = type->decode(item);
+    }
+    take(first, values);
+  }
+  if (stream.peek() != std::istream::traits_type::eof())
+    throw InputError("{} has more bytes than its shape needs; save one array in a file", name);
+}
 
 Table read_npy(std::istream& stream, const std::string& name) {
-  const ArrayHeader header = read_header(stream, name);
-  check_table_size(name, header.rows, header.columns);
-  const Index total = header.rows * header.columns;
-  if (total == 0) throw InputError("{} has no rows of data", name);
-  Table table{name, std::vector<Column>(header.columns), header.rows};
-  const int size = header.type.size();
-  // In blocks, so that memory follows the bytes that are there and not the header's claim.
-  constexpr Index kBlock = 1 << 14;
-  for (Index first = 0; first < total; first += kBlock) {
-    const Index count = std::min(kBlock, total - first);
-    std::string bytes = read_exactly(stream, count * size, name);
-    for (Index i = 0; i < count; ++i) {
-      char* item = &bytes[i * size];
-      if (header.big_endian) std::reverse(item, item + size);
-      const double value = header.type.decode(item);
-      Column& column =
-          table.columns[header.fortran_order ? (first + i) / header.rows : (first + i) % header.columns];
-      column.values.push_back(std::isfinite(value) ? value : std::nan(""));
-      if (std::isfinite(value) || column.faults++ > 0) continue;
-      column.first_fault = fmt::format("row {}: '{}'", column.values.size(), value);
-      column.meant_as_numbers = true;
+  const NpyHeader header = read_npy_header(stream, name);
+  std::vector<Index> shape = header.shape;
+  while (shape.size() > 2 && shape[0] == 1) shape.erase(shape.begin());
+  if (shape.empty() || shape.size() > 2)
+    throw InputError("{} has shape ({}); save one time's samples, with shape (N,) or (N, d)", name,
+                     excerpt(fmt::format("{}", fmt::join(header.shape, ", "))));
+  shape.resize(2, 1);
+  check_table_size(name, shape[0], shape[1]);
+  if (shape[0] * shape[1] == 0) throw InputError("{} has no rows of data", name);
+  Table table{name, std::vector<Column>(shape[1]), shape[0]};
+  read_npy_values(stream, header, name, [&](Index at, std::span<const double> values) {
+    for (const double value : values) {
+      table.columns[header.fortran_order ? at / shape[0] : at % shape[1]].values.push_back(value);
+      ++at;
     }
-  }
-  if (stream.peek() != std::istream::traits_type::eof()) {
-    throw InputError("{} has more bytes than its shape needs; save one array in a file", name);
-  }
+  });
+  for (int c = 0; c < shape[1]; ++c) table.fill(c, std::move(table.columns[c].values));
   return table;
 }
 

@@ -1,13 +1,30 @@
 // NumPy's .npy format, versions 1 to 3.
 #pragma once
 
+#include <istream>
 #include <span>
 
 #include "host/formats/table.hpp"
 
 namespace varclock {
 
-// Floats or integers of shape (N,) or (N, d), in either byte order and either memory order.
+struct NpyHeader {
+  std::string type;  // as the header has it, such as '<f8'
+  bool fortran_order = false;
+  std::vector<Index> shape;
+
+  // Floats or integers, in either byte order.
+  bool holds_numbers() const;
+};
+
+NpyHeader read_npy_header(std::istream& stream, const std::string& name);
+
+// In the file's order, and in blocks, so that memory follows the bytes that are there and not the header's
+// claim. The caller has held the shape to a limit.
+void read_npy_values(std::istream& stream, const NpyHeader& header, const std::string& name,
+                     const std::function<void(Index first, std::span<const double> values)>& take);
+
+// Of shape (N,) or (N, d), in either memory order.
 Table read_npy(std::istream& stream, const std::string& name);
 
 // What precedes little-endian doubles in C order.

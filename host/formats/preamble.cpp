@@ -1,6 +1,7 @@
 #include "host/formats/preamble.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
@@ -48,9 +49,30 @@ bool is_numbered_header(const Row& row) {
   return row.width() > 1 && row.fields[0].empty();
 }
 
-Index first_data_row(std::span<const Row> rows, const TableOptions& options) {
+// Without the index they are 0, 1, ..., which no sample is where the rest are fractions.
+bool counts_above_fractions(std::span<const Row> rows, Dialect dialect) {
+  for (Index c = 0; c < rows[0].width(); ++c) {
+    const auto is_fraction = [&](const Row& row) {
+      const double value = c < row.width() ? to_number(row.fields[c], dialect.decimal_mark).value_or(0) : 0;
+      return value != std::round(value);
+    };
+    const Index fractions = std::ranges::count_if(rows, is_fraction);
+    if (rows[0].fields[c] != std::to_string(c) || fractions < 9 || 10 * fractions < 9 * std::ssize(rows))
+      return false;
+  }
+  return rows[0].width() > 0;
+}
+
+// trackpy's imsd heads each particle's column with its number.
+bool is_lag_then_numbers(std::span<const Row> rows, Dialect dialect) {
+  return rows.size() > 1 && rows[0].words == 1 && rows[0].values > 0 &&
+         lowercase(rows[0].fields[0]).starts_with("lag") && rows[1].width() > 0 &&
+         to_number(rows[1].fields[0], dialect.decimal_mark);
+}
+
+Index first_data_row(std::span<const Row> rows, Dialect dialect, const TableOptions& options) {
   if (options.header == false) return 0;
-  if (is_numbered_header(rows[0])) return 1;
+  if (is_numbered_header(rows[0]) || is_lag_then_numbers(rows, dialect)) return 1;
   const Index values = typical(rows, [](const Row& row) { return row.values; });
   const Index words = typical(rows, [](const Row& row) { return row.words; });
   Index first = 0;
@@ -119,7 +141,14 @@ Preamble read_preamble(const Context& context, std::span<const Line> lines, std:
         name, lines.size());
   }
   check_table_size(name, 0, width);
-  Preamble preamble{first_data_row(rows, options), {}};
+  if (options.holds_samples && !options.header && rows[0].width() == width &&
+      counts_above_fractions(rows, dialect)) {
+    context.note(fmt::format(
+        "{}, line {}: '{}' is read as a header, as pandas writes it; --header no keeps it as a row", name,
+        lines[0].number, excerpt(lines[0].text)));
+    return {1, std::vector<Column>(width)};
+  }
+  Preamble preamble{first_data_row(rows, dialect, options), {}};
   const Index names = row_of_names(std::span(rows).first(preamble.lines), lines, width, dialect.delimiter);
   if (names < 0) {
     const Index before = lines[std::min(preamble.lines, std::ssize(lines) - 1)].number;

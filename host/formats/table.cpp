@@ -7,29 +7,38 @@
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/formats/limits.hpp"
-#include "host/formats/npy.hpp"
-#include "host/formats/text_table.hpp"
 
 namespace varclock {
 
-std::optional<int> Table::find(std::string_view column) const {
+std::string bare_name(std::string_view name) {
+  const std::size_t bracket = name.find_last_of("[(");
+  const bool has_unit = bracket != std::string_view::npos && (name.ends_with(']') || name.ends_with(')'));
+  return lowercase(trim(has_unit ? name.substr(0, bracket) : name));
+}
+
+std::vector<int> Table::all_named(std::string_view column) const {
   const std::string lower = lowercase(column);
   const std::function<bool(const Column&)> tests[] = {
       [&](const Column& c) { return c.name == column; },
       [&](const Column& c) { return lowercase(c.name) == lower; },
-      [&](const Column& c) {
-        return std::find(c.aliases.begin(), c.aliases.end(), column) != c.aliases.end();
-      }};
+      [&](const Column& c) { return std::ranges::count(c.aliases, column) > 0; },
+      [&](const Column& c) { return bare_name(c.name) == lower; }};
+  std::vector<int> found;
   for (const auto& matches : tests) {
-    const auto first = std::find_if(columns.begin(), columns.end(), matches);
-    if (first == columns.end() || column.empty()) continue;
-    if (std::any_of(first + 1, columns.end(), matches)) {
-      throw InputError("{} has several columns named '{}'; give the number of the one you mean", name,
-                       excerpt(column));
+    for (int c = 0; c < std::ssize(columns) && !column.empty(); ++c) {
+      if (matches(columns[c])) found.push_back(c);
     }
-    return static_cast<int>(first - columns.begin());
+    if (!found.empty()) break;
   }
-  return std::nullopt;
+  return found;
+}
+
+std::optional<int> Table::find(std::string_view column) const {
+  const std::vector<int> found = all_named(column);
+  if (found.size() > 1)
+    throw InputError("{} has several columns named '{}'; give the number of the one you mean", name,
+                     excerpt(column));
+  return found.empty() ? std::nullopt : std::optional(found[0]);
 }
 
 int Table::require(std::string_view column) const {
@@ -39,9 +48,9 @@ int Table::require(std::string_view column) const {
       *number == std::floor(*number)) {
     return static_cast<int>(*number) - 1;
   }
-  std::vector<std::string> labels;
-  for (int c = 0; c < std::min<Index>(std::ssize(columns), 40); ++c) labels.push_back(label(c));
-  throw InputError("{} has no column '{}'; its columns are {}", name, excerpt(column), join(labels));
+  std::vector<std::string> names;
+  for (int c = 0; c < std::min<Index>(std::ssize(columns), 40); ++c) names.push_back(label(c));
+  throw InputError("{} has no column '{}'; its columns are {}", name, excerpt(column), join(names));
 }
 
 const std::vector<double>& Table::numbers(int column) const {
@@ -54,15 +63,19 @@ const std::vector<double>& Table::numbers(int column) const {
       name, chosen.first_fault, label(column), chosen.faults, chosen.faults == 1 ? "cell" : "cells");
 }
 
-std::vector<std::uint64_t> Table::identities(int column) const {
+const std::vector<double>& Table::labels(int column) const {
   const Column& chosen = columns.at(column);
-  if (chosen.empty_cells > 0 || std::ssize(chosen.words) < chosen.faults)
-    throw InputError("{}: column {} names no group in some rows; fill them in, or remove them", name,
-                     label(column));
+  return chosen.labels.empty() ? chosen.values : chosen.labels;
+}
+
+std::vector<std::uint64_t> Table::identities(int column) const {
   std::vector<std::uint64_t> result;
-  auto word = chosen.words.begin();
-  for (const double value : chosen.values)
-    result.push_back(std::isnan(value) ? *word++ : std::bit_cast<std::uint64_t>(value + 0.0));
+  for (const double value : labels(column)) {
+    if (std::isnan(value))
+      throw InputError("{}: column {} names no group in some rows; fill them in, or remove them", name,
+                       label(column));
+    result.push_back(std::bit_cast<std::uint64_t>(value + 0.0));
+  }
   return result;
 }
 
@@ -82,6 +95,40 @@ bool Table::has_unnamed_index() const {
          std::none_of(first.values.begin(), first.values.end(), [](double v) { return v > std::floor(v); });
 }
 
+bool Table::has_comment(std::string_view words) const {
+  return std::ranges::any_of(comments, [lower = lowercase(words)](const std::string& comment) {
+    return lowercase(comment).find(lower) != std::string::npos;
+  });
+}
+
+void Table::fill(int column, std::vector<double> values) {
+  Column& filled = columns.at(column);
+  filled.values = std::move(values);
+  filled.faults = 0;
+  for (std::size_t row = 0; row < filled.values.size(); ++row) {
+    double& value = filled.values[row];
+    if (std::isfinite(value)) continue;
+    if (filled.faults++ == 0) filled.first_fault = fmt::format("row {}: '{}'", row + 1, value);
+    filled.meant_as_numbers = true;
+    value = std::nan("");
+  }
+}
+
+void Table::keep_rows(const std::vector<bool>& kept) {
+  for (Column& column : columns) {
+    for (std::vector<double>* cells : {&column.values, &column.labels}) {
+      std::size_t count = 0;
+      for (std::size_t row = 0; row < cells->size(); ++row) {
+        if (kept[row]) (*cells)[count++] = (*cells)[row];
+      }
+      cells->resize(count);
+    }
+    column.faults = std::ranges::count_if(column.values, [](double value) { return std::isnan(value); });
+    column.empty_cells = std::min(column.empty_cells, column.faults);
+  }
+  rows = std::ranges::count(kept, true);
+}
+
 void check_table_size(const std::string& name, Index rows, Index columns) {
   if (rows > kMaxRows)
     throw InputError("{} has more than the limit of {} rows; take a random subset", name, kMaxRows);
@@ -89,30 +136,9 @@ void check_table_size(const std::string& name, Index rows, Index columns) {
     throw InputError("{} has more than the limit of {} columns; each row should be one sample", name,
                      kMaxColumns);
   }
-  if (rows * columns > kMaxValues) {
+  if (rows > 0 && columns > kMaxValues / rows) {
     throw InputError("{} has more than the limit of {} values; take fewer rows or columns", name, kMaxValues);
   }
-}
-
-Table read_table(const Context& context, std::istream& stream, const std::string& name,
-                 const TableOptions& options, const ColumnChoice& choose) {
-  if (stream.peek() != 0x93) return read_text_table(context, stream, name, options, choose);
-  if (options.delimiter != 0 || options.decimal_mark != 0 || options.header || options.skip_lines > 0)
-    context.warn(fmt::format(
-        "{} is not text, so --delimiter, --decimal, --header and --skip-lines have no effect on it", name));
-  Table table = read_npy(stream, name);
-  if (choose) choose(table);
-  return table;
-}
-
-Table read_table(const Context& context, const fs::path& path, const TableOptions& options,
-                 const ColumnChoice& choose) {
-  std::ifstream stream = open_input(path);
-  if (fs::is_regular_file(path) && fs::file_size(path) > kMaxTableBytes) {
-    throw InputError("{} is larger than the limit of {} GiB; take a random subset", path.string(),
-                     kMaxTableBytes >> 30);
-  }
-  return read_table(context, stream, path.string(), options, choose);
 }
 
 }  // namespace varclock

@@ -1,4 +1,4 @@
-// The one reader of tables, for every command: text as people save it, and .npy.
+// The one reader of tables, for every command: text as people save it, and other tools' files.
 #pragma once
 
 #include <functional>
@@ -18,6 +18,7 @@ struct TableOptions {
   char decimal_mark = 0;
   std::optional<bool> header = {};
   Index skip_lines = 0;
+  bool holds_samples = false;  // then a first row of 0, 1, ... above fractions is pandas' header
 };
 
 struct Column {
@@ -28,35 +29,58 @@ struct Column {
   Index empty_cells = 0;             // among the faults
   std::string first_fault;           // where it is and what it holds
   bool meant_as_numbers = false;     // that cell is such as NaN or 1.5mm, so the column is not one of labels
-  std::vector<std::uint64_t> words = {};  // a hash of the text of each fault
+  // Only of a column that was asked for as labels: a whole number as itself, other text as a fraction that
+  // stands for it, and NaN where the cell is missing.
+  std::vector<double> labels = {};
 };
 
 struct Table {
   std::string name;
   std::vector<Column> columns;
   Index rows = 0;
+  std::vector<std::string> comments = {};  // those near the top of a text file
+  // What the file's format itself says of its columns.
+  std::optional<int> weights = {};
+  std::vector<int> coordinates = {};
 
-  // By name, in any letter case if that is unique.
+  // By the exact name, or else in any letter case, or in another header row, or without its unit.
+  std::vector<int> all_named(std::string_view column) const;
+  // The same, where that is unique.
   std::optional<int> find(std::string_view column) const;
   // By name, or by number from 1.
   int require(std::string_view column) const;
   // Fails unless every cell is a finite number.
   const std::vector<double>& numbers(int column) const;
-  // One number for each distinct cell, the same in any file. 1 and 1.0 are equal. Fails on an empty cell.
+  // As Column::labels.
+  const std::vector<double>& labels(int column) const;
+  // One number for each distinct cell, the same in any file. 1 and 1.0 are equal. Fails on a missing cell.
   std::vector<std::uint64_t> identities(int column) const;
   std::string label(int column) const;
   bool has_header() const;
   // The unnamed first column that pandas, R and ImageJ write.
   bool has_unnamed_index() const;
+  // In any letter case.
+  bool has_comment(std::string_view words) const;
+
+  // Marks what is not finite as a fault.
+  void fill(int column, std::vector<double> values);
+  void keep_rows(const std::vector<bool>& kept);
 };
+
+// In lower case, and without a unit in brackets: "x" for "X [nm]".
+std::string bare_name(std::string_view name);
 
 // Sees the table's names, before its rows are read, and returns the columns to keep.
 using ColumnChoice = std::function<std::vector<int>(const Table&)>;
 
+// `path` may be FILE:PART for a part of a container. `labels`, which is called after `choose`, returns those
+// of the kept columns that are names and not amounts.
 Table read_table(const Context& context, const fs::path& path, const TableOptions& options = {},
-                 const ColumnChoice& choose = {});
+                 const ColumnChoice& choose = {}, const ColumnChoice& labels = {});
+// Text or .npy.
 Table read_table(const Context& context, std::istream& stream, const std::string& name,
-                 const TableOptions& options = {}, const ColumnChoice& choose = {});
+                 const TableOptions& options = {}, const ColumnChoice& choose = {},
+                 const ColumnChoice& labels = {});
 
 // Refuses a table beyond the limits.
 void check_table_size(const std::string& name, Index rows, Index columns);

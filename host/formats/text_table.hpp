@@ -6,6 +6,6 @@
 namespace varclock {
 
 Table read_text_table(const Context& context, std::istream& stream, const std::string& name,
-                      const TableOptions& options, const ColumnChoice& choose);
+                      const TableOptions& options, const ColumnChoice& choose, const ColumnChoice& labels);
 
 }  // namespace varclock

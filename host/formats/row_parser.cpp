@@ -1,0 +1,72 @@
+#include "host/formats/row_parser.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "host/base/error.hpp"
+#include "host/base/text.hpp"
+#include "host/formats/fields.hpp"
+#include "host/formats/line_reader.hpp"
+
+namespace varclock {
+namespace {
+
+std::vector<int> distinct(std::vector<int> columns) {
+  std::ranges::sort(columns);
+  columns.erase(std::unique(columns.begin(), columns.end()), columns.end());
+  return columns;
+}
+
+// 1 and 1.0 are one label, but 6.1 and 6.10 are two, and so are numbers too long for a double.
+double label_of(std::string_view field, double value) {
+  if (value == std::round(value) && std::abs(value) < 0x1p53) return value;
+  if (std::isnan(value) && is_missing(field)) return value;
+  return static_cast<double>(std::hash<std::string_view>()(field) >> 13U) + 0.5;
+}
+
+}  // namespace
+
+void add_cell(Column& column, std::string_view field, Index line, char decimal_mark) {
+  const auto value = to_number(field, decimal_mark);
+  column.values.push_back(value.value_or(std::nan("")));
+  if (value) return;
+  if (field.empty()) ++column.empty_cells;
+  if (column.faults++ > 0) return;
+  column.meant_as_numbers = was_meant_as_number(field, decimal_mark);
+  column.first_fault = field.empty() ? fmt::format("line {}: the empty cell", line)
+                                     : fmt::format("line {}: '{}'", line, excerpt(as_utf8(field)));
+}
+
+RowParser::RowParser(Table& table, Dialect dialect, const ColumnChoice& choose, const ColumnChoice& labels)
+    : table_(table), dialect_(dialect), kept_(table.columns.size()) {
+  std::iota(kept_.begin(), kept_.end(), 0);
+  if (choose) kept_ = distinct(choose(table));
+  if (labels) labels_ = distinct(labels(table));
+}
+
+void RowParser::expect(Index rows) {
+  check_table_size(table_.name, rows, std::ssize(kept_));
+  for (const int c : kept_) table_.columns[c].values.reserve(std::max<Index>(rows, 0));
+}
+
+void RowParser::add(std::string_view line, Index number) {
+  if (!split_fields(line, dialect_.delimiter, fields_))
+    throw InputError("{}, line {}: a quote is not closed; a cell may not span lines", table_.name, number);
+  const std::size_t width = table_.columns.size();
+  while (fields_.size() > width && fields_.back().empty()) fields_.pop_back();
+  // Between spaces, a missing cell would move its neighbours into the wrong columns.
+  if (fields_.size() > width || (fields_.size() < width && dialect_.delimiter == ' ')) {
+    throw InputError(
+        "{}, line {}: {} cells where the table has {} columns: '{}'; correct the row, or set --delimiter or "
+        "--decimal",
+        table_.name, number, fields_.size(), width, excerpt(as_utf8(line)));
+  }
+  fields_.resize(width);
+  check_table_size(table_.name, ++table_.rows, std::ssize(kept_));
+  for (const int c : kept_) add_cell(table_.columns[c], fields_[c], number, dialect_.decimal_mark);
+  for (const int c : labels_)
+    table_.columns[c].labels.push_back(label_of(fields_[c], table_.columns[c].values.back()));
+}
+
+}  // namespace varclock
