@@ -143,6 +143,8 @@ void Command::text(const Option& option, std::string& target) {
 
 void Command::repeated(const Option& option, std::vector<std::string>& target) {
   add(option, [&target](const std::vector<std::string>& values) { target = values; });
+  if (!option.name.starts_with('-'))
+    parser_->app.get_option(option.name)->expected(1, -1)->allow_extra_args();
 }
 
 void Command::list(const Option& option, std::vector<std::string>& target) {

@@ -8,106 +8,27 @@
 #include "host/base/text.hpp"
 
 namespace varclock {
-namespace {
 
-std::optional<int> first_named(const Table& table, std::initializer_list<std::string> names) {
-  for (const std::string& name : names) {
-    if (const auto found = table.find(name)) return found;
-  }
-  return std::nullopt;
-}
-
-// Track, frame, then the positions.
-std::vector<int> choose_track_columns(const Table& table, const TrackColumns& given) {
-  const auto require = [&](const std::optional<int>& found, const char* what, const char* flag) {
-    if (found) return *found;
-    throw InputError("{}: no column is recognised as the {}; give its name, or its number from 1, with {}",
-                     table.name, what, flag);
-  };
-  const auto axis = [&](const std::string& name) {
-    return first_named(table, {"position_" + name, name, "position " + name, "pos_" + name});
-  };
-  std::vector<int> chosen{
-      given.track.empty() ? require(first_named(table, {"track_id", "trajectory", "particle", "track",
-                                                        "trackid", "track id"}),
-                                    "track", "--track-column")
-                          : table.require(given.track),
-      given.frame.empty()
-          ? require(first_named(table, {"frame", "frame_id", "slice"}), "frame", "--frame-column")
-          : table.require(given.frame)};
-  if (given.position.size() > 3) throw InputError("--position-columns takes one to three columns");
-  for (const std::string& name : given.position) chosen.push_back(table.require(name));
-  if (given.position.empty()) {
-    chosen.push_back(require(axis("x"), "x position", "--position-columns"));
-    if (const auto y = axis("y")) {
-      chosen.push_back(*y);
-      if (const auto z = axis("z")) chosen.push_back(*z);
-    }
-  }
-  for (const int column : chosen) {
-    if (std::ranges::count(chosen, column) > 1)
-      throw InputError("{}: column {} is chosen twice", table.name, table.label(column));
-  }
-  return chosen;
-}
-
-}  // namespace
-
-TrackSet::TrackSet(const Context& context, const fs::path& path, const TrackColumns& columns,
+TrackSet::TrackSet(const Context& context, std::span<const fs::path> paths, const TrackColumns& columns,
                    const TableOptions& options, double pixel_size) {
-  std::vector<int> chosen;
-  const Table table = read_table(context, path, options, [&](const Table& names) {
-    return chosen = choose_track_columns(names, columns);
-  });
-  for (const int c : chosen) {
-    // TrackMate leaves the track of an unlinked spot empty, or writes None. Other text is a fault.
-    const Column& column = table.columns[c];
-    const bool unlinked = c == chosen[0] && !column.meant_as_numbers && column.faults < table.rows;
-    if (column.faults > column.empty_cells && !unlinked) table.numbers(c);
-  }
-  axes_ = static_cast<int>(chosen.size()) - 2;
-  for (Index row = 0; row < table.rows; ++row) {
-    const auto cell = [&](int role) { return table.columns[chosen[role]].values[row]; };
-    if (std::ranges::any_of(chosen, [&](int c) { return std::isnan(table.columns[c].values[row]); }))
-      continue;
-    Spot spot{cell(0), cell(1), {}};
-    if (spot.frame != std::round(spot.frame) || std::abs(spot.frame) > 1e15) {
+  if (paths.empty()) throw InputError("no file of tracks is given");
+  double interval = 0;
+  double number = -1;
+  for (const fs::path& path : paths) {
+    const SpotFile file = read_spots(context, path, columns, options);
+    if (&path == paths.data()) std::tie(axes_, interval) = std::pair{file.axes, file.interval};
+    if (file.axes != axes_ || std::abs(file.interval / interval - 1) > 0.01)
       throw InputError(
-          "{}: the frame {} in column {} is not a whole number; choose the frames with --frame-column",
-          table.name, spot.frame, table.label(chosen[1]));
-    }
-    for (int a = 0; a < axes_; ++a) spot.position[a] = pixel_size * cell(2 + a);
-    spots_.push_back(spot);
-  }
-  if (const Index unused = table.rows - std::ssize(spots_); unused > 0)
-    context.warn(fmt::format("{}: {} of {} rows lack a track, a frame or a position, and are left out",
-                             table.name, unused, table.rows));
-  std::ranges::sort(spots_, {}, [](const Spot& spot) { return std::pair{spot.track, spot.frame}; });
-  drop_repeated_frames(context, table.name);
-  find_moving_axes(table.name);
-}
-
-// A track that splits has two spots in a frame, and nothing says which continues it.
-void TrackSet::drop_repeated_frames(const Context& context, const std::string& name) {
-  std::vector<Spot> kept;
-  std::optional<Spot> first_repeat;
-  for (std::size_t i = 0; i < spots_.size(); ++i) {
-    const auto same = [&](std::size_t j) {
-      return j < spots_.size() && spots_[j].track == spots_[i].track && spots_[j].frame == spots_[i].frame;
-    };
-    if (!same(i - 1) && !same(i + 1)) {
-      kept.push_back(spots_[i]);
-    } else if (!first_repeat) {
-      first_repeat = spots_[i];
+          "{} has {} axes and steps of {:g}, but {} has {} and {:g}; their steps cannot be pooled",
+          path.string(), file.axes, file.interval, paths[0].string(), axes_, interval);
+    for (std::size_t i = 0; i < file.spots.size(); ++i) {
+      Spot& spot = spots_.emplace_back(file.spots[i]);
+      if (i == 0 || spot.track != file.spots[i - 1].track) ++number;
+      if (paths.size() > 1) spot.track = number;
+      for (double& position : spot.position) position *= pixel_size;
     }
   }
-  if (first_repeat) {
-    context.warn(
-        fmt::format("{}: {} spots have a repeated frame in their track, first frame {} of track {}; those "
-                    "frames count as gaps",
-                    name, spots_.size() - kept.size(), first_repeat->frame, first_repeat->track));
-  }
-  spots_ = std::move(kept);
+  find_moving_axes(paths[0].string());
 }
 
 void TrackSet::find_moving_axes(const std::string& name) {

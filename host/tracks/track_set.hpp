@@ -4,20 +4,18 @@
 #include <array>
 
 #include "host/base/samples.hpp"
-#include "host/formats/table.hpp"
+#include "host/tracks/spots.hpp"
 
 namespace varclock {
-
-// By name or number. What is left empty is recognised by its name.
-struct TrackColumns {
-  std::string track, frame;
-  std::vector<std::string> position;
-};
 
 class TrackSet {
  public:
   // Warns of each kind of row that it cannot use.
   TrackSet(const Context& context, const fs::path& path, const TrackColumns& columns,
+           const TableOptions& options, double pixel_size = 1)
+      : TrackSet(context, std::span(&path, 1), columns, options, pixel_size) {}
+  // The tracks of several files are kept apart, and are numbered from 0.
+  TrackSet(const Context& context, std::span<const fs::path> paths, const TrackColumns& columns,
            const TableOptions& options, double pixel_size = 1);
 
   // Between spots of one track exactly `lag` frames apart, in the coordinates that move. Each track is a
@@ -32,12 +30,6 @@ class TrackSet {
   std::vector<double> extents() const;
 
  private:
-  struct Spot {
-    double track, frame;
-    std::array<double, 3> position;
-  };
-
-  void drop_repeated_frames(const Context& context, const std::string& name);
   void find_moving_axes(const std::string& name);
 
   std::vector<Spot> spots_;  // by track, then frame

@@ -1,0 +1,156 @@
+#include "host/tracks/spots.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <set>
+
+#include "host/base/text.hpp"
+
+namespace varclock {
+namespace {
+
+void check_cells(const Table& table, const TrackLayout& layout) {
+  std::vector<int> amounts = layout.position;
+  amounts.push_back(layout.frame);
+  for (const int c : amounts) {
+    if (table.columns[c].faults > table.columns[c].empty_cells) table.numbers(c);
+  }
+  const auto same = [](double a, double b) { return a == b || (std::isnan(a) && std::isnan(b)); };
+  for (const auto& [chosen, other] : layout.twins) {
+    if (!std::ranges::equal(table.columns[chosen].values, table.columns[other].values, same))
+      throw InputError(
+          "{} has several columns named {}, and they differ; give the number of the one you mean", table.name,
+          table.label(chosen));
+  }
+}
+
+// A column that changes with every frame names the images, and not the movies.
+bool names_movies(const Table& table, int movie, int frame) {
+  std::map<double, double> first_frame;
+  bool spans_frames = false;
+  for (Index row = 0; row < table.rows; ++row) {
+    const double label = table.labels(movie)[row];
+    const double own = table.columns[frame].values[row];
+    if (!std::isnan(label) && !std::isnan(own))
+      spans_frames |= first_frame.try_emplace(label, own).first->second != own;
+  }
+  return spans_frames && first_frame.size() > 1;
+}
+
+// Its values are names or whole numbers, and each holds for one run of several rows.
+bool might_name_tracks(std::span<const double> labels, std::span<const double> values) {
+  std::set<double> seen;
+  for (std::size_t row = 0; row < labels.size(); ++row) {
+    if (std::isnan(labels[row]) || std::abs(values[row] - std::round(values[row])) > 0) return false;
+    if ((row == 0 || labels[row] != labels[row - 1]) && !seen.insert(labels[row]).second) return false;
+  }
+  return seen.size() > 1 && 3 * seen.size() <= labels.size();
+}
+
+void check_single_track(const Table& table, const TrackLayout& layout) {
+  for (const int c : layout.labels(table)) {
+    if (c != layout.movie && might_name_tracks(table.labels(c), table.columns[c].values))
+      throw InputError(
+          "{}: no column is recognised as the track, but {} might be it; give it with --track-column, or "
+          "pass --track-column none for a single track",
+          table.name, table.label(c));
+  }
+}
+
+// NaN for a spot in no track. Tools mark those with a negative number, unless many tracks have one.
+std::vector<double> track_of_each_row(const Table& table, const TrackLayout& layout) {
+  constexpr std::size_t kMostMarks = 3;
+  std::vector<double> tracks = layout.track ? table.labels(*layout.track) : std::vector<double>(table.rows);
+  std::set<double> negative;
+  for (const double track : tracks) {
+    if (track < 0 && negative.size() <= kMostMarks) negative.insert(track);
+  }
+  if (negative.size() <= kMostMarks)
+    std::ranges::replace_if(
+        tracks, [](double track) { return track < 0; }, NAN);
+  if (!layout.movie && std::ranges::none_of(tracks, [](double track) { return track > std::floor(track); }))
+    return tracks;
+  std::map<std::pair<double, double>, double> numbers;
+  for (Index row = 0; row < table.rows; ++row) {
+    const std::pair key{layout.movie ? table.labels(*layout.movie)[row] : 0, tracks[row]};
+    tracks[row] =
+        std::isnan(key.first + key.second) ? NAN : numbers.try_emplace(key, numbers.size()).first->second;
+  }
+  return tracks;
+}
+
+// A track that splits has two spots in a frame, and nothing says which continues it.
+void drop_repeated_frames(const Context& context, std::vector<Spot>& spots, const std::string& name,
+                          bool has_ids) {
+  std::vector<Spot> kept;
+  std::optional<Spot> first_repeat;
+  for (std::size_t i = 0; i < spots.size(); ++i) {
+    const auto same = [&](std::size_t j) {
+      return j < spots.size() && spots[j].track == spots[i].track && spots[j].frame == spots[i].frame;
+    };
+    if (!same(i - 1) && !same(i + 1)) {
+      kept.push_back(spots[i]);
+    } else if (!first_repeat) {
+      first_repeat = spots[i];
+    }
+  }
+  if (first_repeat && !has_ids)
+    throw InputError(
+        "{}: no column is recognised as the track, and frame {} has several spots; give its name, or its "
+        "number from 1, with --track-column",
+        name, first_repeat->frame);
+  if (first_repeat)
+    context.warn(
+        fmt::format("{}: {} spots have a repeated frame in their track, first frame {} of track {}; those "
+                    "frames count as gaps. If several movies share ids, name them with --movie-column",
+                    name, spots.size() - kept.size(), first_repeat->frame, first_repeat->track));
+  spots = std::move(kept);
+}
+
+std::string described(const Table& table, const TrackLayout& layout) {
+  std::vector<std::string> position;
+  position.reserve(layout.position.size());
+  for (const int c : layout.position) position.push_back(table.label(c));
+  return fmt::format("{}: {}{}, frames from {} and positions from {}", table.name,
+                     layout.track ? "tracks from " + table.label(*layout.track) : "a single track",
+                     layout.movie ? " for each movie in " + table.label(*layout.movie) : "",
+                     table.label(layout.frame), join(position));
+}
+
+}  // namespace
+
+SpotFile read_spots(const Context& context, const fs::path& path, const TrackColumns& columns,
+                    const TableOptions& options) {
+  TrackLayout layout;
+  const Table table = read_table(
+      context, path, options,
+      [&](const Table& names) { return (layout = choose_track_columns(names, columns)).kept(names); },
+      [&](const Table& names) { return layout.labels(names); });
+  check_cells(table, layout);
+  if (layout.movie && columns.movie.empty() && !names_movies(table, *layout.movie, layout.frame))
+    layout.movie.reset();
+  if (!layout.track && columns.track.empty()) check_single_track(table, layout);
+
+  SpotFile file{{}, static_cast<int>(layout.position.size())};
+  const std::vector<double> tracks = track_of_each_row(table, layout);
+  for (Index row = 0; row < table.rows; ++row) {
+    Spot spot{tracks[row], table.columns[layout.frame].values[row], {}};
+    for (int a = 0; a < file.axes; ++a) spot.position[a] = table.columns[layout.position[a]].values[row];
+    if (std::ranges::none_of(
+            std::array{spot.track, spot.frame, spot.position[0], spot.position[1], spot.position[2]},
+            [](double value) { return std::isnan(value); }))
+      file.spots.push_back(spot);
+  }
+  if (const Index unused = table.rows - std::ssize(file.spots); unused > 0)
+    context.warn(fmt::format("{}: {} of {} rows lack a track, a frame or a position, and are left out",
+                             table.name, unused, table.rows));
+  std::ranges::sort(file.spots, {}, [](const Spot& spot) { return std::pair{spot.track, spot.frame}; });
+  drop_repeated_frames(context, file.spots, table.name, layout.track.has_value());
+  context.note(described(table, layout));
+  file.interval =
+      count_frames(context, file.spots, fmt::format("{}: column {}", table.name, table.label(layout.frame)));
+  return file;
+}
+
+}  // namespace varclock

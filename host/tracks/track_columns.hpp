@@ -1,0 +1,29 @@
+// Which columns of a table are the track, the frame and the position, by the names that tracking tools give
+// them.
+#pragma once
+
+#include "host/formats/table.hpp"
+
+namespace varclock {
+
+// By name or number. What is left empty is recognised by its name. The track and the movie may be "none".
+struct TrackColumns {
+  std::string track, frame;
+  std::vector<std::string> position;
+  std::string movie = {};
+};
+
+struct TrackLayout {
+  std::optional<int> movie, track;
+  int frame = 0;
+  std::vector<int> position;
+  std::vector<std::pair<int, int>> twins;  // a chosen column, and another of its name, which must be equal
+
+  // The columns that are read, and those of them that are names.
+  std::vector<int> kept(const Table& table) const;
+  std::vector<int> labels(const Table& table) const;
+};
+
+TrackLayout choose_track_columns(const Table& table, const TrackColumns& given);
+
+}  // namespace varclock
