@@ -5,6 +5,7 @@
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/formats/limits.hpp"
+#include "host/transport/law_columns.hpp"
 #include "host/transport/laws/table.hpp"
 
 namespace varclock {
@@ -22,22 +23,12 @@ Table transpose(const Table& table) {
   return result;
 }
 
-bool name_has(const Column& column, std::initializer_list<const char*> words) {
-  const std::string name = lowercase(column.name);
-  return std::any_of(words.begin(), words.end(),
-                     [&](const char* word) { return name.find(word) != std::string::npos; });
-}
-
-// The first, unless that is a row index.
-int time_column(const Table& table) { return table.has_unnamed_index() && table.columns.size() > 2 ? 1 : 0; }
-
-std::pair<int, int> law_columns(const Table& table, const LawFileOptions& options) {
+LawColumns law_columns(const Context& context, const Table& table, const LawFileOptions& options) {
   if (!options.columns.empty()) {
     if (options.columns.size() != 2)
       throw InputError("--law-columns takes two columns: the time, then the variance");
     return {table.require(options.columns[0]), table.require(options.columns[1])};
   }
-  const int first = time_column(table);
   if (table.columns.size() < 2) {
     throw InputError(
         "{} has one column, and a law needs time and variance; --law-times names a file of times",
@@ -50,20 +41,56 @@ std::pair<int, int> law_columns(const Table& table, const LawFileOptions& option
         "--law-columns 1,2 if not",
         table.name, table.rows, table.columns.size());
   }
-  const auto is_variance = [](const Column& c) {
-    return name_has(c, {"msd", "var"}) && !name_has(c, {"std", "err"});
-  };
-  const auto named = std::find_if(table.columns.begin(), table.columns.end(), is_variance);
-  const Column& second = table.columns[first + 1];
-  if (named != table.columns.end() && !is_variance(second) &&
-      (is_variance(table.columns[first]) ||
-       name_has(second, {"time", "lag", "frame", "kurt", "pairs", "std", "err", "count"}))) {
-    throw InputError(
-        "{}: the second column, {}, would be the variance, but '{}' looks like it; choose with --law-columns "
-        "TIME,VARIANCE",
-        table.name, table.label(first + 1), excerpt(named->name));
+  return recognise_law_columns(context, table);
+}
+
+// Over the cells that are present, since a short track has no long lags.
+void average_particles(Table& table) {
+  std::vector<double> sums(table.rows);
+  std::vector<double> counts(table.rows);
+  for (int c = 1; c < std::ssize(table.columns); ++c) {
+    const Column& column = table.columns[c];
+    if (column.faults > column.empty_cells) table.numbers(c);
+    for (Index row = 0; row < table.rows; ++row) {
+      if (std::isnan(column.values[row])) continue;
+      sums[row] += column.values[row];
+      ++counts[row];
+    }
   }
-  return {first, first + 1};
+  std::vector<bool> present(table.rows);
+  for (Index row = 0; row < table.rows; ++row) {
+    present[row] = counts[row] > 0;
+    sums[row] /= counts[row];
+  }
+  table.columns.resize(2);
+  table.columns[1] = Column{};
+  table.columns[1].name = "the particles' mean MSD";
+  table.fill(1, std::move(sums));
+  table.keep_rows(present);
+}
+
+// What the variance must be divided by. Says what was taken.
+double axes_in_sum(const Context& context, const Table& table, LawColumns columns, std::optional<int> shown,
+                   const LawFileOptions& options) {
+  const bool given = options.trusts_summed_over || options.summed_over != 1 || options.running_diffusion;
+  if (!given && shown == 0)
+    throw InputError(
+        "{} holds an MSD that sums over axes (trackpy's imsd has a column for each particle), and does not "
+        "say how many; give that with --law-summed-over",
+        table.name);
+  if (given && shown > 0 && shown != options.summed_over)
+    context.warn(fmt::format("{} shows a sum over {} axes, and it is divided by {:g} as asked", table.name,
+                             shown.value_or(0), options.summed_over));
+  if (!given && !shown && table.columns[columns.time].name == "lagt" &&
+      table.columns[columns.variance].name == "msd")
+    context.warn(fmt::format(
+        "{} looks like trackpy's emsd, which sums over the axes; give their number with --law-summed-over",
+        table.name));
+  const double axes = given ? options.summed_over : shown.value_or(1);
+  context.note(fmt::format("{}: time from column {}, and the variance of one coordinate from {}{}",
+                           table.name, table.label(columns.time), table.label(columns.variance),
+                           axes == 1 ? "" : fmt::format(", divided by {:g} axes", axes)));
+  return axes;
 }
 
 }  // namespace
@@ -75,10 +102,15 @@ Clock read_law_table(const Context& context, const fs::path& path, const LawFile
     throw InputError("{} has more than the limit of {} rows for a law; thin it out", table.name, kMaxLawRows);
   std::vector<double> times;
   std::vector<double> variances;
+  double axes = options.summed_over;
   if (options.times_file.empty()) {
-    const auto [time, variance] = law_columns(table, options);
-    times = table.numbers(time);
-    variances = table.numbers(variance);
+    const bool of_particles = options.columns.empty() && has_column_for_each_particle(table);
+    if (of_particles) average_particles(table);
+    const LawColumns columns = law_columns(context, table, options);
+    times = table.numbers(columns.time);
+    variances = table.numbers(columns.variance);
+    axes = axes_in_sum(context, table, columns, of_particles ? 0 : summed_axes(table, columns.variance),
+                       options);
   } else {
     times = read_table(context, options.times_file, options.table).numbers(0);
     variances = table.numbers(0);
@@ -89,7 +121,7 @@ Clock read_law_table(const Context& context, const fs::path& path, const LawFile
   }
   for (std::size_t i = 0; i < times.size(); ++i) {
     times[i] *= options.time_unit;
-    variances[i] *= (options.running_diffusion ? 2 * times[i] : 1) / options.summed_over;
+    variances[i] *= (options.running_diffusion ? 2 * times[i] : 1) / axes;
   }
   const MeasuredLaw measured = measured_law(times, variances, table.name);
   if (measured.largest_change > 0) {
@@ -107,9 +139,9 @@ PropagatorSpec read_kurtosis_table(const Context& context, const fs::path& path,
   const Table table = read_table(context, path, options.table);
   if (table.rows > kMaxLawRows)
     throw InputError("{} has more than the limit of {} rows; thin it out", table.name, kMaxLawRows);
-  const int first = time_column(table);
+  const int first = recognise_time_column(table);
   const bool two_columns =
-      std::ssize(table.columns) == first + 2 && !name_has(table.columns[first + 1], {"msd", "var"});
+      std::ssize(table.columns) == first + 2 && !is_named_variance(table.columns[first + 1]);
   // The law of one axis, such as variance_x, goes with that axis's kurtosis.
   constexpr std::string_view kOfAxis = "variance_";
   const bool of_axis = options.columns.size() == 2 && options.columns[1].starts_with(kOfAxis);

@@ -9,13 +9,14 @@
 namespace varclock {
 
 struct LawFileOptions {
-  std::vector<std::string> columns = {};  // of time and variance; the first two if empty
+  std::vector<std::string> columns = {};  // of time and variance; recognised if empty
   bool transposed = false;
   double summed_over = 1;          // coordinates that an MSD is the sum of
   std::string times_file = {};     // holds the times, if the law's file holds only the values
   double time_unit = 1;            // multiplies the times
   bool running_diffusion = false;  // the values are kappa, and the variance is 2 kappa t
   TableOptions table = {};
+  bool trusts_summed_over = false;  // even where it is 1 and the file shows a sum
 };
 
 Clock read_law_table(const Context& context, const fs::path& path, const LawFileOptions& options = {});

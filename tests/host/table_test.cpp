@@ -124,8 +124,8 @@ TEST_SUITE("io") {
     CHECK_EQ(read_law_table(kSilent, folder / "rows", {.transposed = true, .summed_over = 3}).added_variance,
              4);
     write_file(folder / "named", "frame,time,msd\n1,10,2\n2,20,5\n");
-    CHECK_REFUSED(read_law_table(kSilent, folder / "named"), "--law-columns");
-    CHECK_EQ(read_law_table(kSilent, folder / "named", {.columns = {"time", "msd"}}).end, 20);
+    CHECK_EQ(read_law_table(kSilent, folder / "named").end, 20);
+    CHECK_EQ(read_law_table(kSilent, folder / "named", {.columns = {"frame", "msd"}}).end, 2);
   }
 }
 
