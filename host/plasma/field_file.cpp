@@ -1,12 +1,15 @@
 #include "host/plasma/field_file.hpp"
 
+#include <fmt/format.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
+#include "host/formats/npy.hpp"
 #include "host/formats/safetensors.hpp"
 
 namespace varclock {
@@ -20,7 +23,54 @@ std::array<int, 3> three_sizes(const std::vector<int>& grid) {
   return {grid[0], grid[grid.size() / 2], grid.back()};
 }
 
-MagneticField read_raw_grid(std::istream& stream, const fs::path& path, const std::vector<int>& grid) {
+float swapped(float value) {
+  auto bytes = std::bit_cast<std::array<char, sizeof value>>(value);
+  std::ranges::reverse(bytes);
+  return std::bit_cast<float>(bytes);
+}
+
+// In the wrong byte order the exponents are random, or all near 0. No field in any unit has those sizes.
+bool has_other_byte_order(std::span<const float> values) {
+  const auto is_absurd = [](float value) {
+    return value != 0 && !(std::abs(value) > 1e-30F && std::abs(value) < 1e30F);
+  };
+  Index looked = 0;
+  Index as_read = 0;
+  Index turned = 0;
+  for (std::size_t i = 0; i < values.size(); i += values.size() / 100'000 * 3 + 1) {
+    looked += values[i] != 0 ? 1 : 0;
+    as_read += is_absurd(values[i]) ? 1 : 0;
+    turned += is_absurd(swapped(values[i])) ? 1 : 0;
+  }
+  return 20 * as_read > looked && 20 * turned < as_read;
+}
+
+MagneticField read_npy_field(const Context& context, std::istream& stream, const fs::path& path) {
+  const NpyHeader header = read_npy_header(stream, path.string());
+  const std::vector<Index>& shape = header.shape;
+  if (shape.size() != 4 || shape[3] != 3)
+    throw InputError("{} has shape ({}), and a field needs (nx, ny, nz, 3)", path.string(),
+                     excerpt(fmt::format("{}", fmt::join(shape, ", "))));
+  if (1.0 * shape[0] * shape[1] * shape[2] > static_cast<double>(fs::file_size(path)))
+    throw InputError("{} is cut short; copy or save it again", path.string());
+  std::vector<float> values = field_storage(path, {shape[0], shape[1], shape[2]});
+  read_npy_values(stream, header, path.string(), [&](Index at, std::span<const double> block) {
+    for (const double value : block) {
+      Index rest = at++;
+      Index place = header.fortran_order ? 0 : rest;
+      for (std::size_t a = 0; header.fortran_order && a < shape.size(); rest /= shape[a++])
+        place = place * shape[a] + rest % shape[a];
+      values[place] = static_cast<float>(value);
+    }
+  });
+  context.note(fmt::format("{}: its axes are taken to be x, y, z and then the component", path.string()));
+  return {MagneticField::centred_grid(
+              {static_cast<int>(shape[0]), static_cast<int>(shape[1]), static_cast<int>(shape[2])}, 1),
+          std::move(values)};
+}
+
+MagneticField read_raw_grid(const Context& context, std::istream& stream, const fs::path& path,
+                            const std::vector<int>& grid) {
   const auto bytes = static_cast<Index>(fs::file_size(path));
   const int side =
       std::max(1, static_cast<int>(std::lround(std::cbrt(static_cast<double>(bytes) / kCellBytes))));
@@ -36,6 +86,15 @@ MagneticField read_raw_grid(std::istream& stream, const fs::path& path, const st
                       field_storage(path, {sizes[0], sizes[1], sizes[2]})};
   if (!stream.read(reinterpret_cast<char*>(field.values.data()), bytes))
     throw InputError("{} could not be read to its end", path.string());
+  if (grid.empty())
+    context.note(
+        fmt::format("{0} is taken as a grid of {1} x {1} x {1}; if it is no cube, give --grid NX,NY,NZ",
+                    path.string(), side));
+  if (has_other_byte_order(field.values)) {
+    context.warn(fmt::format("{} makes sense only in the other byte order, big-endian, and is read so",
+                             path.string()));
+    std::ranges::transform(field.values, field.values.begin(), swapped);
+  }
   return field;
 }
 
@@ -79,15 +138,15 @@ MeasuredField read_measured_field(const Context& context, const fs::path& path,
   stream.read(start.data(), std::ssize(start));
   stream.clear();
   stream.seekg(0);
-  if (start.starts_with("\x93NUMPY") || start.starts_with("CDF"))
-    throw InputError("{} is NumPy or classic NetCDF; save it as a raw float32 grid, or as HDF5",
-                     path.string());
+  if (start.starts_with("CDF"))
+    throw InputError("{} is classic NetCDF; save it as .npy, or as a raw float32 grid", path.string());
   const bool own = start.ends_with(std::string_view("\0\0\0\0{\"", 6)) && lowercase_extension(path) != ".raw";
   if (!own && !options.box)
     throw InputError("{} does not hold the size of its box; give it, as in --box 461um", path.string());
-  MagneticField field = own                            ? read_own_field(stream, path)
-                        : start.starts_with("\x89HDF") ? read_jhtdb_cutout(context, path)
-                                                       : read_raw_grid(stream, path, options.grid);
+  MagneticField field = own                              ? read_own_field(stream, path)
+                        : start.starts_with("\x89HDF")   ? read_jhtdb_cutout(context, path)
+                        : start.starts_with("\x93NUMPY") ? read_npy_field(context, stream, path)
+                                                         : read_raw_grid(context, stream, path, options.grid);
   const std::array sizes{field.grid[0].size, field.grid[1].size, field.grid[2].size};
   if (!options.grid.empty() && three_sizes(options.grid) != sizes) {
     throw InputError("{} has a grid of {} x {} x {}, not {}; leave out --grid", path.string(), sizes[0],

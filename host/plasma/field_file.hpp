@@ -1,4 +1,4 @@
-// Magnetic fields in varclock's own files, CRPropa's raw grids and JHTDB's HDF5 cutouts.
+// Magnetic fields in varclock's own files, CRPropa's raw grids, NumPy's arrays and JHTDB's HDF5 cutouts.
 #pragma once
 
 #include "host/formats/files.hpp"

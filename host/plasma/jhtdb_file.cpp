@@ -1,5 +1,7 @@
 // Cutouts of the Johns Hopkins Turbulence Databases: shape (nz, ny, nx, 3), with values on nodes.
+#include <algorithm>
 #include <cmath>
+#include <numbers>
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
@@ -57,6 +59,20 @@ MagneticField read_jhtdb_cutout(const Context& context, const fs::path& path) {
     field.grid[a] = {static_cast<int>(sizes[a]), stride};
     place_nodes(file, path, "xyz"[a] + std::string("coor"), field.grid[a]);
     stride *= sizes[a];
+  }
+  // The nodes are rounded to single precision, which would make cubic cells slightly unequal.
+  for (GridAxis& axis : field.grid) {
+    if (std::abs(axis.density / field.grid[0].density - 1) < 1e-4) axis.density = field.grid[0].density;
+  }
+  const auto is_whole = [](const GridAxis& axis) {
+    return std::abs(axis.size - 2 * std::numbers::pi * axis.density) < 0.5;
+  };
+  if (!std::ranges::all_of(field.grid, is_whole)) {
+    context.warn(
+        fmt::format("{} covers only a part of the database's box of 2π, so it is not periodic; it starts at "
+                    "its first node, and a proton that leaves it meets a jump in the field",
+                    path.string()));
+    for (GridAxis& axis : field.grid) axis.offset = 0;
   }
   file.read(names[0], field.values);
   return field;

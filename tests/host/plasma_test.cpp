@@ -1,7 +1,3 @@
-#ifdef VARCLOCK_HDF5
-#include <hdf5.h>
-#endif
-
 #include <complex>
 #include <numbers>
 
@@ -10,6 +6,7 @@
 #include "host/plasma/detector_image.hpp"
 #include "host/plasma/field_file.hpp"
 #include "host/plasma/synthetic_field.hpp"
+#include "tests/support/hdf5_writer.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {
@@ -33,23 +30,13 @@ std::vector<float> wave(int axis, bool x_fastest, double offset) {
 
 #ifdef VARCLOCK_HDF5
 void write_cutout(const fs::path& path, const std::vector<float>& values, int first_node) {
-  const hid_t file = H5Fcreate(path.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, H5P_DEFAULT);
-  const auto add = [&](const std::string& name, const std::vector<hsize_t>& shape,
-                       const std::vector<float>& data) {
-    const hid_t space = H5Screate_simple(static_cast<int>(shape.size()), shape.data(), nullptr);
-    const hid_t set =
-        H5Dcreate2(file, name.c_str(), H5T_IEEE_F32BE, space, H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT);
-    CHECK_GE(H5Dwrite(set, H5T_NATIVE_FLOAT, H5S_ALL, H5S_ALL, H5P_DEFAULT, data.data()), 0);
-    H5Dclose(set);
-    H5Sclose(space);
-  };
-  add("magneticField_0001", {80, 72, 64, 3}, values);
+  const Hdf5Writer file(path);
+  file.add("magneticField_0001", {80, 72, 64, 3}, {values.begin(), values.end()});
   for (int a = 0; a < 3; ++a) {
-    std::vector<float> nodes(kWaveSizes[a]);
-    for (int i = 0; i < kWaveSizes[a]; ++i) nodes[i] = static_cast<float>(first_node + i) * 0.00613592F;
-    add("xyz"[a] + std::string("coor"), {nodes.size()}, nodes);
+    std::vector<double> nodes(kWaveSizes[a]);
+    for (int i = 0; i < kWaveSizes[a]; ++i) nodes[i] = (first_node + i) * 0.00613592;
+    file.add("xyz"[a] + std::string("coor"), {nodes.size()}, nodes);
   }
-  H5Fclose(file);
 }
 #else
 void write_cutout(const fs::path& path, const std::vector<float>&, int) { write_file(path, "\x89HDF"); }
@@ -90,7 +77,7 @@ TEST_SUITE("plasma") {
       write_file(folder / "crpropa.raw", bytes_of<float>(wave(axis, false, 0.5)));
       write_field(folder / "own", {MagneticField::centred_grid(kWaveSizes, box), wave(axis, false, 0.5)});
       write_cutout(folder / "whole.h5", wave(axis, true, 0), 0);
-      write_cutout(folder / "shifted.h5", wave(axis, true, 7), 7);
+      write_cutout(folder / "shifted.h5", wave(axis, true, 0), 7);  // it starts at its first node
       const double k = 2 * std::numbers::pi / (kWaveSizes[axis] * kWaveCell);
       const double integral = axis == 2 ? std::sin(k * beam.length) / k
                                         : std::cos(k * (axis == 0 ? 1.23e-4 : 2.57e-4)) * beam.length;
