@@ -30,6 +30,8 @@ struct TrainingPlan {
   BatchShape batch;
   float tail_power = 0;
   OptimiserSettings optimiser;
+  std::span<const double> shares =
+      {};  // cumulative, of a weighted entrance; the back end gives them to the source
 };
 
 // Each group of equally many rows shares its conditions. A group may be one row.
@@ -149,8 +151,9 @@ class Flow : public Evaluator {
 struct FlowPlan {
   NetworkShape net;
   Head head;
-  std::span<const float> weights;   // copied
-  std::span<const float> entrance;  // must outlive the Flow
+  std::span<const float> weights;       // copied
+  std::span<const float> entrance;      // must outlive the Flow
+  std::span<const double> shares = {};  // likewise; cumulative, if it is weighted
 };
 
 // A magnetic field on the device.

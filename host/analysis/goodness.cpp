@@ -56,7 +56,7 @@ BlockSums counts_below(const NodeGrid& grid, std::span<const double> values, con
   BlockSums sums(RowBlocks::kCount);
   for (Index i = 0; i < std::ssize(values); ++i) {
     if (const std::size_t rank = grid.rank(values[i]); rank < grid.nodes().size())
-      ++sums[blocks.block_of(i)][rank];
+      sums[blocks.block_of(i)][rank] += blocks.weight_of(i);
   }
   for (auto& block : sums)
     std::partial_sum(block.begin(), block.begin() + std::ssize(grid.nodes()), block.begin());
@@ -75,8 +75,9 @@ BlockSums chances_below(const NodeGrid& grid, const Sources& sources, std::span<
   std::vector<std::array<double, RowBlocks::kCount>> shares(starts.nodes().size());
   for (Index i = 0; i < std::ssize(values); ++i) {
     const auto [below, above, fraction] = starts.locate(values[i]);
-    shares[below][sources.entrance_blocks.block_of(i)] += 1 - fraction;
-    shares[above][sources.entrance_blocks.block_of(i)] += fraction;
+    shares[below][sources.entrance_blocks.block_of(i)] +=
+        sources.entrance_blocks.weight_of(i) * (1 - fraction);
+    shares[above][sources.entrance_blocks.block_of(i)] += sources.entrance_blocks.weight_of(i) * fraction;
   }
   const Mixture kick = sources.variance > 0 ? sources.problem.propagator().displacement(
                                                   sources.variance, entrance.pooled_moments(0))
@@ -103,9 +104,10 @@ Projection compare_along(const Sources& sources, std::span<const double> directi
   const std::vector<double> drawn = project(sources.drawn, entrance.frame(), direction);
   // Further out the counts are too small for their errors to be known.
   constexpr double kRowsBeyond = 5;
-  const Index fewest =
-      std::min(sources.observed.rows(), entrance.is_student_t() ? sources.drawn.rows() : entrance.rows());
-  const NodeGrid grid(drawn, kTestNodes, std::clamp(kRowsBeyond / static_cast<double>(fewest), 5e-4, 0.2));
+  const double fewest =
+      std::min(sources.observed.effective_rows(),
+               entrance.is_student_t() ? sources.drawn.effective_rows() : entrance.effective_rows());
+  const NodeGrid grid(drawn, kTestNodes, std::clamp(kRowsBeyond / fewest, 5e-4, 0.2));
   const std::vector<double>& x = grid.nodes();
 
   std::vector<NodeValues> errors(kResamplings);
@@ -151,22 +153,24 @@ Projection compare_along(const Sources& sources, std::span<const double> directi
 void find_departures(const Problem& problem, const Moments& law, const Samples& observed, int column,
                      ColumnGoodness& found) {
   constexpr double kSignificance = 0.003;
-  const auto errors = [](std::vector<double> values, std::span<const std::uint64_t> groups) {
-    const Uncertainty of_mean = error_of_mean(values, groups);
-    const double mean = moments_of(values).mean;
+  const auto errors = [](std::vector<double> values, std::span<const std::uint64_t> groups,
+                         std::span<const double> weights) {
+    const Uncertainty of_mean = error_of_mean(values, groups, weights);
+    const double mean = moments_of(values, weights).mean;
     for (double& value : values) value = (value - mean) * (value - mean);
-    return std::pair{of_mean, error_of_mean(values, groups)};
+    return std::pair{of_mean, error_of_mean(values, groups, weights)};
   };
   const std::vector<double> values = observed.column(column);
-  auto [of_mean, of_variance] = errors(values, observed.groups);
+  const std::vector<double> weights = observed.relative_weights();
+  auto [of_mean, of_variance] = errors(values, observed.groups, weights);
   if (const Entrance& entrance = problem.entrance(); !entrance.is_student_t()) {
     const double scale = entrance.frame().scale;
-    const auto at_start =
-        errors(entrance.projection(entrance.frame().direction_of(column)), entrance.groups());
+    const auto at_start = errors(entrance.projection(entrance.frame().direction_of(column)),
+                                 entrance.groups(), entrance.weights());
     of_mean = of_mean + at_start.first * scale;
     of_variance = of_variance + at_start.second * (scale * scale);
   }
-  const Moments m = moments_of(values);
+  const Moments m = moments_of(values, weights);
   found.mean = {m.mean - law.mean, std::abs(m.mean - law.mean) > of_mean.bound(kSignificance)};
   found.variance = {m.variance - law.variance,
                     std::abs(m.variance - law.variance) > of_variance.bound(kSignificance)};
@@ -190,7 +194,8 @@ std::vector<RowBlocks> blocks_of(std::span<const Snapshot> snapshots, std::uint6
     left = left.subspan(own.size());
     blocks.emplace_back(own, snapshot.samples.rows(), own.empty() ? snapshot.samples.rows() : units,
                         kResamplings, seed,
-                        first_stream + (own.empty() ? 1 + static_cast<int>(blocks.size()) : 0));
+                        first_stream + (own.empty() ? 1 + static_cast<int>(blocks.size()) : 0),
+                        snapshot.samples.relative_weights());
   }
   return blocks;
 }
@@ -208,7 +213,7 @@ std::vector<Goodness> test_goodness(const Context& context, const Problem& probl
   const Entrance& entrance = problem.entrance();
   const RowBlocks entrance_blocks(entrance.groups(), entrance.rows(),
                                   unit_count(entrance.groups(), entrance.rows()),
-                                  entrance.is_student_t() ? 0 : kResamplings, seed, 0);
+                                  entrance.is_student_t() ? 0 : kResamplings, seed, 0, entrance.weights());
   const RowBlocks drawn_blocks({}, drawn[0].rows(), drawn[0].rows(), kResamplings, seed, 1);
   const std::vector<RowBlocks> observed_blocks = blocks_of(snapshots, seed, 2);
 

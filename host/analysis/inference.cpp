@@ -93,10 +93,12 @@ Point widened_limits(const Model& model, Backend& backend, std::span<const Snaps
     slopes.push_back({along(options.k0, Slope::kLogK0, 1),
                       along(options.tau_c, Slope::kVariance,
                             TelegraphLaw(std::exp(best[1])).sensitivity(clock.tau(snapshot.time)))});
+    const std::vector<double> weights = effective_weights(snapshot.samples);
     for (const int entry : {0, 1, 2, 3}) {
       const std::vector<double>& rows = slopes.back()[entry / 2].rows;
-      information[entry / 2][entry % 2] +=
-          std::inner_product(rows.begin(), rows.end(), slopes.back()[entry % 2].rows.begin(), 0.0);
+      for (std::size_t i = 0; i < rows.size(); ++i)
+        information[entry / 2][entry % 2] +=
+            weight_at(weights, i) * rows[i] * slopes.back()[entry % 2].rows[i];
     }
   }
   Point limits{kIntervalDrop, kIntervalDrop};
@@ -110,8 +112,8 @@ Point widened_limits(const Model& model, Backend& backend, std::span<const Snaps
     for (std::size_t s = 0; s < snapshots.size(); ++s) {
       std::vector<double> terms = slopes[s][p].rows;
       for (std::size_t i = 0; i < terms.size(); ++i) terms[i] -= taken * slopes[s][1 - p].rows[i];
-      sum.add(terms, snapshots[s].samples.groups);
-      bias += static_cast<double>(terms.size()) * (slopes[s][p].bias - taken * slopes[s][1 - p].bias);
+      sum.add(terms, snapshots[s].samples.groups, effective_weights(snapshots[s].samples));
+      bias += snapshots[s].samples.effective_rows() * (slopes[s][p].bias - taken * slopes[s][1 - p].bias);
     }
     const Uncertainty inflation = (sum.error() + Uncertainty{bias * bias}) * (1 / std::sqrt(curvature));
     // A few groups can agree by chance, but rows that depend on each other are never surer than independent
@@ -185,9 +187,7 @@ Fit::Surface Fit::surface_of(const Model& model, Backend& backend, std::span<con
 Fit::Fit(const Model& model, Backend& backend, std::span<const Snapshot> snapshots, const FitOptions& options)
     : bounds_{k0_bounds(model.problem.entrance(), options), tau_c_bounds(model.problem, options)},
       units_{1, model.problem.clock().end - model.problem.clock().start},
-      surface_(surface_of(model, backend, snapshots, options, bounds_)),
-      log_likelihood_(
-          snapshot_objective(model, backend, snapshots, options)(surface_.profile.best(), {}).value) {
+      surface_(surface_of(model, backend, snapshots, options, bounds_)) {
   const Point& best = surface_.profile.best();
   const Clock& clock = model.problem.clock();
   FlowOptions flow = options.flow;
@@ -199,6 +199,11 @@ Fit::Fit(const Model& model, Backend& backend, std::span<const Snapshot> snapsho
   }
   std::vector<double> times;  // at which the trained law has added what the fitted one has
   for (const Snapshot& snapshot : snapshots) {
+    const Samples& rows = snapshot.samples;
+    const double worth = rows.weights.empty()
+                             ? 1
+                             : std::reduce(rows.weights.begin(), rows.weights.end()) / rows.effective_rows();
+    log_likelihood_ += worth * snapshot_objective(model, backend, {&snapshot, 1}, options)(best, {}).value;
     times.push_back(clock.time_of_variance(variance_at(clock, options, best, snapshot.time)));
     warn_of_outside(backend.context(), model, times.back(), snapshot.samples.values, std::exp(best[0]));
   }

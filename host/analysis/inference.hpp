@@ -31,6 +31,7 @@ class Fit {
   Fit(const Model& model, Backend& backend, std::span<const Snapshot> snapshots, const FitOptions& options);
 
   const std::vector<Estimate>& estimates() const { return estimates_; }
+  // Each row counts as often as its weight says.
   double log_likelihood() const { return log_likelihood_; }
   Figure profile_figure() const;
 
@@ -46,7 +47,7 @@ class Fit {
   std::array<Bounds, 2> bounds_;
   Point units_;
   Surface surface_;
-  double log_likelihood_;
+  double log_likelihood_ = 0;
   std::vector<Estimate> estimates_;
 };
 

@@ -10,8 +10,8 @@
 namespace varclock {
 
 RowBlocks::RowBlocks(std::span<const std::uint64_t> groups, Index rows, Index units, int resamplings,
-                     std::uint64_t seed, int stream)
-    : blocks_(rows), sizes_(kCount) {
+                     std::uint64_t seed, int stream, std::vector<double> weights)
+    : blocks_(rows), sizes_(kCount), weights_(std::move(weights)) {
   const auto words = [&](Index index) {
     return math::Stream<>(seed, math::Purpose::kHost, math::kRowResampling + stream, index);
   };
@@ -24,7 +24,7 @@ RowBlocks::RowBlocks(std::span<const std::uint64_t> groups, Index rows, Index un
   }
   for (Index row = 0; row < rows; ++row) {
     blocks_[row] = dealt[groups.empty() ? row : groups[row]];
-    ++sizes_[blocks_[row]];
+    sizes_[blocks_[row]] += weight_of(row);
   }
   // Residuals of few blocks fix their own size poorly, so each resampling is scaled as Student's t is.
   const double freedom = std::max(1.0, effective_count(sizes_) - 1);

@@ -20,20 +20,21 @@ class RowBlocks {
   static constexpr int kCount = 128;
 
   // `groups` are numbered below `units`, or are empty where each row is a unit. Sets with the same units and
-  // the same `stream` get the same blocks and signs, so their errors move together.
+  // the same `stream` get the same blocks and signs, so their errors move together. Weights have a mean of 1.
   RowBlocks(std::span<const std::uint64_t> groups, Index rows, Index units, int resamplings,
-            std::uint64_t seed, int stream);
+            std::uint64_t seed, int stream, std::vector<double> weights = {});
 
   int block_of(Index row) const { return blocks_[row]; }
+  double weight_of(Index row) const { return weights_.empty() ? 1 : weights_[row]; }
 
-  // `sums` holds each block's sum of its rows' values. Returns their mean, and adds a simulated error of that
-  // mean to each entry of `errors`.
+  // `sums` holds each block's weighted sum of its rows' values. Returns their mean, and adds a simulated
+  // error of that mean to each entry of `errors`.
   NodeValues resample(std::span<const std::array<double, kTestNodes>> sums,
                       std::span<NodeValues> errors) const;
 
  private:
   std::vector<std::uint8_t> blocks_;
-  std::vector<double> sizes_;
+  std::vector<double> sizes_, weights_;
   std::vector<float> factors_;  // [resampling][block]
 };
 

@@ -64,10 +64,6 @@ struct Statistic {
   }
 };
 
-double mean_of(const std::vector<double>& terms) {
-  return std::reduce(terms.begin(), terms.end()) / static_cast<double>(terms.size());
-}
-
 class Matcher {
  public:
   Matcher(const Threads& threads, const Model& model, std::span<const Snapshot> snapshots)
@@ -86,11 +82,11 @@ class Matcher {
     for (const Snapshot& snapshot : snapshots_) {
       const double tau = problem_.clock().tau(snapshot.time);
       const std::vector<float> rows = entrance_.frame().to_model(snapshot.samples.values);
-      const double count = 1 / (1.0 / static_cast<double>(snapshot.samples.rows()) +
-                                1.0 / static_cast<double>(entrance_.rows()));
-      Statistic statistic = slope_of_log_density(rows, law.variance(tau), count);
+      const double count = 1 / (1 / snapshot.samples.effective_rows() + 1 / entrance_.effective_rows());
+      Statistic statistic = slope_of_log_density(rows, snapshot.samples.weights, law.variance(tau), count);
       std::vector<double> observed = statistic.of_rows(rows);
-      parts_.push_back({tau, count * law.sensitivity(tau), std::move(statistic), std::move(observed)});
+      const double mean = moments_of(observed, snapshot.samples.relative_weights()).mean;
+      parts_.push_back({tau, count * law.sensitivity(tau), mean, std::move(statistic), std::move(observed)});
     }
   }
 
@@ -99,7 +95,8 @@ class Matcher {
     std::vector<double> added;
     for (const Snapshot& snapshot : snapshots_) {
       double sum = 0;
-      for (int j = 0; j < entrance_.dims(); ++j) sum += moments_of(snapshot.samples.column(j)).variance;
+      for (int j = 0; j < entrance_.dims(); ++j)
+        sum += moments_of(snapshot.samples.column(j), snapshot.samples.relative_weights()).variance;
       added.push_back(sum / entrance_.dims() / problem_.clock().added_variance -
                       entrance_.pooled_moments(0).variance);
     }
@@ -120,8 +117,7 @@ class Matcher {
     const std::vector<std::vector<double>> means = model_means(model, backend, options);
     std::vector<std::tuple<double, double, double, Curve>> terms;
     for (std::size_t s = 0; s < parts_.size(); ++s)
-      terms.emplace_back(parts_[s].tau, parts_[s].weight, mean_of(parts_[s].observed),
-                         Curve(ladder_, means[s]));
+      terms.emplace_back(parts_[s].tau, parts_[s].weight, parts_[s].observed_mean, Curve(ladder_, means[s]));
     return [terms](double log_tau_c) {
       const TelegraphLaw law(std::exp(log_tau_c));
       double sum = 0;
@@ -141,19 +137,19 @@ class Matcher {
       const Part& part = parts_[s];
       std::vector<double> terms = part.observed;
       for (double& term : terms) term *= part.weight / static_cast<double>(terms.size());
-      observations.add(terms, snapshots_[s].samples.groups);
+      observations.add(terms, snapshots_[s].samples.groups, snapshots_[s].samples.relative_weights());
       const std::vector<double> expected =
           after_kick(part.statistic, law.variance(part.tau)).of_rows(entrance_.samples());
       for (std::size_t i = 0; i < influence.size(); ++i) influence[i] += part.weight * expected[i];
-      exact_mismatch += part.weight * (mean_of(part.observed) - mean_of(expected));
+      exact_mismatch += part.weight * (part.observed_mean - moments_of(expected, entrance_.weights()).mean);
     }
-    return observations.error() + error_of_mean(influence, entrance_.groups()) +
+    return observations.error() + error_of_mean(influence, entrance_.groups(), entrance_.weights()) +
            Uncertainty{std::pow(mismatch - exact_mismatch, 2)};
   }
 
  private:
   struct Part {
-    double tau, weight;
+    double tau, weight, observed_mean;
     Statistic statistic;
     std::vector<double> observed;
   };
@@ -163,11 +159,13 @@ class Matcher {
   }
 
   // Along the added variance. It is held in the tails, where few rows would carry much of it.
-  Statistic slope_of_log_density(const std::vector<float>& rows, double variance, double count) const {
+  Statistic slope_of_log_density(const std::vector<float>& rows, const std::vector<double>& weights,
+                                 double variance, double count) const {
     Statistic statistic{threads_};
     for (int j = 0; j < entrance_.dims(); ++j) {
       std::vector<double> values;
       for (std::size_t at = j; at < rows.size(); at += entrance_.dims()) values.push_back(rows[at]);
+      if (!weights.empty()) values = equal_shares(std::move(values), weights, std::ssize(weights));
       const NodeGrid& grid =
           statistic.grids.emplace_back(std::move(values), 64, std::min(0.2, 0.25 / std::sqrt(count)));
       const Mixture marginal = axes_[j].mixture.convolve(kick(variance));

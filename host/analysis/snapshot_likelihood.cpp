@@ -68,6 +68,13 @@ SensitiveFlow sensitive_flow(const Model& model, Flow& network, PathPlan plan, i
 
 }  // namespace
 
+std::vector<double> effective_weights(const Samples& samples) {
+  std::vector<double> weights = samples.relative_weights();
+  const double factor = samples.effective_rows() / static_cast<double>(samples.rows());
+  for (double& weight : weights) weight *= factor;
+  return weights;
+}
+
 SnapshotLikelihood::SnapshotLikelihood(const Model& model, Backend& backend, const Samples& samples,
                                        const FlowOptions& options)
     : model_(model), backend_(backend), samples_(samples), options_(with_row_steps(model, options)) {
@@ -97,7 +104,8 @@ void SnapshotLikelihood::gather_onto_nodes() {
   std::ranges::copy_if(x, std::back_inserter(nodes_),
                        [&](double value) { return std::abs(value) >= limit_; });
   weights_.resize(nodes_.size());
-  each_share([&](Index, Index node, double weight) { weights_[node] += weight; });
+  each_share(
+      [&](Index row, Index node, double weight) { weights_[node] += weight * weight_at(row_weights_, row); });
 }
 
 void SnapshotLikelihood::each_share(const std::function<void(Index, Index, double)>& visit) const {
@@ -154,8 +162,7 @@ SnapshotLikelihood::RowSlopes SnapshotLikelihood::row_slopes(double variance, do
 
 Evaluation SnapshotLikelihood::on_nodes(double variance, double k0, Slope slope) const {
   const std::vector<Evaluation> terms = at_points(nodes_, weights_, variance, k0, slope);
-  Evaluation total{-static_cast<double>(samples_.rows()) * std::log(model_.problem.entrance().frame().scale),
-                   0};
+  Evaluation total{-samples_.effective_rows() * std::log(model_.problem.entrance().frame().scale), 0};
   for (std::size_t n = 0; n < terms.size(); ++n) {
     total.value += weights_[n] * terms[n].value;
     total.slope += weights_[n] * terms[n].slope;
@@ -169,7 +176,9 @@ Evaluation SnapshotLikelihood::on_rows(double variance, Slope slope) const {
   const auto total = [&](double at) {
     const std::vector<double> values =
         log_likelihood(model_, backend_, clock.time_of_variance(at), samples_.values, options_);
-    return std::accumulate(values.begin(), values.end(), 0.0);
+    double sum = 0;
+    for (std::size_t i = 0; i < values.size(); ++i) sum += weight_at(row_weights_, i) * values[i];
+    return sum;
   };
   if (slope == Slope::kNone) return {total(variance), 0};
   const double low = 0.99 * variance;

@@ -11,6 +11,10 @@ struct Snapshot {
   Samples samples;
 };
 
+// Weights that add up to the effective number of rows, so that a likelihood's curvature is what the rows are
+// worth.
+std::vector<double> effective_weights(const Samples& samples);
+
 enum class Slope { kNone, kLogK0, kVariance };
 
 // In one coordinate the rows are first gathered onto nodes with cubic weights, so an evaluation costs the
@@ -21,7 +25,7 @@ class SnapshotLikelihood {
   SnapshotLikelihood(const Model& model, Backend& backend, const Samples& samples,
                      const FlowOptions& options);
 
-  // `variance` is normalised. The value is for a density in the user's units.
+  // `variance` is normalised. The value is for a density in the user's units, and with effective_weights.
   Evaluation evaluate(double variance, double k0, Slope slope) const;
   // One coordinate only. Each row's slope, and its mean over the exact marginal, which is 0 for a perfect
   // model.
@@ -44,6 +48,7 @@ class SnapshotLikelihood {
   Backend& backend_;
   const Context& context_ = backend_.context();
   const Samples& samples_;
+  std::vector<double> row_weights_ = effective_weights(samples_);
   FlowOptions options_;
   std::unique_ptr<Flow> flow_;
   int knots_ = 0;

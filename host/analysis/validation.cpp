@@ -14,11 +14,20 @@ namespace {
 
 using enum Comparison::Role;
 
-void measure(Comparison& comparison, Backend& backend) {
+// Distances take rows of equal weight. So many stand for weighted ones to a small part of their sampling
+// error.
+std::vector<double> unweighted(const Samples& samples, int column) {
+  if (samples.weights.empty()) return samples.column(column);
+  return equal_shares(samples.column(column), samples.weights, std::max<Index>(samples.rows(), 100'000));
+}
+
+void measure(Comparison& comparison, const Samples& observed, Backend& backend) {
   const Comparison::Candidate& data = comparison.candidates[kData];
   for (Comparison::Candidate& candidate : comparison.candidates) {
     backend.sort(candidate.sorted);
-    candidate.moments = moments_of(candidate.sorted);
+    candidate.moments = &candidate == &data && !observed.weights.empty()
+                            ? moments_of(observed.column(comparison.column), observed.relative_weights())
+                            : moments_of(candidate.sorted);
     if (!(data.moments.variance > 0))
       throw InputError("the snapshot at time {:g} has no spread", comparison.time);
     candidate.wasserstein =
@@ -73,25 +82,26 @@ ValidationResult validate(const Model& model, Backend& backend, std::span<const 
       test_goodness(backend.context(), problem, k0, snapshots, times, drawn, options.seed),
       dependence_caveat(snapshots)};
   const std::vector<Samples> untrained = sample(without_learning(model), backend, times, count, options);
-  const Samples start = entrance.is_student_t()
-                            ? exact_draws(model, backend, problem.clock().start, count, options)
-                            : Samples{entrance.columns(), entrance.frame().to_user(entrance.samples())};
+  const Samples start =
+      entrance.is_student_t()
+          ? exact_draws(model, backend, problem.clock().start, count, options)
+          : Samples{entrance.columns(), entrance.frame().to_user(entrance.samples()), {}, entrance.weights()};
   for (std::size_t t = 0; t < times.size(); ++t) {
     const Samples direct = exact_draws(model, backend, times[t], count, options);
     for (int j = 0; j < entrance.dims(); ++j) {
       const Moments law = problem.exact_moments(j, times[t], k0);
       const double growth =
           std::sqrt(law.variance / problem.exact_moments(j, problem.clock().start, k0).variance);
-      std::vector<double> rescaled = start.column(j);
+      std::vector<double> rescaled = unweighted(start, j);
       for (double& value : rescaled) value = law.mean + growth * (value - law.mean);
       Comparison comparison{times[t],
                             j,
-                            {{"data", snapshots[t].samples.column(j)},
+                            {{"data", unweighted(snapshots[t].samples, j)},
                              {"model", drawn[t].column(j)},
                              {"plain normal", normal_quantiles(law.mean, law.variance, count)},
                              {"rescaled entrance", std::move(rescaled)}}};
       comparison.is_direct_draw = problem.clock().variance(times[t]) == 1;
-      measure(comparison, backend);
+      measure(comparison, snapshots[t].samples, backend);
       const auto distance_of = [&](std::vector<double> values) {
         backend.sort(values);
         return wasserstein_distance(comparison.candidates[kData].sorted, values) /

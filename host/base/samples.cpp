@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace varclock {
 namespace {
@@ -35,12 +36,70 @@ std::vector<double> Samples::column(int j) const {
   return result;
 }
 
+std::vector<double> Samples::relative_weights() const {
+  std::vector<double> relative = weights;
+  const double mean = std::reduce(weights.begin(), weights.end()) / static_cast<double>(rows());
+  for (double& weight : relative) weight /= mean;
+  return relative;
+}
+
+double Samples::effective_rows() const {
+  return weights.empty() ? static_cast<double>(rows()) : effective_count(relative_weights());
+}
+
+void Samples::keep_rows(const std::function<bool(Index)>& keeps) {
+  Samples kept{columns, {}};
+  for (Index i = 0; i < rows(); ++i) {
+    if (!keeps(i)) continue;
+    kept.values.insert(kept.values.end(), values.begin() + i * dims(), values.begin() + (i + 1) * dims());
+    if (!groups.empty()) kept.groups.push_back(groups[i]);
+    if (!weights.empty()) kept.weights.push_back(weights[i]);
+  }
+  *this = std::move(kept);
+}
+
+void Samples::add_column(const std::string& name, std::span<const double> added) {
+  std::vector<double> wider;
+  wider.reserve(values.size() + added.size());
+  for (Index i = 0; i < std::ssize(added); ++i) {
+    wider.insert(wider.end(), values.begin() + i * dims(), values.begin() + (i + 1) * dims());
+    wider.push_back(added[i]);
+  }
+  values = std::move(wider);
+  columns.push_back(name);
+}
+
+double effective_count(std::span<const double> sizes) {
+  return std::pow(std::reduce(sizes.begin(), sizes.end()), 2) /
+         std::inner_product(sizes.begin(), sizes.end(), sizes.begin(), 0.0);
+}
+
+void sort_weighted(std::vector<double>& values, std::vector<double>& weights) {
+  if (std::ranges::is_sorted(values)) return;
+  if (weights.empty()) return std::sort(values.begin(), values.end());
+  std::vector<std::pair<double, double>> rows(values.size());
+  for (std::size_t i = 0; i < rows.size(); ++i) rows[i] = {values[i], weights[i]};
+  std::ranges::sort(rows);
+  for (std::size_t i = 0; i < rows.size(); ++i) std::tie(values[i], weights[i]) = rows[i];
+}
+
+std::vector<double> equal_shares(std::vector<double> values, std::vector<double> weights, Index count) {
+  sort_weighted(values, weights);
+  std::partial_sum(weights.begin(), weights.end(), weights.begin());
+  std::vector<double> shares(count);
+  for (Index i = 0, row = 0; i < count; ++i) {
+    while (weights[row] < weights.back() * (static_cast<double>(i) + 0.5) / static_cast<double>(count)) ++row;
+    shares[i] = values[row];
+  }
+  return shares;
+}
+
 Moments moments_of(std::span<const double> values, std::span<const double> weights) {
   Moments moments{values.empty() ? 0 : values[0]};
   for (int pass = 0; pass < 2; ++pass) {
     PowerSums sums;
     for (std::size_t i = 0; i < values.size(); ++i) {
-      sums = sums + PowerSums::of(values[i] - moments.mean, weights.empty() ? 1 : weights[i]);
+      sums = sums + PowerSums::of(values[i] - moments.mean, weight_at(weights, i));
     }
     moments = moments_about(moments.mean, sums);
   }

@@ -15,11 +15,32 @@ struct Samples {
   std::vector<double> values;  // [row][column]
   // For each row, the label of the track or run that it belongs to. Empty if the rows are independent.
   std::vector<std::uint64_t> groups = {};
+  // How often each row counts. Empty if all count alike.
+  std::vector<double> weights = {};
 
   int dims() const { return static_cast<int>(columns.size()); }
   Index rows() const { return std::ssize(values) / dims(); }
   std::vector<double> column(int j) const;
+  // With a mean of 1, or empty.
+  std::vector<double> relative_weights() const;
+  // As many rows of equal weight would fix a mean as well (Kish).
+  double effective_rows() const;
+  void keep_rows(const std::function<bool(Index row)>& keeps);
+  void add_column(const std::string& name, std::span<const double> added);
 };
+
+inline double weight_at(std::span<const double> weights, std::size_t row) {
+  return weights.empty() ? 1 : weights[row];
+}
+
+// Things of unequal sizes count as fewer.
+double effective_count(std::span<const double> sizes);
+
+// Sorts the values, each with its weight if there are any.
+void sort_weighted(std::vector<double>& values, std::vector<double>& weights);
+
+// `count` sorted values of equal weight that stand for weighted ones: those at the middles of equal shares.
+std::vector<double> equal_shares(std::vector<double> values, std::vector<double> weights, Index count);
 
 // Equal weights if none are given.
 Moments moments_of(std::span<const double> values, std::span<const double> weights = {});

@@ -39,16 +39,21 @@ Uncertainty operator+(const Uncertainty& a, const Uncertainty& b) {
   return {sum, 1 / (std::pow(a.variance / sum, 2) / a.freedom + std::pow(b.variance / sum, 2) / b.freedom)};
 }
 
-void GroupedSum::add(std::span<const double> terms, std::span<const std::uint64_t> labels) {
-  const Moments moments = moments_of(terms);
-  const auto rows = static_cast<double>(terms.size());
-  if (labels.empty() && rows > 1)
-    independent_ = independent_ + Uncertainty{moments.variance * rows * rows / (rows - 1), rows - 1};
-  for (std::size_t i = 0; i < labels.size(); ++i) {
+void GroupedSum::add(std::span<const double> terms, std::span<const std::uint64_t> labels,
+                     std::span<const double> weights) {
+  const double mean = moments_of(terms, weights).mean;
+  double squares = 0;
+  for (std::size_t i = 0; i < terms.size(); ++i) {
+    const double residual = weight_at(weights, i) * (terms[i] - mean);
+    squares += residual * residual;
+    if (labels.empty()) continue;
     Group& group = groups_[labels[i]];
-    group.residual += terms[i] - moments.mean;
-    group.rows += 1;
+    group.residual += residual;
+    group.rows += weight_at(weights, i);
   }
+  const double rows = weights.empty() ? static_cast<double>(terms.size()) : effective_count(weights);
+  if (labels.empty() && rows > 1)
+    independent_ = independent_ + Uncertainty{squares * rows / (rows - 1), rows - 1};
 }
 
 Uncertainty GroupedSum::error() const {
@@ -63,15 +68,12 @@ Uncertainty GroupedSum::error() const {
   return independent_ + Uncertainty{squares * count / (count - 1), count - 1};
 }
 
-Uncertainty error_of_mean(std::span<const double> terms, std::span<const std::uint64_t> labels) {
+Uncertainty error_of_mean(std::span<const double> terms, std::span<const std::uint64_t> labels,
+                          std::span<const double> weights) {
   GroupedSum sum;
-  sum.add(terms, labels);
-  return sum.error() * (1 / static_cast<double>(terms.size()));
-}
-
-double effective_count(std::span<const double> sizes) {
-  return std::pow(std::reduce(sizes.begin(), sizes.end()), 2) /
-         std::inner_product(sizes.begin(), sizes.end(), sizes.begin(), 0.0);
+  sum.add(terms, labels, weights);
+  return sum.error() * (1 / (weights.empty() ? static_cast<double>(terms.size())
+                                             : std::reduce(weights.begin(), weights.end())));
 }
 
 std::vector<std::uint64_t> number_groups(std::span<const std::uint64_t> labels) {

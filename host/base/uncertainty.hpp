@@ -28,8 +28,9 @@ struct Uncertainty {
 class GroupedSum {
  public:
   // Terms that share one expectation. Those with the same label, here or in another call, may depend on each
-  // other. With no labels, all are independent.
-  void add(std::span<const double> terms, std::span<const std::uint64_t> labels);
+  // other. With no labels, all are independent. Each term counts times its weight.
+  void add(std::span<const double> terms, std::span<const std::uint64_t> labels,
+           std::span<const double> weights = {});
   Uncertainty error() const;
 
  private:
@@ -40,10 +41,9 @@ class GroupedSum {
   Uncertainty independent_;
 };
 
-Uncertainty error_of_mean(std::span<const double> terms, std::span<const std::uint64_t> labels);
+Uncertainty error_of_mean(std::span<const double> terms, std::span<const std::uint64_t> labels,
+                          std::span<const double> weights = {});
 
-// Groups of unequal sizes count as fewer.
-double effective_count(std::span<const double> sizes);
 // Numbers the labels from 0, in the order in which they first appear.
 std::vector<std::uint64_t> number_groups(std::span<const std::uint64_t> labels);
 // Whether rows without groups resemble their neighbours in the file, as steps along a track do.

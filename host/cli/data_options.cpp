@@ -13,18 +13,19 @@ DataOptions::DataOptions(Command& command, bool snapshots) {
   if (snapshots) {
     command.repeated({"--snapshot", "T=FILE", "Rows observed at time T; may be repeated", true}, snapshots_);
   } else {
-    command.text({"--data", "FILE", "A text table or .npy", true}, file_);
+    command.text({"--data", "FILE", "A table, or FILE:PART of a container", true}, file_);
   }
   command.list({"--columns", "A,B", "By name or number (those of the model, or every numeric one)"},
                columns_);
   if (snapshots)
     command.text({"--groups", "COLUMN", "Names the track or run of each row, for the error bars"}, groups_);
+  command.text({"--weights", "COLUMN", "How often each row counts, or none (the format's own)"}, weights_);
   add_table_options(command, table_);
 }
 
 Samples DataOptions::read(const Model& model, double time) const {
-  return read_rows(console_context(), file_, {columns_, model.problem.entrance().columns(), "", time, false},
-                   table_);
+  return read_rows(console_context(), file_,
+                   {columns_, model.problem.entrance().columns(), "", time, false, weights_}, table_);
 }
 
 std::vector<Snapshot> DataOptions::read_snapshots(const Model& model,
@@ -40,8 +41,9 @@ std::vector<Snapshot> DataOptions::read_snapshots(const Model& model,
     const std::string file = text.substr(equals + 1);
     for (const fs::path& output : outputs) check_distinct(output, file);
     snapshots.push_back(
-        {time, read_rows(console_context(), file,
-                         {columns_, model.problem.entrance().columns(), groups_, time}, table_)});
+        {time,
+         read_rows(console_context(), file,
+                   {columns_, model.problem.entrance().columns(), groups_, time, true, weights_}, table_)});
   }
   return snapshots;
 }

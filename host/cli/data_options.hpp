@@ -18,7 +18,7 @@ class DataOptions {
   const std::string& file() const { return file_; }
 
  private:
-  std::string file_, groups_;
+  std::string file_, groups_, weights_;
   std::vector<std::string> snapshots_, columns_;
   TableOptions table_;
 };

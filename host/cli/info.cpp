@@ -10,7 +10,10 @@ namespace {
 
 std::string describe_entrance(const Problem& problem) {
   const Entrance& entrance = problem.entrance();
-  if (!entrance.is_student_t()) return fmt::format("{} samples", entrance.rows());
+  if (!entrance.is_student_t())
+    return fmt::format(
+        "{} samples{}", entrance.rows(),
+        entrance.weights().empty() ? "" : fmt::format(", weighted, worth {:.0f}", entrance.effective_rows()));
   std::vector<std::string> values;
   for (const double k0 : entrance.k0_set().values) values.push_back(fmt::format("{}", k0));
   return fmt::format("Student-t, K0 = {}, variance {:g}",

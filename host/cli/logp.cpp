@@ -48,8 +48,10 @@ void logp_command(Arguments arguments) {
     note(fmt::format("each value has the noise of {} Hutchinson probes", probe_count));
   warn_of_outside(console_context(), model, time, rows.values, k0);
   const math::Probes probes{random ? probe_count : rows.dims(), random};
-  SampleWriter::write_values(out, "logp",
-                             log_likelihood(model, *backend, time, rows.values, options, probes));
+  const std::vector<double> values = log_likelihood(model, *backend, time, rows.values, options, probes);
+  SampleWriter::write_values(out, "logp", values);
+  if (!rows.weights.empty())
+    note(fmt::format("the weighted mean is {:.8g} nats", moments_of(values, rows.relative_weights()).mean));
 }
 
 }  // namespace varclock::cli

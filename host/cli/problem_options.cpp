@@ -16,9 +16,11 @@ constexpr std::string_view kTablePrefix = "table:";
 
 ProblemOptions::ProblemOptions(Command& command) : command_(command) {
   command.group("Entrance");
-  command.text({"--entrance", "FILE", "Samples at the entrance: a text table or .npy"}, entrance_);
+  command.text({"--entrance", "FILE", "Samples at the entrance: a table, or FILE:PART of a container"},
+               entrance_);
   command.list({"--columns", "A,B", "Its columns, by name or number (every numeric one but a row index)"},
                columns_);
+  command.text({"--weights", "COLUMN", "How often each row counts, or none (the format's own)"}, weights_);
   command.text({"--groups", "COLUMN", "Names the track or run of each row, for later error bars"}, groups_);
   command.list({"--student-t", "K0[,K0...]|LOW:HIGH", "Or Student-t entrances with these excess kurtoses"},
                student_t_);
@@ -32,11 +34,13 @@ ProblemOptions::ProblemOptions(Command& command) : command_(command) {
       {"--kernel", "KERNEL", "gaussian, kac, kicks, persistent or table:FILE of kurtosis (gaussian)"},
       propagator_);
   command.group("A law from a table");
-  command.list({"--law-columns", "T,V", "The columns of time and variance (the first two)"},
-               law_file_.columns);
+  command.list(
+      {"--law-columns", "T,V", "The columns of time and variance (by their names, or the first two)"},
+      law_file_.columns);
   command.flag("--law-transposed", "Time and variance are rows", law_file_.transposed);
-  command.integer({"--law-summed-over", "D", "The table is an MSD summed over D coordinates (1)"},
-                  law_file_.summed_over, 1, kMaxDims);
+  command.integer(
+      {"--law-summed-over", "D", "The table is an MSD summed over D coordinates (as the file shows, or 1)"},
+      law_file_.summed_over, 1, kMaxDims);
   command.text({"--law-times", "FILE", "The times are in this file, and the table holds only values"},
                law_file_.times_file);
   command.positive({"--law-time-unit", "F", "Multiply the table's times by F (1)"}, law_file_.time_unit);
@@ -59,7 +63,9 @@ Clock ProblemOptions::read_clock(const fs::path& output) const {
   const fs::path file = law_.substr(kTablePrefix.size());
   check_distinct(output, file);
   check_distinct(output, law_file_.times_file);
-  return read_law_table(console_context(), file, law_file_);
+  LawFileOptions options = law_file_;
+  options.trusts_summed_over = command_.given("--law-summed-over");
+  return read_law_table(console_context(), file, options);
 }
 
 PropagatorSpec ProblemOptions::read_propagator(const Clock& clock, const fs::path& output) const {
@@ -73,11 +79,11 @@ PropagatorSpec ProblemOptions::read_propagator(const Clock& clock, const fs::pat
 }
 
 Problem ProblemOptions::amend(const Problem& saved, const fs::path& output) const {
-  command_.refuse_unless(
-      false,
-      {"--columns", "--groups", "--entrance-variance", "--t-obs", "--added-variance", "--law-columns",
-       "--law-transposed", "--law-summed-over", "--law-times", "--law-time-unit", "--law-running-diffusion"},
-      "with an entrance and a --law");
+  command_.refuse_unless(false,
+                         {"--columns", "--groups", "--weights", "--entrance-variance", "--t-obs",
+                          "--added-variance", "--law-columns", "--law-transposed", "--law-summed-over",
+                          "--law-times", "--law-time-unit", "--law-running-diffusion"},
+                         "with an entrance and a --law");
   const PropagatorSpec propagator = read_propagator(saved.clock(), output);
   return command_.given("--kernel") ? Problem(saved.entrance(), saved.clock(), propagator) : saved;
 }
@@ -85,7 +91,7 @@ Problem ProblemOptions::amend(const Problem& saved, const fs::path& output) cons
 Problem ProblemOptions::read(const fs::path& output) const {
   if (entrance_.empty() == student_t_.empty())
     throw InputError("give one entrance: either --entrance FILE or --student-t K0");
-  command_.refuse_unless(!entrance_.empty(), {"--columns", "--groups"}, "with --entrance");
+  command_.refuse_unless(!entrance_.empty(), {"--columns", "--groups", "--weights"}, "with --entrance");
   command_.refuse_unless(entrance_.empty(), {"--entrance-variance"}, "with --student-t");
   const Clock clock = read_clock(output);
   const PropagatorSpec propagator = read_propagator(clock, output);
@@ -95,7 +101,8 @@ Problem ProblemOptions::read(const fs::path& output) const {
   check_distinct(output, entrance_);
   make_propagator(propagator, clock);  // so that its faults are not put down to the entrance
   const Samples samples =
-      read_rows(console_context(), entrance_, {.columns = columns_, .groups = groups_}, law_file_.table);
+      read_rows(console_context(), entrance_, {.columns = columns_, .groups = groups_, .weights = weights_},
+                law_file_.table);
   if (neighbours_depend(samples))
     warn(
         fmt::format("{}: neighbouring rows depend on each other, so infer and validate will understate the "

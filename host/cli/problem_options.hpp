@@ -22,7 +22,7 @@ class ProblemOptions {
   PropagatorSpec read_propagator(const Clock& clock, const fs::path& output) const;
 
   const Command& command_;
-  std::string entrance_, law_, groups_;
+  std::string entrance_, law_, groups_, weights_;
   std::string propagator_ = "gaussian";
   std::vector<std::string> columns_, student_t_;
   double entrance_variance_ = 0.08;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <set>
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
@@ -21,12 +22,11 @@ std::string axis_of(const Samples& steps, int column) { return steps.columns[col
 
 void write_steps(const fs::path& path, const Samples& steps, bool with_tracks) {
   if (!with_tracks) return write_samples(path, steps);
-  Samples rows{steps.columns, {}};
-  rows.columns.emplace_back("track");
-  for (Index i = 0; i < steps.rows(); ++i) {
-    for (int j = 0; j < steps.dims(); ++j) rows.values.push_back(steps.values[i * steps.dims() + j]);
-    rows.values.push_back(std::bit_cast<double>(steps.groups[i]));
-  }
+  std::vector<double> tracks(steps.rows());
+  std::ranges::transform(steps.groups, tracks.begin(),
+                         [](std::uint64_t group) { return std::bit_cast<double>(group); });
+  Samples rows = steps;
+  rows.add_column("track", tracks);
   write_samples(path, rows);
 }
 
@@ -142,12 +142,24 @@ bool is_lag_file(const fs::path& file) {
 
 }  // namespace
 
+std::string lag_file(Index lag) { return fmt::format("lag_{}.csv", lag); }
+
+void check_inputs(std::span<const fs::path> files, const fs::path& out, Index max_lag) {
+  std::set<fs::path> seen;
+  for (const fs::path& file : files) {
+    if (!seen.insert(fs::absolute(file).lexically_normal()).second)
+      throw InputError("{} is given twice", file.string());
+    for (const char* name : {"entrance.csv", "variance.csv"}) check_distinct(out / name, file);
+    for (Index lag = 1; lag <= max_lag; ++lag) check_distinct(out / lag_file(lag), file);
+  }
+}
+
 void tracks_command(Arguments arguments) {
   Command command(
       "varclock tracks",
       "Turn particle tracks into entrance steps, a variance table and the displacements at each lag.",
       "varclock tracks spots.csv --pixel-size 0.11 --frame-interval 0.02 --out steps");
-  std::string file;
+  std::vector<std::string> names;
   std::string folder;
   std::string plot;
   Index max_lag = 16;
@@ -157,7 +169,8 @@ void tracks_command(Arguments arguments) {
   bool with_tracks = false;
   TrackColumns columns;
   TableOptions table;
-  command.text({"FILE", "FILE", "An export of TrackMate, MOSAIC, trackpy or another tool", true}, file);
+  command.repeated(
+      {"FILE", "FILE", "Exports of TrackMate, trackpy or another tool, one for each movie", true}, names);
   command.text({"--out", "DIR", "The folder for entrance.csv, variance.csv and lag_N.csv", true}, folder);
   command.integer({"--max-lag", "N", "In frames (16)"}, max_lag, 1, 10'000);
   command.positive({"--pixel-size", "S", "Multiplies the positions (1)"}, pixel_size);
@@ -168,8 +181,9 @@ void tracks_command(Arguments arguments) {
   command.flag("--track-ids", "Add a `track` column to the steps, for --groups", with_tracks);
   add_plot_option(command, plot, "variance and kurtosis against the lag");
   command.group("Columns, by name or number (recognised unless given)");
-  command.text({"--track-column", "A", "The number of the track"}, columns.track);
-  command.text({"--frame-column", "A", "The number of the frame"}, columns.frame);
+  command.text({"--track-column", "A", "The track, or none for a single one"}, columns.track);
+  command.text({"--movie-column", "A", "The movie, if each has ids of its own, or none"}, columns.movie);
+  command.text({"--frame-column", "A", "The frame, or its time"}, columns.frame);
   command.list({"--position-columns", "X[,Y[,Z]]", "The position"}, columns.position);
   add_table_options(command, table);
   RunOptions run(command);
@@ -180,15 +194,16 @@ void tracks_command(Arguments arguments) {
   command.warn_unless(run.threads <= 1, {"--threads"}, "this command runs on one");
 
   const fs::path out = folder;
-  const auto lag_file = [](Index lag) { return fmt::format("lag_{}.csv", lag); };
-  for (const char* name : {"entrance.csv", "variance.csv"}) check_distinct(out / name, file);
-  for (Index lag = 1; lag <= max_lag; ++lag) check_distinct(out / lag_file(lag), file);
-  TrackSet tracks(run.context(), file, columns, table, pixel_size);
+  const std::vector<fs::path> files(names.begin(), names.end());
+  check_inputs(files, out, max_lag);
+
+  TrackSet tracks(run.context(), files, columns, table, pixel_size);
   for (double& side : box) side *= pixel_size;
   if (!box.empty()) tracks.unwrap(run.context(), box);
   const Samples entrance = tracks.displacements(1);
   if (entrance.rows() < 2)
-    throw InputError("{} has fewer than 2 steps between consecutive frames; check the frame column", file);
+    throw InputError("{} has fewer than 2 steps between consecutive frames; check the frame column",
+                     join(names));
 
   const OutputFolder results(out);
   write_steps(results / "entrance.csv", entrance, with_tracks);
@@ -203,8 +218,12 @@ void tracks_command(Arguments arguments) {
     write_steps(results / lag_file(lag), steps, with_tracks);
   }
   write_file(results / "variance.csv", summary.csv());
-  results.commit(
-      [&](const fs::path& old) { return is_lag_file(old) && (file == "-" || !fs::equivalent(old, file)); });
+  results.commit([&](const fs::path& old) {
+    std::error_code ignored;
+    return is_lag_file(old) && std::ranges::none_of(files, [&](const fs::path& file) {
+             return fs::equivalent(old, file, ignored);
+           });
+  });
   if (!plot.empty()) write_plot(summary.figure(), plot);
 
   fmt::print("{} tracks gave {} steps in {}.", tracks.track_count(), entrance.rows(), join(entrance.columns));

@@ -36,7 +36,13 @@ void transport_command(Arguments arguments) {
   run.warn_of_seed_unless(false);
   check_times(model, *backend, std::array{std::min(from, to)}, options);
   warn_of_outside(console_context(), model, from, rows.values, k0);
-  write_samples(out, {rows.columns, transport(model, *backend, from, to, rows.values, options)});
+  Samples carried{rows.columns, transport(model, *backend, from, to, rows.values, options)};
+  if (!rows.weights.empty() && command.given("--weights")) carried.add_column("weight", rows.weights);
+  if (!rows.weights.empty() && !command.given("--weights"))
+    warn(
+        "the rows have weights, which the output lacks; name their column with --weights to have them "
+        "written last");
+  write_samples(out, carried);
 }
 
 }  // namespace varclock::cli

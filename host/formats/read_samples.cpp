@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <numeric>
 #include <set>
 
 #include "host/base/error.hpp"
@@ -92,8 +93,8 @@ void honour_clock(const Context& context, const Table& table, int column, const 
   if (first == last)
     return context.warn(fmt::format("{} gives its rows the time {:g}, and they are taken for time {:g}",
                                     table.name, first, wanted));
-  const Index others = std::ssize(table.columns) - samples.dims() - 1 - (choice.groups.empty() ? 0 : 1) -
-                       (table.has_unnamed_index() ? 1 : 0);
+  const Index others = std::ssize(table.columns) - samples.dims() - 1 - (samples.groups.empty() ? 0 : 1) -
+                       (samples.weights.empty() ? 0 : 1) - (table.has_unnamed_index() ? 1 : 0);
   if (!choice.time || others > 0)
     return context.warn(fmt::format(
         "{} has a time column that runs from {:g} to {:g}, and all of its rows are taken together",
@@ -104,49 +105,141 @@ void honour_clock(const Context& context, const Table& table, int column, const 
         table.name, first, last, kept == 0 ? ", but not this one" : "", wanted);
   }
   context.note(fmt::format("{}: the {} rows at time {:g} are used", table.name, kept, wanted));
-  Samples chosen{samples.columns, {}};
-  for (Index i = 0; i < table.rows; ++i) {
-    if (!is_wanted(times[i])) continue;
-    chosen.values.insert(chosen.values.end(), &samples.values[i * samples.dims()],
-                         samples.values.data() + (i + 1) * samples.dims());
-    if (!samples.groups.empty()) chosen.groups.push_back(samples.groups[i]);
+  samples.keep_rows([&](Index row) { return is_wanted(times[row]); });
+}
+
+bool is_named_weight(const Column& column) {
+  return std::ranges::count(std::array{"weight", "weights", "weighting", "wgt"}, bare_name(column.name)) > 0;
+}
+
+// What a file's columns are for.
+struct Roles {
+  std::vector<int> coordinates;  // empty until the rows show which columns are numbers
+  std::optional<int> groups, weights;
+
+  Roles(const Table& names, const RowChoice& choice) {
+    const auto is_named = [&](const std::string& name) { return names.find(name).has_value(); };
+    const bool by_expected = choice.columns.empty() && std::ranges::all_of(choice.expected, is_named);
+    coordinates = required_columns(names, by_expected ? choice.expected : choice.columns);
+    if (!choice.groups.empty()) groups = names.require(choice.groups);
+    if (choice.weights.empty() && std::ranges::count(coordinates, names.weights) == 0)
+      weights = names.weights;
+    if (!choice.weights.empty() && (choice.weights != "none" || is_named("none")))
+      weights = names.require(choice.weights);
+    for (const auto& [column, role] : {std::pair{groups, "groups"}, {weights, "weights"}}) {
+      if (column && std::ranges::count(coordinates, column) > 0)
+        throw InputError("{}: column {} cannot be both a coordinate and the {}", names.name,
+                         names.label(*column), role);
+    }
   }
-  samples = std::move(chosen);
+
+  std::vector<int> kept(const Table& names) const {
+    std::vector<int> columns = coordinates;
+    for (int c = 0; c < std::ssize(names.columns); ++c) {
+      if (coordinates.empty() || c == groups || c == weights || lowercase(names.columns[c].name) == "time" ||
+          is_named_weight(names.columns[c]))
+        columns.push_back(c);
+    }
+    return columns;
+  }
+};
+
+bool varies(std::span<const double> values) {
+  return std::ranges::adjacent_find(values, std::not_equal_to<>()) != values.end();
+}
+
+// Those that the format has, or else every column of numbers that has no other role.
+std::vector<int> default_coordinates(const Context& context, const Table& table, const Roles& roles,
+                                     const RowChoice& choice, std::optional<int> clock) {
+  if (table.coordinates.empty())
+    return numeric_columns(
+        context, table,
+        std::array{roles.groups, roles.weights, table.weights, choice.time ? clock : std::nullopt});
+  std::vector<int> chosen = table.coordinates;
+  std::erase_if(chosen, [&](int c) {
+    return c == roles.groups || c == roles.weights ||
+           (choice.expected.empty() && !varies(table.columns[c].values));
+  });
+  return chosen;
+}
+
+// Only its name says that such a column holds weights, and it might be a mass.
+void query_weights(const Context& context, const Table& table, const Roles& roles, bool by_default,
+                   const RowChoice& choice) {
+  for (int c = 0; c < std::ssize(table.columns) && !roles.weights && choice.weights.empty(); ++c) {
+    if (!is_named_weight(table.columns[c]) || c == roles.groups || table.columns.size() == 1) continue;
+    const bool is_coordinate = std::ranges::count(roles.coordinates, c) > 0;
+    if (is_coordinate && by_default)
+      throw InputError(
+          "{}: column {} may hold weights or a coordinate; name it with --weights, or name the coordinates "
+          "with --columns",
+          table.name, table.label(c));
+    if (!is_coordinate && choice.may_leave_out && varies(table.columns[c].values))
+      context.warn(
+          fmt::format("{}: column {} is not used; if it holds the rows' weights, name it with --weights",
+                      table.name, table.label(c)));
+  }
+}
+
+const std::vector<double>& checked_weights(const Table& table, int column) {
+  const std::vector<double>& weights = table.numbers(column);
+  if (const auto negative = std::ranges::find_if(weights, [](double weight) { return weight < 0; });
+      negative != weights.end())
+    throw InputError("{}: the weight {:g} in row {} of column {} is negative, which no distribution has",
+                     table.name, *negative, negative - weights.begin() + 1, table.label(column));
+  if (!std::isfinite(std::reduce(weights.begin(), weights.end())))
+    throw InputError("{}: the weights in column {} are too large to add; scale them down", table.name,
+                     table.label(column));
+  return weights;
+}
+
+void finish_weights(const Context& context, const std::string& name, const std::string& column,
+                    const RowChoice& choice, Samples& samples) {
+  if (!(std::ranges::max(samples.weights) > 1e-300))
+    throw InputError("{}: every weight in column {} is 0", name, column);
+  if (const Index zeros = std::ranges::count(samples.weights, 0); zeros > 0 && choice.may_leave_out) {
+    context.note(fmt::format("{}: {} rows of no weight are left out", name, zeros));
+    samples.keep_rows([&](Index row) { return samples.weights[row] > 0; });
+  }
+  if (choice.weights.empty() && !varies(samples.weights)) return samples.weights.clear();
+  context.note(fmt::format("{}: weights from column {}; its {} rows count as {:.0f} in error bars", name,
+                           column, samples.rows(), samples.effective_rows()));
+  if (choice.may_leave_out && samples.effective_rows() < 2)
+    throw InputError("{}: one row has nearly all the weight in column {}, so no error can be known", name,
+                     column);
 }
 
 }  // namespace
 
 Samples read_rows(const Context& context, const fs::path& path, const RowChoice& choice,
                   const TableOptions& options) {
-  std::vector<int> chosen;
-  std::optional<int> groups;
-  const Table table = read_table(context, path, options, [&](const Table& names) {
-    const auto is_named = [&](const std::string& name) { return names.find(name).has_value(); };
-    const bool by_expected = choice.columns.empty() && std::ranges::all_of(choice.expected, is_named);
-    chosen = required_columns(names, by_expected ? choice.expected : choice.columns);
-    if (!choice.groups.empty()) groups = names.require(choice.groups);
-    if (std::ranges::count(chosen, groups) > 0)
-      throw InputError("{}: column {} cannot be both a coordinate and the groups", names.name, choice.groups);
-    std::vector<int> kept = chosen;
-    for (int c = 0; c < std::ssize(names.columns); ++c) {
-      if (chosen.empty() || c == groups || lowercase(names.columns[c].name) == "time") kept.push_back(c);
-    }
-    return kept;
-  });
+  TableOptions of_samples = options;
+  of_samples.holds_samples = true;
+  const Table table = read_table(
+      context, path, of_samples, [&](const Table& names) { return Roles(names, choice).kept(names); },
+      [&](const Table& names) {
+        return choice.groups.empty() ? std::vector<int>() : std::vector{names.require(choice.groups)};
+      });
+  Roles roles(table, choice);
   std::optional<int> clock = clock_column(table, choice);
-  if (std::ranges::count(chosen, clock) > 0) clock.reset();
-  Samples samples = samples_from(
-      table, chosen.empty()
-                 ? numeric_columns(context, table, std::array{groups, choice.time ? clock : std::nullopt})
-                 : chosen);
+  if (std::ranges::count(roles.coordinates, clock) > 0 || clock == roles.weights) clock.reset();
+  const bool by_default = roles.coordinates.empty();
+  if (by_default) roles.coordinates = default_coordinates(context, table, roles, choice, clock);
+  query_weights(context, table, roles, by_default, choice);
+  Samples samples = samples_from(table, roles.coordinates);
   if (!choice.expected.empty() && samples.columns.size() != choice.expected.size()) {
     throw InputError("{} has {} columns ({}) but the model has {} ({}); choose with --columns", path.string(),
                      samples.columns.size(), excerpt(join(samples.columns)), choice.expected.size(),
                      excerpt(join(choice.expected)));
   }
-  if (groups) samples.groups = table.identities(*groups);
+  if (by_default && table.has_header() && table.columns.size() > 1)
+    context.note(fmt::format("{}: the coordinates are {}", table.name, excerpt(join(samples.columns))));
+  if (roles.groups) samples.groups = table.identities(*roles.groups);
+  if (roles.weights) samples.weights = checked_weights(table, *roles.weights);
   if (clock) honour_clock(context, table, *clock, choice, samples);
-  if (groups && std::ranges::adjacent_find(samples.groups, std::not_equal_to<>()) == samples.groups.end())
+  if (roles.weights) finish_weights(context, table.name, table.label(*roles.weights), choice, samples);
+  if (roles.groups &&
+      std::ranges::adjacent_find(samples.groups, std::not_equal_to<>()) == samples.groups.end())
     throw InputError(
         "{} has only one group, so its error cannot be known; cut it into several, or leave out --groups",
         table.name);

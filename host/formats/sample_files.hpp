@@ -24,7 +24,9 @@ struct RowChoice {
   std::string groups = {};                 // the column that names each row's track or run
   // What the rows should have in a `time` column, such as `sample` writes for several times.
   std::optional<double> time = {};
-  bool may_leave_out = true;  // the rows of other times
+  bool may_leave_out = true;  // the rows of other times, and those of no weight
+  // A column, or "none". Left empty, it is the one that the file's format has for weights, if any.
+  std::string weights = {};
 };
 
 Samples read_rows(const Context& context, const fs::path& path, const RowChoice& choice,

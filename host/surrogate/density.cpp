@@ -11,8 +11,8 @@ namespace varclock {
 namespace {
 
 // The mean over the entrance samples of an isotropic mixture of normals. `nearest` keeps it from underflow.
-double log_convolution(std::span<const float> entrance, const Mixture& propagator,
-                       std::span<const double> x) {
+double log_convolution(std::span<const float> entrance, std::span<const double> weights,
+                       const Mixture& propagator, std::span<const double> x) {
   const Index dims = std::ssize(x);
   std::vector<double> squares(entrance.size() / dims);
   for (std::size_t at = 0; at < entrance.size(); at += dims) {
@@ -23,9 +23,9 @@ double log_convolution(std::span<const float> entrance, const Mixture& propagato
   std::vector<double> terms;
   for (const Component& c : propagator.components()) {
     double sum = 0;
-    for (const double square : squares) {
-      const double exponent = (nearest - square) / (2 * c.variance);
-      if (exponent > -30) sum += std::exp(exponent);
+    for (std::size_t i = 0; i < squares.size(); ++i) {
+      const double exponent = (nearest - squares[i]) / (2 * c.variance);
+      if (exponent > -30) sum += weight_at(weights, i) * std::exp(exponent);
     }
     terms.push_back(std::log(c.weight * sum / static_cast<double>(squares.size())) -
                     nearest / (2 * c.variance) -
@@ -46,7 +46,8 @@ std::vector<double> terminal_log_density(const Threads& threads, const Problem& 
   const Mixture propagator = problem.propagator().displacement(1, entrance.pooled_moments(k0));
   std::vector<double> values(x.size() / dims);
   threads.for_each(std::ssize(values), [&](Index i) {
-    values[i] = log_convolution(entrance.samples(), propagator, x.subspan(i * dims, dims));
+    values[i] =
+        log_convolution(entrance.samples(), entrance.weights(), propagator, x.subspan(i * dims, dims));
   });
   return values;
 }

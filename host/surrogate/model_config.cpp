@@ -48,6 +48,7 @@ json config_of(const Model& model) {
         {"level_centre", s.level_centre},
         {"level_spread", s.level_spread}}}};
   if (!entrance.groups().empty()) config["entrance"]["grouped"] = true;
+  if (!entrance.weights().empty()) config["entrance"]["weighted"] = true;
   for (const std::vector<Component>& axis : s.clusters) {
     json& listed = config["training"]["clusters"].emplace_back(json::array());
     for (const Component& c : axis) listed.push_back({c.weight, c.mean, c.variance});
@@ -77,7 +78,8 @@ Entrance entrance_from(const json& in, const TensorReader& read) {
           {in.at("k0"), in.at("k0_continuous")},
           in.at("variance"),
           rows > 0 ? read("entrance", {rows, dims}) : std::vector<float>(),
-          std::move(groups)};
+          std::move(groups),
+          in.value("weighted", false) ? read("entrance_weights", {rows}) : std::vector<float>()};
 }
 
 Clock clock_from(const json& in) {
@@ -147,6 +149,8 @@ std::string resume_conflicts(const Model& saved, const Model& wanted) {
     conflicts.emplace_back("the entrance samples");
   if (entrance.groups() != wanted.problem.entrance().groups())
     conflicts.emplace_back("the entrance's groups");
+  if (entrance.weights() != wanted.problem.entrance().weights())
+    conflicts.emplace_back("the entrance's weights");
   return join(conflicts);
 }
 

@@ -20,15 +20,19 @@ constexpr std::pair<const char*, std::vector<float> TrainingState::*> kStatePart
     {"adam_m.", &TrainingState::first_moment},
     {"adam_v.", &TrainingState::second_moment}};
 
-// A float holds 2^24 whole numbers. Merging groups beyond them keeps the error bars valid.
-std::vector<float> group_numbers(const Model& model) {
-  std::vector<float> numbers;
-  for (const std::uint64_t group : model.problem.entrance().groups())
-    numbers.push_back(static_cast<float>(group % (1U << 24U)));
-  return numbers;
-}
+// What the entrance has for each row, as floats.
+struct RowTensors {
+  explicit RowTensors(const Entrance& entrance)
+      : weights(entrance.weights().begin(), entrance.weights().end()) {
+    // A float holds 2^24 whole numbers. Merging groups beyond them keeps the error bars valid.
+    for (const std::uint64_t group : entrance.groups())
+      groups.push_back(static_cast<float>(group % (1U << 24U)));
+  }
 
-std::vector<TensorView> tensors_of(const Model& model, std::span<const float> groups) {
+  std::vector<float> weights, groups;
+};
+
+std::vector<TensorView> tensors_of(const Model& model, const RowTensors& rows) {
   std::vector<TensorView> tensors;
   for (const auto& [prefix, part] : kStateParts) {
     for (const Parameter& p : parameters_of(model.settings.net)) {
@@ -38,7 +42,8 @@ std::vector<TensorView> tensors_of(const Model& model, std::span<const float> gr
   const Entrance& entrance = model.problem.entrance();
   if (!entrance.is_student_t())
     tensors.push_back({"entrance", {entrance.rows(), entrance.dims()}, entrance.samples()});
-  if (!groups.empty()) tensors.push_back({"entrance_groups", {entrance.rows()}, groups});
+  if (!rows.groups.empty()) tensors.push_back({"entrance_groups", {entrance.rows()}, rows.groups});
+  if (!rows.weights.empty()) tensors.push_back({"entrance_weights", {entrance.rows()}, rows.weights});
   return tensors;
 }
 
@@ -66,8 +71,8 @@ Model read_model(SafetensorsFile& file, Metadata& metadata) {
       flat.insert(flat.end(), values.begin(), values.end());
     }
   }
-  const std::vector<float> groups = group_numbers(model);
-  const std::vector<TensorView> tensors = tensors_of(model, groups);
+  const RowTensors rows(model.problem.entrance());
+  const std::vector<TensorView> tensors = tensors_of(model, rows);
   if (tensors.size() != file.tensor_count() ||
       checksum(metadata["config"], metadata["step"], tensors) != metadata["checksum"]) {
     throw InputError("its checksum does not match");
@@ -80,12 +85,13 @@ Model read_model(SafetensorsFile& file, Metadata& metadata) {
 }  // namespace
 
 int format_version_of(const Model& model) {
-  return model.settings.clusters.empty() && model.problem.entrance().groups().empty() ? 1 : 2;
+  const Entrance& entrance = model.problem.entrance();
+  return model.settings.clusters.empty() && entrance.groups().empty() && entrance.weights().empty() ? 1 : 2;
 }
 
 void save_model(const Model& model, const fs::path& path) {
-  const std::vector<float> groups = group_numbers(model);
-  const std::vector<TensorView> tensors = tensors_of(model, groups);
+  const RowTensors rows(model.problem.entrance());
+  const std::vector<TensorView> tensors = tensors_of(model, rows);
   for (const TensorView& tensor : tensors) {
     if (!std::all_of(tensor.values.begin(), tensor.values.end(), [](float v) { return std::isfinite(v); })) {
       throw std::runtime_error(

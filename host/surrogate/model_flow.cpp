@@ -58,8 +58,8 @@ PathPlan path_plan_of(const Model& model, const FlowOptions& options, double sta
 }
 
 std::unique_ptr<Flow> flow_of(const Model& model, Backend& backend) {
-  return backend.flow(
-      {model.settings.net, model.head(), model.state.ema, model.problem.entrance().samples()});
+  return backend.flow({model.settings.net, model.head(), model.state.ema, model.problem.entrance().samples(),
+                       model.problem.entrance().shares()});
 }
 
 ModelFlow::ModelFlow(const Model& model, Backend& backend, const FlowOptions& options, double start,

@@ -61,7 +61,7 @@ Index particles_to_check(const TrainingSettings& settings) {
 
 // An error well below the entrance's own sampling noise does no harm.
 bool is_off(const Model& model, const Discrepancy& found) {
-  const auto rows = static_cast<double>(model.problem.entrance().rows());
+  const double rows = model.problem.entrance().effective_rows();
   const double tolerance = std::max(0.01, rows > 0 ? 0.5 / std::sqrt(rows) : 0);
   return !(found.distance <= tolerance && std::abs(std::log(found.variance_ratio)) <= kVarianceOff);
 }

@@ -69,7 +69,7 @@ TrainingPlan training_plan(const Model& model) {
   }
   return {settings.net,        model.head(),      {entrance.dims(), entrance.rows(), settings.seed},
           entrance.samples(),  std::move(levels), settings.batch,
-          settings.tail_power, optimiser};
+          settings.tail_power, optimiser,         entrance.shares()};
 }
 
 void train(Model& model, Backend& backend, const Checkpoints& checkpoints, std::optional<Index> stop_at) {

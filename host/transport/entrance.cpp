@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <tuple>
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
@@ -31,12 +32,27 @@ void check_variance_ratio(double ratio) {
       ratio);
 }
 
-void sort_together(std::vector<float>& values, std::vector<std::uint64_t>& groups) {
-  std::vector<std::pair<float, std::uint64_t>> rows(groups.size());
-  for (std::size_t i = 0; i < rows.size(); ++i) rows[i] = {values[i], groups[i]};
+void sort_together(std::vector<float>& values, std::vector<std::uint64_t>& groups,
+                   std::vector<float>& weights) {
+  if (groups.empty() && weights.empty()) return std::sort(values.begin(), values.end());
+  std::vector<std::tuple<float, std::uint64_t, float>> rows(values.size());
+  for (std::size_t i = 0; i < rows.size(); ++i)
+    rows[i] = {values[i], groups.empty() ? 0 : groups[i], weights.empty() ? 0 : weights[i]};
   std::ranges::sort(rows);
-  std::ranges::sort(values);
-  for (std::size_t i = 0; i < rows.size(); ++i) groups[i] = rows[i].second;
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    values[i] = std::get<0>(rows[i]);
+    if (!groups.empty()) groups[i] = std::get<1>(rows[i]);
+    if (!weights.empty()) weights[i] = std::get<2>(rows[i]);
+  }
+}
+
+// As a model file holds them. Equal weights are none.
+std::vector<float> stored_weights(const Samples& samples) {
+  std::vector<float> weights;
+  for (const double weight : samples.relative_weights())
+    weights.push_back(std::max(static_cast<float>(weight), 1e-30F));
+  if (std::ranges::adjacent_find(weights, std::not_equal_to<>()) == weights.end()) weights.clear();
+  return weights;
 }
 
 }  // namespace
@@ -63,8 +79,9 @@ Entrance Entrance::student_t(KurtosisSet k0, double variance, double added_varia
 }
 
 Entrance Entrance::from_samples(const Samples& samples, double added_variance, bool rotate) {
-  if (samples.rows() < kMinEntranceRows) {
-    throw InputError("the entrance has too few rows: {}, where at least {} are needed", samples.rows(),
+  if (!(std::round(samples.effective_rows()) >= kMinEntranceRows)) {
+    throw InputError("the entrance has too few rows: {:.0f}{}, where at least {} are needed",
+                     samples.effective_rows(), samples.weights.empty() ? "" : " by their weights",
                      kMinEntranceRows);
   }
   for (int j = 0; j < samples.dims(); ++j) {
@@ -78,17 +95,25 @@ Entrance Entrance::from_samples(const Samples& samples, double added_variance, b
   Frame frame = frame_of(samples, added_variance, rotate);
   std::vector<float> values = frame.to_model(samples.values);
   std::vector<std::uint64_t> groups = number_groups(samples.groups);
-  if (samples.dims() == 1) sort_together(values, groups);
-  return {samples.columns, std::move(frame), {}, 0, std::move(values), std::move(groups)};
+  std::vector<float> weights = stored_weights(samples);
+  if (samples.dims() == 1) sort_together(values, groups, weights);
+  return {samples.columns, std::move(frame), {}, 0, std::move(values), std::move(groups), weights};
 }
 
 Entrance::Entrance(std::vector<std::string> columns, Frame frame, KurtosisSet k0, double student_variance,
-                   std::vector<float> samples, std::vector<std::uint64_t> groups)
+                   std::vector<float> samples, std::vector<std::uint64_t> groups,
+                   std::span<const float> weights)
     : columns_(std::move(columns)),
       frame_(std::move(frame)),
       k0_(std::move(k0)),
       samples_(std::move(samples)),
-      groups_(std::move(groups)) {
+      groups_(std::move(groups)),
+      weights_(weights.begin(), weights.end()),
+      shares_(weights.size()) {
+  if (!std::ranges::all_of(weights_, [](double weight) { return weight > 0 && std::isfinite(weight); }))
+    throw InputError("an entrance's weights must be positive");
+  std::partial_sum(weights_.begin(), weights_.end(), shares_.begin());
+  for (double& share : shares_) share /= shares_.back();
   if (is_student_t()) {
     check_kurtosis_set(k0_);
     axis_variances_ = {student_variance};
@@ -97,9 +122,9 @@ Entrance::Entrance(std::vector<std::string> columns, Frame frame, KurtosisSet k0
   for (int j = 0; j < dims() && !is_student_t(); ++j) {
     const std::vector<double> values = projection(axis_direction(j));
     const auto [low, high] = std::minmax_element(values.begin(), values.end());
-    axis_variances_.push_back(std::max(0.0, moments_of(values).variance));
+    axis_variances_.push_back(std::max(0.0, moments_of(values, weights_).variance));
     axis_extents_.push_back(std::max(-*low, *high));
-    column_moments_.push_back(moments_of(projection(frame_.direction_of(j))));
+    column_moments_.push_back(moments_of(projection(frame_.direction_of(j)), weights_));
   }
   check_variance_ratio(*std::max_element(axis_variances_.begin(), axis_variances_.end()));
 }
@@ -113,6 +138,7 @@ std::vector<double> Entrance::projection(std::span<const float> direction) const
 
 std::vector<double> Entrance::sorted_projection(std::span<const float> direction) const {
   std::vector<double> values = projection(direction);
+  if (!weights_.empty()) return equal_shares(std::move(values), weights_, std::lround(effective_rows()));
   if (!std::is_sorted(values.begin(), values.end())) std::sort(values.begin(), values.end());
   return values;
 }
@@ -132,7 +158,10 @@ Mixture Entrance::column_mixture(int column, double k0, double resolution) const
     const StudentT t = student_t_with(k0, axis_variances_[0]);
     return Mixture::student_t(t.nu, t.scale);
   }
-  return Mixture::of_samples(sorted_projection(frame_.direction_of(column)), resolution);
+  std::vector<double> values = projection(frame_.direction_of(column));
+  std::vector<double> weights = weights_;
+  sort_weighted(values, weights);
+  return Mixture::of_samples(values, resolution, weights);
 }
 
 Moments Entrance::pooled_moments(double k0) const {

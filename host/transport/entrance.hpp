@@ -40,7 +40,8 @@ class Entrance {
   static Entrance from_samples(const Samples& samples, double added_variance, bool rotate = true);
   // As a model file holds it.
   Entrance(std::vector<std::string> columns, Frame frame, KurtosisSet k0, double student_variance,
-           std::vector<float> samples, std::vector<std::uint64_t> groups = {});
+           std::vector<float> samples, std::vector<std::uint64_t> groups = {},
+           std::span<const float> weights = {});
 
   bool is_student_t() const { return samples_.empty(); }
   int dims() const { return frame_.dims(); }
@@ -50,6 +51,12 @@ class Entrance {
   const std::vector<float>& samples() const { return samples_; }  // sorted, in one dimension
   // Of each sample, numbered from 0. Empty if the samples are independent.
   const std::vector<std::uint64_t>& groups() const { return groups_; }
+  // Of each sample, with a mean of 1, and the share of it and of all before it. Empty if all count alike.
+  const std::vector<double>& weights() const { return weights_; }
+  const std::vector<double>& shares() const { return shares_; }
+  double effective_rows() const {
+    return weights_.empty() ? static_cast<double>(rows()) : effective_count(weights_);
+  }
   Index rows() const { return std::ssize(samples_) / dims(); }
 
   double axis_variance(int axis) const { return axis_variances_[axis]; }
@@ -66,6 +73,7 @@ class Entrance {
 
   // The samples along a unit vector, in their order here.
   std::vector<double> projection(std::span<const float> direction) const;
+  // Weighted samples give as many values of equal weight as they are worth.
   std::vector<double> sorted_projection(std::span<const float> direction) const;
   std::vector<float> axis_direction(int axis) const;
 
@@ -75,6 +83,7 @@ class Entrance {
   KurtosisSet k0_;
   std::vector<float> samples_;
   std::vector<std::uint64_t> groups_;
+  std::vector<double> weights_, shares_;
   std::vector<double> axis_variances_, axis_extents_;
   std::vector<Moments> column_moments_;
 };

@@ -8,11 +8,12 @@ namespace {
 
 std::vector<double> covariance_of(const Samples& samples, const Frame& frame) {
   const int d = samples.dims();
+  const std::vector<double> weights = samples.relative_weights();
   std::vector<double> covariance(Index{d} * d);
   for (Index i = 0; i < samples.rows(); ++i) {
     const auto centred = [&](int j) { return (samples.values[i * d + j] - frame.origin[j]) / frame.scale; };
     for (int a = 0; a < d; ++a) {
-      for (int b = 0; b < d; ++b) covariance[a * d + b] += centred(a) * centred(b);
+      for (int b = 0; b < d; ++b) covariance[a * d + b] += weight_at(weights, i) * centred(a) * centred(b);
     }
   }
   return covariance;
@@ -80,7 +81,7 @@ Frame frame_of(const Samples& samples, double added_variance, bool rotate) {
   const int d = samples.dims();
   Frame frame{std::vector<double>(d), std::vector<double>(Index{d} * d), std::sqrt(added_variance)};
   for (int j = 0; j < d; ++j) {
-    frame.origin[j] = moments_of(samples.column(j)).mean;
+    frame.origin[j] = moments_of(samples.column(j), samples.relative_weights()).mean;
     frame.axes[j * d + j] = 1;
   }
   if (rotate && d > 1) align_with_covariance(covariance_of(samples, frame), d, frame.axes);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numbers>
+#include <numeric>
 
 #include "host/base/samples.hpp"
 #include "kernels/math/knots.hpp"
@@ -43,12 +44,16 @@ Mixture Mixture::student_t(double nu, double scale) {
   return Mixture(std::move(components));
 }
 
-Mixture Mixture::of_samples(std::span<const double> sorted, double resolution) {
+Mixture Mixture::of_samples(std::span<const double> sorted, double resolution,
+                            std::span<const double> weights) {
   std::vector<Component> components;
   for (auto first = sorted.begin(); first != sorted.end();) {
     const auto end = std::upper_bound(first + 1, sorted.end(), *first + resolution);
-    const Moments merged = moments_of({first, end});
-    components.push_back({static_cast<double>(end - first), merged.mean, std::max(0.0, merged.variance)});
+    const auto own = weights.empty() ? weights : weights.subspan(first - sorted.begin(), end - first);
+    const Moments merged = moments_of({first, end}, own);
+    components.push_back(
+        {own.empty() ? static_cast<double>(end - first) : std::reduce(own.begin(), own.end()), merged.mean,
+         std::max(0.0, merged.variance)});
     first = end;
   }
   return Mixture(std::move(components));

@@ -20,7 +20,8 @@ class Mixture {
   // With unit scale, as a scale mixture over its chi-squared variable.
   static Mixture student_t(double nu, double scale);
   // Sorted values that lie within `resolution` are merged, which keeps their mean and variance.
-  static Mixture of_samples(std::span<const double> sorted, double resolution);
+  static Mixture of_samples(std::span<const double> sorted, double resolution,
+                            std::span<const double> weights = {});
 
   // Of the sum of independent draws from both.
   Mixture convolve(const Mixture& other) const;

@@ -20,6 +20,7 @@ class CpuFlow final : public Flow {
         head_(plan.head),
         weights_(plan.weights.begin(), plan.weights.end()),
         entrance_(plan.entrance),
+        shares_(plan.shares),
         network_(machine, plan.net) {
     network_.set_weights(weights_.data(), false);
   }
@@ -46,7 +47,8 @@ class CpuFlow final : public Flow {
 
   void draw(const Level& level, Index first, Index count) override {
     start_chunk(first, count);
-    const Source source{dims_, std::ssize(entrance_) / dims_, path_.seed};
+    const Source source{dims_, std::ssize(entrance_) / dims_, path_.seed,
+                        shares_.empty() ? nullptr : shares_.data()};
     threads_.for_pieces(count, kParticlePiece, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i) {
         const math::Stream<> stream(path_.seed, math::Purpose::kTerminal, 0, first + i);
@@ -153,6 +155,7 @@ class CpuFlow final : public Flow {
   Head head_;
   Floats weights_;
   std::span<const float> entrance_;
+  std::span<const double> shares_;
   Network network_;
   Path path_;
   Index first_ = 0;

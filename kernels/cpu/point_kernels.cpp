@@ -63,8 +63,9 @@ HWY_FLATTEN void draw_level(const TrainingPlan& plan, const BatchLevel& picked, 
   const Level level = picked.level;
   const float* samples = plan.entrance.data();
   const auto count = static_cast<int>(plan.source.samples);
-  if (!math::uses_lattice(plan.source, plan.batch) || level.score_limit > 0) {
-    // Rejection loops and random flights do not vectorise.
+  if (!math::uses_lattice(plan.source, plan.batch) || level.score_limit > 0 ||
+      plan.source.shares != nullptr) {
+    // Searches, rejection loops and random flights do not vectorise.
     for (int i = 0; i < plan.batch.distinct_draws(); ++i) {
       math::draw_training_point<math::Philox>(plan.source, samples, plan.batch, picked, step, slot, i, out);
     }

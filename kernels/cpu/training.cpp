@@ -15,6 +15,7 @@ class CpuTraining final : public Learner {
         plan_(std::move(plan)),
         groups_(plan_.batch.levels),
         inputs_(Index{plan_.batch.levels} * plan_.batch.network_rows() * plan_.net.dims) {
+    if (!plan_.shares.empty()) plan_.source.shares = plan_.shares.data();
     outputs_.resize(inputs_.size());
     output_gradients_.resize(inputs_.size());
     losses_.resize(plan_.batch.knots > 0 ? groups_.size() : inputs_.size());

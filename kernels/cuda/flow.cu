@@ -15,7 +15,8 @@ class CudaFlow final : public Flow {
         net_(plan.net),
         head_(plan.head),
         weights_(gpu_, plan.weights),
-        entrance_(gpu_, plan.entrance) {}
+        entrance_(gpu_, plan.entrance),
+        shares_(gpu_, plan.shares) {}
 
   std::vector<float> evaluate(std::span<const Conditions> levels, std::span<const float> inputs) override {
     const Scope scope(gpu_, "forward");
@@ -60,7 +61,7 @@ class CudaFlow final : public Flow {
   void draw(const Level& level, Index first, Index count) override {
     const Scope scope(gpu_, "draw particles");
     start_chunk(first, count);
-    const Source source{net_.dims, entrance_.size() / net_.dims, path_.seed};
+    const Source source{net_.dims, entrance_.size() / net_.dims, path_.seed, shares_.data()};
     launch(gpu_, draw_particles, threads_for(count), chunk_, source, level, entrance_.data(), x_.data());
   }
 
@@ -149,6 +150,7 @@ class CudaFlow final : public Flow {
   NetworkShape net_;
   Head head_;
   DeviceFloats weights_, entrance_;
+  DeviceArray<double> shares_;
   Network network_{gpu_, net_, weights_.data()};
 
   Path path_;

@@ -14,6 +14,7 @@ class CudaTraining final : public Learner {
  public:
   CudaTraining(std::shared_ptr<Device> gpu, TrainingPlan plan, const TrainingState& state)
       : Learner(std::move(gpu), plan.net, plan.optimiser, state), plan_(std::move(plan)) {
+    plan_.source.shares = shares_.data();
     prepare({shape_.levels, shape_.network_rows()}, loss_blocks());
   }
 
@@ -66,6 +67,7 @@ class CudaTraining final : public Learner {
   TrainingPlan plan_;
   BatchShape shape_ = plan_.batch;
   DeviceFloats entrance_{gpu_, plan_.entrance};
+  DeviceArray<double> shares_{gpu_, plan_.shares};
   DeviceArray<Level> level_table_{gpu_, plan_.levels};
   DeviceArray<BatchLevel> picked_{gpu_, shape_.levels};
   DeviceFloats point_weights_{gpu_, shape_.points()};

@@ -11,7 +11,22 @@ struct Source {
   int dims = 1;
   Index samples = 0;  // rows of the user's entrance, sorted if dims is 1; 0 for Student-t
   std::uint64_t seed = 0;
+  const double* shares = nullptr;  // of weighted rows, cumulative and in the back end's memory
 };
+
+// The weighted row that holds the quantile u.
+VARCLOCK_INLINE Index row_at(const Source& source, double u) {
+  Index low = 0;
+  for (Index high = source.samples - 1; low < high;) {
+    const Index middle = (low + high) / 2;
+    if (source.shares[middle] > u) {
+      high = middle;
+    } else {
+      low = middle + 1;
+    }
+  }
+  return low;
+}
 
 inline constexpr int kMaxTrainingKnots = 512;
 
@@ -53,7 +68,9 @@ template <class Generator, class Emit>
 VARCLOCK_INLINE void draw_point(const Source& source, const float* entrance, const Level& level,
                                 Stream<Generator> stream, Emit emit) {
   const Words shared = stream.next();
-  const Index row = source.samples > 0 ? uniform_index(shared.x, shared.y, source.samples) : 0;
+  const Index row = source.shares != nullptr ? row_at(source, (shared.x + shared.y * 0x1p-32) * 0x1p-32)
+                    : source.samples > 0     ? uniform_index(shared.x, shared.y, source.samples)
+                                             : 0;
   const float zeta = level.b > 0 ? normal(shared.z, shared.w) : 0.0F;
   for (int j = 0; j < source.dims; ++j) {
     const float x0 =
@@ -94,12 +111,28 @@ VARCLOCK_INLINE Weighted weighted_student_t(const Level& level, float u) {
 }
 
 // A quintic step in the quantile visits the outermost samples far more often than their share.
+struct TailShare {
+  int upper;     // 0 or 1: arithmetic, as a branch would stop vectorisation
+  float beyond;  // from the nearer end, where a float is precise
+  float weight;
+};
+
+VARCLOCK_INLINE TailShare tail_share(float u) {
+  const int upper = static_cast<int>(u * 1.9999999F);
+  const float v = ::fabsf(u - static_cast<float>(upper));
+  return {upper, v * v * v * (10 + v * (6 * v - 15)), 30 * v * v * (1 - v) * (1 - v)};
+}
+
 VARCLOCK_INLINE Weighted weighted_sample(const float* sorted, int count, float u) {
-  const int upper =
-      static_cast<int>(u * 1.9999999F);  // arithmetic, as a branch here would stop vectorisation
-  const float v = ::fabsf(u - static_cast<float>(upper));  // from the nearer end, where a float is precise
-  const int rank = static_cast<int>(v * v * v * (10 + v * (6 * v - 15)) * static_cast<float>(count));
-  return {sorted[rank + upper * (count - 1 - 2 * rank)], 30 * v * v * (1 - v) * (1 - v)};
+  const TailShare tail = tail_share(u);
+  const int rank = static_cast<int>(tail.beyond * static_cast<float>(count));
+  return {sorted[rank + tail.upper * (count - 1 - 2 * rank)], tail.weight};
+}
+
+VARCLOCK_INLINE Weighted weighted_sample(const float* sorted, const Source& source, float u) {
+  if (source.shares == nullptr) return weighted_sample(sorted, static_cast<int>(source.samples), u);
+  const TailShare tail = tail_share(u);
+  return {sorted[row_at(source, tail.upper > 0 ? 1.0 - tail.beyond : tail.beyond)], tail.weight};
 }
 
 // Point i of a randomly shifted lattice. The weights vanish smoothly at the faces of its cube, so a
@@ -163,9 +196,8 @@ VARCLOCK_INLINE void draw_training_point(const Source& source, const float* entr
   Stream<Generator> stream(source.seed, Purpose::kBatch, step, Index{slot} * count + i);
   if (uses_lattice(source, shape)) {
     const LatticePoint u = lattice_point(picked.lattice_shift, i, count);
-    const Weighted x0 = source.samples > 0
-                            ? weighted_sample(entrance, static_cast<int>(source.samples), u.entrance)
-                            : weighted_student_t(level, u.entrance);
+    const Weighted x0 = source.samples > 0 ? weighted_sample(entrance, source, u.entrance)
+                                           : weighted_student_t(level, u.entrance);
     const WeightedKick kick = level.score_limit > 0 ? WeightedKick{kac_kick(level, u.kick, stream), 1}
                                                     : weighted_normal_kick(level, u);
     store_pair(out, i, count, x0, kick, point_weight(level, shape));

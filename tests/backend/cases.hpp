@@ -11,6 +11,13 @@ inline Problem sample_problem(int dims, PropagatorSpec kernel = {}) {
                                std::move(kernel));
 }
 
+inline Problem weighted_problem(int dims) {
+  Samples samples = synthetic_samples(200, dims, 1);
+  const std::vector<double> last = samples.column(dims - 1);
+  for (const double value : last) samples.weights.push_back(value > last[0] ? 4.5 : 0.7);
+  return Problem::from_samples(samples, formula_clock("telegraph:0.2"));
+}
+
 // Its first axis has three narrow beams.
 inline Problem clustered_problem(int dims) {
   Samples samples{std::vector<std::string>(dims, "c"), normals(Index{300} * dims, 1)};

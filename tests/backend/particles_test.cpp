@@ -89,7 +89,7 @@ TEST_SUITE("backend") {
     constexpr Index kCount = 20'000;
     constexpr Index kFirst = Index{1} << 33;
     for (const Problem& problem : {standard_problem(), sample_problem(2), standard_problem({"kac"}),
-                                   sample_problem(2, {"persistent"})}) {
+                                   sample_problem(2, {"persistent"}), weighted_problem(2)}) {
       const Model model = make_model(problem, {.blocks = 1});
       const int dims = model.settings.net.dims;
       const Level level = model.level(problem.clock().variance(0.05), 1.5);
@@ -120,7 +120,7 @@ TEST_SUITE("backend") {
   }
 
   TEST_CASE("a lattice batch has the moments and the score target of its level") {
-    for (const Problem& problem : {standard_problem(), sample_problem(1)}) {
+    for (const Problem& problem : {standard_problem(), sample_problem(1), weighted_problem(1)}) {
       const Model model = make_model(problem, {.blocks = 1, .levels = 1, .draws = 16384});
       TrainingPlan plan = training_plan(model);
       plan.levels = {model.level(problem.clock().variance(0.2), 1)};

@@ -39,6 +39,7 @@ Walk train_walk() {
             {{"--entrance ../law.csv", in},
              {"--columns x", in},
              {"--groups run", in},
+             {"--weights run", in},
              {"--student-t 2", t},
              {"--entrance-variance 1", t},
              {"--law cosine", t},
@@ -75,7 +76,7 @@ Walk train_walk() {
 std::vector<Walk> model_walks() {
   const std::vector<Trial> flow =
       kUsual + std::vector<Trial>{{"--k0 0.7"}, {"--solver euler"}, {"--steps 3"}, {"--dense"}};
-  const std::vector<Trial> rows = kTable + std::vector<Trial>{{"--columns y"}};
+  const std::vector<Trial> rows = kTable + std::vector<Trial>{{"--columns y"}, {"--weights run"}};
   const std::string model = "../model --k0 1 --steps 4 ";
   return {{"sample", model + "--time 0.5 -n 5 --out out.csv",
            flow + std::vector<Trial>{{"--time 0.4"}, {"-n 6"}, {"--plot p.svg"}}},
@@ -115,6 +116,7 @@ std::vector<Walk> walks() {
                               {"--track-ids"},
                               {"--plot p.svg"},
                               {"--track-column x"},
+                              {"--movie-column x"},
                               {"--frame-column x"},
                               {"--position-columns y"}}},
       {"field", "--grid 16 --out out.csv",
@@ -156,8 +158,7 @@ std::vector<Walk> walks() {
 
 // Their whole effect is on what other runs would show, which these commands do not have.
 bool holds_already(const std::string& command, const std::string& option) {
-  const bool prints_no_notes =
-      command == "info" || command == "doctor" || command == "tracks" || command == "field";
+  const bool prints_no_notes = command == "info" || command == "doctor" || command == "field";
   return option == "--help" || (option == "--quiet" && prints_no_notes) ||
          (option == "--threads" && command == "field") ||  // results never depend on it
          (option == "--seed" && command == "infer");       // it moves only the p-value of the test of the fit
