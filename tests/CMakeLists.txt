@@ -23,6 +23,8 @@ set_source_files_properties(support/main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSI
 varclock_test_sources(varclock_backend_cases backend/*.cpp)
 varclock_test_sources(varclock_host_cases host/*.cpp cli/*.cpp native_backends.cpp)
 
+target_compile_definitions(varclock_host_cases PRIVATE ${VARCLOCK_READER_DEFINITIONS})
+target_include_directories(varclock_host_cases SYSTEM PRIVATE ${VARCLOCK_READER_INCLUDES})
 if(VARCLOCK_HAS_HDF5)
   target_link_libraries(varclock_host_cases PUBLIC hdf5::hdf5)
   target_compile_definitions(varclock_host_cases PRIVATE VARCLOCK_HDF5)
@@ -34,7 +36,7 @@ endif()
 add_executable(varclock-tests)
 target_link_libraries(varclock-tests PRIVATE varclock_host_cases varclock_backend_cases varclock_test_support)
 
-set(suites backend transport io plasma surrogate learned answers cli)
+set(suites backend transport io files plasma surrogate learned answers cli)
 if(VARCLOCK_EXPERIMENTS)
   list(APPEND suites figures)
 endif()

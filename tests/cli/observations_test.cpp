@@ -65,7 +65,7 @@ TEST_SUITE("cli") {
             "--out b");
     CHECK_EQ(read_file(folder / "b/entrance.csv"), read_file(folder / "a/entrance.csv"));
     check_bad_input(folder, "varclock tracks named.csv --frame-column X --position-columns y --out c",
-                    "whole number");
+                    "no track that moves");
   }
 
   TEST_CASE("tracks reproduces the steps that pandas derived from the real exports") {
@@ -100,7 +100,8 @@ TEST_SUITE("cli") {
     fs::create_directory_symlink(shared_data("laws"), folder / "laws");
     const std::string train = "varclock train --student-t 1 --steps 5 --out m --law table:laws/";
     check_bad_input(folder, train + "msd_std.txt", "--law-transposed");
-    check_bad_input(folder, train + "epi2500_msd.csv", "--law-columns");
+    CHECK(contains(run_in(folder, train + "epi2500_msd.csv").errors,
+                   "time from column 'time_interval', and the variance of one coordinate from 'msd'"));
     succeed(folder, train + "msd_std.txt --law-transposed --law-summed-over 3");
     succeed(folder, train + "epi2500_msd.csv --law-columns time_interval,msd --law-summed-over 2");
     succeed(

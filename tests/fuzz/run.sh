@@ -6,10 +6,14 @@ seconds=$2
 shift 2
 
 corpus=$build_dir/corpus
-mkdir -p "$corpus"/{table,npy,model,quantity}
+mkdir -p "$corpus"/{table,file,npy,model,quantity}
 cp tests/data/*.csv examples/beam_variance.csv "$corpus/table"
 printf 'Title\nsep=;\n"x";y\n(um);(um)\n1,5;2d-3\r\n# remark\n3;nan;\n' >"$corpus/table/dialects"
 printf "9{'descr': '<f4', 'fortran_order': False, 'shape': (2, 1)}abcdefgh" >"$corpus/npy/small"
+for file in tests/data/files/{tracks,samples,law}_*; do
+  head -c 2500 "$file" | sed '$d' >"$corpus/file/$(basename "$file").head"
+done
+cp tests/data/files/*.np[yz] tests/data/files/*.xml "$corpus/file"
 printf '4.6e2um' >"$corpus/quantity/length"
 for model in tests/data/*.safetensors; do
   name=$corpus/model/$(basename "$model")
