@@ -57,10 +57,26 @@ bool counts_above_fractions(std::span<const Row> rows, Dialect dialect) {
       return value != std::round(value);
     };
     const Index fractions = std::ranges::count_if(rows, is_fraction);
-    if (rows[0].fields[c] != std::to_string(c) || fractions < 9 || 10 * fractions < 9 * std::ssize(rows))
+    if (to_number(rows[0].fields[c], dialect.decimal_mark) != c || fractions < 9 ||
+        10 * fractions < 9 * std::ssize(rows))
       return false;
   }
   return rows[0].width() > 0;
+}
+
+// Numbers that are spelled otherwise, such as 0.0, may be a row.
+bool takes_pandas_header(const Context& context, std::span<const Row> rows, const Line& line, Dialect dialect,
+                         const std::string& name) {
+  if (!counts_above_fractions(rows, dialect)) return false;
+  const bool is_plain = std::ranges::all_of(rows[0].fields, [](std::string_view field) {
+    return field.find_first_not_of("0123456789") == std::string_view::npos;
+  });
+  const std::string place = fmt::format("{}, line {}: '{}'", name, line.number, excerpt(line.text));
+  if (is_plain)
+    context.note(place + " is read as a header, as pandas writes it; --header no keeps it as a row");
+  if (!is_plain && rows[0].width() > 1)
+    context.warn(place + " is read as a row; if it is pandas' header, pass --header yes");
+  return is_plain;
 }
 
 // trackpy's imsd heads each particle's column with its number.
@@ -141,13 +157,6 @@ Preamble read_preamble(const Context& context, std::span<const Line> lines, std:
         name, lines.size());
   }
   check_table_size(name, 0, width);
-  if (options.holds_samples && !options.header && rows[0].width() == width &&
-      counts_above_fractions(rows, dialect)) {
-    context.note(fmt::format(
-        "{}, line {}: '{}' is read as a header, as pandas writes it; --header no keeps it as a row", name,
-        lines[0].number, excerpt(lines[0].text)));
-    return {1, std::vector<Column>(width)};
-  }
   Preamble preamble{first_data_row(rows, dialect, options), {}};
   const Index names = row_of_names(std::span(rows).first(preamble.lines), lines, width, dialect.delimiter);
   if (names < 0) {
@@ -177,6 +186,12 @@ Preamble read_preamble(const Context& context, std::span<const Line> lines, std:
                                lines[i].number, excerpt(as_utf8(lines[i].text))));
     }
   }
+  const bool is_bare = (names < 0 ? preamble.columns.back().name.empty() : rows[names].width() < width) &&
+                       preamble.lines < std::ssize(rows) && rows[preamble.lines].width() == width;
+  if (options.holds_samples && !options.header && is_bare &&
+      takes_pandas_header(context, std::span(rows).subspan(preamble.lines), lines[preamble.lines], dialect,
+                          name))
+    return {preamble.lines + 1, std::vector<Column>(width)};
   return preamble;
 }
 

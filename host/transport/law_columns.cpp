@@ -119,22 +119,25 @@ LawColumns recognise_law_columns(const Context& context, const Table& table) {
 }
 
 bool has_column_for_each_particle(const Table& table) {
-  return table.columns.size() > 1 && lowercase(table.columns[0].name).starts_with("lag") &&
-         std::all_of(table.columns.begin() + 1, table.columns.end(),
-                     [](const Column& c) { return to_number(c.name).has_value(); });
+  const auto numbered =
+      std::ranges::count_if(table.columns, [](const Column& c) { return to_number(c.name).has_value(); });
+  const bool with_text_ids = table.columns[0].name == "lag time [s]" && table.columns.size() > 3 &&
+                             std::ranges::none_of(table.columns, is_named_variance);
+  return lowercase(table.columns[0].name).starts_with("lag") &&
+         (with_text_ids || 2 * numbered >= std::ssize(table.columns));
 }
 
 std::optional<int> summed_axes(const Table& table, int variance) {
   if (const auto axes = gromacs_axes(table)) return axes;
   const Column& total = table.columns[variance];
   const std::vector<int> parts = columns_where(table, [&](const Column& c) {
-    return &c != &total && c.faults == 0 && (is_named_variance(c) || name_has(c, {"^2>"}));
+    return &c != &total && 2 * c.faults < table.rows && (is_named_variance(c) || name_has(c, {"^2>"}));
   });
   if (parts.size() < 2 || parts.size() > kMaxDims) return std::nullopt;
   for (Index row = 0; row < table.rows; ++row) {
     double sum = 0;
     for (const int c : parts) sum += table.columns[c].values[row];
-    if (!(std::abs(sum - total.values[row]) <= 0.01 * std::abs(sum))) return std::nullopt;
+    if (std::abs(sum - total.values[row]) > 0.01 * std::abs(sum)) return std::nullopt;
   }
   return static_cast<int>(parts.size());
 }

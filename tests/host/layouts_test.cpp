@@ -173,6 +173,7 @@ TEST_SUITE("files") {
   TEST_CASE("samples in every tool's text layout give the same rows") {
     const std::vector<Layout> layouts{
         {"0,1\n", "{x},{y}\n"},
+        {"Run of Monday\n\n0;1\n", "{x};{y}\n"},
         {"#BLTrackFile a beam\n#x y z Px Py Pz t PDGid EventID TrackID ParentID Weight\n#mm mm mm MeV/c "
          "MeV/c MeV/c ns - - - - -\n",
          "{x} {y} 0 0 0 200 {t} 13 {n} 1 0 1\n"},
@@ -189,8 +190,11 @@ TEST_SUITE("files") {
         CHECK(read.values == clean.values);
         CHECK(read.weights.empty());
       }
-      const std::string crpropa = text_of(
-          {"#\tID\tX\tY\tW\n#\n# W  Weights\n# CRPropa version: 3.2\n", "22\t{x}\t{y}\t{t}\n"}, spots);
+      for (const char* head : {"x,y\n0,1\n", "# x,y\n0,1\n", "0.0,1.0\n"})
+        CHECK_EQ(samples_in(text_of({head, "{x},{y}\n"}, spots)).rows(), clean.rows() + 1);
+      const std::string crpropa = text_of({"#\tID\tX\tY\tW\n#\n# W  Weights\n# CRPropa version: 3.2\n",
+                                           tracks == 2 ? "22;{x};{y};{t}\n" : "22\t{x}\t{y}\t{t}\n"},
+                                          spots);
       CHECK_EQ(samples_in(crpropa, {.columns = {"X", "Y"}}).weights.back(), 7.5 + spots.back().frame / 30.0);
       CHECK(samples_in(crpropa, {.columns = {"X", "Y"}, .weights = "none"}).weights.empty());
     }

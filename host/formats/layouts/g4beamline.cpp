@@ -6,7 +6,7 @@
 namespace varclock {
 
 void recognise_g4beamline(Table& table) {
-  if (!table.has_comment("BLTrackFile")) return;
+  if (!table.has_comment("BLTrackFile") && !table.has_comment("PDGid")) return;
   std::vector<std::string_view> names;
   for (const std::string& comment : table.comments) {
     split_fields(comment, ' ', names);
