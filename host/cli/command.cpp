@@ -14,26 +14,18 @@
 namespace varclock::cli {
 namespace {
 
-constexpr std::array kSections = {"train",
-                                  "sample",
-                                  "moments",
-                                  "logp",
-                                  "transport",
-                                  "infer",
-                                  "validate",
-                                  "tracks",
-                                  "field",
-                                  "trace",
-                                  "info",
-                                  "doctor",
-                                  "fig1-trajectories",
-                                  "fig2-ablation",
-                                  "fig3-framework",
-                                  "fig4-plasma",
-                                  "fig5-swiss-roll",
+constexpr std::array kSections = {"train",          "learn",
+                                  "sample",         "moments",
+                                  "logp",           "transport",
+                                  "infer",          "validate",
+                                  "tracks",         "field",
+                                  "trace",          "info",
+                                  "doctor",         "fig1-trajectories",
+                                  "fig2-ablation",  "fig3-framework",
+                                  "fig4-plasma",    "fig5-swiss-roll",
 
-                                  "study-coverage",
-                                  "study-inference",
+                                  "study-coverage", "study-inference",
+                                  "study-learning", "study-plasma-inference",
                                   "bench"};
 
 // Keys are the long options, at the top or in a section named after the command, which wins. Other commands'
@@ -143,8 +135,11 @@ void Command::text(const Option& option, std::string& target) {
 
 void Command::repeated(const Option& option, std::vector<std::string>& target) {
   add(option, [&target](const std::vector<std::string>& values) { target = values; });
-  if (!option.name.starts_with('-'))
-    parser_->app.get_option(option.name)->expected(1, -1)->allow_extra_args();
+}
+
+void Command::several(const Option& option, std::vector<std::string>& target) {
+  repeated(option, target);
+  parser_->app.get_option(option.name)->expected(1, -1)->allow_extra_args();
 }
 
 void Command::list(const Option& option, std::vector<std::string>& target) {
@@ -198,6 +193,8 @@ void Command::parse(Arguments arguments) {
     throw InputError("{}; see {} --help", error.what(), app.get_name());
   }
 }
+
+bool Command::has(const std::string& name) const { return parser_->app.get_option_no_throw(name) != nullptr; }
 
 bool Command::given(const std::string& name) const { return parser_->app.count(name) > 0; }
 void Command::refuse_unless(bool applies, std::initializer_list<const char*> options,

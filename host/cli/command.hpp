@@ -36,6 +36,8 @@ class Command {
   void text(const Option& option, std::string& target);
   // May be given many times.
   void repeated(const Option& option, std::vector<std::string>& target);
+  // The same, and it takes every word up to the next option.
+  void several(const Option& option, std::vector<std::string>& target);
   // Separated by commas.
   void list(const Option& option, std::vector<std::string>& target);
   void numbers(const Option& option, std::vector<double>& target);
@@ -58,6 +60,8 @@ class Command {
   // Throws InputError, or HelpShown.
   void parse(Arguments arguments);
   bool given(const std::string& name) const;
+  // Whether it takes such an option at all.
+  bool has(const std::string& name) const;
   // An option that is given and not followed would leave a result that was not asked for, so it is an error.
   void refuse_unless(bool applies, std::initializer_list<const char*> options,
                      const std::string& needed) const;

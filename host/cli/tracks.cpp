@@ -45,8 +45,8 @@ class LagSummary {
   void add(Index lag, double time, const Samples& steps) {
     Moments pooled;
     std::string cells;
-    const bool is_checked =
-        std::has_single_bit(static_cast<std::uint64_t>(lag));  // neighbouring lags say the same
+    const bool is_checked = lag >= 2 * last_checked_;  // neighbouring lags say the same
+    if (is_checked) last_checked_ = lag;
     for (int j = 0; j < steps.dims(); ++j) {
       Moments m = moments_of(steps.column(j));
       if (!(m.variance > 0)) m.kurtosis = 0;
@@ -60,7 +60,10 @@ class LagSummary {
         drift_[j] = fmt::format("{:.3g} by lag {}, which is {:.2g} standard deviations", m.mean, lag,
                                 std::abs(m.mean) / std::sqrt(m.variance));
     }
-    if (is_checked && !unequal_at_ && has_unequal_axes(steps)) unequal_at_ = lag;
+    if (is_checked && !unequal_at_ && has_unequal_axes(steps)) {
+      unequal_at_ = lag;
+      unequal_row_ = variance_.series[0].y.size() - 1;
+    }
     csv_ += fmt::format("{:.12g},{:.10g},{:.8g},{}{}\n", time, pooled.variance, pooled.kurtosis, steps.rows(),
                         cells);
   }
@@ -75,8 +78,8 @@ class LagSummary {
         warn(fmt::format(
             "the tracks drift in {}: the mean moves {}; no kernel follows that, so subtract it first",
             axis_of(entrance_, j), drift_[j]));
-      variances.push_back(fmt::format("{:.3g} in {}", variance_.series[j].y[unequal_at_.value_or(1) - 1],
-                                      axis_of(entrance_, j)));
+      variances.push_back(
+          fmt::format("{:.3g} in {}", variance_.series[j].y[unequal_row_], axis_of(entrance_, j)));
     }
     if (unequal_at_)
       warn(fmt::format(
@@ -110,6 +113,8 @@ class LagSummary {
   Panel kurtosis_{"Excess kurtosis", {"lag"}, {"excess kurtosis"}};
   std::vector<std::string> drift_;
   std::optional<Index> unequal_at_;
+  std::size_t unequal_row_ = 0;
+  Index last_checked_ = 0;
 };
 
 bool warn_if_wrapped(const TrackSet& tracks, const Samples& steps, double pixel_size) {
@@ -140,19 +145,61 @@ bool is_lag_file(const fs::path& file) {
   });
 }
 
-}  // namespace
-
 std::string lag_file(Index lag) { return fmt::format("lag_{}.csv", lag); }
 
-void check_inputs(std::span<const fs::path> files, const fs::path& out, Index max_lag) {
+void check_inputs(std::span<const fs::path> files, const fs::path& out, const fs::path& steps_out,
+                  std::span<const Index> lags) {
   std::set<fs::path> seen;
   for (const fs::path& file : files) {
     if (!seen.insert(fs::absolute(file).lexically_normal()).second)
       throw InputError("{} is given twice", file.string());
+    check_distinct(steps_out, file);
+    if (out.empty()) continue;
     for (const char* name : {"entrance.csv", "variance.csv"}) check_distinct(out / name, file);
-    for (Index lag = 1; lag <= max_lag; ++lag) check_distinct(out / lag_file(lag), file);
+    for (const Index lag : lags) check_distinct(out / lag_file(lag), file);
   }
 }
+
+std::vector<Index> chosen_lags(std::span<const std::string> listed, Index max_lag) {
+  std::set<Index> lags;
+  for (const std::string& text : listed) lags.insert(parse_integer(text, "--lags", 1, 1'000'000));
+  for (Index lag = 1; listed.empty() && lag <= max_lag; ++lag) lags.insert(lag);
+  return {lags.begin(), lags.end()};
+}
+
+void write_all_steps(const fs::path& path, const TrackSet& tracks, std::span<const Index> lags,
+                     double interval) {
+  Index count = 0;
+  tracks.each_step(lags, interval, [&](std::span<const double>) { ++count; });
+  const std::vector<std::string> columns = tracks.step_columns();
+  SampleWriter writer(path, columns, count);
+  std::vector<double> chunk;
+  Index done = 0;
+  tracks.each_step(lags, interval, [&](std::span<const double> row) {
+    chunk.insert(chunk.end(), row.begin(), row.end());
+    if (++done < count && chunk.size() < 1 << 18) return;
+    writer.write(0, done - static_cast<Index>(chunk.size() / columns.size()), chunk);
+    chunk.clear();
+  });
+  writer.commit(console_context());
+}
+
+// Into `results`, unless that is null.
+void add_lags(const TrackSet& tracks, std::span<const Index> lags, double interval,
+              const OutputFolder* results, bool with_tracks, LagSummary& summary) {
+  for (const Index lag : lags) {
+    const Samples steps = tracks.displacements(lag);
+    if (steps.rows() < 2 && lag == lags[0])
+      throw InputError("the tracks have fewer than 2 pairs at lag {}; choose shorter --lags", lag);
+    if (steps.rows() < 2)
+      return warn(
+          fmt::format("the tracks have fewer than 2 pairs at lag {}, so the table ends before it", lag));
+    summary.add(lag, static_cast<double>(lag) * interval, steps);
+    if (results != nullptr) write_steps(*results / lag_file(lag), steps, with_tracks);
+  }
+}
+
+}  // namespace
 
 void tracks_command(Arguments arguments) {
   Command command(
@@ -162,6 +209,8 @@ void tracks_command(Arguments arguments) {
   std::vector<std::string> names;
   std::string folder;
   std::string plot;
+  std::string steps_out;
+  std::vector<std::string> listed_lags;
   Index max_lag = 16;
   double pixel_size = 1;
   double interval = 1;
@@ -169,9 +218,11 @@ void tracks_command(Arguments arguments) {
   bool with_tracks = false;
   TrackColumns columns;
   TableOptions table;
-  command.repeated(
-      {"FILE", "FILE", "Exports of TrackMate, trackpy or another tool, one for each movie", true}, names);
-  command.text({"--out", "DIR", "The folder for entrance.csv, variance.csv and lag_N.csv", true}, folder);
+  command.several({"FILE", "FILE", "Exports of TrackMate, trackpy or another tool, one for each movie", true},
+                  names);
+  command.text({"--out", "DIR", "The folder for entrance.csv, variance.csv and lag_N.csv"}, folder);
+  command.text({"--steps-out", "FILE", "Every step, with its lag and its start, for `learn`"}, steps_out);
+  command.list({"--lags", "1,2,4", "These lags only, in frames"}, listed_lags);
   command.integer({"--max-lag", "N", "In frames (16)"}, max_lag, 1, 10'000);
   command.positive({"--pixel-size", "S", "Multiplies the positions (1)"}, pixel_size);
   command.positive({"--frame-interval", "T", "Multiplies the lags in variance.csv (1)"}, interval);
@@ -195,7 +246,11 @@ void tracks_command(Arguments arguments) {
 
   const fs::path out = folder;
   const std::vector<fs::path> files(names.begin(), names.end());
-  check_inputs(files, out, max_lag);
+  if (folder.empty() && steps_out.empty()) throw InputError("--out is required, or --steps-out");
+  command.refuse_unless(listed_lags.empty(), {"--max-lag"}, "without --lags");
+  command.refuse_unless(!folder.empty(), {"--track-ids"}, "with --out");
+  const std::vector<Index> lags = chosen_lags(listed_lags, max_lag);
+  check_inputs(files, out, steps_out, lags);
 
   TrackSet tracks(run.context(), files, columns, table, pixel_size);
   for (double& side : box) side *= pixel_size;
@@ -205,32 +260,34 @@ void tracks_command(Arguments arguments) {
     throw InputError("{} has fewer than 2 steps between consecutive frames; check the frame column",
                      join(names));
 
-  const OutputFolder results(out);
-  write_steps(results / "entrance.csv", entrance, with_tracks);
+  const auto results = folder.empty() ? nullptr : std::make_unique<OutputFolder>(out);
+  if (!steps_out.empty()) check_sample_output(steps_out);
   LagSummary summary(entrance);
-  for (Index lag = 1; lag <= max_lag; ++lag) {
-    const Samples steps = tracks.displacements(lag);
-    if (steps.rows() < 2) {
-      warn(fmt::format("the tracks have fewer than 2 pairs at lag {}, so the table ends before it", lag));
-      break;
-    }
-    summary.add(lag, static_cast<double>(lag) * interval, steps);
-    write_steps(results / lag_file(lag), steps, with_tracks);
+  add_lags(tracks, lags, interval, results.get(), with_tracks, summary);
+  if (results) {
+    write_steps(*results / "entrance.csv", entrance, with_tracks);
+    write_file(*results / "variance.csv", summary.csv());
+    results->commit([&](const fs::path& old) {
+      std::error_code ignored;
+      return is_lag_file(old) && std::ranges::none_of(files, [&](const fs::path& file) {
+               return fs::equivalent(old, file, ignored);
+             });
+    });
   }
-  write_file(results / "variance.csv", summary.csv());
-  results.commit([&](const fs::path& old) {
-    std::error_code ignored;
-    return is_lag_file(old) && std::ranges::none_of(files, [&](const fs::path& file) {
-             return fs::equivalent(old, file, ignored);
-           });
-  });
+  if (!steps_out.empty()) write_all_steps(steps_out, tracks, lags, interval);
   if (!plot.empty()) write_plot(summary.figure(), plot);
-
-  fmt::print("{} tracks gave {} steps in {}.", tracks.track_count(), entrance.rows(), join(entrance.columns));
   const bool wrapped = warn_if_wrapped(tracks, entrance, pixel_size);
-  if (!wrapped) summary.warn_of_faults();
-  fmt::print("{}", wrapped ? " Run this again with --box before you train on them.\n"
-                           : " Next:\n" + summary.commands(out, with_tracks));
+  if (!wrapped && steps_out.empty()) summary.warn_of_faults();  // a learned model follows them
+  const std::string next =
+      !steps_out.empty()
+          ? fmt::format("  varclock learn --data {} --columns {} --given lag{} --out model.safetensors\n",
+                        shell_word(steps_out), join(entrance.columns, ","),
+                        tracks.track_count() < 10 ? "" : " --groups track")
+      : lags[0] == 1 ? summary.commands(out, with_tracks)
+                     : "  to train on these, run this again with lag 1 among the --lags\n";
+  fmt::print(is_stream(steps_out) ? stderr : stdout, "{} tracks gave {} steps in {}.{}", tracks.track_count(),
+             entrance.rows(), join(entrance.columns),
+             wrapped ? " Run this again with --box before you train on them.\n" : " Next:\n" + next);
 }
 
 }  // namespace varclock::cli

@@ -57,6 +57,30 @@ Samples TrackSet::displacements(Index lag) const {
   return samples;
 }
 
+std::vector<std::string> TrackSet::step_columns() const {
+  std::vector<std::string> columns{"track", "frame", "lag"};
+  for (const std::string& name : names_) columns.push_back(name.substr(1));
+  columns.insert(columns.end(), names_.begin(), names_.end());
+  return columns;
+}
+
+void TrackSet::each_step(std::span<const Index> lags, double interval,
+                         const std::function<void(std::span<const double>)>& visit) const {
+  std::vector<double> row;
+  for (auto spot = spots_.begin(); spot != spots_.end(); ++spot) {
+    auto later = spot;
+    for (const Index lag : lags) {
+      const double wanted = spot->frame + static_cast<double>(lag);
+      while (later != spots_.end() && later->track == spot->track && later->frame < wanted) ++later;
+      if (later == spots_.end() || later->track != spot->track || later->frame != wanted) continue;
+      row = {spot->track, spot->frame, static_cast<double>(lag) * interval};
+      for (const int a : moving_) row.push_back(spot->position[a]);
+      for (const int a : moving_) row.push_back(later->position[a] - spot->position[a]);
+      visit(row);
+    }
+  }
+}
+
 void TrackSet::unwrap(const Context& context, std::span<const double> sides) {
   if (sides.size() != 1 && std::ssize(sides) != axes_)
     throw InputError("--box takes one side, or one for each of the {} axes", axes_);

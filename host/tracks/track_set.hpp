@@ -21,6 +21,11 @@ class TrackSet {
   // Between spots of one track exactly `lag` frames apart, in the coordinates that move. Each track is a
   // group.
   Samples displacements(Index lag) const;
+  // Each step at each of the rising lags, by track and frame: track, frame, lag times `interval`, the
+  // position at its start, and the step.
+  std::vector<std::string> step_columns() const;
+  void each_step(std::span<const Index> lags, double interval,
+                 const std::function<void(std::span<const double>)>& visit) const;
   Index track_count() const;
 
   // Undoes the jumps across a periodic box, in the positions' unit. One side serves all axes; 0 leaves an
