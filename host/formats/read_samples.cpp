@@ -18,11 +18,11 @@ bool counts_rows(const std::vector<double>& values) {
 }
 
 std::vector<int> numeric_columns(const Context& context, const Table& table,
-                                 std::span<const std::optional<int>> taken) {
+                                 const std::function<bool(int)>& is_taken) {
   std::vector<int> chosen;
   for (int c = 0; c < std::ssize(table.columns); ++c) {
     const Column& column = table.columns[c];
-    if (std::ranges::count(taken, c) > 0) continue;
+    if (is_taken(c)) continue;
     if (c == 0 && table.columns.size() > 1 && (table.has_unnamed_index() || counts_rows(column.values))) {
       context.note(fmt::format("{}: column {} is a row index, not a coordinate", table.name, table.label(c)));
     } else if (column.faults < table.rows || column.meant_as_numbers) {
@@ -116,6 +116,7 @@ bool is_named_weight(const Column& column) {
 struct Roles {
   std::vector<int> coordinates;  // empty until the rows show which columns are numbers
   std::optional<int> groups, weights;
+  std::vector<std::pair<int, std::string>> conditions;
 
   Roles(const Table& names, const RowChoice& choice) {
     const auto is_named = [&](const std::string& name) { return names.find(name).has_value(); };
@@ -126,17 +127,30 @@ struct Roles {
       weights = names.weights;
     if (!choice.weights.empty() && (choice.weights != "none" || is_named("none")))
       weights = names.require(choice.weights);
-    for (const auto& [column, role] : {std::pair{groups, "groups"}, {weights, "weights"}}) {
-      if (column && std::ranges::count(coordinates, column) > 0)
-        throw InputError("{}: column {} cannot be both a coordinate and the {}", names.name,
-                         names.label(*column), role);
+    std::vector<std::pair<std::optional<int>, const char*>> others{{groups, "the groups"},
+                                                                   {weights, "the weights"}};
+    for (const std::string& name : choice.conditions) {
+      if (const std::optional<int> column = names.find(name)) {
+        conditions.emplace_back(*column, name);
+        others.emplace_back(column, "a condition");
+      }
     }
+    for (const auto& [column, role] : others) {
+      if (column && std::ranges::count(coordinates, column) > 0)
+        throw InputError("{}: column {} cannot be both a coordinate and {}", names.name, names.label(*column),
+                         role);
+    }
+  }
+
+  bool has_other_role(int c) const {
+    return c == groups || c == weights ||
+           std::ranges::count(conditions, c, &std::pair<int, std::string>::first) > 0;
   }
 
   std::vector<int> kept(const Table& names) const {
     std::vector<int> columns = coordinates;
     for (int c = 0; c < std::ssize(names.columns); ++c) {
-      if (coordinates.empty() || c == groups || c == weights || lowercase(names.columns[c].name) == "time" ||
+      if (coordinates.empty() || has_other_role(c) || lowercase(names.columns[c].name) == "time" ||
           is_named_weight(names.columns[c]))
         columns.push_back(c);
     }
@@ -152,13 +166,12 @@ bool varies(std::span<const double> values) {
 std::vector<int> default_coordinates(const Context& context, const Table& table, const Roles& roles,
                                      const RowChoice& choice, std::optional<int> clock) {
   if (table.coordinates.empty())
-    return numeric_columns(
-        context, table,
-        std::array{roles.groups, roles.weights, table.weights, choice.time ? clock : std::nullopt});
+    return numeric_columns(context, table, [&](int c) {
+      return roles.has_other_role(c) || c == table.weights || (choice.time && c == clock);
+    });
   std::vector<int> chosen = table.coordinates;
   std::erase_if(chosen, [&](int c) {
-    return c == roles.groups || c == roles.weights ||
-           (choice.expected.empty() && !varies(table.columns[c].values));
+    return roles.has_other_role(c) || (choice.expected.empty() && !varies(table.columns[c].values));
   });
   return chosen;
 }
@@ -167,7 +180,7 @@ std::vector<int> default_coordinates(const Context& context, const Table& table,
 void query_weights(const Context& context, const Table& table, const Roles& roles, bool by_default,
                    const RowChoice& choice) {
   for (int c = 0; c < std::ssize(table.columns) && !roles.weights && choice.weights.empty(); ++c) {
-    if (!is_named_weight(table.columns[c]) || c == roles.groups || table.columns.size() == 1) continue;
+    if (!is_named_weight(table.columns[c]) || roles.has_other_role(c) || table.columns.size() == 1) continue;
     const bool is_coordinate = std::ranges::count(roles.coordinates, c) > 0;
     if (is_coordinate && by_default)
       throw InputError(
@@ -222,7 +235,8 @@ Samples read_rows(const Context& context, const fs::path& path, const RowChoice&
       });
   Roles roles(table, choice);
   std::optional<int> clock = clock_column(table, choice);
-  if (std::ranges::count(roles.coordinates, clock) > 0 || clock == roles.weights) clock.reset();
+  if (std::ranges::count(roles.coordinates, clock) > 0 || (clock && roles.has_other_role(*clock)))
+    clock.reset();
   const bool by_default = roles.coordinates.empty();
   if (by_default) roles.coordinates = default_coordinates(context, table, roles, choice, clock);
   query_weights(context, table, roles, by_default, choice);
@@ -234,11 +248,12 @@ Samples read_rows(const Context& context, const fs::path& path, const RowChoice&
   }
   if (by_default && table.has_header() && table.columns.size() > 1)
     context.note(fmt::format("{}: the coordinates are {}", table.name, excerpt(join(samples.columns))));
+  for (const auto& [column, name] : roles.conditions) samples.add_column(name, table.numbers(column));
   if (roles.groups) samples.groups = table.identities(*roles.groups);
   if (roles.weights) samples.weights = checked_weights(table, *roles.weights);
   if (clock) honour_clock(context, table, *clock, choice, samples);
   if (roles.weights) finish_weights(context, table.name, table.label(*roles.weights), choice, samples);
-  if (roles.groups &&
+  if (roles.groups && !choice.may_be_one_group &&
       std::ranges::adjacent_find(samples.groups, std::not_equal_to<>()) == samples.groups.end())
     throw InputError(
         "{} has only one group, so its error cannot be known; cut it into several, or leave out --groups",

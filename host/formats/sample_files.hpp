@@ -27,6 +27,9 @@ struct RowChoice {
   bool may_leave_out = true;  // the rows of other times, and those of no weight
   // A column, or "none". Left empty, it is the one that the file's format has for weights, if any.
   std::string weights = {};
+  // Columns of conditions. Those that the file has come back after the coordinates, under these names.
+  std::vector<std::string> conditions = {};
+  bool may_be_one_group = false;
 };
 
 Samples read_rows(const Context& context, const fs::path& path, const RowChoice& choice,

@@ -1,0 +1,85 @@
+#include "host/base/conditioned_rows.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <numbers>
+#include <numeric>
+
+#include "host/base/error.hpp"
+#include "host/base/text.hpp"
+
+namespace varclock {
+
+std::vector<double> ConditionedRows::condition(int c) const {
+  std::vector<double> values(rows());
+  for (Index i = 0; i < rows(); ++i) values[i] = conditions[i * count() + c];
+  return values;
+}
+
+void ConditionedRows::set(int c, double value) {
+  for (Index i = 0; i < rows(); ++i) conditions[i * count() + c] = value;
+}
+
+ConditionedRows ConditionedRows::take(std::span<const Index> chosen) const {
+  ConditionedRows part{{samples.columns, {}}, names};
+  part.samples.values.reserve(chosen.size() * samples.dims());
+  part.conditions.reserve(chosen.size() * count());
+  for (const Index row : chosen) {
+    std::ranges::copy(point(row), std::back_inserter(part.samples.values));
+    std::ranges::copy(at(row), std::back_inserter(part.conditions));
+    if (!samples.groups.empty()) part.samples.groups.push_back(samples.groups[row]);
+    if (!samples.weights.empty()) part.samples.weights.push_back(samples.weights[row]);
+  }
+  return part;
+}
+
+void ConditionedRows::append(const ConditionedRows& other) {
+  const auto extend = [](auto& own, const auto& more) { own.insert(own.end(), more.begin(), more.end()); };
+  if (!other.samples.weights.empty()) samples.weights.resize(rows(), 1);
+  extend(samples.values, other.samples.values);
+  extend(samples.groups, other.samples.groups);
+  extend(samples.weights, other.samples.weights);
+  extend(conditions, other.conditions);
+  if (!samples.weights.empty()) samples.weights.resize(rows(), 1);
+}
+
+std::vector<std::vector<Index>> ConditionedRows::cells(Index most) const {
+  const auto less = [this](Index a, Index b) { return std::ranges::lexicographical_compare(at(a), at(b)); };
+  std::map<Index, std::vector<Index>, decltype(less)> found(less);
+  for (Index row = 0; row < rows(); ++row) {
+    found[row].push_back(row);
+    if (std::ssize(found) > most) return {};
+  }
+  std::vector<std::vector<Index>> result;
+  result.reserve(found.size());
+  for (auto& [first, members] : found) result.push_back(std::move(members));
+  return result;
+}
+
+std::string ConditionedRows::place(Index row) const {
+  std::vector<std::string> parts(count());
+  for (int c = 0; c < count(); ++c) parts[c] = fmt::format("{}={:g}", excerpt(names[c]), at(row)[c]);
+  return join(parts);
+}
+
+std::vector<Index> thinned(std::vector<Index> rows, Index most) {
+  const Index count = std::ssize(rows);
+  if (count <= most) return rows;
+  for (Index i = 0; i < most; ++i) {
+    const Index begin = i * count / most;
+    const auto width = static_cast<double>((i + 1) * count / most - begin);
+    rows[i] =
+        rows[begin + static_cast<Index>(width * std::fmod(static_cast<double>(i) * std::numbers::phi, 1.0))];
+  }
+  rows.resize(most);
+  return rows;
+}
+
+std::vector<Index> first_rows(Index count) {
+  std::vector<Index> rows(count);
+  std::iota(rows.begin(), rows.end(), 0);
+  return rows;
+}
+
+}  // namespace varclock

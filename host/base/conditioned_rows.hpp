@@ -1,0 +1,38 @@
+// Rows of coordinates, each with the conditions under which it was measured or simulated.
+#pragma once
+
+#include "host/base/samples.hpp"
+
+namespace varclock {
+
+struct ConditionedRows {
+  Samples samples;
+  std::vector<std::string> names = {};  // of the conditions
+  std::vector<double> conditions = {};  // [row][condition]
+
+  Index rows() const { return samples.rows(); }
+  int count() const { return static_cast<int>(names.size()); }
+  std::span<const double> point(Index row) const {
+    return std::span(samples.values).subspan(row * samples.dims(), samples.dims());
+  }
+  std::span<const double> at(Index row) const {
+    return std::span(conditions).subspan(row * count(), count());
+  }
+  std::vector<double> condition(int c) const;
+  // In every row.
+  void set(int c, double value);
+
+  ConditionedRows take(std::span<const Index> chosen) const;
+  // The same columns and conditions. Rows with no weights count once.
+  void append(const ConditionedRows& other);
+  // The rows of each distinct set of conditions, in rising order. Empty if there are more than `most` sets.
+  std::vector<std::vector<Index>> cells(Index most) const;
+  // Such as "lag=2, z=0.5".
+  std::string place(Index row) const;
+};
+
+// At most `most` of them, evenly spread but with no period that a file's order could share.
+std::vector<Index> thinned(std::vector<Index> rows, Index most);
+std::vector<Index> first_rows(Index count);
+
+}  // namespace varclock
