@@ -32,6 +32,7 @@ find_package(CLI11 REQUIRED)
 find_package(nlohmann_json REQUIRED)
 find_package(fmt REQUIRED)
 find_package(ZLIB REQUIRED)
+find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_path(KISSFFT_INCLUDE_DIR kissfft/kissfft.hh REQUIRED)
 
 add_subdirectory(kernels)
@@ -51,7 +52,7 @@ endif()
 include(cmake/install.cmake)
 
 # For cmake/lint.sh, which reads batches of sources that the build does not know.
-set(lint_flags ${HDF5_INCLUDE_DIRS} ${VARCLOCK_CUDA_INCLUDES} ${VARCLOCK_MPI_INCLUDES})
+set(lint_flags ${EIGEN3_INCLUDE_DIRS} ${HDF5_INCLUDE_DIRS} ${VARCLOCK_CUDA_INCLUDES} ${VARCLOCK_MPI_INCLUDES})
 list(TRANSFORM lint_flags PREPEND -isystem)
 list(TRANSFORM VARCLOCK_READER_DEFINITIONS PREPEND -D OUTPUT_VARIABLE reader_flags)
 list(APPEND lint_flags ${reader_flags})

@@ -17,6 +17,11 @@ varclock_room(surrogate varclock_plot varclock_transport)
 varclock_room(analysis varclock_surrogate)
 
 target_link_libraries(varclock_surrogate PRIVATE ZLIB::ZLIB)
+foreach(room IN ITEMS surrogate analysis)
+  target_link_libraries(varclock_${room} PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen>)
+  # Its own threads would ignore the context's, and change the order of sums.
+  target_compile_definitions(varclock_${room} PRIVATE EIGEN_DONT_PARALLELIZE)
+endforeach()
 target_include_directories(varclock_plasma SYSTEM PRIVATE ${KISSFFT_INCLUDE_DIR})
 target_link_libraries(varclock_formats PRIVATE ${VARCLOCK_READER_LIBRARIES})
 target_include_directories(varclock_formats SYSTEM PRIVATE ${VARCLOCK_READER_INCLUDES})
@@ -32,7 +37,8 @@ set_source_files_properties(plasma/fourier.cpp plasma/autocorrelation.cpp
   PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 set_source_files_properties(base/version.cpp PROPERTIES COMPILE_DEFINITIONS VARCLOCK_VERSION="${PROJECT_VERSION}")
 # Nothing in these is hot, and their libraries are slow to optimise.
-set_source_files_properties(cli/command.cpp cli/reports.cpp surrogate/model_config.cpp formats/safetensors.cpp
+set_source_files_properties(cli/command.cpp cli/reports.cpp surrogate/model_config.cpp
+  surrogate/learned/learned_config.cpp formats/safetensors.cpp
   PROPERTIES COMPILE_OPTIONS -O0)
 
 add_library(varclock_core INTERFACE)
