@@ -2,6 +2,7 @@
 
 #include "host/formats/json.hpp"
 #include "host/formats/limits.hpp"
+#include "host/surrogate/clock_json.hpp"
 
 namespace varclock {
 namespace {
@@ -10,8 +11,7 @@ using nlohmann::json;
 
 json config_of(const Model& model) {
   const Entrance& entrance = model.problem.entrance();
-  const Clock& clock = model.problem.clock();
-  const LawSpec law = clock.law->spec();
+
   const PropagatorSpec& propagator = model.problem.propagator_spec();
   const TrainingSettings& s = model.settings;
   json config{
@@ -24,14 +24,7 @@ json config_of(const Model& model) {
         {"k0", entrance.k0_set().values},
         {"k0_continuous", entrance.k0_set().continuous},
         {"variance", entrance.is_student_t() ? entrance.axis_variance(0) : 0.0}}},
-      {"law",
-       {{"name", law.name},
-        {"parameter", law.parameter ? json(*law.parameter) : json()},
-        {"taus", law.taus},
-        {"variances", law.variances},
-        {"start", clock.start},
-        {"end", clock.end},
-        {"added_variance", clock.added_variance}}},
+      {"law", json_of(model.problem.clock())},
       {"kernel", {{"name", propagator.name}, {"taus", propagator.taus}, {"kurtoses", propagator.kurtoses}}},
       {"network", {{"width", s.net.width}, {"blocks", s.net.blocks}}},
       {"training",
@@ -80,12 +73,6 @@ Entrance entrance_from(const json& in, const TensorReader& read) {
           rows > 0 ? read("entrance", {rows, dims}) : std::vector<float>(),
           std::move(groups),
           in.value("weighted", false) ? read("entrance_weights", {rows}) : std::vector<float>()};
-}
-
-Clock clock_from(const json& in) {
-  LawSpec law{in.at("name"), {}, in.at("taus"), in.at("variances")};
-  if (!in.at("parameter").is_null()) law.parameter = in.at("parameter").get<double>();
-  return {make_law(law), in.at("start"), in.at("end"), in.at("added_variance")};
 }
 
 TrainingSettings settings_from(const json& in, const json& network, int dims) {

@@ -47,18 +47,6 @@ std::vector<TensorView> tensors_of(const Model& model, const RowTensors& rows) {
   return tensors;
 }
 
-std::string checksum(const std::string& config, const std::string& step,
-                     std::span<const TensorView> tensors) {
-  uLong crc = 0;
-  const auto add = [&](std::string_view bytes) {
-    crc = crc32_z(crc, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size());
-  };
-  add(config);
-  add(step);
-  for (const TensorView& tensor : tensors) add(bytes_of(tensor.values));
-  return fmt::format("crc32:{:08x}", crc);
-}
-
 Model read_model(SafetensorsFile& file, Metadata& metadata) {
   Model model = parse_model_config(
       metadata["config"],
@@ -74,7 +62,7 @@ Model read_model(SafetensorsFile& file, Metadata& metadata) {
   const RowTensors rows(model.problem.entrance());
   const std::vector<TensorView> tensors = tensors_of(model, rows);
   if (tensors.size() != file.tensor_count() ||
-      checksum(metadata["config"], metadata["step"], tensors) != metadata["checksum"]) {
+      model_checksum(metadata["config"], metadata["step"], tensors) != metadata["checksum"]) {
     throw InputError("its checksum does not match");
   }
   if (metadata["format_version"] != std::to_string(format_version_of(model)))
@@ -83,6 +71,28 @@ Model read_model(SafetensorsFile& file, Metadata& metadata) {
 }
 
 }  // namespace
+
+std::string model_checksum(const std::string& config, const std::string& step,
+                           std::span<const TensorView> tensors) {
+  uLong crc = 0;
+  const auto add = [&](std::string_view bytes) {
+    crc = crc32_z(crc, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size());
+  };
+  add(config);
+  add(step);
+  for (const TensorView& tensor : tensors) add(bytes_of(tensor.values));
+  return fmt::format("crc32:{:08x}", crc);
+}
+
+void check_model_format(Metadata& metadata, const std::string& name) {
+  if (metadata["format"] != "varclock")
+    throw InputError("{} is a safetensors file, but not a varclock model", name);
+  if (const double version = to_number(metadata["format_version"]).value_or(0);
+      version < 1 || version > kModelFormatVersion) {
+    throw InputError("{} has format version '{}', and this varclock reads up to {}; use a newer varclock",
+                     name, excerpt(metadata["format_version"]), kModelFormatVersion);
+  }
+}
 
 int format_version_of(const Model& model) {
   const Entrance& entrance = model.problem.entrance();
@@ -106,19 +116,15 @@ void save_model(const Model& model, const fs::path& path) {
                      {"format_version", std::to_string(format_version_of(model))},
                      {"config", config},
                      {"step", step},
-                     {"checksum", checksum(config, step, tensors)}});
+                     {"checksum", model_checksum(config, step, tensors)}});
 }
 
 Model load_model(std::istream& stream, const std::string& name) {
   SafetensorsFile file(stream, name);
   Metadata metadata = file.metadata();
-  if (metadata["format"] != "varclock")
-    throw InputError("{} is a safetensors file, but not a varclock model", name);
-  if (const double version = to_number(metadata["format_version"]).value_or(0);
-      version < 1 || version > kModelFormatVersion) {
-    throw InputError("{} has format version '{}', and this varclock reads up to {}; use a newer varclock",
-                     name, excerpt(metadata["format_version"]), kModelFormatVersion);
-  }
+  check_model_format(metadata, name);
+  if (metadata["kind"] == "learned")
+    throw InputError("{} was made by `learn`, and this needs a model from `train`", name);
   try {
     return read_model(file, metadata);
   } catch (const InputError& error) {

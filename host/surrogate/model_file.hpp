@@ -3,7 +3,7 @@
 
 #include <istream>
 
-#include "host/formats/files.hpp"
+#include "host/formats/safetensors.hpp"
 #include "host/surrogate/model.hpp"
 
 namespace varclock {
@@ -16,5 +16,10 @@ int format_version_of(const Model& model);
 void save_model(const Model& model, const fs::path& path);
 Model load_model(const fs::path& path);
 Model load_model(std::istream& stream, const std::string& name);
+
+// For the files of both kinds of model. The first refuses one of another format, or of a newer version.
+void check_model_format(Metadata& metadata, const std::string& name);
+std::string model_checksum(const std::string& config, const std::string& step,
+                           std::span<const TensorView> tensors);
 
 }  // namespace varclock

@@ -63,14 +63,18 @@ VARCLOCK_INLINE BatchLevel pick_level(const Level* table, Index size, const Batc
   return {table[index], stream.at(1), uniform(words.z)};
 }
 
+// Takes the first two words.
+VARCLOCK_INLINE Index random_row(const Source& source, const Words& words) {
+  return source.shares != nullptr ? row_at(source, (words.x + words.y * 0x1p-32) * 0x1p-32)
+                                  : uniform_index(words.x, words.y, source.samples);
+}
+
 // One independent point. Calls emit(coordinate, x0, kick) for each coordinate.
 template <class Generator, class Emit>
 VARCLOCK_INLINE void draw_point(const Source& source, const float* entrance, const Level& level,
                                 Stream<Generator> stream, Emit emit) {
   const Words shared = stream.next();
-  const Index row = source.shares != nullptr ? row_at(source, (shared.x + shared.y * 0x1p-32) * 0x1p-32)
-                    : source.samples > 0     ? uniform_index(shared.x, shared.y, source.samples)
-                                             : 0;
+  const Index row = source.samples > 0 ? random_row(source, shared) : 0;
   const float zeta = level.b > 0 ? normal(shared.z, shared.w) : 0.0F;
   for (int j = 0; j < source.dims; ++j) {
     const float x0 =

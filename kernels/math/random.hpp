@@ -17,6 +17,8 @@ enum HostStream : Index {
   kPinholeStarts,
   kBeamPlaces,
   kRunResampling,
+  kPixelNoise,
+  kFitStarts,
   kRowResampling = 8,  // and all that follow
 };
 

@@ -1,0 +1,129 @@
+#include "host/surrogate/learned/finishing.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/base/error.hpp"
+#include "host/base/uncertainty.hpp"
+#include "host/surrogate/learned/calibration.hpp"
+#include "host/surrogate/learned/learned_draws.hpp"
+
+namespace varclock {
+namespace {
+
+// Rows that share their conditions come together, where they can share knots.
+ConditionedRows some_of(const ConditionedRows& rows, Index most) {
+  ConditionedRows some = rows.take(thinned(first_rows(rows.rows()), most));
+  std::vector<Index> order;
+  for (const std::vector<Index>& cell : some.cells(most / 100))
+    order.insert(order.end(), cell.begin(), cell.end());
+  return order.empty() ? some : some.take(order);
+}
+
+// At the middle of the other conditions.
+void measure_excess(LearnedModel& model, Backend& backend) {
+  if (!model.law) return;
+  const int time = model.law->condition;
+  model.law->excess.clear();
+  if (model.weights.empty()) return;
+  std::vector<std::vector<double>> excess(model.dims());
+  std::vector<double> features(model.scales().size());
+  for (const double feature : linear_spaced(-kFeatureMargin, kFeatureMargin, model.dims() == 1 ? 89 : 12)) {
+    features[time] = feature;
+    Normal normal;
+    model.anchor_at(features, normal);
+    const std::vector<Moments> moments = moments_at(model, backend, features, {}, 40'000);
+    for (int j = 0; j < model.dims(); ++j) excess[j].push_back(moments[j].variance / normal.variance(j));
+  }
+  model.law->excess = std::move(excess);
+}
+
+void keep_first_shape(LearnedModel& model, const ConditionedRows& rows) {
+  const std::optional<int> time = model.clock();
+  std::vector<Index> earliest = first_rows(rows.rows());
+  if (time) {
+    std::vector<double> times = rows.condition(*time);
+    const auto share = times.begin() + std::ssize(times) / 20;
+    std::nth_element(times.begin(), share, times.end());
+    std::erase_if(earliest, [&](Index row) { return rows.at(row)[*time] > *share; });
+  }
+  const Samples first = standardised(model, rows.take(thinned(std::move(earliest), 50'000)));
+  model.first_shape.clear();
+  for (int j = 0; j < model.dims(); ++j) {
+    std::vector<double> values = first.column(j);
+    const Moments moments = moments_of(values, first.weights);
+    for (double& value : values) value = (value - moments.mean) / std::sqrt(moments.variance + 1e-300);
+    model.first_shape.push_back(
+        equal_shares(values, first.weights.empty() ? std::vector(values.size(), 1.0) : first.weights,
+                     std::min<Index>(first.rows(), 4000)));
+  }
+}
+
+}  // namespace
+
+ConditionedRows rows_to_score(const ConditionedRows& held_out) {
+  return some_of(held_out, std::max(2000, 16'000 / held_out.samples.dims()));
+}
+
+HeldOutScore score_of(const LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
+  const std::vector<double> weights = rows.samples.relative_weights();
+  const std::vector<double> plain = log_likelihood(without_learning(model), backend, rows);
+  std::vector<double> gains = log_likelihood(model, backend, rows);
+  std::ranges::transform(gains, plain, gains.begin(), std::minus<>());
+  const double anchor = moments_of(plain, weights).mean;
+  return {rows.rows(), static_cast<Index>(std::ranges::max(number_groups(rows.samples.groups))) + 1, anchor,
+          anchor + moments_of(gains, weights).mean,
+          std::sqrt(error_of_mean(gains, rows.samples.groups, weights).variance)};
+}
+
+int solver_steps_for(const LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
+  const double tolerance = 1e-3 * model.dims();  // in nats, on average
+  const ConditionedRows some = rows.take(thinned(first_rows(rows.rows()), 192));
+  const auto with = [&](int steps) { return log_likelihood(model, backend, some, {steps}); };
+  const std::vector<double> fine = with(48);
+  for (const int steps : {3, 4, 6, 8, 12, 16, 24}) {
+    const std::vector<double> coarse = with(steps);
+    double error = 0;
+    for (Index i = 0; i < some.rows(); ++i)
+      error += std::min(1.0, std::abs(coarse[i] - fine[i])) / static_cast<double>(some.rows());
+    if (error < tolerance) return steps;
+  }
+  return 48;
+}
+
+void measure_on_held_out(LearnedModel& model, Backend& backend, const ConditionedRows& held_out,
+                         bool has_own_groups) {
+  const ConditionedRows judged = rows_to_score(held_out);
+  measure_excess(model, backend);
+  model.held_out = score_of(model, backend, judged);
+  if (!std::isfinite(model.held_out.model + model.held_out.error))
+    throw std::runtime_error(
+        "the likelihood of the held-out rows is not finite; check the rows for wild values");
+  if (model.law) {
+    LearnedModel free = model;
+    free.law.reset();
+    constexpr double kCostlyLaw = 0.02;  // in nats: a variance that is off by a third
+    const HeldOutScore fitted = score_of(free, backend, judged);
+    if (fitted.model - model.held_out.model > kCostlyLaw * model.dims() + fitted.error)
+      backend.context().warn(
+          fmt::format("the rows do not follow the law: it costs {:.2g} nats on held-out rows. The model "
+                      "keeps the law; check its units, or leave it out",
+                      fitted.model - model.held_out.model));
+  }
+  model.calibration = calibration_of(model, backend, held_out, has_own_groups);
+}
+
+void finish(LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
+  constexpr Index kMostPlaces = 10;
+  model.solver_steps = solver_steps_for(model, backend, rows);
+  measure_excess(model, backend);
+  keep_first_shape(model, rows);
+  const auto [least, most] =
+      std::ranges::minmax(standardised(model, rows.take(thinned(first_rows(rows.rows()), 200'000))).values);
+  model.reach = std::max({3.0, -least, most});
+  const Index cells = std::ssize(rows.cells(kMostPlaces));
+  model.rows_at_one_place =
+      rows.samples.effective_rows() / static_cast<double>(cells > 0 ? cells : kMostPlaces);
+}
+
+}  // namespace varclock
