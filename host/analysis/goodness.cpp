@@ -17,8 +17,11 @@ using BlockSums = std::vector<std::array<double, kTestNodes>>;
 
 // One snapshot, the model's samples beside it, and the blocks of all three sets of rows.
 struct Sources {
-  const Problem& problem;
-  double variance;  // added, normalised
+  const Problem* problem;  // if the model has an entrance of samples
+  double variance;         // added, normalised
+  const Frame& frame;
+  std::vector<std::vector<double>> directions;
+  double training_share;  // the variance that a learned model's own rows add, over that of the observed ones
   const Samples &observed, &drawn;
   const RowBlocks &observed_blocks, &drawn_blocks, &entrance_blocks;
 };
@@ -34,14 +37,13 @@ std::vector<double> project(const Samples& samples, const Frame& frame, std::spa
 }
 
 // The columns, then both diagonals of each pair of them, with each column in its own standard deviations.
-std::vector<std::vector<double>> directions_at(const Problem& problem, double time, double k0) {
-  const int dims = problem.entrance().dims();
+std::vector<std::vector<double>> directions_of(std::span<const double> variances) {
+  const int dims = static_cast<int>(variances.size());
   std::vector<std::vector<double>> directions(dims, std::vector<double>(dims));
   for (int a = 0; a < dims; ++a) {
     directions[a][a] = 1;
     for (int b = 0; b < a; ++b) {
-      const double angle = std::atan(std::sqrt(problem.exact_moments(a, time, k0).variance /
-                                               problem.exact_moments(b, time, k0).variance));
+      const double angle = std::atan(std::sqrt(variances[a] / variances[b]));
       for (const double sign : {1, -1}) {
         std::vector<double>& diagonal = directions.emplace_back(dims);
         diagonal[a] = std::cos(angle);
@@ -65,7 +67,7 @@ BlockSums counts_below(const NodeGrid& grid, std::span<const double> values, con
 
 // An entrance row adds, at each node, the chance that its kick ends below it.
 BlockSums chances_below(const NodeGrid& grid, const Sources& sources, std::span<const double> direction) {
-  const Entrance& entrance = sources.problem.entrance();
+  const Entrance& entrance = sources.problem->entrance();
   std::vector<float> turned(direction.size());
   for (int a = 0; a < entrance.dims(); ++a)
     turned[a] = static_cast<float>(std::inner_product(
@@ -79,7 +81,7 @@ BlockSums chances_below(const NodeGrid& grid, const Sources& sources, std::span<
         sources.entrance_blocks.weight_of(i) * (1 - fraction);
     shares[above][sources.entrance_blocks.block_of(i)] += sources.entrance_blocks.weight_of(i) * fraction;
   }
-  const Mixture kick = sources.variance > 0 ? sources.problem.propagator().displacement(
+  const Mixture kick = sources.variance > 0 ? sources.problem->propagator().displacement(
                                                   sources.variance, entrance.pooled_moments(0))
                                             : Mixture({{1, 0, 0}});
   BlockSums sums(RowBlocks::kCount);
@@ -100,13 +102,12 @@ struct Projection {
 };
 
 Projection compare_along(const Sources& sources, std::span<const double> direction) {
-  const Entrance& entrance = sources.problem.entrance();
-  const std::vector<double> drawn = project(sources.drawn, entrance.frame(), direction);
+  const std::vector<double> drawn = project(sources.drawn, sources.frame, direction);
   // Further out the counts are too small for their errors to be known.
   constexpr double kRowsBeyond = 5;
-  const double fewest =
-      std::min(sources.observed.effective_rows(),
-               entrance.is_student_t() ? sources.drawn.effective_rows() : entrance.effective_rows());
+  const double fewest = std::min(sources.observed.effective_rows(),
+                                 sources.problem == nullptr ? sources.drawn.effective_rows()
+                                                            : sources.problem->entrance().effective_rows());
   const NodeGrid grid(drawn, kTestNodes, std::clamp(kRowsBeyond / fewest, 5e-4, 0.2));
   const std::vector<double>& x = grid.nodes();
 
@@ -114,9 +115,9 @@ Projection compare_along(const Sources& sources, std::span<const double> directi
   const NodeValues model =
       sources.drawn_blocks.resample(counts_below(grid, drawn, sources.drawn_blocks), errors);
   NodeValues gap = sources.observed_blocks.resample(
-      counts_below(grid, project(sources.observed, entrance.frame(), direction), sources.observed_blocks),
-      errors);
-  if (!entrance.is_student_t())
+      counts_below(grid, project(sources.observed, sources.frame, direction), sources.observed_blocks),
+      errors, static_cast<float>(std::sqrt(1 + sources.training_share)));
+  if (sources.problem != nullptr)
     sources.entrance_blocks.resample(chances_below(grid, sources, direction), errors);
 
   NodeValues weights{};
@@ -138,7 +139,7 @@ Projection compare_along(const Sources& sources, std::span<const double> directi
   for (NodeValues& error : errors) {
     result.resampled.push_back(statistic(error));
     for (float& value : error) value = std::abs(value);
-    result.wasserstein_noise += entrance.frame().scale *
+    result.wasserstein_noise += sources.frame.scale *
                                 std::inner_product(error.begin(), error.end(), widths.begin(), 0.0) /
                                 kResamplings;
     result.ks_noise += std::ranges::max(error) / double{kResamplings};
@@ -150,8 +151,8 @@ Projection compare_along(const Sources& sources, std::span<const double> directi
 }
 
 // Means and variances add, so the entrance's error in each is the model's.
-void find_departures(const Problem& problem, const Moments& law, const Samples& observed, int column,
-                     ColumnGoodness& found) {
+void find_departures(const Sources& sources, const Moments& law, int column, ColumnGoodness& found) {
+  const Samples& observed = sources.observed;
   constexpr double kSignificance = 0.003;
   const auto errors = [](std::vector<double> values, std::span<const std::uint64_t> groups,
                          std::span<const double> weights) {
@@ -163,7 +164,9 @@ void find_departures(const Problem& problem, const Moments& law, const Samples& 
   const std::vector<double> values = observed.column(column);
   const std::vector<double> weights = observed.relative_weights();
   auto [of_mean, of_variance] = errors(values, observed.groups, weights);
-  if (const Entrance& entrance = problem.entrance(); !entrance.is_student_t()) {
+  for (Uncertainty* error : {&of_mean, &of_variance}) error->variance *= 1 + sources.training_share;
+  if (sources.problem != nullptr) {
+    const Entrance& entrance = sources.problem->entrance();
     const double scale = entrance.frame().scale;
     const auto at_start = errors(entrance.projection(entrance.frame().direction_of(column)),
                                  entrance.groups(), entrance.weights());
@@ -200,6 +203,38 @@ std::vector<RowBlocks> blocks_of(std::span<const Snapshot> snapshots, std::uint6
   return blocks;
 }
 
+// `law` gives the moments that a column of a snapshot should have.
+std::vector<Goodness> test_all(const Context& context, std::span<const Sources> snapshots,
+                               const std::function<Moments(std::size_t, int)>& law) {
+  std::vector<std::vector<Projection>> projections;
+  std::vector<double> largest(kResamplings);  // over all comparisons (Westfall and Young)
+  for (const Sources& sources : snapshots) {
+    context.throw_if_stopping();
+    std::vector<Projection>& found = projections.emplace_back(sources.directions.size());
+    context.threads.for_each(std::ssize(found),
+                             [&](Index d) { found[d] = compare_along(sources, sources.directions[d]); });
+    for (const Projection& one : found)
+      std::ranges::transform(largest, one.resampled, largest.begin(),
+                             [](double a, double b) { return std::max(a, b); });
+  }
+  std::vector<Goodness> results(snapshots.size());
+  for (std::size_t s = 0; s < snapshots.size(); ++s) {
+    for (int d = 0; d < std::ssize(projections[s]); ++d) {
+      const Projection& one = projections[s][d];
+      const auto as_large =
+          std::ranges::count_if(largest, [&](double value) { return value >= one.statistic; });
+      const double p_value = static_cast<double>(as_large + 1) / (kResamplings + 1);
+      if (d >= snapshots[s].observed.dims()) {
+        results[s].joint_p_value = std::min(results[s].joint_p_value, p_value);
+        continue;
+      }
+      results[s].columns.push_back({p_value, one.wasserstein_noise, one.ks_noise});
+      find_departures(snapshots[s], law(s, d), d, results[s].columns.back());
+    }
+  }
+  return results;
+}
+
 }  // namespace
 
 double Goodness::marginal_p_value() const {
@@ -216,44 +251,33 @@ std::vector<Goodness> test_goodness(const Context& context, const Problem& probl
                                   entrance.is_student_t() ? 0 : kResamplings, seed, 0, entrance.weights());
   const RowBlocks drawn_blocks({}, drawn[0].rows(), drawn[0].rows(), kResamplings, seed, 1);
   const std::vector<RowBlocks> observed_blocks = blocks_of(snapshots, seed, 2);
-
-  std::vector<std::vector<Projection>> projections;
-  std::vector<double> largest(kResamplings);  // over all comparisons (Westfall and Young)
+  const auto law = [&](std::size_t s, int column) { return problem.exact_moments(column, times[s], k0); };
+  std::vector<Sources> sources;
   for (std::size_t s = 0; s < snapshots.size(); ++s) {
-    context.throw_if_stopping();
-    const Sources sources{problem,
-                          problem.clock().variance(times[s]),
-                          snapshots[s].samples,
-                          drawn[s],
-                          observed_blocks[s],
-                          drawn_blocks,
-                          entrance_blocks};
-    const auto directions = directions_at(problem, times[s], k0);
-    std::vector<Projection>& found = projections.emplace_back(directions.size());
-    context.threads.for_each(std::ssize(found),
-                             [&](Index d) { found[d] = compare_along(sources, directions[d]); });
-    for (const Projection& one : found)
-      std::ranges::transform(largest, one.resampled, largest.begin(),
-                             [](double a, double b) { return std::max(a, b); });
+    std::vector<double> variances(entrance.dims());
+    for (int j = 0; j < entrance.dims(); ++j) variances[j] = law(s, j).variance;
+    sources.push_back({entrance.is_student_t() ? nullptr : &problem, problem.clock().variance(times[s]),
+                       entrance.frame(), directions_of(variances), 0, snapshots[s].samples, drawn[s],
+                       observed_blocks[s], drawn_blocks, entrance_blocks});
   }
+  return test_all(context, sources, law);
+}
 
-  std::vector<Goodness> results(snapshots.size());
-  for (std::size_t s = 0; s < snapshots.size(); ++s) {
-    for (int d = 0; d < std::ssize(projections[s]); ++d) {
-      const Projection& one = projections[s][d];
-      const auto as_large =
-          std::ranges::count_if(largest, [&](double value) { return value >= one.statistic; });
-      const double p_value = static_cast<double>(as_large + 1) / (kResamplings + 1);
-      if (d >= entrance.dims()) {
-        results[s].joint_p_value = std::min(results[s].joint_p_value, p_value);
-        continue;
-      }
-      results[s].columns.push_back({p_value, one.wasserstein_noise, one.ks_noise});
-      find_departures(problem, problem.exact_moments(d, times[s], k0), snapshots[s].samples, d,
-                      results[s].columns.back());
-    }
-  }
-  return results;
+std::vector<Goodness> test_standardised(const Context& context, std::span<const Snapshot> snapshots,
+                                        std::span<const Samples> drawn, double training_rows,
+                                        std::uint64_t seed) {
+  if (snapshots.empty()) return {};
+  const int dims = drawn[0].dims();
+  const Frame frame{std::vector<double>(dims), {}, 1};
+  const RowBlocks drawn_blocks({}, drawn[0].rows(), drawn[0].rows(), kResamplings, seed, 1);
+  const std::vector<RowBlocks> observed_blocks = blocks_of(snapshots, seed, 2);
+  std::vector<Sources> sources;
+  for (std::size_t s = 0; s < snapshots.size(); ++s)
+    sources.push_back({nullptr, 0, frame, directions_of(std::vector<double>(dims, 1)),
+                       snapshots[s].samples.effective_rows() / training_rows, snapshots[s].samples, drawn[s],
+                       observed_blocks[s], drawn_blocks, drawn_blocks});
+  return test_all(context, sources,
+                  [&](std::size_t s, int column) { return moments_of(drawn[s].column(column)); });
 }
 
 Index samples_for_test(int dims) { return dims == 1 ? 400'000 : 50'000; }

@@ -36,9 +36,19 @@ std::vector<Goodness> test_goodness(const Context& context, const Problem& probl
                                     std::span<const Snapshot> snapshots, std::span<const double> times,
                                     std::span<const Samples> drawn, std::uint64_t seed);
 
+// The same for a learned model, with all rows in its anchor's standard deviations. It allows for the error of
+// as many training rows under each snapshot's conditions.
+std::vector<Goodness> test_standardised(const Context& context, std::span<const Snapshot> snapshots,
+                                        std::span<const Samples> drawn, double training_rows,
+                                        std::uint64_t seed);
+
 // How many samples of a model a test takes by default.
 Index samples_for_test(int dims);
 std::string describe_p_value(double p_value);
+inline constexpr const char* kDependenceCaveat =
+    "neighbouring rows depend on each other, so the errors are too small; name each row's track or run with "
+    "--groups";
+
 // Empty unless a snapshot has no groups and its neighbouring rows depend on each other.
 std::string dependence_caveat(std::span<const Snapshot> snapshots);
 

@@ -41,7 +41,7 @@ RowBlocks::RowBlocks(std::span<const std::uint64_t> groups, Index rows, Index un
 }
 
 NodeValues RowBlocks::resample(std::span<const std::array<double, kTestNodes>> sums,
-                               std::span<NodeValues> errors) const {
+                               std::span<NodeValues> errors, float scale) const {
   const auto rows = static_cast<double>(blocks_.size());
   NodeValues mean{};
   std::vector<NodeValues> residuals(kCount);
@@ -55,7 +55,7 @@ NodeValues RowBlocks::resample(std::span<const std::array<double, kTestNodes>> s
   for (std::size_t r = 0; r < errors.size(); ++r) {
     NodeValues error = errors[r];
     for (int b = 0; b < kCount; ++b) {
-      const float factor = factors_[r * kCount + b];
+      const float factor = scale * factors_[r * kCount + b];
       for (int k = 0; k < kTestNodes; ++k) error[k] += factor * residuals[b][k];
     }
     errors[r] = error;

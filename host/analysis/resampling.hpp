@@ -28,9 +28,9 @@ class RowBlocks {
   double weight_of(Index row) const { return weights_.empty() ? 1 : weights_[row]; }
 
   // `sums` holds each block's weighted sum of its rows' values. Returns their mean, and adds a simulated
-  // error of that mean to each entry of `errors`.
-  NodeValues resample(std::span<const std::array<double, kTestNodes>> sums,
-                      std::span<NodeValues> errors) const;
+  // error of that mean, times `scale`, to each entry of `errors`.
+  NodeValues resample(std::span<const std::array<double, kTestNodes>> sums, std::span<NodeValues> errors,
+                      float scale = 1) const;
 
  private:
   std::vector<std::uint8_t> blocks_;

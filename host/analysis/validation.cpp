@@ -10,26 +10,26 @@
 #include "host/surrogate/draws.hpp"
 
 namespace varclock {
-namespace {
 
 using enum Comparison::Role;
 
-// Distances take rows of equal weight. So many stand for weighted ones to a small part of their sampling
-// error.
 std::vector<double> unweighted(const Samples& samples, int column) {
   if (samples.weights.empty()) return samples.column(column);
   return equal_shares(samples.column(column), samples.weights, std::max<Index>(samples.rows(), 100'000));
 }
 
-void measure(Comparison& comparison, const Samples& observed, Backend& backend) {
-  const Comparison::Candidate& data = comparison.candidates[kData];
-  for (Comparison::Candidate& candidate : comparison.candidates) {
+std::string Comparison::label() const { return place.empty() ? fmt::format("{:g}", time) : place; }
+
+void Comparison::measure(const Samples& observed, Backend& backend) {
+  observed_rows = observed.rows();
+  const Candidate& data = candidates[kData];
+  for (Candidate& candidate : candidates) {
     backend.sort(candidate.sorted);
     candidate.moments = &candidate == &data && !observed.weights.empty()
-                            ? moments_of(observed.column(comparison.column), observed.relative_weights())
+                            ? moments_of(observed.column(column), observed.relative_weights())
                             : moments_of(candidate.sorted);
     if (!(data.moments.variance > 0))
-      throw InputError("the snapshot at time {:g} has no spread", comparison.time);
+      throw InputError("the snapshot at {}{} has no spread", place.empty() ? "time " : "", label());
     candidate.wasserstein =
         wasserstein_distance(data.sorted, candidate.sorted) / std::sqrt(data.moments.variance);
     candidate.ks = ks_distance(data.sorted, candidate.sorted);
@@ -39,8 +39,6 @@ void measure(Comparison& comparison, const Samples& observed, Backend& backend) 
         wasserstein_distance(data.sorted, moved) / std::sqrt(data.moments.variance);
   }
 }
-
-}  // namespace
 
 std::vector<double> normal_quantiles(double mean, double variance, Index count) {
   std::vector<double> values(count);
@@ -101,7 +99,7 @@ ValidationResult validate(const Model& model, Backend& backend, std::span<const 
                              {"plain normal", normal_quantiles(law.mean, law.variance, count)},
                              {"rescaled entrance", std::move(rescaled)}}};
       comparison.is_direct_draw = problem.clock().variance(times[t]) == 1;
-      measure(comparison, snapshots[t].samples, backend);
+      comparison.measure(snapshots[t].samples, backend);
       const auto distance_of = [&](std::vector<double> values) {
         backend.sort(values);
         return wasserstein_distance(comparison.candidates[kData].sorted, values) /
@@ -130,12 +128,12 @@ Figure validation_figure(const ValidationResult& result) {
     const Comparison& c = result.comparisons[n * result.comparisons.size() / shown];
     const std::string column = excerpt(result.columns[c.column]);
     const std::vector<double>& data = c.candidates[kData].sorted;
-    const double rows = std::max(static_cast<double>(data.size()), 10.0);
+    const double rows = std::max(static_cast<double>(c.observed_rows), 10.0);
     const double width = (data.back() - data.front()) / 41;
-    Panel density{fmt::format("Density at {:g}", c.time),
+    Panel density{fmt::format("Density at {}", c.label()),
                   {column},
                   {"density", true, {{0.3 / (rows * width), 50 / width}}}};
-    Panel tails{fmt::format("Quantiles of both tails at {:g}", c.time),
+    Panel tails{fmt::format("Quantiles of both tails at {}", c.label()),
                 {"share of rows beyond", true},
                 {column},
                 {},

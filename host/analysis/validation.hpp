@@ -9,6 +9,9 @@ namespace varclock {
 // Sorted, at the middles of `count` equal shares.
 std::vector<double> normal_quantiles(double mean, double variance, Index count);
 
+// Distances take rows of equal weight. These stand for weighted ones to a small part of their sampling error.
+std::vector<double> unweighted(const Samples& samples, int column);
+
 // One column of one snapshot.
 struct Comparison {
   enum Role { kData, kModel, kNormal, kRescaled };
@@ -29,6 +32,13 @@ struct Comparison {
   // Of the model with its network's output at zero, and of entrance points with their kicks added directly.
   double untrained_wasserstein = 0, direct_wasserstein = 0;
   bool is_direct_draw = false;  // at the end of the law, where the network has no part
+  // Of a learned model: the conditions, unless they are just the time. It has no direct draws.
+  std::string place = {};
+  Index observed_rows = 0;
+
+  std::string label() const;
+  // Sorts the candidates, and finds their moments and their distances from the data.
+  void measure(const Samples& observed, Backend& backend);
 };
 
 template <class Measure>
@@ -43,7 +53,8 @@ struct ValidationResult {
   static constexpr double kSignificance = 0.05;
 
   std::vector<std::string> columns;
-  std::string propagator;
+  std::string propagator;  // empty for a learned model
+
   std::vector<Goodness> goodness;            // one for each snapshot
   std::string caveat;                        // why the verdict may be too strict, if it may
   std::vector<Comparison> comparisons = {};  // [snapshot][column]
