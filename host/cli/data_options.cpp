@@ -1,19 +1,23 @@
 #include "host/cli/data_options.hpp"
 
+#include <algorithm>
+
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/cli/console.hpp"
 #include "host/cli/shared_options.hpp"
-#include "host/formats/sample_files.hpp"
 
 namespace varclock::cli {
 
-DataOptions::DataOptions(Command& command, bool snapshots) {
+DataOptions::DataOptions(Command& command, bool snapshots) : keeps_all_rows_(!snapshots) {
   command.group("Observed rows");
   if (snapshots) {
-    command.repeated({"--snapshot", "T=FILE", "Rows observed at time T; may be repeated", true}, snapshots_);
+    command.repeated({"--snapshot", "T=FILE", "Rows observed at time T; may be repeated"}, snapshots_);
+    command.several({"--data", "FILE...", "Rows with their conditions in columns, for a learned model"},
+                    files_);
   } else {
-    command.text({"--data", "FILE", "A table, or FILE:PART of a container", true}, file_);
+    command.custom({"--data", "FILE", "A table, or FILE:PART of a container", true},
+                   [this](const std::string& file) { files_ = {file}; });
   }
   command.list({"--columns", "A,B", "By name or number (those of the model, or every numeric one)"},
                columns_);
@@ -23,29 +27,85 @@ DataOptions::DataOptions(Command& command, bool snapshots) {
   add_table_options(command, table_);
 }
 
-Samples DataOptions::read(const Model& model, double time) const {
-  return read_rows(console_context(), file_,
-                   {columns_, model.problem.entrance().columns(), "", time, false, weights_}, table_);
-}
-
-std::vector<Snapshot> DataOptions::read_snapshots(const Model& model,
-                                                  std::span<const fs::path> outputs) const {
-  std::vector<Snapshot> snapshots;
+std::vector<DataOptions::File> DataOptions::files() const {
+  std::vector<File> all;
+  all.reserve(files_.size() + snapshots_.size());
+  for (const std::string& file : files_) all.push_back({file, {}});
   for (const std::string& text : snapshots_) {
     const std::size_t equals = text.find('=');
     if (equals == std::string::npos)
       throw InputError("--snapshot takes a time and a file, such as 0.1=detector.csv, not '{}'",
                        excerpt(text));
-    const double time = parse_number(text.substr(0, equals), "the time of --snapshot");
-    model.problem.clock().tau(time);  // refuses a time out of range before the file is read
-    const std::string file = text.substr(equals + 1);
-    for (const fs::path& output : outputs) check_distinct(output, file);
+    all.push_back({text.substr(equals + 1), parse_number(text.substr(0, equals), "the time of --snapshot")});
+  }
+  if (all.empty()) throw InputError("--snapshot is required, or for a learned model --data");
+  return all;
+}
+
+void DataOptions::check_outputs(std::span<const fs::path> outputs) const {
+  for (const File& file : files()) {
+    for (const fs::path& output : outputs) check_distinct(output, file.path);
+  }
+}
+
+Samples DataOptions::read(const Model& model, double time) const {
+  return read_rows(console_context(), files_.at(0),
+                   {columns_, model.problem.entrance().columns(), "", time, false, weights_}, table_);
+}
+
+std::vector<Snapshot> DataOptions::read_snapshots(const Model& model) const {
+  std::vector<Snapshot> snapshots;
+  for (const auto& [path, time] : files()) {
+    if (!time)
+      throw InputError(
+          "--data applies only with a model from `learn`; give the rows' time, as in --snapshot 0.1={}",
+          path);
+    model.problem.clock().tau(*time);  // refuses a time out of range before the file is read
     snapshots.push_back(
-        {time,
-         read_rows(console_context(), file,
+        {*time,
+         read_rows(console_context(), path,
                    {columns_, model.problem.entrance().columns(), groups_, time, true, weights_}, table_)});
   }
   return snapshots;
+}
+
+ConditionedRows DataOptions::read_all(RowChoice choice, const GivenConditions& given,
+                                      const std::string& clock, std::span<const std::string> unknown) const {
+  choice.columns = columns_;
+  choice.groups = groups_;
+  choice.weights = weights_;
+  choice.may_leave_out = !keeps_all_rows_;
+  choice.may_be_one_group = true;
+  std::optional<ConditionedRows> all;
+  for (const auto& [path, time] : files()) {
+    GivenConditions own = given;
+    if (time && !own.emplace(clock, *time).second)
+      throw InputError("'{}' is given by both --at and --snapshot", excerpt(clock));
+    ConditionedRows rows = read_conditioned_rows(console_context(), path, choice, own, unknown, table_);
+    if (all && all->samples.weights.empty() != rows.samples.weights.empty())
+      warn(fmt::format("{}: only some of the files have weights; each row of the others counts once", path));
+    choice.expected = rows.samples.columns;
+    all ? all->append(rows) : void(all = std::move(rows));
+  }
+  return std::move(all).value_or(ConditionedRows{});
+}
+
+ConditionedRows DataOptions::read(const LearnedModel& model, const GivenConditions& given,
+                                  std::span<const std::string> unknown) const {
+  const std::string clock = has_snapshots() ? model.scales()[model.require_condition("time")].name : "";
+  for (const std::string& name : unknown) {
+    if (given.contains(name) || name == clock)
+      throw InputError("'{}' cannot be both given and fitted", excerpt(name));
+  }
+  ConditionedRows rows =
+      read_all({.expected = model.columns, .conditions = model.condition_names()}, given, clock, unknown);
+  if (!rows.samples.groups.empty() &&
+      std::ranges::adjacent_find(rows.samples.groups, std::not_equal_to<>()) == rows.samples.groups.end())
+    rows.samples.groups.clear();  // one run
+  for (const std::string& name : unknown)
+    rows.set(model.require_condition(name), model.scales()[model.require_condition(name)].low);
+  warn_of_range(console_context(), model, rows.conditions);
+  return rows;
 }
 
 }  // namespace varclock::cli

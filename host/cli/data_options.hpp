@@ -1,25 +1,44 @@
-// The options that name observed rows for a trained model.
+// The options that name observed rows.
 #pragma once
 
 #include "host/analysis/snapshot_likelihood.hpp"
-#include "host/cli/command.hpp"
-#include "host/formats/table.hpp"
+#include "host/cli/learned_options.hpp"
+#include "host/formats/conditioned_files.hpp"
 
 namespace varclock::cli {
 
 class DataOptions {
  public:
-  // --data FILE, or with `snapshots` one or more --snapshot T=FILE.
+  // One --data FILE, or with `snapshots` any number of those and of --snapshot T=FILE.
   DataOptions(Command& command, bool snapshots);
 
-  Samples read(const Model& model, double time) const;
   // None of the files may be an output.
-  std::vector<Snapshot> read_snapshots(const Model& model, std::span<const fs::path> outputs) const;
-  const std::string& file() const { return file_; }
+  void check_outputs(std::span<const fs::path> outputs) const;
+
+  Samples read(const Model& model, double time) const;
+  std::vector<Snapshot> read_snapshots(const Model& model) const;
+
+  // All files together. A snapshot's time is the condition `clock`; `choice` lacks only what these options
+  // give.
+  ConditionedRows read_all(RowChoice choice, const GivenConditions& given, const std::string& clock,
+                           std::span<const std::string> unknown = {}) const;
+  // The same for a model, with a warning of conditions outside its range.
+  ConditionedRows read(const LearnedModel& model, const GivenConditions& given,
+                       std::span<const std::string> unknown = {}) const;
+
+  bool has_snapshots() const { return !snapshots_.empty(); }
+  const TableOptions& table() const { return table_; }
 
  private:
-  std::string file_, groups_, weights_;
-  std::vector<std::string> snapshots_, columns_;
+  struct File {
+    std::string path;
+    std::optional<double> time;
+  };
+  std::vector<File> files() const;
+
+  bool keeps_all_rows_;
+  std::string groups_, weights_;
+  std::vector<std::string> files_, snapshots_, columns_;
   TableOptions table_;
 };
 

@@ -1,8 +1,10 @@
 #include "host/analysis/inference.hpp"
+#include "host/analysis/learned_fit.hpp"
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/cli/console.hpp"
 #include "host/cli/data_options.hpp"
+#include "host/cli/reports.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
 
@@ -10,7 +12,8 @@ namespace varclock::cli {
 
 void infer_command(Arguments arguments) {
   Command command(
-      "varclock infer", "Fit K0, tau_c or both, and test the fit. Prints JSON, with 95% intervals.",
+      "varclock infer",
+      "Fit K0, tau_c or a learned model's conditions, and test the fit. Prints JSON, with 95% intervals.",
       "varclock infer model.safetensors --snapshot 0.05=a.csv --snapshot 0.3=b.csv --fit k0,tau-c");
   std::string model_path;
   std::string out;
@@ -18,7 +21,8 @@ void infer_command(Arguments arguments) {
   std::vector<std::string> fitted;
   FitOptions options;
   command.text({"MODEL", "FILE", "A trained model", true}, model_path);
-  command.list({"--fit", "k0|tau-c|k0,tau-c", "What to fit", true}, fitted);
+  command.list({"--fit", "NAME[,NAME]", "k0, tau-c, or conditions of a learned model", true}, fitted);
+  const LearnedOptions learned(command);
   command.number({"--k0", "K", "K0 to hold while tau-c is fitted, or to start from"}, options.flow.k0);
   command.integer({"--steps", "N", "Heun steps over the whole law (64 or more)"}, options.flow.steps, 1,
                   4096);
@@ -28,27 +32,44 @@ void infer_command(Arguments arguments) {
   RunOptions run(command);
   command.parse(arguments);
 
+  if (!out.empty()) check_writable(out);
+  data.check_outputs(std::array{fs::path(out)});
+  const auto report = [&](std::span<const Estimate> estimates) {
+    for (const Estimate& estimate : estimates) {
+      if (!estimate.caveat.empty()) warn(fmt::format("{}: {}", excerpt(estimate.name), estimate.caveat));
+    }
+    out.empty() ? fmt::print("{}", estimates_json(estimates)) : write_file(out, estimates_json(estimates));
+  };
+  if (const std::optional<LearnedModel> model = learned.open(model_path, out)) {
+    const auto backend = run.start();
+    run.warn_of_seed_unless(false);
+    std::vector<int> free;
+    for (std::string& name : fitted) {
+      free.push_back(model->require_condition(name));
+      name = model->scales()[free.back()].name;
+      if (std::ranges::count(free, free.back()) > 1) throw InputError("--fit has '{}' twice", excerpt(name));
+    }
+    const LearnedFit fit(*model, *backend, data.read(*model, learned.given(*model), fitted), free,
+                         learned_flow_options(options.flow));
+    if (model->calibration.fixed_in_runs.empty())
+      note(
+          "the model's own error is measured on held-out rows; if they came from runs of a simulation, learn "
+          "with --groups");
+    report(fit.estimates());
+    if (!plot.empty()) write_plot(fit.figure(), plot);
+    return;
+  }
   for (const std::string& name : fitted) {
     if (name != "k0" && name != "tau-c")
       throw InputError("--fit takes k0, tau-c or k0,tau-c; there is no parameter '{}'", excerpt(name));
     (name == "k0" ? options.k0 : options.tau_c) = true;
   }
   options.flow.seed = run.seed;
-  if (!out.empty()) check_writable(out);
   const Model model = open_model(model_path, out);
   const auto backend = run.start();
-  const std::vector<Snapshot> snapshots = data.read_snapshots(model, std::array{fs::path(out)});
+  const std::vector<Snapshot> snapshots = data.read_snapshots(model);
   const Fit fit(model, *backend, snapshots, options);
-
-  std::vector<std::string> entries;
-  for (const auto& [name, interval, caveat] : fit.estimates()) {
-    if (!caveat.empty()) warn(fmt::format("{}: {}", name, caveat));
-    entries.push_back(fmt::format(R"(  "{}": {{"estimate": {:.7g}, "low": {:.7g}, "high": {:.7g}{}}})", name,
-                                  interval.estimate, interval.low, interval.high,
-                                  caveat.empty() ? "" : R"(, "warning": ")" + caveat + '"'));
-  }
-  const std::string json = "{\n" + join(entries, ",\n") + "\n}\n";
-  out.empty() ? fmt::print("{}", json) : write_file(out, json);
+  report(fit.estimates());
   if (!plot.empty()) write_plot(fit.profile_figure(), plot);
 }
 

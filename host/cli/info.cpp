@@ -2,11 +2,37 @@
 
 #include "host/base/text.hpp"
 #include "host/cli/subcommands.hpp"
+#include "host/surrogate/learned/learned_file.hpp"
+#include "host/surrogate/learned/learning.hpp"
 #include "host/surrogate/model_config.hpp"
 #include "host/surrogate/model_file.hpp"
 
 namespace varclock::cli {
 namespace {
+
+void line(const char* key, const std::string& value) { fmt::print("{:<16}{}\n", key, value); }
+
+void describe_learned(const LearnedModel& model) {
+  line("format version", "2");
+  line("kind", "learned");
+  line("columns", join(model.columns));
+  for (const ConditionScale& scale : model.scales())
+    line("condition", fmt::format("{}, {:g} to {:g}{}", scale.name, scale.low, scale.high,
+                                  scale.knee > 0 ? ", logarithmic" : ""));
+  line("variance", model.law ? "the law " + model.law->clock.describe() : "fitted");
+  line("rows", std::to_string(model.rows));
+  line("network", model.weights.empty() ? "none: the anchor alone"
+                                        : fmt::format("{} channels, {} blocks, {} solver steps",
+                                                      model.net.width, model.net.blocks, model.solver_steps));
+  const HeldOutScore& score = model.held_out;
+  if (score.rows > 0)
+    line("held out", fmt::format("{} rows in {} units: log likelihood {:.4f}, the anchor alone {:.4f}",
+                                 score.rows, score.units, score.model, score.anchor));
+  line("seed", std::to_string(model.seed));
+  line("step",
+       fmt::format("{}, {}", steps_taken(model.progress),
+                   model.progress.phase == LearnProgress::Phase::kDone ? "finished" : "not finished"));
+}
 
 std::string describe_entrance(const Problem& problem) {
   const Entrance& entrance = problem.entrance();
@@ -33,11 +59,15 @@ void info_command(Arguments arguments) {
   command.flag("--quiet", "Accepted, as by every command", quiet);
   command.parse(arguments);
 
+  if (holds_learned_model(path)) {
+    const LearnedModel learned = load_learned_model(path);
+    return json ? fmt::print("{}\n", model_config(learned)) : describe_learned(learned);
+  }
   const Model model = load_model(path);
   if (json) return fmt::print("{}\n", model_config(model));
   const Clock& clock = model.problem.clock();
   const TrainingSettings& s = model.settings;
-  const auto line = [](const char* key, const std::string& value) { fmt::print("{:<16}{}\n", key, value); };
+
   line("format version", std::to_string(format_version_of(model)));
   line("entrance", describe_entrance(model.problem));
   line("columns", join(model.problem.entrance().columns()));

@@ -6,6 +6,7 @@
 #include "host/cli/subcommands.hpp"
 #include "host/formats/sample_files.hpp"
 #include "host/surrogate/density.hpp"
+#include "host/surrogate/learned/learned_draws.hpp"
 #include "host/surrogate/self_check.hpp"
 
 namespace varclock::cli {
@@ -17,11 +18,12 @@ void logp_command(Arguments arguments) {
   std::string model_path;
   std::string out;
   std::string divergence;
-  double time = 0;
+  std::optional<double> given_time;
   int probe_count = kDefaultProbes;
   FlowOptions options;
   command.text({"MODEL", "FILE", "A trained model", true}, model_path);
-  command.number({"--time", "T", "When the rows were observed", true}, time);
+  command.number({"--time", "T", "When the rows were observed"}, given_time);
+  const LearnedOptions learned(command);
   command.text({"--out", "FILE", ".npy or .csv", true}, out);
   command.choice({"--divergence", "exact|hutchinson", "(exact up to 4 coordinates)"}, divergence);
   command.integer({"--probes", "N", "Of Hutchinson's estimator (4)"}, probe_count, 1, 1024);
@@ -33,7 +35,21 @@ void logp_command(Arguments arguments) {
   options.seed = run.seed;
   command.refuse_unless(divergence != "exact", {"--probes"}, "with --divergence hutchinson");
   check_sample_output(out);
-  check_distinct(out, data.file());
+  data.check_outputs(std::array{fs::path(out)});
+  const auto write = [&](const Samples& rows, const std::vector<double>& values) {
+    SampleWriter::write_values(out, "logp", values);
+    if (!rows.weights.empty())
+      note(fmt::format("the weighted mean is {:.8g} nats", moments_of(values, rows.relative_weights()).mean));
+  };
+  if (const std::optional<LearnedModel> model = learned.open(model_path, out)) {
+    const auto backend = run.start();
+    run.warn_of_seed_unless(false);
+    const ConditionedRows rows = data.read(*model, learned.given(*model, given_time));
+    warn_of_far_rows(backend->context(), *model, rows);
+    return write(rows.samples, log_likelihood(*model, *backend, rows, learned_flow_options(options)));
+  }
+  learned.require("--time");
+  const double time = given_time.value_or(0);
   const Model model = open_model(model_path, out);
   const double k0 = model.problem.entrance().resolve_k0(options.k0);
   const auto backend = run.start();
@@ -48,10 +64,7 @@ void logp_command(Arguments arguments) {
     note(fmt::format("each value has the noise of {} Hutchinson probes", probe_count));
   warn_of_outside(console_context(), model, time, rows.values, k0);
   const math::Probes probes{random ? probe_count : rows.dims(), random};
-  const std::vector<double> values = log_likelihood(model, *backend, time, rows.values, options, probes);
-  SampleWriter::write_values(out, "logp", values);
-  if (!rows.weights.empty())
-    note(fmt::format("the weighted mean is {:.8g} nats", moments_of(values, rows.relative_weights()).mean));
+  write(rows, log_likelihood(model, *backend, time, rows.values, options, probes));
 }
 
 }  // namespace varclock::cli

@@ -13,11 +13,12 @@ struct Subcommand {
 
 constexpr Subcommand kSubcommands[] = {
     {"train", "train a model from entrance samples and a variance law", train_command},
+    {"learn", "learn a model from rows at several times or parameters", learn_command},
     {"sample", "draw from the model at given times", sample_command},
     {"moments", "the model's mean, variance and kurtosis beside the closed forms", moments_command},
     {"logp", "the log density of observed rows", logp_command},
     {"transport", "carry observed rows to an earlier or a later time", transport_command},
-    {"infer", "fit K0 and tau_c to snapshots, with intervals", infer_command},
+    {"infer", "fit K0, tau_c or a learned model's conditions, with intervals", infer_command},
     {"validate", "compare the model with observed snapshots", validate_command},
     {"tracks", "turn particle tracks into entrance steps and a variance table", tracks_command},
     {"field", "make a synthetic turbulent magnetic field", field_command},

@@ -9,7 +9,7 @@ using enum Comparison::Role;
 std::string moments_csv(const Model& model, std::span<const double> times, const MomentTable& moments,
                         double k0) {
   const Entrance& entrance = model.problem.entrance();
-  std::string csv = "time,column,mean,variance,kurtosis,variance_law,kurtosis_law\n";
+  std::string csv = kMomentsHeading;
   for (std::size_t t = 0; t < times.size(); ++t) {
     for (int j = 0; j < entrance.dims(); ++j) {
       const Moments& m = moments[t][j];
@@ -27,11 +27,13 @@ std::string validation_csv(const ValidationResult& result) {
       "wasserstein_centred\n";
   for (const Comparison& c : result.comparisons) {
     for (const Comparison::Candidate& one : c.candidates) {
-      csv +=
-          fmt::format("{},{},{},{},{:.5g},{:.4g},{:.4g},{:.4f},{:.4f},{:.4f},{:.4f},{:.4f}\n", c.time,
-                      csv_cell(result.columns[c.column]), one.name, one.sorted.size(), one.moments.variance,
-                      one.moments.kurtosis, c.candidates[kData].moments.kurtosis - one.moments.kurtosis,
-                      one.wasserstein, c.wasserstein_noise, one.ks, c.ks_noise, one.centred_wasserstein);
+      csv += fmt::format("{},{},{},{},{:.5g},{:.4g},{:.4g},{:.4f},{:.4f},{:.4f},{:.4f},{:.4f}\n",
+                         c.place.empty() ? fmt::format("{}", c.time) : csv_cell(c.place),
+                         csv_cell(result.columns[c.column]), one.name,
+                         &one == c.candidates.data() ? c.observed_rows : std::ssize(one.sorted),
+                         one.moments.variance, one.moments.kurtosis,
+                         c.candidates[kData].moments.kurtosis - one.moments.kurtosis, one.wasserstein,
+                         c.wasserstein_noise, one.ks, c.ks_noise, one.centred_wasserstein);
     }
   }
   return csv;
@@ -47,13 +49,17 @@ std::string verdict_sentence(const ValidationResult& result) {
       "rescaled entrance {:.3g}",
       distance(kModel), mean_over(chosen, [](const Comparison& c) { return c.wasserstein_noise; }),
       distance(kNormal), distance(kRescaled));
+  if (result.fits() && result.propagator.empty()) return fmt::format("The model fits ({}).", figures);
   if (result.fits()) return fmt::format("The model fits ({}); keep --kernel {}.", figures, result.propagator);
   std::vector<std::string> times;
   for (const Comparison* c : chosen) {
-    if (c->column == 0) times.push_back(fmt::format("{:g}", c->time));
+    if (c->column == 0) times.push_back(c->label());
   }
-  return fmt::format("The model does not fit ({}); it is off at time{} {} ({}): {}.", figures,
-                     times.size() > 1 ? "s" : "", join(times), describe_p_value(result.p_value()),
+  return fmt::format("The model does not fit ({}); it is off at {}{} ({}): {}.", figures,
+                     !chosen[0]->place.empty() ? ""
+                     : times.size() > 1        ? "times "
+                                               : "time ",
+                     join(times, chosen[0]->place.empty() ? ", " : "; "), describe_p_value(result.p_value()),
                      result.advice);
 }
 
@@ -68,10 +74,11 @@ std::string verdict_json(const ValidationResult& result) {
     const Goodness& test = result.goodness_of(c);
     if (c.column == 0) {
       json["snapshots"].push_back({{"time", c.time},
-                                   {"rows", c.candidates[kData].sorted.size()},
+                                   {"rows", c.observed_rows},
                                    {"fits", test.p_value() > ValidationResult::kSignificance},
                                    {"p_value", test.p_value()},
                                    {"direct_draw", c.is_direct_draw}});
+      if (!c.place.empty()) json["snapshots"].back()["conditions"] = c.place;
       if (test.columns.size() > 1) json["snapshots"].back()["joint_p_value"] = test.joint_p_value;
     }
     json["snapshots"].back()["columns"].push_back(
@@ -87,6 +94,17 @@ std::string verdict_json(const ValidationResult& result) {
          {"wasserstein_rescaled_entrance", c.candidates[kRescaled].wasserstein}});
   }
   return json_text(json, 2) + "\n";
+}
+
+std::string estimates_json(std::span<const Estimate> estimates) {
+  const auto quoted = [](const std::string& text) { return json_text(nlohmann::json(text)); };
+  std::vector<std::string> entries;
+  for (const auto& [name, interval, caveat] : estimates) {
+    entries.push_back(fmt::format(R"(  {}: {{"estimate": {:.7g}, "low": {:.7g}, "high": {:.7g}{}}})",
+                                  quoted(name), interval.estimate, interval.low, interval.high,
+                                  caveat.empty() ? "" : R"(, "warning": )" + quoted(caveat)));
+  }
+  return "{\n" + join(entries, ",\n") + "\n}\n";
 }
 
 std::string coefficients_csv(const TransportCoefficients& measured,

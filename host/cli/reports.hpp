@@ -1,11 +1,15 @@
 // The library's results as text.
 #pragma once
 
+#include "host/analysis/inference.hpp"
 #include "host/analysis/validation.hpp"
 #include "host/plasma/detector_image.hpp"
 #include "host/surrogate/draws.hpp"
 
 namespace varclock::cli {
+
+inline constexpr const char* kMomentsHeading =
+    "time,column,mean,variance,kurtosis,variance_law,kurtosis_law\n";
 
 std::string moments_csv(const Model& model, std::span<const double> times, const MomentTable& moments,
                         double k0);
@@ -15,6 +19,8 @@ std::string validation_csv(const ValidationResult& result);
 std::string verdict_sentence(const ValidationResult& result);
 // The same, with the figures behind it.
 std::string verdict_json(const ValidationResult& result);
+
+std::string estimates_json(std::span<const Estimate> estimates);
 
 // With a random walk, also the paper's formulas: twice its D_v, and v^4 / (6 D_v).
 std::string coefficients_csv(const TransportCoefficients& measured,

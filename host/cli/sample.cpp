@@ -1,10 +1,46 @@
+#include "host/cli/learned_options.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
 #include "host/formats/sample_files.hpp"
+#include "host/surrogate/learned/learned_draws.hpp"
+#include "host/surrogate/learned/learned_figures.hpp"
 #include "host/surrogate/model_figures.hpp"
 #include "host/surrogate/self_check.hpp"
 
 namespace varclock::cli {
+
+namespace {
+
+// A row has the same noise at every time. Returns the first chunk at each.
+std::vector<Samples> write_learned_samples(const LearnedModel& model, Backend& backend,
+                                           std::span<const std::vector<double>> places, Index count,
+                                           const FlowOptions& options, SampleWriter& writer) {
+  constexpr Index kChunk = 1 << 18;
+  std::vector<Samples> first_chunks;
+  for (Index first = 0; first < count; first += kChunk) {
+    backend.context().progress("sampling", first, count);
+    for (Index t = 0; t < std::ssize(places); ++t) {
+      Samples chunk = sample(model, backend, places[t], std::min(kChunk, count - first), options.seed,
+                             learned_flow_options(options), first);
+      writer.write(t, first, chunk.values);
+      chunk.values.resize(std::min<Index>(chunk.rows(), 50'000) * chunk.dims());
+      if (first == 0) first_chunks.push_back({chunk.columns, chunk.values});
+    }
+  }
+  backend.context().progress("sampling", count, count);
+  writer.commit(backend.context());
+  return first_chunks;
+}
+
+Figure learned_samples_figure(std::span<const Samples> sets, std::span<const double> times) {
+  std::vector<std::string> labels(sets.size());
+  for (std::size_t t = 0; t < times.size(); ++t) labels[t] = fmt::format("time {:g}", times[t]);
+  Figure figure{"Samples of the learned model", std::min(sets[0].dims(), 4)};
+  for (int j = 0; j < sets[0].dims(); ++j) figure.panels.push_back(histogram_panel(sets, labels, j));
+  return figure;
+}
+
+}  // namespace
 
 void sample_command(Arguments arguments) {
   Command command("varclock sample", "Draw from the trained model at one or more times, in one pass.",
@@ -16,7 +52,8 @@ void sample_command(Arguments arguments) {
   Index count = 0;
   FlowOptions options;
   command.text({"MODEL", "FILE", "A trained model", true}, model_path);
-  command.numbers({"--time", "T[,T...]", "Readout times, on the law's clock", true}, times);
+  command.numbers({"--time", "T[,T...]", "Readout times, on the law's clock"}, times);
+  const LearnedOptions learned(command);
   command.integer({"-n", "N", "Particles", true}, count, 1, 1'000'000'000'000);
   command.text({"--out", "FILE", ".npy or .csv", true}, out);
   add_flow_options(command, options, "heun|euler|sde");
@@ -26,6 +63,16 @@ void sample_command(Arguments arguments) {
 
   options.seed = run.seed;
   check_sample_output(out);
+  if (const std::optional<LearnedModel> model = learned.open(model_path, out)) {
+    const auto backend = run.start();
+    const auto places = learned.places(*model, times);
+    SampleWriter writer(out, model->columns, count, times);
+    const std::vector<Samples> plotted =
+        write_learned_samples(*model, *backend, places, count, options, writer);
+    if (!plot.empty()) write_plot(learned_samples_figure(plotted, times), plot);
+    return;
+  }
+  learned.require("--time");
   const Model model = open_model(model_path, out);
   const Entrance& entrance = model.problem.entrance();
   const auto backend = run.start();

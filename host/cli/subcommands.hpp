@@ -6,6 +6,7 @@
 namespace varclock::cli {
 
 void train_command(Arguments arguments);
+void learn_command(Arguments arguments);
 void sample_command(Arguments arguments);
 void moments_command(Arguments arguments);
 void logp_command(Arguments arguments);

@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include "host/analysis/learned_validation.hpp"
 #include "host/analysis/validation.hpp"
 #include "host/cli/console.hpp"
 #include "host/cli/data_options.hpp"
@@ -23,6 +24,7 @@ void validate_command(Arguments arguments) {
   command.text({"--out", "DIR", "The folder for validation.csv, the plot and the verdict", true}, folder);
   command.integer({"-n", "N", "The model's samples (400000; 50000 in several coordinates)"}, count, 1000,
                   100'000'000);
+  const LearnedOptions learned(command);
   add_flow_options(command, options, "heun|euler|sde");
   add_plot_option(command, plot, "a further copy of the distributions");
   const DataOptions data(command, true);
@@ -32,14 +34,21 @@ void validate_command(Arguments arguments) {
   options.seed = run.seed;
   const fs::path out = folder;
   const std::array outputs{out / "validation.csv", out / "distributions.csv"};
-  const Model model = open_model(model_path, outputs[0]);
-  const auto backend = run.start();
-  const std::vector<Snapshot> snapshots = data.read_snapshots(model, outputs);
-  std::vector<double> times;
-  times.reserve(snapshots.size());
-  for (const Snapshot& snapshot : snapshots) times.push_back(snapshot.time);
-  check_times(model, *backend, times, options);
-  const ValidationResult result = validate(model, *backend, snapshots, options, count);
+  data.check_outputs(outputs);
+  ValidationResult result;
+  if (const std::optional<LearnedModel> from_rows = learned.open(model_path, outputs[0])) {
+    const auto backend = run.start();
+    result = validate(*from_rows, *backend, data.read(*from_rows, learned.given(*from_rows)), run.seed,
+                      learned_flow_options(options), count);
+  } else {
+    const Model model = open_model(model_path, outputs[0]);
+    const auto backend = run.start();
+    const std::vector<Snapshot> snapshots = data.read_snapshots(model);
+    std::vector<double> times(snapshots.size());
+    std::ranges::transform(snapshots, times.begin(), &Snapshot::time);
+    check_times(model, *backend, times, options);
+    result = validate(model, *backend, snapshots, options, count);
+  }
   if (!result.caveat.empty()) warn(result.caveat);
 
   const OutputFolder results(out);
