@@ -1,0 +1,126 @@
+// The inference that the paper describes, as an experiment: trace protons through synthetic fields of many
+// strengths and correlation lengths, learn, and recover both from beams in fields that the model never saw.
+#include <algorithm>
+#include <cmath>
+
+#include "experiments/studies/experiment.hpp"
+#include "host/analysis/learned_fit.hpp"
+#include "host/plasma/beam.hpp"
+#include "host/plasma/synthetic_field.hpp"
+#include "host/surrogate/learned/learned_file.hpp"
+#include "host/surrogate/learned/learning.hpp"
+
+namespace varclock {
+namespace {
+
+constexpr double kBox = 1e-3;
+constexpr std::array kStrengths = {3.0, 12.0};       // tesla
+constexpr std::array kCorrelations = {50.0, 150.0};  // micrometres
+constexpr std::array kReadouts = {1, 16};            // of 16: below the correlation length, and far beyond it
+constexpr double kPath = 640e-6;
+
+// One field, and a beam that fills the box. vx is in km/s.
+ConditionedRows traced_run(Backend& backend, double strength, double correlation, std::uint64_t seed,
+                           bool quick) {
+  const Turbulence turbulence{.grid = quick ? 40 : 64,
+                              .box = kBox,
+                              .rms = strength,
+                              .correlation_ratio = correlation * 1e-6 / kBox,
+                              .intermittency = 0.4,
+                              .seed = seed};
+  const Beam beam{.length = kPath,
+                  .count = quick ? 200 : 2000,
+                  .readouts = kReadouts.back(),
+                  .pinhole_radius = kBox / 2,
+                  .seed = seed};
+  ConditionedRows rows{{{"vx"}, {}}, {"field", "correlation", "length"}};
+  trace_beam(generate_field(backend.context(), turbulence).field, beam, backend,
+             [&](int readout, std::span<const TestParticle> particles) {
+               if (std::ranges::count(kReadouts, readout) == 0) return;
+               for (const double vx : transverse_velocities(beam.proton, particles).column(0)) {
+                 rows.samples.values.push_back(vx / 1e3);
+                 rows.samples.groups.push_back(seed);
+                 rows.conditions.insert(rows.conditions.end(),
+                                        {strength, correlation, beam.length_at(readout) * 1e6});
+               }
+             });
+  return rows;
+}
+
+double between(const std::array<double, 2>& ends, double share) {
+  return ends[0] * std::pow(ends[1] / ends[0], share);
+}
+
+void add_point(Panel& panel, double truth, const Interval& interval) {
+  Series& points = panel.series[1];
+  points.x.push_back(truth);
+  points.y.push_back(interval.estimate);
+  points.low.push_back(interval.low);
+  points.high.push_back(interval.high);
+}
+
+void study_plasma_inference(cli::Arguments arguments) {
+  cli::Experiment experiment(
+      "study-plasma-inference",
+      "Recover a synthetic field's strength and correlation length from protons at two path lengths.");
+  experiment.parse(arguments);
+  Backend& backend = experiment.start();
+  const bool quick = experiment.quick();
+  const std::uint64_t first_seed = 1000 * experiment.run().seed;
+  const int side = quick ? 4 : 14;
+  ConditionedRows training = traced_run(backend, kStrengths[0], kCorrelations[0], first_seed, quick);
+  for (int run = 1; run < side * side; ++run) {
+    backend.context().progress("tracing", run + 1, side * side);
+    const int row = run / side;
+    training.append(traced_run(backend, between(kStrengths, row / (side - 1.0)),
+                               between(kCorrelations, run % side / (side - 1.0)), first_seed + run, quick));
+  }
+  const LearnedModel model =
+      learn(training, {.seed = experiment.run().seed, .most_steps = quick ? 125 : LearnOptions{}.most_steps},
+            backend);
+  save_model(model, experiment.path("model.safetensors"));
+
+  Figure figure{"Fits in new synthetic fields, with 95% intervals", 3};
+  for (const auto& [name, ends] :
+       {std::pair{"rms field (T)", kStrengths}, {"correlation length (µm)", kCorrelations}})
+    figure.panels.push_back({"",
+                             {std::string("true ") + name},
+                             {"fitted"},
+                             {{"", Style::kThin, Colour::kGrey, {ends[0], ends[1]}, {ends[0], ends[1]}},
+                              {"", Style::kPoints, Colour::kBlue}},
+                             "off"});
+  std::string csv =
+      "field,field_estimate,field_low,field_high,correlation,correlation_estimate,correlation_low,"
+      "correlation_high,both_covered,error_correlation,correlation_low_from_long_path,correlation_high_from_"
+      "long_path\n";
+  for (int run = 0; run < (quick ? 1 : 20); ++run) {
+    const math::Words words = math::Stream<>(first_seed, math::Purpose::kBatch, 0, run).next();
+    const std::array truth{between(kStrengths, math::uniform(words.x)),
+                           between(kCorrelations, math::uniform(words.y))};
+    ConditionedRows rows = traced_run(backend, truth[0], truth[1], first_seed + 500 + run, quick);
+    rows.samples.groups.clear();
+    const LearnedFit fit(model, backend, rows, {0, 1});
+    bool covered = true;
+    for (const int p : {0, 1}) {
+      const Interval& interval = fit.estimates()[p].interval;
+      covered = covered && interval.low <= truth[p] && truth[p] <= interval.high;
+      csv += fmt::format("{:.4g},{:.4g},{:.4g},{:.4g},", truth[p], interval.estimate, interval.low,
+                         interval.high);
+      add_point(figure.panels[p], truth[p], interval);
+    }
+    const Interval alone =
+        LearnedFit(model, backend, rows.take(rows.cells(2).back()), {0, 1}).estimates()[1].interval;
+    csv += fmt::format("{:d},{:.2f},{:.4g},{:.4g}\n", covered, fit.correlation(0, 1), alone.low, alone.high);
+    if (run == 0) figure.panels.push_back(fit.figure().panels[0]);
+  }
+  experiment.table("fits.csv", csv);
+  experiment.plot(figure, "plasma-inference");
+  experiment.write_manifest();
+}
+
+}  // namespace
+}  // namespace varclock
+
+int main(int argc, char** argv) {
+  return varclock::cli::run_main(argc, argv, varclock::study_plasma_inference);
+}
