@@ -97,8 +97,10 @@ TEST_SUITE("figures") {
     check_outputs(folder, "fig5");
   }
 
-  TEST_CASE("the inference study and the benchmarks run") {
+  TEST_CASE("the studies and the benchmarks run") {
     const TemporaryFolder folder;
+    CHECK_LT(cell_of(succeed(folder, "study-learning --quick --out out"), "1,10240,", "logp_error"), 0.2);
+    CHECK_EQ(table_from(succeed(folder, "study-plasma-inference --quick --out out")).rows, 1);
     CHECK_LT(cell_of(succeed(folder, "study-inference --quick --out out"), "0.1,1,", "mean_absolute_error"),
              0.005);
     succeed(folder, "bench --quick --out out");

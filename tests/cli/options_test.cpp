@@ -73,9 +73,36 @@ Walk train_walk() {
   return walk;
 }
 
+Walk learn_walk() {
+  const std::string table = "--law table:../law.csv";
+  return {"learn", "--data ../timed.csv --columns x --given t --steps 2 --blocks 1 --out out.csv",
+          kUsual + kTable +
+              std::vector<Trial>{{"--data ../rows.csv"},
+                                 {"--snapshot 1=../rows.csv"},
+                                 {"--columns y"},
+                                 {"--given y"},
+                                 {"--groups run"},
+                                 {"--weights run"},
+                                 {"--plot p.svg"},
+                                 {"--law linear"},
+                                 {"--t-obs 4", "--law linear --t-obs 3"},
+                                 {"--added-variance 2", "--law linear --t-obs 3"},
+                                 {"--law-columns 1,3", table},
+                                 {"--law-transposed", table},
+                                 {"--law-summed-over 2", table},
+                                 {"--law-times ../law.csv", table},
+                                 {"--law-time-unit 2", table},
+                                 {"--law-running-diffusion", table},
+                                 {"--steps 3"},
+                                 {"--resume"},
+                                 {"--stop-at 1"},
+                                 {"--width 128"},
+                                 {"--blocks 2"}}};
+}
+
 std::vector<Walk> model_walks() {
   const std::vector<Trial> flow =
-      kUsual + std::vector<Trial>{{"--k0 0.7"}, {"--solver euler"}, {"--steps 3"}, {"--dense"}};
+      kUsual + std::vector<Trial>{{"--at t=1"}, {"--k0 0.7"}, {"--solver euler"}, {"--steps 3"}, {"--dense"}};
   const std::vector<Trial> rows = kTable + std::vector<Trial>{{"--columns y"}, {"--weights run"}};
   const std::string model = "../model --k0 1 --steps 4 ";
   return {{"sample", model + "--time 0.5 -n 5 --out out.csv",
@@ -94,6 +121,8 @@ std::vector<Walk> model_walks() {
           {"infer", model + "--fit tau-c --snapshot 0.2=../rows.csv",
            kUsual + rows +
                std::vector<Trial>{{"--fit k0"},
+                                  {"--at t=1"},
+                                  {"--data ../rows.csv"},
                                   {"--k0 0.7"},
                                   {"--steps 3"},
                                   {"--plot p.svg"},
@@ -101,8 +130,11 @@ std::vector<Walk> model_walks() {
                                   {"--groups run"}}},
           {"validate", model + "-n 1000 --snapshot 0.2=../rows.csv --out out",
            flow + rows +
-               std::vector<Trial>{
-                   {"-n 2000"}, {"--plot p.svg"}, {"--snapshot 0.3=../later.csv"}, {"--groups run"}}}};
+               std::vector<Trial>{{"-n 2000"},
+                                  {"--data ../rows.csv"},
+                                  {"--plot p.svg"},
+                                  {"--snapshot 0.3=../later.csv"},
+                                  {"--groups run"}}}};
 }
 
 std::vector<Walk> walks() {
@@ -110,6 +142,8 @@ std::vector<Walk> walks() {
       {"tracks", "../spots.csv --max-lag 2 --out out",
        kUsual + kTable +
            std::vector<Trial>{{"--max-lag 3"},
+                              {"--lags 1"},
+                              {"--steps-out s.csv"},
                               {"--pixel-size 2"},
                               {"--frame-interval 2"},
                               {"--box 2"},
@@ -151,7 +185,8 @@ std::vector<Walk> walks() {
                                    {"--plot p.svg"}}},
       {"info", "../model", {{"--json"}, {"--config ../wrong.toml"}}},
       {"doctor", "", kRunning},
-      train_walk()};
+      train_walk(),
+      learn_walk()};
   for (const Walk& walk : model_walks()) all.push_back(walk);
   return all;
 }
@@ -183,7 +218,7 @@ std::string outcome_of(const TemporaryFolder& folder, const std::string& line) {
       run_process(merged(std::string(VARCLOCK_BIN_DIR) + "/varclock " + line), folder / "run");
   std::string outcome = std::to_string(result.status) + result.output;
   for (const std::string& message : split(result.errors, '\n'))
-    outcome += message.starts_with("trained to") ? "" : message;
+    outcome += message.starts_with("trained to") || message.starts_with("learned to") ? "" : message;
   for (const fs::path& file : std::set<fs::path>(fs::recursive_directory_iterator(folder / "run"), {})) {
     if (fs::is_regular_file(file) && file.filename() != "manifest.json")
       outcome += file.string() + read_file(file);
@@ -207,12 +242,15 @@ TEST_SUITE("cli") {
     const TemporaryFolder folder;
     const std::vector<double> numbers = normals(400, 1);
     std::string rows = "x,y,run\n";
+    std::string timed = "x,y,run,t\n";
     std::string spots = "particle,frame,x,y\n";
     for (int i = 0; i < 200; ++i) {
       rows += fmt::format("{},{},{}\n", 0.4 * numbers[i], numbers[200 + i], i % 7);
+      timed += fmt::format("{},{},{},{}\n", numbers[i], numbers[200 + i], i % 11, 1 + i % 2);
       spots += fmt::format("{},{},{},{}\n", i / 20, i % 20, numbers[i], numbers[200 + i]);
     }
     write_file(folder / "rows.csv", rows);
+    write_file(folder / "timed.csv", timed);
     write_file(folder / "spots.csv", spots);
     write_samples(folder / "later.csv", {{"x"}, numbers});
     write_file(folder / "law.csv", "t,variance,other\n0.5,0.5,0.5\n1,1.5,2\n2,2.5,3\n");
