@@ -1,5 +1,6 @@
 #include <sstream>
 
+#include "host/surrogate/learned/learned_file.hpp"
 #include "host/surrogate/model_config.hpp"
 #include "host/surrogate/model_file.hpp"
 #include "tests/fuzz/fuzz.hpp"
@@ -10,7 +11,15 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   return fuzz::attempt(data, size, [](const std::string& bytes) {
     if (!bytes.starts_with('{')) {
       std::istringstream stream(bytes);
-      load_model(stream, "model");
+      bytes.find("learned") == std::string::npos ? void(load_model(stream, "model"))
+                                                 : void(load_learned_model(stream, "model"));
+      return;
+    }
+    if (bytes.find("anchor") != std::string::npos) {
+      bool has_shape = false;
+      const LearnedModel learned = parse_learned_config(bytes, has_shape);
+      Normal normal;
+      learned.frame_at(std::vector<double>(learned.scales().size(), 0.5), normal);
       return;
     }
     const Model model = parse_model_config(bytes, [](const std::string&, const std::vector<Index>& shape) {

@@ -11,6 +11,7 @@
 #include "host/surrogate/learned/learning.hpp"
 #include "host/surrogate/learned/training_rows.hpp"
 #include "host/surrogate/model_file.hpp"
+#include "host/surrogate/open_backend.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {
@@ -155,6 +156,23 @@ TEST_SUITE("learning") {
     CHECK_RELATIVE(grid.pixels[0], 0.11, 1e-9);
     CHECK_NEAR(mass_between(grid, 1, -0.055, 0.055), std::erf(0.275 / std::numbers::sqrt2), 0.02);
     CHECK_EQ(pixel_of(normals(5000, 1)), 0);
+  }
+
+  TEST_CASE("rows that no density describes get a warning or a refusal") {
+    std::string warnings;
+    const auto backend =
+        open_backend({.on_warning = [&](std::string_view text) { warnings += text; }}, {"cpu"});
+    ConditionedRows rows =
+        rows_from(3000, 1, {1, 2}, [](double, double a, double b) { return b > 0.5 ? 0 : a; });
+    rows.samples.values[7] = 1e6;
+    learn(rows, {.most_steps = 1}, *backend);
+    CHECK(contains(warnings, "is exactly 0 in"));
+    CHECK(contains(warnings, "hold nearly all its variance"));
+    CHECK_REFUSED(
+        learn(rows_from(300, 1, {0, 1}, [](double t, double a, double) { return t * a; }), {}, *backend),
+        "rows at time=0");
+    CHECK_REFUSED(learn(rows_from(10, 1, {1, 2}, [](double, double a, double) { return a; }), {}, *backend),
+                  "too few rows");
   }
 
   TEST_CASE("a law sets the variance, between snapshots and beyond them, and the shape is blended") {

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "host/base/error.hpp"
+#include "host/base/text.hpp"
 #include "host/base/uncertainty.hpp"
 #include "host/surrogate/learned/calibration.hpp"
 #include "host/surrogate/learned/learned_draws.hpp"
@@ -36,6 +37,28 @@ void measure_excess(LearnedModel& model, Backend& backend) {
     for (int j = 0; j < model.dims(); ++j) excess[j].push_back(moments[j].variance / normal.variance(j));
   }
   model.law->excess = std::move(excess);
+}
+
+void measure_reach(const Context& context, LearnedModel& model, const ConditionedRows& rows) {
+  constexpr double kFinest = 0.01;  // in standard deviations
+  const Samples standard = standardised(model, rows.take(thinned(first_rows(rows.rows()), 200'000)));
+  model.reach = 3;
+  for (int j = 0; j < model.dims(); ++j) {
+    std::vector<double> values = standard.column(j);
+    std::ranges::sort(values);
+    model.reach = std::max({model.reach, -values.front(), values.back()});
+    // A wild value moves the mean too, so neighbours in the file are compared.
+    std::vector<double> gaps(standard.rows() - 1);
+    for (Index i = 0; i < std::ssize(gaps); ++i) gaps[i] = std::abs(rows.point(i + 1)[j] - rows.point(i)[j]);
+    std::ranges::sort(gaps);
+    const bool is_ruled_by_few = moments_of(values).kurtosis > static_cast<double>(values.size()) / 50;
+    if (is_ruled_by_few &&
+        quantile(gaps, 0.75) < kFinest * std::sqrt(moments_of(rows.samples.column(j)).variance))
+      context.warn(
+          fmt::format("a few values of column '{}' hold nearly all its variance, so the model cannot resolve "
+                      "the rest; remove them if they are faults",
+                      excerpt(model.columns[j])));
+  }
 }
 
 void keep_first_shape(LearnedModel& model, const ConditionedRows& rows) {
@@ -71,9 +94,12 @@ HeldOutScore score_of(const LearnedModel& model, Backend& backend, const Conditi
   std::vector<double> gains = log_likelihood(model, backend, rows);
   std::ranges::transform(gains, plain, gains.begin(), std::minus<>());
   const double anchor = moments_of(plain, weights).mean;
-  return {rows.rows(), static_cast<Index>(std::ranges::max(number_groups(rows.samples.groups))) + 1, anchor,
+  return {rows.rows(),
+          static_cast<Index>(std::ranges::max(number_groups(rows.samples.groups))) + 1,
+          anchor,
           anchor + moments_of(gains, weights).mean,
-          std::sqrt(error_of_mean(gains, rows.samples.groups, weights).variance)};
+          std::sqrt(error_of_mean(gains, rows.samples.groups, weights).variance),
+          std::sqrt(error_of_mean(gains, {}, weights).variance)};
 }
 
 int solver_steps_for(const LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
@@ -118,9 +144,7 @@ void finish(LearnedModel& model, Backend& backend, const ConditionedRows& rows) 
   model.solver_steps = solver_steps_for(model, backend, rows);
   measure_excess(model, backend);
   keep_first_shape(model, rows);
-  const auto [least, most] =
-      std::ranges::minmax(standardised(model, rows.take(thinned(first_rows(rows.rows()), 200'000))).values);
-  model.reach = std::max({3.0, -least, most});
+  measure_reach(backend.context(), model, rows);
   const Index cells = std::ssize(rows.cells(kMostPlaces));
   model.rows_at_one_place =
       rows.samples.effective_rows() / static_cast<double>(cells > 0 ? cells : kMostPlaces);

@@ -101,7 +101,8 @@ LearnedModel learned_from(const nlohmann::json& in) {
   model.progress.phase = static_cast<LearnProgress::Phase>(small(training.at("phase"), 0, 2));
   model.progress.fingerprint = static_cast<std::uint32_t>(count(rows.at("fingerprint")));
   for (const nlohmann::json& round : training.at("rounds"))
-    model.progress.rounds.push_back({count(round.at("steps")), round.at("gain"), round.at("error")});
+    model.progress.rounds.push_back(
+        {count(round.at("steps")), round.at("gain"), round.at("error"), round.at("is_beyond_chance")});
   check_anchor(model);
   return model;
 }
@@ -137,8 +138,10 @@ std::string model_config(const LearnedModel& model) {
       {"training",
        {{"seed", model.seed}, {"phase", model.progress.phase}, {"rounds", nlohmann::json::array()}}}};
   for (const Round& round : model.progress.rounds)
-    config["training"]["rounds"].push_back(
-        {{"steps", round.steps}, {"gain", round.gain}, {"error", round.error}});
+    config["training"]["rounds"].push_back({{"steps", round.steps},
+                                            {"gain", round.gain},
+                                            {"error", round.error},
+                                            {"is_beyond_chance", round.is_beyond_chance}});
   if (model.law) {
     config["law"] = json_of(model.law->clock);
     config["law"].update({{"condition", model.law->condition}, {"excess", model.law->excess}});

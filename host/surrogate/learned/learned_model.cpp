@@ -52,7 +52,7 @@ void LearnedModel::frame_at(std::span<const double> features, Normal& normal) co
   anchor_at(features, normal);
   for (int j = 0; law && j < std::ssize(law->excess); ++j) {
     const std::vector<double>& nodes = law->excess[j];
-    const double place = std::clamp((features[law->condition] / kFeatureMargin + 1) / 2, 0.0, 1.0) *
+    const double place = std::fmin(1, std::fmax(0, (features[law->condition] / kFeatureMargin + 1) / 2)) *
                          static_cast<double>(nodes.size() - 1);
     const std::size_t below = std::min(static_cast<std::size_t>(place), nodes.size() - 2);
     normal.scale(
@@ -70,11 +70,14 @@ void warn_of_range(const Context& context, const LearnedModel& model, std::span<
   const Index count = std::ssize(model.scales());
   for (Index c = 0; c < count; ++c) {
     const ConditionScale& scale = model.scales()[c];
-    const double rounding = 1e-9 * (scale.high - scale.low);
+    // New rows of a continuous condition often lie a hair beyond the old ones.
+    const double hair = scale.levels.empty() ? 2e-3 : 1e-9;
+    const double low = scale.value(scale.feature(scale.low) - hair);
+    const double high = scale.value(scale.feature(scale.high) + hair);
     Index outside = 0;
     double example = 0;
     for (Index at = c; at < std::ssize(conditions); at += count) {
-      if (conditions[at] >= scale.low - rounding && conditions[at] <= scale.high + rounding) continue;
+      if (conditions[at] >= low && conditions[at] <= high) continue;
       example = conditions[at];
       ++outside;
       if (model.law && model.law->condition == c)

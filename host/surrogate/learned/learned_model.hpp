@@ -30,12 +30,14 @@ struct AnchorLaw {
 struct HeldOutScore {
   Index rows = 0, units = 0;
   double anchor = 0, model = 0;
-  double error = 0;  // of their difference
+  double error = 0;      // of their difference
+  double row_error = 0;  // the same if rows were independent; not saved
 };
 
 struct Round {
   Index steps;         // in all, by its end
   double gain, error;  // over the anchor, on held-out rows
+  bool is_beyond_chance;
 };
 
 // How the likelihood of some held-out rows pulls on the features: means over the rows, with a slope for each

@@ -64,7 +64,7 @@ void check_resumable(const LearnedModel& saved, const TrainingRows& rows, const 
 const Round* best_round(std::span<const Round> rounds) {
   const Round* best = nullptr;
   for (const Round& round : rounds) {
-    if (round.gain > (best != nullptr ? best->gain : 2 * round.error)) best = &round;
+    if (best != nullptr ? round.gain > best->gain : round.is_beyond_chance) best = &round;
   }
   return best;
 }
@@ -100,7 +100,10 @@ class Learning {
     constexpr double kLeastGain = 1e-3;  // in nats a row and coordinate
     const double latest = rounds.back().gain -
                           std::ranges::max(std::span(rounds).first(rounds.size() - 1), {}, &Round::gain).gain;
-    return latest > kLeastGain * model_.dims() && steps >= rounds.back().steps / 4 ? steps : 0;
+    // A sharp feature takes a while to be found at all.
+    const bool is_early =
+        rounds.back().steps < std::min<Index>(1500, model_.rows / 4) && best_round(rounds) == nullptr;
+    return (latest > kLeastGain * model_.dims() || is_early) && steps >= rounds.back().steps / 4 ? steps : 0;
   }
 
   // False if it stopped before the end.
@@ -146,7 +149,10 @@ class Learning {
       trial.solver_steps = solver_steps_for(trial, backend_, judged);
       const HeldOutScore score = score_of(trial, backend_, judged);
       const double gain = std::isfinite(score.model + score.error) ? score.model - score.anchor : -1e9;
-      progress.rounds.push_back({steps_taken(progress), gain, gain > -1e9 ? score.error : 0});
+      // Groups that differ, as tracks do, gain unequally even from a right shape, so less is asked of their
+      // error.
+      progress.rounds.push_back({steps_taken(progress), gain, gain > -1e9 ? score.error : 0,
+                                 gain > std::max(score.error, 2 * score.row_error)});
       backend_.context().note(fmt::format("step {}: the shape gains {:.4f} ± {:.4f} nats on held-out rows",
                                           progress.rounds.back().steps, gain, score.error));
       if (best_round(progress.rounds) == &progress.rounds.back())
