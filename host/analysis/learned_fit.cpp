@@ -74,7 +74,7 @@ MatrixXd error_here(const ModelError& known, const MatrixXd& root) {
   const Eigen::Map<const MatrixXd> plain(known.covariance.data(), root.rows(), root.rows());
   const MatrixXd scaled =
       root * Eigen::Map<const MatrixXd>(known.whitened.data(), root.rows(), root.rows()) * root;
-  return plain + with_eigenvalues(scaled - plain, [](double value) { return std::max(value, 0.0); });
+  return larger_of(plain, scaled);
 }
 
 std::string misfit_of(const LearnedModel& model, const ConditionedRows& rows, std::span<const float> z,

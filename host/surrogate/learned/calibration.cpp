@@ -65,6 +65,7 @@ std::vector<HeldOutPart> measured_run(const LearnedModel& model, Backend& backen
   std::iota(all.begin(), all.end(), 0);
   Eigen::MatrixXd slopes = search.slopes(truth, all);
   Eigen::VectorXd best = truth;
+  Eigen::VectorXd shift = Eigen::VectorXd::Zero(rows.count());
   if (!fixed.empty()) {
     // A run that is pulled far is followed to its own best fit, since the likelihood is no parabola out
     // there.
@@ -73,10 +74,16 @@ std::vector<HeldOutPart> measured_run(const LearnedModel& model, Backend& backen
     const Eigen::VectorXd pull = with_eigenvalues(own.transpose() * search.weights().asDiagonal() * own,
                                                   [](double value) { return 1 / (value + 1); }) *
                                  own.transpose() * search.weights();
-    if (pull.norm() > kNear) slopes = search.slopes(best = search.climb(truth, 4), all);
+    const double rise = search.weights().dot(own * pull);
+    if (pull.norm() > kNear) {
+      slopes = search.slopes(best = search.climb(truth, 4), all);
+      shift(fixed) = best - truth;
+    } else if (rise > 2 * static_cast<double>(fixed.size())) {
+      // Where the model is off, the slopes' products overstate the curvature, and the top lies further out.
+      const double bend = 2 * rise - (search.log_likelihood(truth + 2 * pull) - search.log_likelihood(truth));
+      shift(fixed) = (2 * rise / std::clamp(bend, rise / 2, 2 * rise) - 1) * pull;
+    }
   }
-  Eigen::VectorXd shift = Eigen::VectorXd::Zero(rows.count());
-  shift(fixed) = best - truth;
   const std::vector<float> z = search.noise_at(best).z;
   std::vector<HeldOutPart> run;
   for (const std::vector<Index>& part : parts) {
@@ -142,28 +149,26 @@ Calibration calibration_of(const LearnedModel& model, Backend& backend, const Co
   const Index budget =
       (of_runs ? 400'000 : 100'000) / (Index{model.dims()} * held_out.count() * std::ssize(chosen));
   for (const Index run : chosen) {
-    backend.context().progress("checking held-out runs", std::ssize(calibration.runs), std::ssize(chosen));
+    backend.context().progress("checking runs", std::ssize(calibration.runs), std::ssize(chosen));
     calibration.runs.push_back(measured_run(model, backend,
                                             held_out.take(thinned(runs[run], std::max<Index>(budget, 300))),
                                             calibration.fixed_in_runs, !of_runs));
   }
-  backend.context().progress("checking held-out runs", std::ssize(chosen), std::ssize(chosen));
+  backend.context().progress("checking runs", std::ssize(chosen), std::ssize(chosen));
   return calibration;
 }
 
-ModelError model_error(const LearnedModel& model, const ConditionedRows& observed,
-                       const std::vector<int>& free) {
+namespace {
+
+ModelError error_on(std::span<const std::vector<HeldOutPart>> runs, const LearnedModel& model,
+                    const ConditionedRows& observed, const std::vector<int>& free) {
   const Index size = std::ssize(free);
   const Eigen::MatrixXd zero = Eigen::MatrixXd::Zero(size, size);
   std::array scatter{zero, zero};
   std::array chance{zero, zero};
-  const Calibration& calibration = model.calibration;
-  ModelError error{{},
-                   {},
-                   std::max(1.0, static_cast<double>(calibration.runs.size())),
-                   0,
-                   !calibration.fixed_in_runs.empty()};
-  for (const std::vector<HeldOutPart>& run : calibration.runs) {
+
+  ModelError error{{}, {}, std::max(1.0, static_cast<double>(runs.size()))};
+  for (const std::vector<HeldOutPart>& run : runs) {
     const std::vector<double> shares = shares_of(model, run, observed, free);
     Eigen::VectorXd slope = Eigen::VectorXd::Zero(size);
     Eigen::MatrixXd information = zero;
@@ -193,6 +198,20 @@ ModelError model_error(const LearnedModel& model, const ConditionedRows& observe
   };
   error.covariance = beyond_chance(0);
   error.whitened = beyond_chance(1);
+  return error;
+}
+
+}  // namespace
+
+ModelError model_error(const LearnedModel& model, const ConditionedRows& observed,
+                       const std::vector<int>& free) {
+  ModelError error = error_on(model.calibration.runs, model, observed, free);
+  const ModelError seen = error_on(model.calibration.seen_runs, model, observed, free);
+  const Index size = std::ssize(free);
+  for (const auto member : {&ModelError::covariance, &ModelError::whitened})
+    error.*member =
+        entries_of(larger_of(Eigen::Map<const Eigen::MatrixXd>((error.*member).data(), size, size),
+                             Eigen::Map<const Eigen::MatrixXd>((seen.*member).data(), size, size)));
   return error;
 }
 

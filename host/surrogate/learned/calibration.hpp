@@ -16,7 +16,6 @@ struct ModelError {
   std::vector<double> covariance, whitened;
   double freedom = 1;
   double misfit = 0;  // the largest of any held-out rows, beyond chance
-  bool is_from_runs = false;
 };
 
 ModelError model_error(const LearnedModel& model, const ConditionedRows& observed,

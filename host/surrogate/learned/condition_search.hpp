@@ -45,4 +45,9 @@ double misfit_of_noise(std::span<const float> z, int dims, std::span<const Index
 Eigen::MatrixXd with_eigenvalues(const Eigen::MatrixXd& symmetric,
                                  const std::function<double(double)>& function);
 
+// A covariance that is at least each of two, in every direction.
+inline Eigen::MatrixXd larger_of(const Eigen::MatrixXd& a, const Eigen::MatrixXd& b) {
+  return a + with_eigenvalues(b - a, [](double value) { return std::max(value, 0.0); });
+}
+
 }  // namespace varclock

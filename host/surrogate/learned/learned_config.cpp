@@ -45,10 +45,12 @@ void check_anchor(const LearnedModel& model) {
 }
 
 Calibration calibration_from(const nlohmann::json& in, std::size_t count) {
-  Calibration calibration{{}, in.at("runs")};
+  Calibration calibration{{}, in.at("runs"), in.at("seen_runs")};
   for (const nlohmann::json& c : in.at("fixed_in_runs"))
     calibration.fixed_in_runs.push_back(static_cast<int>(json_integer(c, 0, static_cast<Index>(count) - 1)));
-  for (const std::vector<HeldOutPart>& run : calibration.runs) {
+  std::vector<std::vector<HeldOutPart>> all = calibration.runs;
+  all.insert(all.end(), calibration.seen_runs.begin(), calibration.seen_runs.end());
+  for (const std::vector<HeldOutPart>& run : all) {
     require_consistent(!run.empty() && std::ranges::all_of(run,
                                                            [&](const HeldOutPart& part) {
                                                              return part.features.size() == count &&
@@ -134,7 +136,8 @@ std::string model_config(const LearnedModel& model) {
         {"model", score.model},
         {"error", score.error},
         {"fixed_in_runs", model.calibration.fixed_in_runs},
-        {"runs", model.calibration.runs}}},
+        {"runs", model.calibration.runs},
+        {"seen_runs", model.calibration.seen_runs}}},
       {"training",
        {{"seed", model.seed}, {"phase", model.progress.phase}, {"rounds", nlohmann::json::array()}}}};
   for (const Round& round : model.progress.rounds)
