@@ -131,7 +131,9 @@ LearnedFit::LearnedFit(const LearnedModel& model, Backend& backend, const Condit
                                             [](double value) { return 1 / std::clamp(value, 0.2, 2.0); }) *
                            root;
   const MatrixXd influence = slopes * inverse;
-  const ModelError known = model_error(model, rows_, free_);
+  ConditionedRows fitted = rows_;
+  for (Index p = 0; p < size; ++p) fitted.set(free_[p], model.scales()[free_[p]].value(best[p]));
+  const ModelError known = model_error(model, fitted, free_);
   const MatrixXd of_model = error_here(known, std::sqrt(weights.sum()) * root);
   MatrixXd of_rows =
       inverse * with_eigenvalues(root, [](double value) { return 1 / (value * value); }) * inverse;
@@ -150,8 +152,6 @@ LearnedFit::LearnedFit(const LearnedModel& model, Backend& backend, const Condit
   const MatrixXd covariance = dependence * of_rows + of_model;
   covariance_.assign(covariance.data(), covariance.data() + covariance.size());
 
-  ConditionedRows fitted = rows_;
-  for (Index p = 0; p < size; ++p) fitted.set(free_[p], model.scales()[free_[p]].value(best[p]));
   const std::string misfit = misfit_of(model, rows_, search.noise_at(best).z, known, dependence);
   const std::string of_neighbours = neighbours_depend(standardised(model, fitted)) ? kDependenceCaveat : "";
   for (int p = 0; p < size; ++p) {

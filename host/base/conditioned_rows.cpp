@@ -68,7 +68,8 @@ std::vector<Index> thinned(std::vector<Index> rows, Index most) {
   if (count <= most) return rows;
   for (Index i = 0; i < most; ++i) {
     const Index begin = i * count / most;
-    const auto width = static_cast<double>((i + 1) * count / most - begin);
+    const Index end = (i + 1) * count / most;
+    const auto width = static_cast<double>(end - begin);
     rows[i] =
         rows[begin + static_cast<Index>(width * std::fmod(static_cast<double>(i) * std::numbers::phi, 1.0))];
   }

@@ -58,6 +58,9 @@ void learn_command(Arguments arguments) {
   if (resume && fs::exists(out))
     note(fmt::format("resuming at step {}",
                      steps_taken(checkpoints.resumed.emplace(load_learned_model(out)).progress)));
+  command.warn_unless(
+      !checkpoints.resumed || checkpoints.resumed->progress.phase == LearnProgress::Phase::kRounds,
+      {"--steps"}, "the saved model has ended its rounds");
   if (resume && !checkpoints.resumed)
     note(fmt::format("{} does not exist yet, so learning starts at step 0", out));
   checkpoints.save = [&](const LearnedModel& current) {

@@ -184,6 +184,31 @@ void write_all_steps(const fs::path& path, const TrackSet& tracks, std::span<con
   writer.commit(console_context());
 }
 
+void add_column_options(Command& command, TrackColumns& columns) {
+  command.group("Columns, by name or number (recognised unless given)");
+  command.text({"--track-column", "A", "The track, or none for a single one"}, columns.track);
+  command.text({"--movie-column", "A", "The movie, if each has ids of its own, or none"}, columns.movie);
+  command.text({"--frame-column", "A", "The frame, or its time"}, columns.frame);
+  command.list({"--position-columns", "X[,Y[,Z]]", "The position"}, columns.position);
+}
+
+void commit_with_table(const OutputFolder& results, const LagSummary& summary,
+                       std::span<const fs::path> inputs) {
+  write_file(results / "variance.csv", summary.csv());
+  results.commit([&](const fs::path& old) {
+    std::error_code ignored;
+    return is_lag_file(old) && std::ranges::none_of(inputs, [&](const fs::path& file) {
+             return fs::equivalent(old, file, ignored);
+           });
+  });
+}
+
+std::string learn_command_for(const std::string& steps, const TrackSet& tracks, const Samples& entrance) {
+  return fmt::format("  varclock learn --data {} --columns {} --given lag{} --out model.safetensors\n",
+                     shell_word(steps), join(entrance.columns, ","),
+                     tracks.track_count() < 10 ? "" : " --groups track");
+}
+
 // Into `results`, unless that is null.
 void add_lags(const TrackSet& tracks, std::span<const Index> lags, double interval,
               const OutputFolder* results, bool with_tracks, LagSummary& summary) {
@@ -231,11 +256,7 @@ void tracks_command(Arguments arguments) {
       box);
   command.flag("--track-ids", "Add a `track` column to the steps, for --groups", with_tracks);
   add_plot_option(command, plot, "variance and kurtosis against the lag");
-  command.group("Columns, by name or number (recognised unless given)");
-  command.text({"--track-column", "A", "The track, or none for a single one"}, columns.track);
-  command.text({"--movie-column", "A", "The movie, if each has ids of its own, or none"}, columns.movie);
-  command.text({"--frame-column", "A", "The frame, or its time"}, columns.frame);
-  command.list({"--position-columns", "X[,Y[,Z]]", "The position"}, columns.position);
+  add_column_options(command, columns);
   add_table_options(command, table);
   RunOptions run(command);
   command.parse(arguments);
@@ -264,27 +285,16 @@ void tracks_command(Arguments arguments) {
   if (!steps_out.empty()) check_sample_output(steps_out);
   LagSummary summary(entrance);
   add_lags(tracks, lags, interval, results.get(), with_tracks, summary);
-  if (results) {
-    write_steps(*results / "entrance.csv", entrance, with_tracks);
-    write_file(*results / "variance.csv", summary.csv());
-    results->commit([&](const fs::path& old) {
-      std::error_code ignored;
-      return is_lag_file(old) && std::ranges::none_of(files, [&](const fs::path& file) {
-               return fs::equivalent(old, file, ignored);
-             });
-    });
-  }
+  if (results) write_steps(*results / "entrance.csv", entrance, with_tracks);
+  if (results) commit_with_table(*results, summary, files);
   if (!steps_out.empty()) write_all_steps(steps_out, tracks, lags, interval);
   if (!plot.empty()) write_plot(summary.figure(), plot);
   const bool wrapped = warn_if_wrapped(tracks, entrance, pixel_size);
   if (!wrapped && steps_out.empty()) summary.warn_of_faults();  // a learned model follows them
-  const std::string next =
-      !steps_out.empty()
-          ? fmt::format("  varclock learn --data {} --columns {} --given lag{} --out model.safetensors\n",
-                        shell_word(steps_out), join(entrance.columns, ","),
-                        tracks.track_count() < 10 ? "" : " --groups track")
-      : lags[0] == 1 ? summary.commands(out, with_tracks)
-                     : "  to train on these, run this again with lag 1 among the --lags\n";
+  const std::string next = !steps_out.empty() ? learn_command_for(steps_out, tracks, entrance)
+                           : lags[0] == 1
+                               ? summary.commands(out, with_tracks)
+                               : "  to train on these, run this again with lag 1 among the --lags\n";
   fmt::print(is_stream(steps_out) ? stderr : stdout, "{} tracks gave {} steps in {}.{}", tracks.track_count(),
              entrance.rows(), join(entrance.columns),
              wrapped ? " Run this again with --box before you train on them.\n" : " Next:\n" + next);

@@ -62,7 +62,7 @@ Clock law_in(const std::string& text, const LawFileOptions& options = {}) {
   return read_law_table(kSilent, folder / "law", options);
 }
 
-Samples samples_in(const std::string& text, const RowChoice& choice = {}) {
+Samples rows_in(const std::string& text, const RowChoice& choice = {}) {
   const TemporaryFolder folder;
   write_file(folder / "rows.001", text);
   return read_rows(kSilent, folder / "rows.001", choice);
@@ -183,25 +183,25 @@ TEST_SUITE("files") {
         {"0 0 0 0 0 1e6 0 0 1 5\n", "{x} {y} 0 0 0 0 0 -1e-4 1 5\n{y} {x} 0 0 0 0 0 -1e-4 1 -15\n"}};
     for (const int tracks : {2, 90}) {
       const std::vector<Detection> spots = walks_of(tracks, 7);
-      const Samples clean = samples_in(text_of({"x,y\n", "{x},{y}\n"}, spots));
+      const Samples clean = rows_in(text_of({"x,y\n", "{x},{y}\n"}, spots));
       for (const Layout& layout : layouts) {
         INFO(layout.head);
-        const Samples read = samples_in(text_of(layout, spots));
+        const Samples read = rows_in(text_of(layout, spots));
         CHECK(read.values == clean.values);
         CHECK(read.weights.empty());
       }
       for (const char* head : {"x,y\n0,1\n", "# x,y\n0,1\n", "0.0,1.0\n"})
-        CHECK_EQ(samples_in(text_of({head, "{x},{y}\n"}, spots)).rows(), clean.rows() + 1);
+        CHECK_EQ(rows_in(text_of({head, "{x},{y}\n"}, spots)).rows(), clean.rows() + 1);
       const std::string crpropa = text_of({"#\tID\tX\tY\tW\n#\n# W  Weights\n# CRPropa version: 3.2\n",
                                            tracks == 2 ? "22;{x};{y};{t}\n" : "22\t{x}\t{y}\t{t}\n"},
                                           spots);
-      CHECK_EQ(samples_in(crpropa, {.columns = {"X", "Y"}}).weights.back(), 7.5 + spots.back().frame / 30.0);
-      CHECK(samples_in(crpropa, {.columns = {"X", "Y"}, .weights = "none"}).weights.empty());
+      CHECK_EQ(rows_in(crpropa, {.columns = {"X", "Y"}}).weights.back(), 7.5 + spots.back().frame / 30.0);
+      CHECK(rows_in(crpropa, {.columns = {"X", "Y"}, .weights = "none"}).weights.empty());
     }
-    CHECK_REFUSED(samples_in("x,weight\n1.5,2\n2.5,3\n"), "may hold weights or a coordinate");
-    CHECK_REFUSED(samples_in("x,w\n1.5,2\n2.5,-3\n", {.weights = "w"}), "is negative");
-    CHECK_REFUSED(samples_in("x,w\n1.5,0\n2.5,0\n", {.weights = "w"}), "every weight");
-    CHECK_EQ(samples_in("x,w\n1.5,0\n2.5,1\n3.5,1\n", {.weights = "w"}).rows(), 2);
+    CHECK_REFUSED(rows_in("x,weight\n1.5,2\n2.5,3\n"), "may hold weights or a coordinate");
+    CHECK_REFUSED(rows_in("x,w\n1.5,2\n2.5,-3\n", {.weights = "w"}), "is negative");
+    CHECK_REFUSED(rows_in("x,w\n1.5,0\n2.5,0\n", {.weights = "w"}), "every weight");
+    CHECK_EQ(rows_in("x,w\n1.5,0\n2.5,1\n3.5,1\n", {.weights = "w"}).rows(), 2);
   }
 
   TEST_CASE("a field reads the same from NumPy in either order, and from either byte order") {

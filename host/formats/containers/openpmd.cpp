@@ -11,11 +11,11 @@
 namespace varclock {
 namespace {
 
-struct Component {
+struct RecordComponent {
   const char *column, *record, *axis;
 };
 
-constexpr Component kComponents[] = {
+constexpr RecordComponent kComponents[] = {
     {"x", "position", "/x"},  {"y", "position", "/y"},  {"z", "position", "/z"},
     {"px", "momentum", "/x"}, {"py", "momentum", "/y"}, {"pz", "momentum", "/z"},
     {"t", "time", ""},        {"weight", "weight", ""}, {"weight", "weighting", ""}};
@@ -28,7 +28,7 @@ class Species {
     for (const Hdf5Entry& entry : entries) {
       if (entry.path.starts_with(group_)) records_[entry.path.substr(group_.size())] = &entry;
     }
-    for (const Component& component : kComponents) {
+    for (const RecordComponent& component : kComponents) {
       if (!records_.contains(std::string(component.record) + component.axis) || table_.find(component.column))
         continue;
       const int c = static_cast<int>(components_.size());
@@ -96,7 +96,7 @@ class Species {
     return values;
   }
 
-  std::vector<double> column(const Component& component) const {
+  std::vector<double> column(const RecordComponent& component) const {
     std::vector<double> values = of_one_particle(component.record, component.axis);
     const std::string offset = std::string(component.record) + "Offset";
     if (records_.contains(offset + component.axis))
@@ -108,7 +108,7 @@ class Species {
   std::string group_;
   Table table_;
   std::map<std::string, const Hdf5Entry*> records_;
-  std::vector<Component> components_;
+  std::vector<RecordComponent> components_;
 };
 
 // The groups that have a position, below the part of basePath that all iterations share.

@@ -160,7 +160,25 @@ Calibration calibration_of(const LearnedModel& model, Backend& backend, const Co
 
 namespace {
 
-ModelError error_on(std::span<const std::vector<HeldOutPart>> runs, const LearnedModel& model,
+using Runs = std::vector<std::vector<HeldOutPart>>;
+
+// A model is worst in some corner of its conditions, which an average over all runs hides.
+Runs nearest_runs(const LearnedModel& model, std::span<const double> conditions) {
+  constexpr std::size_t kNearest = 4;
+  Runs runs = model.calibration.seen_runs;
+  const std::vector<double> features = features_of(model.scales(), conditions);
+  std::ranges::stable_sort(runs, {}, [&](const std::vector<HeldOutPart>& run) {
+    double square = 0;
+    for (const int c : model.calibration.fixed_in_runs)
+      square += std::pow(run[0].features[c] - features[c], 2);
+    return square;
+  });
+  runs.resize(std::min(runs.size(), kNearest));
+  return runs;
+}
+
+// `chance_factor` is how many times the sampling noise of the runs is taken off their scatter.
+ModelError error_on(const Runs& runs, double chance_factor, const LearnedModel& model,
                     const ConditionedRows& observed, const std::vector<int>& free) {
   const Index size = std::ssize(free);
   const Eigen::MatrixXd zero = Eigen::MatrixXd::Zero(size, size);
@@ -192,9 +210,9 @@ ModelError error_on(std::span<const std::vector<HeldOutPart>> runs, const Learne
   // The scatter beyond chance, and what the training rows, four times as many, must leave by chance
   // themselves.
   const auto beyond_chance = [&](int i) {
-    return entries_of(
-        with_eigenvalues(scatter[i] - chance[i], [](double value) { return std::max(value, 0.0); }) +
-        chance[i] / 4);
+    return entries_of(with_eigenvalues(scatter[i] - chance_factor * chance[i],
+                                       [](double value) { return std::max(value, 0.0); }) +
+                      chance[i] / 4);
   };
   error.covariance = beyond_chance(0);
   error.whitened = beyond_chance(1);
@@ -205,13 +223,16 @@ ModelError error_on(std::span<const std::vector<HeldOutPart>> runs, const Learne
 
 ModelError model_error(const LearnedModel& model, const ConditionedRows& observed,
                        const std::vector<int>& free) {
-  ModelError error = error_on(model.calibration.runs, model, observed, free);
-  const ModelError seen = error_on(model.calibration.seen_runs, model, observed, free);
+  ModelError error = error_on(model.calibration.runs, 1, model, observed, free);
   const Index size = std::ssize(free);
-  for (const auto member : {&ModelError::covariance, &ModelError::whitened})
-    error.*member =
-        entries_of(larger_of(Eigen::Map<const Eigen::MatrixXd>((error.*member).data(), size, size),
-                             Eigen::Map<const Eigen::MatrixXd>((seen.*member).data(), size, size)));
+  // A few runs scatter widely by chance, so more is taken off theirs.
+  for (const ModelError& other : {error_on(model.calibration.seen_runs, 1, model, observed, free),
+                                  error_on(nearest_runs(model, observed.at(0)), 2, model, observed, free)}) {
+    for (const auto member : {&ModelError::covariance, &ModelError::whitened})
+      error.*member =
+          entries_of(larger_of(Eigen::Map<const Eigen::MatrixXd>((error.*member).data(), size, size),
+                               Eigen::Map<const Eigen::MatrixXd>((other.*member).data(), size, size)));
+  }
   return error;
 }
 

@@ -9,7 +9,7 @@ namespace varclock {
 Calibration calibration_of(const LearnedModel& model, Backend& backend, const ConditionedRows& held_out,
                            bool has_own_groups);
 
-// For a fit of the conditions `free` to rows like `observed`.
+// For a fit of the conditions `free` to the rows `observed`, which hold the estimate.
 struct ModelError {
   // Of the estimate, [condition][condition]: in features, and in units in which one row's information is the
   // identity.

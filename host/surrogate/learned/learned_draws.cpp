@@ -79,7 +79,7 @@ std::vector<Moments> moments_at(const LearnedModel& model, Backend& backend, std
     std::vector<float> z = normal_noise(backend.context().threads, dims, first, size, seed);
     std::vector<double> weights(size, 1);
     for (Index at = 0; at < size * dims; ++at) {
-      z[at] = on_grid ? static_cast<float>(at - count / 2) / 100 : widening * z[at];
+      z[at] = on_grid ? static_cast<float>(at) / 100 - 6 : widening * z[at];
       weights[at / dims] *= std::exp(-0.5 * z[at] * z[at] * (on_grid ? 1 : 1 - 1 / (widening * widening)));
     }
     const std::vector<double> values = flow.from_noise(std::move(z), for_each_row(features, size));
