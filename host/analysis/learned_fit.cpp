@@ -23,7 +23,7 @@ std::vector<VectorXd> likely_points(const LearnedModel& model, Backend& backend,
                                     const std::vector<int>& free) {
   constexpr double kApart = 0.4;
   constexpr double kHopeless = 15;  // nats below the best
-  const ConditionedRows rows = all.take(thinned(first_rows(all.rows()), 300));
+  const ConditionedRows rows = all.at_most(300);
   const LearnedModel anchor = without_learning(model);
   ConditionSearch plain(anchor, backend, rows, free);
   ConditionSearch full(model, backend, rows, free, {std::min(model.solver_steps, 6)});
@@ -58,10 +58,7 @@ std::vector<VectorXd> likely_points(const LearnedModel& model, Backend& backend,
 ConditionedRows in_cells(const LearnedModel& model, ConditionedRows rows, std::span<const int> free) {
   for (const int c : free) rows.set(c, model.scales()[c].value(0));
   spread_over_pixels(rows.samples, model.pixels, 0);
-  std::vector<Index> order;
-  for (const std::vector<Index>& cell : rows.cells(rows.rows() / 100))
-    order.insert(order.end(), cell.begin(), cell.end());
-  return order.empty() ? rows : rows.take(order);
+  return rows.by_cell(rows.rows() / 100);
 }
 
 MatrixXd inverse_root(const MatrixXd& matrix) {
@@ -156,7 +153,7 @@ LearnedFit::LearnedFit(const LearnedModel& model, Backend& backend, const Condit
   const std::string of_neighbours = neighbours_depend(standardised(model, fitted)) ? kDependenceCaveat : "";
   for (int p = 0; p < size; ++p) {
     const ConditionScale& scale = model.scales()[free_[p]];
-    std::vector<std::string> caveats{misfit, caveat_of(p, reaches_[p]), of_neighbours};
+    std::vector<std::string> caveats{misfit, caveat_of(p), of_neighbours};
     double low = best[p] - reaches_[p];
     double high = best[p] + reaches_[p];
     for (const auto& [other_height, other] : maxima) {
@@ -181,10 +178,11 @@ double LearnedFit::correlation(int a, int b) const {
   return covariance_[a * size + b] / std::sqrt(covariance_[a * size + a] * covariance_[b * size + b]);
 }
 
-std::string LearnedFit::caveat_of(int parameter, double reach) const {
+std::string LearnedFit::caveat_of(int parameter) const {
   constexpr double kConfounded = 0.95;
   const ConditionScale& scale = model_.scales()[free_[parameter]];
   const double best = best_[parameter];
+  const double reach = reaches_[parameter];
   std::vector<std::string> caveats;
   for (int other = 0; other < std::ssize(free_); ++other) {
     if (other != parameter && !(std::abs(correlation(parameter, other)) < kConfounded))

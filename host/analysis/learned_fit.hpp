@@ -21,7 +21,7 @@ class LearnedFit {
   Figure figure() const;
 
  private:
-  std::string caveat_of(int parameter, double reach) const;
+  std::string caveat_of(int parameter) const;
 
   const LearnedModel& model_;
   Backend& backend_;

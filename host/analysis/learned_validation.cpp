@@ -38,11 +38,9 @@ std::vector<JudgedSet> sets_of(const LearnedModel& model, const ConditionedRows&
   const Index shares = std::min<Index>(3, rows.rows() / kFewestRows);
   for (int c = 0; c < rows.count(); ++c) {
     const auto value = [&](Index row) { return rows.at(row)[c]; };
-    std::vector<Index> order = first_rows(rows.rows());
-    std::ranges::stable_sort(order, {}, value);
-    for (Index share = 0; share < shares && value(order[0]) < value(order.back()); ++share) {
-      std::vector<Index> chosen(order.begin() + share * rows.rows() / shares,
-                                order.begin() + (share + 1) * rows.rows() / shares);
+    std::vector<std::vector<Index>> parts = rows.shares_along(c, shares);
+    if (value(parts.front().front()) == value(parts.back().back())) continue;
+    for (std::vector<Index>& chosen : parts) {
       const std::string place = fmt::format("{} from {:.4g} to {:.4g} (standardised)", excerpt(rows.names[c]),
                                             value(chosen[0]), value(chosen.back()));
       std::ranges::sort(chosen);
@@ -56,9 +54,8 @@ std::vector<JudgedSet> sets_of(const LearnedModel& model, const ConditionedRows&
 Samples standardised_draws(const LearnedModel& model, Backend& backend, const ConditionedRows& rows,
                            Index count, std::uint64_t seed, const LearnedFlow::Options& options) {
   const std::vector<Index> numbers = first_rows(rows.rows());
-  const std::vector<double> repeated = equal_shares(
-      {numbers.begin(), numbers.end()},
-      rows.samples.weights.empty() ? std::vector(numbers.size(), 1.0) : rows.samples.weights, count);
+  const std::vector<double> repeated =
+      equal_shares({numbers.begin(), numbers.end()}, rows.samples.weights, count);
   ConditionedRows drawn = rows.take(std::vector<Index>(repeated.begin(), repeated.end()));
   drawn.samples = sample(model, backend, drawn.conditions, count, seed, options);
   return standardised(model, drawn);

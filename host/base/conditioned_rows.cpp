@@ -34,6 +34,8 @@ ConditionedRows ConditionedRows::take(std::span<const Index> chosen) const {
   return part;
 }
 
+ConditionedRows ConditionedRows::at_most(Index most) const { return take(thinned(first_rows(rows()), most)); }
+
 void ConditionedRows::append(const ConditionedRows& other) {
   const auto extend = [](auto& own, const auto& more) { own.insert(own.end(), more.begin(), more.end()); };
   if (!other.samples.weights.empty()) samples.weights.resize(rows(), 1);
@@ -57,6 +59,21 @@ std::vector<std::vector<Index>> ConditionedRows::cells(Index most) const {
   return result;
 }
 
+ConditionedRows ConditionedRows::by_cell(Index most) const {
+  std::vector<Index> order;
+  for (const std::vector<Index>& cell : cells(most)) order.insert(order.end(), cell.begin(), cell.end());
+  return order.empty() ? *this : take(order);
+}
+
+std::vector<std::vector<Index>> ConditionedRows::shares_along(int c, Index shares) const {
+  std::vector<Index> order = first_rows(rows());
+  std::ranges::stable_sort(order, {}, [&](Index row) { return at(row)[c]; });
+  std::vector<std::vector<Index>> parts(shares);
+  for (Index part = 0; part < shares; ++part)
+    parts[part].assign(order.begin() + part * rows() / shares, order.begin() + (part + 1) * rows() / shares);
+  return parts;
+}
+
 std::string ConditionedRows::place(Index row) const {
   std::vector<std::string> parts(count());
   for (int c = 0; c < count(); ++c) parts[c] = fmt::format("{}={:g}", excerpt(names[c]), at(row)[c]);
@@ -75,6 +92,13 @@ std::vector<Index> thinned(std::vector<Index> rows, Index most) {
   }
   rows.resize(most);
   return rows;
+}
+
+std::vector<double> sorted_sample(std::span<const double> values) {
+  std::vector<double> sorted;
+  for (const Index row : thinned(first_rows(std::ssize(values)), 50'000)) sorted.push_back(values[row]);
+  std::ranges::sort(sorted);
+  return sorted;
 }
 
 std::vector<Index> first_rows(Index count) {

@@ -23,10 +23,17 @@ struct ConditionedRows {
   void set(int c, double value);
 
   ConditionedRows take(std::span<const Index> chosen) const;
+  // As thinned() picks them.
+  ConditionedRows at_most(Index most) const;
   // The same columns and conditions. Rows with no weights count once.
   void append(const ConditionedRows& other);
   // The rows of each distinct set of conditions, in rising order. Empty if there are more than `most` sets.
   std::vector<std::vector<Index>> cells(Index most) const;
+  // With the rows of each cell together, where they can share knots. Unchanged if there are more than `most`
+  // cells.
+  ConditionedRows by_cell(Index most) const;
+  // So many equal shares of the rows, in the order of one condition.
+  std::vector<std::vector<Index>> shares_along(int c, Index shares) const;
   // Such as "lag=2, z=0.5".
   std::string place(Index row) const;
 };
@@ -34,5 +41,7 @@ struct ConditionedRows {
 // At most `most` of them, evenly spread but with no period that a file's order could share.
 std::vector<Index> thinned(std::vector<Index> rows, Index most);
 std::vector<Index> first_rows(Index count);
+// Enough of the values for their quantiles.
+std::vector<double> sorted_sample(std::span<const double> values);
 
 }  // namespace varclock

@@ -85,6 +85,7 @@ void sort_weighted(std::vector<double>& values, std::vector<double>& weights) {
 
 std::vector<double> equal_shares(std::vector<double> values, std::vector<double> weights, Index count) {
   sort_weighted(values, weights);
+  weights.resize(values.size(), 1);  // equal, if none are given
   std::partial_sum(weights.begin(), weights.end(), weights.begin());
   std::vector<double> shares(count);
   for (Index i = 0, row = 0; i < count; ++i) {

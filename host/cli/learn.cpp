@@ -53,7 +53,7 @@ void learn_command(Arguments arguments) {
   const auto backend = run.start();
   law.is_stated() ? void(options.law = law.read(data.table(), out)) : law.refuse_all("with --law");
   ConditionedRows rows = data.read_all({.conditions = given}, {}, "time");
-  const ConditionedRows plotted = rows.take(thinned(first_rows(plot.empty() ? 0 : rows.rows()), 100'000));
+  const ConditionedRows plotted = plot.empty() ? ConditionedRows{} : rows.at_most(100'000);
 
   if (resume && fs::exists(out))
     note(fmt::format("resuming at step {}",

@@ -25,8 +25,6 @@ double label_of(std::string_view field, double value) {
   return static_cast<double>(std::hash<std::string_view>()(field) >> 13U) + 0.5;
 }
 
-}  // namespace
-
 void add_cell(Column& column, std::string_view field, Index line, char decimal_mark) {
   const auto value = to_number(field, decimal_mark);
   column.values.push_back(value.value_or(std::nan("")));
@@ -37,6 +35,8 @@ void add_cell(Column& column, std::string_view field, Index line, char decimal_m
   column.first_fault = field.empty() ? fmt::format("line {}: the empty cell", line)
                                      : fmt::format("line {}: '{}'", line, excerpt(as_utf8(field)));
 }
+
+}  // namespace
 
 RowParser::RowParser(Table& table, Dialect dialect, const ColumnChoice& choose, const ColumnChoice& labels)
     : table_(table), dialect_(dialect), kept_(table.columns.size()) {

@@ -5,9 +5,6 @@
 
 namespace varclock {
 
-// `line` is for messages.
-void add_cell(Column& column, std::string_view field, Index line, char decimal_mark = '.');
-
 class RowParser {
  public:
   // Without `choose`, every column is kept.

@@ -24,13 +24,14 @@ struct Design {
          std::span<const std::uint64_t> units) {
     std::vector<std::vector<Index>> cells = rows.cells(kMostCells / kFolds);
     if (cells.empty()) {
-      const std::vector<Index> all = first_rows(rows.rows());
-      // A row that is picked twice counts twice.
-      const std::vector<double> picks =
-          equal_shares({all.begin(), all.end()}, attention_of(basis.scales(), rows), 4 * kMostCells);
-      for (const Index row :
-           rows.rows() <= kMostCells ? all : thinned({picks.begin(), picks.end()}, kMostCells))
-        cells.push_back({row});
+      std::vector<Index> chosen = first_rows(rows.rows());
+      if (rows.rows() > kMostCells) {
+        // A row that is picked twice counts twice.
+        const std::vector<double> picks =
+            equal_shares({chosen.begin(), chosen.end()}, attention_of(basis.scales(), rows), 4 * kMostCells);
+        chosen = thinned({picks.begin(), picks.end()}, kMostCells);
+      }
+      for (const Index row : chosen) cells.push_back({row});
     }
     std::vector<Index> examples;
     for (int fold = 0; fold < kFolds; ++fold) {

@@ -50,8 +50,7 @@ HeldOutPart summarised(const LearnedModel& model, const ConditionedRows& rows, s
 }
 
 std::vector<HeldOutPart> measured_run(const LearnedModel& model, Backend& backend,
-                                      const ConditionedRows& given, const std::vector<int>& fixed,
-                                      bool by_groups) {
+                                      const ConditionedRows& given, const std::vector<int>& fixed) {
   std::vector<std::vector<Index>> parts = parts_of(model, given, fixed.empty() ? 1 : kMostParts, 1);
   std::vector<Index> order;
   for (std::vector<Index>& part : parts) {
@@ -87,7 +86,7 @@ std::vector<HeldOutPart> measured_run(const LearnedModel& model, Backend& backen
   const std::vector<float> z = search.noise_at(best).z;
   std::vector<HeldOutPart> run;
   for (const std::vector<Index>& part : parts) {
-    run.push_back(summarised(model, rows, part, slopes, shift, by_groups));
+    run.push_back(summarised(model, rows, part, slopes, shift, fixed.empty()));
     run.back().misfit = misfit_of_noise(z, model.dims(), part, rows.samples.weights);
   }
   return run;
@@ -118,14 +117,8 @@ std::vector<std::vector<Index>> parts_of(const LearnedModel& model, const Condit
                                          Index most_cells, Index shares) {
   std::vector<std::vector<Index>> parts = rows.cells(most_cells);
   if (!parts.empty()) return parts;
-  const int along = model.clock().value_or(0);
-  std::vector<Index> order = first_rows(rows.rows());
-  std::ranges::stable_sort(order, {}, [&](Index row) { return rows.at(row)[along]; });
-  shares = std::clamp<Index>(rows.rows() / kFewestRunRows, 1, shares);
-  for (Index part = 0; part < shares; ++part)
-    parts.emplace_back(order.begin() + part * rows.rows() / shares,
-                       order.begin() + (part + 1) * rows.rows() / shares);
-  return parts;
+  return rows.shares_along(model.clock().value_or(0),
+                           std::clamp<Index>(rows.rows() / kFewestRunRows, 1, shares));
 }
 
 Calibration calibration_of(const LearnedModel& model, Backend& backend, const ConditionedRows& held_out,
@@ -152,7 +145,7 @@ Calibration calibration_of(const LearnedModel& model, Backend& backend, const Co
     backend.context().progress("checking runs", std::ssize(calibration.runs), std::ssize(chosen));
     calibration.runs.push_back(measured_run(model, backend,
                                             held_out.take(thinned(runs[run], std::max<Index>(budget, 300))),
-                                            calibration.fixed_in_runs, !of_runs));
+                                            calibration.fixed_in_runs));
   }
   backend.context().progress("checking runs", std::ssize(chosen), std::ssize(chosen));
   return calibration;

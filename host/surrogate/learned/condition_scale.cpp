@@ -55,9 +55,9 @@ ConditionScale scale_of(const std::string& name, std::span<const double> values)
     throw InputError(
         "the condition '{}' is {:g} in every row, so nothing can be learned of it; leave it out of --given",
         excerpt(name), low);
-  std::vector<double> sorted{low, high};
-  for (const Index row : thinned(first_rows(std::ssize(values)), 50'000)) sorted.push_back(values[row]);
-  std::ranges::sort(sorted);
+  std::vector<double> sorted = sorted_sample(values);
+  sorted.insert(sorted.begin(), low);
+  sorted.push_back(high);
   ConditionScale scale{name, low, high, knee_of(sorted)};
   // A few far values must not squeeze all the others into a corner.
   double first = bent(quantile(sorted, 0.001), scale.knee);

@@ -12,15 +12,6 @@
 namespace varclock {
 namespace {
 
-// Rows that share their conditions come together, where they can share knots.
-ConditionedRows some_of(const ConditionedRows& rows, Index most) {
-  ConditionedRows some = rows.take(thinned(first_rows(rows.rows()), most));
-  std::vector<Index> order;
-  for (const std::vector<Index>& cell : some.cells(most / 100))
-    order.insert(order.end(), cell.begin(), cell.end());
-  return order.empty() ? some : some.take(order);
-}
-
 // At the middle of the other conditions.
 void measure_excess(LearnedModel& model, Backend& backend) {
   if (!model.law) return;
@@ -41,7 +32,7 @@ void measure_excess(LearnedModel& model, Backend& backend) {
 
 void measure_reach(const Context& context, LearnedModel& model, const ConditionedRows& rows) {
   constexpr double kFinest = 0.01;  // in standard deviations
-  const Samples standard = standardised(model, rows.take(thinned(first_rows(rows.rows()), 200'000)));
+  const Samples standard = standardised(model, rows.at_most(200'000));
   model.reach = 3;
   for (int j = 0; j < model.dims(); ++j) {
     std::vector<double> values = standard.column(j);
@@ -76,16 +67,15 @@ void keep_first_shape(LearnedModel& model, const ConditionedRows& rows) {
     std::vector<double> values = first.column(j);
     const Moments moments = moments_of(values, first.weights);
     for (double& value : values) value = (value - moments.mean) / std::sqrt(moments.variance + 1e-300);
-    model.first_shape.push_back(
-        equal_shares(values, first.weights.empty() ? std::vector(values.size(), 1.0) : first.weights,
-                     std::min<Index>(first.rows(), 4000)));
+    model.first_shape.push_back(equal_shares(values, first.weights, std::min<Index>(first.rows(), 4000)));
   }
 }
 
 }  // namespace
 
 ConditionedRows rows_to_score(const ConditionedRows& held_out) {
-  return some_of(held_out, std::max(2000, 16'000 / held_out.samples.dims()));
+  const Index most = std::max(2000, 16'000 / held_out.samples.dims());
+  return held_out.at_most(most).by_cell(most / 100);
 }
 
 HeldOutScore score_of(const LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
@@ -104,7 +94,7 @@ HeldOutScore score_of(const LearnedModel& model, Backend& backend, const Conditi
 
 int solver_steps_for(const LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
   const double tolerance = 1e-3 * model.dims();  // in nats, on average
-  const ConditionedRows some = rows.take(thinned(first_rows(rows.rows()), 192));
+  const ConditionedRows some = rows.at_most(192);
   const auto with = [&](int steps) { return log_likelihood(model, backend, some, {steps}); };
   const std::vector<double> fine = with(48);
   for (const int steps : {3, 4, 6, 8, 12, 16, 24}) {

@@ -62,7 +62,7 @@ Figure overview_figure(const LearnedModel& model, Backend& backend, const Condit
   Figure figure{"The learned model", 3, {}, 4.6, 3.7};
   if (!model.progress.rounds.empty()) figure.panels.push_back(rounds_panel(model));
   for (int c = 0; c < rows.count(); ++c) figure.panels.push_back(anchor_panel(model, c));
-  ConditionedRows some = rows.take(thinned(first_rows(rows.rows()), 40'000));
+  ConditionedRows some = rows.at_most(40'000);
   std::vector<Samples> sets{standardised(model, some)};
   for (const LearnedModel& source : {model, without_learning(model)}) {
     some.samples.values = sample(source, backend, some.conditions, some.rows()).values;

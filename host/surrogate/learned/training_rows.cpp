@@ -18,13 +18,6 @@ constexpr Index kOneIn = 5;
 constexpr Index kFewestGroups = 10;
 constexpr Index kStretches = 200;
 
-std::vector<double> sorted_sample(std::span<const double> values) {
-  std::vector<double> sorted;
-  for (const Index row : thinned(first_rows(std::ssize(values)), 50'000)) sorted.push_back(values[row]);
-  std::ranges::sort(sorted);
-  return sorted;
-}
-
 std::uint32_t fingerprint_of(const ConditionedRows& rows) {
   uLong crc = 0;
   const auto add = [&](const auto& values) {
@@ -38,9 +31,9 @@ std::uint32_t fingerprint_of(const ConditionedRows& rows) {
   return static_cast<std::uint32_t>(crc);
 }
 
-void check_spread(const ConditionedRows& rows, int column) {
+void check_spread(const ConditionedRows& rows, std::span<const std::vector<Index>> cells, int column) {
   const auto value = [&](Index row) { return rows.point(row)[column]; };
-  for (const std::vector<Index>& cell : rows.cells(10'000)) {
+  for (const std::vector<Index>& cell : cells) {
     if (std::ssize(cell) < kMinLearnedRows ||
         std::ranges::adjacent_find(cell, std::not_equal_to<>(), value) != cell.end())
       continue;
@@ -104,6 +97,7 @@ TrainingRows::TrainingRows(const Context& context, ConditionedRows given, std::u
   if (!(samples.effective_rows() >= static_cast<double>(fewest)))
     throw InputError("there are too few rows to learn from: {:.0f}, where at least {} are needed",
                      samples.effective_rows(), fewest);
+  const std::vector<std::vector<Index>> cells = all.cells(10'000);
   for (int j = 0; j < samples.dims(); ++j) {
     const std::vector<double> values = samples.column(j);
     pixels.push_back(pixel_of(values));
@@ -113,7 +107,7 @@ TrainingRows::TrainingRows(const Context& context, ConditionedRows given, std::u
       context.note(fmt::format("column '{}' lies on a grid of {:.4g}, so each value is spread over its pixel",
                                excerpt(samples.columns[j]), pixels[j]));
     } else {
-      check_spread(all, j);
+      check_spread(all, cells, j);
       warn_of_atom(context, samples.columns[j], values);
     }
   }
