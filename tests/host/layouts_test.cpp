@@ -118,6 +118,26 @@ TEST_SUITE("files") {
     }
   }
 
+#ifdef VARCLOCK_PUGIXML
+  TEST_CASE("a TrackMate session gives the steps of the tracks that passed its filters") {
+    std::string spots;
+    for (int id = 0; id < 7; ++id)
+      spots +=
+          fmt::format(R"(<Spot ID="{}" FRAME="{}" POSITION_X="{}" POSITION_Y="0"/>)", id, id % 3, id * id);
+    const auto track = [](int id, int first) {
+      return fmt::format(
+          R"(<Track TRACK_ID="{}"><Edge SPOT_SOURCE_ID="{}" SPOT_TARGET_ID="{}"/><Edge SPOT_SOURCE_ID="{}" SPOT_TARGET_ID="{}"/></Track>)",
+          id, first, first + 1, first + 1, first + 2);
+    };
+    CHECK(
+        steps_in(
+            "<TrackMate><Model><AllSpots><SpotsInFrame>" + spots + "</SpotsInFrame></AllSpots><AllTracks>" +
+            track(0, 0) + track(5, 3) +
+            R"(</AllTracks><FilteredTracks><TrackID TRACK_ID="5"/></FilteredTracks></Model></TrackMate>)") ==
+        std::vector<double>{7, 9});
+  }
+#endif
+
   TEST_CASE("tracks with two plausible readings are refused") {
     const std::vector<Detection> spots = walks_of(4, 1);
     const std::string unknown_id = text_of({"cell,frame,x\n", "{id},{f},{x}\n"}, spots);
