@@ -6,13 +6,14 @@
 #include <string>
 #include <string_view>
 
+#include "kernels/messages.hpp"
 #include "kernels/threads.hpp"
 
 namespace varclock {
 
-class Interrupted : public std::runtime_error {
+class Interrupted : public Error {
  public:
-  explicit Interrupted(const std::string& message = "interrupted") : std::runtime_error(message) {}
+  explicit Interrupted(const std::string& message = "interrupted") : Error(message) {}
 };
 
 // A callback that is left empty is not called. All are called on the thread that called the library.
@@ -22,12 +23,17 @@ struct Context {
   // A task's first call is where it starts, and its last has done == total.
   std::function<void(std::string_view task, Index done, Index total)> on_progress = {};
   std::function<bool()> wants_stop = {};
+  // What a result does or does not owe to the network, or how much noise it has. If empty, these are notes.
+  std::function<void(std::string_view)> on_caveat = {};
+  Spelling spelling = Spelling::kFlags;
 
+  std::string spell(std::string_view message) const { return spelled(message, spelling); }
   void note(std::string_view message) const {
-    if (on_note) on_note(message);
+    if (on_note) on_note(spell(message));
   }
+  void caveat(std::string_view message) const { on_caveat ? on_caveat(spell(message)) : note(message); }
   void warn(std::string_view message) const {
-    if (on_warning) on_warning(message);
+    if (on_warning) on_warning(spell(message));
   }
   void progress(std::string_view task, Index done, Index total) const {
     if (on_progress) on_progress(task, done, total);

@@ -32,13 +32,13 @@ std::string propagator_advice(const Problem& problem, const Comparisons& compari
   };
   const double noise = mean_over(comparisons, [](const Comparison& c) { return c.wasserstein_noise; });
   const bool rescaling_helps = present != "similar" && distance(kRescaled) < 0.8 * distance(kModel);
-  const char* similar = "try --kernel similar, since the rescaled entrance is nearer";
+  const char* similar = "try ⟦kernel=similar⟧, since the rescaled entrance is nearer";
   if (rescaling_helps && distance(kRescaled) < 2 * noise) return similar;
   // A detector changes the kurtosis, by which the other kernels are told apart.
   if (comparisons[0]->channel)
     return rescaling_helps
                ? similar
-               : "its shape is another, so check the detector's options, and then try another --kernel";
+               : "its shape is another, so check the detector's options, and then try another ⟦kernel⟧";
   const double present_error = kurtosis_error(problem, problem.propagator_spec(), comparisons, k0);
   std::string best = present;
   double best_error = 0.8 * present_error;  // a smaller gain would not change the verdict
@@ -48,7 +48,7 @@ std::string propagator_advice(const Problem& problem, const Comparisons& compari
     best = name;
     best_error = error;
   }
-  if (best != present) return fmt::format("try --kernel {}, whose kurtosis is nearest the data's", best);
+  if (best != present) return fmt::format("try ⟦kernel={}⟧, whose kurtosis is nearest the data's", best);
   if (rescaling_helps) return similar;
   if (present == "similar") return "the shape changes with time, so use `learn` on the later rows";
   // A table can only add tails to what the Gaussian propagator leaves.
@@ -60,7 +60,7 @@ std::string propagator_advice(const Problem& problem, const Comparisons& compari
       mean_over(comparisons, [](const Comparison& c) { return 3 + c.candidates[kData].moments.kurtosis; });
   if (present != "table" && reachable && present_error > 0.05 * size)
     return fmt::format(
-        "{} is already the nearest in kurtosis, so try --kernel table:FILE with the measured one", present);
+        "{} is already the nearest in kurtosis, so try ⟦kernel=table:FILE⟧ with the measured one", present);
   return "no kernel comes nearer to this shape, so rely on the model only for the mean and the variance";
 }
 
@@ -85,11 +85,11 @@ std::string advice_for(const Problem& problem, double k0, const ValidationResult
   }
   if (distance == 0)
     return "each column fits alone, but they depend on each other in a way that no kernel gives, so train a "
-           "model for each with --columns";
+           "model for each with ⟦columns⟧";
   if (std::max(by_mean, by_variance) < distance / 2) return propagator_advice(problem, off, k0);
   if (by_mean > by_variance)
     return problem.medium().drifts.empty()
-               ? "the data's mean has moved, so train with that drift, by --drift or --drift-columns"
+               ? "the data's mean has moved, so train with that drift, by ⟦drift⟧ or ⟦drift-columns⟧"
                : "the data's mean does not follow the drift, so check that and its units";
   return "the data's variance does not follow the law, so check the law and the units before the kernel";
 }

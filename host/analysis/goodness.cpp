@@ -345,7 +345,7 @@ std::string dependence_caveat(std::span<const Snapshot> snapshots) {
   return fmt::format(
       "neighbouring rows of the snapshot at time {:g} depend on each other, so the errors are too small; "
       "name each "
-      "row's track or run with --groups (tracks --track-ids writes that column)",
+      "row's track or run with ⟦groups⟧ (tracks ⟦track-ids!⟧ writes that column)",
       found->time);
 }
 

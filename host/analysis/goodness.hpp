@@ -47,7 +47,7 @@ Index samples_for_test(int dims);
 std::string describe_p_value(double p_value);
 inline constexpr const char* kDependenceCaveat =
     "neighbouring rows depend on each other, so the errors are too small; name each row's track or run with "
-    "--groups";
+    "⟦groups⟧";
 
 // Empty unless a snapshot has no groups and its neighbouring rows depend on each other.
 std::string dependence_caveat(std::span<const Snapshot> snapshots);

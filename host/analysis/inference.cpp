@@ -61,7 +61,7 @@ Bounds k0_bounds(const Entrance& entrance, const FitOptions& options) {
   const std::vector<double>& values = entrance.k0_set().values;
   if (values.size() < 2) {
     throw InputError(
-        "this model has no K0 to fit, since it was trained on {}; train with --student-t LOW:HIGH",
+        "this model has no K0 to fit, since it was trained on {}; train with ⟦student-t=LOW:HIGH⟧",
         values.empty() ? "samples" : "one value");
   }
   const double start =
@@ -73,7 +73,7 @@ Bounds tau_c_bounds(const Problem& problem, const FitOptions& options) {
   if (!options.tau_c) return held_at(0);
   const LawSpec law = problem.clock().law->spec();
   if (law.name != "telegraph")
-    throw InputError("this model has no tau-c to fit, since its law is {}; train with --law telegraph:TC",
+    throw InputError("this model has no tau-c to fit, since its law is {}; train with ⟦law=telegraph:TC⟧",
                      law.name);
   if (problem.propagator().depends_on_clock()) {
     throw InputError("tau-c cannot be fitted with the {} kernel, whose shape is tied to the trained law",
@@ -93,7 +93,7 @@ std::string caveat_of(int parameter, const Interval& interval, const Bounds& bou
     return fmt::format("the data cannot fix it: the interval fills {}; {}", range, more_data);
   if (interval.estimate == bounds.low || interval.estimate == bounds.high) {
     return fmt::format("the estimate lies on the edge of {}, and the best value may lie beyond{}", range,
-                       parameter == 0 ? "; train with a wider --student-t" : "");
+                       parameter == 0 ? "; train with a wider ⟦student-t⟧" : "");
   }
   if (!open_below && !open_above) return "";
   return fmt::format("the interval's {} end is the edge of {}, not a limit set by the data",
@@ -261,7 +261,7 @@ Fit::Fit(const Model& drifting, Backend& backend, std::span<const Snapshot> obse
     std::erase(caveats, "");
     estimates_.push_back({kParameterNames[p],
                           {in_units(logs.estimate), in_units(logs.low), in_units(logs.high)},
-                          join(caveats, ". Also, ")});
+                          backend.context().spell(join(caveats, ". Also, "))});
   }
 }
 

@@ -107,7 +107,7 @@ LearnedFit::LearnedFit(const LearnedModel& model, Backend& backend, const Condit
       response_(std::move(response)) {
   if (model.calibration.runs.empty())
     throw InputError(
-        "the model is not finished, so its own error is not known; repeat its command with --resume");
+        "the model is not finished, so its own error is not known; repeat its command with ⟦resume!⟧");
   const Index size = std::ssize(free_);
   if (rows_.rows() < 5 * size)
     throw InputError("a fit of {} conditions needs at least {} rows, not {}", size, 5 * size, rows_.rows());
@@ -172,7 +172,7 @@ LearnedFit::LearnedFit(const LearnedModel& model, Backend& backend, const Condit
     estimates_.push_back({scale.name,
                           {scale.value(best[p]), scale.value(std::max(low, -kFeatureMargin)),
                            scale.value(std::min(high, kFeatureMargin))},
-                          join(caveats, ". Also, ")});
+                          backend.context().spell(join(caveats, ". Also, "))});
   }
 }
 

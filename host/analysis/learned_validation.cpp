@@ -115,7 +115,7 @@ ValidationResult validate(const LearnedModel& model, Backend& backend, const Con
                           std::uint64_t seed, const LearnedFlow::Options& options,
                           std::optional<Index> samples, const Response& response) {
   if (model.first_shape.empty())
-    throw InputError("the model is not finished, so it cannot be judged; repeat its command with --resume");
+    throw InputError("the model is not finished, so it cannot be judged; repeat its command with ⟦resume!⟧");
   ConditionedRows spread = rows;
   if (response.is_perfect()) spread_over_pixels(spread.samples, model.pixels, seed);
   const std::vector<JudgedSet> sets = sets_of(model, spread);
@@ -133,12 +133,13 @@ ValidationResult validate(const LearnedModel& model, Backend& backend, const Con
       model.columns, "", test_standardised(backend.context(), observed, drawn, model.rows_at_one_place, seed),
       ""};
   for (std::size_t s = 0; s < sets.size(); ++s) {
-    if (!response.has_bins() && neighbours_depend(observed[s].samples)) result.caveat = kDependenceCaveat;
+    if (!response.has_bins() && neighbours_depend(observed[s].samples))
+      result.caveat = backend.context().spell(kDependenceCaveat);
     for (int j = 0; j < model.dims(); ++j)
       result.comparisons.push_back(compared(model, backend, sets[s], observed[s].samples, drawn[s], j,
                                             response, result.goodness[s].columns[j]));
   }
-  result.advice = learned_advice(result);
+  result.advice = result.marked_advice = learned_advice(result);
   return result;
 }
 

@@ -84,7 +84,7 @@ ValidationResult validate(const Model& model, Backend& backend, std::span<const 
   ValidationResult result{
       entrance.columns(), problem.propagator_spec().name,
       test_goodness(backend.context(), problem, k0, snapshots, times, drawn, options.seed),
-      dependence_caveat(snapshots)};
+      backend.context().spell(dependence_caveat(snapshots))};
   const std::vector<Samples> untrained =
       seen(sample(without_learning(model), backend, times, count, options));
   const Samples start =
@@ -125,7 +125,8 @@ ValidationResult validate(const Model& model, Backend& backend, std::span<const 
       result.comparisons.push_back(std::move(comparison));
     }
   }
-  result.advice = advice_for(problem, k0, result);
+  result.marked_advice = advice_for(problem, k0, result);
+  result.advice = spelled(result.marked_advice, Spelling::kFlags);
   return result;
 }
 

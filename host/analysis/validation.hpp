@@ -60,6 +60,7 @@ struct ValidationResult {
   std::string caveat;                        // why the verdict may be too strict, if it may
   std::vector<Comparison> comparisons = {};  // [snapshot][column]
   std::string advice = {};                   // what to try, if the model does not fit
+  std::string marked_advice = {};            // the same, for spelled()
 
   double p_value() const;
   bool fits() const { return p_value() > kSignificance; }

@@ -6,13 +6,15 @@
 #include <stdexcept>
 #include <utility>
 
+#include "kernels/messages.hpp"
+
 namespace varclock {
 
-class InputError : public std::runtime_error {
+class InputError : public Error {
  public:
   template <class... Args>
   explicit InputError(fmt::format_string<Args...> message, Args&&... args)
-      : std::runtime_error(fmt::format(message, std::forward<Args>(args)...)) {}
+      : Error(fmt::format(message, std::forward<Args>(args)...)) {}
 };
 
 }  // namespace varclock

@@ -123,6 +123,8 @@ std::string excerpt(std::string_view text) {
   std::string shown(text.substr(0, length));
   std::replace_if(
       shown.begin(), shown.end(), [](unsigned char c) { return c < ' '; }, ' ');
+  for (auto at = shown.find("⟦"); at != std::string::npos; at = shown.find("⟦", at))
+    shown.replace(at, std::string_view("⟦").size(), "[");  // it would mark an option
   return length < text.size() ? shown + "..." : shown;
 }
 

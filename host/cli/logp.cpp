@@ -67,7 +67,8 @@ void logp_command(Arguments arguments) {
   if (random && rows.dims() > 1) {
     const std::string message =
         describe_probe_noise(probe_noise(model, *backend, time, rows.values, options, probes), probes);
-    command.given("--divergence") || command.given("--probes") ? note(message) : warn(message);
+    command.given("--divergence") || command.given("--probes") ? backend->context().caveat(message)
+                                                               : backend->context().warn(message);
   }
   write(rows, log_likelihood(model, *backend, time, rows.values, options, probes));
 }

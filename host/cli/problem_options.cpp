@@ -70,7 +70,7 @@ Problem ProblemOptions::read(const fs::path& output) const {
   try {
     return Problem::from_samples(samples, medium, propagator);
   } catch (const InputError& error) {
-    throw InputError("{}: {}", entrance_, error.what());
+    throw InputError("{}: {}", entrance_, error.marked());
   }
 }
 

@@ -39,7 +39,7 @@ std::string validation_csv(const ValidationResult& result) {
   return csv;
 }
 
-std::string verdict_sentence(const ValidationResult& result) {
+std::string verdict_sentence(const ValidationResult& result, Spelling spelling) {
   const auto chosen = result.decisive();
   const auto distance = [&](Comparison::Role role) {
     return mean_over(chosen, [&](const Comparison& c) { return c.candidates[role].wasserstein; });
@@ -50,7 +50,9 @@ std::string verdict_sentence(const ValidationResult& result) {
       distance(kModel), mean_over(chosen, [](const Comparison& c) { return c.wasserstein_noise; }),
       distance(kNormal), distance(kRescaled));
   if (result.fits() && result.propagator.empty()) return fmt::format("The model fits ({}).", figures);
-  if (result.fits()) return fmt::format("The model fits ({}); keep --kernel {}.", figures, result.propagator);
+  if (result.fits())
+    return spelled(fmt::format("The model fits ({}); keep ⟦kernel={}⟧.", figures, result.propagator),
+                   spelling);
   std::vector<std::string> times;
   for (const Comparison* c : chosen) {
     if (c->column == 0) times.push_back(c->label());
@@ -60,7 +62,7 @@ std::string verdict_sentence(const ValidationResult& result) {
                      : times.size() > 1        ? "times "
                                                : "time ",
                      join(times, chosen[0]->place.empty() ? ", " : "; "), describe_p_value(result.p_value()),
-                     result.advice);
+                     spelled(result.marked_advice, spelling));
 }
 
 std::string verdict_json(const ValidationResult& result) {

@@ -16,7 +16,7 @@ std::string moments_csv(const Model& model, std::span<const double> times, const
 
 std::string validation_csv(const ValidationResult& result);
 // Whether the model fits, and what to try.
-std::string verdict_sentence(const ValidationResult& result);
+std::string verdict_sentence(const ValidationResult& result, Spelling spelling = Spelling::kFlags);
 // The same, with the figures behind it.
 std::string verdict_json(const ValidationResult& result);
 

@@ -37,14 +37,14 @@ ConditionedRows read_conditioned_rows(const Context& context, const fs::path& pa
     }
     if (!place && stated == given.end())
       throw InputError(
-          "{} has no column '{}'; add it, or give the condition for all rows, as in --snapshot 1=FILE "
-          "or, with a trained model, --at {}=1",
+          "{} has no column '{}'; add it, or give the condition for all rows, as in ⟦snapshot=1=FILE⟧ "
+          "or, with a trained model, ⟦at={}=1⟧",
           path.string(), excerpt(name), excerpt(name));
     for (Index row = 0; row < wide.rows(); ++row) {
       const double value = place ? wide.values[row * wide.dims() + *place] : stated->second;
       if (stated != given.end() && std::abs(value - stated->second) > 1e-6 * std::abs(value))
         throw InputError(
-            "{}: row {} has {} = {:g}, but {:g} is given for all rows; give the file alone with --data, or "
+            "{}: row {} has {} = {:g}, but {:g} is given for all rows; give the file alone with ⟦data⟧, or "
             "keep only those rows",
             path.string(), row + 1, excerpt(name), value, stated->second);
       rows.conditions[row * rows.count() + c] = value;

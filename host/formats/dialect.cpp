@@ -35,7 +35,7 @@ Dialect settle_lone_comma(std::span<const Line> lines, const std::string& name) 
       std::find_if(lines.begin(), lines.end(), [](const Line& l) { return to_number(trim(l.text), ','); });
   if (first == lines.begin() || first == lines.end()) {
     throw InputError(
-        "{}, line {}: '{}' could be one number or two; say which with --decimal comma or --delimiter comma",
+        "{}, line {}: '{}' could be one number or two; say which with ⟦decimal=comma⟧ or ⟦delimiter=comma⟧",
         name, lines[0].number, excerpt(lines[0].text));
   }
   const bool two_names = (first - 1)->text.find(',') != std::string::npos;
@@ -55,7 +55,7 @@ void refuse_possible_thousands(std::span<const Line> lines, Dialect dialect, con
   });
   if (settled || example.empty()) return;
   throw InputError(
-      "{}, {} could be a decimal mark or group thousands; pass --decimal comma if it is a decimal mark, "
+      "{}, {} could be a decimal mark or group thousands; pass ⟦decimal=comma⟧ if it is a decimal mark, "
       "or save the file without grouping",
       name, example);
 }

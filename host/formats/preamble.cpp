@@ -73,9 +73,9 @@ bool takes_pandas_header(const Context& context, std::span<const Row> rows, cons
   });
   const std::string place = fmt::format("{}, line {}: '{}'", name, line.number, excerpt(line.text));
   if (is_plain)
-    context.note(place + " is read as a header, as pandas writes it; --header no keeps it as a row");
+    context.note(place + " is read as a header, as pandas writes it; ⟦header=no⟧ keeps it as a row");
   if (!is_plain && rows[0].width() > 1)
-    context.warn(place + " is read as a row; if it is pandas' header, pass --header yes");
+    context.warn(place + " is read as a row; if it is pandas' header, pass ⟦header=yes⟧");
   return is_plain;
 }
 
@@ -152,8 +152,8 @@ Preamble read_preamble(const Context& context, std::span<const Line> lines, std:
   const Index width = typical(rows, [](const Row& row) { return row.width(); });
   if (width == 0) {
     throw InputError(
-        "{} has no numbers in its first {} lines; check the file, or set --delimiter, --decimal or "
-        "--skip-lines",
+        "{} has no numbers in its first {} lines; check the file, or set ⟦delimiter⟧, ⟦decimal⟧ or "
+        "⟦skip-lines⟧",
         name, lines.size());
   }
   check_table_size(name, 0, width);
@@ -178,7 +178,7 @@ Preamble read_preamble(const Context& context, std::span<const Line> lines, std:
     if (shift == 1 && preamble.lines < std::ssize(rows) && rows[preamble.lines].width() > 0 &&
         rows[preamble.lines].fields[0].find(dialect.decimal_mark) != std::string_view::npos) {
       throw InputError(
-          "{}, line {}: {} names stand over {} columns; name every column, or pass --skip-lines {}", name,
+          "{}, line {}: {} names stand over {} columns; name every column, or pass ⟦skip-lines={}⟧", name,
           lines[i].number, width - 1, width, lines[i].number);
     }
     if (i != names) {

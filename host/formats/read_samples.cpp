@@ -39,7 +39,7 @@ Samples samples_from(const Table& table, const std::vector<int>& chosen) {
   const Index dims = std::ssize(chosen);
   if (dims < 1 || dims > kMaxDims) {
     throw InputError(
-        "{} gives {} coordinates, and 1 to {} are possible; choose with --columns, and make each row one "
+        "{} gives {} coordinates, and 1 to {} are possible; choose with ⟦columns⟧, and make each row one "
         "sample",
         table.name, dims, kMaxDims);
   }
@@ -148,8 +148,8 @@ struct Roles {
     const bool is_bare = count == std::ssize(choice.expected) + 1;
     if (count < 2 || (choice.weights.empty() && !is_bare && coordinates.empty()))
       throw InputError(
-          "{}: --histogram needs a column of bin centres for each coordinate, and then one of counts; name "
-          "them with --columns and --weights",
+          "{}: ⟦histogram!⟧ needs a column of bin centres for each coordinate, and then one of counts; name "
+          "them with ⟦columns⟧ and ⟦weights⟧",
           names.name);
     for (int c = count - 1; c >= 0 && choice.weights.empty(); --c) {
       if (std::ranges::count(coordinates, c) > 0 ||
@@ -157,7 +157,7 @@ struct Roles {
           lowercase(names.columns[c].name) == "time" || (c == 0 && names.has_unnamed_index()))
         continue;
       if (weights && weights != names.weights && !is_bare)
-        throw InputError("{} has several columns that may hold the counts; name one with --weights",
+        throw InputError("{} has several columns that may hold the counts; name one with ⟦weights⟧",
                          names.name);
       weights = c;
       if (is_bare) break;
@@ -210,12 +210,12 @@ void query_weights(const Context& context, const Table& table, const Roles& role
     const bool is_coordinate = std::ranges::count(roles.coordinates, c) > 0;
     if (is_coordinate && by_default)
       throw InputError(
-          "{}: column {} may hold weights or a coordinate; name it with --weights, or name the coordinates "
-          "with --columns",
+          "{}: column {} may hold weights or a coordinate; name it with ⟦weights⟧, or name the coordinates "
+          "with ⟦columns⟧",
           table.name, table.label(c));
     if (!is_coordinate && choice.may_leave_out && varies(table.columns[c].values))
       context.warn(
-          fmt::format("{}: column {} is not used; if it holds the rows' weights, name it with --weights",
+          fmt::format("{}: column {} is not used; if it holds the rows' weights, name it with ⟦weights⟧",
                       table.name, table.label(c)));
   }
 }
@@ -268,7 +268,7 @@ Samples read_rows(const Context& context, const fs::path& path, const RowChoice&
   query_weights(context, table, roles, by_default, choice);
   Samples samples = samples_from(table, roles.coordinates);
   if (!choice.expected.empty() && samples.columns.size() != choice.expected.size()) {
-    throw InputError("{} has {} columns ({}) but the model has {} ({}); choose with --columns", path.string(),
+    throw InputError("{} has {} columns ({}) but the model has {} ({}); choose with ⟦columns⟧", path.string(),
                      samples.columns.size(), excerpt(join(samples.columns)), choice.expected.size(),
                      excerpt(join(choice.expected)));
   }
@@ -283,7 +283,7 @@ Samples read_rows(const Context& context, const fs::path& path, const RowChoice&
   if (roles.groups && !choice.may_be_one_group &&
       std::ranges::adjacent_find(samples.groups, std::not_equal_to<>()) == samples.groups.end())
     throw InputError(
-        "{} has only one group, so its error cannot be known; cut it into several, or leave out --groups",
+        "{} has only one group, so its error cannot be known; cut it into several, or leave out ⟦groups⟧",
         table.name);
   return samples;
 }

@@ -12,7 +12,7 @@ namespace {
 void warn_of_text_options(const Context& context, const std::string& name, const TableOptions& options) {
   if (options.delimiter != 0 || options.decimal_mark != 0 || options.header || options.skip_lines > 0)
     context.warn(fmt::format(
-        "{} is not text, so --delimiter, --decimal, --header and --skip-lines have no effect on it", name));
+        "{} is not text, so ⟦delimiter⟧, ⟦decimal⟧, ⟦header⟧ and ⟦skip-lines⟧ have no effect on it", name));
 }
 
 using ContainerReader = Table (*)(const ContainerRequest&);

@@ -58,8 +58,8 @@ void RowParser::add(std::string_view line, Index number) {
   // Between spaces, a missing cell would move its neighbours into the wrong columns.
   if (fields_.size() > width || (fields_.size() < width && dialect_.delimiter == ' ')) {
     throw InputError(
-        "{}, line {}: {} cells where the table has {} columns: '{}'; correct the row, or set --delimiter or "
-        "--decimal",
+        "{}, line {}: {} cells where the table has {} columns: '{}'; correct the row, or set ⟦delimiter⟧ or "
+        "⟦decimal⟧",
         table_.name, number, fields_.size(), width, excerpt(as_utf8(line)));
   }
   fields_.resize(width);

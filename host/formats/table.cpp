@@ -58,8 +58,8 @@ const std::vector<double>& Table::numbers(int column) const {
   if (chosen.faults == 0) return chosen.values;
   throw InputError(
       "{}, {} in column {} is not a finite number ({} such {}); correct or remove the row, or choose "
-      "other columns. If the file's layout was mistaken, set --header, --skip-lines, --delimiter or "
-      "--decimal",
+      "other columns. If the file's layout was mistaken, set ⟦header⟧, ⟦skip-lines⟧, ⟦delimiter⟧ or "
+      "⟦decimal⟧",
       name, chosen.first_fault, label(column), chosen.faults, chosen.faults == 1 ? "cell" : "cells");
 }
 

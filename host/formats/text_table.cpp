@@ -92,7 +92,7 @@ Table read_text_table(const Context& context, std::istream& stream, const std::s
   const Index expected_rows = is_xml ? 0 : count_rows(context, stream, start, name);
   if (is_xml || starts_as_lammps(reader.start())) {
     if (options.delimiter != 0 || options.decimal_mark != 0 || options.header || options.skip_lines > 0)
-      throw InputError("{} has a fixed layout; leave out --delimiter, --decimal, --header and --skip-lines",
+      throw InputError("{} has a fixed layout; leave out ⟦delimiter⟧, ⟦decimal⟧, ⟦header⟧ and ⟦skip-lines⟧",
                        name);
     if (is_xml && start >= 0 && stream_size(stream) > kMaxXmlBytes)
       throw InputError("{} is larger than the limit of {} MiB for XML; export it as CSV", name,

@@ -81,7 +81,7 @@ Index steps_per_readout(const MagneticField& field, const Beam& beam, const Thre
     throw InputError(
         "a path of {:g} m takes {:.3g} steps over {:.3g} cells, and the limits are 1e9 and 1e12; check the "
         "units "
-        "of --length, --box and the field",
+        "of ⟦length⟧, ⟦box⟧ and the field",
         beam.length, beam.length / step, reach * density);
   }
   return std::max<Index>(1, static_cast<Index>(std::ceil(beam.length_at(1) / step * (1 - 1e-12))));

@@ -45,7 +45,7 @@ void MagneticField::rescale(std::optional<double> mean, std::optional<double> rm
 
 FieldStrength MagneticField::rescale(const FieldStrength& now, std::optional<double> mean,
                                      std::optional<double> rms) {
-  if (mean && rms) throw InputError("give --mean-field or --rms-field, not both");
+  if (mean && rms) throw InputError("give ⟦mean-field⟧ or ⟦rms-field⟧, not both");
   if (!mean && !rms) return now;
   if (now.mean == 0) throw InputError("the field is zero everywhere, so it cannot be rescaled");
   const double factor = mean ? *mean / now.mean : rms.value_or(0) / now.rms;

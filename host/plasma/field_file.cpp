@@ -20,7 +20,7 @@ constexpr Index kCellBytes = 3 * sizeof(float);
 constexpr const char* kFieldFormat = "varclock-field-1";
 
 std::array<int, 3> three_sizes(const std::vector<int>& grid) {
-  if (grid.size() != 1 && grid.size() != 3) throw InputError("--grid takes one size, or three: NX,NY,NZ");
+  if (grid.size() != 1 && grid.size() != 3) throw InputError("⟦grid⟧ takes one size, or three: NX,NY,NZ");
   return {grid[0], grid[grid.size() / 2], grid.back()};
 }
 
@@ -79,8 +79,8 @@ MagneticField read_raw_grid(const Context& context, std::istream& stream, const 
   const Index needed = kCellBytes * sizes[0] * sizes[1] * sizes[2];
   if (bytes != needed) {
     throw InputError(
-        "{} has {} bytes, but a grid of {} x {} x {} float32 vectors has {}; give its sizes with --grid "
-        "NX,NY,NZ",
+        "{} has {} bytes, but a grid of {} x {} x {} float32 vectors has {}; give its sizes with "
+        "⟦grid=NX,NY,NZ⟧",
         path.string(), bytes, sizes[0], sizes[1], sizes[2], needed);
   }
   MagneticField field{MagneticField::centred_grid(sizes, 1),
@@ -89,7 +89,7 @@ MagneticField read_raw_grid(const Context& context, std::istream& stream, const 
     throw InputError("{} could not be read to its end", path.string());
   if (grid.empty())
     context.note(
-        fmt::format("{0} is taken as a grid of {1} x {1} x {1}; if it is no cube, give --grid NX,NY,NZ",
+        fmt::format("{0} is taken as a grid of {1} x {1} x {1}; if it is no cube, give ⟦grid=NX,NY,NZ⟧",
                     path.string(), side));
   if (has_other_byte_order(field.values)) {
     context.warn(fmt::format("{} makes sense only in the other byte order, big-endian, and is read so",
@@ -143,14 +143,14 @@ MeasuredField read_measured_field(const Context& context, const fs::path& path,
     throw InputError("{} is classic NetCDF; save it as .npy, or as a raw float32 grid", path.string());
   const bool own = start.ends_with(std::string_view("\0\0\0\0{\"", 6)) && lowercase_extension(path) != ".raw";
   if (!own && !options.box)
-    throw InputError("{} does not hold the size of its box; give it, as in --box 461um", path.string());
+    throw InputError("{} does not hold the size of its box; give it, as in ⟦box=461um⟧", path.string());
   MagneticField field = own                              ? read_own_field(stream, path)
                         : start.starts_with("\x89HDF")   ? read_jhtdb_cutout(context, path)
                         : start.starts_with("\x93NUMPY") ? read_npy_field(context, stream, path)
                                                          : read_raw_grid(context, stream, path, options.grid);
   const std::array sizes{field.grid[0].size, field.grid[1].size, field.grid[2].size};
   if (!options.grid.empty() && three_sizes(options.grid) != sizes) {
-    throw InputError("{} has a grid of {} x {} x {}, not {}; leave out --grid", path.string(), sizes[0],
+    throw InputError("{} has a grid of {} x {} x {}, not {}; leave out ⟦grid⟧", path.string(), sizes[0],
                      sizes[1], sizes[2], options.grid[0]);
   }
   if (options.box) field.set_box(*options.box);

@@ -36,7 +36,7 @@ inline const Species& find_species(std::string_view name) {
     if (species.name == lowercase(name)) return species;
     names.emplace_back(species.name);
   }
-  throw InputError("unknown species '{}'; use {}, or give --charge and --mass", excerpt(name), join(names));
+  throw InputError("unknown species '{}'; use {}, or give ⟦charge⟧ and ⟦mass⟧", excerpt(name), join(names));
 }
 
 }  // namespace varclock

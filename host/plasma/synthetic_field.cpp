@@ -45,7 +45,7 @@ double bend_for(const Turbulence& wanted, const std::vector<Shell>& shells) {
     throw InputError(
         "this grid and spectrum allow a correlation length of {:.3g} to {:.3g} of the box, not {:.3g}; a "
         "finer "
-        "--grid lowers the first, and a larger --spectral-index raises the second",
+        "⟦grid⟧ lowers the first, and a larger ⟦spectral-index⟧ raises the second",
         ratio_at(kHigh), ratio_at(kLow), target);
   }
   return std::exp(find_root([&](double log_bend) { return ratio_at(log_bend) - target; }, kLow, kHigh,
@@ -166,8 +166,8 @@ double cascade_for(double target, std::span<const double> kurtoses) {
                      kurtoses[i] - target, 1e-4);
   }
   throw InputError(
-      "a cascade gives an entrance kurtosis of {:.2g} to {:.2g} here, not {:g}; use a finer --grid, or set "
-      "--cascade",
+      "a cascade gives an entrance kurtosis of {:.2g} to {:.2g} here, not {:g}; use a finer ⟦grid⟧, or set "
+      "⟦cascade⟧",
       kurtoses[0], std::ranges::max(kurtoses), target);
 }
 
@@ -222,7 +222,7 @@ GeneratedField generate_field(const Context& context, const Turbulence& wanted) 
     at_low = at_high;
   }
   throw InputError(
-      "B_rms/<|B|> cannot be {} on this grid with this seed; the nearest is {:.3f}. Set --intermittency "
+      "B_rms/<|B|> cannot be {} on this grid with this seed; the nearest is {:.3f}. Set ⟦intermittency⟧ "
       "instead",
       wanted.rms_over_mean, at_low + wanted.rms_over_mean);
 }

@@ -43,7 +43,9 @@ NB_MODULE(_native, module) {
     try {
       std::rethrow_exception(thrown);
     } catch (const InputError& error) {
-      PyErr_Format(PyExc_ValueError, "%s", error.what());
+      PyErr_Format(PyExc_ValueError, "%s", spelled(error.marked(), Spelling::kKeywords).c_str());
+    } catch (const Error& error) {
+      PyErr_Format(PyExc_RuntimeError, "%s", spelled(error.marked(), Spelling::kKeywords).c_str());
     }
   });
   module.attr("version") = std::string(version());

@@ -121,6 +121,8 @@ nb::list to_python(std::span<const Estimate> estimates) {
 nb::dict to_python(const ValidationResult& result) {
   nb::dict out;
   out["json"] = cli::verdict_json(result);
+  out["sentence"] = cli::verdict_sentence(result, Spelling::kKeywords);
+  out["advice"] = spelled(result.marked_advice, Spelling::kKeywords);
   out["csv"] = cli::validation_csv(result);
   out["figure"] = to_python(validation_figure(result));
   return out;

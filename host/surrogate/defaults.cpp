@@ -67,7 +67,7 @@ bool has_tails(const Problem& problem) {
 void add_mixture(const Context& context, const Problem& problem, std::optional<int> parts,
                  TrainingSettings& settings) {
   const bool possible = settings.recipe == Recipe::kFast && settings.net.dims > 1;
-  if (parts > 0 && !possible) throw InputError("--mixture needs several coordinates and the fast recipe");
+  if (parts > 0 && !possible) throw InputError("⟦mixture⟧ needs several coordinates and the fast recipe");
   if (parts && (*parts < 0 || *parts > kMaxMixtureParts))
     throw InputError("a mixture has at most {} parts", kMaxMixtureParts);
   // Under other kernels the pull is not the score. One normal then keeps the covariance, where the frame's
@@ -124,7 +124,7 @@ void check_settings(const TrainingSettings& settings) {
 Model make_model(Problem problem, const TrainingOptions& options, const Context& context) {
   const NetworkShape net{problem.entrance().dims(), options.width, options.blocks};
   const bool on_knots = net.dims == 1 && !options.dense;
-  if (options.knots && !on_knots) throw InputError("--knots needs one coordinate, and no --dense");
+  if (options.knots && !on_knots) throw InputError("⟦knots⟧ needs one coordinate, and no ⟦dense!⟧");
   TrainingSettings settings =
       options.recipe == Recipe::kFast ? fast_defaults(problem, net, on_knots) : paper_defaults(on_knots);
   settings.net = net;

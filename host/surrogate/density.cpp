@@ -147,7 +147,7 @@ double probe_noise(const Model& model, Backend& backend, double time, std::span<
 
 std::string describe_probe_noise(double noise, math::Probes probes) {
   return fmt::format(
-      "each value has a noise of about {:.2g} nats, from {} Hutchinson probes; --divergence exact has none",
+      "each value has a noise of about {:.2g} nats, from {} Hutchinson probes; ⟦divergence=exact⟧ has none",
       noise, probes.count);
 }
 
@@ -155,7 +155,7 @@ math::Probes default_probes(int dims) { return {std::min(dims, kDefaultProbes), 
 
 FlowOptions with_row_steps(const Model& model, FlowOptions options) {
   if (find_solver(options.solver).stochastic)
-    throw InputError("given rows follow the ODE; use --solver heun or euler");
+    throw InputError("given rows follow the ODE; use ⟦solver=heun⟧ or euler");
   if (options.solver == "heun" && !options.steps) options.steps = 2 * heun_steps(model);
   return options;
 }
@@ -165,7 +165,7 @@ void require_density(const Problem& problem) {
   throw InputError(
       "with the {} kernel, an entrance of samples has atoms at every time, so there is no density; train "
       "with "
-      "another --kernel",
+      "another ⟦kernel⟧",
       problem.propagator_spec().name);
 }
 

@@ -77,7 +77,7 @@ int choose_knots(const Context& context, Flow& flow, const Model& model, std::sp
     if (knots < kMostKnots) continue;
     if (error > 20 * kTolerance)
       context.warn(
-          fmt::format("{} knots leave an interpolation error of {:.1e}; --dense avoids it", knots, error));
+          fmt::format("{} knots leave an interpolation error of {:.1e}; ⟦dense!⟧ avoids it", knots, error));
     return knots;
   }
 }

@@ -114,9 +114,8 @@ void save_model(const Model& model, const fs::path& path) {
   const std::vector<TensorView> tensors = tensors_of(model, rows);
   for (const TensorView& tensor : tensors) {
     if (!std::all_of(tensor.values.begin(), tensor.values.end(), [](float v) { return std::isfinite(v); })) {
-      throw std::runtime_error(
-          fmt::format("{} is not finite, so {} is left as it was; try a lower --learning-rate", tensor.name,
-                      path.string()));
+      throw Error(fmt::format("{} is not finite, so {} is left as it was; try a lower ⟦learning-rate⟧",
+                              tensor.name, path.string()));
     }
   }
   const std::string config = model_config(model);
@@ -138,7 +137,7 @@ Model load_model(std::istream& stream, const std::string& name) {
   try {
     return read_model(file, metadata);
   } catch (const InputError& error) {
-    throw InputError("{} is damaged or was altered: {}; copy it again, or train again", name, error.what());
+    throw InputError("{} is damaged or was altered: {}; copy it again, or train again", name, error.marked());
   }
 }
 

@@ -62,7 +62,7 @@ PathPlan path_plan_of(const Model& model, const FlowOptions& options, double sta
                       std::span<const double> readouts) {
   const Solver& solver = find_solver(options.solver);
   if (solver.stochastic && !model.problem.propagator().is_gaussian()) {
-    throw InputError("the reverse SDE exists only for the Gaussian kernel; use --solver heun");
+    throw InputError("the reverse SDE exists only for the Gaussian kernel; use ⟦solver=heun⟧");
   }
   const PowerLaw linear(1, {});  // the clock of a flow that has nothing to do with time
   const SolverScales scales{model.problem.propagator().rescales() ? linear : *model.problem.clock().law,

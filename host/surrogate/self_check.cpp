@@ -113,14 +113,15 @@ std::optional<std::string> check_training(const Model& model, Backend& backend) 
     for (const Discrepancy& found : discrepancies(model, backend, times, options)) {
       if (!is_off(model, found)) continue;
       if (is_far_off(model, backend, found, options))
-        return fmt::format("the trained model is far off: {}. Try a lower --learning-rate or more --steps",
-                           describe(found));
+        return backend.context().spell(
+            fmt::format("the trained model is far off: {}. Try a lower ⟦learning-rate⟧ or more ⟦steps⟧",
+                        describe(found)));
       if (!latest || found.time > latest->time) latest = found;
     }
   }
   if (latest)
     backend.context().warn(
-        fmt::format("the model does not resolve early times: {}. More --steps may help", describe(*latest)));
+        fmt::format("the model does not resolve early times: {}. More ⟦steps⟧ may help", describe(*latest)));
   return std::nullopt;
 }
 
@@ -140,7 +141,7 @@ void check_times(const Model& model, Backend& backend, std::span<const double> t
     backend.context().warn(fmt::format(
         "time {:g} lies below what the model resolves, which starts at time {:.4g}: structure "
         "finer than {:.2g} is smoothed; "
-        "train with a lower --noise-floor to resolve it",
+        "train with a lower ⟦noise-floor⟧ to resolve it",
         first, floor_time, std::sqrt(model.settings.noise_floor * model.problem.unit_variance())));
   }
   if (model.settings.net.dims > 1) return;  // it would cost as much as the work, and training has checked it
@@ -152,7 +153,7 @@ void check_times(const Model& model, Backend& backend, std::span<const double> t
   const double time = smooth ? first : std::max(first, floor_time);
   const Discrepancy found = discrepancies(model, backend, {&time, 1}, flow)[0];
   if (!is_off(model, found)) return;
-  backend.context().warn(fmt::format("the model does not resolve this time: {}. Train for more --steps{}",
+  backend.context().warn(fmt::format("the model does not resolve this time: {}. Train for more ⟦steps⟧{}",
                                      describe(found), options.steps ? ", or give the solver more" : ""));
 }
 

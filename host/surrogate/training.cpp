@@ -95,13 +95,13 @@ void train(Model& model, Backend& backend, const Checkpoints& checkpoints, std::
   try {
     run_loop(backend.context(), loop, model.state);
   } catch (const Diverged& error) {
-    throw std::runtime_error(
-        fmt::format("{}; the last good checkpoint, if any, is kept. Try a lower --learning-rate or a higher "
-                    "--noise-floor",
+    throw Error(
+        fmt::format("{}; the last good checkpoint, if any, is kept. Try a lower ⟦learning-rate⟧ or a higher "
+                    "⟦noise-floor⟧",
                     error.what()));
   } catch (const Interrupted&) {
     if (!checkpoints.save || model.state.step == loop.last_step) throw;
-    throw Interrupted(fmt::format("interrupted; step {} of {} is saved, and --resume continues from it",
+    throw Interrupted(fmt::format("interrupted; step {} of {} is saved, and ⟦resume!⟧ continues from it",
                                   model.state.step, loop.last_step));
   }
 }

@@ -50,7 +50,7 @@ double count_frames(const Context& context, std::span<Spot> spots, const std::st
     if (!(steps < 1e9 && steps > 0.5 && miss <= kMostUnevenness + 1e-4 * steps))
       throw InputError(
           "{} does not rise by a whole number of equal steps: there are gaps of {:g} and {:g}; choose the "
-          "frames with --frame-column",
+          "frames with ⟦frame-column⟧",
           column, gaps[0], gap);
     if (steps < 64) unevenness = std::max(unevenness, miss);
   }
@@ -60,12 +60,12 @@ double count_frames(const Context& context, std::span<Spot> spots, const std::st
     frame = spot.track == before.track ? frame + std::round((spot.frame - before.frame) / step)
                                        : std::round((spot.frame - start) / step);
     if (!(frame < 1e15))
-      throw InputError("{} spans more than 1e15 steps; choose the frames with --frame-column", column);
+      throw InputError("{} spans more than 1e15 steps; choose the frames with ⟦frame-column⟧", column);
     before = spot;
     spot.frame = frame;
   }
   context.note(fmt::format(
-      "{0} rises in steps of {1:.6g}; lags count these steps unless you pass --frame-interval {1:.6g}",
+      "{0} rises in steps of {1:.6g}; lags count these steps unless you pass ⟦frame-interval={1:.6g}⟧",
       column, step));
   if (unevenness > kNotedUnevenness)
     context.warn(fmt::format("{}: its steps are uneven by up to {:.0f}%, and are taken as equal", column,

@@ -52,8 +52,8 @@ void check_single_track(const Table& table, const TrackLayout& layout) {
   for (const int c : layout.labels(table)) {
     if (c != layout.movie && might_name_tracks(table.labels(c), table.columns[c].values))
       throw InputError(
-          "{}: no column is recognised as the track, but {} might be it; give it with --track-column, or "
-          "pass --track-column none for a single track",
+          "{}: no column is recognised as the track, but {} might be it; give it with ⟦track-column⟧, or "
+          "pass ⟦track-column=none⟧ for a single track",
           table.name, table.label(c));
   }
 }
@@ -98,12 +98,12 @@ void drop_repeated_frames(const Context& context, std::vector<Spot>& spots, cons
   if (first_repeat && !has_ids)
     throw InputError(
         "{}: no column is recognised as the track, and frame {} has several spots; give its name, or its "
-        "number from 1, with --track-column",
+        "number from 1, with ⟦track-column⟧",
         name, first_repeat->frame);
   if (first_repeat)
     context.warn(
         fmt::format("{}: {} spots have a repeated frame in their track, first frame {} of track {}; those "
-                    "frames count as gaps. If several movies share ids, name them with --movie-column",
+                    "frames count as gaps. If several movies share ids, name them with ⟦movie-column⟧",
                     name, spots.size() - kept.size(), first_repeat->frame, first_repeat->track));
   spots = std::move(kept);
 }

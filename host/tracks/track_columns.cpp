@@ -96,15 +96,15 @@ TrackLayout choose_track_columns(const Table& table, const TrackColumns& given) 
       given.frame.empty() ? find.in_role(&ToolColumns::frame) : find.required(given.frame);
   if (!frame) frame = find.in_role(&ToolColumns::time);
   if (!frame && !layout.track && given.track.empty())
-    find.recognised({}, "track", "--track-column, and the frame's with --frame-column");
-  layout.frame = find.recognised(frame, "frame", "--frame-column");
-  if (given.position.size() > 3) throw InputError("--position-columns takes one to three columns");
+    find.recognised({}, "track", "⟦track-column⟧, and the frame's with ⟦frame-column⟧");
+  layout.frame = find.recognised(frame, "frame", "⟦frame-column⟧");
+  if (given.position.size() > 3) throw InputError("⟦position-columns⟧ takes one to three columns");
   for (const std::string& name : given.position) layout.position.push_back(find.required(name));
   for (const char* axis : {"x", "y", "z"}) {
     const std::optional<int> found =
         given.position.empty() ? find.in_role(&ToolColumns::position, axis) : std::nullopt;
     if (!found && !layout.position.empty()) break;
-    layout.position.push_back(find.recognised(found, "x position", "--position-columns"));
+    layout.position.push_back(find.recognised(found, "x position", "⟦position-columns⟧"));
   }
   if (given.movie.empty() && layout.movie == layout.track) layout.movie.reset();
   std::vector<std::optional<int>> chosen{layout.movie, layout.track, layout.frame};

@@ -83,10 +83,10 @@ void TrackSet::each_step(std::span<const Index> lags, double interval,
 
 void TrackSet::unwrap(const Context& context, std::span<const double> sides) {
   if (sides.size() != 1 && std::ssize(sides) != axes_)
-    throw InputError("--box takes one side, or one for each of the {} axes", axes_);
+    throw InputError("⟦box⟧ takes one side, or one for each of the {} axes", axes_);
   for (int a = 0; a < axes_; ++a) {
     const double side = sides[sides.size() == 1 ? 0 : a];
-    if (side < 0) throw InputError("a side of --box cannot be negative");
+    if (side < 0) throw InputError("a side of ⟦box⟧ cannot be negative");
     Index doubtful = 0;
     for (std::size_t i = 1; side > 0 && i < spots_.size(); ++i) {
       if (spots_[i].track != spots_[i - 1].track) continue;
@@ -96,7 +96,7 @@ void TrackSet::unwrap(const Context& context, std::span<const double> sides) {
     }
     if (doubtful > 0)
       context.warn(
-          fmt::format("{} steps in {} are nearly half of --box, so they may be unwrapped wrongly; check its "
+          fmt::format("{} steps in {} are nearly half of ⟦box⟧, so they may be unwrapped wrongly; check its "
                       "size and unit",
                       doubtful, "xyz"[a]));
   }

@@ -28,7 +28,7 @@ void check_variance_ratio(double ratio) {
   if (ratio >= 1e-12 && ratio <= 1e8) return;
   throw InputError(
       "the entrance's variance is {:.3g} times the variance that the law adds, outside 1e-12 to 1e8; check "
-      "that both are in the same units (--added-variance, or the table's second column)",
+      "that both are in the same units (⟦added-variance⟧, or the table's second column)",
       ratio);
 }
 
@@ -60,7 +60,7 @@ std::vector<float> stored_weights(const Samples& samples) {
 KurtosisSet parse_kurtosis_set(const std::string& text) {
   KurtosisSet set{{}, text.find(':') != std::string::npos};
   for (const std::string& part : split(text, set.continuous ? ':' : ','))
-    set.values.push_back(parse_number(part, "--student-t"));
+    set.values.push_back(parse_number(part, "⟦student-t⟧"));
   if (!set.continuous) {
     std::sort(set.values.begin(), set.values.end());
     set.values.erase(std::unique(set.values.begin(), set.values.end()), set.values.end());
@@ -89,7 +89,7 @@ Entrance Entrance::from_samples(const Samples& samples, double added_variance, b
     const std::vector<double> column = samples.column(j);
     if (std::adjacent_find(column.begin(), column.end(), std::not_equal_to<>()) == column.end()) {
       throw InputError(
-          "the entrance has no spread in column '{}': every value is {}; leave it out with --columns",
+          "the entrance has no spread in column '{}': every value is {}; leave it out with ⟦columns⟧",
           excerpt(samples.columns[j]), column[0]);
     }
   }
@@ -178,15 +178,15 @@ Moments Entrance::pooled_moments(double k0) const {
 
 double Entrance::resolve_k0(std::optional<double> k0) const {
   if (!is_student_t()) {
-    if (k0) throw InputError("this model was trained on samples and has no K0 to set; leave out --k0");
+    if (k0) throw InputError("this model was trained on samples and has no K0 to set; leave out ⟦k0⟧");
     return 0;
   }
   const double low = k0_.values.front();
   const double high = k0_.values.back();
   if (!k0 && low < high)
-    throw InputError("this model serves K0 from {} to {}; choose one with --k0", low, high);
+    throw InputError("this model serves K0 from {} to {}; choose one with ⟦k0⟧", low, high);
   if (k0 && !(*k0 >= low && *k0 <= high)) {
-    throw InputError("K0 = {} is outside the trained range, {} to {}; train with a wider --student-t", *k0,
+    throw InputError("K0 = {} is outside the trained range, {} to {}; train with a wider ⟦student-t⟧", *k0,
                      low, high);
   }
   return k0.value_or(low);

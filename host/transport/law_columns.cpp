@@ -48,7 +48,7 @@ std::vector<int> columns_where(const Table& table, Test test) {
 
 int only_one(const Table& table, const std::vector<int>& found, const char* what) {
   if (found.size() == 1) return found[0];
-  throw InputError("{}: {} could be the {}; choose with --law-columns TIME,VARIANCE", table.name,
+  throw InputError("{}: {} could be the {}; choose with ⟦law-columns=TIME,VARIANCE⟧", table.name,
                    found.empty()
                        ? "no column"
                        : fmt::format("both {} and {}", table.label(found[0]), table.label(found[1])),
@@ -113,7 +113,7 @@ LawColumns recognise_law_columns(const Context& context, const Table& table) {
   if (!named.empty() || name_has(second, {"std", "rms", "kurt"}) || name_is(second, {"sigma", "sd", "σ"}))
     context.warn(
         fmt::format("{}: column {} is taken for the variance, though the names leave doubt; choose with "
-                    "--law-columns TIME,VARIANCE",
+                    "⟦law-columns=TIME,VARIANCE⟧",
                     table.name, table.label(time + 1)));
   return {time, time + 1};
 }

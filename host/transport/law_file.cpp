@@ -27,20 +27,20 @@ LawColumns law_columns(const Context& context, const Table& table, const LawFile
   if (!options.columns.empty()) {
     if (options.columns.size() < 2 || options.columns.size() > 1 + kMaxDims)
       throw InputError(
-          "--law-columns takes two columns, the time and then the variance, or a variance for each "
+          "⟦law-columns⟧ takes two columns, the time and then the variance, or a variance for each "
           "coordinate");
     return {table.require(options.columns[0]), table.require(options.columns[1])};
   }
   if (table.columns.size() < 2) {
     throw InputError(
-        "{} has one column, and a law needs time and variance; --law-times names a file of times",
+        "{} has one column, and a law needs time and variance; ⟦law-times⟧ names a file of times",
         table.name);
   }
   if (!options.transposed && !table.has_header() && table.rows <= 4 &&
       std::ssize(table.columns) > table.rows + 1) {
     throw InputError(
-        "{} has {} rows of {} numbers; pass --law-transposed if its rows are time and variance, or "
-        "--law-columns 1,2 if not",
+        "{} has {} rows of {} numbers; pass ⟦law-transposed!⟧ if its rows are time and variance, or "
+        "⟦law-columns=1,2⟧ if not",
         table.name, table.rows, table.columns.size());
   }
   return recognise_law_columns(context, table);
@@ -78,7 +78,7 @@ double axes_in_sum(const Context& context, const Table& table, LawColumns column
   if (!given && shown == 0)
     throw InputError(
         "{} holds an MSD that sums over axes (trackpy's imsd has a column for each particle), and does not "
-        "say how many; give that with --law-summed-over",
+        "say how many; give that with ⟦law-summed-over⟧",
         table.name);
   if (given && shown > 0 && shown != options.summed_over)
     context.warn(fmt::format("{} shows a sum over {} axes, and it is divided by {:g} as asked", table.name,
@@ -86,7 +86,7 @@ double axes_in_sum(const Context& context, const Table& table, LawColumns column
   if (!given && !shown && table.columns[columns.time].name == "lagt" &&
       table.columns[columns.variance].name == "msd")
     context.warn(fmt::format(
-        "{} looks like trackpy's emsd, which sums over the axes; give their number with --law-summed-over",
+        "{} looks like trackpy's emsd, which sums over the axes; give their number with ⟦law-summed-over⟧",
         table.name));
   const double axes = given ? options.summed_over : shown.value_or(1);
   context.note(fmt::format("{}: time from column {}, and the variance of one coordinate from {}{}",
@@ -159,7 +159,7 @@ Medium read_medium_table(const Context& context, const fs::path& path, const Law
 
 Clock read_law_table(const Context& context, const fs::path& path, const LawFileOptions& options) {
   if (options.columns.size() > 2 || !options.drift_columns.empty())
-    throw InputError("--law-columns takes two columns here: the time, then the variance");
+    throw InputError("⟦law-columns⟧ takes two columns here: the time, then the variance");
   return read_medium_table(context, path, options).clocks[0];
 }
 
@@ -197,7 +197,7 @@ Clock formula_clock(const std::string& law, double t_obs, double added_variance)
   const std::size_t colon = law.find(':');
   LawSpec spec{.name = law.substr(0, colon)};
   if (colon != std::string::npos)
-    spec.parameter = parse_number(law.substr(colon + 1), "the parameter of --law " + spec.name);
+    spec.parameter = parse_number(law.substr(colon + 1), "the parameter of ⟦law⟧ " + spec.name);
   if (spec.has_time_scale() && spec.parameter) *spec.parameter /= t_obs;
   return {make_law(spec), 0, t_obs, added_variance};
 }

@@ -30,18 +30,18 @@ void lay_bins(const std::string& name, std::vector<double> centres, Channel& cha
   };
   if (!(steps < std::min(kMostBins, 10 * static_cast<double>(centres.size()))) ||
       !std::ranges::all_of(centres, is_on_grid))
-    throw InputError("{}: --histogram needs the centres of equally wide bins, with a count beside each",
+    throw InputError("{}: ⟦histogram!⟧ needs the centres of equally wide bins, with a count beside each",
                      name);
   const double start = centres[0] - width / 2;
   const double first = std::max(0.0, std::ceil((channel.low - start) / width - kBinTolerance));
   const double last = std::min(steps + 1, std::floor((channel.high - start) / width + kBinTolerance));
-  if (last - first < 3) throw InputError("{} has fewer than 3 bins inside --window", name);
+  if (last - first < 3) throw InputError("{} has fewer than 3 bins inside ⟦window⟧", name);
   channel = {channel.resolution, start + first * width, start + last * width, static_cast<int>(last - first)};
 }
 
 Response stated_response(const std::string& name, const Samples& given, const ResponseOptions& options) {
-  for (const auto& [count, option] : {std::pair{std::ssize(options.resolutions), "--resolution"},
-                                      {std::ssize(options.windows), "--window"}}) {
+  for (const auto& [count, option] : {std::pair{std::ssize(options.resolutions), "⟦resolution⟧"},
+                                      {std::ssize(options.windows), "⟦window⟧"}}) {
     if (count > 1 && count != given.dims())
       throw InputError("{} has {} entries for {} coordinate{}; give one for all, or one for each", option,
                        count, given.dims(), given.dims() > 1 ? "s" : "");
@@ -55,9 +55,9 @@ Response stated_response(const std::string& name, const Samples& given, const Re
     if (!options.windows.empty())
       std::tie(channel.low, channel.high) = options.windows[j % options.windows.size()];
     if (!(channel.resolution >= 0 && std::isfinite(channel.resolution)))
-      throw InputError("--resolution cannot be {:g}", channel.resolution);
+      throw InputError("⟦resolution⟧ cannot be {:g}", channel.resolution);
     if (!(channel.low < channel.high))
-      throw InputError("--window must rise, and {:g}:{:g} does not", channel.low, channel.high);
+      throw InputError("⟦window⟧ must rise, and {:g}:{:g} does not", channel.low, channel.high);
     if (options.histogram) lay_bins(name, given.column(j), channel);
   }
   return response;
@@ -66,8 +66,8 @@ Response stated_response(const std::string& name, const Samples& given, const Re
 // The share of the counts that become rows.
 double share_of_counts(const Context& context, const std::string& name, const Samples& given) {
   if (!given.groups.empty())
-    throw InputError("--groups applies only without --histogram, which has no rows to group");
-  if (given.weights.empty()) throw InputError("{} has no column of counts for --histogram", name);
+    throw InputError("⟦groups⟧ applies only without ⟦histogram!⟧, which has no rows to group");
+  if (given.weights.empty()) throw InputError("{} has no column of counts for ⟦histogram!⟧", name);
   for (const double count : given.weights) {
     if (!(count >= 0) || std::abs(count - std::round(count)) > 1e-6)
       throw InputError(

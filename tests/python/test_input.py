@@ -79,6 +79,15 @@ def test_the_message_is_the_command_lines(command, model):
     assert str(raised.value) in command("sample m --time 7 -n 5 --out x.npy", status=2)
 
 
+def test_a_message_names_an_option_as_its_front_end_does(command, family):
+    family.save("m")
+    assert "choose one with --k0" in command("sample m --time 0.5 -n 5 --out x.npy", status=2)
+    with pytest.raises(ValueError, match="choose one with k0="):
+        family.sample(5, 0.5)
+    with pytest.raises(ValueError, match='use solver="heun"'):
+        family.log_prob([0], 0.5, k0=1, solver="sde")
+
+
 def test_a_warning_points_at_the_caller(model):
     with pytest.warns(varclock.VarclockWarning, match="outside") as raised:
         model.log_prob([1e4], 0.3)

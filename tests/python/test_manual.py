@@ -34,7 +34,7 @@ def test_the_tutorial_says_what_happens():
     cells = blocks("docs/tutorial.md", "python")
     names = {}
     texts = [make.run_cell(cell, names)[0] for cell in cells]
-    assert "does not fit" in texts[2] and "--kernel similar" in texts[2]
+    assert "does not fit" in texts[2] and 'kernel="similar"' in texts[2]
     assert "The model fits" in texts[3]
     assert names["fit"]["memory"].low < 4 < names["fit"]["memory"].high
     assert names["fit"]["spread"].low < 0.45 < names["fit"]["spread"].high

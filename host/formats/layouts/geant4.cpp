@@ -28,7 +28,7 @@ void recognise_geant4(Table& table) {
   }
   if (names.empty()) return;
   if (names.size() < table.columns.size())
-    throw InputError("{} names {} columns with #column, but its rows have {}; set --delimiter", table.name,
+    throw InputError("{} names {} columns with #column, but its rows have {}; set ⟦delimiter⟧", table.name,
                      names.size(), table.columns.size());
   table.columns.resize(names.size());  // vectors at the end may be empty
   for (std::size_t c = 0; c < names.size(); ++c) table.columns[c].name = names[c];

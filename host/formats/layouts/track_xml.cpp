@@ -99,7 +99,7 @@ Table read_track_xml(const Context& context, std::string text, const std::string
   }
   if (const auto interval = to_number(root.attribute("frameInterval").value()); interval && *interval != 1)
     context.note(
-        fmt::format("{0}: a frame takes {1:g} {2}; lags count frames unless you pass --frame-interval {1:g}",
+        fmt::format("{0}: a frame takes {1:g} {2}; lags count frames unless you pass ⟦frame-interval={1:g}⟧",
                     name, *interval, excerpt(as_utf8(root.attribute("timeUnits").value()))));
   return spots.finish();
 }

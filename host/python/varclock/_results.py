@@ -100,9 +100,9 @@ class Verdict(Drawn):
         self.details: dict[str, Any] = json.loads(found["json"])
         self.fits: bool = self.details["fits"]
         self.p_value: float = self.details["p_value"]
-        self.advice: str = self.details.get("advice", "")
+        self.advice: str = found["advice"]
         self.table = Table(columns_of_csv(found["csv"].splitlines(), ("column",)))
-        self._described = found["figure"]
+        self._described, self._sentence = found["figure"], found["sentence"]
         if "warning" in self.details:
             report(True, self.details["warning"])
 
@@ -113,4 +113,4 @@ class Verdict(Drawn):
         return self.fits
 
     def __repr__(self) -> str:
-        return textwrap.fill(self.details["verdict"], 100, break_on_hyphens=False)
+        return textwrap.fill(self._sentence, 100, break_on_hyphens=False)

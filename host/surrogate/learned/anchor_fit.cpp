@@ -209,7 +209,7 @@ Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedR
         !(design.mean(deviations.square()) > 1e-20 * design.mean(y.square())))
       throw InputError(
           "column '{}' follows from the conditions and the other columns, so it has no density; leave it out "
-          "of --columns",
+          "of ⟦columns⟧",
           excerpt(rows.samples.columns[j]));
     std::ranges::transform(on_earlier, std::back_inserter(own.on_earlier), listed);
     if (j > 0) {

@@ -53,7 +53,7 @@ ConditionScale scale_of(const std::string& name, std::span<const double> values)
   const auto [low, high] = std::ranges::minmax(values);
   if (!(high > low) || !std::isfinite(high - low))
     throw InputError(
-        "the condition '{}' is {:g} in every row, so nothing can be learned of it; leave it out of --given",
+        "the condition '{}' is {:g} in every row, so nothing can be learned of it; leave it out of ⟦given⟧",
         excerpt(name), low);
   std::vector<double> sorted = sorted_sample(values);
   sorted.insert(sorted.begin(), low);

@@ -44,7 +44,7 @@ LearnedModel anchored_model(const Context& context, const TrainingRows& rows, co
 void check_resumable(const LearnedModel& saved, const TrainingRows& rows, const LearnOptions& options) {
   const auto differs = [](const char* what) {
     return InputError(
-        "the saved model was learned with {}; repeat its command, or leave out --resume to start again",
+        "the saved model was learned with {}; repeat its command, or leave out ⟦resume!⟧ to start again",
         what);
   };
   if (saved.progress.fingerprint != rows.fingerprint || saved.columns != rows.all.samples.columns ||
@@ -122,7 +122,7 @@ class Learning {
     } catch (const Interrupted&) {
       if (!checkpoints_.save) throw;
       throw Interrupted(
-          fmt::format("interrupted; step {} is saved, and the same command with --resume continues from it",
+          fmt::format("interrupted; step {} is saved, and the same command with ⟦resume!⟧ continues from it",
                       steps_taken(progress)));
     }
     return progress.state.step >= steps;

@@ -61,13 +61,13 @@ class KacPropagator final : public Propagator {
 
  private:
   static double tau_c_of(const LawSpec& law) {
-    if (law.name != "telegraph") throw InputError("--kernel kac needs --law telegraph:TC, not {}", law.name);
+    if (law.name != "telegraph") throw InputError("⟦kernel=kac⟧ needs ⟦law=telegraph:TC⟧, not {}", law.name);
     const double tau_c = law.parameter.value_or(0);
     if (tau_c < 1e-3) {
       throw InputError(
-          "--kernel kac simulates every turn, so it needs TC of at least 0.001 of --t-obs; below that it is "
+          "⟦kernel=kac⟧ simulates every turn, so it needs TC of at least 0.001 of ⟦t-obs⟧; below that it is "
           "close "
-          "to --kernel gaussian");
+          "to ⟦kernel=gaussian⟧");
     }
     return tau_c;
   }

@@ -49,7 +49,7 @@ void LogNormalPropagator::check(const Moments& entrance) const {
   throw InputError(
       "this kernel can only add tails, so it cannot keep the entrance's negative excess kurtosis of {:.3g}; "
       "use "
-      "--kernel gaussian",
+      "⟦kernel=gaussian⟧",
       entrance.kurtosis);
 }
 
@@ -92,7 +92,7 @@ void TablePropagator::check(const Moments& entrance) const {
     throw InputError(
         "the kernel cannot reach a kurtosis of {:.3g} at time {:g}: it only adds tails, and the entrance "
         "alone "
-        "leaves {:.3g}; smooth the table, or use --kernel gaussian",
+        "leaves {:.3g}; smooth the table, or use ⟦kernel=gaussian⟧",
         rows_.kurtoses[i], rows_.times[i], least);
   }
 }
