@@ -27,6 +27,17 @@ class QuietErrors {
   void* data_ = nullptr;
 };
 
+// All that the library said of its last call. Most other calls clear it.
+std::string last_failure() {
+  std::string text;
+  const auto add = [](unsigned, const H5E_error2_t* error, void* data) noexcept {
+    if (error->desc != nullptr) static_cast<std::string*>(data)->append(error->desc);
+    return herr_t{0};
+  };
+  H5Ewalk2(H5E_DEFAULT, H5E_WALK_UPWARD, add, &text);
+  return text;
+}
+
 hid_t checked(hid_t id, const std::string& file) {
   if (id < 0) throw InputError("{} cannot be read as HDF5; it may be cut short", file);
   return id;
@@ -44,13 +55,21 @@ class Handle {
   hid_t id_;
 };
 
-Handle open_object(hid_t file, const std::string& name, const std::string& path) {
+// Negative if the path leads to nothing, or into another file.
+hid_t try_to_open(hid_t file, const std::string& name, const std::string& path) {
   const Handle access(H5Pcreate(H5P_LINK_ACCESS), name);
   const auto refuse = [](const char*, const char*, const char*, const char*, unsigned*, hid_t, void*) {
     return herr_t{-1};
   };
   checked(H5Pset_elink_cb(access.id(), refuse, nullptr), name);
   const hid_t object = H5Oopen(file, path.c_str(), access.id());
+  if (object < 0 && last_failure().find("too many links") != std::string::npos)
+    throw InputError("{}: the link {} is part of a loop; remove it", name, excerpt(path));
+  return object;
+}
+
+Handle open_object(hid_t file, const std::string& name, const std::string& path) {
+  const hid_t object = try_to_open(file, name, path);
   if (object < 0)
     throw InputError("{}: {} is damaged, or is a link to another file, which is not followed", name,
                      excerpt(path));
@@ -84,28 +103,129 @@ struct FreeText {
 };
 using LibraryText = std::unique_ptr<char, FreeText>;
 
-Hdf5Entry entry_at(hid_t file, const std::string& name, const std::string& path) {
-  const Handle object = open_object(file, name, path);
-  Hdf5Entry entry{path, H5Iget_type(object.id()) == H5I_GROUP};
-  if (H5Iget_type(object.id()) != H5I_DATASET || lies_elsewhere(object, name)) return entry;
-  entry.shape = shape_of(space_of(object, name, path));
-  const Handle type(H5Dget_type(object.id()), name);
-  entry.holds_numbers = is_number(H5Tget_class(type.id()));
-  const int members = H5Tget_class(type.id()) == H5T_COMPOUND ? H5Tget_nmembers(type.id()) : 0;
-  for (int m = 0; m < members; ++m) {
-    const LibraryText member(H5Tget_member_name(type.id(), m));
-    if (member && is_number(H5Tget_member_class(type.id(), m))) entry.members.emplace_back(member.get());
+void add_members(const Handle& type, const std::string& name, Hdf5Member member,
+                 std::vector<Hdf5Member>& members) {
+  const H5T_class_t kind = H5Tget_class(type.id());
+  if (kind == H5T_ARRAY && is_number(H5Tget_class(Handle(H5Tget_super(type.id()), name).id()))) {
+    std::vector<hsize_t> sizes(H5S_MAX_RANK);
+    sizes.resize(std::max(0, H5Tget_array_dims2(type.id(), sizes.data())));
+    member.shape.assign(sizes.begin(), sizes.end());
   }
-  return entry;
+  if (!member.shape.empty() || (is_number(kind) && !member.names.empty())) members.push_back(member);
+  for (int m = 0; kind == H5T_COMPOUND && m < H5Tget_nmembers(type.id()); ++m) {
+    const LibraryText own(H5Tget_member_name(type.id(), m));
+    Hdf5Member inner = member;
+    inner.names.emplace_back(own ? own.get() : "");
+    add_members(Handle(H5Tget_member_type(type.id(), m), name), name, std::move(inner), members);
+  }
+}
+
+// H5Lvisit follows no soft link, so this takes each link's target as a further root.
+class EntryList {
+ public:
+  EntryList(hid_t file, const std::string& name) : file_(file), name_(name) { add_below("", "", {}); }
+
+  std::vector<Hdf5Entry> entries;
+
+ private:
+  using Links = std::vector<std::pair<std::string, H5L_type_t>>;
+
+  Links links_below(const std::string& group) const {
+    Links links;
+    const auto collect = [](hid_t, const char* path, const H5L_info_t* link, void* data) noexcept {
+      static_cast<Links*>(data)->emplace_back(std::string("/") + path, link->type);
+      return herr_t{std::ssize(*static_cast<Links*>(data)) > kMaxContainerEntries};
+    };
+    const Handle object = open_object(file_, name_, group.empty() ? "/" : group);
+    checked(H5Lvisit(object.id(), H5_INDEX_NAME, H5_ITER_INC, collect, &links), name_);
+    if (std::ssize(entries) + std::ssize(links) > kMaxContainerEntries)
+      throw InputError("{} has more than the limit of {} entries; copy the part that you need into a file",
+                       name_, kMaxContainerEntries);
+    return links;
+  }
+
+  // Of a soft link, from the root.
+  std::string target_of(const std::string& link) const {
+    std::string target(kMaxLinkBytes, '\0');
+    if (H5Lget_val(file_, link.c_str(), target.data(), target.size() - 1, H5P_DEFAULT) < 0) return link;
+    return (fs::path(link).parent_path() / target.c_str() / "").lexically_normal().parent_path().string();
+  }
+
+  // `followed` has the soft links that led here.
+  void add_below(const std::string& group, const std::string& origin, std::vector<std::string> followed) {
+    for (const auto& [path, type] : links_below(group)) {
+      const bool is_soft = type == H5L_TYPE_SOFT;
+      Hdf5Entry entry = entry_at(group + path, type);
+      entry.origin = is_soft ? target_of(origin + path) : origin + path;
+      entries.push_back(entry);
+      if (!is_soft || !entry.is_group) continue;
+      if (std::ranges::count(followed, origin + path) > 0 || followed.size() > kMostLinksInPath)
+        throw InputError("{}: the link {} is part of a loop; remove it", name_, excerpt(origin + path));
+      followed.push_back(origin + path);
+      add_below(entry.path, entry.origin == "/" ? "" : entry.origin, followed);
+      followed.pop_back();
+    }
+  }
+
+  Hdf5Entry entry_at(const std::string& path, H5L_type_t link) const {
+    const hid_t id = try_to_open(file_, name_, path);
+    if (id < 0 && link != H5L_TYPE_HARD)
+      return {.path = path, .obstacle = "is a link to nothing or to another file, which is not opened"};
+    const Handle object(id, name_);
+    Hdf5Entry entry{path, H5Iget_type(id) == H5I_GROUP};
+    if (H5Iget_type(id) != H5I_DATASET) return entry;
+    if (lies_elsewhere(object, name_))
+      return {.path = path, .obstacle = "is stored in other files, which are not opened"};
+    entry.shape = shape_of(space_of(object, name_, path));
+    const Handle type(H5Dget_type(id), name_);
+    entry.holds_numbers = is_number(H5Tget_class(type.id()));
+    add_members(type, name_, {}, entry.members);
+    return entry;
+  }
+
+  static constexpr std::size_t kMaxLinkBytes = 4096;
+  static constexpr std::size_t kMostLinksInPath = 16;  // HDF5's own limit
+
+  hid_t file_;
+  const std::string& name_;
+};
+
+void check_filters(const Handle& set, const std::string& name, const std::string& data_set) {
+  const Handle creation(H5Dget_create_plist(set.id()), name);
+  for (int i = 0; i < H5Pget_nfilters(creation.id()); ++i) {
+    std::array<char, 64> title{};
+    const H5Z_filter_t filter =
+        H5Pget_filter2(creation.id(), i, nullptr, nullptr, nullptr, title.size() - 1, title.data(), nullptr);
+    if (H5Zfilter_avail(filter) <= 0)
+      throw InputError(
+          "{}: {} is compressed with the filter '{}' ({}), which this HDF5 library lacks; write it again "
+          "with "
+          "gzip, which in h5py is compression=\"gzip\"",
+          name, excerpt(data_set), excerpt(title.data()), filter);
+  }
 }
 
 void read_as(hid_t type, hid_t file, const std::string& name, const std::string& data_set, void* values,
              std::size_t count) {
   const QuietErrors quiet;
   const Handle set = open_object(file, name, data_set);
-  if (H5Sget_simple_extent_npoints(space_of(set, name, data_set).id()) != static_cast<hssize_t>(count) ||
-      H5Dread(set.id(), type, H5S_ALL, H5S_ALL, H5P_DEFAULT, values) < 0)
-    throw InputError("{}: {} cannot be read as numbers", name, excerpt(data_set));
+  if (H5Sget_simple_extent_npoints(space_of(set, name, data_set).id()) == static_cast<hssize_t>(count) &&
+      H5Dread(set.id(), type, H5S_ALL, H5S_ALL, H5P_DEFAULT, values) >= 0)
+    return;
+  check_filters(set, name, data_set);
+  throw InputError("{}: {} cannot be read as numbers", name, excerpt(data_set));
+}
+
+// Doubles in the member's place, within compounds that hold nothing else. The caller owns it.
+hid_t type_of(std::span<const std::string> names, const std::vector<Index>& shape, const std::string& file) {
+  const std::vector<hsize_t> sizes(shape.begin(), shape.end());
+  if (names.empty())
+    return sizes.empty() ? H5Tcopy(H5T_NATIVE_DOUBLE)
+                         : H5Tarray_create2(H5T_NATIVE_DOUBLE, sizes.size(), sizes.data());
+  const Handle inner(type_of(names.subspan(1), shape, file), file);
+  const Handle outer(H5Tcreate(H5T_COMPOUND, H5Tget_size(inner.id())), file);
+  checked(H5Tinsert(outer.id(), names[0].c_str(), 0, inner.id()), file);
+  return H5Tcopy(outer.id());
 }
 
 // Calls `read` with the attribute and its type, if it is there and holds one value.
@@ -126,7 +246,12 @@ bool has_hdf5() { return true; }
 
 Hdf5File::Hdf5File(const fs::path& path) : name_(path.string()) {
   const QuietErrors quiet;
-  id_ = checked(H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT), name_);
+  id_ = H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT);
+  const std::string failure = id_ < 0 ? last_failure() : "";
+  if (failure.find("unable to lock") != std::string::npos ||
+      failure.find("already open") != std::string::npos)
+    throw InputError("{} is open for writing; close it in the program that writes it, and try again", name_);
+  checked(id_, name_);
 }
 
 Hdf5File::~Hdf5File() { H5Fclose(id_); }
@@ -158,19 +283,7 @@ std::vector<Index> Hdf5File::shape(const std::string& data_set) const {
 
 std::vector<Hdf5Entry> Hdf5File::entries() const {
   const QuietErrors quiet;
-  std::vector<std::string> paths;
-  const auto collect = [](hid_t, const char* path, const H5L_info_t* link, void* data) noexcept {
-    auto& found = *static_cast<std::vector<std::string>*>(data);
-    if (link->type == H5L_TYPE_HARD) found.push_back(std::string("/") + path);
-    return herr_t{std::ssize(found) > kMaxContainerEntries};
-  };
-  if (checked(H5Lvisit(id_, H5_INDEX_NAME, H5_ITER_INC, collect, &paths), name_) > 0)
-    throw InputError("{} has more than the limit of {} entries; copy the part that you need into a file",
-                     name_, kMaxContainerEntries);
-  std::vector<Hdf5Entry> result;
-  result.reserve(paths.size());
-  for (const std::string& path : paths) result.push_back(entry_at(id_, name_, path));
-  return result;
+  return EntryList(id_, name_).entries;
 }
 
 std::optional<std::string> Hdf5File::text_attribute(const std::string& object, const char* name) const {
@@ -202,11 +315,9 @@ std::optional<double> Hdf5File::number_attribute(const std::string& object, cons
 void Hdf5File::read(const std::string& data_set, std::span<float> values) const {
   read_as(H5T_NATIVE_FLOAT, id_, name_, data_set, values.data(), values.size());
 }
-void Hdf5File::read(const std::string& data_set, std::span<double> values, const std::string& member) const {
-  if (member.empty()) return read_as(H5T_NATIVE_DOUBLE, id_, name_, data_set, values.data(), values.size());
-  const Handle one_member(H5Tcreate(H5T_COMPOUND, sizeof(double)), name_);
-  checked(H5Tinsert(one_member.id(), member.c_str(), 0, H5T_NATIVE_DOUBLE), name_);
-  read_as(one_member.id(), id_, name_, data_set, values.data(), values.size());
+void Hdf5File::read(const std::string& data_set, std::span<double> values, const Hdf5Member& member) const {
+  const Handle type(type_of(member.names, member.shape, name_), name_);
+  read_as(type.id(), id_, name_, data_set, values.data(), values.size_bytes() / H5Tget_size(type.id()));
 }
 
 }  // namespace varclock

@@ -14,7 +14,7 @@ std::vector<std::string> Hdf5File::children(const std::string& /*group*/) const 
 std::vector<Index> Hdf5File::shape(const std::string& /*data_set*/) const { return {}; }
 void Hdf5File::read(const std::string& /*data_set*/, std::span<float> /*values*/) const {}
 void Hdf5File::read(const std::string& /*data_set*/, std::span<double> /*values*/,
-                    const std::string& /*member*/) const {}
+                    const Hdf5Member& /*member*/) const {}
 std::vector<Hdf5Entry> Hdf5File::entries() const { return {}; }
 std::optional<std::string> Hdf5File::text_attribute(const std::string& /*object*/,
                                                     const char* /*name*/) const {

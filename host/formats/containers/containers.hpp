@@ -23,6 +23,8 @@ struct StoredArray {
   std::vector<Index> shape;
   bool by_column = false;  // the order of its values
   std::function<std::vector<double>()> read = {};
+  std::string origin = path;  // the same for all links to one array
+  bool is_field = false;      // of a record, so that a matrix is several of its columns: pos_1, pos_2
 };
 
 // Arrays of one length in one group are the columns of a table, with at most one matrix among them. Only the

@@ -2,9 +2,18 @@
 #include <algorithm>
 #include <numeric>
 
+#include "host/base/text.hpp"
 #include "host/formats/containers/containers.hpp"
 
 namespace varclock {
+
+namespace {
+
+Index size_of(std::span<const Index> shape) {
+  return std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies<>());
+}
+
+}  // namespace
 
 Table read_hdf5_table(const ContainerRequest& request) {
   const Hdf5File file(request.file);
@@ -18,13 +27,20 @@ Table read_hdf5_table(const ContainerRequest& request) {
   }
   std::vector<StoredArray> arrays;
   for (const Hdf5Entry& entry : entries) {
-    const auto reader = [&](const std::string& member) {
-      return [&file, &entry, member] {
-        std::vector<double> values(
-            std::accumulate(entry.shape.begin(), entry.shape.end(), Index{1}, std::multiplies<>()));
+    if (!entry.obstacle.empty() && request.includes(entry.path))
+      request.context.warn(fmt::format("{}: {} {}, so it is left out", request.file.string(),
+                                       excerpt(entry.path), entry.obstacle));
+    if (!entry.holds_numbers && entry.members.empty()) continue;
+    const auto array_of = [&](const Hdf5Member& member) {
+      const std::string within = member.names.empty() ? "" : "/" + join(member.names, ".");
+      std::vector<Index> shape = entry.shape;
+      if (!member.shape.empty()) shape.push_back(size_of(member.shape));
+      const auto read = [&file, &entry, member, shape] {
+        std::vector<double> values(size_of(shape));
         file.read(entry.path, values, member);
         return values;
       };
+      return StoredArray{entry.path + within, shape, false, read, entry.origin + within, !within.empty()};
     };
     const std::optional<std::string> matlab = file.text_attribute(entry.path, "MATLAB_class");
     const bool is_amount =
@@ -35,13 +51,11 @@ Table read_hdf5_table(const ContainerRequest& request) {
         (matlab && file.number_attribute(entry.path, "MATLAB_empty")))
       continue;
     if (entry.holds_numbers) {
-      StoredArray& array =
-          arrays.emplace_back(StoredArray{entry.path, entry.shape, matlab.has_value(), reader("")});
+      StoredArray& array = arrays.emplace_back(array_of({}));
+      array.by_column = matlab.has_value();
       if (matlab) std::ranges::reverse(array.shape);
     }
-    if (entry.shape.size() != 1) continue;
-    for (const std::string& member : entry.members)
-      arrays.push_back({entry.path + "/" + member, entry.shape, false, reader(member)});
+    if (entry.shape.size() == 1) std::ranges::transform(entry.members, std::back_inserter(arrays), array_of);
   }
   return table_of_arrays(request, std::move(arrays));
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <set>
 
 #include "host/base/text.hpp"
 #include "host/formats/containers/containers.hpp"
@@ -20,13 +21,23 @@ constexpr RecordComponent kComponents[] = {
     {"px", "momentum", "/x"}, {"py", "momentum", "/y"}, {"pz", "momentum", "/z"},
     {"t", "time", ""},        {"weight", "weight", ""}, {"weight", "weighting", ""}};
 
+// With its offset, if it has one.
+bool is_used(const std::string& record) {
+  return record == "particleStatus" ||
+         std::ranges::any_of(kComponents, [&](const auto& one) { return record.starts_with(one.record); });
+}
+
 class SpeciesGroup {
  public:
   SpeciesGroup(const Hdf5File& file, std::span<const Hdf5Entry> entries, const std::string& group,
                const std::string& name)
       : file_(file), group_(group + "/"), table_{name, {}} {
     for (const Hdf5Entry& entry : entries) {
-      if (entry.path.starts_with(group_)) records_[entry.path.substr(group_.size())] = &entry;
+      if (!entry.path.starts_with(group_)) continue;
+      const std::string record = entry.path.substr(group_.size());
+      if (!entry.obstacle.empty() && is_used(record))
+        throw InputError("{}: {} {}; copy it into this file", name, excerpt(record), entry.obstacle);
+      records_[record] = &entry;
     }
     for (const RecordComponent& component : kComponents) {
       if (!records_.contains(std::string(component.record) + component.axis) || table_.find(component.column))
@@ -112,7 +123,8 @@ class SpeciesGroup {
 };
 
 // The groups that have a position, below the part of basePath that all iterations share.
-std::vector<std::string> species_in(const Hdf5File& file, std::span<const Hdf5Entry> entries) {
+std::vector<std::string> species_in(const ContainerRequest& request, const Hdf5File& file,
+                                    std::span<const Hdf5Entry> entries) {
   const std::string base = file.text_attribute("/", "basePath").value_or("/");
   std::vector<std::string> species;
   for (const Hdf5Entry& entry : entries) {
@@ -122,6 +134,12 @@ std::vector<std::string> species_in(const Hdf5File& file, std::span<const Hdf5En
       if (species.empty() || species.back() != group) species.push_back(std::move(group));
     }
   }
+  // A link to a species is not a second one.
+  std::set<std::string> origins;
+  std::erase_if(species, [&](const std::string& group) {
+    const auto own = std::ranges::find(entries, group, &Hdf5Entry::path);
+    return own != entries.end() && request.includes(group) && !origins.insert(own->origin).second;
+  });
   return species;
 }
 
@@ -129,7 +147,7 @@ std::vector<std::string> species_in(const Hdf5File& file, std::span<const Hdf5En
 
 std::optional<Table> read_openpmd(const ContainerRequest& request, const Hdf5File& file,
                                   std::span<const Hdf5Entry> entries) {
-  const std::vector<std::string> all = species_in(file, entries);
+  const std::vector<std::string> all = species_in(request, file, entries);
   std::vector<std::string> species = all;
   std::erase_if(species, [&](const std::string& group) { return !request.includes(group); });
   if (species.size() == 1)

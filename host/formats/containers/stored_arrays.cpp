@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <map>
 #include <numeric>
+#include <set>
 
 #include "host/base/text.hpp"
 #include "host/formats/containers/containers.hpp"
@@ -25,6 +26,18 @@ Index width_of(const StoredArray& array) { return array.shape.size() == 2 ? arra
 // The first is the matrix, if there is one.
 using Candidate = std::vector<const StoredArray*>;
 
+// Links can show one array in two groups. A table is dropped if another has all of its arrays.
+std::vector<Candidate> without_copies(std::vector<Candidate> candidates) {
+  std::ranges::stable_sort(candidates, std::greater<>(), &Candidate::size);
+  std::set<std::string> seen;
+  std::erase_if(candidates, [&](const Candidate& candidate) {
+    bool is_copy = true;
+    for (const StoredArray* array : candidate) is_copy &= !seen.insert(array->origin).second;
+    return is_copy;
+  });
+  return candidates;
+}
+
 // With `named`, only that array's.
 std::vector<Candidate> candidates_of(const ContainerRequest& request, std::span<const StoredArray> arrays,
                                      const StoredArray* named) {
@@ -34,7 +47,7 @@ std::vector<Candidate> candidates_of(const ContainerRequest& request, std::span<
                             array.shape == std::vector{named->shape[0]};
     if (!is_sibling && !request.includes(array.path)) continue;
     auto& [matrices, vectors] = matrices_and_vectors[{group_of(array), array.shape[0]}];
-    (&array == named || array.shape.size() == 2 ? matrices : vectors).push_back(&array);
+    (&array == named || (array.shape.size() == 2 && !array.is_field) ? matrices : vectors).push_back(&array);
   }
   std::vector<Candidate> candidates;
   for (const auto& [place, kinds] : matrices_and_vectors) {
@@ -45,16 +58,19 @@ std::vector<Candidate> candidates_of(const ContainerRequest& request, std::span<
         candidate.insert(candidate.end(), kinds.second.begin(), kinds.second.end());
     }
   }
-  return candidates;
+  return without_copies(std::move(candidates));
 }
 
 Table names_of(const ContainerRequest& request, const Candidate& candidate) {
   const StoredArray& first = *candidate[0];
   Table table{request.file.string() + (request.part.empty() ? "" : ":" + request.part), {}, first.shape[0]};
-  check_table_size(table.name, 0, width_of(first) + std::ssize(candidate) - 1);
   for (const StoredArray* array : candidate) {
-    table.columns.resize(table.columns.size() + width_of(*array));
-    if (array->shape.size() == 1) table.columns.back().name = array->path.substr(group_of(*array).size());
+    check_table_size(table.name, 0, std::ssize(table.columns) + width_of(*array));
+    const std::string name = array->path.substr(group_of(*array).size());
+    for (Index j = 1; j <= width_of(*array); ++j)
+      table.columns.emplace_back().name = array->shape.size() == 1 ? name
+                                          : array->is_field        ? fmt::format("{}_{}", name, j)
+                                                                   : "";
   }
   return table;
 }
