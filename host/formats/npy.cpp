@@ -10,10 +10,12 @@
 #include <cstdint>
 #include <cstring>
 #include <numeric>
+#include <utility>
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/formats/limits.hpp"
+#include "host/formats/line_reader.hpp"
 
 namespace varclock {
 namespace {
@@ -90,6 +92,54 @@ std::vector<Index> parse_shape(std::string_view text, const std::string& name) {
   return shape;
 }
 
+// [('x', '<f8'), ('pos', '<f4', (3,)), ...]
+std::vector<NpyField> parse_fields(std::string_view text, const std::string& name) {
+  const auto quoted = [&] {
+    text = trim(text.substr(1));
+    const std::size_t end = text.find(text.empty() ? '\0' : text[0], 1);
+    if (text.find_first_of("'\"") != 0 || end == std::string_view::npos)
+      throw InputError("{} has nested fields, or a damaged header; save the columns with numpy.savez", name);
+    return std::string(std::exchange(text, trim(text.substr(end + 1))).substr(0, end + 1));
+  };
+  std::vector<NpyField> fields;
+  for (Index offset = 0; (text = trim(text.substr(1))).starts_with('('); text = trim(text.substr(1))) {
+    const std::string title = quoted();
+    NpyField field{as_utf8(title.substr(1, title.size() - 2)), text.empty() ? "''" : quoted(), offset, 0, 1};
+    if (field.type.size() < 5 || field.type[2] == 'O')
+      throw InputError("{}: the field '{}' holds Python objects; save only numbers and strings", name,
+                       excerpt(field.name));
+    field.size = (field.type[2] == 'U' ? 4 : 1) *
+                 parse_integer(field.type.substr(3, field.type.find_first_not_of("0123456789", 3) - 3),
+                               name + ": the size of a field", 0, kMaxLineBytes);
+    if (text.starts_with(',')) {
+      for (const Index length : parse_shape(trim(text.substr(1)), name))
+        field.count = std::min(field.count * std::min(length, kMaxLineBytes), kMaxLineBytes + 1);
+      text.remove_prefix(text.find(')') + 1);
+    }
+    if ((offset += field.size * field.count) > kMaxLineBytes || text.size() < 2)
+      throw InputError("{}: a record is cut short, or is longer than {} bytes", name, kMaxLineBytes);
+    fields.push_back(std::move(field));
+  }
+  return fields;
+}
+
+double number_at(char* bytes, const NumberType& type, bool is_big_endian) {
+  if (is_big_endian) std::reverse(bytes, bytes + type.size());
+  return type.decode(bytes);
+}
+
+// Of a field of bytes or of Unicode. What is not ASCII is escaped, which keeps labels distinct.
+std::string text_at(char* bytes, const NpyField& field) {
+  const NumberType& unit = *number_type(field.type[2] == 'U' ? "'<u4'" : "'|u1'");
+  std::string text;
+  for (Index at = 0; at < field.size; at += unit.size()) {
+    const auto code = static_cast<std::uint32_t>(number_at(bytes + at, unit, field.type[1] == '>'));
+    if (code > 0)
+      text += code < 128 ? std::string(1, static_cast<char>(code)) : fmt::format("\\u{:04x}", code);
+  }
+  return text;
+}
+
 }  // namespace
 
 bool NpyHeader::holds_numbers() const { return number_type(type) != nullptr; }
@@ -106,16 +156,19 @@ NpyHeader read_npy_header(std::istream& stream, const std::string& name) {
   const std::string header = read_exactly(stream, size, name);
 
   const std::string_view descr = dictionary_value(header, "descr", name);
+  // A field may be named as a key is.
+  const std::string_view after_fields = descr.starts_with('[') ? descr.substr(descr.rfind(']') + 1) : header;
   return {std::string(descr.substr(0, descr.find(','))),
-          dictionary_value(header, "fortran_order", name).starts_with("True"),
-          parse_shape(dictionary_value(header, "shape", name), name)};
+          dictionary_value(after_fields, "fortran_order", name).starts_with("True"),
+          parse_shape(dictionary_value(after_fields, "shape", name), name),
+          descr.starts_with('[') ? parse_fields(descr, name) : std::vector<NpyField>()};
 }
 
 void read_npy_values(std::istream& stream, const NpyHeader& header, const std::string& name,
                      const std::function<void(Index, std::span<const double>)>& take) {
   const NumberType* type = number_type(header.type);
   if (type == nullptr)
-    throw InputError("{} holds {}, not plain real numbers; save array.astype(float)", name,
+    throw InputError("{} holds {}, not real numbers; save an array of floats or integers", name,
                      excerpt(header.type));
   const Index total =
       std::accumulate(header.shape.begin(), header.shape.end(), Index{1}, std::multiplies<>());
@@ -124,19 +177,53 @@ void read_npy_values(std::istream& stream, const NpyHeader& header, const std::s
   for (Index first = 0; first < total; first += kBlock) {
     values.resize(std::min(kBlock, total - first));
     std::string bytes = read_exactly(stream, std::ssize(values) * type->size(), name);
-    for (Index i = 0; i < std::ssize(values); ++i) {
-      char* item = &bytes[i * type->size()];
-      if (header.type[1] == '>') std::reverse(item, item + type->size());
-      values[i] = type->decode(item);
-    }
+    for (Index i = 0; i < std::ssize(values); ++i)
+      values[i] = number_at(&bytes[i * type->size()], *type, header.type[1] == '>');
     take(first, values);
   }
   if (stream.peek() != std::istream::traits_type::eof())
     throw InputError("{} has more bytes than its shape needs; save one array in a file", name);
 }
 
+Table read_npy_records(std::istream& stream, const NpyHeader& header, const std::string& name) {
+  if (header.shape.size() != 1 || header.shape[0] == 0)
+    throw InputError("{} is a structured array that is not one list of rows; save array.ravel()", name);
+  Table table{name, {}, header.shape[0]};
+  std::vector<NpyField> cells;  // one for each column
+  for (const NpyField& field : header.fields) {
+    for (Index j = 0; j < field.count && !field.name.empty(); ++j) {  // padding has no name
+      check_table_size(name, table.rows, std::ssize(cells) + 1);
+      cells.push_back(field);
+      cells.back().offset += j * field.size;
+      table.columns.emplace_back().name =
+          field.count > 1 ? fmt::format("{}_{}", field.name, j + 1) : field.name;
+    }
+  }
+  const NpyField& last = header.fields.back();
+  if (last.offset + last.size * last.count == 0) throw InputError("{} has no rows of data", name);
+  for (Index row = 0; row < table.rows; ++row) {
+    std::string record = read_exactly(stream, last.offset + last.size * last.count, name);
+    for (std::size_t c = 0; c < cells.size(); ++c) {
+      char* bytes = &record[cells[c].offset];
+      const NumberType* type = number_type(cells[c].type);
+      table.columns[c].values.push_back(type != nullptr ? number_at(bytes, *type, cells[c].type[1] == '>')
+                                                        : NAN);
+      if (cells[c].type[2] == 'U' || cells[c].type[2] == 'S')
+        table.columns[c].add_label(text_at(bytes, cells[c]), NAN);
+    }
+  }
+  for (int c = 0; c < std::ssize(cells); ++c) {
+    table.fill(c, std::move(table.columns[c].values));
+    if (number_type(cells[c].type) != nullptr) continue;
+    table.columns[c].meant_as_numbers = false;
+    table.columns[c].first_fault = "a value of the type " + excerpt(cells[c].type);
+  }
+  return table;
+}
+
 Table read_npy(std::istream& stream, const std::string& name) {
   const NpyHeader header = read_npy_header(stream, name);
+  if (!header.fields.empty()) return read_npy_records(stream, header, name);
   std::vector<Index> shape = header.shape;
   while (shape.size() > 2 && shape[0] == 1) shape.erase(shape.begin());
   if (shape.empty() || shape.size() > 2)

@@ -8,10 +8,18 @@
 
 namespace varclock {
 
+// One field of a structured array.
+struct NpyField {
+  std::string name, type;  // the type as in '<f8', with its quotes
+  Index offset, size;      // in bytes, within a record and of one value
+  Index count;             // of values
+};
+
 struct NpyHeader {
   std::string type;  // as the header has it, such as '<f8'
   bool fortran_order = false;
   std::vector<Index> shape;
+  std::vector<NpyField> fields = {};  // of a structured array
 
   // Floats or integers, in either byte order.
   bool holds_numbers() const;
@@ -24,7 +32,10 @@ NpyHeader read_npy_header(std::istream& stream, const std::string& name);
 void read_npy_values(std::istream& stream, const NpyHeader& header, const std::string& name,
                      const std::function<void(Index first, std::span<const double> values)>& take);
 
-// Of shape (N,) or (N, d), in either memory order.
+// Of a structured array: a column for each number, and one of labels for each text.
+Table read_npy_records(std::istream& stream, const NpyHeader& header, const std::string& name);
+
+// Of shape (N,) or (N, d), in either memory order, or structured.
 Table read_npy(std::istream& stream, const std::string& name);
 
 // What precedes little-endian doubles in C order.

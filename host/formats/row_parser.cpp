@@ -18,13 +18,6 @@ std::vector<int> distinct(std::vector<int> columns) {
   return columns;
 }
 
-// 1 and 1.0 are one label, but 6.1 and 6.10 are two, and so are numbers too long for a double.
-double label_of(std::string_view field, double value) {
-  if (value == std::round(value) && std::abs(value) < 0x1p53) return value;
-  if (std::isnan(value) && is_missing(field)) return value;
-  return static_cast<double>(std::hash<std::string_view>()(field) >> 13U) + 0.5;
-}
-
 void add_cell(Column& column, std::string_view field, Index line, char decimal_mark) {
   const auto value = to_number(field, decimal_mark);
   column.values.push_back(value.value_or(std::nan("")));
@@ -65,8 +58,7 @@ void RowParser::add(std::string_view line, Index number) {
   fields_.resize(width);
   check_table_size(table_.name, ++table_.rows, std::ssize(kept_));
   for (const int c : kept_) add_cell(table_.columns[c], fields_[c], number, dialect_.decimal_mark);
-  for (const int c : labels_)
-    table_.columns[c].labels.push_back(label_of(fields_[c], table_.columns[c].values.back()));
+  for (const int c : labels_) table_.columns[c].add_label(fields_[c], table_.columns[c].values.back());
 }
 
 }  // namespace varclock

@@ -6,6 +6,7 @@
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
+#include "host/formats/fields.hpp"
 #include "host/formats/limits.hpp"
 
 namespace varclock {
@@ -14,6 +15,14 @@ std::string bare_name(std::string_view name) {
   const std::size_t bracket = name.find_last_of("[(");
   const bool has_unit = bracket != std::string_view::npos && (name.ends_with(']') || name.ends_with(')'));
   return lowercase(trim(has_unit ? name.substr(0, bracket) : name));
+}
+
+// 1 and 1.0 are one label, but 6.1 and 6.10 are two, and so are numbers too long for a double.
+void Column::add_label(std::string_view cell, double value) {
+  const bool is_whole = value == std::round(value) && std::abs(value) < 0x1p53;
+  if (is_whole || (std::isnan(value) && is_missing(cell))) return labels.push_back(value);
+  labels.push_back(static_cast<double>(std::hash<std::string_view>()(cell) >> 13U) + 0.5);
+  if (std::isnan(value)) texts.try_emplace(labels.back(), cell);
 }
 
 std::vector<int> Table::all_named(std::string_view column) const {

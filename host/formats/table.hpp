@@ -1,10 +1,13 @@
 // The one reader of tables, for every command: text as people save it, and other tools' files.
 #pragma once
 
+#include <array>
 #include <functional>
 #include <istream>
+#include <map>
 #include <optional>
 #include <string>
+#include <unordered_map>
 #include <vector>
 
 #include "host/formats/files.hpp"
@@ -32,6 +35,17 @@ struct Column {
   // Only of a column that was asked for as labels: a whole number as itself, other text as a fraction that
   // stands for it, and NaN where the cell is missing.
   std::vector<double> labels = {};
+  std::unordered_map<double, std::string> texts = {};  // of the labels that are not numbers
+  bool by_name_only = false;                           // as a DataFrame's index: never taken by default
+
+  // `value` is NaN unless the cell is a number.
+  void add_label(std::string_view cell, double value);
+};
+
+// A simulation's box at one frame, for positions that are wrapped into it.
+struct PeriodicBox {
+  std::array<std::array<double, 3>, 3> edges{};  // [edge][axis]
+  std::array<bool, 3> wraps{};                   // along each edge
 };
 
 struct Table {
@@ -42,6 +56,8 @@ struct Table {
   // What the file's format itself says of its columns.
   std::optional<int> weights = {};
   std::vector<int> coordinates = {};
+  std::map<double, PeriodicBox> boxes = {};  // by frame
+  bool is_in_memory = false;                 // so it has no layout that might have been mistaken
 
   // By the exact name, or else in any letter case, or in another header row, or without its unit.
   std::vector<int> all_named(std::string_view column) const;

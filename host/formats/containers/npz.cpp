@@ -51,6 +51,7 @@ Table read_npz(const ContainerRequest& request) {
   if (count > kMaxContainerEntries)
     throw InputError("{} has more than the limit of {} entries", file, kMaxContainerEntries);
   std::vector<StoredArray> arrays;
+  std::vector<std::pair<Index, std::string>> structured;
   bool has_arrays = false;
   for (Index index = 0; index < count; ++index) {
     const char* stored_name = zip_get_name(archive.get(), index, 0);
@@ -68,13 +69,25 @@ Table read_npz(const ContainerRequest& request) {
       });
       return values;
     };
+    if (!header.fields.empty() && request.includes(member.substr(0, member.rfind('.'))))
+      structured.emplace_back(index, member.substr(0, member.rfind('.')));
     if (header.holds_numbers())
       arrays.push_back({member.substr(0, member.rfind('.')), header.shape, header.fortran_order, read});
   }
   if (!has_arrays)
     throw InputError("{} is an archive or a spreadsheet, with no .npy in it; unpack it, or export it as CSV",
                      file);
-  return table_of_arrays(request, std::move(arrays));
+  if (structured.empty() || std::ranges::any_of(arrays, [&](const StoredArray& array) {
+        return !array.shape.empty() && request.includes(array.path);
+      }))
+    return table_of_arrays(request, std::move(arrays));
+  std::vector<std::string> parts(structured.size());
+  std::ranges::transform(structured, parts.begin(), [](const auto& one) { return excerpt(one.second); });
+  if (parts.size() > 1) request.ask_for_part(parts);
+  MemberStream stream(archive.get(), structured[0].first, file);
+  Table table = read_npy(stream, file + ":" + parts[0]);
+  if (request.choose) request.choose(table);
+  return table;
 }
 #else
 Table read_npz(const ContainerRequest& request) {
