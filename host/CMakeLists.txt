@@ -17,6 +17,7 @@ varclock_room(surrogate varclock_plot varclock_transport)
 varclock_room(analysis varclock_surrogate)
 
 target_link_libraries(varclock_surrogate PRIVATE ZLIB::ZLIB)
+target_link_libraries(varclock_formats PRIVATE ZLIB::ZLIB)
 foreach(room IN ITEMS plasma surrogate analysis)
   target_link_libraries(varclock_${room} PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen>)
   # Its own threads would ignore the context's, and change the order of sums.

@@ -7,6 +7,7 @@
 #include <cstdint>
 
 #include "host/base/error.hpp"
+#include "host/formats/foreign_formats.hpp"
 #include "host/formats/limits.hpp"
 
 namespace varclock {
@@ -55,16 +56,6 @@ const char* wide_encoding(std::string_view start) {
   return nullptr;
 }
 
-void refuse_known_binary(std::string_view start, const std::string& name) {
-  if (start.starts_with("\x1F\x8B")) throw InputError("{} is compressed; unpack it with gunzip first", name);
-  if (start.starts_with("PK\x03\x04") || start.starts_with("\xD0\xCF\x11\xE0")) {
-    throw InputError(
-        "{} is a workbook or a piped archive; save the table as CSV, or name the .npz file itself", name);
-  }
-  if (start.starts_with("\x89HDF"))
-    throw InputError("{} is HDF5, which cannot be read from a pipe; name the file itself", name);
-}
-
 }  // namespace
 
 LineReader::LineReader(const Context& context, std::istream& stream, std::string name)
@@ -78,7 +69,7 @@ bool LineReader::refill() {
   context_.throw_if_stopping();
   if (stream_.bad()) throw InputError("cannot read {}", name_);
   if (!started_) {
-    refuse_known_binary(block, name_);
+    refuse_foreign_format(block, name_);
     if (const char* encoding = wide_encoding(block)) decoder_ = std::make_unique<Converter>(encoding);
   }
   buffer_.erase(0, position_);

@@ -1,6 +1,7 @@
 // Finds a file's format from its first bytes, and hands it to that format's reader.
 #include "host/base/error.hpp"
 #include "host/formats/containers/containers.hpp"
+#include "host/formats/gzip.hpp"
 #include "host/formats/limits.hpp"
 #include "host/formats/npy.hpp"
 #include "host/formats/table.hpp"
@@ -17,15 +18,19 @@ void warn_of_text_options(const Context& context, const std::string& name, const
 
 using ContainerReader = Table (*)(const ContainerRequest&);
 
-ContainerReader container_reader(std::istream& stream) {
-  constexpr std::string_view kHdf5 = "\x89HDF\r\n\x1A\n";
-  std::string start(4096, '\0');
-  stream.read(start.data(), std::ssize(start));
-  stream.clear();
-  stream.seekg(0);
-  for (const int offset : {0, 512, 1024, 2048}) {  // a block of the writer's own may come first
-    if (start.compare(offset, kHdf5.size(), kHdf5) == 0) return read_hdf5_table;
+ContainerReader container_reader(std::istream& stream, Index size) {
+  const auto bytes_at = [&](Index offset, Index count) {
+    std::string bytes(count, '\0');
+    stream.seekg(offset).read(bytes.data(), count);
+    stream.clear();
+    stream.seekg(0);
+    return bytes;
+  };
+  // A block of the writer's own may come first. Its size is a power of two, from 512.
+  for (Index offset = 0; offset < size; offset = std::max<Index>(512, 2 * offset)) {
+    if (bytes_at(offset, 8) == "\x89HDF\r\n\x1A\n") return read_hdf5_table;
   }
+  const std::string start = bytes_at(0, 128);
   if (start.starts_with("PK\x03\x04")) return read_npz;
   using namespace std::string_view_literals;
   const std::string_view version = std::string_view(start).substr(124, 4);
@@ -36,9 +41,11 @@ ContainerReader container_reader(std::istream& stream) {
 
 Table read_table(const Context& context, std::istream& stream, const std::string& name,
                  const TableOptions& options, const ColumnChoice& choose, const ColumnChoice& labels) {
-  if (stream.peek() != 0x93) return read_text_table(context, stream, name, options, choose, labels);
+  const std::unique_ptr<std::istream> unpacked = stream.peek() == 0x1F ? gunzipped(stream, name) : nullptr;
+  std::istream& plain = unpacked ? *unpacked : stream;
+  if (plain.peek() != 0x93) return read_text_table(context, plain, name, options, choose, labels);
   warn_of_text_options(context, name, options);
-  Table table = read_npy(stream, name);
+  Table table = read_npy(plain, name);
   if (choose) choose(table);
   return table;
 }
@@ -49,7 +56,8 @@ Table read_table(const Context& context, const fs::path& path, const TableOption
   std::ifstream stream = open_input(file);
   const bool is_regular = fs::is_regular_file(file);
   // A container is held to the limits by the size of what is taken from it.
-  if (const ContainerReader reader = is_regular ? container_reader(stream) : nullptr) {
+  if (const ContainerReader reader =
+          is_regular ? container_reader(stream, static_cast<Index>(fs::file_size(file))) : nullptr) {
     warn_of_text_options(context, file.string(), options);
     return reader({context, file, part, choose});
   }
