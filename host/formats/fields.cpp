@@ -82,4 +82,14 @@ bool was_meant_as_number(std::string_view field, char decimal_mark) {
   return !field.empty() && is_missing(field);
 }
 
+bool is_summary_label(std::string_view field) {
+  constexpr std::array<std::string_view, 27> kWords = {
+      "total",   "totals", "grand total", "subtotal", "sum",    "summe",   "gesamt", "somme",      "suma",
+      "mean",    "avg",    "average",     "median",   "min",    "max",     "count",  "mittelwert", "moyenne",
+      "minimum", "std",    "sd",          "stdev",    "stddev", "maximum", "sem",    "variance",   "std dev"};
+  if (field.empty() || field.size() > 40 || (field[0] <= '9' && field.back() <= '9')) return false;
+  const std::string word = lowercase(field.ends_with(':') ? field.substr(0, field.size() - 1) : field);
+  return std::ranges::count(kWords, word) > 0 || word.ends_with(" total") || word.starts_with("total ");
+}
+
 }  // namespace varclock

@@ -21,4 +21,7 @@ bool was_meant_as_number(std::string_view field, char decimal_mark);
 // Empty, or a word such as NaN, None or #N/A.
 bool is_missing(std::string_view field);
 
+// A spreadsheet's label for a row that sums others up, such as Total or Average.
+bool is_summary_label(std::string_view field);
+
 }  // namespace varclock

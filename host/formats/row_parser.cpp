@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
@@ -11,6 +12,9 @@
 
 namespace varclock {
 namespace {
+
+constexpr std::size_t kMostSummaryRows = 12;
+constexpr Index kRowsForSummary = 10;  // a label that is commoner than one in so many names a category
 
 std::vector<int> distinct(std::vector<int> columns) {
   std::ranges::sort(columns);
@@ -44,8 +48,47 @@ void RowParser::expect(Index rows) {
 }
 
 void RowParser::add(std::string_view line, Index number) {
+  split(line, number);
+  const auto first = std::ranges::find_if_not(fields_, &std::string_view::empty);
+  if (first != fields_.end() && is_summary_label(*first)) {
+    held_.emplace_back(Line{std::string(line), number}, *first);
+    if (held_.size() > kMostSummaryRows) keep_held_rows();
+    return;
+  }
+  if (!held_.empty()) {
+    keep_held_rows();
+    split(line, number);
+  }
+  add_fields(line, number);
+}
+
+void RowParser::keep_held_rows() {
+  for (const auto& [line, label] : std::exchange(held_, {})) {
+    split(line.text, line.number);
+    add_fields(line.text, line.number);
+    if (kept_summaries_.size() < kMostSummaryRows) ++kept_summaries_[label];
+  }
+}
+
+void RowParser::finish(const Context& context) {
+  // Where other rows have such labels too, they may name categories.
+  if (!kept_summaries_.empty() || table_.rows <= std::ssize(held_)) keep_held_rows();
+  for (const auto& [line, label] : held_)
+    context.warn(fmt::format("{}, line {}: the row '{}' sums up the others, and is left out", table_.name,
+                             line.number, excerpt(as_utf8(label))));
+  for (const auto& [label, count] : kept_summaries_) {
+    if (count * kRowsForSummary > table_.rows) continue;
+    return context.warn(fmt::format("{}: a row '{}' is read as data; remove it if it sums up others",
+                                    table_.name, excerpt(as_utf8(label))));
+  }
+}
+
+void RowParser::split(std::string_view line, Index number) {
   if (!split_fields(line, dialect_.delimiter, fields_))
     throw InputError("{}, line {}: a quote is not closed; a cell may not span lines", table_.name, number);
+}
+
+void RowParser::add_fields(std::string_view line, Index number) {
   const std::size_t width = table_.columns.size();
   while (fields_.size() > width && fields_.back().empty()) fields_.pop_back();
   // Between spaces, a missing cell would move its neighbours into the wrong columns.

@@ -13,12 +13,21 @@ class RowParser {
   // Refuses too many.
   void expect(Index rows);
   void add(std::string_view line, Index number);
+  // After the last row. Leaves out a spreadsheet's closing rows, such as Total, with a warning.
+  void finish(const Context& context);
 
  private:
+  void split(std::string_view line, Index number);
+  void add_fields(std::string_view line, Index number);
+  void keep_held_rows();
+
   Table& table_;
   Dialect dialect_;
   std::vector<int> kept_, labels_;
   std::vector<std::string_view> fields_;
+  // Rows that are labelled as summaries wait here, until it is known whether they close the table.
+  std::vector<std::pair<Line, std::string>> held_;
+  std::map<std::string, Index> kept_summaries_;  // how many rows have each such label
 };
 
 }  // namespace varclock

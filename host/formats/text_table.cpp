@@ -120,6 +120,7 @@ Table read_text_table(const Context& context, std::istream& stream, const std::s
   while (const auto line = next_content(reader, name, 0)) {
     if (!is_comment(*line)) parser.add(*line, reader.line_number());
   }
+  parser.finish(context);
   if (table.rows == 0) throw InputError("{} has no rows of data", name);
   if (is_astra) resolve_astra(context, table);
   return table;

@@ -43,7 +43,9 @@ bool recognise_astra(const Context& context, Table& table, std::span<const Line>
   const std::string extension = lowercase_extension(table.name);
   const bool numbered =
       extension.size() > 1 && extension.find_first_not_of("0123456789", 1) == std::string::npos;
-  if (!numbered && extension != ".ini" && std::ranges::count(rows[0].text, 'E') != kParticleKind) {
+  const auto exponents =
+      std::ranges::count_if(lowercase(rows[0].text), [](char c) { return c == 'e' || c == 'd'; });
+  if (!numbered && extension != ".ini" && exponents != kParticleKind) {
     context.warn(
         fmt::format("{} looks like ASTRA's layout, but is read as a plain table; if it is ASTRA's, end its "
                     "name with .001",
