@@ -108,6 +108,7 @@ ConditionedRows DataOptions::read_all(RowChoice choice, const GivenConditions& g
   choice.may_leave_out = !keeps_all_rows_;
   choice.may_be_one_group = true;
   choice.has_counts = detector_.histogram;
+  choice.skips_identifiers = true;
   std::optional<ConditionedRows> all;
   for (const auto& [path, time] : files()) {
     GivenConditions own = given;
@@ -129,8 +130,10 @@ ConditionedRows DataOptions::read(const LearnedModel& model, const GivenConditio
     if (given.contains(name) || name == clock)
       throw InputError("'{}' cannot be both given and fitted", excerpt(name));
   }
-  ConditionedRows rows =
-      read_all({.expected = model.columns, .conditions = model.condition_names()}, given, clock, unknown);
+  ConditionedRows rows = read_all({.expected = model.columns,
+                                   .conditions = model.condition_names(),
+                                   .condition_spans = model.condition_spans()},
+                                  given, clock, unknown);
   if (!rows.samples.groups.empty() &&
       std::ranges::adjacent_find(rows.samples.groups, std::not_equal_to<>()) == rows.samples.groups.end())
     rows.samples.groups.clear();  // one run

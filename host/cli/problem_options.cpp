@@ -60,8 +60,9 @@ Problem ProblemOptions::read(const fs::path& output) const {
                               propagator);
   check_distinct(output, entrance_);
   make_propagator(propagator, clock);  // so that its faults are not put down to the entrance
-  const Samples samples = read_rows(console_context(), entrance_,
-                                    {.columns = columns_, .groups = groups_, .weights = weights_}, table_);
+  const Samples samples = read_rows(
+      console_context(), entrance_,
+      {.columns = columns_, .groups = groups_, .weights = weights_, .skips_identifiers = true}, table_);
   if (neighbours_depend(samples))
     warn(
         fmt::format("{}: neighbouring rows depend on each other, so infer and validate will understate the "

@@ -7,10 +7,14 @@
 
 namespace varclock {
 
-ConditionedRows read_conditioned_rows(const Context& context, const fs::path& path, const RowChoice& choice,
-                                      const std::map<std::string, double>& given,
+ConditionedRows read_conditioned_rows(const Context& context, const TableSource& source,
+                                      const RowChoice& choice, const std::map<std::string, double>& given,
                                       std::span<const std::string> unknown, const TableOptions& options) {
-  const Samples wide = read_rows(context, path, choice, options);
+  RowChoice wanted = choice;
+  std::ranges::copy_if(choice.conditions, std::back_inserter(wanted.unstated), [&](const std::string& name) {
+    return !given.contains(name) && std::ranges::count(unknown, name) == 0;
+  });
+  const Samples wide = read_rows(context, source, wanted, options);
   // The conditions that the file has are its last columns, in their order.
   int dims = wide.dims();
   std::vector<std::optional<int>> places(choice.conditions.size());
@@ -32,21 +36,24 @@ ConditionedRows read_conditioned_rows(const Context& context, const fs::path& pa
     if (std::ranges::count(unknown, name) > 0) {
       if (place)
         context.note(
-            fmt::format("{}: column '{}' is not used, since it is fitted", path.string(), excerpt(name)));
+            fmt::format("{}: column '{}' is not used, since it is fitted", source.name(), excerpt(name)));
       continue;
     }
     if (!place && stated == given.end())
       throw InputError(
-          "{} has no column '{}'; add it, or give the condition for all rows, as in ⟦snapshot=1=FILE⟧ "
-          "or, with a trained model, ⟦at={}=1⟧",
-          path.string(), excerpt(name), excerpt(name));
+          "{} has no column '{}'; add it, or give the condition for all rows, as in {}", source.name(),
+          excerpt(name),
+          choice.expected.empty() ? "⟦snapshot=1=FILE⟧" : fmt::format("⟦at={}=1⟧", excerpt(name)));
+    // A file may have single precision, but not so little that it blurs the condition's own range.
+    const double coarsest = choice.condition_spans.empty() ? HUGE_VAL : 1e-4 * choice.condition_spans[c];
     for (Index row = 0; row < wide.rows(); ++row) {
       const double value = place ? wide.values[row * wide.dims() + *place] : stated->second;
-      if (stated != given.end() && std::abs(value - stated->second) > 1e-6 * std::abs(value))
+      if (stated != given.end() &&
+          std::abs(value - stated->second) > std::min(1e-6 * std::abs(value), coarsest))
         throw InputError(
-            "{}: row {} has {} = {:g}, but {:g} is given for all rows; give the file alone with ⟦data⟧, or "
-            "keep only those rows",
-            path.string(), row + 1, excerpt(name), value, stated->second);
+            "{}: row {} has {} = {}, but {} is given for all rows; leave that value out, or keep only those "
+            "rows",
+            source.name(), row + 1, excerpt(name), value, stated->second);
       rows.conditions[row * rows.count() + c] = value;
     }
   }

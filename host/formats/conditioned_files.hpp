@@ -10,8 +10,8 @@ namespace varclock {
 
 // Each of choice.conditions is a column of the file, or is in `given`. Where both have one, they must agree.
 // Those in `unknown` are left at 0, whatever the file says.
-ConditionedRows read_conditioned_rows(const Context& context, const fs::path& path, const RowChoice& choice,
-                                      const std::map<std::string, double>& given,
+ConditionedRows read_conditioned_rows(const Context& context, const TableSource& source,
+                                      const RowChoice& choice, const std::map<std::string, double>& given,
                                       std::span<const std::string> unknown = {},
                                       const TableOptions& options = {});
 

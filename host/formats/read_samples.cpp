@@ -3,9 +3,11 @@
 #include <cmath>
 #include <numeric>
 #include <set>
+#include <utility>
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
+#include "host/formats/column_match.hpp"
 #include "host/formats/sample_files.hpp"
 
 namespace varclock {
@@ -22,10 +24,11 @@ std::vector<int> numeric_columns(const Context& context, const Table& table,
   std::vector<int> chosen;
   for (int c = 0; c < std::ssize(table.columns); ++c) {
     const Column& column = table.columns[c];
-    if (is_taken(c)) continue;
-    if (c == 0 && table.columns.size() > 1 && (table.has_unnamed_index() || counts_rows(column.values))) {
+    if (is_taken(c) || column.by_name_only) continue;
+    if (c == 0 && table.columns.size() > 1 &&
+        (table.has_unnamed_index() || (!table.is_in_memory && counts_rows(column.values)))) {
       context.note(fmt::format("{}: column {} is a row index, not a coordinate", table.name, table.label(c)));
-    } else if (column.faults < table.rows || column.meant_as_numbers) {
+    } else if (column.faults < table.rows || column.meant_as_numbers || table.columns.size() == 1) {
       chosen.push_back(c);
     } else if (column.empty_cells < table.rows || !column.name.empty()) {
       context.warn(fmt::format("{}: column {} holds no numbers and is left out ({})", table.name,
@@ -86,25 +89,25 @@ void honour_clock(const Context& context, const Table& table, int column, const 
                   Samples& samples) {
   const std::vector<double>& times = table.numbers(column);
   const double wanted = choice.time.value_or(0);
-  const auto is_wanted = [&](double time) { return std::abs(time - wanted) <= 1e-9 * std::abs(wanted); };
-  const Index kept = choice.time ? std::ranges::count_if(times, is_wanted) : 0;
   const auto [first, last] = std::ranges::minmax(times);
+  const double rounding = std::min(1e-9 * std::abs(wanted), 1e-6 * (last - first) + 1e-12 * std::abs(wanted));
+  const auto is_wanted = [&](double time) { return std::abs(time - wanted) <= rounding; };
+  const Index kept = choice.time ? std::ranges::count_if(times, is_wanted) : 0;
   if (kept == table.rows || (!choice.time && first == last)) return;
   if (first == last)
-    return context.warn(fmt::format("{} gives its rows the time {:g}, and they are taken for time {:g}",
+    return context.warn(fmt::format("{} gives its rows the time {}, and they are taken for time {}",
                                     table.name, first, wanted));
   const Index others = std::ssize(table.columns) - samples.dims() - 1 - (samples.groups.empty() ? 0 : 1) -
                        (samples.weights.empty() ? 0 : 1) - (table.has_unnamed_index() ? 1 : 0);
   if (!choice.time || others > 0)
-    return context.warn(fmt::format(
-        "{} has a time column that runs from {:g} to {:g}, and all of its rows are taken together",
-        table.name, first, last));
+    return context.warn(
+        fmt::format("{} has a time column that runs from {} to {}, and all of its rows are taken together",
+                    table.name, first, last));
   if (kept == 0 || !choice.may_leave_out) {
-    throw InputError(
-        "{} holds several times, from {:g} to {:g}{}; give a file with only the rows at time {:g}",
-        table.name, first, last, kept == 0 ? ", but not this one" : "", wanted);
+    throw InputError("{} holds several times, from {} to {}{}; give a file with only the rows at time {}",
+                     table.name, first, last, kept == 0 ? ", but not this one" : "", wanted);
   }
-  context.note(fmt::format("{}: the {} rows at time {:g} are used", table.name, kept, wanted));
+  context.note(fmt::format("{}: the {} rows at time {} are used", table.name, kept, wanted));
   samples.keep_rows([&](Index row) { return is_wanted(times[row]); });
 }
 
@@ -120,7 +123,12 @@ struct Roles {
 
   Roles(const Table& names, const RowChoice& choice) {
     const auto is_named = [&](const std::string& name) { return names.find(name).has_value(); };
-    const bool by_expected = choice.columns.empty() && std::ranges::all_of(choice.expected, is_named);
+    std::vector<std::string> of_model = choice.expected.empty() ? choice.columns : choice.expected;
+    of_model.insert(of_model.end(), choice.conditions.begin(), choice.conditions.end());
+    const auto is_found = [&](const std::string& name) {
+      return find_among(names, name, of_model).has_value();
+    };
+    const bool by_expected = choice.columns.empty() && std::ranges::all_of(choice.expected, is_found);
     coordinates = required_columns(names, by_expected ? choice.expected : choice.columns);
     if (!choice.groups.empty()) groups = names.require(choice.groups);
     if (choice.weights.empty() && std::ranges::count(coordinates, names.weights) == 0)
@@ -131,7 +139,7 @@ struct Roles {
     std::vector<std::pair<std::optional<int>, const char*>> others{{groups, "the groups"},
                                                                    {weights, "the weights"}};
     for (const std::string& name : choice.conditions) {
-      if (const std::optional<int> column = names.find(name)) {
+      if (const std::optional<int> column = find_among(names, name, of_model)) {
         conditions.emplace_back(*column, name);
         others.emplace_back(column, "a condition");
       }
@@ -144,7 +152,7 @@ struct Roles {
   }
 
   void take_counts(const Table& names, const RowChoice& choice) {
-    const int count = static_cast<int>(names.columns.size());
+    const auto count = static_cast<int>(std::ranges::count(names.columns, false, &Column::by_name_only));
     const bool is_bare = count == std::ssize(choice.expected) + 1;
     if (count < 2 || (choice.weights.empty() && !is_bare && coordinates.empty()))
       throw InputError(
@@ -153,7 +161,7 @@ struct Roles {
           names.name);
     for (int c = count - 1; c >= 0 && choice.weights.empty(); --c) {
       if (std::ranges::count(coordinates, c) > 0 ||
-          std::ranges::count(choice.conditions, names.columns[c].name) > 0 ||
+          std::ranges::any_of(choice.conditions, [&](const auto& name) { return names.find(name) == c; }) ||
           lowercase(names.columns[c].name) == "time" || (c == 0 && names.has_unnamed_index()))
         continue;
       if (weights && weights != names.weights && !is_bare)
@@ -191,22 +199,59 @@ bool varies(std::span<const double> values) {
 // Those that the format has, or else every column of numbers that has no other role.
 std::vector<int> default_coordinates(const Context& context, const Table& table, const Roles& roles,
                                      const RowChoice& choice, std::optional<int> clock) {
-  if (table.coordinates.empty())
-    return numeric_columns(context, table, [&](int c) {
-      return roles.has_other_role(c) || c == table.weights || (choice.time && c == clock);
-    });
   std::vector<int> chosen = table.coordinates;
   std::erase_if(chosen, [&](int c) {
     return roles.has_other_role(c) || (choice.expected.empty() && !varies(table.columns[c].values));
   });
+  if (!table.coordinates.empty()) return chosen;
+  chosen = numeric_columns(context, table, [&](int c) {
+    return roles.has_other_role(c) || c == table.weights || (choice.time && c == clock);
+  });
+  const auto names_rows = [&](int c) {
+    return is_identifier(table.columns[c]) &&
+           std::ranges::none_of(choice.expected, [&](const auto& name) { return table.find(name) == c; });
+  };
+  if ((!choice.skips_identifiers && choice.expected.empty()) || std::ranges::all_of(chosen, names_rows))
+    return chosen;
+  for (const int c : std::exchange(chosen, {})) {
+    names_rows(c)
+        ? context.note(fmt::format("{}: column {} numbers the rows' tracks or runs, and is no coordinate",
+                                   table.name, table.label(c)))
+        : chosen.push_back(c);
+  }
   return chosen;
+}
+
+// Puts the coordinates in the model's order.
+void match_to_model(const Context& context, const Table& table, const RowChoice& choice, Roles& roles) {
+  std::vector<int>& columns = roles.coordinates;
+  if (!table.has_header() && choice.columns.empty() && roles.conditions.empty() &&
+      columns.size() == choice.expected.size() + choice.unstated.size()) {
+    for (std::size_t at = choice.expected.size(); const std::string& name : choice.unstated) {
+      context.caveat(fmt::format("{} has no names, so its column {} is taken for the condition '{}'",
+                                 table.name, table.label(columns[at]), excerpt(name)));
+      roles.conditions.emplace_back(columns[at++], name);
+    }
+    columns.resize(choice.expected.size());
+  }
+  if (columns.size() == choice.expected.size()) {
+    columns = matched_columns(context, table, columns, choice.expected, !choice.columns.empty());
+    return;
+  }
+  std::vector<std::string> labels(columns.size());
+  std::ranges::transform(columns, labels.begin(), [&](int c) { return table.label(c); });
+  throw InputError("{} has {} columns ({}) but the model has {} ({}); choose with ⟦columns⟧{}", table.name,
+                   columns.size(), excerpt(join(labels)), choice.expected.size(),
+                   excerpt(join(choice.expected)), table.has_header() ? "" : ", or check the array's shape");
 }
 
 // Only its name says that such a column holds weights, and it might be a mass.
 void query_weights(const Context& context, const Table& table, const Roles& roles, bool by_default,
                    const RowChoice& choice) {
   for (int c = 0; c < std::ssize(table.columns) && !roles.weights && choice.weights.empty(); ++c) {
-    if (!is_named_weight(table.columns[c]) || roles.has_other_role(c) || table.columns.size() == 1) continue;
+    if (!is_named_weight(table.columns[c]) || roles.has_other_role(c) || table.columns[c].by_name_only ||
+        table.columns.size() == 1)
+      continue;
     const bool is_coordinate = std::ranges::count(roles.coordinates, c) > 0;
     if (is_coordinate && by_default)
       throw InputError(
@@ -250,12 +295,12 @@ void finish_weights(const Context& context, const std::string& name, const std::
 
 }  // namespace
 
-Samples read_rows(const Context& context, const fs::path& path, const RowChoice& choice,
+Samples read_rows(const Context& context, const TableSource& source, const RowChoice& choice,
                   const TableOptions& options) {
   TableOptions of_samples = options;
   of_samples.holds_samples = true;
-  const Table table = read_table(
-      context, path, of_samples, [&](const Table& names) { return Roles(names, choice).kept(names); },
+  const Table table = source.read(
+      context, of_samples, [&](const Table& names) { return Roles(names, choice).kept(names); },
       [&](const Table& names) {
         return choice.groups.empty() ? std::vector<int>() : std::vector{names.require(choice.groups)};
       });
@@ -266,12 +311,8 @@ Samples read_rows(const Context& context, const fs::path& path, const RowChoice&
   const bool by_default = roles.coordinates.empty();
   if (by_default) roles.coordinates = default_coordinates(context, table, roles, choice, clock);
   query_weights(context, table, roles, by_default, choice);
+  if (!choice.expected.empty()) match_to_model(context, table, choice, roles);
   Samples samples = samples_from(table, roles.coordinates);
-  if (!choice.expected.empty() && samples.columns.size() != choice.expected.size()) {
-    throw InputError("{} has {} columns ({}) but the model has {} ({}); choose with ⟦columns⟧", path.string(),
-                     samples.columns.size(), excerpt(join(samples.columns)), choice.expected.size(),
-                     excerpt(join(choice.expected)));
-  }
   if (by_default && table.has_header() && table.columns.size() > 1)
     context.note(fmt::format("{}: the coordinates are {}", table.name, excerpt(join(samples.columns))));
   for (const auto& [column, name] : roles.conditions) samples.add_column(name, table.numbers(column));

@@ -8,6 +8,7 @@
 
 #include "host/base/samples.hpp"
 #include "host/formats/table.hpp"
+#include "host/formats/table_source.hpp"
 
 namespace varclock {
 
@@ -15,6 +16,7 @@ namespace varclock {
 Samples read_samples(const Context& context, const fs::path& path, std::span<const std::string> columns = {},
                      const TableOptions& options = {});
 // For a model with the coordinates `expected`. A file that names them all may hold others too, in any order.
+// Otherwise matched_columns decides.
 Samples read_samples_for(const Context& context, std::span<const std::string> expected, const fs::path& path,
                          std::span<const std::string> columns = {}, const TableOptions& options = {});
 
@@ -32,9 +34,16 @@ struct RowChoice {
   bool may_be_one_group = false;
   // The weights are a histogram's counts: the last column unless one is named, and 0 is kept.
   bool has_counts = false;
+  // Without `columns`, the numbers of tracks, runs and frames are no coordinates. So it is with `expected`
+  // too.
+  bool skips_identifiers = false;
+  // The conditions that only the table can give. Where it has no names, they follow the coordinates.
+  std::vector<std::string> unstated = {};
+  // How far each condition ranges, which sets how nearly two of its values must agree. Empty if not known.
+  std::vector<double> condition_spans = {};
 };
 
-Samples read_rows(const Context& context, const fs::path& path, const RowChoice& choice,
+Samples read_rows(const Context& context, const TableSource& source, const RowChoice& choice,
                   const TableOptions& options = {});
 
 // Writes .npy or .csv, by the extension. Chunks of different times may come in turn.

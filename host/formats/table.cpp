@@ -65,6 +65,9 @@ int Table::require(std::string_view column) const {
 const std::vector<double>& Table::numbers(int column) const {
   const Column& chosen = columns.at(column);
   if (chosen.faults == 0) return chosen.values;
+  if (is_in_memory)
+    throw InputError("{} has {} of column {}, which must hold real numbers ({} such {})", name,
+                     chosen.first_fault, label(column), chosen.faults, chosen.faults == 1 ? "cell" : "cells");
   throw InputError(
       "{}, {} in column {} is not a finite number ({} such {}); correct or remove the row, or choose "
       "other columns. If the file's layout was mistaken, set ⟦header⟧, ⟦skip-lines⟧, ⟦delimiter⟧ or "
@@ -94,7 +97,8 @@ std::string Table::label(int column) const {
 }
 
 bool Table::has_header() const {
-  return std::any_of(columns.begin(), columns.end(), [](const Column& c) { return !c.name.empty(); });
+  return std::any_of(columns.begin(), columns.end(),
+                     [](const Column& c) { return !c.name.empty() && !c.by_name_only; });
 }
 
 bool Table::has_unnamed_index() const {

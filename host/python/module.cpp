@@ -6,7 +6,7 @@
 namespace varclock::python {
 namespace {
 
-nb::dict read_file_rows(Runner& runner, const std::string& path, const nb::dict& options) {
+nb::dict bound_rows(Runner& runner, nb::handle data, const nb::dict& options) {
   const Keywords keywords(options);
   using Names = std::vector<std::string>;
   const RowChoice choice{.columns = keywords.get<Names>("columns"),
@@ -17,10 +17,15 @@ nb::dict read_file_rows(Runner& runner, const std::string& path, const nb::dict&
                          .weights = keywords.get<std::string>("weights"),
                          .conditions = keywords.get<Names>("conditions"),
                          .may_be_one_group = true,
-                         .has_counts = keywords.get<bool>("histogram")};
+                         .has_counts = keywords.get<bool>("histogram"),
+                         .skips_identifiers = keywords.get<bool>("skips_identifiers"),
+                         .condition_spans = keywords.get<std::vector<double>>("spans")};
   const TableOptions table = table_options(keywords);
   ConditionedRows rows;
-  runner.run([&] { rows.samples = read_rows(runner.context(), path, choice, table); });
+  const TableSource source = source_from(data, "the data");
+  const auto given = keywords.get<std::map<std::string, double>>("given");
+  const auto unknown = keywords.get<Names>("unknown");
+  runner.run([&] { rows = read_conditioned_rows(runner.context(), source, choice, given, unknown, table); });
   return to_python(rows);
 }
 
@@ -52,7 +57,7 @@ NB_MODULE(_native, module) {
   nb::class_<Runner>(module, "Runner")
       .def(nb::init<const nb::dict&, nb::object>())
       .def("take_messages", &Runner::take_messages);
-  module.def("read", read_file_rows);
+  module.def("read", bound_rows);
   module.def("main", run_command);
   module.def("is_learned", [](const std::string& path) { return holds_learned_model(path); });
   bind_trained(module);

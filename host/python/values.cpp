@@ -61,6 +61,19 @@ std::vector<double> Keywords::numbers(const char* name) const {
   return values;
 }
 
+TableSource source_from(nb::handle value, const std::string& name) {
+  if (nb::isinstance<nb::bytes>(value)) return nb::cast<nb::bytes>(value).c_str();
+  std::vector<MemoryColumn> columns;
+  for (const nb::handle column : value) {
+    const auto array = nb::cast<nb::ndarray<const double, nb::c_contig, nb::device::cpu>>(column[1], false);
+    columns.push_back({nb::cast<std::string>(column[0]),
+                       {array.data(), array.size()},
+                       nb::cast<std::vector<std::string>>(column[2]),
+                       nb::cast<bool>(column[3])});
+  }
+  return {name, std::move(columns)};
+}
+
 ConditionedRows rows_from(nb::handle value) {
   const Keywords in(nb::cast<nb::dict>(value));
   ConditionedRows rows{
@@ -90,6 +103,8 @@ nb::dict to_python(const ConditionedRows& rows) {
   out["values"] = to_array(rows.samples.values);
   out["groups"] = rows.samples.groups.empty() ? nb::none() : owned_array(rows.samples.groups);
   out["weights"] = rows.samples.weights.empty() ? nb::none() : to_array(rows.samples.weights);
+  out["names"] = rows.names;
+  out["conditions"] = to_array(rows.conditions);
   return out;
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <nanobind/nanobind.h>
+#include <nanobind/stl/map.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/string.h>
@@ -51,6 +52,9 @@ class Keywords {
   nb::dict values_;
 };
 
+// A path, or a list of columns: (name, float64 array, texts, by_name_only). The value must outlive the
+// result.
+TableSource source_from(nb::handle value, const std::string& name);
 // Rows are a dict of columns, values, groups, weights, names and conditions.
 ConditionedRows rows_from(nb::handle value);
 nb::dict to_python(const ConditionedRows& rows);

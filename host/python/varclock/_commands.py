@@ -15,8 +15,8 @@ import numpy as np
 
 from ._drawing import LINE, POINTS, Drawn, panel, series
 from ._results import Table, columns_of_csv
-from ._rows import Array, index_columns, named_columns
 from ._running import report
+from ._tables import Array, columns_of, is_path
 
 PathName = str | os.PathLike[str]
 
@@ -121,11 +121,13 @@ def tracks(
     with _folders(out) as (scratch, folder):
         files = []
         for number, movie in enumerate(spots):
-            table = named_columns(movie)
-            if table is None:
+            if is_path(movie):
                 files.append(os.path.abspath(movie))
                 continue
-            table = index_columns(movie) | table
+            table = {
+                name: np.array(texts)[values.astype(int)] if texts else values
+                for name, values, texts, _ in columns_of(movie).plain()
+            }
             files.append(str(scratch / f"spots_{number + 1}.csv"))
             with open(files[-1], "w", newline="", encoding="utf-8") as file:
                 csv.writer(file).writerows(

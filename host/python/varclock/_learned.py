@@ -8,8 +8,9 @@ from typing import Any
 from . import _native
 from ._drawing import draw
 from ._model import At, Model
-from ._rows import Array, Choice, Rows, join_rows, numbers, rows_of
+from ._rows import Choice, Rows, join_rows, rows_of
 from ._running import Device
+from ._tables import Array, numbers
 
 
 class LearnedModel(Model):
@@ -51,7 +52,14 @@ class LearnedModel(Model):
         return [[place[name] for name in self.conditions] for place in places]
 
     def _rows(self, data: Any, choice: Choice, given: dict[str, float]) -> Rows:
-        return rows_of(data, replace(choice, conditions=list(self.conditions), given=given))
+        choice = replace(
+            choice,
+            conditions=list(self.conditions),
+            given={name: value for name, value in given.items() if not math.isnan(value)},
+            unknown=[name for name, value in given.items() if math.isnan(value)],
+            spans=[high - low for low, high in self.conditions.values()],
+        )
+        return rows_of(data, choice, self._device)
 
     def _sample(self, times: list[float], at: At | None, options: dict[str, Any]) -> Array:
         if options["direct"]:

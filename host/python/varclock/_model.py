@@ -13,8 +13,9 @@ import numpy as np
 
 from . import _native
 from ._results import Fit, Moments, Verdict, columns_of_csv
-from ._rows import Array, Choice, Names, Rows, names_of, numbers
+from ._rows import Choice, Names, Rows, names_of
 from ._running import Device, check_keywords, report
+from ._tables import Array, numbers
 
 Times = float | Sequence[float] | Array
 At = Mapping[str, float]

@@ -8,8 +8,9 @@ from typing import Any
 from . import _native
 from ._drawing import draw
 from ._model import At, Model
-from ._rows import Array, Choice, Rows, rows_of
+from ._rows import Choice, Rows, rows_of
 from ._running import Device, report
+from ._tables import Array
 
 
 class TrainedModel(Model):
@@ -66,7 +67,7 @@ class TrainedModel(Model):
     ) -> Array:
         self._require([time], at)
         assert time is not None
-        rows = rows_of(data, replace(choice, time=time))
+        rows = rows_of(data, replace(choice, time=time), self._device)
         self._check_times([time], options)
         with self._device.runner() as runner:
             if self._density is None or self._density[0] != (runner, time, options):
@@ -79,7 +80,9 @@ class TrainedModel(Model):
         times: list[Any] = [self._one_time(start), self._one_time(to)]
         self._require(times, at)
         self._check_times(times, options)
-        return self._call("transport", rows_of(data, replace(choice, time=times[0])), *times, options)
+        return self._call(
+            "transport", rows_of(data, replace(choice, time=times[0]), self._device), *times, options
+        )
 
     def _observed(
         self, data: Any, snapshots: Mapping[float, Any] | None, choice: Choice, at: At | None, fit: list[str]
@@ -87,4 +90,7 @@ class TrainedModel(Model):
         if data is not None or not isinstance(snapshots, Mapping):
             raise ValueError("a model from train needs the rows' times, as in snapshots={0.1: rows}")
         self._require(list(snapshots), at)
-        return [(float(time), rows_of(rows, replace(choice, time=time))) for time, rows in snapshots.items()], fit
+        return [
+            (float(time), rows_of(rows, replace(choice, time=time), self._device))
+            for time, rows in snapshots.items()
+        ], fit

@@ -9,8 +9,9 @@ import numpy as np
 from . import _native
 from ._learned import LearnedModel
 from ._model import Times
-from ._rows import Choice, Names, join_rows, named_columns, names_of, numbers, rows_of
+from ._rows import Choice, Names, join_rows, names_of, rows_of
 from ._running import DEVICE_OPTIONS, Device, check_keywords
+from ._tables import aligned, index_of, numbers, table_of
 from ._trained import TrainedModel
 
 Law = str | Sequence[str] | tuple[Any, Any] | Callable[[float], Any] | Mapping[str, Any]
@@ -40,10 +41,10 @@ def _refuse(stated: dict[str, Any], needed: str) -> None:
 
 
 def _law_rows(times: Any, variances: Any, means: Any = None) -> dict[str, Any]:
-    times = numbers(times, "the law's times")
+    index, times = index_of(times), numbers(times, "the law's times")
 
     def by_coordinate(values: Any, what: str) -> Any:
-        array = numbers(values, what)
+        array = numbers(aligned(values, index, what), what)
         if times.ndim != 1 or array.ndim > 2 or len(array) != len(times):
             raise ValueError(
                 f"{what} must have a row for each of the law's times, and not the shape {array.shape}"
@@ -66,8 +67,11 @@ def _law_of_table(table: dict[str, Any], law_columns: Names | None, drift_column
     if len(names) < 2 or not table.keys() >= {*names, *means}:
         raise ValueError(f"law_columns takes a time and variances, and drift_columns means, of {', '.join(table)}")
 
+    if len({np.shape(table[name]) for name in (*names, *means)}) > 1:
+        raise ValueError("the law's columns must have one length")
+
     def stacked(chosen: list[str]) -> Any:
-        return np.stack([table[name] for name in chosen], 1) if chosen else None
+        return np.stack([numbers(table[name], f"the law's {name!r}") for name in chosen], 1) if chosen else None
 
     return _law_rows(table[names[0]], stacked(names[1:]), stacked(means))
 
@@ -90,7 +94,8 @@ def _medium(
             "drift_columns": names_of(drift_columns),
         }
     _refuse({name: options.get(name) for name in _LAW_FILE_OPTIONS}, 'with law="table:FILE"')
-    table = named_columns(law)
+    columns = table_of(law)
+    table = None if columns is None else dict(columns.named)
     if table is None:
         _refuse({"law_columns": law_columns}, "with a law that has named columns")
     if isinstance(law, str) or (isinstance(law, Sequence) and all(isinstance(part, str) for part in law)):
@@ -177,7 +182,7 @@ def train(
         )
     else:
         _refuse({"entrance_variance": entrance_variance}, "with student_t")
-        options["entrance"] = rows_of(entrance, Choice(columns, groups=groups, weights=weights))
+        options["entrance"] = rows_of(entrance, Choice(columns, groups=groups, weights=weights), device)
     with device.runner() as runner:
         model = _native.Trained.untrained(runner, options)
         if resume and checkpoint is not None and os.path.exists(checkpoint):
@@ -218,8 +223,8 @@ def learn(
         raise ValueError("give the rows, either as data or as snapshots")
     if snapshots and "time" not in conditions:
         conditions.insert(0, "time")
-    if len(set(conditions)) < len(conditions) or set(conditions) & set(names_of(columns)):
-        raise ValueError("given needs distinct names, which are not among the columns")
+    if len(set(conditions)) < len(conditions):
+        raise ValueError("given needs distinct names")
     if law is None:
         stated = {"t_obs": t_obs, "added_variance": added_variance, "law_columns": law_columns}
         _refuse(stated | {name: options.get(name) for name in _LAW_FILE_OPTIONS}, "with a law")
@@ -232,7 +237,9 @@ def learn(
     ] or [({}, data)]:
         parts.append(
             rows_of(
-                rows, Choice(columns, parts[0]["columns"] if parts else (), groups, weights, conditions, known)
+                rows,
+                Choice(columns, parts[0]["columns"] if parts else (), groups, weights, conditions, known),
+                device,
             )
         )
     with device.runner() as runner:

@@ -23,8 +23,17 @@ std::optional<int> LearnedModel::clock() const {
   return std::nullopt;
 }
 
+std::vector<double> LearnedModel::condition_spans() const {
+  std::vector<double> spans(scales().size());
+  std::ranges::transform(scales(), spans.begin(), [](const ConditionScale& s) { return s.high - s.low; });
+  return spans;
+}
+
 int LearnedModel::require_condition(std::string_view name) const {
-  const auto found = std::ranges::find(scales(), name, &ConditionScale::name);
+  const auto lower = [](const ConditionScale& scale) { return lowercase(scale.name); };
+  auto found = std::ranges::find(scales(), name, &ConditionScale::name);
+  if (found == scales().end() && std::ranges::count(scales(), lowercase(name), lower) == 1)
+    found = std::ranges::find(scales(), lowercase(name), lower);
   if (found != scales().end()) return static_cast<int>(found - scales().begin());
   if (const std::optional<int> time = clock(); time && name == "time") return *time;
   throw InputError("the model has no condition '{}'; it has {}", excerpt(name),

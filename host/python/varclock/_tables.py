@@ -1,0 +1,162 @@
+"""Any library's table as plain columns. Which column is which is decided by the C++ library, as for a file."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+# A name, the values, their texts if the values number those, and whether only its name can choose it.
+Column = tuple[str, Array, list[str], bool]
+
+
+def _as_array(values: Any, what: str) -> NDArray[Any]:
+    if np.ma.is_masked(values):
+        raise ValueError(f"{what} has masked values; leave those rows out")
+    try:
+        return np.asarray(values)
+    except (TypeError, ValueError, RuntimeError):
+        raise ValueError(f"{what} must be an array in the CPU's memory, with rows of one length") from None
+
+
+def numbers(values: Any, what: str) -> Array:
+    """Finite float64 in C order, with at least one axis."""
+    array = _as_array(values, what)
+    try:
+        if array.dtype.kind not in "biufO":
+            raise TypeError
+        array = np.ascontiguousarray(array, np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{what} must hold real numbers, not {str(values)[:60]!r}") from None
+    if not np.isfinite(array).all():
+        place = np.argwhere(~np.isfinite(array))[0]
+        raise ValueError(f"{what} has {array[tuple(place)]} in row {place[0]}; leave that row out")
+    return array
+
+
+def _text_of(cell: Any) -> str:
+    text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+    return "" if text in ("None", "nan", "<NA>", "NaT") else text.encode(errors="replace").decode()
+
+
+def _column(name: str, values: Any, by_name_only: bool = False) -> Column:
+    array = _as_array(values, f"the column {name!r}")
+    if array.ndim != 1:
+        raise ValueError(f"the column {name!r} has the shape {array.shape}, and needs one value for each row")
+    if array.dtype.kind == "m":
+        array = array / np.timedelta64(1, "s")
+    # Long integers are labels, which floats would merge.
+    is_long = array.dtype.kind in "iu" and array.size > 0 and max(-int(array.min()), int(array.max())) >= 2**53
+    if array.dtype.kind in "biuf" and not is_long:
+        return name, np.ascontiguousarray(array, np.float64), [], by_name_only
+    cells = (array.astype(str) if array.dtype.kind == "M" else array).tolist()
+    try:
+        places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
+    except TypeError:  # lists as cells
+        return _column(name, [*map(str, cells)], by_name_only)
+    codes = np.fromiter(map(places.__getitem__, cells), np.float64, len(cells))
+    return name, codes, [_text_of(int(cell) if isinstance(cell, bool) else cell) for cell in places], by_name_only
+
+
+def index_of(values: Any) -> Any:
+    """Of a pandas Series or DataFrame; otherwise None."""
+    index = getattr(values, "index", None)
+    return index if hasattr(index, "get_indexer") else None
+
+
+def aligned(values: Any, index: Any, what: str) -> Any:
+    """A pandas Series in the order of `index`. Anything else goes by position."""
+    own = index_of(values)
+    if own is None or index is None or own.equals(index):
+        return values
+    places = own.get_indexer(index) if own.is_unique and own.nlevels == index.nlevels else np.array([-1])
+    if (places < 0).any():
+        raise ValueError(
+            f"the index of {what} does not have each label of the data's once; align them, or pass .to_numpy()"
+        )
+    return values.iloc[places]
+
+
+@dataclass
+class Columns:
+    """A table's columns, whose names are empty for a plain array, and those such as its index."""
+
+    named: list[tuple[str, Any]]
+    extra: dict[str, Any] = field(default_factory=dict)
+    index: Any = None
+
+    def add(self, name: str, values: Any) -> None:
+        self.extra[name] = aligned(values, self.index, name)
+
+    def plain(self) -> list[Column]:
+        taken = {name for name, _ in self.named}
+        extra = [_column(name, values, True) for name, values in self.extra.items() if name not in taken]
+        return [_column(name, values) for name, values in self.named] + extra
+
+
+def _of_pandas(frame: Any) -> Columns:
+    index = frame.index
+    extra = {str(name): index.get_level_values(j) for j, name in enumerate(index.names) if name is not None}
+    if not extra and index.nlevels == 1 and index.dtype.kind not in "iuf":
+        extra["time" if index.dtype.kind == "M" else "row labels"] = index
+    named = [("", frame)] if frame.ndim == 1 else [(str(name), column) for name, column in frame.items()]
+    return Columns(named, extra, index)
+
+
+def _of_xarray(data: Any) -> Columns | None:
+    if hasattr(data, "data_vars"):
+        columns = _of_pandas(data.to_dataframe())
+        coordinates = {str(name) for name in data.coords}
+        columns.extra |= {name: values for name, values in columns.named if name in coordinates}
+        columns.named = [(name, values) for name, values in columns.named if name not in coordinates]
+        return columns
+    if data.ndim == 1:
+        return Columns([("", data)], {str(name): own for name, own in data.coords.items() if own.ndim == 1})
+    # Text along one of two dimensions names the columns.
+    labelled = [dim for dim in data.dims if dim in data.coords and data[dim].dtype.kind in "OSUT"]
+    return _of_xarray(data.to_dataset(labelled[-1])) if labelled and data.ndim == 2 else None
+
+
+def _of_records(array: Any) -> Columns:
+    named = []
+    for name in array.dtype.names:
+        values = array[name]
+        parts = np.reshape(values, (len(values), -1)).T if np.ndim(values) > 1 else None
+        named += [(name, values)] if parts is None else [(f"{name}_{j + 1}", one) for j, one in enumerate(parts)]
+    return Columns(named)
+
+
+def table_of(data: Any) -> Columns | None:
+    """Of pandas, Polars, Arrow, xarray, a mapping or a structured array; otherwise None."""
+    if hasattr(data, "coords") and hasattr(data, "dims"):
+        return _of_xarray(data)
+    if index_of(data) is not None:
+        return _of_pandas(data)
+    if isinstance(data, Mapping):
+        index = next((index_of(column) for column in data.values() if index_of(column) is not None), None)
+        named = [(str(name), aligned(column, index, f"the column {name!r}")) for name, column in data.items()]
+        return Columns(named, {}, index)
+    if hasattr(data, "collect_schema") and not hasattr(data, "get_column"):  # Polars' LazyFrame
+        data = data.collect()
+    if getattr(getattr(data, "dtype", None), "names", None):
+        return _of_records(data)
+    if hasattr(data, "column_names"):  # Arrow
+        return Columns([(name, data.column(j)) for j, name in enumerate(data.column_names)])
+    return Columns([(str(name), data[name]) for name in data.columns]) if hasattr(data, "columns") else None
+
+
+def columns_of(data: Any, what: str = "the data") -> Columns:
+    """Of a table, or of an array of shape (rows,) or (rows, coordinates)."""
+    if (table := table_of(data)) is not None:
+        return table
+    array = np.atleast_1d(_as_array(data, what))
+    if array.ndim > 2:
+        raise ValueError(f"{what} has the shape {array.shape}, and must be (rows,) or (rows, coordinates)")
+    return Columns([("", column) for column in (array.T if array.ndim == 2 else [array])])
+
+
+def is_path(data: Any) -> bool:
+    return isinstance(data, str | os.PathLike)
