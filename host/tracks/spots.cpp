@@ -10,21 +10,6 @@
 namespace varclock {
 namespace {
 
-void check_cells(const Table& table, const TrackLayout& layout) {
-  std::vector<int> amounts = layout.position;
-  amounts.push_back(layout.frame);
-  for (const int c : amounts) {
-    if (table.columns[c].faults > table.columns[c].empty_cells) table.numbers(c);
-  }
-  const auto same = [](double a, double b) { return a == b || (std::isnan(a) && std::isnan(b)); };
-  for (const auto& [chosen, other] : layout.twins) {
-    if (!std::ranges::equal(table.columns[chosen].values, table.columns[other].values, same))
-      throw InputError(
-          "{} has several columns named {}, and they differ; give the number of the one you mean", table.name,
-          table.label(chosen));
-  }
-}
-
 // A column that changes with every frame names the images, and not the movies.
 bool names_movies(const Table& table, int movie, int frame) {
   std::map<double, double> first_frame;
@@ -50,7 +35,8 @@ bool might_name_tracks(std::span<const double> labels, std::span<const double> v
 
 void check_single_track(const Table& table, const TrackLayout& layout) {
   for (const int c : layout.labels(table)) {
-    if (c != layout.movie && might_name_tracks(table.labels(c), table.columns[c].values))
+    if (c != layout.movie && c != layout.frame && c != layout.date &&
+        might_name_tracks(table.labels(c), table.columns[c].values))
       throw InputError(
           "{}: no column is recognised as the track, but {} might be it; give it with ⟦track-column⟧, or "
           "pass ⟦track-column=none⟧ for a single track",
@@ -112,27 +98,24 @@ std::string described(const Table& table, const TrackLayout& layout) {
   std::vector<std::string> position;
   position.reserve(layout.position.size());
   for (const int c : layout.position) position.push_back(table.label(c));
-  return fmt::format("{}: {}{}, frames from {} and positions from {}", table.name,
+  return fmt::format("{}: {}{}, frames from {} and positions from {}{}", table.name,
                      layout.track ? "tracks from " + table.label(*layout.track) : "a single track",
                      layout.movie ? " for each movie in " + table.label(*layout.movie) : "",
-                     table.label(layout.frame), join(position));
+                     table.label(layout.frame), join(position),
+                     layout.is_geographic ? "; steps are east (dx) and north (dy), in km" : "");
 }
 
 }  // namespace
 
-SpotFile read_spots(const Context& context, const fs::path& path, const TrackColumns& columns,
-                    const TableOptions& options) {
-  TrackLayout layout;
-  const Table table = read_table(
-      context, path, options,
-      [&](const Table& names) { return (layout = choose_track_columns(names, columns)).kept(names); },
-      [&](const Table& names) { return layout.labels(names); });
-  check_cells(table, layout);
+SpotFile spots_of(const Context& context, MovieTable movie, const TrackColumns& columns) {
+  const Table& table = movie.table;
+  TrackLayout& layout = movie.layout;
   if (layout.movie && columns.movie.empty() && !names_movies(table, *layout.movie, layout.frame))
     layout.movie.reset();
   if (!layout.track && columns.track.empty()) check_single_track(table, layout);
 
-  SpotFile file{{}, static_cast<int>(layout.position.size())};
+  SpotFile file{{}, static_cast<int>(layout.position.size()), 1, layout.is_geographic, table.name};
+  file.spots.reserve(table.rows);
   const std::vector<double> tracks = track_of_each_row(table, layout);
   for (Index row = 0; row < table.rows; ++row) {
     Spot spot{tracks[row], table.columns[layout.frame].values[row], {}};
@@ -145,11 +128,13 @@ SpotFile read_spots(const Context& context, const fs::path& path, const TrackCol
   if (const Index unused = table.rows - std::ssize(file.spots); unused > 0)
     context.warn(fmt::format("{}: {} of {} rows lack a track, a frame or a position, and are left out",
                              table.name, unused, table.rows));
-  std::ranges::sort(file.spots, {}, [](const Spot& spot) { return std::pair{spot.track, spot.frame}; });
+  const auto place = [](const Spot& spot) { return std::pair{spot.track, spot.frame}; };
+  if (!std::ranges::is_sorted(file.spots, {}, place)) std::ranges::sort(file.spots, {}, place);
   drop_repeated_frames(context, file.spots, table.name, layout.track.has_value());
   context.note(described(table, layout));
-  file.interval =
-      count_frames(context, file.spots, fmt::format("{}: column {}", table.name, table.label(layout.frame)));
+  file.interval = count_frames(context, file.spots,
+                               fmt::format("{}: column {}{}", table.name, table.label(layout.frame),
+                                           movie.has_dates ? ", in seconds," : ""));
   return file;
 }
 

@@ -3,7 +3,7 @@
 
 #include <array>
 
-#include "host/tracks/track_columns.hpp"
+#include "host/tracks/movie_table.hpp"
 
 namespace varclock {
 
@@ -16,12 +16,13 @@ struct SpotFile {
   std::vector<Spot> spots;  // by track, then frame
   int axes = 0;
   double interval = 1;  // of one frame, in the unit of the file's column
+  bool is_geographic = false;
+  std::string name = {};
 };
 
 // A track keeps the file's number for it where that is whole and there is one movie. Otherwise tracks count
 // from 0, in the order in which they appear. Warns of each kind of row that it cannot use.
-SpotFile read_spots(const Context& context, const fs::path& path, const TrackColumns& columns,
-                    const TableOptions& options);
+SpotFile spots_of(const Context& context, MovieTable movie, const TrackColumns& columns);
 
 // Turns times, or frames with a stride, into counts of steps, and returns one step. `column` is for messages.
 double count_frames(const Context& context, std::span<Spot> spots, const std::string& column);

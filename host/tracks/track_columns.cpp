@@ -25,8 +25,19 @@ constexpr ToolColumns kTools[] = {
     {"tid", "", "t", "", ""},                              // MTrackJ, whose PID counts points and not frames
     {"particle_id", "", "", "", "movie_id"},               // tables of one's own
     {"trajectory_id", "", "", "", "filename"},
-    {"id", "timestep", "", "", "video"},  // LAMMPS; last, since elsewhere it is the spot
+    {"buoy", "", "datetime", "", ""},  // things that drift or roam
+    {"buoy_id", "", "timestamp", "", ""},
+    {"drifter", "", "date_time", "", ""},
+    {"individual-local-identifier", "", "date", "", ""},  // Movebank
+    {"id", "timestep", "", "", "video"},                  // LAMMPS; last, since elsewhere it is the spot
 };
+
+constexpr std::array kLongitudes = {"lon", "longitude", "long", "lng", "location-long"};
+constexpr std::array kLatitudes = {"lat", "latitude", "location-lat"};
+
+bool is_one_of(std::span<const char* const> names, const Column& column) {
+  return std::ranges::count(names, bare_name(column.name)) > 0;
+}
 
 class Recogniser {
  public:
@@ -55,6 +66,26 @@ class Recogniser {
     return given.empty() ? in_role(role) : required(given);
   }
 
+  std::vector<int> position(const std::vector<std::string>& given) {
+    if (given.size() > 3) throw InputError("⟦position-columns⟧ takes one to three columns");
+    std::vector<int> found;
+    for (const std::string& name : given) found.push_back(required(name));
+    if (!given.empty()) return found;
+    for (const char* axis : {"x", "y", "z"}) {
+      const std::optional<int> column = in_role(&ToolColumns::position, axis);
+      if (!column) break;
+      found.push_back(*column);
+    }
+    if (!found.empty()) return found;
+    for (const auto names : {std::span<const char* const>(kLongitudes), {kLatitudes}}) {
+      const auto column =
+          std::ranges::find_if(table_.columns, [&](const Column& c) { return is_one_of(names, c); });
+      if (column == table_.columns.end()) recognised({}, "x position", "⟦position-columns⟧");
+      found.push_back(static_cast<int>(column - table_.columns.begin()));
+    }
+    return found;
+  }
+
   int recognised(std::optional<int> found, const char* what, const char* flag) const {
     if (found) return *found;
     throw InputError("{}: no column is recognised as the {}; give its name, or its number from 1, with {}",
@@ -69,11 +100,12 @@ class Recogniser {
 
 }  // namespace
 
-// With no track, any other column might be one.
+// With no track, any other column might be one. The frame may be a date.
 std::vector<int> TrackLayout::labels(const Table& table) const {
   std::vector<int> columns;
   for (int c = 0; c < std::ssize(table.columns); ++c) {
-    if (c == movie || c == track || (!track && c != frame && std::ranges::count(position, c) == 0))
+    if (c == movie || c == track || c == frame || c == date ||
+        (!track && std::ranges::count(position, c) == 0))
       columns.push_back(c);
   }
   return columns;
@@ -81,7 +113,6 @@ std::vector<int> TrackLayout::labels(const Table& table) const {
 
 std::vector<int> TrackLayout::kept(const Table& table) const {
   std::vector<int> columns = labels(table);
-  columns.push_back(frame);
   columns.insert(columns.end(), position.begin(), position.end());
   for (const auto& pair : twins) columns.push_back(pair.second);
   return columns;
@@ -98,14 +129,14 @@ TrackLayout choose_track_columns(const Table& table, const TrackColumns& given) 
   if (!frame && !layout.track && given.track.empty())
     find.recognised({}, "track", "⟦track-column⟧, and the frame's with ⟦frame-column⟧");
   layout.frame = find.recognised(frame, "frame", "⟦frame-column⟧");
-  if (given.position.size() > 3) throw InputError("⟦position-columns⟧ takes one to three columns");
-  for (const std::string& name : given.position) layout.position.push_back(find.required(name));
-  for (const char* axis : {"x", "y", "z"}) {
-    const std::optional<int> found =
-        given.position.empty() ? find.in_role(&ToolColumns::position, axis) : std::nullopt;
-    if (!found && !layout.position.empty()) break;
-    layout.position.push_back(find.recognised(found, "x position", "⟦position-columns⟧"));
-  }
+  if (const std::optional<int> date = find.named("date"); date != frame && date != layout.movie)
+    layout.date = date;
+  layout.position = find.position(given.position);
+  const auto is_at = [&](std::span<const char* const> names, std::size_t axis) {
+    return axis < layout.position.size() && is_one_of(names, table.columns[layout.position[axis]]);
+  };
+  if (is_at(kLatitudes, 0) && is_at(kLongitudes, 1)) std::swap(layout.position[0], layout.position[1]);
+  layout.is_geographic = is_at(kLongitudes, 0) && is_at(kLatitudes, 1);
   if (given.movie.empty() && layout.movie == layout.track) layout.movie.reset();
   std::vector<std::optional<int>> chosen{layout.movie, layout.track, layout.frame};
   chosen.insert(chosen.end(), layout.position.begin(), layout.position.end());

@@ -16,7 +16,9 @@ struct TrackColumns {
 struct TrackLayout {
   std::optional<int> movie, track;
   int frame = 0;
+  std::optional<int> date;  // beside a frame column that may hold only the time of day
   std::vector<int> position;
+  bool is_geographic = false;              // the position starts with longitude and latitude
   std::vector<std::pair<int, int>> twins;  // a chosen column, and another of its name, which must be equal
 
   // The columns that are read, and those of them that are names.

@@ -6,29 +6,49 @@
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
+#include "host/tracks/geography.hpp"
 
 namespace varclock {
 
-TrackSet::TrackSet(const Context& context, std::span<const fs::path> paths, const TrackColumns& columns,
-                   const TableOptions& options, double pixel_size) {
-  if (paths.empty()) throw InputError("no file of tracks is given");
-  double interval = 0;
+TrackSet::TrackSet(const Context& context, const std::vector<TableSource>& sources,
+                   const TrackColumns& columns, const TableOptions& options, double pixel_size) {
+  if (sources.empty()) throw InputError("no file of tracks is given");
+  std::vector<SpotFile> files;
+  each_movie(context, sources, columns, options,
+             [&](MovieTable movie) { files.push_back(spots_of(context, std::move(movie), columns)); });
+  const SpotFile& first = files[0];
+  axes_ = first.axes;
+  if (first.is_geographic) per_kilometre_ = pixel_size;
+  if (first.is_geographic && pixel_size != 1)
+    context.warn("steps from longitude and latitude are in km already, and ⟦pixel-size⟧ multiplies those");
   double number = -1;
-  for (const fs::path& path : paths) {
-    const SpotFile file = read_spots(context, path, columns, options);
-    if (&path == paths.data()) std::tie(axes_, interval) = std::pair{file.axes, file.interval};
-    if (file.axes != axes_ || std::abs(file.interval / interval - 1) > 0.01)
+  for (const SpotFile& file : files) {
+    if (file.axes != axes_ || std::abs(file.interval / first.interval - 1) > 0.01)
       throw InputError(
-          "{} has {} axes and steps of {:g}, but {} has {} and {:g}; their steps cannot be pooled",
-          path.string(), file.axes, file.interval, paths[0].string(), axes_, interval);
+          "{} has {} axes and steps of {:g}, but {} has {} and {:g}; their steps cannot be pooled", file.name,
+          file.axes, file.interval, first.name, axes_, first.interval);
+    if (file.is_geographic != first.is_geographic)
+      throw InputError("only one of {} and {} has longitude and latitude; their steps cannot be pooled",
+                       file.name, first.name);
     for (std::size_t i = 0; i < file.spots.size(); ++i) {
       Spot& spot = spots_.emplace_back(file.spots[i]);
       if (i == 0 || spot.track != file.spots[i - 1].track) ++number;
-      if (paths.size() > 1) spot.track = number;
-      for (double& position : spot.position) position *= pixel_size;
+      if (files.size() > 1) spot.track = number;
+      for (int a = per_kilometre_ ? 2 : 0; a < 3; ++a) spot.position[a] *= pixel_size;
     }
   }
-  find_moving_axes(paths[0].string());
+  find_moving_axes(first.name);
+}
+
+void TrackSet::append_step(const Spot& from, const Spot& to, std::vector<double>& values) const {
+  std::array<double, 3> step{};
+  std::ranges::transform(to.position, from.position, step.begin(), std::minus<>());
+  if (per_kilometre_) {
+    const auto [east, north] =
+        step_between({from.position[0], from.position[1]}, {to.position[0], to.position[1]});
+    step = {east * *per_kilometre_, north * *per_kilometre_, step[2]};
+  }
+  for (const int a : moving_) values.push_back(step[a]);
 }
 
 void TrackSet::find_moving_axes(const std::string& name) {
@@ -51,7 +71,7 @@ Samples TrackSet::displacements(Index lag) const {
     const std::pair wanted{spot.track, spot.frame + static_cast<double>(lag)};
     while (later != spots_.end() && std::pair{later->track, later->frame} < wanted) ++later;
     if (later == spots_.end() || std::pair{later->track, later->frame} != wanted) continue;
-    for (const int a : moving_) samples.values.push_back(later->position[a] - spot.position[a]);
+    append_step(spot, *later, samples.values);
     samples.groups.push_back(std::bit_cast<std::uint64_t>(spot.track));
   }
   return samples;
@@ -59,7 +79,8 @@ Samples TrackSet::displacements(Index lag) const {
 
 std::vector<std::string> TrackSet::step_columns() const {
   std::vector<std::string> columns{"track", "frame", "lag"};
-  for (const std::string& name : names_) columns.push_back(name.substr(1));
+  for (const int a : moving_)
+    columns.emplace_back((per_kilometre_ ? std::array{"lon", "lat", "z"} : std::array{"x", "y", "z"})[a]);
   columns.insert(columns.end(), names_.begin(), names_.end());
   return columns;
 }
@@ -75,13 +96,14 @@ void TrackSet::each_step(std::span<const Index> lags, double interval,
       if (later == spots_.end() || later->track != spot->track || later->frame != wanted) continue;
       row = {spot->track, spot->frame, static_cast<double>(lag) * interval};
       for (const int a : moving_) row.push_back(spot->position[a]);
-      for (const int a : moving_) row.push_back(later->position[a] - spot->position[a]);
+      append_step(*spot, *later, row);
       visit(row);
     }
   }
 }
 
 void TrackSet::unwrap(const Context& context, std::span<const double> sides) {
+  if (per_kilometre_) return context.warn("⟦box⟧ has no effect, since steps on the Earth need no unwrapping");
   if (sides.size() != 1 && std::ssize(sides) != axes_)
     throw InputError("⟦box⟧ takes one side, or one for each of the {} axes", axes_);
   for (int a = 0; a < axes_; ++a) {
@@ -107,7 +129,7 @@ std::vector<double> TrackSet::extents() const {
   for (const int a : moving_) {
     const auto [low, high] =
         std::ranges::minmax(spots_, {}, [a](const Spot& spot) { return spot.position[a]; });
-    result.push_back(high.position[a] - low.position[a]);
+    result.push_back(per_kilometre_ ? HUGE_VAL : high.position[a] - low.position[a]);
   }
   return result;
 }

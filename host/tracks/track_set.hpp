@@ -13,9 +13,15 @@ class TrackSet {
   // Warns of each kind of row that it cannot use.
   TrackSet(const Context& context, const fs::path& path, const TrackColumns& columns,
            const TableOptions& options, double pixel_size = 1)
-      : TrackSet(context, std::span(&path, 1), columns, options, pixel_size) {}
+      : TrackSet(context, std::span<const fs::path>(&path, 1), columns, options, pixel_size) {}
   // The tracks of several files are kept apart, and are numbered from 0.
   TrackSet(const Context& context, std::span<const fs::path> paths, const TrackColumns& columns,
+           const TableOptions& options, double pixel_size = 1)
+      : TrackSet(context, std::vector<TableSource>(paths.begin(), paths.end()), columns, options,
+                 pixel_size) {}
+  // Files that each hold one frame are one movie. From longitude and latitude, steps are east and north in
+  // km.
+  TrackSet(const Context& context, const std::vector<TableSource>& sources, const TrackColumns& columns,
            const TableOptions& options, double pixel_size = 1);
 
   // Between spots of one track exactly `lag` frames apart, in the coordinates that move. Each track is a
@@ -31,15 +37,18 @@ class TrackSet {
   // Undoes the jumps across a periodic box, in the positions' unit. One side serves all axes; 0 leaves an
   // axis alone.
   void unwrap(const Context& context, std::span<const double> sides);
-  // For each coordinate that moves, the distance between its extremes.
+  // For each coordinate that moves, the distance between its extremes. Infinite on the Earth, which is no
+  // box.
   std::vector<double> extents() const;
 
  private:
   void find_moving_axes(const std::string& name);
+  void append_step(const Spot& from, const Spot& to, std::vector<double>& values) const;
 
   std::vector<Spot> spots_;  // by track, then frame
   std::vector<int> moving_;
   int axes_ = 0;
+  std::optional<double> per_kilometre_;  // only where the positions are longitude and latitude
   std::vector<std::string> names_;
 };
 

@@ -12,9 +12,8 @@
 namespace varclock {
 namespace {
 
-struct SimulationBox {
+struct SimulationBox : PeriodicBox {
   std::array<double, 3> origin{};
-  std::array<std::array<double, 3>, 3> edges{};  // [edge][axis]
 };
 
 struct DumpSnapshot {
@@ -36,9 +35,7 @@ class DumpReader {
       } else if (item == "NUMBER OF ATOMS") {
         count_ = parse_integer(required(), table_.name + ": the number of atoms", 0, kMaxRows);
       } else if (item.starts_with("BOX BOUNDS")) {
-        box_ = item.find("abc origin") != std::string::npos
-                   ? general_box()
-                   : bounded_box(item.find("xy xz yz") != std::string::npos);
+        box_ = read_box(item);
       } else if (item.starts_with("ATOMS")) {
         read_atoms(item.substr(5), expected_rows);
       } else if (item == "TIME" || item == "UNITS") {
@@ -87,6 +84,18 @@ class DumpReader {
     return values;
   }
 
+  // The item ends with the kind of each boundary, which is pp where it is periodic.
+  SimulationBox read_box(const std::string& item) {
+    SimulationBox box = item.find("abc origin") != std::string::npos
+                            ? general_box()
+                            : bounded_box(item.find("xy xz yz") != std::string::npos);
+    std::vector<std::string_view> words;
+    split_fields(item, ' ', words);
+    for (int edge = 0; edge < 3 && words.size() > 3; ++edge)
+      box.wraps[edge] = words[words.size() - 3 + edge] == "pp";
+    return box;
+  }
+
   SimulationBox general_box() {
     SimulationBox box;
     for (int edge = 0; edge < 3; ++edge) {
@@ -105,10 +114,12 @@ class DumpReader {
     const double xz = lines[1][2];
     const double yz = lines[2][2];
     const auto side = [&](int axis) { return lines[axis][1] - lines[axis][0]; };
-    return {{lines[0][0] - std::min({0.0, xy, xz, xy + xz}), lines[1][0] - std::min(0.0, yz), lines[2][0]},
-            {{{side(0) - std::abs(xy) - std::abs(xz), 0, 0},
-              {xy, side(1) - std::abs(yz), 0},
-              {xz, yz, side(2)}}}};
+    SimulationBox box;
+    box.origin = {lines[0][0] - std::min({0.0, xy, xz, xy + xz}), lines[1][0] - std::min(0.0, yz),
+                  lines[2][0]};
+    box.edges = {
+        {{side(0) - std::abs(xy) - std::abs(xz), 0, 0}, {xy, side(1) - std::abs(yz), 0}, {xz, yz, side(2)}}};
+    return box;
   }
 
   void read_atoms(const std::string& heading, Index expected_rows) {
@@ -153,6 +164,7 @@ class DumpReader {
     const auto column = [&](const char* before, int axis, const char* after) {
       return table_.find(before + std::string(1, "xyz"[axis]) + after);
     };
+    std::array<bool, 3> is_wrapped{};
     for (int axis = 0; axis < 3; ++axis) {
       for (const std::string form : {"u", "su", "", "s"}) {
         const std::optional<int> own = column("", axis, form.c_str());
@@ -168,8 +180,15 @@ class DumpReader {
         }
         add_column(std::string(1, "xyz"[axis]), std::move(positions));
         table_.coordinates.push_back(table_.require(std::string(1, "xyz"[axis])));
+        is_wrapped[axis] = !form.ends_with('u') && !column("i", axis, "");
         break;
       }
+    }
+    for (const DumpSnapshot& snapshot : snapshots_) {
+      if (!snapshot.box) continue;
+      PeriodicBox box = *snapshot.box;
+      std::ranges::transform(box.wraps, is_wrapped, box.wraps.begin(), std::logical_and<>());
+      if (box.wraps != std::array<bool, 3>{}) table_.boxes[snapshot.step] = box;
     }
   }
 

@@ -17,7 +17,8 @@ TableOptions with_geant4_separator(TableOptions options, std::span<const Line> c
 void resolve_astra(const Context& context, Table& table);
 
 bool starts_as_lammps(std::string_view start);
-// The atoms' own columns, then `timestep`. x, y and z are unwrapped where the file allows it.
+// The atoms' own columns, then `timestep`. x, y and z are unwrapped by their images, or else the table has
+// the boxes.
 Table read_lammps_dump(LineReader& reader, const std::string& name, Index expected_rows);
 
 bool starts_as_xml(std::string_view start);

@@ -55,28 +55,54 @@ class SpotTable {
   Table table_;
 };
 
+constexpr std::array kSessionAttributes{"FRAME", "POSITION_X", "POSITION_Y", "POSITION_Z"};
+
+using Edge = std::array<pugi::xml_node, 2>;  // its spots, the earlier first
+
+// A track that divides or merges becomes several, which share the spot where they meet, so each edge is one
+// step.
+void add_branches(std::vector<Edge> edges, double& next_track, SpotTable& spots) {
+  const auto frame = [](const pugi::xml_node& spot) { return spot.attribute("FRAME").as_llong(); };
+  for (Edge& edge : edges) std::ranges::sort(edge, {}, frame);
+  std::ranges::stable_sort(edges, {}, [&](const Edge& edge) { return frame(edge[0]); });
+  std::map<pugi::xml_node, double> ending_at;
+  for (const auto& [from, to] : edges) {
+    const auto continued = ending_at.extract(from);
+    const double track = continued ? continued.mapped() : next_track++;
+    if (!continued) spots.add(track, from, kSessionAttributes);
+    spots.add(track, to, kSessionAttributes);
+    ending_at.emplace(to, track);
+  }
+}
+
 // A session lists all spots, and its tracks as edges between them. Only tracks that passed its filters count.
-void add_session(const pugi::xml_node& model, SpotTable& spots) {
+void add_session(const pugi::xml_node& model, const std::string& name, SpotTable& spots) {
   std::set<std::string> passed;
   for (const auto& track : model.child("FilteredTracks").children("TrackID"))
     passed.insert(track.attribute("TRACK_ID").value());
-  std::map<std::string, double> track_of;
-  double number = 0;
+  std::map<std::string, pugi::xml_node> by_id;
+  for (const auto& frame : model.child("AllSpots").children("SpotsInFrame")) {
+    for (const auto& spot : frame.children("Spot")) by_id[spot.attribute("ID").value()] = spot;
+  }
+  std::set<pugi::xml_node> linked;
+  const auto spot_at = [&](const pugi::xml_attribute& end) {
+    const auto found = by_id.find(end.value());
+    if (found == by_id.end())
+      throw InputError("{}: an edge leads to the spot '{}', which it lacks", name,
+                       excerpt(as_utf8(end.value())));
+    return *linked.insert(found->second).first;
+  };
+  double next_track = 0;
   for (const auto& track : model.child("AllTracks").children("Track")) {
     if (!model.child("FilteredTracks").empty() && !passed.contains(track.attribute("TRACK_ID").value()))
       continue;
-    for (const auto& edge : track.children("Edge")) {
-      for (const char* end : {"SPOT_SOURCE_ID", "SPOT_TARGET_ID"})
-        track_of[edge.attribute(end).value()] = number;
-    }
-    ++number;
+    std::vector<Edge> edges;
+    for (const auto& edge : track.children("Edge"))
+      edges.push_back({spot_at(edge.attribute("SPOT_SOURCE_ID")), spot_at(edge.attribute("SPOT_TARGET_ID"))});
+    add_branches(std::move(edges), next_track, spots);
   }
-  for (const auto& frame : model.child("AllSpots").children("SpotsInFrame")) {
-    for (const auto& spot : frame.children("Spot")) {
-      const auto found = track_of.find(spot.attribute("ID").value());
-      spots.add(found == track_of.end() ? std::nan("") : found->second, spot,
-                {"FRAME", "POSITION_X", "POSITION_Y", "POSITION_Z"});
-    }
+  for (const auto& [id, spot] : by_id) {
+    if (!linked.contains(spot)) spots.add(NAN, spot, kSessionAttributes);
   }
 }
 
@@ -91,7 +117,7 @@ Table read_track_xml(const Context& context, std::string text, const std::string
   const pugi::xml_node root = document.document_element();
   const pugi::xml_node contest = root.child("TrackContestISBI2012");
   SpotTable spots(name);
-  add_session(root.child("Model"), spots);
+  add_session(root.child("Model"), name, spots);
   double track = 0;
   for (const auto& particle : (contest.empty() ? root : contest).children("particle")) {
     for (const auto& spot : particle.children("detection")) spots.add(track, spot, {"t", "x", "y", "z"});

@@ -1,0 +1,15 @@
+// Dates and times of day as numbers of seconds.
+#pragma once
+
+#include "host/formats/table.hpp"
+
+namespace varclock {
+
+// Whether a column that was read as labels holds dates or times of day, in place of numbers.
+bool holds_dates(const Column& column);
+
+// Each cell's seconds since 1970, or since midnight if it has no date; NaN where it is missing. It takes ISO
+// 8601, months by name, and day, month and year in either order, where the column shows which.
+std::vector<double> seconds_of(const Table& table, int column);
+
+}  // namespace varclock
