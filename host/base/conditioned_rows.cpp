@@ -74,6 +74,15 @@ std::vector<std::vector<Index>> ConditionedRows::shares_along(int c, Index share
   return parts;
 }
 
+std::vector<Index> ConditionedRows::lowest_along(int c) const {
+  std::vector<double> values = condition(c);
+  const auto last = values.begin() + std::min(rows() - 1, std::clamp<Index>(rows() / 20, 10, 1000));
+  std::nth_element(values.begin(), last, values.end());
+  std::vector<Index> lowest = first_rows(rows());
+  std::erase_if(lowest, [&](Index row) { return at(row)[c] > *last; });
+  return lowest;
+}
+
 std::string ConditionedRows::place(Index row) const {
   std::vector<std::string> parts(count());
   for (int c = 0; c < count(); ++c) parts[c] = fmt::format("{}={:g}", excerpt(names[c]), at(row)[c]);

@@ -34,6 +34,8 @@ struct ConditionedRows {
   ConditionedRows by_cell(Index most) const;
   // So many equal shares of the rows, in the order of one condition.
   std::vector<std::vector<Index>> shares_along(int c, Index shares) const;
+  // Those at the least value of one condition, and at the next ones until they are a twentieth or a thousand.
+  std::vector<Index> lowest_along(int c) const;
   // Such as "lag=2, z=0.5".
   std::string place(Index row) const;
 };

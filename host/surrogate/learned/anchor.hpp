@@ -1,6 +1,7 @@
 // The anchor of a learned model: a normal distribution whose mean and covariance vary with the conditions.
 #pragma once
 
+#include <optional>
 #include "host/base/conditioned_rows.hpp"
 #include "host/surrogate/learned/basis.hpp"
 #include "kernels/context.hpp"
@@ -37,9 +38,16 @@ struct Anchor {
   void evaluate(std::span<const double> features, Normal& normal) const;
 };
 
+// What a law says of the variance: how much has been added since the earliest rows.
+struct KnownGrowth {
+  int condition;  // the time
+  std::function<double(double time)> added;
+};
+
 // By Gaussian likelihood. Each function is as smooth as cross-validation finds best, with rows of one unit
-// left out together.
+// left out together. With a `growth`, the variance is smoothed towards that law and not towards a constant,
+// and at the earliest rows it is exactly theirs.
 Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedRows& rows,
-                  std::span<const std::uint64_t> units);
+                  std::span<const std::uint64_t> units, const std::optional<KnownGrowth>& growth = {});
 
 }  // namespace varclock

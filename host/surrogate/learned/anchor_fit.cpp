@@ -167,25 +167,62 @@ VectorXd fit_log_variance(const Design& design, const Smoother& smoother, const 
   }
 }
 
+// ln(v0 + added(t)), with v0 the mean square of the earliest residuals.
+VectorXd log_variance_of_law(const Design& design, const Smoother& smoother, const ConditionedRows& rows,
+                             const KnownGrowth& growth, const ArrayXd& residuals) {
+  std::vector<bool> is_early(rows.rows());
+  for (const Index row : rows.lowest_along(growth.condition)) is_early[row] = true;
+  const ArrayXd early = design.each_row([&](Index row) { return is_early[row] ? 1.0 : 0.0; });
+  const double start = design.mean(early * residuals.square()) / design.mean(early);
+  if (!(start > 0)) return VectorXd::Zero(design.values.rows());
+  return smoother.fit(design.each_row([&](Index row) {
+    return std::log(start + std::max(0.0, growth.added(rows.at(row)[growth.condition])));
+  }));
+}
+
+// Scales each standard deviation by the constant that gives these rows a standardised variance of 1.
+void match_variance(Anchor& anchor, const ConditionedRows& rows) {
+  const int dims = rows.samples.dims();
+  std::vector standard(dims, std::vector<double>(rows.rows()));
+  Normal normal;
+  for (Index row = 0; row < rows.rows(); ++row) {
+    if (row == 0 || !std::ranges::equal(rows.at(row), rows.at(row - 1)))
+      anchor.evaluate(features_of(anchor.basis.scales(), rows.at(row)), normal);
+    for (int j = 0; j < dims; ++j)
+      standard[j][row] = (rows.point(row)[j] - normal.mean[j]) / std::sqrt(normal.variance(j));
+  }
+  for (int j = 0; j < dims; ++j) {
+    const double variance = moments_of(standard[j], rows.samples.weights).variance;
+    if (!(variance > 0)) continue;
+    anchor.coordinates[j].log_variance[0] += std::log(variance);
+    for (double& coefficient : anchor.coordinates[j].offset)
+      coefficient /= std::sqrt(variance);  // keeps the mean
+  }
+}
+
 std::vector<double> listed(const VectorXd& function) { return {function.begin(), function.end()}; }
 
 }  // namespace
 
 Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedRows& rows,
-                  std::span<const std::uint64_t> units) {
+                  std::span<const std::uint64_t> units, const std::optional<KnownGrowth>& growth) {
   const Design design(context, basis, rows, units);
   const Smoother even(context, basis, design, basis.size(), design.weights, false);
   Anchor anchor{basis, {}};
   std::vector<ArrayXd> whitened;
   for (int j = 0; j < rows.samples.dims(); ++j) {
     context.throw_if_stopping();
-    const ArrayXd y = design.each_row([&](Index row) { return rows.point(row)[j]; });
+    const double origin = rows.point(0)[j];  // taken out, so that a far offset costs no digits
+    const ArrayXd y = design.each_row([&](Index row) { return rows.point(row)[j] - origin; });
     AnchorCoordinate& own = anchor.coordinates.emplace_back();
     ArrayXd rest;
     ArrayXd deviations = ArrayXd::Ones(y.size());
     for (int round = 0; round < 4; ++round) {
       if (round > 0) {
-        const VectorXd log_variance = fit_log_variance(design, even, rest * deviations);
+        const ArrayXd residuals = rest * deviations;
+        VectorXd log_variance = growth ? log_variance_of_law(design, even, rows, *growth, residuals)
+                                       : VectorXd::Zero(basis.size());
+        log_variance += fit_log_variance(design, even, residuals * (-design.at_rows(log_variance) / 2).exp());
         deviations = (design.at_rows(log_variance) / 2).exp();
         own.log_variance = listed(log_variance);
       }
@@ -195,6 +232,7 @@ Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedR
       const VectorXd offset = even.fit(rest);
       rest -= design.at_rows(offset);
       own.trend = listed(trend);
+      own.trend[0] += origin;
       own.offset = listed(offset);
     }
     // The earlier u are uncorrelated, so each is taken out alone. Later passes see less noise.
@@ -205,8 +243,9 @@ Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedR
       on_earlier[pass % j] = even.fit(before + rest * u);
       rest -= (design.at_rows(on_earlier[pass % j]) - before) * u;
     }
-    if (!(design.mean(rest.square()) > 1e-10) ||
-        !(design.mean(deviations.square()) > 1e-20 * design.mean(y.square())))
+    // What is left must be more than the rounding of the fit, and of the values themselves.
+    const double rounding = 1e-20 * design.mean(y.square()) + 1e-29 * origin * origin;
+    if (!(design.mean(rest.square()) > 1e-10) || !(design.mean(deviations.square()) > rounding))
       throw InputError(
           "column '{}' follows from the conditions and the other columns, so it has no density; leave it out "
           "of ⟦columns⟧",
@@ -219,6 +258,7 @@ Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedR
     }
     whitened.push_back(std::move(rest));
   }
+  if (growth) match_variance(anchor, rows.take(rows.lowest_along(growth->condition)));
   return anchor;
 }
 

@@ -40,6 +40,13 @@ int LearnedModel::require_condition(std::string_view name) const {
                    scales().empty() ? "none" : excerpt(join(condition_names())));
 }
 
+double LearnedModel::added_by_law(double time) const {
+  if (!law) return 0;
+  const Clock& clock = law->clock;
+  return clock.added_variance * (clock.variance(std::clamp(time, clock.start, clock.end)) -
+                                 clock.variance(scales()[law->condition].low));
+}
+
 void LearnedModel::anchor_at(std::span<const double> features, Normal& normal) const {
   anchor.evaluate(features, normal);
   if (!law) return;
@@ -49,9 +56,7 @@ void LearnedModel::anchor_at(std::span<const double> features, Normal& normal) c
   earliest[law->condition] = time.feature(time.low);
   Normal start;
   anchor.evaluate(std::span(earliest).first(features.size()), start);
-  const Clock& clock = law->clock;
-  const double now = std::clamp(time.value(features[law->condition]), clock.start, clock.end);
-  const double added = clock.added_variance * (clock.variance(now) - clock.variance(time.low));
+  const double added = added_by_law(time.value(features[law->condition]));
   for (int j = 0; j < dims(); ++j)
     normal.scale(
         j, std::sqrt(std::max(start.variance(j) + added, 1e-6 * start.variance(j)) / normal.variance(j)));

@@ -17,7 +17,7 @@ struct LearnOptions {
   std::optional<Clock> law = {};
 };
 
-// Each coordinate has the fitted variance at the earliest time of the rows, plus what the law adds from then.
+// Each coordinate has the variance of the earliest rows, plus what the law adds from then.
 struct AnchorLaw {
   Clock clock;
   int condition = 0;
@@ -95,6 +95,8 @@ struct LearnedModel {
   // The condition named time, t, lag or length.
   std::optional<int> clock() const;
 
+  // Since the earliest rows.
+  double added_by_law(double time) const;
   // The mean and covariance that the model should have, and those that it applies to its shape, which allow
   // for the excess.
   void anchor_at(std::span<const double> features, Normal& normal) const;

@@ -16,6 +16,12 @@ namespace {
 
 using Phase = LearnProgress::Phase;
 
+void refit_anchor(const Context& context, LearnedModel& model, const ConditionedRows& rows) {
+  std::optional<KnownGrowth> growth;
+  if (model.law) growth = {model.law->condition, [&](double time) { return model.added_by_law(time); }};
+  model.anchor = fit_anchor(context, model.anchor.basis, rows, rows.samples.groups, growth);
+}
+
 LearnedModel anchored_model(const Context& context, const TrainingRows& rows, const ConditionedRows& fitted,
                             const LearnOptions& options) {
   const ConditionedRows& all = rows.all;
@@ -35,8 +41,9 @@ LearnedModel anchored_model(const Context& context, const TrainingRows& rows, co
     const int time = model.require_condition("time");
     for (const double end : {scales[time].low, scales[time].high})
       options.law->tau(end);  // refuses one that the law lacks
+    model.law = AnchorLaw{*options.law, time};
   }
-  model.anchor = fit_anchor(context, model.anchor.basis, fitted, fitted.samples.groups);
+  refit_anchor(context, model, fitted);
   model.progress.state = fresh_state(initial_weights(model.net, options.seed, true));
   return model;
 }
@@ -132,10 +139,7 @@ class Learning {
     std::optional<ShapeBatches> batches;
     {
       const ConditionedRows training = rows_.part(false);
-      if (!checkpoints_.resumed) {
-        model_ = anchored_model(backend_.context(), rows_, training, options_);
-        if (options_.law) model_.law = AnchorLaw{*options_.law, model_.require_condition("time")};
-      }
+      if (!checkpoints_.resumed) model_ = anchored_model(backend_.context(), rows_, training, options_);
       batches.emplace(backend_.context().threads, model_, training);
     }
     const ConditionedRows held_out = rows_.part(true);
@@ -162,7 +166,7 @@ class Learning {
     measure_on_held_out(model_, backend_, held_out, rows_.has_own_groups);
     progress.state = fresh_state(model_.weights.empty() ? progress.state.weights : model_.weights);
     progress.phase = Phase::kAllRows;
-    model_.anchor = fit_anchor(backend_.context(), model_.anchor.basis, rows_.all, rows_.all.samples.groups);
+    refit_anchor(backend_.context(), model_, rows_.all);
     return true;
   }
 
