@@ -117,7 +117,7 @@ std::vector<std::vector<Index>> parts_of(const LearnedModel& model, const Condit
                                          Index most_cells, Index shares) {
   std::vector<std::vector<Index>> parts = rows.cells(most_cells);
   if (!parts.empty()) return parts;
-  return rows.shares_along(model.clock().value_or(0),
+  return rows.shares_along(model.leading_condition(),
                            std::clamp<Index>(rows.rows() / kFewestRunRows, 1, shares));
 }
 

@@ -21,8 +21,8 @@ struct ModelError {
 ModelError model_error(const LearnedModel& model, const ConditionedRows& observed,
                        const std::vector<int>& free);
 
-// Rows with equal conditions, if there are few such sets; otherwise equal shares along the model's clock or
-// first condition.
+// Rows with equal conditions, if there are few such sets; otherwise equal shares along the model's leading
+// condition.
 std::vector<std::vector<Index>> parts_of(const LearnedModel& model, const ConditionedRows& rows,
                                          Index most_cells, Index shares);
 

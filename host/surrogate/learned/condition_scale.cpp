@@ -88,11 +88,9 @@ std::vector<double> attention_of(std::span<const ConditionScale> scales, const C
         static_cast<double>(rows.rows()) / static_cast<double>(kBins - std::ranges::count(counts, 0));
     // Only the low end is thin because of the logarithm. Rare high values stay rare.
     const auto fullest = std::ranges::max_element(counts) - counts.begin();
-    // Steps at long lags overlap, so each is worth less still.
-    const double power = lowercase(scales[c].name) == "lag" ? 1.5 : 1;
     std::array<double, kBins> factors{};
     for (Index bin = 0; bin < kBins; ++bin)
-      factors[bin] = std::pow(std::min(kMostAttention, even / counts[std::min<Index>(bin, fullest)]), power);
+      factors[bin] = std::min(kMostAttention, even / counts[std::min<Index>(bin, fullest)]);
     for (Index row = 0; row < rows.rows(); ++row) attention[row] *= factors[bins[row]];
   }
   return attention;

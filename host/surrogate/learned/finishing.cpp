@@ -53,14 +53,8 @@ void measure_reach(const Context& context, LearnedModel& model, const Conditione
 }
 
 void keep_first_shape(LearnedModel& model, const ConditionedRows& rows) {
-  const std::optional<int> time = model.clock();
-  std::vector<Index> earliest = first_rows(rows.rows());
-  if (time) {
-    std::vector<double> times = rows.condition(*time);
-    const auto share = times.begin() + std::ssize(times) / 20;
-    std::nth_element(times.begin(), share, times.end());
-    std::erase_if(earliest, [&](Index row) { return rows.at(row)[*time] > *share; });
-  }
+  std::vector<Index> earliest =
+      rows.count() > 0 ? rows.lowest_along(model.leading_condition()) : first_rows(rows.rows());
   const Samples first = standardised(model, rows.take(thinned(std::move(earliest), 50'000)));
   model.first_shape.clear();
   for (int j = 0; j < model.dims(); ++j) {

@@ -23,6 +23,23 @@ std::optional<int> LearnedModel::clock() const {
   return std::nullopt;
 }
 
+int LearnedModel::leading_condition() const {
+  if (law) return law->condition;
+  std::vector<double> changes(scales().size());
+  Normal normal;
+  for (std::size_t c = 0; c < changes.size(); ++c) {
+    std::vector<double> features(changes.size());
+    for (const double end : {-1.0, 1.0}) {
+      features[c] = end;
+      anchor.evaluate(features, normal);
+      changes[c] += end * normal.log_determinant();
+    }
+  }
+  return static_cast<int>(
+      std::ranges::max_element(changes, {}, [](double change) { return std::abs(change); }) -
+      changes.begin());
+}
+
 std::vector<double> LearnedModel::condition_spans() const {
   std::vector<double> spans(scales().size());
   std::ranges::transform(scales(), spans.begin(), [](const ConditionScale& s) { return s.high - s.low; });

@@ -94,6 +94,9 @@ struct LearnedModel {
   int require_condition(std::string_view name) const;
   // The condition named time, t, lag or length.
   std::optional<int> clock() const;
+  // The law's time, or else the condition along which the anchor's variance changes most. Training uses this
+  // and never clock(), so that a name does not change a model. There must be a condition.
+  int leading_condition() const;
 
   // Since the earliest rows.
   double added_by_law(double time) const;
