@@ -55,10 +55,7 @@ std::vector<JudgedSet> sets_of(const LearnedModel& model, const ConditionedRows&
 Samples standardised_draws(const LearnedModel& model, Backend& backend, const ConditionedRows& rows,
                            Index count, std::uint64_t seed, const LearnedFlow::Options& options,
                            const Response& response) {
-  const std::vector<Index> numbers = first_rows(rows.rows());
-  const std::vector<double> repeated =
-      equal_shares({numbers.begin(), numbers.end()}, rows.samples.weights, count);
-  ConditionedRows drawn = rows.take(std::vector<Index>(repeated.begin(), repeated.end()));
+  ConditionedRows drawn = rows.resampled(count);
   drawn.samples = sample(model, backend, drawn.conditions, count, seed, options);
   drawn.samples = seen_by(response, std::move(drawn.samples), seed);
   drawn.conditions.resize(drawn.rows() * drawn.count());  // behind a detector they are all alike

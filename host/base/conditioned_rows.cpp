@@ -36,6 +36,15 @@ ConditionedRows ConditionedRows::take(std::span<const Index> chosen) const {
 
 ConditionedRows ConditionedRows::at_most(Index most) const { return take(thinned(first_rows(rows()), most)); }
 
+ConditionedRows ConditionedRows::resampled(Index count) const {
+  const std::vector<Index> numbers = first_rows(rows());
+  const std::vector<double> repeated = equal_shares({numbers.begin(), numbers.end()}, samples.weights, count);
+  ConditionedRows result = take(std::vector<Index>(repeated.begin(), repeated.end()));
+  result.samples.weights.clear();
+  result.samples.groups.clear();
+  return result;
+}
+
 void ConditionedRows::append(const ConditionedRows& other) {
   const auto extend = [](auto& own, const auto& more) { own.insert(own.end(), more.begin(), more.end()); };
   if (!other.samples.weights.empty()) samples.weights.resize(rows(), 1);

@@ -25,6 +25,8 @@ struct ConditionedRows {
   ConditionedRows take(std::span<const Index> chosen) const;
   // As thinned() picks them.
   ConditionedRows at_most(Index most) const;
+  // So many rows, in their order, each about as often as its weight says. They have no weights or groups.
+  ConditionedRows resampled(Index count) const;
   // The same columns and conditions. Rows with no weights count once.
   void append(const ConditionedRows& other);
   // The rows of each distinct set of conditions, in rising order. Empty if there are more than `most` sets.

@@ -8,6 +8,7 @@
 #include "host/base/uncertainty.hpp"
 #include "host/surrogate/learned/calibration.hpp"
 #include "host/surrogate/learned/learned_draws.hpp"
+#include "host/surrogate/learned/own_rows_check.hpp"
 
 namespace varclock {
 namespace {
@@ -131,6 +132,7 @@ void finish(LearnedModel& model, Backend& backend, const ConditionedRows& rows) 
   if (!model.calibration.fixed_in_runs.empty())
     model.calibration.seen_runs = calibration_of(model, backend, rows, true).runs;
   measure_reach(backend.context(), model, rows);
+  check_own_rows(model, backend, rows);
   const Index cells = std::ssize(rows.cells(kMostPlaces));
   model.rows_at_one_place =
       rows.samples.effective_rows() / static_cast<double>(cells > 0 ? cells : kMostPlaces);
