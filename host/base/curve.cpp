@@ -39,9 +39,11 @@ Curve::Curve(std::vector<double> x, std::vector<double> y) {
   spline_ = std::make_shared<const Spline>(Spline{x.front(), x.back(), {std::move(x), std::move(y)}});
 }
 
-double Curve::value(double x) const { return spline_->pchip(std::clamp(x, spline_->low, spline_->high)); }
+double Curve::value(double x) const {
+  return std::isnan(x) ? x : spline_->pchip(std::clamp(x, spline_->low, spline_->high));
+}
 double Curve::slope(double x) const {
-  return spline_->pchip.prime(std::clamp(x, spline_->low, spline_->high));
+  return std::isnan(x) ? x : spline_->pchip.prime(std::clamp(x, spline_->low, spline_->high));
 }
 
 }  // namespace varclock

@@ -8,25 +8,37 @@
 #include <boost/math/tools/toms748_solve.hpp>
 #include <cmath>
 #include <numbers>
+#include <stdexcept>
 
 namespace varclock {
 
+namespace {
+
+// As in <cmath>, a bad argument gives NaN or an infinity. Callers check their results, and know the cause.
+namespace policies = boost::math::policies;
+using Silent = policies::policy<
+    policies::domain_error<policies::ignore_error>, policies::pole_error<policies::ignore_error>,
+    policies::overflow_error<policies::ignore_error>, policies::evaluation_error<policies::ignore_error>,
+    policies::rounding_error<policies::ignore_error>>;
+
+}  // namespace
+
 double normal_quantile(double probability) {
-  return std::numbers::sqrt2 * boost::math::erf_inv(2 * probability - 1);
+  return -std::numbers::sqrt2 * boost::math::erfc_inv(2 * probability, Silent());
 }
 
 double normal_cdf(double z) { return 0.5 * std::erfc(-z / std::numbers::sqrt2); }
 
 double student_t_quantile(double probability, double freedom) {
-  return boost::math::quantile(boost::math::students_t(freedom), probability);
+  return boost::math::quantile(boost::math::students_t_distribution<double, Silent>(freedom), probability);
 }
 
 double chi_squared_quantile(double probability, double freedom) {
-  return 2 * boost::math::gamma_p_inv(freedom / 2, probability);
+  return 2 * boost::math::gamma_p_inv(freedom / 2, probability, Silent());
 }
 
 double scaled_bessel_i(int order, double x) {
-  if (x < 500) return std::exp(-x) * boost::math::cyl_bessel_i(order, x);
+  if (x < 500) return std::exp(-x) * boost::math::cyl_bessel_i(order, x, Silent());
   double sum = 1;  // Hankel's expansion
   double term = 1;
   for (int k = 1; k < 8; ++k) {
@@ -53,6 +65,9 @@ Quadrature gauss_legendre(double low, double high, int panels) {
 
 double find_root(const std::function<double(double)>& function, double a, double b, double at_a, double at_b,
                  double tolerance) {
+  if (!(at_a * at_b <= 0))
+    throw std::runtime_error("a search met a value that is not finite; check the rows for wild values");
+  if (a == b) return a;
   if (a > b) {
     std::swap(a, b);
     std::swap(at_a, at_b);
@@ -60,7 +75,7 @@ double find_root(const std::function<double(double)>& function, double a, double
   boost::uintmax_t iterations = 60;
   const auto close_enough = [=](double low, double high) { return high - low < tolerance; };
   const auto [low, high] =
-      boost::math::tools::toms748_solve(function, a, b, at_a, at_b, close_enough, iterations);
+      boost::math::tools::toms748_solve(function, a, b, at_a, at_b, close_enough, iterations, Silent());
   return (low + high) / 2;
 }
 
