@@ -163,8 +163,8 @@ LearnedFit::LearnedFit(const LearnedModel& model, Backend& backend, const Condit
       if ((other[p] >= low && other[p] <= high) ||
           height - other_height > kIntervalDrop * covariance(p, p) / inverse(p, p))
         continue;
-      caveats.push_back(
-          fmt::format("{:.4g} fits nearly as well, so the interval spans both", scale.value(other[p])));
+      caveats.push_back(fmt::format("{} fits nearly as well, so the interval spans both",
+                                    scale.text(scale.value(other[p]))));
       low = std::min(low, other[p] - reaches_[p]);
       high = std::max(high, other[p] + reaches_[p]);
     }
@@ -194,7 +194,7 @@ std::string LearnedFit::caveat_of(int parameter) const {
                       "only a combination of them is well fixed",
                       excerpt(model_.scales()[free_[other]].name), correlation(parameter, other)));
   }
-  const std::string range = fmt::format("the training range, {:g} to {:g}", scale.low, scale.high);
+  const std::string range = "the training range, " + scale.range();
   if (best - reach <= -1 && best + reach >= 1) {
     caveats.push_back("the data cannot fix it: the interval fills " + range);
   } else if (std::abs(best) > 1) {

@@ -42,8 +42,9 @@ std::vector<JudgedSet> sets_of(const LearnedModel& model, const ConditionedRows&
     std::vector<std::vector<Index>> parts = rows.shares_along(c, shares);
     if (value(parts.front().front()) == value(parts.back().back())) continue;
     for (std::vector<Index>& chosen : parts) {
-      const std::string place = fmt::format("{} from {:.4g} to {:.4g} (standardised)", excerpt(rows.names[c]),
-                                            value(chosen[0]), value(chosen.back()));
+      const std::string place = fmt::format("{0} from {1:.{3}g} to {2:.{3}g} (standardised)",
+                                            excerpt(rows.names[c]), value(chosen[0]), value(chosen.back()),
+                                            digits_for(value(chosen[0]), value(chosen.back()), 4));
       std::ranges::sort(chosen);
       sets.push_back({rows.take(chosen), place, false});
     }

@@ -94,7 +94,7 @@ std::vector<Index> ConditionedRows::lowest_along(int c) const {
 
 std::string ConditionedRows::place(Index row) const {
   std::vector<std::string> parts(count());
-  for (int c = 0; c < count(); ++c) parts[c] = fmt::format("{}={:g}", excerpt(names[c]), at(row)[c]);
+  for (int c = 0; c < count(); ++c) parts[c] = fmt::format("{}={:.12g}", excerpt(names[c]), at(row)[c]);
   return join(parts);
 }
 

@@ -116,6 +116,11 @@ Index parse_integer(std::string_view text, std::string_view what, Index low, Ind
   throw InputError("{} must be a whole number from {} to {}, not '{}'", what, low, high, excerpt(text));
 }
 
+int digits_for(double low, double high, int fewest) {
+  const double needed = 3 + std::ceil(std::log10(std::max(std::abs(low), std::abs(high)) / (high - low)));
+  return high > low && needed > fewest ? static_cast<int>(std::min(needed, 17.0)) : fewest;
+}
+
 std::string excerpt(std::string_view text) {
   std::size_t length = std::min<std::size_t>(text.size(), 60);
   while (length > 0 && length < text.size() && (text[length] & 0xC0) == 0x80)

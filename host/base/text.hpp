@@ -24,6 +24,9 @@ double parse_number(std::string_view text, std::string_view what);
 std::vector<double> parse_numbers(std::string_view text, std::string_view what);
 Index parse_integer(std::string_view text, std::string_view what, Index low, Index high);
 
+// How many significant digits keep numbers from `low` to `high` apart to a thousandth of that range.
+int digits_for(double low, double high, int fewest = 6);
+
 // Shortened, and without control characters, for a message.
 std::string excerpt(std::string_view text);
 // One CSV cell that a spreadsheet will not run as a formula.

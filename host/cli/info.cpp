@@ -17,8 +17,8 @@ void describe_learned(const LearnedModel& model) {
   line("kind", "learned");
   line("columns", join(model.columns));
   for (const ConditionScale& scale : model.scales())
-    line("condition", fmt::format("{}, {:g} to {:g}{}", scale.name, scale.low, scale.high,
-                                  scale.knee > 0 ? ", logarithmic" : ""));
+    line("condition",
+         fmt::format("{}, {}{}", scale.name, scale.range(), scale.knee > 0 ? ", logarithmic" : ""));
   line("variance", model.law ? "the law " + model.law->clock.describe() : "fitted");
   line("rows", std::to_string(model.rows));
   line("network", model.weights.empty() ? "none: the anchor alone"

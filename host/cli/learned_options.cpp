@@ -57,9 +57,8 @@ std::vector<std::vector<double>> LearnedOptions::places(const LearnedModel& mode
     const GivenConditions values = given(model, times.empty() ? std::nullopt : std::optional(times[t]));
     for (const ConditionScale& scale : model.scales()) {
       if (!values.contains(scale.name))
-        throw InputError(
-            "the model needs a value of '{0}', from {1:g} to {2:g}; give it as in --at {0}={1:g}",
-            excerpt(scale.name), scale.low, scale.high);
+        throw InputError("the model needs a value of '{0}', from {1}; give it as in --at {0}={2}",
+                         excerpt(scale.name), scale.range(), scale.text(scale.low));
       result[t].push_back(values.at(scale.name));
     }
     warn_of_range(console_context(), model, result[t]);

@@ -102,8 +102,11 @@ std::string estimates_json(std::span<const Estimate> estimates) {
   const auto quoted = [](const std::string& text) { return json_text(nlohmann::json(text)); };
   std::vector<std::string> entries;
   for (const auto& [name, interval, caveat] : estimates) {
-    entries.push_back(fmt::format(R"(  {}: {{"estimate": {:.7g}, "low": {:.7g}, "high": {:.7g}{}}})",
-                                  quoted(name), interval.estimate, interval.low, interval.high,
+    const auto number = [digits = digits_for(interval.low, interval.high, 7)](double value) {
+      return fmt::format("{:.{}g}", value, digits);
+    };
+    entries.push_back(fmt::format(R"(  {}: {{"estimate": {}, "low": {}, "high": {}{}}})", quoted(name),
+                                  number(interval.estimate), number(interval.low), number(interval.high),
                                   caveat.empty() ? "" : R"(, "warning": )" + quoted(caveat)));
   }
   return "{\n" + join(entries, ",\n") + "\n}\n";

@@ -8,6 +8,7 @@ from typing import Any
 from . import _native
 from ._drawing import draw
 from ._model import At, Model
+from ._results import with_digits
 from ._rows import Choice, Rows, join_rows, rows_of
 from ._running import Device
 from ._tables import Array, numbers
@@ -26,10 +27,14 @@ class LearnedModel(Model):
         return draw(self._call("figure", self._rows(data, Choice(expected=self.columns), {})))
 
     def __repr__(self) -> str:
-        given = ", ".join(f"{name} from {low:.3g} to {high:.3g}" for name, (low, high) in self.conditions.items())
+        given = ", ".join(f"{name} from {self._range(name, 3)}" for name in self.conditions)
         model, anchor = self._native.held_out()
         held_out = f"held-out log likelihood {model:.4f}, its anchor alone {anchor:.4f}"
         return f"<varclock model of {', '.join(self.columns)}, given {given or 'nothing'}:\n {held_out}>"
+
+    def _range(self, name: str, digits: int) -> str:
+        low, high = self.conditions[name]
+        return " to ".join(format(end, with_digits(low, high, digits)) for end in (low, high))
 
     def _name(self, name: str) -> str:
         return list(self.conditions)[self._native.condition(name)]
@@ -47,8 +52,7 @@ class LearnedModel(Model):
     def _places(self, times: list[float], at: At | None) -> list[list[float]]:
         places = [self._given(at, ("time", time)) for time in times] or [self._given(at)]
         for name in self.conditions.keys() - places[0].keys():
-            low, high = self.conditions[name]
-            raise ValueError(f"the model needs a value of {name!r}, from {low:g} to {high:g}; give it in at=")
+            raise ValueError(f"the model needs a value of {name!r}, from {self._range(name, 6)}; give it in at=")
         return [[place[name] for name in self.conditions] for place in places]
 
     def _rows(self, data: Any, choice: Choice, given: dict[str, float]) -> Rows:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import textwrap
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -25,6 +26,12 @@ def columns_of_csv(lines: Iterable[str], text: tuple[str, ...] = ()) -> dict[str
         except ValueError:
             continue
     return columns
+
+
+def with_digits(low: float, high: float, fewest: int) -> str:
+    """The format that keeps numbers from `low` to `high` apart."""
+    needed = 2 + math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))) if 0 < high - low < math.inf else 0
+    return f".{min(max(fewest, needed), 17)}g"
 
 
 class Table(dict[str, NDArray[Any]]):
@@ -67,6 +74,11 @@ class Estimate:
     high: float
     warning: str = ""
 
+    def __str__(self) -> str:
+        form = with_digits(self.low, self.high, 4)
+        figures = f"{self.estimate:{form}} (95%: {self.low:{form}} to {self.high:{form}})"
+        return f"{figures}; {self.warning}" if self.warning else figures
+
 
 class Fit(dict[str, Estimate], Drawn):
     """An Estimate for each fitted name. Its plot is the likelihood, for which the fit is made again."""
@@ -82,11 +94,7 @@ class Fit(dict[str, Estimate], Drawn):
         return self._make_figure()
 
     def __repr__(self) -> str:
-        return "\n".join(
-            f"{name} = {found.estimate:.4g} (95%: {found.low:.4g} to {found.high:.4g})"
-            + (f"; {found.warning}" if found.warning else "")
-            for name, found in self.items()
-        )
+        return "\n".join(f"{name} = {found}" for name, found in self.items())
 
 
 class Verdict(Drawn):

@@ -49,6 +49,12 @@ double ConditionScale::value(double feature) const {
   return knee > 0 ? knee * std::sinh(bent_value) : bent_value;
 }
 
+std::string ConditionScale::text(double value) const {
+  return fmt::format("{:.{}g}", value, digits_for(low, high));
+}
+
+std::string ConditionScale::range() const { return fmt::format("{} to {}", text(low), text(high)); }
+
 ConditionScale scale_of(const std::string& name, std::span<const double> values) {
   const auto [low, high] = std::ranges::minmax(values);
   if (!(high > low) || !std::isfinite(high - low))

@@ -21,6 +21,9 @@ struct ConditionScale {
 
   double feature(double value) const;
   double value(double feature) const;
+  // With the digits that its range needs.
+  std::string text(double value) const;
+  std::string range() const;
 };
 
 // Refuses a condition that does not vary.

@@ -115,12 +115,11 @@ void warn_of_range(const Context& context, const LearnedModel& model, std::span<
         model.law->clock.tau(example);  // refuses a time that the law lacks
     }
     if (outside == 0) continue;
-    context.warn(
-        fmt::format("{} = {:g} lies outside the training range, {:g} to {:g}, so the model is extrapolated{}",
-                    excerpt(scale.name), example, scale.low, scale.high,
-                    std::ssize(conditions) > count
-                        ? fmt::format(" ({} of {} rows)", outside, std::ssize(conditions) / count)
-                        : ""));
+    context.warn(fmt::format("{} = {} lies outside the training range, {}, so the model is extrapolated{}",
+                             excerpt(scale.name), scale.text(example), scale.range(),
+                             std::ssize(conditions) > count
+                                 ? fmt::format(" ({} of {} rows)", outside, std::ssize(conditions) / count)
+                                 : ""));
   }
 }
 

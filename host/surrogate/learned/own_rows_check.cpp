@@ -36,7 +36,8 @@ std::string place_of(const LearnedModel& model, const ConditionedRows& part) {
   if (!part.cells(1).empty()) return fmt::format("at {}, ", part.place(0));
   const int c = model.leading_condition();
   const auto [low, high] = std::ranges::minmax(part.condition(c));
-  return fmt::format("for {} from {:g} to {:g}, ", excerpt(part.names[c]), low, high);
+  return fmt::format("for {} from {} to {}, ", excerpt(part.names[c]), model.scales()[c].text(low),
+                     model.scales()[c].text(high));
 }
 
 }  // namespace
