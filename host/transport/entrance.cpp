@@ -5,6 +5,7 @@
 #include <numeric>
 #include <tuple>
 
+#include <array>
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/base/uncertainty.hpp"
@@ -30,6 +31,24 @@ void check_variance_ratio(double ratio) {
       "the entrance's variance is {:.3g} times the variance that the law adds, outside 1e-12 to 1e8; check "
       "that both are in the same units (⟦added-variance⟧, or the table's second column)",
       ratio);
+}
+
+// One scale serves all columns, so single precision must hold the narrowest beside the widest.
+void check_comparable(const Samples& samples, const Frame& frame) {
+  constexpr double kLeastRatio = 1e-12;  // of standard deviations
+  std::vector<double> spreads(samples.dims());
+  for (int j = 0; j < samples.dims(); ++j)
+    spreads[j] = std::sqrt(moments_of(samples.column(j)).variance) / frame.scale_of(j);
+  const double widest = std::ranges::max(spreads);
+  std::array<std::vector<std::string>, 2> kinds;
+  for (int j = 0; j < samples.dims(); ++j)
+    kinds[spreads[j] < kLeastRatio * widest ? 1 : 0].push_back(samples.columns[j]);
+  if (kinds[1].empty()) return;
+  throw InputError(
+      "the spread of {} is under {:g} of that of {}, so they cannot share one law; choose columns of one "
+      "kind, as in "
+      "⟦columns={}⟧, or give each its own ⟦added-variance⟧",
+      excerpt(join(kinds[1])), kLeastRatio, excerpt(join(kinds[0])), excerpt(join(kinds[0], ",")));
 }
 
 void sort_together(std::vector<float>& values, std::vector<std::uint64_t>& groups,
@@ -94,6 +113,7 @@ Entrance Entrance::from_samples(const Samples& samples, double added_variance, b
     }
   }
   Frame frame = frame_of(samples, added_variance, rotate, std::move(stretch));
+  check_comparable(samples, frame);
   std::vector<float> values = frame.to_model(samples.values);
   std::vector<std::uint64_t> groups = number_groups(samples.groups);
   std::vector<float> weights = stored_weights(samples);
