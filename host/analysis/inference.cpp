@@ -246,6 +246,7 @@ Fit::Fit(const Model& drifting, Backend& backend, std::span<const Snapshot> obse
         is_known ? worth * snapshot_objective(model, backend, {&snapshot, 1}, options)(best, {}).value : NAN;
     times.push_back(clock.time_of_variance(variance_at(clock, options, best, snapshot.time)));
     warn_of_outside(backend.context(), model, times.back(), snapshot.samples.values, std::exp(best[0]));
+    note_known_tail(backend.context(), model, times.back(), snapshot.samples.values, flow);
   }
   const std::string misfit = misfit_of(model, backend, snapshots, times, flow,
                                        !options.tau_c ? "K0"

@@ -56,8 +56,6 @@ std::vector<BinnedRows::Sloped> SnapshotLikelihood::model_shares(double variance
   const Readout at = readout(variance);
   const bool along_k0 = slope == Slope::kLogK0;
   const bool rescales = problem.propagator().rescales();
-  const SensitiveFlow flow = sensitive_flow(
-      model_, *flow_, path_plan_of(model_, options_, at.variance, std::vector{1.0}), knots_, k0, along_k0);
   const Mixture terminal = problem.exact_marginal(0, 1, k0);
   const Mixture heavier = along_k0 ? problem.exact_marginal(0, 1, k0 * std::exp(kStep)) : terminal;
   // d ln(scale) / d variance
@@ -67,9 +65,14 @@ std::vector<BinnedRows::Sloped> SnapshotLikelihood::model_shares(double variance
                             : 0;
   const BinnedRows& bins = bins_.value();
   std::vector<Sensitive> scores(bins.nodes().size(), 0.0);
+  std::vector<double> starts = bins.nodes();
+  for (double& start : starts) start = (start - at.frame.origin[0]) / at.frame.scale_of(0);
+  const auto ends = carry_sensitively(
+      context_, model_, *flow_, options_, knots_, starts, [](Index) { return true; }, at.variance, k0,
+      along_k0, slope == Slope::kVariance && !rescales);
   context_.threads.for_each(std::ssize(scores), [&](Index n) {
-    const double start = (bins.nodes()[n] - at.frame.origin[0]) / at.frame.scale_of(0);
-    const auto [x, log_volume] = flow.carry(start, slope == Slope::kVariance && !rescales);
+    const double start = starts[n];
+    const auto [x, log_volume] = ends[n];
     const auto score_of = [end = x.primal](const Mixture& mixture) {
       return BinnedRows::normal_score(mixture.cdf(end), mixture.survival(end));
     };
@@ -129,8 +132,9 @@ std::vector<Evaluation> SnapshotLikelihood::at_points(std::span<const double> po
                                                       std::span<const double> weights, double variance,
                                                       double k0, Slope slope) const {
   const bool along_k0 = slope == Slope::kLogK0;
-  const SensitiveFlow flow = sensitive_flow(
-      model_, *flow_, path_plan_of(model_, options_, variance, std::vector{1.0}), knots_, k0, along_k0);
+  const auto ends = carry_sensitively(
+      context_, model_, *flow_, options_, knots_, points, [&](Index n) { return weights[n] != 0; }, variance,
+      k0, along_k0, slope == Slope::kVariance);
   const auto terminal_at = [&](double factor) { return model_.problem.exact_marginal(0, 1, k0 * factor); };
   constexpr double kStep = 1e-4;  // the terminal density is a closed form in double precision
   const Mixture terminal = terminal_at(1);
@@ -140,7 +144,7 @@ std::vector<Evaluation> SnapshotLikelihood::at_points(std::span<const double> po
   std::vector<Evaluation> terms(points.size());
   context_.threads.for_each(std::ssize(points), [&](Index n) {
     if (weights[n] == 0) return;
-    const auto [x, log_volume] = flow.carry(points[n], slope == Slope::kVariance);
+    const auto [x, log_volume] = ends[n];
     const Mixture::Density end = terminal.density(x.primal);
     terms[n] = {end.log_density + log_volume.primal, end.score * x.tangent + log_volume.tangent};
     if (along_k0)

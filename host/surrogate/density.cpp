@@ -73,12 +73,8 @@ RowFlow::RowFlow(const Model& model, Backend& backend, Readout start, double end
 ModelFlow& RowFlow::flow_for(bool in_tail) {
   std::unique_ptr<ModelFlow>& flow = flows_[in_tail ? 1 : 0];
   if (flow) return *flow;
-  FlowOptions options = options_;
-  if (in_tail && options.solver == "heun")
-    options.steps = std::min(kMaxSolverSteps, 4 * options.steps.value_or(0));
-  options.known_tail = in_tail;
-  flow =
-      std::make_unique<ModelFlow>(model_, backend_, options, start_.variance, std::span(&end_, 1), probes_);
+  flow = std::make_unique<ModelFlow>(model_, backend_, in_tail ? in_known_tail(options_) : options_,
+                                     start_.variance, std::span(&end_, 1), probes_);
   return *flow;
 }
 
