@@ -108,6 +108,10 @@ LearnedFit::LearnedFit(const LearnedModel& model, Backend& backend, const Condit
   if (model.calibration.runs.empty())
     throw InputError(
         "the model is not finished, so its own error is not known; repeat its command with ⟦resume!⟧");
+  if (model.calibration.fixed_in_runs.empty())
+    backend.context().caveat(
+        "the model's own error is measured on held-out rows; if they came from runs of a simulation, learn "
+        "with ⟦groups⟧");
   const Index size = std::ssize(free_);
   if (rows_.rows() < 5 * size)
     throw InputError("a fit of {} conditions needs at least {} rows, not {}", size, 5 * size, rows_.rows());

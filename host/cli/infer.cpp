@@ -53,10 +53,6 @@ void infer_command(Arguments arguments) {
     ConditionedRows rows = data.read(*model, learned.given(*model), fitted);
     const Response response = data.apply_detector(rows);
     const LearnedFit fit(*model, *backend, rows, free, learned_flow_options(options.flow), response);
-    if (model->calibration.fixed_in_runs.empty())
-      note(
-          "the model's own error is measured on held-out rows; if they came from runs of a simulation, learn "
-          "with --groups");
     report(fit.estimates());
     if (!plot.empty()) write_plot(fit.figure(), plot);
     return;

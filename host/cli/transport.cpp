@@ -67,7 +67,7 @@ void transport_command(Arguments arguments) {
   const auto backend = run.start();
   const Samples rows = data.read(model, from);
   run.warn_of_seed_unless(false);
-  check_times(model, *backend, std::array{std::min(from, to)}, options);
+  check_times(model, *backend, std::array{from, to}, options);
   warn_of_outside(console_context(), model, from, rows.values, k0);
   note_known_tail(console_context(), model, from, rows.values, options);
   write(rows, transport(model, *backend, from, to, rows.values, options));

@@ -5,8 +5,9 @@ namespace varclock::python {
 Runner::Runner(const nb::dict& options, nb::object progress) : progress_(std::move(progress)) {
   constexpr double kPause = 0.1;  // seconds between two turns with the GIL
   const Keywords keywords(options);
-  Context context{.on_note = [this](std::string_view text) { messages_.emplace_back(false, text); },
-                  .on_warning = [this](std::string_view text) { messages_.emplace_back(true, text); },
+  Context context{.on_note = [this](std::string_view text) { messages_.emplace_back(kNote, text); },
+                  .on_warning = [this](std::string_view text) { messages_.emplace_back(kWarning, text); },
+                  .on_caveat = [this](std::string_view text) { messages_.emplace_back(kCaveat, text); },
                   .spelling = Spelling::kKeywords};
   context.on_progress = [this](std::string_view task, Index done, Index total) {
     if (since_progress_.seconds() < kPause) return;

@@ -19,15 +19,16 @@ class Runner {
   // `work` may not touch Python. An exception from a signal's handler stops it, and is raised here.
   void run(const std::function<void()>& work);
 
-  // Since the last call. Each says whether it is a warning.
-  std::vector<std::pair<bool, std::string>> take_messages() { return std::exchange(messages_, {}); }
+  // Since the last call, each with its weight.
+  static constexpr int kNote = 0, kWarning = 1, kCaveat = 2;
+  std::vector<std::pair<int, std::string>> take_messages() { return std::exchange(messages_, {}); }
 
  private:
   // Takes the GIL, and keeps what is raised.
   void call_python(const std::function<void()>& call);
 
   nb::object progress_;
-  std::vector<std::pair<bool, std::string>> messages_;
+  std::vector<std::pair<int, std::string>> messages_;
   std::exception_ptr raised_;
   Stopwatch since_progress_, since_signals_;
   std::unique_ptr<Backend> backend_;

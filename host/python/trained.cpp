@@ -83,7 +83,11 @@ FlowOptions flow_options(const Keywords& keywords) {
 void check_model_times(const Model& model, Runner& runner, const std::vector<double>& times,
                        const nb::dict& options) {
   const FlowOptions flow = flow_options(Keywords(options));
-  runner.run([&] { check_times(model, runner.backend(), times, flow); });
+  const bool is_known = Keywords(options).get<bool>("is_checked");
+  runner.run([&] {
+    is_known ? note_end_of_law(runner.context(), model, times)
+             : check_times(model, runner.backend(), times, flow);
+  });
 }
 
 nb::object drawn(const Model& model, Runner& runner, const std::vector<double>& times,
@@ -147,7 +151,7 @@ class Density {
       if (!probes.random || rows.dims() == 1) return;
       const std::string noise = describe_probe_noise(
           probe_noise(model_, runner_.backend(), time_, rows.values, options_, probes), probes);
-      asked_ ? context.note(noise) : context.warn(noise);
+      asked_ ? context.caveat(noise) : context.warn(noise);
     });
     return to_array(std::move(values));
   }
@@ -168,6 +172,7 @@ nb::object transported(const Model& model, Runner& runner, const nb::dict& data,
   std::vector<double> values = rows_from(data).samples.values;
   runner.run([&] {
     warn_of_outside(runner.context(), model, from, values, model.problem.entrance().resolve_k0(flow.k0));
+    note_known_tail(runner.context(), model, from, values, flow);
     values = transport(model, runner.backend(), from, to, values, flow);
   });
   return to_array(std::move(values));

@@ -211,7 +211,7 @@ void note_known_tail(const Context& context, const Model& model, double time, st
   const Index count =
       std::ranges::count(rows_in_known_tail(model, model.problem.readout(time), rows, options), true);
   if (count > 0)
-    context.note(
+    context.caveat(
         fmt::format("{} rows lie in the far tails, where the Student-t entrance's known score takes over "
                     "from the network's",
                     count));

@@ -125,15 +125,19 @@ std::optional<std::string> check_training(const Model& model, Backend& backend) 
   return std::nullopt;
 }
 
-void check_times(const Model& model, Backend& backend, std::span<const double> times,
-                 const FlowOptions& options) {
-  const Clock& clock = model.problem.clock();
-  const auto [first, last] = std::ranges::minmax(times);
-  if (model.problem.readout(last).variance == 1)
-    backend.context().note(
+void note_end_of_law(const Context& context, const Model& model, std::span<const double> times) {
+  if (const double last = std::ranges::max(times); model.problem.readout(last).variance == 1)
+    context.caveat(
         fmt::format("time {:g} is the end of the law, where the distribution is the exact convolution: the "
                     "network has no part in it",
                     last));
+}
+
+void check_times(const Model& model, Backend& backend, std::span<const double> times,
+                 const FlowOptions& options) {
+  const Clock& clock = model.problem.clock();
+  const double first = std::ranges::min(times);
+  note_end_of_law(backend.context(), model, times);
   const double floor_time = clock.time_of_variance(model.settings.noise_floor);
   const bool smooth =
       model.problem.propagator().rescales() || model.smoothness() > 100 * model.settings.noise_floor;

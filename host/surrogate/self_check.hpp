@@ -19,7 +19,10 @@ std::vector<Discrepancy> discrepancies(const Model& model, Backend& backend, std
 // Over the whole law. Warns where the model is off, and returns why it is of no use if it is far off.
 std::optional<std::string> check_training(const Model& model, Backend& backend);
 
-// Warns of times that the model does not resolve, and notes those at which the network has no part.
+// There the network has no part.
+void note_end_of_law(const Context& context, const Model& model, std::span<const double> times);
+
+// The same, and warns of times that the model does not resolve.
 void check_times(const Model& model, Backend& backend, std::span<const double> times,
                  const FlowOptions& options);
 

@@ -10,11 +10,12 @@ from ._model import Model, load
 from ._native import version as __version__
 from ._results import Estimate, Fit, Moments, Table, Verdict
 from ._rows import read
-from ._running import VarclockWarning
+from ._running import VarclockCaveat, VarclockWarning
 from ._trained import TrainedModel
 from ._training import learn, train
 
 __all__ = [
     "train", "learn", "load", "read", "tracks", "field", "trace", "Model", "TrainedModel", "LearnedModel", "Fit",
-    "Estimate", "Verdict", "Moments", "Table", "Tracks", "Beam", "VarclockWarning", "__version__",
+    "Estimate", "Verdict", "Moments", "Table", "Tracks", "Beam", "VarclockWarning", "VarclockCaveat",
+    "__version__",
 ]  # fmt: skip

@@ -14,7 +14,7 @@ import numpy as np
 from . import _native
 from ._results import Fit, Moments, Verdict, columns_of_csv
 from ._rows import Choice, Names, Rows, names_of
-from ._running import Device, check_keywords, report
+from ._running import WARNING, Device, check_keywords, report
 from ._tables import Array, numbers
 
 Times = float | Sequence[float] | Array
@@ -259,7 +259,7 @@ def load(path: str | os.PathLike[str], **device: Any) -> Model:
         trained = _native.Trained.load(name)
         model, finished = TrainedModel(trained, Device(device)), trained.steps_left() == 0
     if not finished:
-        report(True, "this model's training is not finished; repeat its call with resume=True")
+        report(WARNING, "this model's training is not finished; repeat its call with resume=True")
     return model
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._drawing import POINTS, THIN, Drawn, panel, series
-from ._running import report
+from ._running import WARNING, report
 
 
 def columns_of_csv(lines: Iterable[str], text: tuple[str, ...] = ()) -> dict[str, NDArray[Any]]:
@@ -88,7 +88,7 @@ class Fit(dict[str, Estimate], Drawn):
         self._make_figure = figure
         for name, found in self.items():
             if found.warning:
-                report(True, f"{name}: {found.warning}")
+                report(WARNING, f"{name}: {found.warning}")
 
     def _figure(self) -> dict[str, Any]:
         return self._make_figure()
@@ -112,7 +112,7 @@ class Verdict(Drawn):
         self.table = Table(columns_of_csv(found["csv"].splitlines(), ("column",)))
         self._described, self._sentence = found["figure"], found["sentence"]
         if "warning" in self.details:
-            report(True, self.details["warning"])
+            report(WARNING, self.details["warning"])
 
     def _figure(self) -> dict[str, Any]:
         return self._described

@@ -20,14 +20,21 @@ class VarclockWarning(UserWarning):
     """A reason to doubt a result."""
 
 
-def report(is_warning: bool, message: str) -> None:
-    if not is_warning:
+class VarclockCaveat(VarclockWarning):
+    """A result that is sound, but owes nothing to the network or has noise of its own."""
+
+
+NOTE, WARNING, CAVEAT = range(3)
+
+
+def report(weight: int, message: str) -> None:
+    if weight == NOTE:
         _LOG.info(message)
         return
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in ("varclock", "contextlib"):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, VarclockWarning, stacklevel=level)
+    warnings.warn(message, VarclockCaveat if weight == CAVEAT else VarclockWarning, stacklevel=level)
 
 
 def check_keywords(given: dict[str, Any], known: tuple[str, ...]) -> None:

@@ -9,7 +9,7 @@ from . import _native
 from ._drawing import draw
 from ._model import At, Model
 from ._rows import Choice, Rows, rows_of
-from ._running import Device, report
+from ._running import CAVEAT, Device, report
 from ._tables import Array
 
 
@@ -45,14 +45,14 @@ class TrainedModel(Model):
     # Errors gather towards early times, so only a time that is earlier than any so far needs a check.
     def _check_times(self, times: list[float], options: dict[str, Any]) -> None:
         solver = options.get("solver"), options.get("steps")
-        if min(times) < self._checked.get(solver, math.inf):
-            self._call("check_times", times, options)
-            self._checked[solver] = min(times)
+        checked = self._checked.get(solver, math.inf)
+        self._call("check_times", times, options | {"is_checked": min(times) >= checked})
+        self._checked[solver] = min(*times, checked)
 
     def _sample(self, times: list[float], at: At | None, options: dict[str, Any]) -> Array:
         self._require(times, at)
         if options["direct"]:
-            report(False, "these are direct draws from the closed form: the network has no part in them")
+            report(CAVEAT, "these are direct draws from the closed form: the network has no part in them")
         else:
             self._check_times(times, options)
         return self._call("sample", times, options)

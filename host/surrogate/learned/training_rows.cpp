@@ -104,8 +104,9 @@ TrainingRows::TrainingRows(const Context& context, ConditionedRows given, std::u
     // Rounding far below the spread does no harm.
     if (pixels[j] < 0.005 * std::sqrt(moments_of(values).variance)) pixels[j] = 0;
     if (pixels[j] > 0) {
-      context.note(fmt::format("column '{}' lies on a grid of {:.4g}, so each value is spread over its pixel",
-                               excerpt(samples.columns[j]), pixels[j]));
+      context.caveat(
+          fmt::format("column '{}' lies on a grid of {:.4g}, so each value is spread over its pixel",
+                      excerpt(samples.columns[j]), pixels[j]));
     } else {
       check_spread(all, cells, j);
       warn_of_atom(context, samples.columns[j], values);
