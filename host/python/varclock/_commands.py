@@ -15,14 +15,14 @@ import numpy as np
 
 from ._drawing import LINE, POINTS, Drawn, panel, series
 from ._results import Table, columns_of_csv
-from ._running import report
+from ._running import report, seed_of
 from ._tables import Array, columns_of, is_path
 
 PathName = str | os.PathLike[str]
 
 
 def _run(words: list[Any], options: dict[str, Any]) -> str:
-    for name, value in options.items():
+    for name, value in (options | ({"seed": seed_of(options["seed"])} if "seed" in options else {})).items():
         flag = "-n" if name == "n" else "--" + name.replace("_", "-")
         if value is True:
             words.append(flag)

@@ -14,7 +14,7 @@ import numpy as np
 from . import _native
 from ._results import Fit, Moments, Verdict, columns_of_csv
 from ._rows import Choice, Names, Rows, names_of
-from ._running import WARNING, Device, check_keywords, report
+from ._running import UNSTATED, WARNING, Device, Seed, check_keywords, report, seed_of
 from ._tables import Array, numbers
 
 Times = float | Sequence[float] | Array
@@ -42,6 +42,7 @@ class Model:
     def __init__(self, native: Any, device: Device) -> None:
         self._native, self._device = native, device
         self._bytes: bytes | None = None
+        self._unseeded_calls = 0
 
     def sample(
         self,
@@ -49,16 +50,20 @@ class Model:
         time: Times | None = None,
         *,
         at: At | None = None,
-        seed: int = 0,
+        seed: Seed = UNSTATED,
         direct: bool = False,
         **solver: Any,
     ) -> Array:
         """Draw `n` rows: of shape (n, d), or (times, n, d) for a list of times.
 
-        With `direct` they come from the closed form, and the network has no part in them.
+        With `direct` they come from the closed form, and the network has no part in them. `seed` is an
+        integer, a NumPy Generator, or None for fresh draws. Left out it is 0, so every call has the same noise.
         """
+        self._unseeded_calls += seed is UNSTATED
+        if seed is UNSTATED and self._unseeded_calls == 2:
+            report(WARNING, "these draws repeat the noise of the last call; for independent ones pass seed=None")
         drawn = self._sample(
-            self._times(time), at, self._options(solver) | {"n": n, "seed": seed, "direct": direct}
+            self._times(time), at, self._options(solver) | {"n": n, "seed": seed_of(seed), "direct": direct}
         )
         return drawn.reshape(*([-1] if np.shape(np.asarray(time)) else []), n, len(self.columns))
 
@@ -68,14 +73,14 @@ class Model:
         *,
         at: At | None = None,
         n: int | None = None,
-        seed: int = 0,
+        seed: Seed = 0,
         **solver: Any,
     ) -> Moments:
         """The model's mean, variance and excess kurtosis, beside the law's.
 
         One coordinate has no sampling noise, unless `n` asks for particles. Several take 100,000.
         """
-        text = self._moments(self._times(time), at, self._options(solver) | {"n": n, "seed": seed})
+        text = self._moments(self._times(time), at, self._options(solver) | {"n": n, "seed": seed_of(seed)})
         return Moments(columns_of_csv(text.splitlines(), ("column",)))
 
     def log_prob(
@@ -85,13 +90,17 @@ class Model:
         *,
         at: At | None = None,
         columns: Names | None = None,
-        seed: int = 0,
+        seed: Seed = 0,
         **solver: Any,
     ) -> Array:
         """The log density of each row, in nats, for a density in the data's units."""
         choice = Choice(columns, self.columns, may_leave_out=False)
         return self._log_prob(
-            data, choice, self._one_time(time), at, self._options(solver, "divergence", "probes") | {"seed": seed}
+            data,
+            choice,
+            self._one_time(time),
+            at,
+            self._options(solver, "divergence", "probes") | {"seed": seed_of(seed)},
         )
 
     def transport(
@@ -124,7 +133,7 @@ class Model:
         resolution: Times | None = None,
         window: Any = None,
         histogram: bool = False,
-        seed: int = 0,
+        seed: Seed = 0,
         **solver: Any,
     ) -> Fit:
         """Fit "k0", "tau-c" or a learned model's conditions, with 95% intervals.
@@ -137,7 +146,7 @@ class Model:
         """
         if not names_of(fit):
             raise ValueError("fit needs the name of at least one parameter")
-        options = self._options(solver) | self._detector(resolution, window, histogram) | {"seed": seed}
+        options = self._options(solver) | self._detector(resolution, window, histogram) | {"seed": seed_of(seed)}
         choice = Choice(columns, self.columns, groups, weights, histogram=histogram)
         rows, options["fit"] = self._observed(data, snapshots, choice, at, names_of(fit))
         return Fit(
@@ -158,14 +167,16 @@ class Model:
         window: Any = None,
         histogram: bool = False,
         n: int | None = None,
-        seed: int = 0,
+        seed: Seed = 0,
         **solver: Any,
     ) -> Verdict:
         """Test whether the model describes observed rows, which are given as in `infer`.
 
         A right model is rejected one time in twenty. `n` is the number of the model's own samples.
         """
-        options = self._options(solver) | self._detector(resolution, window, histogram) | {"n": n, "seed": seed}
+        options = (
+            self._options(solver) | self._detector(resolution, window, histogram) | {"n": n, "seed": seed_of(seed)}
+        )
         rows, _ = self._observed(
             data, snapshots, Choice(columns, self.columns, groups, weights, histogram=histogram), at, []
         )

@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from . import _native
 
 DEVICE_OPTIONS = ("threads", "device", "precision", "kernels", "simd", "quiet")
@@ -40,6 +42,24 @@ def report(weight: int, message: str) -> None:
 def check_keywords(given: dict[str, Any], known: tuple[str, ...]) -> None:
     for name in given.keys() - known:
         raise TypeError(f"there is no keyword {name!r}; the further ones are {', '.join(known)}")
+
+
+class _Unstated:
+    """The seed where none is given, which is 0."""
+
+    def __repr__(self) -> str:
+        return "0"
+
+
+UNSTATED: Any = _Unstated()
+Seed = int | np.random.Generator | None
+
+
+def seed_of(seed: Seed) -> Any:
+    """An integer as it is, one from a NumPy Generator, or for None a fresh one."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**63))
+    return 0 if seed is UNSTATED else seed
 
 
 class _Bar:

@@ -10,7 +10,7 @@ from . import _native
 from ._learned import LearnedModel
 from ._model import Times
 from ._rows import Choice, Names, join_rows, names_of, rows_of
-from ._running import DEVICE_OPTIONS, Device, check_keywords
+from ._running import DEVICE_OPTIONS, Device, Seed, check_keywords, seed_of
 from ._tables import aligned, index_of, numbers, table_of
 from ._trained import TrainedModel
 
@@ -142,7 +142,7 @@ def train(
     kernel: str = "gaussian",
     out: Path | None = None,
     resume: bool = False,
-    seed: int = 0,
+    seed: Seed = 0,
     **options: Any,
 ) -> TrainedModel:
     """Train a model from samples at the entrance and a law for how their variance grows.
@@ -172,7 +172,7 @@ def train(
         _refuse({"drift_columns": drift_columns}, "without drift")
         options["drift"] = numbers(drift, "drift")
     options |= _medium(law, t_obs, added_variance, law_columns, drift_columns, options)
-    options |= {"kernel": kernel, "seed": seed, "out": checkpoint, "entrance_variance": entrance_variance}
+    options |= {"kernel": kernel, "seed": seed_of(seed), "out": checkpoint, "entrance_variance": entrance_variance}
     if entrance is None:
         _refuse({"columns": columns, "weights": weights, "groups": groups}, "with an entrance of rows")
         options["student_t"] = (
@@ -206,7 +206,7 @@ def learn(
     law_columns: Names | None = None,
     out: Path | None = None,
     resume: bool = False,
-    seed: int = 0,
+    seed: Seed = 0,
     **options: Any,
 ) -> LearnedModel:
     """Learn a distribution from measured or simulated rows, where no formula gives its shape.
@@ -230,7 +230,12 @@ def learn(
         _refuse(stated | {name: options.get(name) for name in _LAW_FILE_OPTIONS}, "with a law")
     else:
         options |= _medium(law, t_obs, added_variance, law_columns, None, options)
-    options |= {"has_law": law is not None, "out": _checkpoint(out, resume), "resume": resume, "seed": seed}
+    options |= {
+        "has_law": law is not None,
+        "out": _checkpoint(out, resume),
+        "resume": resume,
+        "seed": seed_of(seed),
+    }
     parts: list[Any] = []
     for known, rows in [
         ({"time": numbers(time, "time").item()}, rows) for time, rows in (snapshots or {}).items()
