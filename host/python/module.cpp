@@ -56,6 +56,7 @@ NB_MODULE(_native, module) {
   module.attr("version") = std::string(version());
   nb::class_<Runner>(module, "Runner")
       .def(nb::init<const nb::dict&, nb::object>())
+      .def("stop", &Runner::stop)
       .def("take_messages", &Runner::take_messages);
   module.def("read", bound_rows);
   module.def("main", run_command);

@@ -21,7 +21,7 @@ Runner::Runner(const nb::dict& options, nb::object progress) : progress_(std::mo
       });
       since_signals_ = {};
     }
-    return raised_ != nullptr;
+    return raised_ != nullptr || is_stopped_;
   };
   if (const int threads = keywords.integer("threads", 0, 1024).value_or(0); threads > 0)
     context.threads = Threads(threads);

@@ -1,6 +1,8 @@
 // A back end whose work runs without the GIL, and which speaks to Python: progress, messages and Ctrl-C.
 #pragma once
 
+#include <atomic>
+
 #include "host/python/values.hpp"
 #include "nn/stopwatch.hpp"
 
@@ -19,6 +21,9 @@ class Runner {
   // `work` may not touch Python. An exception from a signal's handler stops it, and is raised here.
   void run(const std::function<void()>& work);
 
+  // From any thread: the present work ends soon, as on Ctrl-C, and so does any later work.
+  void stop() { is_stopped_ = true; }
+
   // Since the last call, each with its weight.
   static constexpr int kNote = 0, kWarning = 1, kCaveat = 2;
   std::vector<std::pair<int, std::string>> take_messages() { return std::exchange(messages_, {}); }
@@ -30,6 +35,7 @@ class Runner {
   nb::object progress_;
   std::vector<std::pair<int, std::string>> messages_;
   std::exception_ptr raised_;
+  std::atomic<bool> is_stopped_ = false;
   Stopwatch since_progress_, since_signals_;
   std::unique_ptr<Backend> backend_;
 };

@@ -1,5 +1,6 @@
 """Where work runs, and how it reports: progress, warnings and notes."""
 
+import atexit
 import logging
 import os
 import sys
@@ -94,6 +95,47 @@ class _Bar:
         return sys.stderr if sys.stderr is not None and sys.stderr.isatty() else None
 
 
+class _Work:
+    """Which threads are inside the library. Python kills a daemon thread at exit, and C++ does not survive that."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self._changed = threading.Condition()
+        self._busy: list[_native.Runner] = []
+        self._exiting: int | None = None
+
+    @contextmanager
+    def of(self, runner: _native.Runner) -> Iterator[None]:
+        with self._changed:
+            self._leave_if_exiting()
+            self._busy.append(runner)
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._busy.remove(runner)
+                self._changed.notify_all()
+                self._leave_if_exiting()
+
+    def _leave_if_exiting(self) -> None:
+        if self._exiting not in (None, threading.get_ident()):
+            raise SystemExit
+
+    def end(self) -> None:
+        with self._changed:
+            self._exiting = threading.get_ident()
+            for runner in self._busy:
+                runner.stop()
+            self._changed.wait_for(lambda: not self._busy)
+
+
+_WORK = _Work()
+atexit.register(_WORK.end)
+os.register_at_fork(after_in_child=_WORK.reset)
+
+
 class Device:
     """A back end for one process, which one thread at a time may use."""
 
@@ -109,7 +151,7 @@ class Device:
             self._opened = threading.Lock(), _native.Runner(self.options, self._bar)
             self._process = os.getpid()
         lock, runner = self._opened
-        with lock:
+        with lock, _WORK.of(runner):
             try:
                 yield runner
             finally:
