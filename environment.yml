@@ -20,5 +20,6 @@ dependencies:
   - libmatio
   - pugixml
   - libzip
+  - patchelf
   - python >=3.11
   - pip

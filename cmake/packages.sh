@@ -15,7 +15,7 @@ is_installed() {
   case $1 in
     gnuplot-nox) command -v gnuplot >/dev/null && return ;;
     ninja-build) command -v ninja >/dev/null && return ;;
-    cmake) command -v cmake >/dev/null && return ;;
+    cmake | patchelf) command -v "$1" >/dev/null && return ;;
   esac
   [[ $(dpkg-query --show --showformat '${db:Status-Status}' "$1" 2>/dev/null) == installed ]]
 }

@@ -1,6 +1,6 @@
 # For pip, which may not install Debian's packages: those that are missing are unpacked into the build folder.
 set(unpacked ${PROJECT_BINARY_DIR}/unpacked)
-execute_process(COMMAND bash -c "source cmake/packages.sh && unpack_missing \"$0\" \"\${library_packages[@]}\"" ${unpacked}
+execute_process(COMMAND bash -c "source cmake/packages.sh && unpack_missing \"$0\" \"\${library_packages[@]}\" patchelf" ${unpacked}
                 WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
 if(EXISTS ${unpacked}/usr)
   list(APPEND CMAKE_PREFIX_PATH ${unpacked}/usr)

@@ -10,7 +10,7 @@ varclock_configure(_native)
 varclock_batch(_native)
 target_compile_options(_native PRIVATE -O1)
 target_link_libraries(_native PRIVATE varclock_subcommands)
-# An RPATH, unlike a RUNPATH, also finds the libraries that the bundled ones need.
+# An RPATH, unlike a RUNPATH, also serves the libraries that unpacked ones need.
 target_link_options(_native PRIVATE LINKER:--disable-new-dtags,--exclude-libs,ALL)
 set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/python/varclock
                                          INSTALL_RPATH "$ORIGIN/libraries")
@@ -23,6 +23,9 @@ foreach(script IN LISTS scripts)
 endforeach()
 
 install(TARGETS _native LIBRARY DESTINATION varclock COMPONENT python EXCLUDE_FROM_ALL)
-install(CODE "set(module \"$<TARGET_FILE:_native>\")\nset(folders \"${VARCLOCK_UNPACKED_LIBRARIES}\")"
-        COMPONENT python EXCLUDE_FROM_ALL)
-install(SCRIPT ${PROJECT_SOURCE_DIR}/cmake/bundle.cmake COMPONENT python EXCLUDE_FROM_ALL)
+install(CODE "
+  set(ENV{PATH} \"\$ENV{PATH}:${PROJECT_BINARY_DIR}/unpacked/usr/bin\")
+  set(ENV{LD_LIBRARY_PATH} \"${VARCLOCK_UNPACKED_LIBRARIES}:\$ENV{LD_LIBRARY_PATH}\")
+  execute_process(COMMAND \"${Python_EXECUTABLE}\" \"${PROJECT_SOURCE_DIR}/cmake/bundle.py\" \"$<TARGET_FILE:_native>\"
+    \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/varclock/$<TARGET_FILE_NAME:_native>\" \"${CMAKE_C_COMPILER}\"
+    COMMAND_ERROR_IS_FATAL ANY)" COMPONENT python EXCLUDE_FROM_ALL)

@@ -19,4 +19,10 @@ needed = subprocess.run(["ldd", module], check=True, capture_output=True, text=T
 runtimes = r"linux-vdso|ld-linux|lib(c|m|dl|rt|resolv|pthread|gcc_s|stdc\+\+)\.so"
 foreign = [line for line in needed.splitlines() if str(package) not in line and not re.search(runtimes, line)]
 assert not foreign, foreign
+for library in (package / "libraries").glob("*.so*"):
+    assert re.search(r"-[0-9a-f]{8}\.so", library.name) and not re.search("crypto|ssl|curl|tls", library.name), (
+        library
+    )
+hits = varclock.read(Path(__file__).parent.parent / "data/readers/linked_table.h5")
+assert len(hits["y"]) > 100
 print("The installed package works, and needs only the C and C++ runtimes.")
