@@ -36,15 +36,17 @@ bool are_akin(const std::string& a, const std::string& b) {
   return is_within(a, b) || is_within(b, a);
 }
 
-// For each expected name, the place of the one name that is akin to it. Empty unless that pairs them all.
-std::vector<std::size_t> pairs_by_kinship(std::span<const std::string> names,
-                                          std::span<const std::string> expected) {
-  std::vector<std::size_t> places;
+// For each expected name, the one of `names` that is akin to it alone, or -1.
+std::vector<int> pairs_by_kinship(std::span<const std::string> names, std::span<const std::string> expected) {
+  std::vector<int> places;
   for (const std::string& wanted : expected) {
     const auto is_akin = [&](const std::string& name) { return are_akin(name, wanted); };
-    const std::size_t place = std::ranges::find_if(names, is_akin) - names.begin();
-    if (std::ranges::count_if(names, is_akin) != 1 || std::ranges::count(places, place) > 0) return {};
-    places.push_back(place);
+    const auto found = std::ranges::find_if(names, is_akin);
+    const bool is_unique = std::ranges::count_if(names, is_akin) == 1 &&
+                           std::ranges::count_if(expected, [&](const std::string& other) {
+                             return are_akin(*found, other);
+                           }) == 1;
+    places.push_back(is_unique ? static_cast<int>(found - names.begin()) : -1);
   }
   return places;
 }
@@ -80,26 +82,29 @@ std::vector<int> matched_columns(const Context& context, const Table& table,
   }
   if (left.empty()) return matched;
 
-  const bool none_match = left.size() == candidates.size();
-  const std::vector<std::size_t> kin =
-      none_match ? pairs_by_kinship(names, expected) : std::vector<std::size_t>();
-  is_in_order &= std::ranges::is_sorted(kin);
+  const std::vector<int> by_name = matched;
+  const std::vector<int> kin =
+      left.size() == candidates.size() ? pairs_by_kinship(names, expected) : std::vector<int>();
+  for (int j = 0; j < std::ssize(kin); ++j) {
+    if (kin[j] < 0) continue;
+    std::erase(left, matched[j] = candidates[kin[j]]);
+    is_in_order &= kin[j] == j;
+  }
   const bool has_no_names = are_placeholders(names) || (expected.size() == 1 && are_placeholders(expected));
   if (is_in_order && (is_stated || has_no_names)) return candidates;
-  if (left.size() > 1 && !none_match)
+  if (left.size() > 1 && (kin.empty() || !is_in_order))
     throw InputError(
         "{}: its columns {} match the model's {} in more than one way; rename them, or list them in the "
         "model's order with ⟦columns⟧",
         table.name, excerpt(join(names)), excerpt(join(expected)));
   std::vector<std::string> pairs;
   for (std::size_t j = 0, next = 0; j < expected.size(); ++j) {
-    if (matched[j] >= 0) continue;
-    matched[j] = kin.empty() ? left[next++] : candidates[kin[j]];
+    if (by_name[j] >= 0) continue;
+    if (matched[j] < 0) matched[j] = left[next++];
     pairs.push_back(fmt::format("{} is taken for '{}'", table.label(matched[j]), excerpt(expected[j])));
   }
   context.warn(fmt::format("{}: column {}{}; name the columns as the model does, or list them with ⟦columns⟧",
-                           table.name, join(pairs),
-                           left.size() > 1 && kin.empty() ? ", by position alone" : ""));
+                           table.name, join(pairs), left.size() > 1 ? ", by position alone" : ""));
   return matched;
 }
 

@@ -32,8 +32,8 @@ constexpr ToolColumns kTools[] = {
     {"id", "timestep", "", "", "video"},                  // LAMMPS; last, since elsewhere it is the spot
 };
 
-constexpr std::array kLongitudes = {"lon", "longitude", "long", "lng", "location-long"};
-constexpr std::array kLatitudes = {"lat", "latitude", "location-lat"};
+constexpr std::array<const char*, 5> kLongitudes = {"lon", "longitude", "long", "lng", "location-long"};
+constexpr std::array<const char*, 3> kLatitudes = {"lat", "latitude", "location-lat"};
 
 bool is_one_of(std::span<const char* const> names, const Column& column) {
   return std::ranges::count(names, bare_name(column.name)) > 0;

@@ -98,7 +98,7 @@ TEST_SUITE("io") {
     CHECK_REFUSED(samples_in(npy_file("{'descr': '<f8', 'fortran_order': False, 'shape': (9,), }", "short")),
                   "cut short");
     CHECK_REFUSED(samples_in(npy_file("{'descr': '<c16', 'fortran_order': False, 'shape': (9,), }", "")),
-                  "not plain real");
+                  "not real numbers");
     CHECK_REFUSED(
         samples_in(npy_file("{'descr': '<f8', 'fortran_order': False, 'shape': (99999999999,), }", "")),
         "limit");
