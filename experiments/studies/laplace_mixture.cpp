@@ -49,6 +49,12 @@ LaplaceMixture::LaplaceMixture(int dims, std::uint64_t seed) : dims_(dims), seed
   }
 }
 
+LaplaceMixture LaplaceMixture::single(double scale, std::uint64_t seed) {
+  LaplaceMixture one(1, seed);
+  one.parts_ = {{{0}, {scale}, {1}}};
+  return one;
+}
+
 Samples LaplaceMixture::draw(Index count, double variance, Index set) const {
   Samples rows{{}, std::vector<double>(count * dims_)};
   for (int j = 0; j < dims_; ++j) rows.columns.push_back("x" + std::to_string(j + 1));
@@ -81,6 +87,32 @@ std::vector<double> LaplaceMixture::log_density(const Samples& rows, double vari
     result[i] = log_mean_exp(logs);
   }
   return result;
+}
+
+CurvedTube::CurvedTube(int dims, std::uint64_t seed) : seed_(seed) {
+  for (int j = 0; j < dims; ++j) centres_.columns.push_back(std::string("x").append(std::to_string(j + 1)));
+  for (const double angle : linear_spaced(0, 1.5 * std::numbers::pi, 1000)) {
+    for (int j = 0; j < dims; ++j) {
+      const int k = 1 + j / 2;
+      centres_.values.push_back((j % 2 == 0 ? std::cos(k * angle) : std::sin(k * angle)) / k);
+    }
+  }
+}
+
+Samples CurvedTube::draw(Index count, double variance, Index set) const {
+  Samples rows{centres_.columns, {}};
+  for (Index i = 0; i < count; ++i) {
+    math::Stream<> stream(seed_, math::Purpose::kHost, 1 + set, i);
+    const Index centre = stream.next().x % centres_.rows();
+    for (int j = 0; j < rows.dims(); ++j)
+      rows.values.push_back(centres_.values[centre * rows.dims() + j] +
+                            std::sqrt(kOwnVariance + variance) * next_normal(stream));
+  }
+  return rows;
+}
+
+std::vector<double> CurvedTube::log_density(const Samples& rows, double variance) const {
+  return direct_log_density(centres_, rows, kOwnVariance + variance);
 }
 
 std::vector<double> direct_log_density(const Samples& entrance, const Samples& rows, double variance) {
