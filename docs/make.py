@@ -110,7 +110,8 @@ def python_page() -> str:
             for argument in ast.walk(node.args):
                 if isinstance(argument, ast.arg):
                     argument.annotation = None
-            text += f"`{node.name}({ast.unparse(node.args).removeprefix('self').removeprefix(', ')})`\n\n"
+            arguments = ast.unparse(node.args).removeprefix("self").removeprefix(", ").replace("UNSTATED", "0")
+            text += f"`{node.name}({arguments})`\n\n"
         text += f"{ast.get_docstring(node)}\n"
         members = [member for member in node.body if isinstance(member, ast.FunctionDef)]
         return text + "".join(

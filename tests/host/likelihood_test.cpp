@@ -36,8 +36,10 @@ TEST_SUITE("surrogate") {
   }
 
   TEST_CASE("the fit's likelihood is that of logp, and its gradient agrees with finite differences") {
-    const std::vector snapshots{snapshot_of(0.05, 3000, 1.4, "telegraph:0.1", 1),
-                                snapshot_of(0.3, 3000, 1.4, "telegraph:0.1", 2)};
+    std::vector snapshots{snapshot_of(0.05, 3000, 1.4, "telegraph:0.1", 1),
+                          snapshot_of(0.3, 3000, 1.4, "telegraph:0.1", 2)};
+    // In the known tail, where the network alone is off by far more than the tolerance.
+    snapshots[0].samples.values.insert(snapshots[0].samples.values.end(), {2.5, -3.2, 4.0});
     const Objective objective = snapshot_objective(standard_model(), cpu_backend(), snapshots, {true, true});
     const Point point{std::log(0.7), std::log(0.2)};
     double total = 0;

@@ -23,6 +23,6 @@ for library in (package / "libraries").glob("*.so*"):
     assert re.search(r"-[0-9a-f]{8}\.so", library.name) and not re.search("crypto|ssl|curl|tls", library.name), (
         library
     )
-hits = varclock.read(Path(__file__).parent.parent / "data/readers/linked_table.h5")
+hits = varclock.read(Path(__file__).parent.parent / "data/readers/linked_column.h5")
 assert len(hits["y"]) > 100
 print("The installed package works, and needs only the C and C++ runtimes.")

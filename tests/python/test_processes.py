@@ -92,3 +92,15 @@ def test_a_terminal_shows_progress():
             shown += os.read(ours, 1000)
         process.kill()
     assert b"training [" in shown
+
+
+def test_twenty_exits_while_a_daemon_thread_trains():
+    script = """if True:
+        import sys, threading, time, varclock
+        work = lambda: varclock.train(student_t=1, law="linear", steps=10**7)
+        threading.Thread(target=work, daemon=True).start()
+        time.sleep(float(sys.argv[1]))
+    """
+    for run in range(20):
+        done = subprocess.run([sys.executable, "-c", script, str(run / 80)], capture_output=True, text=True)
+        assert (done.returncode, done.stderr) == (0, "")
