@@ -38,7 +38,7 @@ batch 4-network kernels/cpu/network_kernels.cpp
 batch 5-points kernels/cpu/point_kernels.cpp tests/support/main.cpp kernels/cuda/absent.cpp host/formats/hdf5_absent.cpp
 
 flags=(-std=c++20 -I. -Ihost/include -Ihost/released -DVARCLOCK_HDF5 -fopenmp-simd -Wall -Wextra -Wshadow -DHWY_COMPILE_ONLY_STATIC -march=skylake-avx512
-  -DDOCTEST_CONFIG_SUPER_FAST_ASSERTS -fdelayed-template-parsing) # the last skips the libraries' unused templates
+  -DDOCTEST_CONFIG_SUPER_FAST_ASSERTS)
 for name in VERSION SOURCE_DIR BIN_DIR CUDA_LIBRARY_DIR MPIEXEC; do flags+=("-DVARCLOCK_$name=\"\""); done
 while read -r flag; do flags+=("$flag"); done <"$build_dir/lint-flags.txt"
 # The .cu files are read as the emulator compiles them.

@@ -33,7 +33,7 @@ TEST_SUITE("figures") {
 
   TEST_CASE("figure 2 sets the anchored schedule apart, and one process, two ranks and a restart agree") {
     const TemporaryFolder folder;
-    const std::string table = succeed(folder, "fig2-ablation --quick --seeds 0-1 --out out");
+    const std::string table = succeed(folder, "fig2-ablation --quick --out out");
     CHECK(table.starts_with("configuration,q_variance,q_kurtosis,"));
     const double anchored = std::max(cell_of(table, "telegraph-ode", "q_variance"),
                                      cell_of(table, "telegraph-sde", "q_variance"));
@@ -49,16 +49,16 @@ TEST_SUITE("figures") {
     fs::remove(jobs[0]);
     write_file(jobs[1], read_file(jobs[1]).substr(0, 300));
     write_file(jobs[2], "# other settings\n# end\n");
-    CHECK_EQ(succeed(folder, "fig2-ablation --quick --seeds 0-1 --threads 1 --out out"), table);
+    CHECK_EQ(succeed(folder, "fig2-ablation --quick --threads 1 --out out"), table);
     CHECK(fs::last_write_time(jobs[4]) == written);
 
 #ifdef VARCLOCK_MPIEXEC
-    for (const int job : {0, 5}) fs::remove(jobs[job]);
-    const ProcessResult ranks = run_process(
-        {"env", "OMPI_ALLOW_RUN_AS_ROOT=1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1",
-         "OMPI_MCA_rmaps_base_oversubscribe=1", "ASAN_OPTIONS=detect_leaks=0", VARCLOCK_MPIEXEC, "-n", "2",
-         fs::path(VARCLOCK_BIN_DIR) / "fig2-ablation", "--quick", "--seeds", "0-1", "--out", "out"},
-        folder.path());
+    for (const int job : {0, 1, 4, 5}) fs::remove(jobs[job]);
+    const ProcessResult ranks =
+        run_process({"env", "OMPI_ALLOW_RUN_AS_ROOT=1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1",
+                     "OMPI_MCA_rmaps_base_oversubscribe=1", "ASAN_OPTIONS=detect_leaks=0", VARCLOCK_MPIEXEC,
+                     "-n", "2", fs::path(VARCLOCK_BIN_DIR) / "fig2-ablation", "--quick", "--out", "out"},
+                    folder.path());
     INFO(ranks.errors);
     CHECK_EQ(ranks.output, table);
 #else

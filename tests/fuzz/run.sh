@@ -14,6 +14,9 @@ for file in tests/data/files/{tracks,samples,law}_*; do
   head -c 2500 "$file" | sed '$d' >"$corpus/file/$(basename "$file").head"
 done
 cp tests/data/files/*.np[yz] tests/data/files/*.xml "$corpus/file"
+for file in tests/data/readers/*.{csv,gz,npy,dump,particles,xml}; do
+  head -c 7000 "$file" >"$corpus/file/$(basename "$file")"
+done
 printf '4.6e2um' >"$corpus/quantity/length"
 for model in tests/data/*.safetensors; do
   name=$corpus/model/$(basename "$model")

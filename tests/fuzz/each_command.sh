@@ -1,0 +1,32 @@
+#!/usr/bin/env bash
+# Run by ./run sanitize, with the folder of an instrumented varclock. Each command runs once, on little data.
+set -euo pipefail
+PATH=$(realpath "$1"):$PATH
+data=$(realpath tests/data)
+cd "$(mktemp -d)"
+trap 'rm -rf "$PWD"' EXIT
+run() { varclock "$@" --quiet >/dev/null; }
+
+run tracks "$data/files/tracks_clean.csv" --max-lag 4 --track-ids --out steps --steps-out steps.csv
+for file in trackmate_split.xml lammps_atom.dump buoys_lat_lon.csv; do
+  run tracks "$data/readers/$file" --max-lag 2 --out more
+done
+small=(--blocks 1 --steps 20)
+for file in "$data"/readers/{linked_column.h5,compound_with_array.h5,structured.npy,rows.csv.gz} \
+  "$data"/files/samples_{openpmd.h5,v5.mat,compressed.npz}; do
+  run train --entrance "$file" --law linear --mixture 0 "${small[@]}" --stop-at 1 --out read
+done
+run train --student-t 0.5:1.5 --law telegraph:0.2 "${small[@]}" --out trained
+run sample trained --k0 1 --time 0.1 -n 300 --out rows.csv
+run moments trained --k0 1 --time 0.1
+run logp trained --k0 1 --time 0.1 --data rows.csv --out logp.npy
+run transport trained --k0 1 --from 0.1 --to 0.05 --data rows.csv --out back.npy
+run infer trained --snapshot 0.1=rows.csv --fit k0 --steps 4
+run validate trained --k0 1 --snapshot 0.1=rows.csv -n 1000 --out check
+run learn --data steps.csv --columns dx --given lag --groups track "${small[@]}" --out learned
+run sample learned --time 2 -n 300 --out rows.csv
+run logp learned --time 2 --data rows.csv --out logp.npy
+run infer learned --data rows.csv --fit lag
+run validate learned --snapshot 2=rows.csv -n 1000 --out check
+run trace --field "$data/files/field_clean.raw" --box 0.4mm --energy 3MeV --length 0.3mm -n 200 --out beam
+echo "sanitizers: clean"
