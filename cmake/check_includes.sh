@@ -4,7 +4,7 @@ set -euo pipefail
 cd "${1:-$(dirname "${BASH_SOURCE[0]}")/..}"
 
 rooms="kernels/math kernels nn host/base host/formats host/plot host/transport host/tracks host/plasma
-  host/surrogate host/analysis host/include host/cli host/python experiments tests examples
+  host/model host/inference host/include host/cli host/python experiments tests examples
   host/released tests/released examples/library"
 
 grep -rnE --include='*.[ch]pp' --include='*.cu' --include='*.cuh' --include='*.inl' \

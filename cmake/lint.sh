@@ -28,8 +28,8 @@ batch() {
     printf '#undef main\n#undef LLVMFuzzerTestOneInput\n'
   done >"$batches/$name.cpp"
 }
-batch 0-models 'host/surrogate/*.cpp' 'host/analysis/*.cpp'
-batch 1-library 'host/*.cpp' 'nn/*.cpp' 'kernels/cpu/*.cpp' ':!host/surrogate' ':!host/analysis' \
+batch 0-models 'host/model/*.cpp' 'host/inference/*.cpp'
+batch 1-library 'host/*.cpp' 'nn/*.cpp' 'kernels/cpu/*.cpp' ':!host/model' ':!host/inference' \
   ':!kernels/cpu/*_kernels.cpp' ':!*_absent.cpp'
 batch 2-tests 'tests/*.cpp' ':!tests/support/main.cpp' ':!tests/emulat*' ':!tests/traffic' ':!tests/released'
 batch 3-programs 'experiments/*.cpp' 'examples/nn/*.cpp' 'examples/demo/*.cpp'

@@ -1,8 +1,8 @@
 // Figure 1: paths over the evolving density.
 #include "experiments/studies/experiment.hpp"
 #include "host/cli/reports.hpp"
-#include "host/surrogate/model_figures.hpp"
-#include "host/surrogate/training.hpp"
+#include "host/model/scheduled/model_figures.hpp"
+#include "host/model/scheduled/training.hpp"
 #include "host/transport/law_file.hpp"
 
 namespace varclock {

@@ -1,8 +1,8 @@
 // Figure 3: the entrance, the detector and the terminal distribution, with the virtual extension.
 #include "experiments/studies/experiment.hpp"
 #include "host/cli/reports.hpp"
-#include "host/surrogate/model_figures.hpp"
-#include "host/surrogate/training.hpp"
+#include "host/model/scheduled/model_figures.hpp"
+#include "host/model/scheduled/training.hpp"
 #include "host/transport/law_file.hpp"
 
 namespace varclock {

@@ -2,9 +2,9 @@
 #include "experiments/studies/experiment.hpp"
 #include "experiments/studies/laplace_mixture.hpp"
 #include "host/base/error.hpp"
-#include "host/surrogate/density.hpp"
-#include "host/surrogate/joint_mixture.hpp"
-#include "host/surrogate/training.hpp"
+#include "host/model/scheduled/density.hpp"
+#include "host/model/scheduled/joint_mixture.hpp"
+#include "host/model/scheduled/training.hpp"
 #include "host/transport/law_file.hpp"
 #include "nn/stopwatch.hpp"
 

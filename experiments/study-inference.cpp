@@ -4,11 +4,11 @@
 #include <numeric>
 
 #include "experiments/studies/experiment.hpp"
-#include "host/analysis/inference.hpp"
 #include "host/cli/console.hpp"
-#include "host/surrogate/density.hpp"
-#include "host/surrogate/draws.hpp"
-#include "host/surrogate/training.hpp"
+#include "host/inference/inference.hpp"
+#include "host/model/scheduled/density.hpp"
+#include "host/model/scheduled/draws.hpp"
+#include "host/model/scheduled/training.hpp"
 #include "host/transport/law_file.hpp"
 
 namespace varclock {

@@ -4,10 +4,10 @@
 
 #include "experiments/studies/experiment.hpp"
 #include "experiments/studies/sinh_process.hpp"
-#include "host/analysis/learned_fit.hpp"
-#include "host/analysis/learned_validation.hpp"
-#include "host/surrogate/learned/learned_draws.hpp"
-#include "host/surrogate/learned/learning.hpp"
+#include "host/inference/learned_fit.hpp"
+#include "host/inference/learned_validation.hpp"
+#include "host/model/conditional/learned_draws.hpp"
+#include "host/model/conditional/learning.hpp"
 
 namespace varclock {
 namespace {

@@ -4,11 +4,11 @@
 #include <cmath>
 
 #include "experiments/studies/experiment.hpp"
-#include "host/analysis/learned_fit.hpp"
+#include "host/inference/learned_fit.hpp"
+#include "host/model/conditional/learned_file.hpp"
+#include "host/model/conditional/learning.hpp"
 #include "host/plasma/beam.hpp"
 #include "host/plasma/synthetic_field.hpp"
-#include "host/surrogate/learned/learned_file.hpp"
-#include "host/surrogate/learned/learning.hpp"
 
 namespace varclock {
 namespace {

@@ -13,12 +13,12 @@ varclock_room(plot varclock_formats)
 varclock_room(transport varclock_formats)
 varclock_room(tracks varclock_formats)
 varclock_room(plasma varclock_plot)
-varclock_room(surrogate varclock_plot varclock_transport)
-varclock_room(analysis varclock_surrogate)
+varclock_room(model varclock_plot varclock_transport)
+varclock_room(inference varclock_model)
 
-target_link_libraries(varclock_surrogate PRIVATE ZLIB::ZLIB)
+target_link_libraries(varclock_model PRIVATE ZLIB::ZLIB)
 target_link_libraries(varclock_formats PRIVATE ZLIB::ZLIB)
-foreach(room IN ITEMS plasma surrogate analysis)
+foreach(room IN ITEMS plasma model inference)
   target_link_libraries(varclock_${room} PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen>)
   # Its own threads would ignore the context's, and change the order of sums.
   target_compile_definitions(varclock_${room} PRIVATE EIGEN_DONT_PARALLELIZE)
@@ -41,16 +41,17 @@ set_source_files_properties(plasma/fourier.cpp plasma/autocorrelation.cpp
   PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 set_source_files_properties(base/version.cpp PROPERTIES COMPILE_DEFINITIONS VARCLOCK_VERSION="${PROJECT_VERSION}")
 # Eigen is slow to compile, so these stay out of the batches and build beside them.
-set_source_files_properties(surrogate/mixture_fit.cpp surrogate/principal_axes.cpp  PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(model/scheduled/mixture_fit.cpp model/principal_axes.cpp  PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # Nothing in these is hot, and their libraries are slow to optimise.
-set_source_files_properties(cli/command.cpp cli/reports.cpp surrogate/model_config.cpp
-  surrogate/learned/learned_config.cpp formats/safetensors.cpp
+set_source_files_properties(cli/command.cpp cli/reports.cpp model/scheduled/model_config.cpp
+  model/conditional/learned_config.cpp formats/safetensors.cpp
   PROPERTIES COMPILE_OPTIONS -O0)
 
 add_library(varclock_core INTERFACE)
-target_link_libraries(varclock_core INTERFACE varclock_analysis varclock_plasma varclock_tracks)
+target_link_libraries(varclock_core INTERFACE varclock_inference varclock_plasma varclock_tracks)
 target_include_directories(varclock_core INTERFACE
-  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/released>
+  $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 add_library(varclock::core ALIAS varclock_core)
 
 # The console and the reports, which the forwards share with the command line.
@@ -59,7 +60,6 @@ target_link_libraries(varclock_text PUBLIC varclock_core PRIVATE $<BUILD_INTERFA
 
 add_library(varclock_released INTERFACE)
 target_link_libraries(varclock_released INTERFACE varclock_text)
-target_include_directories(varclock_released INTERFACE $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/released>)
 add_library(varclock::varclock ALIAS varclock_released)
 
 # What the experiments share with the command line.

@@ -79,7 +79,7 @@ add_subdirectory(../examples/nn oscillator)
 
 add_test(NAME rooms COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/rooms_test.sh ${PROJECT_SOURCE_DIR})
 if(NOT VARCLOCK_SANITIZE AND NOT VARCLOCK_SANITIZE_THREADS)
-  set(archives kernels cuda nn base formats plot transport tracks plasma surrogate analysis)
+  set(archives kernels cuda nn base formats plot transport tracks plasma model inference)
   list(TRANSFORM archives REPLACE ".+" "$<TARGET_FILE:varclock_\\0>")
   add_test(NAME no-globals COMMAND ${PROJECT_SOURCE_DIR}/cmake/check_symbols.sh ${archives})
   # The console has both, so the check must find them there.

@@ -16,9 +16,9 @@ while read -r file header; do
   fi
   rm "$tree/$file"
 done <<'FAULTS'
-host/formats/planted.cpp "host/surrogate/model.hpp"
+host/formats/planted.cpp "host/model/scheduled/model.hpp"
 nn/planted.hpp "host/base/error.hpp"
 kernels/math/planted.hpp "kernels/backend.hpp"
-host/analysis/planted.cpp <varclock/varclock.hpp>
+host/inference/planted.cpp <varclock/varclock.hpp>
 host/cli/planted.cpp "host/surrogate/trainer.hpp"
 FAULTS

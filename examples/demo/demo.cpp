@@ -2,10 +2,10 @@
 #include "host/cli/console.hpp"
 
 #include <fmt/format.h>
-#include "host/surrogate/model_figures.hpp"
-#include "host/surrogate/model_file.hpp"
-#include "host/surrogate/open_backend.hpp"
-#include "host/surrogate/training.hpp"
+#include "host/model/open_backend.hpp"
+#include "host/model/scheduled/model_figures.hpp"
+#include "host/model/scheduled/model_file.hpp"
+#include "host/model/scheduled/training.hpp"
 #include "host/transport/law_file.hpp"
 
 int main(int argc, char** argv) try {

@@ -1,8 +1,8 @@
 // Both kinds of kernels in both precisions, as a report that the owner of a GPU can send in.
 #include "experiments/bench/bench.hpp"
 #include "host/base/version.hpp"
-#include "host/surrogate/draws.hpp"
-#include "host/surrogate/training.hpp"
+#include "host/model/scheduled/draws.hpp"
+#include "host/model/scheduled/training.hpp"
 #include "kernels/cuda/backend.hpp"
 
 namespace varclock::bench {

@@ -1,7 +1,7 @@
 // The network's kernels against the machine's peak. FLOPs count the blocks' matrix products, as a plain
 // implementation does them.
 #include "experiments/bench/bench.hpp"
-#include "host/surrogate/training.hpp"
+#include "host/model/scheduled/training.hpp"
 #include "nn/parameters.hpp"
 
 namespace varclock::bench {

@@ -1,9 +1,9 @@
 // A traced particle beside a surrogate's sample.
 #include "experiments/bench/bench.hpp"
+#include "host/model/scheduled/draws.hpp"
+#include "host/model/scheduled/training.hpp"
 #include "host/plasma/beam.hpp"
 #include "host/plasma/synthetic_field.hpp"
-#include "host/surrogate/draws.hpp"
-#include "host/surrogate/training.hpp"
 
 namespace varclock::bench {
 

@@ -8,10 +8,10 @@
 #include "host/cli/console.hpp"
 #include "host/formats/safetensors.hpp"
 #include "host/formats/sample_files.hpp"
-#include "host/surrogate/density.hpp"
-#include "host/surrogate/draws.hpp"
-#include "host/surrogate/model_file.hpp"
-#include "host/surrogate/training.hpp"
+#include "host/model/scheduled/density.hpp"
+#include "host/model/scheduled/draws.hpp"
+#include "host/model/scheduled/model_file.hpp"
+#include "host/model/scheduled/training.hpp"
 #include "nn/parameters.hpp"
 
 namespace varclock::bench {

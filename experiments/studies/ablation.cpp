@@ -7,7 +7,7 @@
 #include "host/base/text.hpp"
 #include "host/base/version.hpp"
 #include "host/cli/console.hpp"
-#include "host/surrogate/training.hpp"
+#include "host/model/scheduled/training.hpp"
 #include "host/transport/law_file.hpp"
 #include "nn/parameters.hpp"
 

@@ -3,8 +3,8 @@
 
 #include <map>
 
+#include "host/model/scheduled/draws.hpp"
 #include "host/plot/figure.hpp"
-#include "host/surrogate/draws.hpp"
 
 namespace varclock {
 

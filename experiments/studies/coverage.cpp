@@ -3,9 +3,9 @@
 #include <cmath>
 #include <numbers>
 
-#include "host/analysis/validation.hpp"
-#include "host/surrogate/draws.hpp"
-#include "host/surrogate/training.hpp"
+#include "host/inference/validation.hpp"
+#include "host/model/scheduled/draws.hpp"
+#include "host/model/scheduled/training.hpp"
 #include "host/transport/law_file.hpp"
 
 namespace varclock {

@@ -3,7 +3,7 @@
 
 #include "experiments/studies/plasma_runs.hpp"
 #include "host/formats/table.hpp"
-#include "host/surrogate/draws.hpp"
+#include "host/model/scheduled/draws.hpp"
 
 namespace varclock {
 

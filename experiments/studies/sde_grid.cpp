@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "host/surrogate/knot_table.hpp"
+#include "host/model/scheduled/knot_table.hpp"
 #include "kernels/math/knots.hpp"
 
 namespace varclock {

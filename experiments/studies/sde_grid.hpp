@@ -1,7 +1,7 @@
 // The moments of a model under the reverse SDE, with no sampling noise.
 #pragma once
 
-#include "host/surrogate/draws.hpp"
+#include "host/model/scheduled/draws.hpp"
 
 namespace varclock {
 

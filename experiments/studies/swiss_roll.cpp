@@ -7,7 +7,7 @@
 
 #include "experiments/studies/neighbours.hpp"
 #include "experiments/studies/spread.hpp"
-#include "host/surrogate/training.hpp"
+#include "host/model/scheduled/training.hpp"
 #include "host/transport/law_file.hpp"
 
 namespace varclock {

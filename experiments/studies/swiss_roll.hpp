@@ -1,8 +1,8 @@
 // The paper's Figure 5: one model conditioned on sigma, sampled along four paths.
 #pragma once
 
+#include "host/model/scheduled/draws.hpp"
 #include "host/plot/figure.hpp"
-#include "host/surrogate/draws.hpp"
 
 namespace varclock {
 

@@ -1,9 +1,9 @@
 // The options that name observed rows.
 #pragma once
 
-#include "host/analysis/snapshot_likelihood.hpp"
 #include "host/cli/learned_options.hpp"
 #include "host/formats/conditioned_files.hpp"
+#include "host/inference/snapshot_likelihood.hpp"
 
 namespace varclock::cli {
 

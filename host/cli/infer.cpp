@@ -1,5 +1,3 @@
-#include "host/analysis/inference.hpp"
-#include "host/analysis/learned_fit.hpp"
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/cli/console.hpp"
@@ -7,6 +5,8 @@
 #include "host/cli/reports.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
+#include "host/inference/inference.hpp"
+#include "host/inference/learned_fit.hpp"
 
 namespace varclock::cli {
 

@@ -2,10 +2,10 @@
 
 #include "host/base/text.hpp"
 #include "host/cli/subcommands.hpp"
-#include "host/surrogate/learned/learned_file.hpp"
-#include "host/surrogate/learned/learning.hpp"
-#include "host/surrogate/model_config.hpp"
-#include "host/surrogate/model_file.hpp"
+#include "host/model/conditional/learned_file.hpp"
+#include "host/model/conditional/learning.hpp"
+#include "host/model/scheduled/model_config.hpp"
+#include "host/model/scheduled/model_file.hpp"
 
 namespace varclock::cli {
 namespace {

@@ -5,9 +5,9 @@
 #include "host/cli/law_options.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
-#include "host/surrogate/learned/learned_figures.hpp"
-#include "host/surrogate/learned/learned_file.hpp"
-#include "host/surrogate/learned/learning.hpp"
+#include "host/model/conditional/learned_figures.hpp"
+#include "host/model/conditional/learned_file.hpp"
+#include "host/model/conditional/learning.hpp"
 #include "nn/parameters.hpp"
 
 namespace varclock::cli {

@@ -1,7 +1,7 @@
 #include "host/base/text.hpp"
 #include "host/cli/learned_options.hpp"
 #include "host/cli/reports.hpp"
-#include "host/surrogate/learned/learned_draws.hpp"
+#include "host/model/conditional/learned_draws.hpp"
 
 namespace varclock::cli {
 

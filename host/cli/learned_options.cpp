@@ -2,7 +2,7 @@
 
 #include "host/base/text.hpp"
 #include "host/cli/console.hpp"
-#include "host/surrogate/learned/learned_file.hpp"
+#include "host/model/conditional/learned_file.hpp"
 
 namespace varclock::cli {
 

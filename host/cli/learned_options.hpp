@@ -4,9 +4,9 @@
 #include <map>
 
 #include "host/cli/command.hpp"
+#include "host/model/conditional/learned_flow.hpp"
+#include "host/model/scheduled/model_flow.hpp"
 #include "host/plot/figure.hpp"
-#include "host/surrogate/learned/learned_flow.hpp"
-#include "host/surrogate/model_flow.hpp"
 
 namespace varclock::cli {
 

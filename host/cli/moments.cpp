@@ -5,8 +5,8 @@
 #include "host/cli/reports.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
-#include "host/surrogate/model_figures.hpp"
-#include "host/surrogate/self_check.hpp"
+#include "host/model/scheduled/model_figures.hpp"
+#include "host/model/scheduled/self_check.hpp"
 
 namespace varclock::cli {
 

@@ -1,10 +1,10 @@
 // The library's results as text.
 #pragma once
 
-#include "host/analysis/inference.hpp"
-#include "host/analysis/validation.hpp"
+#include "host/inference/inference.hpp"
+#include "host/inference/validation.hpp"
+#include "host/model/scheduled/draws.hpp"
 #include "host/plasma/detector_image.hpp"
-#include "host/surrogate/draws.hpp"
 
 namespace varclock::cli {
 

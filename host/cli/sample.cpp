@@ -2,10 +2,10 @@
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
 #include "host/formats/sample_files.hpp"
-#include "host/surrogate/learned/learned_draws.hpp"
-#include "host/surrogate/learned/learned_figures.hpp"
-#include "host/surrogate/model_figures.hpp"
-#include "host/surrogate/self_check.hpp"
+#include "host/model/conditional/learned_draws.hpp"
+#include "host/model/conditional/learned_figures.hpp"
+#include "host/model/scheduled/model_figures.hpp"
+#include "host/model/scheduled/self_check.hpp"
 
 namespace varclock::cli {
 

@@ -5,8 +5,8 @@
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
+#include "host/model/scheduled/model_file.hpp"
 #include "host/plot/figure.hpp"
-#include "host/surrogate/model_file.hpp"
 
 namespace varclock::cli {
 namespace {

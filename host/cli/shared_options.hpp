@@ -6,8 +6,8 @@
 #include "host/cli/command.hpp"
 #include "host/cli/console.hpp"
 #include "host/formats/table.hpp"
-#include "host/surrogate/model_flow.hpp"
-#include "host/surrogate/open_backend.hpp"
+#include "host/model/open_backend.hpp"
+#include "host/model/scheduled/model_flow.hpp"
 
 namespace varclock::cli {
 

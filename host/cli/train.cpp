@@ -5,12 +5,12 @@
 #include "host/cli/problem_options.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
-#include "host/surrogate/joint_mixture.hpp"
-#include "host/surrogate/model_config.hpp"
-#include "host/surrogate/model_figures.hpp"
-#include "host/surrogate/model_file.hpp"
-#include "host/surrogate/self_check.hpp"
-#include "host/surrogate/training.hpp"
+#include "host/model/scheduled/joint_mixture.hpp"
+#include "host/model/scheduled/model_config.hpp"
+#include "host/model/scheduled/model_figures.hpp"
+#include "host/model/scheduled/model_file.hpp"
+#include "host/model/scheduled/self_check.hpp"
+#include "host/model/scheduled/training.hpp"
 #include "nn/parameters.hpp"
 
 namespace varclock::cli {

@@ -1,14 +1,14 @@
 #include <fmt/format.h>
 
-#include "host/analysis/learned_validation.hpp"
-#include "host/analysis/validation.hpp"
 #include "host/cli/console.hpp"
 #include "host/cli/data_options.hpp"
 #include "host/cli/reports.hpp"
 #include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
 #include "host/formats/output_folder.hpp"
-#include "host/surrogate/self_check.hpp"
+#include "host/inference/learned_validation.hpp"
+#include "host/inference/validation.hpp"
+#include "host/model/scheduled/self_check.hpp"
 
 namespace varclock::cli {
 

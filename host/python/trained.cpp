@@ -1,9 +1,9 @@
 // Models from `train`.
 #include "host/base/uncertainty.hpp"
 #include "host/cli/reports.hpp"
+#include "host/model/scheduled/joint_mixture.hpp"
+#include "host/model/scheduled/model_config.hpp"
 #include "host/python/runner.hpp"
-#include "host/surrogate/joint_mixture.hpp"
-#include "host/surrogate/model_config.hpp"
 #include "nn/parameters.hpp"
 
 namespace varclock::python {

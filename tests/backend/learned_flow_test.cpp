@@ -1,8 +1,8 @@
 // A learned model's flow and its training steps, on every back end.
 #include <numbers>
 
-#include "host/surrogate/learned/learned_flow.hpp"
-#include "host/surrogate/learned/shape_batches.hpp"
+#include "host/model/conditional/learned_flow.hpp"
+#include "host/model/conditional/shape_batches.hpp"
 #include "nn/optimiser.hpp"
 #include "nn/parameters.hpp"
 #include "tests/backend/cases.hpp"

@@ -3,7 +3,7 @@
 
 #include "host/base/text.hpp"
 #include "host/formats/sample_files.hpp"
-#include "host/surrogate/model_file.hpp"
+#include "host/model/scheduled/model_file.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {

@@ -1,5 +1,5 @@
 #include "host/formats/sample_files.hpp"
-#include "host/surrogate/model_file.hpp"
+#include "host/model/scheduled/model_file.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {

@@ -1,6 +1,6 @@
 #include "host/formats/json.hpp"
 #include "host/formats/sample_files.hpp"
-#include "host/surrogate/model_file.hpp"
+#include "host/model/scheduled/model_file.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {

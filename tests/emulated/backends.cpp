@@ -2,7 +2,7 @@
 #include "kernels/cuda/backend.hpp"
 
 #include <map>
-#include "host/surrogate/open_backend.hpp"
+#include "host/model/open_backend.hpp"
 #include "tests/backend/cases.hpp"
 #include "tests/emulator/emulator.hpp"
 

@@ -1,8 +1,8 @@
 #include <sstream>
 
-#include "host/surrogate/learned/learned_file.hpp"
-#include "host/surrogate/model_config.hpp"
-#include "host/surrogate/model_file.hpp"
+#include "host/model/conditional/learned_file.hpp"
+#include "host/model/scheduled/model_config.hpp"
+#include "host/model/scheduled/model_file.hpp"
 #include "tests/fuzz/fuzz.hpp"
 
 // A checksum guards the configuration in a file, so input that begins as JSON goes straight to its parser.

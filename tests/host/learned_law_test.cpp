@@ -1,8 +1,8 @@
 // That `learn` keeps a law, says when it misses its own rows, and takes no notice of names.
-#include "host/surrogate/learned/learned_draws.hpp"
-#include "host/surrogate/learned/learning.hpp"
-#include "host/surrogate/learned/own_rows_check.hpp"
-#include "host/surrogate/open_backend.hpp"
+#include "host/model/conditional/learned_draws.hpp"
+#include "host/model/conditional/learning.hpp"
+#include "host/model/conditional/own_rows_check.hpp"
+#include "host/model/open_backend.hpp"
 #include "host/tracks/track_set.hpp"
 #include "tests/support/support.hpp"
 

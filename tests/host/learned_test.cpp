@@ -1,8 +1,8 @@
 // Every accuracy that the docs claim of a trained model. Each bound is at most three times the figure there.
 #include "experiments/studies/laplace_mixture.hpp"
 #include "host/formats/sample_files.hpp"
-#include "host/surrogate/density.hpp"
-#include "host/surrogate/self_check.hpp"
+#include "host/model/scheduled/density.hpp"
+#include "host/model/scheduled/self_check.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {

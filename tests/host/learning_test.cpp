@@ -3,15 +3,15 @@
 #include <sstream>
 
 #include "experiments/studies/sinh_process.hpp"
-#include "host/analysis/learned_fit.hpp"
-#include "host/analysis/learned_validation.hpp"
 #include "host/formats/sample_files.hpp"
-#include "host/surrogate/learned/learned_draws.hpp"
-#include "host/surrogate/learned/learned_file.hpp"
-#include "host/surrogate/learned/learning.hpp"
-#include "host/surrogate/learned/training_rows.hpp"
-#include "host/surrogate/model_file.hpp"
-#include "host/surrogate/open_backend.hpp"
+#include "host/inference/learned_fit.hpp"
+#include "host/inference/learned_validation.hpp"
+#include "host/model/conditional/learned_draws.hpp"
+#include "host/model/conditional/learned_file.hpp"
+#include "host/model/conditional/learning.hpp"
+#include "host/model/conditional/training_rows.hpp"
+#include "host/model/open_backend.hpp"
+#include "host/model/scheduled/model_file.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {

@@ -1,8 +1,8 @@
 #include <numbers>
 #include <numeric>
 
-#include "host/analysis/inference.hpp"
-#include "host/surrogate/density.hpp"
+#include "host/inference/inference.hpp"
+#include "host/model/scheduled/density.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {

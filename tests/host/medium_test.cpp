@@ -1,10 +1,10 @@
 // Drift, a law for each coordinate, the rescaled entrance, and a detector.
-#include "host/analysis/inference.hpp"
+#include "host/inference/inference.hpp"
 
 #include <numbers>
 #include <numeric>
-#include "host/analysis/validation.hpp"
-#include "host/surrogate/density.hpp"
+#include "host/inference/validation.hpp"
+#include "host/model/scheduled/density.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {

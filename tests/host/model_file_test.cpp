@@ -1,8 +1,8 @@
-#include "host/surrogate/model_file.hpp"
+#include "host/model/scheduled/model_file.hpp"
 
 #include <sstream>
 
-#include "host/surrogate/model_config.hpp"
+#include "host/model/scheduled/model_config.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {

@@ -1,7 +1,7 @@
 #include "host/base/uncertainty.hpp"
 
 #include "experiments/studies/coverage.hpp"
-#include "host/analysis/goodness.hpp"
+#include "host/inference/goodness.hpp"
 #include "host/tracks/step_checks.hpp"
 #include "tests/support/support.hpp"
 

@@ -1,8 +1,8 @@
 // A row of weight k is k rows, but for its error bars.
-#include "host/analysis/inference.hpp"
-#include "host/analysis/validation.hpp"
-#include "host/surrogate/density.hpp"
-#include "host/surrogate/model_file.hpp"
+#include "host/inference/inference.hpp"
+#include "host/inference/validation.hpp"
+#include "host/model/scheduled/density.hpp"
+#include "host/model/scheduled/model_file.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {

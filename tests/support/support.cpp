@@ -4,7 +4,7 @@
 #include <sstream>
 
 #include "host/base/text.hpp"
-#include "host/surrogate/open_backend.hpp"
+#include "host/model/open_backend.hpp"
 #include "nn/optimiser.hpp"
 #include "nn/parameters.hpp"
 

@@ -12,8 +12,8 @@
 
 #include "host/base/error.hpp"
 #include "host/formats/process.hpp"
-#include "host/surrogate/draws.hpp"
-#include "host/surrogate/training.hpp"
+#include "host/model/scheduled/draws.hpp"
+#include "host/model/scheduled/training.hpp"
 #include "host/transport/law_file.hpp"
 
 #define CHECK_NEAR(value, expected, tolerance) CHECK_LE(std::abs((value) - (expected)), tolerance)

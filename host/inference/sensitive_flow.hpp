@@ -1,0 +1,133 @@
+// The flow of one coordinate on knots, in forward mode along K0 or along the variance at its start.
+#pragma once
+
+#include <numbers>
+
+#include "host/model/scheduled/knot_table.hpp"
+#include "host/model/scheduled/known_tail.hpp"
+#include "host/model/scheduled/model_flow.hpp"
+#include "kernels/math/knots.hpp"
+
+namespace varclock {
+
+// The inner tangent is along the parameter, and the outer one along x, for the divergence.
+using Sensitive = math::Dual<double>;
+using Nested = math::Dual<Sensitive>;
+
+struct SensitiveFlow {
+  PathPlan plan;
+  std::vector<math::Axis> axes;
+  std::vector<math::KnotGrid> grids;
+  std::vector<Nested> tables;
+
+  // For rows in the known tail: each level's exact marginal, as centred normals. Otherwise empty.
+  struct Normal {
+    Sensitive log_peak, precision;
+  };
+  std::vector<std::vector<Normal>> marginals = {};
+
+  Nested pull(int level, Sensitive at) const {
+    const Nested x(at, 1.0);
+    const Nested learned =
+        math::table_pull(axes[level], grids[level], &tables[Index{level} * grids[level].count], x);
+    if (marginals.empty()) return learned;
+    const auto exponent = [&](const Normal& n) {
+      return Nested(n.log_peak, 0.0) - x * x * Nested(n.precision, 0.0) * 0.5;
+    };
+    double largest = -HUGE_VAL;
+    for (const Normal& n : marginals[level]) largest = std::max(largest, value(exponent(n)));
+    Nested density = 0.0;
+    Nested precision = 0.0;
+    for (const Normal& n : marginals[level]) {
+      const Nested term = exp(exponent(n) - largest);
+      density = density + term;
+      precision = precision + term * Nested(n.precision, 0.0);
+    }
+    const Nested share = known_share(log(density) + (largest + std::log(axes[level].r)));
+    return learned + share * (-x * precision / density - learned);
+  }
+
+  // The end point and the log volume.
+  std::pair<Sensitive, Sensitive> carry(double start, bool along_variance) const {
+    Sensitive x = start;
+    Sensitive log_volume = 0.0;
+    if (along_variance) {
+      // A later start leaves out a sliver of the flow dx = -s dv / 2.
+      const Nested s = pull(0, x);
+      x.tangent = s.primal.primal / 2;
+      log_volume.tangent = s.tangent.primal / 2;
+    }
+    Sensitive anchor = x;
+    for (const Stage& stage : plan.stages) {
+      const Nested s = pull(stage.level, x);
+      log_volume = log_volume + s.tangent * stage.to_anchor;
+      math::apply_stage(stage, s.primal, 0, x, anchor);
+    }
+    return {x, log_volume};
+  }
+};
+
+inline SensitiveFlow sensitive_flow(const Model& model, Flow& network, PathPlan plan, int knots, double k0,
+                                    bool along_k0) {
+  SensitiveFlow flow{std::move(plan), {}, {}, {}};
+  std::vector<Level> levels;
+  for (const double variance : flow.plan.variances) {
+    levels.push_back(model.level(variance, k0));
+    flow.axes.push_back(math::axis_of(model.head(), levels.back(), 0));
+    flow.grids.push_back(math::knot_grid(flow.axes.back(), knots, 0));
+  }
+  const std::vector<float> inputs = knot_inputs(model.head(), levels, knots);
+  const std::vector<float> zeros(inputs.size());
+  const Derivative table = along_k0 ? network.forward_derivative(levels, inputs, zeros, true)
+                                    : Derivative{network.forward(levels, inputs), zeros};
+  const double chain = model.shape_feature_slope();
+  for (std::size_t i = 0; i < inputs.size(); ++i)
+    flow.tables.emplace_back(Sensitive(table.output[i], table.tangent[i] * chain), 0.0);
+  return flow;
+}
+
+inline void add_known_tail(SensitiveFlow& flow, const Model& model, double k0, bool along_k0) {
+  constexpr double kStep = 1e-7;  // in ln K0; these are closed forms in double precision
+  const auto log_peak = [](const Component& c) {
+    return std::log(c.weight) - std::log(2 * std::numbers::pi * c.variance) / 2;
+  };
+  for (const double variance : flow.plan.variances) {
+    const double held = std::max(variance, model.settings.noise_floor);
+    const Mixture exact = model.problem.exact_marginal(0, held, k0);
+    const Mixture moved = along_k0 ? model.problem.exact_marginal(0, held, k0 * std::exp(kStep)) : exact;
+    std::vector<SensitiveFlow::Normal>& normals = flow.marginals.emplace_back();
+    // Once in a million values of K0 the step adds a normal, and the slope is then the network's alone.
+    const bool is_paired = exact.components().size() == moved.components().size();
+    for (std::size_t k = 0; k < exact.components().size(); ++k) {
+      const Component& a = exact.components()[k];
+      const Component& b = is_paired ? moved.components()[k] : a;
+      normals.push_back({{log_peak(a), (log_peak(b) - log_peak(a)) / kStep},
+                         {1 / a.variance, (1 / b.variance - 1 / a.variance) / kStep}});
+    }
+  }
+}
+
+// The end point and the log volume of each start that `is_wanted`, on the path that `logp` takes for it.
+inline std::vector<std::pair<Sensitive, Sensitive>> carry_sensitively(
+    const Context& context, const Model& model, Flow& network, const FlowOptions& options, int knots,
+    std::span<const double> starts, const std::function<bool(Index)>& is_wanted, double variance, double k0,
+    bool along_k0, bool along_variance) {
+  double farthest = 0;
+  for (Index n = 0; n < std::ssize(starts); ++n)
+    farthest = std::max(farthest, is_wanted(n) ? std::abs(starts[n]) : 0);
+  const double edge = options.dense ? HUGE_VAL : known_tail_edge(model, variance, k0, farthest);
+  const auto flow_with = [&](const FlowOptions& own) {
+    return sensitive_flow(model, network, path_plan_of(model, own, variance, std::vector{1.0}), knots, k0,
+                          along_k0);
+  };
+  const SensitiveFlow near = flow_with(options);
+  SensitiveFlow far;
+  if (farthest > edge) add_known_tail(far = flow_with(in_known_tail(options)), model, k0, along_k0);
+  std::vector<std::pair<Sensitive, Sensitive>> ends(starts.size(), {0.0, 0.0});
+  context.threads.for_each(std::ssize(starts), [&](Index n) {
+    if (is_wanted(n)) ends[n] = (std::abs(starts[n]) > edge ? far : near).carry(starts[n], along_variance);
+  });
+  return ends;
+}
+
+}  // namespace varclock

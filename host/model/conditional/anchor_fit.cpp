@@ -1,0 +1,265 @@
+// Every function of an anchor is a ridge regression on its basis, so the fit is convex at each step and has
+// no rate to tune.
+#include <Eigen/Cholesky>
+#include <algorithm>
+#include <cmath>
+
+#include "host/base/error.hpp"
+#include "host/base/text.hpp"
+#include "host/model/conditional/anchor.hpp"
+
+namespace varclock {
+namespace {
+
+using Eigen::ArrayXd;
+using Eigen::MatrixXd;
+using Eigen::VectorXd;
+
+constexpr int kFolds = 5;
+// Rows of one fold with equal conditions are one cell. With more cells than this, only so many rows are used.
+constexpr Index kMostCells = 150'000;
+
+struct Design {
+  Design(const Context& context, const Basis& basis, const ConditionedRows& rows,
+         std::span<const std::uint64_t> units) {
+    std::vector<std::vector<Index>> cells = rows.cells(kMostCells / kFolds);
+    if (cells.empty()) {
+      std::vector<Index> chosen = first_rows(rows.rows());
+      if (rows.rows() > kMostCells) {
+        // A row that is picked twice counts twice.
+        const std::vector<double> picks =
+            equal_shares({chosen.begin(), chosen.end()}, attention_of(basis.scales(), rows), 4 * kMostCells);
+        chosen = thinned({picks.begin(), picks.end()}, kMostCells);
+      }
+      for (const Index row : chosen) cells.push_back({row});
+    }
+    std::vector<Index> examples;
+    for (int fold = 0; fold < kFolds; ++fold) {
+      for (const std::vector<Index>& cell : cells) {
+        const std::size_t before = used.size();
+        std::ranges::copy_if(cell, std::back_inserter(used),
+                             [&](Index row) { return static_cast<int>(units[row] % kFolds) == fold; });
+        if (used.size() == before) continue;
+        cell_of.resize(used.size(), std::ssize(examples));
+        examples.push_back(cell[0]);
+      }
+      fold_ends[fold + 1] = std::ssize(examples);
+    }
+    values.resize(basis.size(), std::ssize(examples));
+    context.threads.for_pieces(values.cols(), 1024, [&](Index begin, Index end) {
+      Basis::Values own;
+      for (Index cell = begin; cell < end; ++cell) {
+        basis.evaluate(features_of(basis.scales(), rows.at(examples[cell])), own);
+        std::copy_n(own.begin(), basis.size(), &values(0, cell));
+      }
+    });
+    weights = each_row([&](Index row) { return weight_at(rows.samples.weights, row); });
+    weights /= weights.sum();
+  }
+
+  template <class Value>
+  ArrayXd each_row(Value value) const {
+    return ArrayXd::NullaryExpr(std::ssize(used), [&](Index i) { return value(used[i]); });
+  }
+
+  VectorXd cell_sums(const ArrayXd& of_rows) const {
+    VectorXd sums = VectorXd::Zero(values.cols());
+    for (Index i = 0; i < of_rows.size(); ++i) sums[cell_of[i]] += of_rows[i];
+    return sums;
+  }
+
+  ArrayXd at_rows(const VectorXd& function) const {
+    const VectorXd at_cells = values.topRows(function.size()).transpose() * function;
+    return at_cells(cell_of);
+  }
+
+  double mean(const ArrayXd& of_rows) const { return (weights * of_rows).sum(); }
+
+  std::vector<Index> used, cell_of;  // of each row, by fold and then by cell
+  std::array<Index, kFolds + 1> fold_ends{};
+  MatrixXd values;  // [function][cell]
+  ArrayXd weights;
+};
+
+// Weighted least squares with a penalty that grows with the degree, as a Gaussian process's would.
+class Smoother {
+ public:
+  Smoother(const Context& context, const Basis& basis, const Design& design, int size, const ArrayXd& weights,
+           bool with_plain)
+      : design_(design), size_(size), weights_(weights / weights.sum()) {
+    const VectorXd roots = design.cell_sums(weights_).cwiseSqrt();
+    context.threads.for_each(kFolds, [&](Index fold) {
+      const MatrixXd scaled = functions_in(fold) * part_of(roots, fold).asDiagonal();
+      grams_[fold] = MatrixXd::Zero(size, size);
+      grams_[fold].selfadjointView<Eigen::Lower>().rankUpdate(scaled);
+      grams_[fold] = grams_[fold].selfadjointView<Eigen::Lower>();
+    });
+    MatrixXd all = MatrixXd::Zero(size, size);
+    for (const MatrixXd& gram : grams_) all += gram;
+    // From the smoothest, which wins a tie.
+    constexpr std::array kGrowths = {25.0, 8.0, 3.0};
+    constexpr int kDecades = 15;
+    solvers_.resize(kGrowths.size() * kDecades);
+    context.threads.for_each(std::ssize(solvers_), [&](Index i) {
+      VectorXd penalty = VectorXd::Zero(size);
+      for (int f = 1; f < size; ++f)
+        penalty[f] =
+            std::pow(10.0, 2 - i % kDecades) * std::pow(kGrowths[i / kDecades], basis.degree(f) - 1) +
+            (basis.is_plain(f) && !with_plain ? 1e30 : 0);
+      const MatrixXd penalised = all + MatrixXd(penalty.asDiagonal());
+      for (int fold = 0; fold < kFolds; ++fold) solvers_[i][fold].compute(penalised - grams_[fold]);
+      // A little smoother than is best alone: the network mends a smooth error, but not noise.
+      solvers_[i][kFolds].compute(all + 5 * MatrixXd(penalty.asDiagonal()));
+    });
+  }
+
+  VectorXd fit(const ArrayXd& response) const {
+    const double level = (weights_ * response).sum();  // taken out, so that the errors below do not cancel
+    const VectorXd sums = design_.cell_sums(weights_ * (response - level));
+    std::array<VectorXd, kFolds> moments;
+    VectorXd all = VectorXd::Zero(size_);
+    for (int fold = 0; fold < kFolds; ++fold) all += moments[fold] = functions_in(fold) * part_of(sums, fold);
+    VectorXd best = VectorXd::Zero(size_);
+    double least = 0;
+    for (const auto& solver : solvers_) {
+      if (std::ranges::any_of(solver, [](const auto& one) { return one.info() != Eigen::Success; })) continue;
+      double error = 0;
+      for (int fold = 0; fold < kFolds; ++fold) {
+        VectorXd function = solver[fold].solve(all - moments[fold]);
+        error += function.dot(grams_[fold] * function - 2 * moments[fold]);
+      }
+      if (error < least) std::tie(least, best) = std::pair{error, VectorXd(solver[kFolds].solve(all))};
+    }
+    best[0] += level;
+    return best;
+  }
+
+ private:
+  Eigen::Block<const MatrixXd> functions_in(Index fold) const {
+    return design_.values.block(0, design_.fold_ends[fold], size_,
+                                design_.fold_ends[fold + 1] - design_.fold_ends[fold]);
+  }
+  VectorXd part_of(const VectorXd& cells, Index fold) const {
+    return cells.segment(design_.fold_ends[fold], design_.fold_ends[fold + 1] - design_.fold_ends[fold]);
+  }
+
+  const Design& design_;
+  int size_;
+  ArrayXd weights_;
+  std::array<MatrixXd, kFolds> grams_;
+  std::vector<std::array<Eigen::LLT<MatrixXd>, kFolds + 1>> solvers_;  // without each fold, and with all
+};
+
+// Fisher scoring, from a fit to the logarithms, which is near however many decades the variance spans.
+VectorXd fit_log_variance(const Design& design, const Smoother& smoother, const ArrayXd& residuals) {
+  constexpr int kRounds = 6;
+  constexpr double kLongestStep = 2;
+  const ArrayXd squares = residuals.square() + 1e-300;
+  VectorXd function = smoother.fit((squares + 1e-12 * design.mean(squares)).log());
+  for (int round = 0;; ++round) {
+    ArrayXd logs = design.at_rows(function);
+    const double shift = std::log(design.mean(squares * (-logs).exp()));
+    function[0] += shift;
+    if (round == kRounds) return function;
+    logs += shift;
+    const VectorXd step = smoother.fit(logs + squares * (-logs).exp() - 1) - function;
+    function += step * std::min(1.0, kLongestStep / design.at_rows(step).abs().maxCoeff());
+  }
+}
+
+// ln(v0 + added(t)), with v0 the mean square of the earliest residuals.
+VectorXd log_variance_of_law(const Design& design, const Smoother& smoother, const ConditionedRows& rows,
+                             const KnownGrowth& growth, const ArrayXd& residuals) {
+  std::vector<bool> is_early(rows.rows());
+  for (const Index row : rows.lowest_along(growth.condition)) is_early[row] = true;
+  const ArrayXd early = design.each_row([&](Index row) { return is_early[row] ? 1.0 : 0.0; });
+  const double start = design.mean(early * residuals.square()) / design.mean(early);
+  if (!(start > 0)) return VectorXd::Zero(design.values.rows());
+  return smoother.fit(design.each_row([&](Index row) {
+    return std::log(start + std::max(0.0, growth.added(rows.at(row)[growth.condition])));
+  }));
+}
+
+// Scales each standard deviation by the constant that gives these rows a standardised variance of 1.
+void match_variance(Anchor& anchor, const ConditionedRows& rows) {
+  const int dims = rows.samples.dims();
+  std::vector standard(dims, std::vector<double>(rows.rows()));
+  Normal normal;
+  for (Index row = 0; row < rows.rows(); ++row) {
+    if (row == 0 || !std::ranges::equal(rows.at(row), rows.at(row - 1)))
+      anchor.evaluate(features_of(anchor.basis.scales(), rows.at(row)), normal);
+    for (int j = 0; j < dims; ++j)
+      standard[j][row] = (rows.point(row)[j] - normal.mean[j]) / std::sqrt(normal.variance(j));
+  }
+  for (int j = 0; j < dims; ++j) {
+    const double variance = moments_of(standard[j], rows.samples.weights).variance;
+    if (!(variance > 0)) continue;
+    anchor.coordinates[j].log_variance[0] += std::log(variance);
+    for (double& coefficient : anchor.coordinates[j].offset)
+      coefficient /= std::sqrt(variance);  // keeps the mean
+  }
+}
+
+std::vector<double> listed(const VectorXd& function) { return {function.begin(), function.end()}; }
+
+}  // namespace
+
+Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedRows& rows,
+                  std::span<const std::uint64_t> units, const std::optional<KnownGrowth>& growth) {
+  const Design design(context, basis, rows, units);
+  const Smoother even(context, basis, design, basis.size(), design.weights, false);
+  Anchor anchor{basis, {}};
+  std::vector<ArrayXd> whitened;
+  for (int j = 0; j < rows.samples.dims(); ++j) {
+    context.throw_if_stopping();
+    const double origin = rows.point(0)[j];  // taken out, so that a far offset costs no digits
+    const ArrayXd y = design.each_row([&](Index row) { return rows.point(row)[j] - origin; });
+    AnchorCoordinate& own = anchor.coordinates.emplace_back();
+    ArrayXd rest;
+    ArrayXd deviations = ArrayXd::Ones(y.size());
+    for (int round = 0; round < 4; ++round) {
+      if (round > 0) {
+        const ArrayXd residuals = rest * deviations;
+        VectorXd log_variance = growth ? log_variance_of_law(design, even, rows, *growth, residuals)
+                                       : VectorXd::Zero(basis.size());
+        log_variance += fit_log_variance(design, even, residuals * (-design.at_rows(log_variance) / 2).exp());
+        deviations = (design.at_rows(log_variance) / 2).exp();
+        own.log_variance = listed(log_variance);
+      }
+      const VectorXd trend =
+          Smoother(context, basis, design, basis.trends(), design.weights / deviations.square(), true).fit(y);
+      rest = (y - design.at_rows(trend)) / deviations;
+      const VectorXd offset = even.fit(rest);
+      rest -= design.at_rows(offset);
+      own.trend = listed(trend);
+      own.trend[0] += origin;
+      own.offset = listed(offset);
+    }
+    // The earlier u are uncorrelated, so each is taken out alone. Later passes see less noise.
+    std::vector<VectorXd> on_earlier(j, VectorXd::Zero(basis.size()));
+    for (int pass = 0; pass < 3 * j; ++pass) {
+      const ArrayXd& u = whitened[pass % j];
+      const ArrayXd before = design.at_rows(on_earlier[pass % j]);
+      on_earlier[pass % j] = even.fit(before + rest * u);
+      rest -= (design.at_rows(on_earlier[pass % j]) - before) * u;
+    }
+    // What is left must be more than the rounding of the fit, and of the values themselves.
+    const double rounding = 1e-20 * design.mean(y.square()) + 1e-29 * origin * origin;
+    if (!(design.mean(rest.square()) > 1e-10) || !(design.mean(deviations.square()) > rounding))
+      throw InputError(
+          "column '{}' follows from the conditions and the other columns, so it has no density; leave it out "
+          "of ⟦columns⟧",
+          excerpt(rows.samples.columns[j]));
+    std::ranges::transform(on_earlier, std::back_inserter(own.on_earlier), listed);
+    if (j > 0) {
+      const VectorXd log_variance = fit_log_variance(design, even, rest);
+      own.log_own_variance = listed(log_variance);
+      rest *= (-design.at_rows(log_variance) / 2).exp();
+    }
+    whitened.push_back(std::move(rest));
+  }
+  if (growth) match_variance(anchor, rows.take(rows.lowest_along(growth->condition)));
+  return anchor;
+}
+
+}  // namespace varclock

@@ -1,0 +1,112 @@
+#include "host/model/conditional/condition_scale.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "host/base/error.hpp"
+#include "host/base/text.hpp"
+
+namespace varclock {
+namespace {
+
+constexpr std::size_t kMostLevels = 12;
+
+double bent(double value, double knee) { return knee > 0 ? std::asinh(value / knee) : value; }
+
+double skewness(std::span<const double> values, double knee) {
+  std::vector<double> bent_values(values.size());
+  std::ranges::transform(values, bent_values.begin(), [&](double value) { return bent(value, knee); });
+  const Moments moments = moments_of(bent_values);
+  double sum = 0;
+  for (const double value : bent_values)
+    sum += std::pow((value - moments.mean) / std::sqrt(moments.variance), 3);
+  return std::abs(sum) / static_cast<double>(values.size());
+}
+
+// Physics is mostly powers, so a condition that stays clear of 0 is a logarithm. One that reaches 0 is bent
+// only as far as makes its values symmetric.
+double knee_of(std::span<const double> sorted) {
+  if (sorted[0] > 0 && sorted.back() < 2.5 * sorted[0]) return 0;
+  if (sorted[0] > 0 && 4 * sorted[0] > quantile(sorted, 0.02)) return sorted[0] / 20;
+  const std::span<const double> positive(std::ranges::upper_bound(sorted, 0.0), sorted.end());
+  if (positive.empty() || -sorted[0] > quantile(positive, 0.1)) return 0;
+  double knee = 0;
+  double least = skewness(sorted, 0) - 0.3;
+  for (const double share : {0.5, 0.1, 0.02, 0.0}) {
+    const double skew = skewness(sorted, quantile(positive, share));
+    if (skew < least) std::tie(knee, least) = std::pair{quantile(positive, share), skew};
+  }
+  return knee;
+}
+
+}  // namespace
+
+double ConditionScale::feature(double value) const { return (bent(value, knee) - centre) / half_width; }
+
+double ConditionScale::value(double feature) const {
+  const double bent_value = centre + half_width * feature;
+  return knee > 0 ? knee * std::sinh(bent_value) : bent_value;
+}
+
+std::string ConditionScale::text(double value) const {
+  return fmt::format("{:.{}g}", value, digits_for(low, high));
+}
+
+std::string ConditionScale::range() const { return fmt::format("{} to {}", text(low), text(high)); }
+
+ConditionScale scale_of(const std::string& name, std::span<const double> values) {
+  const auto [low, high] = std::ranges::minmax(values);
+  if (!(high > low) || !std::isfinite(high - low))
+    throw InputError(
+        "the condition '{}' is {:g} in every row, so nothing can be learned of it; leave it out of ⟦given⟧",
+        excerpt(name), low);
+  std::vector<double> sorted = sorted_sample(values);
+  sorted.insert(sorted.begin(), low);
+  sorted.push_back(high);
+  ConditionScale scale{name, low, high, knee_of(sorted)};
+  // A few far values must not squeeze all the others into a corner.
+  double first = bent(quantile(sorted, 0.001), scale.knee);
+  double last = bent(quantile(sorted, 0.999), scale.knee);
+  const double slack = last > first ? (last - first) / 4 : HUGE_VAL;
+  first = std::max(first - slack, bent(low, scale.knee));
+  last = std::min(last + slack, bent(high, scale.knee));
+  scale.centre = (first + last) / 2;
+  scale.half_width = (last - first) / 2;
+  sorted.erase(std::unique(sorted.begin(), sorted.end()), sorted.end());
+  for (std::size_t i = 0; i < sorted.size() && sorted.size() <= kMostLevels; ++i)
+    scale.levels.push_back(scale.feature(sorted[i]));
+  return scale;
+}
+
+std::vector<double> attention_of(std::span<const ConditionScale> scales, const ConditionedRows& rows) {
+  constexpr int kBins = 6;
+  constexpr double kMostAttention = 12;
+  std::vector<double> attention(rows.rows(), 1);
+  for (int c = 0; c < rows.count(); ++c) {
+    if (scales[c].knee == 0 || scales[c].knee > scales[c].low || !scales[c].levels.empty()) continue;
+    std::vector<std::uint8_t> bins(rows.rows());
+    std::array<double, kBins> counts{};
+    for (Index row = 0; row < rows.rows(); ++row)
+      ++counts[bins[row] = static_cast<std::uint8_t>(
+                   std::clamp((scales[c].feature(rows.at(row)[c]) + 1) / 2 * kBins, 0.0, kBins - 1.0))];
+    const double even =
+        static_cast<double>(rows.rows()) / static_cast<double>(kBins - std::ranges::count(counts, 0));
+    // Only the low end is thin because of the logarithm. Rare high values stay rare.
+    const auto fullest = std::ranges::max_element(counts) - counts.begin();
+    std::array<double, kBins> factors{};
+    for (Index bin = 0; bin < kBins; ++bin)
+      factors[bin] = std::min(kMostAttention, even / counts[std::min<Index>(bin, fullest)]);
+    for (Index row = 0; row < rows.rows(); ++row) attention[row] *= factors[bins[row]];
+  }
+  return attention;
+}
+
+std::vector<double> features_of(std::span<const ConditionScale> scales, std::span<const double> conditions) {
+  std::vector<double> features(conditions.size());
+  for (std::size_t at = 0; at < features.size(); ++at)
+    features[at] = scales[at % scales.size()].feature(conditions[at]);
+  return features;
+}
+
+}  // namespace varclock

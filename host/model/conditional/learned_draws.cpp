@@ -1,0 +1,134 @@
+#include "host/model/conditional/learned_draws.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/base/error.hpp"
+#include "host/base/text.hpp"
+
+namespace varclock {
+namespace {
+
+std::vector<float> normal_noise(const Threads& threads, int dims, Index first, Index count,
+                                std::uint64_t seed) {
+  std::vector<float> z(count * dims);
+  threads.for_pieces(count, 4096, [&](Index begin, Index end) {
+    for (Index row = begin; row < end; ++row) {
+      math::Stream<> stream(seed, math::Purpose::kTerminal, 0, first + row);
+      for (int j = 0; j < dims; ++j) {
+        const math::Words words = stream.next();
+        z[row * dims + j] = math::normal(words.x, words.y);
+      }
+    }
+  });
+  return z;
+}
+
+std::vector<double> for_each_row(std::span<const double> features, Index count) {
+  std::vector<double> repeated(features.size() * count);
+  for (std::size_t at = 0; at < repeated.size(); at += features.size())
+    std::ranges::copy(features, &repeated[at]);
+  return repeated;
+}
+
+void check_rows(const LearnedModel& model, const ConditionedRows& rows) {
+  if (rows.samples.dims() != model.dims() || rows.names != model.condition_names() ||
+      std::ssize(rows.conditions) != rows.rows() * rows.count())
+    throw InputError("each row needs the model's {} columns, and its conditions in this order: {}",
+                     model.dims(), excerpt(join(model.condition_names())));
+}
+
+}  // namespace
+
+std::vector<double> log_likelihood(const LearnedModel& model, Backend& backend, const ConditionedRows& rows,
+                                   const LearnedFlow::Options& options) {
+  check_rows(model, rows);
+  return LearnedFlow(model, backend, options)
+      .to_noise({rows.samples.values, features_of(model.scales(), rows.conditions)})
+      .log_density;
+}
+
+Samples sample(const LearnedModel& model, Backend& backend, std::span<const double> conditions, Index count,
+               std::uint64_t seed, const LearnedFlow::Options& options, Index first) {
+  const bool is_one_set = conditions.size() == model.scales().size();
+  if (!is_one_set && conditions.size() != model.scales().size() * count)
+    throw InputError("a sample needs a value for each of the model's {} conditions", model.scales().size());
+  std::vector<double> features = features_of(model.scales(), conditions);
+  if (is_one_set) features = for_each_row(features, count);
+  return {
+      model.columns,
+      LearnedFlow(model, backend, options)
+          .from_noise(normal_noise(backend.context().threads, model.dims(), first, count, seed), features)};
+}
+
+std::vector<Moments> moments_at(const LearnedModel& model, Backend& backend, std::span<const double> features,
+                                const LearnedFlow::Options& options, Index count, std::uint64_t seed,
+                                bool force_count) {
+  constexpr Index kChunk = 1 << 18;
+  const int dims = model.dims();
+  const bool on_grid = dims == 1 && !force_count;
+  if (on_grid) count = 1201;
+  // Wider noise, weighted back, visits the tails that hold the variance.
+  const float widening = force_count ? 1 : std::sqrt(1 + 1.5F / static_cast<float>(dims));
+  LearnedFlow flow(model, backend, options);
+  Normal normal;
+  model.anchor_at(features, normal);
+  std::vector<PowerSums> sums(dims);
+  for (Index first = 0; first < count; first += kChunk) {
+    const Index size = std::min(kChunk, count - first);
+    std::vector<float> z = normal_noise(backend.context().threads, dims, first, size, seed);
+    std::vector<double> weights(size, 1);
+    for (Index at = 0; at < size * dims; ++at) {
+      z[at] = on_grid ? static_cast<float>(at) / 100 - 6 : widening * z[at];
+      weights[at / dims] *= std::exp(-0.5 * z[at] * z[at] * (on_grid ? 1 : 1 - 1 / (widening * widening)));
+    }
+    const std::vector<double> values = flow.from_noise(std::move(z), for_each_row(features, size));
+    for (Index at = 0; at < size * dims; ++at)
+      sums[at % dims] =
+          sums[at % dims] + PowerSums::of(values[at] - normal.mean[at % dims], weights[at / dims]);
+  }
+  std::vector<Moments> moments(dims);
+  for (int j = 0; j < dims; ++j) moments[j] = moments_about(normal.mean[j], sums[j]);
+  return moments;
+}
+
+std::vector<double> transport(const LearnedModel& model, Backend& backend, ConditionedRows rows,
+                              int condition, double to, const LearnedFlow::Options& options) {
+  check_rows(model, rows);
+  // Single rows of the far tails come back from the noise less well than the density needs.
+  LearnedFlow flow(model, backend, {options.steps.value_or(3 * model.solver_steps), options.dense});
+  std::vector<float> z =
+      flow.to_noise({rows.samples.values, features_of(model.scales(), rows.conditions)}, false).z;
+  rows.set(condition, to);
+  return flow.from_noise(std::move(z), features_of(model.scales(), rows.conditions));
+}
+
+Samples standardised(const LearnedModel& model, const ConditionedRows& rows) {
+  Samples result = rows.samples;
+  Normal normal;
+  for (Index row = 0; row < rows.rows(); ++row) {
+    if (row == 0 || !std::ranges::equal(rows.at(row), rows.at(row - 1)))
+      model.anchor_at(features_of(model.scales(), rows.at(row)), normal);
+    for (int j = 0; j < model.dims(); ++j)
+      result.values[row * model.dims() + j] =
+          (rows.point(row)[j] - normal.mean[j]) / std::sqrt(normal.variance(j));
+  }
+  return result;
+}
+
+void warn_of_far_rows(const Context& context, const LearnedModel& model, const ConditionedRows& rows) {
+  const Samples standard = standardised(model, rows);
+  Index far = 0;
+  for (auto row = standard.values.begin(); row != standard.values.end(); row += model.dims())
+    far += std::any_of(row, row + model.dims(),
+                       [&](double value) { return !(std::abs(value) < 2 * model.reach); })
+               ? 1
+               : 0;
+  if (far > 0)
+    context.warn(
+        fmt::format("{} of {} rows lie far outside the range that the model was trained on, so their results "
+                    "are extrapolated; check the file's units",
+                    far, rows.rows()));
+}
+
+}  // namespace varclock

@@ -1,0 +1,25 @@
+// Saving and opening learned models. docs/files.md describes the format.
+#pragma once
+
+#include "host/formats/files.hpp"
+#include "host/model/conditional/learned_model.hpp"
+
+namespace varclock {
+
+// False too for a file that is no model at all.
+bool holds_learned_model(const fs::path& path);
+
+// The oldest version that can hold this model, which is the one that it is saved in.
+int format_version_of(const LearnedModel& model);
+
+void save_model(const LearnedModel& model, const fs::path& path);
+LearnedModel load_learned_model(const fs::path& path);
+LearnedModel load_learned_model(std::istream& stream, const std::string& name);
+
+// All but the weights, as JSON.
+std::string model_config(const LearnedModel& model);
+// Checks every size against the others. The weights are left empty; `has_shape` says whether there should be
+// any.
+LearnedModel parse_learned_config(const std::string& text, bool& has_shape);
+
+}  // namespace varclock

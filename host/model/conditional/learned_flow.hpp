@@ -1,0 +1,57 @@
+// A learned model on a back end: between the user's rows and normal noise, which gives samples and densities.
+#pragma once
+
+#include "host/model/conditional/learned_model.hpp"
+
+namespace varclock {
+
+// Rows in the model's terms. The features are [row][condition].
+struct FeatureRows {
+  std::span<const double> values, features;
+};
+
+// What the network is given of a feature.
+float feature_input(double feature);
+
+class LearnedFlow {
+ public:
+  struct Options {
+    std::optional<int> steps = {};  // of Runge and Kutta's rule
+    bool dense = false;  // in one coordinate, do not interpolate between rows that share their conditions
+  };
+
+  // The model must outlive this.
+  LearnedFlow(const LearnedModel& model, Backend& backend, const Options& options);
+  LearnedFlow(const LearnedModel& model, Backend& backend) : LearnedFlow(model, backend, Options{}) {}
+
+  struct Noise {
+    std::vector<float> z;
+    std::vector<double> log_density;  // of the rows, in the user's units
+  };
+  Noise to_noise(const FeatureRows& rows, bool with_density = true);
+  std::vector<double> from_noise(std::vector<float> z, std::span<const double> features);
+
+ private:
+  // `points` go to the noise, or back from it. `log_volume` is empty, or gains the logarithm of the map's
+  // Jacobian.
+  void carry(std::span<float> points, std::span<const double> features, bool to_noise,
+             std::span<double> log_volume);
+  bool carry_on_knots(std::span<float> points, std::span<const double> features, bool to_noise,
+                      std::span<double> log_volume);
+  void solve(std::span<float> points, std::span<const double> features, bool to_noise,
+             std::span<double> log_volume);
+  // Of the progress. `inputs` holds the features already.
+  void velocity(double progress, std::span<const float> z, std::vector<float>& inputs,
+                std::span<float> speeds, std::span<float> divergences);
+  void each_frame(std::span<const double> features, Index rows,
+                  const std::function<void(Index, const Normal&)>& visit) const;
+
+  const LearnedModel& model_;
+  const Context& context_;
+  Index dims_, conditions_;
+  int steps_;
+  bool dense_;
+  std::unique_ptr<Evaluator> network_;
+};
+
+}  // namespace varclock

@@ -1,0 +1,115 @@
+// A model that is learned from rows under many conditions: an anchor, and a network for the shape that it
+// leaves.
+#pragma once
+
+#include <optional>
+
+#include "host/model/conditional/anchor.hpp"
+#include "host/transport/law.hpp"
+#include "kernels/backend.hpp"
+
+namespace varclock {
+
+struct LearnOptions {
+  int width = 64, blocks = 4;
+  std::uint64_t seed = 0;
+  Index most_steps = 40'000;
+  std::optional<Clock> law = {};
+};
+
+// Each coordinate has the variance of the earliest rows, plus what the law adds from then.
+struct AnchorLaw {
+  Clock clock;
+  int condition = 0;
+  // The variance that the shape would give over the one it should, [coordinate][node], at even features of
+  // the time.
+  std::vector<std::vector<double>> excess = {};
+};
+
+// Mean log densities of the held-out rows, in the user's units.
+struct HeldOutScore {
+  Index rows = 0, units = 0;
+  double anchor = 0, model = 0;
+  double error = 0;      // of their difference
+  double row_error = 0;  // the same if rows were independent; not saved
+};
+
+struct Round {
+  Index steps;         // in all, by its end
+  double gain, error;  // over the anchor, on held-out rows
+  bool is_beyond_chance;
+};
+
+// How the likelihood of some held-out rows pulls on the features: means over the rows, with a slope for each
+// condition.
+struct HeldOutPart {
+  std::vector<double> features, slope;
+  std::vector<double> information, noise;  // the products of the rows' slopes, and the covariance of `slope`
+  double rows = 0;
+  double misfit = 0;  // the distance of their z from a normal, beyond chance
+};
+
+struct Calibration {
+  std::vector<int> fixed_in_runs =
+      {};  // the conditions; empty where the held-out rows are not runs of a simulation
+  std::vector<std::vector<HeldOutPart>> runs = {};
+  // Runs that were trained on, with the last weights. They are more, so they show errors that only some
+  // conditions have.
+  std::vector<std::vector<HeldOutPart>> seen_runs = {};
+};
+
+struct LearnProgress {
+  enum class Phase { kRounds, kAllRows, kDone };
+  Phase phase = Phase::kRounds;
+  std::vector<Round> rounds = {};
+  TrainingState state = {};       // within the present round
+  std::uint32_t fingerprint = 0;  // of the rows
+};
+
+struct LearnedModel {
+  std::vector<std::string> columns;
+  Anchor anchor;
+  std::optional<AnchorLaw> law = {};
+  NetworkShape net = {};
+  std::vector<float> weights = {};  // empty while the anchor alone is best
+  int solver_steps = 12;
+  std::uint64_t seed = 0;
+
+  Index rows = 0;
+  double rows_at_one_place = 0;     // about how many fix the model at one set of conditions
+  double reach = 1e6;               // of the farthest, in the anchor's standard deviations
+  std::vector<double> pixels = {};  // of each column; 0 where it is continuous
+  std::vector<std::vector<double>> first_shape =
+      {};  // quantiles of each standardised column at the earliest time: a baseline
+  HeldOutScore held_out = {};
+  Calibration calibration = {};
+  LearnProgress progress = {};
+
+  int dims() const { return static_cast<int>(columns.size()); }
+  const std::vector<ConditionScale>& scales() const { return anchor.basis.scales(); }
+  std::vector<std::string> condition_names() const;
+  std::vector<double> condition_spans() const;
+  // In any letter case. Fails with the names that there are. "time" is also the model's clock, whatever its
+  // name.
+  int require_condition(std::string_view name) const;
+  // The condition named time, t, lag or length.
+  std::optional<int> clock() const;
+  // The law's time, or else the condition along which the anchor's variance changes most. Training uses this
+  // and never clock(), so that a name does not change a model. There must be a condition.
+  int leading_condition() const;
+
+  // Since the earliest rows.
+  double added_by_law(double time) const;
+  // The mean and covariance that the model should have, and those that it applies to its shape, which allow
+  // for the excess.
+  void anchor_at(std::span<const double> features, Normal& normal) const;
+  void frame_at(std::span<const double> features, Normal& normal) const;
+};
+
+// The anchor alone, which is what an untrained model gives.
+LearnedModel without_learning(LearnedModel model);
+
+// Names each condition that leaves the training range.
+void warn_of_range(const Context& context, const LearnedModel& model, std::span<const double> conditions);
+
+}  // namespace varclock

@@ -1,0 +1,245 @@
+#include "host/model/scheduled/density.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+#include "host/base/error.hpp"
+#include "host/model/scheduled/joint_mixture.hpp"
+#include "host/model/scheduled/known_tail.hpp"
+#include "kernels/math/pull.hpp"
+
+namespace varclock {
+namespace {
+
+// The mean over the entrance samples of an isotropic mixture of normals. `nearest` keeps it from underflow.
+double log_convolution(std::span<const float> entrance, std::span<const double> weights,
+                       const Mixture& propagator, std::span<const double> x) {
+  const Index dims = std::ssize(x);
+  std::vector<double> squares(entrance.size() / dims);
+  for (std::size_t at = 0; at < entrance.size(); at += dims) {
+    for (Index j = 0; j < dims; ++j)
+      squares[at / dims] += (x[j] - entrance[at + j]) * (x[j] - entrance[at + j]);
+  }
+  const double nearest = *std::min_element(squares.begin(), squares.end());
+  std::vector<double> terms;
+  for (const Component& c : propagator.components()) {
+    double sum = 0;
+    for (std::size_t i = 0; i < squares.size(); ++i) {
+      const double exponent = (nearest - squares[i]) / (2 * c.variance);
+      if (exponent > -30) sum += weight_at(weights, i) * std::exp(exponent);
+    }
+    terms.push_back(std::log(c.weight * sum / static_cast<double>(squares.size())) -
+                    nearest / (2 * c.variance) -
+                    0.5 * static_cast<double>(dims) * std::log(2 * std::numbers::pi * c.variance));
+  }
+  const double largest = *std::max_element(terms.begin(), terms.end());
+  double sum = 0;
+  for (const double term : terms) sum += std::exp(term - largest);
+  return largest + std::log(sum);
+}
+
+// Of several coordinates, in the model's units.
+std::vector<double> terminal_log_density(const Context& context, const Problem& problem, double k0,
+                                         std::span<const double> x) {
+  const Entrance& entrance = problem.entrance();
+  const int dims = entrance.dims();
+  const Mixture propagator = problem.propagator().displacement(1, entrance.pooled_moments(k0));
+  std::vector<double> values(x.size() / dims);
+  constexpr Index kBetweenChecks = 1024;
+  for (Index first = 0; first < std::ssize(values); first += kBetweenChecks) {
+    context.throw_if_stopping();
+    context.threads.for_each(std::min(kBetweenChecks, std::ssize(values) - first), [&](Index i) {
+      values[first + i] = log_convolution(entrance.samples(), entrance.weights(), propagator,
+                                          x.subspan((first + i) * dims, dims));
+    });
+  }
+  return values;
+}
+
+}  // namespace
+
+RowFlow::RowFlow(const Model& model, Backend& backend, Readout start, double end, const FlowOptions& options,
+                 math::Probes probes)
+    : model_(model),
+      backend_(backend),
+      start_(std::move(start)),
+      end_(end),
+      options_(with_row_steps(model, options)),
+      probes_(probes) {
+  flow_for(false);
+}
+
+ModelFlow& RowFlow::flow_for(bool in_tail) {
+  std::unique_ptr<ModelFlow>& flow = flows_[in_tail ? 1 : 0];
+  if (flow) return *flow;
+  flow = std::make_unique<ModelFlow>(model_, backend_, in_tail ? in_known_tail(options_) : options_,
+                                     start_.variance, std::span(&end_, 1), probes_);
+  return *flow;
+}
+
+RowFlow::Carried RowFlow::carry(std::span<const double> rows) {
+  const Index dims = start_.frame.dims();
+  const std::vector<bool> far = rows_in_known_tail(model_, start_, rows, options_);
+  Carried carried{std::vector<float>(rows.size()), std::vector<float>(far.size())};
+  for (const bool in_tail : {false, true}) {
+    std::vector<Index> chosen;
+    std::vector<double> values;
+    for (Index row = 0; row < std::ssize(far); ++row) {
+      if (far[row] != in_tail) continue;
+      chosen.push_back(row);
+      values.insert(values.end(), &rows[row * dims], &rows[row * dims] + dims);
+    }
+    if (chosen.empty()) continue;
+    flow_for(in_tail).carry(start_.frame, values, [&](int, Index first, Flow& flow) {
+      const std::vector<float> ends = flow.positions();
+      const std::vector<float> log_volumes = flow.log_volume();
+      for (Index i = 0; i < std::ssize(log_volumes); ++i) {
+        std::copy_n(&ends[i * dims], dims, &carried.ends[chosen[first + i] * dims]);
+        carried.log_volumes[chosen[first + i]] = log_volumes[i];
+      }
+    });
+  }
+  return carried;
+}
+
+std::vector<double> RowFlow::log_likelihood(std::span<const double> rows) {
+  require_density(model_.problem);
+  const Carried carried = carry(rows);
+  const std::vector<double> ends(carried.ends.begin(), carried.ends.end());
+  const double k0 = flow_for(false).k0();
+  if (start_.frame.dims() == 1 && !terminal_) terminal_.emplace(model_.problem.exact_marginal(0, 1, k0));
+  std::vector<double> result = terminal_ ? terminal_->log_density(ends, backend_.context().threads)
+                                         : terminal_log_density(backend_.context(), model_.problem, k0, ends);
+  const double log_unit = start_.frame.log_volume();
+  for (std::size_t i = 0; i < result.size(); ++i) result[i] = result[i] + carried.log_volumes[i] - log_unit;
+  return result;
+}
+
+math::Probes default_probes(const Model& model, Index rows) {
+  constexpr double kAffordable = 1e13;  // multiply-adds: a few minutes on two cores
+  const NetworkShape& net = model.settings.net;
+  const double cost =
+      static_cast<double>(rows) * 4 * heun_steps(model) * (net.dims + 1) * net.linear_weight(net.blocks);
+  return cost < kAffordable || net.dims <= 2 * kDefaultProbes ? math::Probes{net.dims, false}
+                                                              : default_probes(net.dims);
+}
+
+double probe_noise(const Model& model, Backend& backend, double time, std::span<const double> rows,
+                   const FlowOptions& options, math::Probes probes) {
+  constexpr Index kRows = 96;
+  const int dims = model.settings.net.dims;
+  const Index count = std::ssize(rows) / dims;
+  std::vector<double> few;
+  for (Index row = 0; row < count; row += ceil_div(count, kRows))
+    few.insert(few.end(), &rows[row * dims], &rows[row * dims] + dims);
+  const std::vector<double> exact =
+      log_likelihood(model, backend, time, few, options, math::Probes{dims, false});
+  std::vector<double> squares = log_likelihood(model, backend, time, few, options, probes);
+  std::ranges::transform(squares, exact, squares.begin(),
+                         [](double a, double b) { return (a - b) * (a - b); });
+  return std::sqrt(moments_of(squares).mean);
+}
+
+std::string describe_probe_noise(double noise, math::Probes probes) {
+  return fmt::format(
+      "each value has a noise of about {:.2g} nats, from {} Hutchinson probes; ⟦divergence=exact⟧ has none",
+      noise, probes.count);
+}
+
+math::Probes default_probes(int dims) { return {std::min(dims, kDefaultProbes), dims > kDefaultProbes}; }
+
+FlowOptions with_row_steps(const Model& model, FlowOptions options) {
+  if (find_solver(options.solver).stochastic)
+    throw InputError("given rows follow the ODE; use ⟦solver=heun⟧ or euler");
+  if (options.solver == "heun" && !options.steps) options.steps = 2 * heun_steps(model);
+  return options;
+}
+
+void require_density(const Problem& problem) {
+  if (problem.propagator().is_isotropic() || problem.entrance().is_student_t()) return;
+  throw InputError(
+      "with the {} kernel, an entrance of samples has atoms at every time, so there is no density; train "
+      "with "
+      "another ⟦kernel⟧",
+      problem.propagator_spec().name);
+}
+
+std::vector<double> log_likelihood(const Model& model, Backend& backend, double time,
+                                   std::span<const double> rows, const FlowOptions& options,
+                                   std::optional<math::Probes> probes) {
+  return log_likelihood(model, backend, model.problem.readout(time), rows, options, probes);
+}
+
+std::vector<double> log_likelihood(const Model& model, Backend& backend, const Readout& at,
+                                   std::span<const double> rows, const FlowOptions& options,
+                                   std::optional<math::Probes> probes) {
+  return RowFlow(model, backend, at, 1, options,
+                 probes.value_or(default_probes(model, std::ssize(rows) / at.frame.dims())))
+      .log_likelihood(rows);
+}
+
+std::vector<double> variance_slopes(const Model& model, Backend& backend, const Readout& at,
+                                    std::span<const double> rows) {
+  const int dims = at.frame.dims();
+  const std::vector levels{model.level(at.variance, 0)};
+  const float step = levels[0].variance;  // a move of about the noise, which single precision resolves
+  const auto flow = flow_of(model, backend);
+  flow->set_path(
+      {levels, {{.to_x = step, .to_anchor = step}}, 0, {}, {dims, false}, 0, joint_mixtures(model, levels)});
+  const std::vector<float> x = at.frame.to_model(rows);
+  flow->load(x, 0);
+  flow->advance(0, 1);
+  const std::vector<float> moved = flow->positions();
+  const std::vector<float> log_volumes = flow->log_volume();
+  std::vector<double> slopes(log_volumes.size());
+  for (std::size_t i = 0; i < x.size(); ++i)
+    slopes[i / dims] +=
+        (log_volumes[i / dims] / step / static_cast<float>(dims) + std::pow((moved[i] - x[i]) / step, 2)) / 2;
+  return slopes;
+}
+
+std::vector<double> transport(const Model& model, Backend& backend, double from, double to,
+                              std::span<const double> rows, const FlowOptions& options) {
+  const Readout end = model.problem.readout(to);
+  return end.frame.to_user(
+      RowFlow(model, backend, model.problem.readout(from), end.variance, options, {}).carry(rows).ends);
+}
+
+void note_known_tail(const Context& context, const Model& model, double time, std::span<const double> rows,
+                     const FlowOptions& options) {
+  const Index count =
+      std::ranges::count(rows_in_known_tail(model, model.problem.readout(time), rows, options), true);
+  if (count > 0)
+    context.caveat(
+        fmt::format("{} rows lie in the far tails, where the Student-t entrance's known score takes over "
+                    "from the network's",
+                    count));
+}
+
+Index count_outside(const Model& model, double time, std::span<const double> rows, double k0) {
+  const Head head = model.head();
+  const Readout at = model.problem.readout(time);
+  const Level level = model.level(at.variance, k0);
+  const std::vector<float> x = at.frame.to_model(rows);
+  Index count = 0;
+  for (std::size_t row = 0; row < x.size(); row += head.dims) {
+    bool outside = false;
+    for (int j = 0; j < head.dims; ++j)
+      outside |= std::abs(x[row + j]) > level.reach * math::axis_of(head, level, j).r;
+    count += outside ? 1 : 0;
+  }
+  return count;
+}
+
+void warn_of_outside(const Context& context, const Model& model, double time, std::span<const double> rows,
+                     double k0) {
+  const Index count = count_outside(model, time, rows, k0);
+  if (count == 0) return;
+  context.warn(fmt::format(
+      "{} of {} rows lie far outside the range that the model was trained on, so their results are "
+      "extrapolated; check the file's units",
+      count, std::ssize(rows) / model.settings.net.dims));
+}
+
+}  // namespace varclock

@@ -1,0 +1,116 @@
+#include "host/model/scheduled/training.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include <cmath>
+#include <numbers>
+
+#include "host/base/numerics.hpp"
+#include "host/model/scheduled/joint_mixture.hpp"
+#include "host/model/scheduled/knot_table.hpp"
+#include "host/model/scheduled/self_check.hpp"
+#include "nn/loop.hpp"
+#include "nn/optimiser.hpp"
+
+namespace varclock {
+namespace {
+
+constexpr int kMostAddedKnots = 192;
+constexpr double kKnotTolerance = 0.01;
+
+// The added variance at the quantile u of the recipe's distribution of levels.
+double training_variance(const Model& model, double u) {
+  const TrainingSettings& settings = model.settings;
+  const Problem& problem = model.problem;
+  if (settings.recipe == Recipe::kPaper)
+    return problem.propagator().rescales() ? u : problem.clock().law->variance(u);
+  if (problem.has_axis_noise()) {
+    const auto excess = [&](double log) { return model.progress(problem.axis_variances(std::exp(log))) - u; };
+    const double least = std::log(settings.noise_floor / kMaxDims);
+    return std::exp(find_root(excess, least, 0, -u, 1 - u, 1e-5));
+  }
+  if (settings.level_spread > 0) {
+    return std::min(1.0, std::exp(2 * (settings.level_centre + settings.level_spread * normal_quantile(u))));
+  }
+  const double least = settings.noise_floor + model.smoothness();
+  return settings.noise_floor + least * std::expm1(u * std::log1p((1 - settings.noise_floor) / least));
+}
+
+double training_k0(const Model& model, int entry) {
+  const KurtosisSet& set = model.problem.entrance().k0_set();
+  if (set.values.empty()) return 0;
+  if (model.settings.recipe == Recipe::kPaper && !set.continuous)
+    return set.values[entry % set.values.size()];
+  // The whole range, so that a list interpolates. The cosine gives more to the ends, where a fit is weakest.
+  const double u = 0.5 - 0.5 * std::cos(std::numbers::pi * std::fmod(entry * std::numbers::phi, 1.0));
+  return set.values.front() * std::pow(set.values.back() / set.values.front(), u);
+}
+
+bool needs_more_knots(const Model& model, Backend& backend) {
+  const int knots = model.settings.batch.knots;
+  if (knots == 0 || 2 * knots > kMostAddedKnots) return false;
+  constexpr int kProbedLevels = 16;
+  std::vector<Level> levels;
+  levels.reserve(kProbedLevels);
+  for (int i = 0; i < kProbedLevels; ++i) {
+    levels.push_back(model.level(training_variance(model, (i + 0.5) / kProbedLevels), training_k0(model, i)));
+  }
+  const auto flow = backend.flow({model.settings.net, model.head(), model.state.ema, {}});
+  return interpolation_error(*flow, model, levels, knots).typical > kKnotTolerance;
+}
+
+}  // namespace
+
+TrainingPlan training_plan(const Model& model) {
+  const TrainingSettings& settings = model.settings;
+  const Entrance& entrance = model.problem.entrance();
+  OptimiserSettings optimiser =
+      settings.recipe == Recipe::kFast ? annealed_optimiser(0, settings.steps) : paper_optimiser();
+  optimiser.learning_rate = settings.learning_rate;
+  const int count =
+      settings.mixture_parts() > 0 || model.problem.has_axis_noise() ? 512 : 4096;  // those cost more each
+  std::vector<Level> levels;
+  levels.reserve(count);
+  for (int i = 0; i < count; ++i)
+    levels.push_back(model.level(training_variance(model, (i + 0.5) / count), training_k0(model, i)));
+  std::vector<float> mixtures = joint_mixtures(model, levels);
+  return {settings.net,        model.head(),      {entrance.dims(), entrance.rows(), settings.seed},
+          entrance.samples(),  std::move(levels), settings.batch,
+          settings.tail_power, optimiser,         entrance.shares(),
+          std::move(mixtures)};
+}
+
+void train(Model& model, Backend& backend, const Checkpoints& checkpoints, std::optional<Index> stop_at) {
+  Loop loop{.start = [&] { return backend.training(training_plan(model), model.state); },
+            .last_step = std::min(model.settings.steps, stop_at.value_or(model.settings.steps)),
+            .save_seconds = checkpoints.seconds};
+  if (checkpoints.save) loop.save = [&] { checkpoints.save(model); };
+  loop.review = [&] {
+    const bool more = model.state.step < model.settings.steps && needs_more_knots(model, backend);
+    if (more) model.settings.batch.knots *= 2;
+    return more;
+  };
+  try {
+    run_loop(backend.context(), loop, model.state);
+  } catch (const Diverged& error) {
+    throw Error(
+        fmt::format("{}; the last good checkpoint, if any, is kept. Try a lower ⟦learning-rate⟧ or a higher "
+                    "⟦noise-floor⟧",
+                    error.what()));
+  } catch (const Interrupted&) {
+    if (!checkpoints.save || model.state.step == loop.last_step) throw;
+    throw Interrupted(fmt::format("interrupted; step {} of {} is saved, and ⟦resume!⟧ continues from it",
+                                  model.state.step, loop.last_step));
+  }
+}
+
+Model trained_model(Problem problem, const TrainingOptions& options, Backend& backend) {
+  Model model = make_model(std::move(problem), options, backend.context());
+  train(model, backend);
+  if (const auto fault = check_training(model, backend)) backend.context().warn(*fault);
+  return model;
+}
+
+}  // namespace varclock

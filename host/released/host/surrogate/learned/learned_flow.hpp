@@ -1,0 +1,4 @@
+// The place that this header had in release 0.1.
+#pragma once
+
+#include "host/model/conditional/learned_flow.hpp"
