@@ -57,11 +57,11 @@ struct SensitiveFlow {
       x.tangent = s.primal.primal / 2;
       log_volume.tangent = s.tangent.primal / 2;
     }
-    Sensitive anchor = x;
+    Sensitive base = x;
     for (const Stage& stage : plan.stages) {
       const Nested s = pull(stage.level, x);
-      log_volume = log_volume + s.tangent * stage.to_anchor;
-      math::apply_stage(stage, s.primal, 0, x, anchor);
+      log_volume = log_volume + s.tangent * stage.to_base;
+      math::apply_stage(stage, s.primal, 0, x, base);
     }
     return {x, log_volume};
   }

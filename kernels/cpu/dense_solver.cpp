@@ -12,7 +12,7 @@ DenseSolver::DenseSolver(const PointKernels& kernels, const Head& head, const Pa
       network_(network),
       xi_(kPlaneRows),
       mixture_(Index{math::MixturePlanes::count(head.dims)} * kPlaneRows) {
-  for (Floats* planes : {&x_, &anchor_, &inputs_, &outputs_}) planes->resize(Index{dims_} * kPlaneRows);
+  for (Floats* planes : {&x_, &base_, &inputs_, &outputs_}) planes->resize(Index{dims_} * kPlaneRows);
   for (Floats* planes : {&probes_, &input_tangents_, &output_tangents_})
     planes->resize(probe_sets() * x_.size());
 }
@@ -26,7 +26,7 @@ void DenseSolver::advance(int begin, int end, Index first, int count, float* x, 
             path_.probes, path_.seed, path_.probes.random ? set : j, first + i, j);
     }
   }
-  anchor_ = x_;
+  base_ = x_;
   for (int number = begin; number < end; ++number) {
     evaluate(path_.levels[path_.stages[number].level], number - begin, count);
     take_stage(number, first, count, log_volume);
@@ -64,12 +64,12 @@ void DenseSolver::take_stage(int number, Index first, int count, float* log_volu
       for (int at = j; at < probe_sets() * dims_; at += dims_)
         kernels_.add_slopes(axes_[j], plane(x_, j), plane(probes_, at), plane(outputs_, j),
                             plane(output_tangents_, at), count, slopes);
-      for (int i = 0; i < count; ++i) log_volume[i] += stage.to_anchor * std::exchange(slopes[i], 0.0F);
+      for (int i = 0; i < count; ++i) log_volume[i] += stage.to_base * std::exchange(slopes[i], 0.0F);
     }
     for (int i = 0; i < count && stage.noise > 0; ++i)
       xi_[i] = math::solver_noise<math::Philox>(path_.seed, number, first + i, j);
     kernels_.move(axes_[j], stage, plane(outputs_, j), mixture.score(j), xi_.data(), count, plane(x_, j),
-                  plane(anchor_, j));
+                  plane(base_, j));
   }
 }
 

@@ -31,7 +31,7 @@ class DenseSolver {
   Network& network_;
   int dims_ = head_.dims;
   std::array<math::Axis, kMaxDims> axes_{};
-  Floats x_, anchor_, inputs_, outputs_, probes_, input_tangents_, output_tangents_, xi_, mixture_;
+  Floats x_, base_, inputs_, outputs_, probes_, input_tangents_, output_tangents_, xi_, mixture_;
 };
 
 }  // namespace varclock::cpu

@@ -231,9 +231,9 @@ void adamw(OptimiserSettings settings, math::UpdateFactors factors, ParameterArr
 
 HWY_FLATTEN void advance_on_knots(const Head& head, const Path& path, int begin, int end, Index first,
                                   int count, float* x, float* log_volume) {
-  std::array<float, kParticlePiece> anchor;
+  std::array<float, kParticlePiece> base;
   std::array<float, kParticlePiece> xi{};
-  std::copy_n(x, count, anchor.begin());
+  std::copy_n(x, count, base.begin());
   const std::uint64_t seed = path.seed;
   for (int number = begin; number < end; ++number) {
     const Stage stage = path.stages[number];
@@ -248,13 +248,13 @@ HWY_FLATTEN void advance_on_knots(const Head& head, const Path& path, int begin,
         VARCLOCK_INDEPENDENT
         for (int i = 0; i < count; ++i) {
           const math::Dual<float> s = math::table_pull(axis, grid, table, math::Dual<float>(x[i], 1.0F));
-          log_volume[i] += stage.to_anchor * s.tangent;
-          math::apply_stage(stage, s.primal, xi[i], x[i], anchor[i]);
+          log_volume[i] += stage.to_base * s.tangent;
+          math::apply_stage(stage, s.primal, xi[i], x[i], base[i]);
         }
       } else {
         VARCLOCK_INDEPENDENT
         for (int i = 0; i < count; ++i) {
-          math::apply_stage(stage, math::table_pull(axis, grid, table, x[i]), xi[i], x[i], anchor[i]);
+          math::apply_stage(stage, math::table_pull(axis, grid, table, x[i]), xi[i], x[i], base[i]);
         }
       }
     });
@@ -291,11 +291,11 @@ HWY_FLATTEN void add_slopes(math::Axis any_axis, const float* x, const float* pr
 }
 
 HWY_FLATTEN void move(math::Axis any_axis, Stage stage, const float* outputs, const float* added_pull,
-                      const float* xi, int count, float* x, float* anchor) {
+                      const float* xi, int count, float* x, float* base) {
   with_known_form(any_axis, [=](math::Axis axis) {
     VARCLOCK_INDEPENDENT
     for (int i = 0; i < count; ++i)
-      math::apply_stage(stage, math::pull(axis, x[i], outputs[i]) + added_pull[i], xi[i], x[i], anchor[i]);
+      math::apply_stage(stage, math::pull(axis, x[i], outputs[i]) + added_pull[i], xi[i], x[i], base[i]);
   });
 }
 

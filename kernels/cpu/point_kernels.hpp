@@ -48,7 +48,7 @@ struct PointKernels {
   void (*add_slopes)(math::Axis axis, const float* x, const float* probe, const float* outputs,
                      const float* tangents, int count, float* slopes);
   void (*move)(math::Axis axis, Stage stage, const float* outputs, const float* added_pull, const float* xi,
-               int count, float* x, float* anchor);
+               int count, float* x, float* base);
 };
 
 const PointKernels& point_kernels(std::int64_t target);

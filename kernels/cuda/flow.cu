@@ -169,7 +169,7 @@ class CudaFlow final : public Flow {
 
   // Allocates only for the first chunk, which is the largest.
   void prepare_dense() {
-    for (DeviceFloats* array : {&anchor_, &inputs_, &direction_}) array->resize(x_.size());
+    for (DeviceFloats* array : {&base_, &inputs_, &direction_}) array->resize(x_.size());
     planes_.resize(chunk_.count * mixture_planes());
     network_.prepare({1, chunk_.count},
                      path_.probes.count > 0 ? Network::Mode::kDerivative : Network::Mode::kForward);
@@ -194,7 +194,7 @@ class CudaFlow final : public Flow {
                                             : network_.forward(inputs_.data());
       now.probe = probe;
       launch(gpu_, output_and_stage, warps_for(chunk_.count), net_, chunk_, head_, now, weights_.data(), h,
-             x_.data(), anchor_.data(), log_volume_.data());
+             x_.data(), base_.data(), log_volume_.data());
     }
   }
 
@@ -216,7 +216,7 @@ class CudaFlow final : public Flow {
   DeviceFloats tables_{gpu_}, mixtures_{gpu_}, planes_{gpu_};
 
   Chunk chunk_;
-  DeviceFloats x_{gpu_}, anchor_{gpu_}, log_volume_{gpu_};
+  DeviceFloats x_{gpu_}, base_{gpu_}, log_volume_{gpu_};
   DeviceFloats inputs_{gpu_}, direction_{gpu_}, outputs_{gpu_};
 };
 

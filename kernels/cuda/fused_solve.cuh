@@ -52,7 +52,7 @@ __global__ void __launch_bounds__(kBlock, 1) fused_solve(const __grid_constant__
   auto* level = reinterpret_cast<Level*>(shared_memory<char>() + Chip<64>::kSharedBytes);
   const auto axis = [&](int j) { return math::axis_of(solve.head, *level, j); };
   Thin x = of_coordinates(dims, [&](int, int j) { return inside ? solve.x[particle * dims + j] : 0.0F; });
-  Thin anchor = x;
+  Thin base = x;
   float log_volume = 0;
   for (int number = solve.begin; number < solve.end; ++number) {
     const Stage* stages = solve.stages + Index{number} * dims;
@@ -81,9 +81,9 @@ __global__ void __launch_bounds__(kBlock, 1) fused_solve(const __grid_constant__
     x = of_coordinates(dims, [&](int i, int j) {
       const Stage stage = stages[j];
       float moved = x[i];
-      log_volume += stage.to_anchor * slope[i];
+      log_volume += stage.to_base * slope[i];
       math::apply_stage(stage, math::pull(axis(j), x[i], outputs[i]) + added[i],
-                        chunk.noise(stage, number, particle, j), moved, anchor.at[i]);
+                        chunk.noise(stage, number, particle, j), moved, base.at[i]);
       return moved;
     });
   }

@@ -57,14 +57,14 @@ struct DenseStage {
   Level level;
   math::MixturePlanes mixture;
   int number, probe;
-  bool starts_step;  // the anchor is then x itself
+  bool starts_step;  // the base is then x itself
 };
 
 // The output layer, the pull and the solver's update in one, so the network's output never reaches memory.
 // One warp for each particle, and lane j has coordinate j. With probes, only the last moves the particle.
 __global__ void output_and_stage(NetworkShape net, Chunk chunk, const __grid_constant__ Head head,
                                  const __grid_constant__ DenseStage now, const float* weights, const float* h,
-                                 float* x, float* anchor, float* log_volume) {
+                                 float* x, float* base, float* log_volume) {
   const Index i = warp_index();
   if (i >= chunk.count) return;
   const int j = lane_index();
@@ -78,13 +78,13 @@ __global__ void output_and_stage(NetworkShape net, Chunk chunk, const __grid_con
     const auto s = math::pull(math::axis_of(head, now.level, j), math::Dual<float>(x[at], v),
                               math::Dual<float>(output, tangent));
     const Stage& stage = now.stages[j];
-    divergence = stage.to_anchor * v * s.tangent;
+    divergence = stage.to_base * v * s.tangent;
     if (now.probe + 1 >= chunk.probes.count) {
       const float added = head.parts > 0 ? now.mixture.score(j)[i] : 0.0F;
-      if (head.parts > 0) divergence += stage.to_anchor * now.mixture.slope(j)[i];
-      float base = now.starts_step ? x[at] : anchor[at];
-      math::apply_stage(stage, s.primal + added, chunk.noise(stage, now.number, i, j), x[at], base);
-      anchor[at] = base;
+      if (head.parts > 0) divergence += stage.to_base * now.mixture.slope(j)[i];
+      float own_base = now.starts_step ? x[at] : base[at];
+      math::apply_stage(stage, s.primal + added, chunk.noise(stage, now.number, i, j), x[at], own_base);
+      base[at] = own_base;
     }
   }
   if (!probing) return;
@@ -119,10 +119,10 @@ __global__ void advance_on_knots(Chunk chunk, int begin, int end, int knots,
   const auto particle = [](int p) {
     return (Index{blockIdx.x} * kParticlesOnKnots + p) * kBlock + threadIdx.x;
   };
-  float x[kParticlesOnKnots], anchor[kParticlesOnKnots], log_volume[kParticlesOnKnots] = {};
+  float x[kParticlesOnKnots], base[kParticlesOnKnots], log_volume[kParticlesOnKnots] = {};
   VARCLOCK_UNROLL
   for (int p = 0; p < kParticlesOnKnots; ++p)
-    anchor[p] = x[p] = particle(p) < chunk.count ? positions[particle(p)] : 0.0F;
+    base[p] = x[p] = particle(p) < chunk.count ? positions[particle(p)] : 0.0F;
   const int copies = SpreadTable::copies_of(knots);
   auto* now = shared_memory<KnotStage>();
   auto* near = reinterpret_cast<float*>(now + 1);
@@ -144,9 +144,8 @@ __global__ void advance_on_knots(Chunk chunk, int begin, int end, int knots,
           chunk.probes.count > 0
               ? math::table_pull(now->axis, now->grid, table, math::Dual<float>(x[p], 1.0F))
               : math::Dual<float>(math::table_pull(now->axis, now->grid, table, x[p]));
-      log_volume[p] += now->stage.to_anchor * s.tangent;
-      math::apply_stage(now->stage, s.primal, chunk.noise(now->stage, number, particle(p), 0), x[p],
-                        anchor[p]);
+      log_volume[p] += now->stage.to_base * s.tangent;
+      math::apply_stage(now->stage, s.primal, chunk.noise(now->stage, number, particle(p), 0), x[p], base[p]);
     }
   }
   VARCLOCK_UNROLL

@@ -1,4 +1,4 @@
-// One update serves every solver. A solver is a list of stages; a particle is a point and an anchor.
+// One update serves every solver. A solver is a list of stages; a particle is a point and a base.
 #pragma once
 
 #include <cstdint>
@@ -7,12 +7,15 @@
 
 namespace varclock {
 
-// With s the pull at x:   x <- anchor + to_x s + noise xi,   anchor <- anchor + to_anchor s + noise xi.
+// With s the pull at x:   x <- base + to_x s + noise xi,   base <- base + to_base s + noise xi.
 // After the last stage of a step the two agree.
 struct Stage {
   int level = 0;
   float to_x = 0;
-  float to_anchor = 0;
+  union {
+    float to_base = 0;
+    float to_anchor;  // its released name
+  };
   float noise = 0;
 };
 
@@ -21,10 +24,10 @@ struct Stage {
 namespace varclock::math {
 
 template <class T>
-VARCLOCK_INLINE void apply_stage(const Stage& stage, T s, float xi, T& x, T& anchor) {
-  const T base = anchor + stage.noise * xi;
-  x = base + s * stage.to_x;
-  anchor = base + s * stage.to_anchor;
+VARCLOCK_INLINE void apply_stage(const Stage& stage, T s, float xi, T& x, T& base) {
+  const T kicked = base + stage.noise * xi;
+  x = kicked + s * stage.to_x;
+  base = kicked + s * stage.to_base;
 }
 
 template <class Generator>

@@ -24,7 +24,7 @@ std::pair<Doubles, Doubles> carry_on_reference(const Model& model, const FlowOpt
   const int dims = reference.net.dims;
   const PathPlan plan = path_plan_of(model, options, 1, Doubles{0.2});
   Doubles x = as_doubles(start);
-  Doubles anchor = x;
+  Doubles base = x;
   Doubles log_volume(x.size() / dims);
   for (Index n = 0; n < std::ssize(plan.stages); ++n) {
     const Stage& stage = plan.stages[n];
@@ -47,14 +47,14 @@ std::pair<Doubles, Doubles> carry_on_reference(const Model& model, const FlowOpt
       for (std::size_t i = j; i < x.size(); i += dims) unit[i] = 1;
       const Doubles change = displaced(score(displaced(x, step, unit)), -1, score(displaced(x, -step, unit)));
       for (std::size_t i = j; i < x.size(); i += dims)
-        log_volume[i / dims] += stage_of(j).to_anchor * change[i] / (2 * step);
+        log_volume[i / dims] += stage_of(j).to_base * change[i] / (2 * step);
     }
     const Doubles s = score(x);
     for (Index i = 0; i < std::ssize(x); ++i) {
       const Stage own = stage_of(i % dims);
-      anchor[i] += own.noise * math::solver_noise<math::Philox>(options.seed, n, i / dims, i % dims);
-      x[i] = anchor[i] + own.to_x * s[i];
-      anchor[i] += own.to_anchor * s[i];
+      base[i] += own.noise * math::solver_noise<math::Philox>(options.seed, n, i / dims, i % dims);
+      x[i] = base[i] + own.to_x * s[i];
+      base[i] += own.to_base * s[i];
     }
   }
   return {x, log_volume};

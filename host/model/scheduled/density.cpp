@@ -186,7 +186,7 @@ std::vector<double> variance_slopes(const Model& model, Backend& backend, const 
   const float step = levels[0].variance;  // a move of about the noise, which single precision resolves
   const auto flow = flow_of(model, backend);
   flow->set_path(
-      {levels, {{.to_x = step, .to_anchor = step}}, 0, {}, {dims, false}, 0, joint_mixtures(model, levels)});
+      {levels, {{.to_x = step, .to_base = step}}, 0, {}, {dims, false}, 0, joint_mixtures(model, levels)});
   const std::vector<float> x = at.frame.to_model(rows);
   flow->load(x, 0);
   flow->advance(0, 1);

@@ -124,7 +124,7 @@ void ModelFlow::in_chunks(Index count, const std::function<void(Index, Index)>& 
       while (done < stop.stages) {
         // Pieces keep the progress bar and Ctrl-C alive. Each must end where a step does.
         int end = std::min(stop.stages, done + flow_->stages_at_once());
-        while (plan_.stages[end - 1].to_x != plan_.stages[end - 1].to_anchor) ++end;
+        while (plan_.stages[end - 1].to_x != plan_.stages[end - 1].to_base) ++end;
         flow_->advance(done, end);
         flow_->wait();
         done = end;

@@ -14,7 +14,7 @@ inline std::vector<double> uniform_in_time(const SolverScales& scales, int steps
 
 inline std::vector<Stage> euler_step(const SolverScales& /*scales*/, double from, double to) {
   const auto h = static_cast<float>((from - to) / 2);
-  return {{.level = 0, .to_x = h, .to_anchor = h}};
+  return {{.level = 0, .to_x = h, .to_base = h}};
 }
 
 inline constexpr Solver kEuler{"euler", false, uniform_in_time, euler_step};

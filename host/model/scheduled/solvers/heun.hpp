@@ -22,8 +22,8 @@ inline std::vector<Stage> heun_step(const SolverScales& scales, double from, dou
   const double fall = (from - to) / (rho_from + rho_to);
   const auto first = static_cast<float>(rho_from * fall);
   const auto second = static_cast<float>(rho_to * fall);
-  return {{.level = 0, .to_x = first, .to_anchor = first / 2},
-          {.level = 1, .to_x = second / 2, .to_anchor = second / 2}};
+  return {{.level = 0, .to_x = first, .to_base = first / 2},
+          {.level = 1, .to_x = second / 2, .to_base = second / 2}};
 }
 
 inline constexpr Solver kHeun{"heun", false, geometric_in_rho, heun_step};

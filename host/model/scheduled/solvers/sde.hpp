@@ -9,7 +9,7 @@ namespace varclock {
 
 inline std::vector<Stage> reverse_sde_step(const SolverScales& /*scales*/, double from, double to) {
   const auto h = static_cast<float>(from - to);
-  return {{.level = 0, .to_x = h, .to_anchor = h, .noise = std::sqrt(h)}};
+  return {{.level = 0, .to_x = h, .to_base = h, .noise = std::sqrt(h)}};
 }
 
 inline constexpr Solver kReverseSde{"sde", true, uniform_in_time, reverse_sde_step};
