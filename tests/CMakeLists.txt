@@ -36,7 +36,7 @@ endif()
 add_executable(varclock-tests)
 target_link_libraries(varclock-tests PRIVATE varclock_host_cases varclock_backend_cases varclock_test_support)
 
-set(suites backend transport io files plasma surrogate learned learning answers cli)
+set(suites backend transport io files plasma surrogate trained learned answers cli)
 if(VARCLOCK_EXPERIMENTS)
   list(APPEND suites figures)
 endif()
@@ -46,7 +46,7 @@ endforeach()
 # A suite that matches no case is a mistake.
 set_tests_properties(${suites} PROPERTIES FAIL_REGULAR_EXPRESSION "test cases: +0 ")
 # The longest start first.
-set_tests_properties(learned learning answers cli PROPERTIES COST 100)
+set_tests_properties(trained learned answers cli PROPERTIES COST 100)
 set_tests_properties(surrogate PROPERTIES COST 50)
 if(VARCLOCK_EXPERIMENTS)
   set_tests_properties(figures PROPERTIES COST 60)

@@ -22,7 +22,7 @@ void write_walks(const fs::path& path, int tracks, std::uint64_t seed) {
 
 }  // namespace
 
-TEST_SUITE("learning") {
+TEST_SUITE("learned") {
   TEST_CASE("tracks writes each step with its start") {
     const TemporaryFolder folder;
     write_file(folder / "spots.csv", "particle,frame,x,y\n7,0,1,10\n7,1,2,30\n7,3,4,20\n7,4,8,40\n");

@@ -23,7 +23,7 @@ ConditionedRows tailed_steps(const std::string& name, Index count, Index lags) {
 
 }  // namespace
 
-TEST_SUITE("learning") {
+TEST_SUITE("learned") {
   TEST_CASE("real tracks keep their measured law at every lag, with and without groups") {
     for (const char* file :
          {"trackmate_tracks.csv", "Mosaic_Results.csv", "Cell2_spots.csv", "trackpy_tracks.txt"}) {

@@ -47,7 +47,7 @@ double mass_between(const LearnedModel& model, double time, double low, double h
 
 }  // namespace
 
-TEST_SUITE("learning") {
+TEST_SUITE("learned") {
   TEST_CASE("the sinh process: its density at new parameters, by knots and without") {
     const ConditionedRows fresh = sinh_runs(1, 1000, 50, 20);
     const std::vector<double> exact = sinh_log_density(fresh);

@@ -51,7 +51,7 @@ Model trained_on_case(const std::string& file, double added_variance) {
 
 }  // namespace
 
-TEST_SUITE("learned") {
+TEST_SUITE("trained") {
   TEST_CASE("the standard model follows the closed forms") {
     for (const double k0 : {0.5, 0.75, 1.0, 1.5})
       check_learned_moments(fmt::format("standard model, K0 = {}", k0), standard_model(),

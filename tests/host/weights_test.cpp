@@ -39,7 +39,7 @@ Samples importance_draws(Index count, double variance, std::uint64_t seed) {
 
 }  // namespace
 
-TEST_SUITE("learned") {
+TEST_SUITE("trained") {
   TEST_CASE("whole weights train the model that repeated rows train") {
     for (const int dims : {1, 2}) {
       const Samples weighted = with_whole_weights(synthetic_samples(3000, dims, 4));
