@@ -41,5 +41,5 @@ add_group(hot "-O2;-march=native" kernels/cpu/*.cpp host/base/samples.cpp host/t
 add_group(axes "-O0" host/model/principal_axes.cpp)
 add_group(all_else "-O0" examples/demo/demo.cpp nn/*.cpp host/base/[cntu]*.cpp host/formats/files.cpp host/formats/partial.cpp
           host/formats/process.cpp host/formats/safetensors.cpp host/plot/*.cpp host/transport/*.cpp host/transport/*/*.cpp
-          host/model/open_backend.cpp host/model/scheduled/*.cpp host/cli/console.cpp kernels/cuda/absent.cpp)
+          host/model/open_backend.cpp host/model/envelope.cpp host/model/scheduled/*.cpp host/cli/console.cpp kernels/cuda/absent.cpp)
 target_sources(varclock-demo PRIVATE ${groups})

@@ -1,11 +1,6 @@
 #include "host/model/conditional/learned_file.hpp"
 
-#include <algorithm>
-#include <cmath>
-
-#include "host/base/text.hpp"
-#include "host/model/scheduled/model_file.hpp"
-#include "nn/parameters.hpp"
+#include "host/base/error.hpp"
 
 namespace varclock {
 namespace {
@@ -24,20 +19,11 @@ auto parts_in_file(Learned& model, bool has_shape) {
   return parts;
 }
 
-// With no conditions through FiLM, one of the network's tensors is empty.
-std::vector<Parameter> stored_parameters(const NetworkShape& net) {
-  std::vector<Parameter> parameters = parameters_of(net);
-  std::erase_if(parameters, [](const Parameter& parameter) { return parameter.size() == 0; });
-  return parameters;
-}
-
-std::vector<TensorView> learned_tensors(const LearnedModel& model) {
-  std::vector<TensorView> tensors;
-  for (const auto& [prefix, values] : parts_in_file(model, !model.weights.empty())) {
-    for (const Parameter& p : stored_parameters(model.net))
-      tensors.push_back({prefix + p.name, p.shape, std::span(*values).subspan(p.offset, p.size())});
-  }
-  return tensors;
+ModelContents contents_of(const LearnedModel& model) {
+  ModelContents contents{format_version_of(model), "learned", model.progress.state.step};
+  for (const auto& [prefix, values] : parts_in_file(model, !model.weights.empty()))
+    contents.add_network(prefix, model.net, *values);
+  return contents;
 }
 
 }  // namespace
@@ -46,8 +32,7 @@ bool holds_learned_model(const fs::path& path) {
   if (std::error_code ignored; !fs::is_regular_file(path == "-" ? "/dev/stdin" : path, ignored)) return false;
   try {
     std::ifstream stream = open_input(path);
-    Metadata metadata = SafetensorsFile(stream, path.string()).metadata();
-    return metadata["kind"] == "learned";
+    return ModelFile(stream, path.string()).kind() == "learned";
   } catch (const InputError&) {
     return false;
   }
@@ -58,53 +43,36 @@ int format_version_of(const LearnedModel& model) {
 }
 
 void save_model(const LearnedModel& model, const fs::path& path) {
-  const std::vector<TensorView> tensors = learned_tensors(model);
+  constexpr const char* kRemedy = "check the rows for wild values";
   const std::string config = model_config(model);
   try {
     bool has_shape = false;
     parse_learned_config(config, has_shape);
-    for (const TensorView& tensor : tensors) {
-      if (!std::ranges::all_of(tensor.values, [](float value) { return std::isfinite(value); }))
-        throw InputError("{} is not finite", tensor.name);
-    }
   } catch (const InputError& error) {
-    throw std::runtime_error(
-        fmt::format("the model is not sound ({}), so {} is left as it was; check the rows for wild values",
-                    error.what(), path.string()));
+    throw Error(fmt::format("the model is not sound ({}), so {} is left as it was; {}", error.what(),
+                            path.string(), kRemedy));
   }
-  const std::string step = std::to_string(model.progress.state.step);
-  write_safetensors(path, tensors,
-                    {{"format", "varclock"},
-                     {"format_version", std::to_string(format_version_of(model))},
-                     {"kind", "learned"},
-                     {"config", config},
-                     {"step", step},
-                     {"checksum", model_checksum(config, step, tensors)}});
+  write_model_file(path, contents_of(model), config, kRemedy);
+}
+
+LearnedModel load_learned_model(ModelFile& file) {
+  if (file.kind() != "learned")
+    throw InputError("{} was made by `train`, and this needs a model from `learn`", file.name());
+  LearnedModel model;
+  file.read_whole([&] {
+    bool has_shape = false;
+    model = parse_learned_config(file.config(), has_shape);
+    model.progress.state.step = file.step(1'000'000'000);
+    for (const auto& [prefix, values] : parts_in_file(model, has_shape))
+      *values = file.read_network(prefix, model.net);
+    return contents_of(model);
+  });
+  return model;
 }
 
 LearnedModel load_learned_model(std::istream& stream, const std::string& name) {
-  SafetensorsFile file(stream, name);
-  Metadata metadata = file.metadata();
-  check_model_format(metadata, name);
-  if (metadata["kind"] != "learned")
-    throw InputError("{} was made by `train`, and this needs a model from `learn`", name);
-  try {
-    bool has_shape = false;
-    LearnedModel model = parse_learned_config(metadata["config"], has_shape);
-    model.progress.state.step = parse_integer(metadata["step"], "the step", 0, 1'000'000'000);
-    for (const auto& [prefix, values] : parts_in_file(model, has_shape)) {
-      for (const Parameter& p : stored_parameters(model.net))
-        std::ranges::copy(file.read(prefix + p.name, p.shape), std::back_inserter(*values));
-    }
-    const std::vector<TensorView> tensors = learned_tensors(model);
-    if (tensors.size() != file.tensor_count() ||
-        metadata["format_version"] != std::to_string(format_version_of(model)) ||
-        model_checksum(metadata["config"], metadata["step"], tensors) != metadata["checksum"])
-      throw InputError("its checksum does not match");
-    return model;
-  } catch (const InputError& error) {
-    throw InputError("{} is damaged or was altered: {}; copy it again, or learn again", name, error.what());
-  }
+  ModelFile file(stream, name);
+  return load_learned_model(file);
 }
 
 LearnedModel load_learned_model(const fs::path& path) {

@@ -1,8 +1,8 @@
 // Saving and opening learned models. docs/files.md describes the format.
 #pragma once
 
-#include "host/formats/files.hpp"
 #include "host/model/conditional/learned_model.hpp"
+#include "host/model/envelope.hpp"
 
 namespace varclock {
 
@@ -15,6 +15,7 @@ int format_version_of(const LearnedModel& model);
 void save_model(const LearnedModel& model, const fs::path& path);
 LearnedModel load_learned_model(const fs::path& path);
 LearnedModel load_learned_model(std::istream& stream, const std::string& name);
+LearnedModel load_learned_model(ModelFile& file);
 
 // All but the weights, as JSON.
 std::string model_config(const LearnedModel& model);
