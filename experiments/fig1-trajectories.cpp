@@ -1,6 +1,5 @@
 // Figure 1: paths over the evolving density.
 #include "experiments/studies/experiment.hpp"
-#include "host/cli/reports.hpp"
 #include "host/model/scheduled/model_figures.hpp"
 #include "host/model/scheduled/training.hpp"
 #include "host/transport/law_file.hpp"
@@ -50,8 +49,7 @@ void figure_1(cli::Arguments arguments) {
   }
   experiment.plot(figure, "fig1");
   const std::vector<double> listed{0, 0.1, 0.3, 1};
-  experiment.table("moments.csv",
-                   cli::moments_csv(model, listed, quadrature_moments(model, backend, listed), kK0));
+  experiment.table("moments.csv", cli::moments_csv(model, backend, listed, kK0));
   experiment.write_manifest();
 }
 

@@ -1,6 +1,5 @@
 // Figure 3: the entrance, the detector and the terminal distribution, with the virtual extension.
 #include "experiments/studies/experiment.hpp"
-#include "host/cli/reports.hpp"
 #include "host/model/scheduled/model_figures.hpp"
 #include "host/model/scheduled/training.hpp"
 #include "host/transport/law_file.hpp"
@@ -54,8 +53,7 @@ void figure_3(cli::Arguments arguments) {
   }
   figure.panels.push_back(clock_panel(model, backend));
   experiment.plot(figure, "fig3");
-  experiment.table("moments.csv",
-                   cli::moments_csv(model, times, quadrature_moments(model, backend, times), kEntranceK0));
+  experiment.table("moments.csv", cli::moments_csv(model, backend, times, kEntranceK0));
   experiment.write_manifest();
 }
 

@@ -6,14 +6,14 @@
 #include "experiments/studies/experiment.hpp"
 #include "experiments/studies/plasma_figure.hpp"
 #include "host/cli/console.hpp"
-#include "host/cli/plasma_options.hpp"
-#include "host/cli/reports.hpp"
 #include "host/plasma/synthetic_field.hpp"
+#include "host/report/plasma_report.hpp"
+#include "host/services/plasma_options.hpp"
 
 namespace varclock {
 namespace {
 
-MeasuredField at_strength(MagneticField field, const cli::PlasmaOptions& options) {
+MeasuredField at_strength(MagneticField field, const PlasmaOptions& options) {
   constexpr double kPaperMeanField = 10;
   const FieldStrength strength = field.rescale(
       field.strength(), options.mean_field || options.rms_field ? options.mean_field : kPaperMeanField,
@@ -27,7 +27,7 @@ Turbulence of_run(Turbulence turbulence, const PlasmaRuns& runs, int run) {
 }
 
 // The one strength at which the runs' own entrances have `kurtosis` on average. So that figure is an input.
-double solve_cascade(double kurtosis, const PlasmaRuns& runs, const cli::PlasmaOptions& options,
+double solve_cascade(double kurtosis, const PlasmaRuns& runs, const PlasmaOptions& options,
                      const Turbulence& turbulence, int count, Backend& backend) {
   std::vector<double> means(kCascadeStrengths.size());
   for (int run = 0; run < count; ++run) {
@@ -45,7 +45,7 @@ double solve_cascade(double kurtosis, const PlasmaRuns& runs, const cli::PlasmaO
 }
 
 // A file's field serves every run. A synthetic one is made afresh for each.
-PlasmaRuns trace_runs(const cli::PlasmaOptions& options, Turbulence& turbulence, std::optional<double> ratio,
+PlasmaRuns trace_runs(const PlasmaOptions& options, Turbulence& turbulence, std::optional<double> ratio,
                       double kurtosis, int count, Backend& backend) {
   MeasuredField measured{};
   if (!options.field.empty()) measured = options.read_field(backend.context());
@@ -91,7 +91,7 @@ void figure_4(cli::Arguments arguments) {
        "The mean over the runs, from which the cascade is set (1.4; with --quick, strength 0.8)"},
       kurtosis);
   command.number({"--cascade", "S", "Or the cascade's strength itself"}, turbulence.cascade);
-  cli::PlasmaOptions options(command, false);
+  PlasmaOptions options(command, false);
   experiment.parse(arguments);
 
   const bool quick = experiment.quick();
@@ -121,12 +121,13 @@ void figure_4(cli::Arguments arguments) {
 
   experiment.table("summary.csv", comparison.summary_csv());
   experiment.table("distances.csv", comparison.distances_csv(quick ? 20'000 : 400'000));
-  experiment.table("coefficients.csv",
-                   cli::coefficients_csv(
-                       measured_coefficients(runs.beam, PlasmaRuns::autocorrelation(runs.all()), runs.box),
-                       random_walk_coefficients(runs.beam.proton, runs.rms_field, runs.correlation_length)));
+  experiment.table(
+      "coefficients.csv",
+      coefficients_table(measured_coefficients(runs.beam, PlasmaRuns::autocorrelation(runs.all()), runs.box),
+                         random_walk_coefficients(runs.beam.proton, runs.rms_field, runs.correlation_length))
+          .csv());
   const DetectorImage image(runs.hits, runs.beam.pinhole_radius * runs.detector.magnification);
-  experiment.table("ring.csv", cli::ring_csv(image, runs.detector, runs.beam.proton.speed()));
+  experiment.table("ring.csv", ring_table(image, runs.detector, runs.beam.proton.speed()).csv());
   write_file(experiment.path("curves.csv"), comparison.curves_csv());
   const std::string title = fmt::format("{:g} MeV protons through a {}, {} runs",
                                         runs.beam.proton.energy / 1e6, runs.origin, runs.records.size());

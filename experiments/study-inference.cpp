@@ -4,8 +4,8 @@
 #include <numeric>
 
 #include "experiments/studies/experiment.hpp"
+#include "host/analysis/inference.hpp"
 #include "host/cli/console.hpp"
-#include "host/inference/inference.hpp"
 #include "host/model/scheduled/density.hpp"
 #include "host/model/scheduled/draws.hpp"
 #include "host/model/scheduled/training.hpp"
@@ -52,11 +52,13 @@ Interval fit_exactly(const Model& model, const Samples& rows) {
     const std::vector<double> values = exact_log_density(model, kSnapshotTime, std::exp(log_k0), rows);
     return std::accumulate(values.begin(), values.end(), 0.0);
   };
-  const Objective objective = [&](const Point& point, std::optional<int> along) -> Evaluation {
-    if (!along) return {total(point[0]), 0};
-    return {0, (total(point[0] + 1e-3) - total(point[0] - 1e-3)) / 2e-3};
+  const double best = walk_to_root([&](double at) { return total(at + 1e-3) - total(at - 1e-3); }, 0,
+                                   std::log(0.5), std::log(1.5));
+  const auto inside = [&, limit = total(best) - 1.920729](double side, double at) {
+    return side * (total(at) - limit);
   };
-  const Interval logs = Profile(objective, {Bounds{std::log(0.5), 0, std::log(1.5)}, Bounds{}}).interval(0);
+  const Interval logs{best, walk_to_root(std::bind_front(inside, -1), best, std::log(0.5), best),
+                      walk_to_root(std::bind_front(inside, 1), best, best, std::log(1.5))};
   return {std::exp(logs.estimate), std::exp(logs.low), std::exp(logs.high)};
 }
 

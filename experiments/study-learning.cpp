@@ -4,8 +4,8 @@
 
 #include "experiments/studies/experiment.hpp"
 #include "experiments/studies/sinh_process.hpp"
-#include "host/inference/learned_fit.hpp"
-#include "host/inference/learned_validation.hpp"
+#include "host/analysis/learned_fit.hpp"
+#include "host/analysis/learned_validation.hpp"
 #include "host/model/conditional/learned_draws.hpp"
 #include "host/model/conditional/learning.hpp"
 

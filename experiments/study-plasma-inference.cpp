@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "experiments/studies/experiment.hpp"
-#include "host/inference/learned_fit.hpp"
+#include "host/analysis/learned_fit.hpp"
 #include "host/model/conditional/learned_file.hpp"
 #include "host/model/conditional/learning.hpp"
 #include "host/plasma/beam.hpp"

@@ -3,7 +3,7 @@ function(varclock_room name)
   varclock_library(varclock_${name} ${name}/*.cpp ${name}/*/*.cpp)
   target_link_libraries(varclock_${name} PUBLIC ${ARGN} PRIVATE $<BUILD_INTERFACE:Boost::headers>
     $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
-  target_compile_options(varclock_${name} PRIVATE -O2)
+  target_compile_options(varclock_${name} PRIVATE $<IF:$<IN_LIST:${name},services$<SEMICOLON>report>,-O1,-O2>)
   varclock_batch(varclock_${name})
 endfunction()
 
@@ -15,6 +15,8 @@ varclock_room(tracks varclock_formats)
 varclock_room(plasma varclock_plot)
 varclock_room(model varclock_plot varclock_transport)
 varclock_room(inference varclock_model)
+varclock_room(services varclock_inference varclock_plasma varclock_tracks)
+varclock_room(report varclock_services)
 
 target_link_libraries(varclock_model PRIVATE ZLIB::ZLIB)
 target_link_libraries(varclock_formats PRIVATE ZLIB::ZLIB)
@@ -43,31 +45,31 @@ set_source_files_properties(base/version.cpp PROPERTIES COMPILE_DEFINITIONS VARC
 # Eigen is slow to compile, so these stay out of the batches and build beside them.
 set_source_files_properties(model/scheduled/mixture_fit.cpp model/principal_axes.cpp  PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # Nothing in these is hot, and their libraries are slow to optimise.
-set_source_files_properties(cli/command.cpp cli/reports.cpp model/scheduled/model_config.cpp
+set_source_files_properties(cli/command.cpp report/model_report.cpp model/scheduled/model_config.cpp
   model/conditional/learned_config.cpp formats/safetensors.cpp
   PROPERTIES COMPILE_OPTIONS -O0)
 
 add_library(varclock_core INTERFACE)
-target_link_libraries(varclock_core INTERFACE varclock_inference varclock_plasma varclock_tracks)
+target_link_libraries(varclock_core INTERFACE varclock_report)
 target_include_directories(varclock_core INTERFACE
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/released>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 add_library(varclock::core ALIAS varclock_core)
 
-# The console and the reports, which the forwards share with the command line.
-varclock_library(varclock_text cli/console.cpp cli/reports.cpp)
-target_link_libraries(varclock_text PUBLIC varclock_core PRIVATE $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
+# The console, which the forwards share with the command line.
+varclock_library(varclock_text cli/console.cpp)
+target_link_libraries(varclock_text PUBLIC varclock_core)
 
 add_library(varclock_released INTERFACE)
 target_link_libraries(varclock_released INTERFACE varclock_text)
 add_library(varclock::varclock ALIAS varclock_released)
 
 # What the experiments share with the command line.
-varclock_library(varclock_options cli/command.cpp cli/shared_options.cpp cli/plasma_options.cpp)
+varclock_library(varclock_options cli/command.cpp)
 target_link_libraries(varclock_options PUBLIC varclock_text PRIVATE CLI11::CLI11)
 
 file(GLOB subcommands CONFIGURE_DEPENDS cli/*.cpp)
-list(FILTER subcommands EXCLUDE REGEX "/(main|command|console|reports|shared_options|plasma_options)\\.cpp$")
+list(FILTER subcommands EXCLUDE REGEX "/(main|command|console)\\.cpp$")
 add_library(varclock_subcommands OBJECT ${subcommands})
 varclock_configure(varclock_subcommands)
 target_link_libraries(varclock_subcommands PUBLIC varclock_options)

@@ -10,7 +10,7 @@ function(varclock_test_sources target)
   add_library(${target} OBJECT ${sources})
   varclock_configure(${target})
   varclock_batch(${target})
-  target_link_libraries(${target} PUBLIC varclock_studies doctest::doctest nlohmann_json::nlohmann_json)
+  target_link_libraries(${target} PUBLIC varclock_studies doctest::doctest nlohmann_json::nlohmann_json Eigen3::Eigen)
   target_compile_definitions(${target} PRIVATE DOCTEST_CONFIG_SUPER_FAST_ASSERTS
     VARCLOCK_SOURCE_DIR="${PROJECT_SOURCE_DIR}" VARCLOCK_BIN_DIR="${CMAKE_RUNTIME_OUTPUT_DIRECTORY}")
   target_compile_options(${target} PRIVATE -O0)
@@ -79,7 +79,7 @@ add_subdirectory(../examples/nn oscillator)
 
 add_test(NAME rooms COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/rooms_test.sh ${PROJECT_SOURCE_DIR})
 if(NOT VARCLOCK_SANITIZE AND NOT VARCLOCK_SANITIZE_THREADS)
-  set(archives kernels cuda nn base formats plot transport tracks plasma model inference)
+  set(archives kernels cuda nn base formats plot transport tracks plasma model inference services report)
   list(TRANSFORM archives REPLACE ".+" "$<TARGET_FILE:varclock_\\0>")
   add_test(NAME no-globals COMMAND ${PROJECT_SOURCE_DIR}/cmake/check_symbols.sh ${archives})
   # The console has both, so the check must find them there.

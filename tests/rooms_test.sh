@@ -21,4 +21,5 @@ nn/planted.hpp "host/base/error.hpp"
 kernels/math/planted.hpp "kernels/backend.hpp"
 host/inference/planted.cpp <varclock/varclock.hpp>
 host/cli/planted.cpp "host/surrogate/trainer.hpp"
+host/model/planted.cpp "host/services/engine.hpp"
 FAULTS

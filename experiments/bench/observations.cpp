@@ -2,9 +2,9 @@
 #include <fmt/format.h>
 
 #include "experiments/bench/bench.hpp"
+#include "host/analysis/inference.hpp"
 #include "host/cli/console.hpp"
 #include "host/formats/sample_files.hpp"
-#include "host/inference/inference.hpp"
 #include "host/model/scheduled/density.hpp"
 #include "host/model/scheduled/draws.hpp"
 #include "host/model/scheduled/training.hpp"

@@ -3,7 +3,8 @@
 #include <cmath>
 #include <numbers>
 
-#include "host/inference/validation.hpp"
+#include "host/analysis/validation.hpp"
+#include "host/inference/goodness.hpp"
 #include "host/model/scheduled/draws.hpp"
 #include "host/model/scheduled/training.hpp"
 #include "host/transport/law_file.hpp"
@@ -51,8 +52,10 @@ CoverageTrial coverage_trial(const CoverageCase& wanted, Backend& backend, Index
   const auto rejects = [&](double factor) {
     Snapshot scaled{time, snapshot.samples};
     for (double& value : scaled.samples.values) value *= std::sqrt(factor);
-    return test_goodness(backend.context(), model.problem, 0, {&scaled, 1}, {&time, 1}, drawn, seed)[0]
-               .p_value() <= ValidationResult::kSignificance;
+    const SharedModel judged = surrogate_of(model);
+    const auto sets = judged_sets(*judged, observed_of(*judged, {&scaled, 1}, {}), seed);
+    return test_goodness(backend.context(), *judged, sets, drawn, seed)[0].p_value() <=
+           ValidationResult::kSignificance;
   };
   const Estimate estimate = fit();
   CoverageTrial trial{estimate.interval, holds_truth(estimate.interval), estimate.caveat.starts_with("no "),

@@ -3,6 +3,9 @@
 #include "host/base/version.hpp"
 #include "host/cli/console.hpp"
 #include "host/formats/json.hpp"
+#include "host/model/scheduled/draws.hpp"
+#include "host/model/scheduled/scheduled_model.hpp"
+#include "host/report/model_report.hpp"
 
 namespace varclock::cli {
 
@@ -40,6 +43,12 @@ void Experiment::write_manifest(std::vector<std::uint64_t> seeds) const {
   for (const auto& [key, value] : notes_) manifest[key] = value;
   write_file(path("manifest.json"), json_text(manifest, 2) + "\n");
   results_->commit();
+}
+
+std::string moments_csv(const Model& model, Backend& backend, std::span<const double> times, double k0) {
+  std::vector<Place> places(times.size());
+  std::ranges::transform(times, places.begin(), [&](double time) { return Place{time, k0}; });
+  return moments_table(*surrogate_of(model), places, quadrature_moments(model, backend, times)).csv();
 }
 
 }  // namespace varclock::cli

@@ -3,8 +3,9 @@
 
 #include <map>
 
-#include "host/cli/shared_options.hpp"
+#include "host/cli/command.hpp"
 #include "host/formats/output_folder.hpp"
+#include "host/model/scheduled/model.hpp"
 #include "host/plot/figure.hpp"
 
 namespace varclock::cli {
@@ -44,5 +45,8 @@ class Experiment {
   std::unique_ptr<Backend> backend_;
   std::map<std::string, std::string> notes_;
 };
+
+// Of a Student-t model, as `varclock moments` prints them.
+std::string moments_csv(const Model& model, Backend& backend, std::span<const double> times, double k0);
 
 }  // namespace varclock::cli

@@ -11,6 +11,14 @@
 
 namespace varclock {
 
+ConditionedRows ConditionedRows::at_place(Samples samples, std::vector<std::string> names,
+                                          std::span<const double> place) {
+  ConditionedRows result{std::move(samples), std::move(names)};
+  result.conditions.resize(result.rows() * place.size());
+  for (int c = 0; c < result.count(); ++c) result.set(c, place[c]);
+  return result;
+}
+
 std::vector<double> ConditionedRows::condition(int c) const {
   std::vector<double> values(rows());
   for (Index i = 0; i < rows(); ++i) values[i] = conditions[i * count() + c];
@@ -58,8 +66,10 @@ void ConditionedRows::append(const ConditionedRows& other) {
 std::vector<std::vector<Index>> ConditionedRows::cells(Index most) const {
   const auto less = [this](Index a, Index b) { return std::ranges::lexicographical_compare(at(a), at(b)); };
   std::map<Index, std::vector<Index>, decltype(less)> found(less);
+  std::vector<Index>* cell = nullptr;
   for (Index row = 0; row < rows(); ++row) {
-    found[row].push_back(row);
+    if (row == 0 || !std::ranges::equal(at(row), at(row - 1))) cell = &found[row];
+    cell->push_back(row);
     if (std::ssize(found) > most) return {};
   }
   std::vector<std::vector<Index>> result;

@@ -5,10 +5,17 @@
 
 namespace varclock {
 
+// A value for each condition.
+using Place = std::vector<double>;
+
 struct ConditionedRows {
   Samples samples;
   std::vector<std::string> names = {};  // of the conditions
   std::vector<double> conditions = {};  // [row][condition]
+
+  // The same samples, all at one place.
+  static ConditionedRows at_place(Samples samples, std::vector<std::string> names,
+                                  std::span<const double> place);
 
   Index rows() const { return samples.rows(); }
   int count() const { return static_cast<int>(names.size()); }

@@ -1,5 +1,6 @@
 #include "host/base/numerics.hpp"
 
+#include <algorithm>
 #include <boost/math/distributions/students_t.hpp>
 #include <boost/math/quadrature/gauss.hpp>
 #include <boost/math/special_functions/bessel.hpp>
@@ -77,6 +78,20 @@ double find_root(const std::function<double(double)>& function, double a, double
   const auto [low, high] =
       boost::math::tools::toms748_solve(function, a, b, at_a, at_b, close_enough, iterations, Silent());
   return (low + high) / 2;
+}
+
+double walk_to_root(const std::function<double(double)>& slope, double from, double low, double high) {
+  constexpr double kTolerance = 2e-4;
+  double at_from = slope(from);
+  const double bound = at_from > 0 ? high : low;
+  for (double step = 0.05; from != bound && at_from != 0; step *= 3) {
+    const double to = std::clamp(from + std::copysign(step, at_from), low, high);
+    const double at_to = slope(to);
+    if (!(at_to * at_from > 0)) return find_root(slope, from, to, at_from, at_to, kTolerance);
+    from = to;
+    at_from = at_to;
+  }
+  return from;
 }
 
 }  // namespace varclock

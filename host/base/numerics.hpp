@@ -21,6 +21,9 @@ struct Quadrature {
 // Eight Gauss-Legendre points on each of `panels` equal parts of [low, high].
 Quadrature gauss_legendre(double low, double high, int panels);
 
+// Walks uphill from `from` in growing steps, to where `slope` changes sign, or to a bound.
+double walk_to_root(const std::function<double(double)>& slope, double from, double low, double high);
+
 // A root between two points at which the function has opposite signs.
 double find_root(const std::function<double(double)>& function, double a, double b, double at_a, double at_b,
                  double tolerance);

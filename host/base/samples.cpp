@@ -172,4 +172,8 @@ std::vector<double> log_spaced(double first, double last, int count) {
   return values;
 }
 
+std::vector<double> Samples::unweighted(int j) const {
+  return weights.empty() ? column(j) : equal_shares(column(j), weights, std::max<Index>(rows(), 100'000));
+}
+
 }  // namespace varclock

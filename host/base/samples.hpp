@@ -21,6 +21,8 @@ struct Samples {
   int dims() const { return static_cast<int>(columns.size()); }
   Index rows() const { return std::ssize(values) / dims(); }
   std::vector<double> column(int j) const;
+  // Values of equal weight that stand for it, to a small part of its sampling error.
+  std::vector<double> unweighted(int j) const;
   // With a mean of 1, or empty.
   std::vector<double> relative_weights() const;
   // As many rows of equal weight would fix a mean as well (Kish).
@@ -31,6 +33,10 @@ struct Samples {
   void keep_rows(const std::function<bool(Index row)>& keeps);
   void add_column(const std::string& name, std::span<const double> added);
 };
+
+using MomentTable = std::vector<std::vector<Moments>>;  // [time or place][column]
+// Gets each chunk of rows at each time or place. The same particle has the same row at all of them.
+using SampleSink = std::function<void(int place, Index first_row, std::span<const double> rows)>;
 
 inline double weight_at(std::span<const double> weights, std::size_t row) {
   return weights.empty() ? 1 : weights[row];

@@ -147,4 +147,12 @@ std::string shell_word(std::string_view text) {
   return plain ? std::string(text) : quoted_with(text, '\'', "'\\''");
 }
 
+std::string format_duration(double seconds) {
+  if (seconds < 10) return fmt::format("{:.1f} s", seconds);
+  if (seconds < 120) return fmt::format("{:.0f} s", seconds);
+  if (seconds < 7200) return fmt::format("{:.0f} min", seconds / 60);
+  if (seconds < 172800) return fmt::format("{:.1f} h", seconds / 3600);
+  return fmt::format("{:.1f} days", seconds / 86400);
+}
+
 }  // namespace varclock

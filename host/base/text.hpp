@@ -33,4 +33,6 @@ std::string excerpt(std::string_view text);
 std::string csv_cell(std::string_view text);
 std::string shell_word(std::string_view text);
 
+std::string format_duration(double seconds);
+
 }  // namespace varclock

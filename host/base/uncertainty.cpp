@@ -76,6 +76,15 @@ Uncertainty error_of_mean(std::span<const double> terms, std::span<const std::ui
                                              : std::reduce(weights.begin(), weights.end())));
 }
 
+std::pair<Uncertainty, Uncertainty> errors_of_moments(std::vector<double> values,
+                                                      std::span<const std::uint64_t> labels,
+                                                      std::span<const double> weights) {
+  const Uncertainty of_mean = error_of_mean(values, labels, weights);
+  const double mean = moments_of(values, weights).mean;
+  for (double& value : values) value = (value - mean) * (value - mean);
+  return {of_mean, error_of_mean(values, labels, weights)};
+}
+
 std::vector<std::uint64_t> number_groups(std::span<const std::uint64_t> labels) {
   std::unordered_map<std::uint64_t, std::uint64_t> known;
   std::vector<std::uint64_t> numbers;

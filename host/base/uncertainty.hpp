@@ -25,6 +25,8 @@ struct Uncertainty {
   }
 };
 
+// The cluster-robust variance of a sum (Liang and Zeger, 1986): G / (G - 1) times the sum over G groups of
+// the square of each group's summed residuals.
 class GroupedSum {
  public:
   // Terms that share one expectation. Those with the same label, here or in another call, may depend on each
@@ -43,6 +45,11 @@ class GroupedSum {
 
 Uncertainty error_of_mean(std::span<const double> terms, std::span<const std::uint64_t> labels,
                           std::span<const double> weights = {});
+
+// Of the values' mean, and of their variance.
+std::pair<Uncertainty, Uncertainty> errors_of_moments(std::vector<double> values,
+                                                      std::span<const std::uint64_t> labels,
+                                                      std::span<const double> weights);
 
 // Numbers the labels from 0, in the order in which they first appear.
 std::vector<std::uint64_t> number_groups(std::span<const std::uint64_t> labels);

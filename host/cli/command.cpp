@@ -14,31 +14,12 @@
 namespace varclock::cli {
 namespace {
 
-constexpr std::array kSections = {"train",
-                                  "learn",
-                                  "sample",
-                                  "moments",
-                                  "logp",
-                                  "transport",
-                                  "infer",
-                                  "validate",
-                                  "tracks",
-                                  "field",
-                                  "trace",
-                                  "info",
-                                  "doctor",
-                                  "fig1-trajectories",
-                                  "fig2-ablation",
-                                  "fig3-framework",
-                                  "fig4-plasma",
-                                  "fig5-swiss-roll",
-
-                                  "study-coordinates",
-                                  "study-coverage",
-                                  "study-inference",
-                                  "study-learning",
-                                  "study-plasma-inference",
-                                  "bench"};
+constexpr std::string_view kSections =
+    "train learn sample moments logp cdf quantile score transport infer validate tracks field trace info "
+    "doctor "
+    "fig1-trajectories fig2-ablation fig3-framework fig4-plasma fig5-swiss-roll study-coordinates "
+    "study-coverage "
+    "study-inference study-learning study-plasma-inference bench";
 
 // Keys are the long options, at the top or in a section named after the command, which wins. Other commands'
 // sections are their own business.
@@ -58,7 +39,7 @@ class ConfigFile : public CLI::ConfigTOML {
     std::vector<CLI::ConfigItem> ours;
     for (CLI::ConfigItem item : CLI::ConfigTOML::from_config(text)) {
       const std::string heading = join(item.parents, ".");
-      if (!heading.empty() && heading != section_ && std::ranges::count(kSections, heading) == 0)
+      if (!heading.empty() && heading != section_ && std::ranges::count(split(kSections, ' '), heading) == 0)
         throw InputError("the --config file has the heading [{}], which is not the name of a command",
                          excerpt(heading));
       if (item.name == "++" || item.name == "--" || (!heading.empty() && heading != section_)) continue;
@@ -97,101 +78,33 @@ class ConfigFile : public CLI::ConfigTOML {
 
 }  // namespace
 
-struct Command::Parser {
-  CLI::App app;
-  std::string group = "Options";
-  std::string line;
-};
-
-Command::Command(const std::string& name, const std::string& summary, const std::string& example)
-    : parser_(std::make_unique<Parser>()) {
-  CLI::App& app = parser_->app;
-  app.name(name)->description(summary)->footer("Example:\n  " + example);
+void Command::parse(Arguments arguments, bool is_whole) {
+  CLI::App app(summary_, name_);
+  app.footer("Example:\n  " + example_);
   app.get_formatter()->column_width(36);
   app.set_config("--config", "", "Read options from a TOML file; the command line wins")->type_name("FILE");
-  app.config_formatter(std::make_shared<ConfigFile>(name.substr(name.find(' ') + 1)));
+  app.config_formatter(std::make_shared<ConfigFile>(name_.substr(name_.find(' ') + 1)));
   app.allow_config_extras(CLI::config_extras_mode::error);
-}
-
-Command::~Command() = default;
-
-void Command::group(const std::string& heading) { parser_->group = heading; }
-
-void Command::flag(const std::string& name, const std::string& help, bool& target) {
-  parser_->app.add_flag(name, target, help)->group(parser_->group);
-}
-
-void Command::add(const Option& option, const std::function<void(const std::vector<std::string>&)>& take) {
-  const auto callback = [take](const CLI::results_t& values) {
-    take(values);
-    return true;
-  };
-  parser_->app.add_option(option.name, CLI::callback_t(callback), option.help)
-      ->type_name(option.value)
-      ->required(option.required)
-      ->take_all()
-      ->group(parser_->group);
-}
-
-void Command::custom(const Option& option, const std::function<void(const std::string&)>& take) {
-  add(option, [name = option.name, take](const std::vector<std::string>& values) {
-    if (values.size() != 1) throw InputError("{} takes one value, and got {}", name, excerpt(join(values)));
-    if (values[0].empty()) throw InputError("{} is empty; give it a value", name);
-    take(values[0]);
-  });
-}
-
-void Command::text(const Option& option, std::string& target) {
-  custom(option, [&target](const std::string& value) { target = value; });
-}
-
-void Command::repeated(const Option& option, std::vector<std::string>& target) {
-  add(option, [&target](const std::vector<std::string>& values) { target = values; });
-}
-
-void Command::several(const Option& option, std::vector<std::string>& target) {
-  repeated(option, target);
-  parser_->app.get_option(option.name)->expected(1, -1)->allow_extra_args();
-}
-
-void Command::list(const Option& option, std::vector<std::string>& target) {
-  add(option, [&target](const std::vector<std::string>& values) { target = split(join(values, ","), ','); });
-}
-
-void Command::numbers(const Option& option, std::vector<double>& target) {
-  add(option, [name = option.name, &target](const std::vector<std::string>& values) {
-    target = parse_numbers(join(values, ","), name);
-  });
-}
-
-void Command::choice(const Option& option, std::string& target) {
-  custom(option, [option, &target](const std::string& value) {
-    const std::vector<std::string> words = split(option.value, '|');
-    if (std::find(words.begin(), words.end(), value) == words.end()) {
-      throw InputError("{} must be one of {}, not '{}'", option.name, join(words), excerpt(value));
-    }
-    target = value;
-  });
-}
-
-void Command::real(const Option& option, bool must_be_positive, const std::function<void(double)>& take) {
-  custom(option, [name = option.name, must_be_positive, take](const std::string& text) {
-    const double value = parse_number(text, name);
-    if (must_be_positive && value <= 0) throw InputError("{} must be positive, not {}", name, text);
-    take(value);
-  });
-}
-
-void Command::whole(const Option& option, Index low, Index high, const std::function<void(Index)>& take) {
-  custom(option, [name = option.name, low, high, take](const std::string& text) {
-    take(parse_integer(text, name, low, high));
-  });
-}
-
-void Command::parse(Arguments arguments) {
-  CLI::App& app = parser_->app;
-  parser_->line = app.get_name();
-  for (const std::string& word : arguments) parser_->line += " " + shell_word(word);
+  for (const auto& [option, heading, form, take_values, is_given] : entries()) {
+    const auto pass_on = [this, name = option.name,
+                          is_list = form == Form::kList](const CLI::results_t& values) {
+      take(name, is_list ? split(join(values, ","), ',') : values);
+      return true;
+    };
+    CLI::Option* added =
+        form == Form::kFlag
+            ? app.add_flag_function(
+                  option.name, [pass_on](std::int64_t count) { pass_on({count > 0 ? "yes" : "no"}); },
+                  option.help)
+            : app.add_option(option.name, CLI::callback_t(pass_on), option.help)
+                  ->type_name(option.value)
+                  ->required(option.required && is_whole)
+                  ->take_all();
+    added->group(heading);
+    if (form == Form::kSeveral) added->expected(1, -1)->allow_extra_args();
+  }
+  line_ = name_;
+  for (const std::string& word : arguments) line_ += " " + shell_word(word);
   try {
     app.parse(std::vector<std::string>(arguments.rbegin(), arguments.rend()));
   } catch (const CLI::CallForHelp&) {
@@ -205,25 +118,6 @@ void Command::parse(Arguments arguments) {
     throw InputError("{}; see {} --help", error.what(), app.get_name());
   }
 }
-
-bool Command::has(const std::string& name) const { return parser_->app.get_option_no_throw(name) != nullptr; }
-
-bool Command::given(const std::string& name) const { return parser_->app.count(name) > 0; }
-void Command::refuse_unless(bool applies, std::initializer_list<const char*> options,
-                            const std::string& needed) const {
-  for (const char* option : options) {
-    if (!applies && given(option)) throw InputError("{} applies only {}; leave it out", option, needed);
-  }
-}
-
-void Command::warn_unless(bool applies, std::initializer_list<const char*> options,
-                          const std::string& reason) const {
-  for (const char* option : options) {
-    if (!applies && given(option)) warn(fmt::format("{} has no effect, since {}", option, reason));
-  }
-}
-
-const std::string& Command::line() const { return parser_->line; }
 
 int run_main(int argc, char** argv, const std::function<void(Arguments)>& body) {
   const auto report = [](const char* message, int status) {

@@ -55,14 +55,6 @@ void throw_if_interrupted() {
   if (interrupted()) throw Interrupted();
 }
 
-std::string format_duration(double seconds) {
-  if (seconds < 10) return fmt::format("{:.1f} s", seconds);
-  if (seconds < 120) return fmt::format("{:.0f} s", seconds);
-  if (seconds < 7200) return fmt::format("{:.0f} min", seconds / 60);
-  if (seconds < 172800) return fmt::format("{:.1f} h", seconds / 3600);
-  return fmt::format("{:.1f} days", seconds / 86400);
-}
-
 Progress::Progress(std::string label, Index total, Index done)
     : label_(std::move(label)), total_(total), first_(done) {}
 

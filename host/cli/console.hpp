@@ -4,6 +4,7 @@
 #include <string>
 #include <string_view>
 
+#include "host/base/text.hpp"
 #include "kernels/context.hpp"
 #include "nn/stopwatch.hpp"
 
@@ -19,8 +20,6 @@ void catch_interrupts();
 bool interrupted();
 
 void throw_if_interrupted();
-
-std::string format_duration(double seconds);
 
 // A bar with the time left, drawn only on a terminal.
 class Progress {

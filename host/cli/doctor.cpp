@@ -4,7 +4,6 @@
 
 #include "host/base/text.hpp"
 #include "host/base/version.hpp"
-#include "host/cli/shared_options.hpp"
 #include "host/cli/subcommands.hpp"
 #include "host/formats/process.hpp"
 #include "host/model/open_backend.hpp"
@@ -52,14 +51,10 @@ bool agrees(Backend& backend, const std::vector<double>& expected, std::uint64_t
 
 }  // namespace
 
-void doctor_command(Arguments arguments) {
-  Command command("varclock doctor",
-                  "List the devices and versions, and check the back ends against each other.",
-                  "varclock doctor");
-  RunOptions run(command);
-  command.parse(arguments);
-  run.apply();
-  const Context context = run.context();
+void doctor_command(Call& command) {
+  command.start();
+  const DeviceOptions& run = command.run();
+  const Context& context = command.engine.context();
   open_backend(context, run.choice());  // refuses one that is not there
 
   const cuda::Survey gpus = cuda::survey();

@@ -4,22 +4,48 @@
 #include <cmath>
 
 #include "host/base/text.hpp"
+#include "host/formats/column_match.hpp"
 
 namespace varclock {
+
+namespace {
+
+Samples conditions_alone(const Context& context, const TableSource& source, const RowChoice& choice,
+                         const TableOptions& options) {
+  const Table table = source.read(context, options);
+  const bool by_place = !table.has_header() && table.columns.size() == choice.unstated.size();
+  Samples wide{choice.expected, std::vector<double>(table.rows * choice.expected.size())};
+  for (const std::string& name : choice.conditions) {
+    const Index place = std::ranges::find(choice.unstated, name) - choice.unstated.begin();
+    const std::optional<int> column =
+        by_place && place < std::ssize(choice.unstated) ? place : find_among(table, name, choice.conditions);
+    if (column) wide.add_column(name, table.numbers(*column));
+  }
+  if (wide.columns.size() == choice.expected.size() && choice.unstated.empty())
+    context.warn(fmt::format("{} has no column of a condition, so all its rows are alike", source.name()));
+  return wide;
+}
+
+}  // namespace
 
 ConditionedRows read_conditioned_rows(const Context& context, const TableSource& source,
                                       const RowChoice& choice, const std::map<std::string, double>& given,
                                       std::span<const std::string> unknown, const TableOptions& options) {
   RowChoice wanted = choice;
-  std::ranges::copy_if(choice.conditions, std::back_inserter(wanted.unstated), [&](const std::string& name) {
-    return !given.contains(name) && std::ranges::count(unknown, name) == 0;
+  std::erase_if(wanted.conditions, [&](const std::string& name) {
+    return (choice.time && name == "time") || std::ranges::count(choice.expected, name) > 0;
   });
-  const Samples wide = read_rows(context, source, wanted, options);
+  std::ranges::copy_if(wanted.conditions, std::back_inserter(wanted.unstated), [&](const std::string& name) {
+    return !given.contains(name) && !choice.usual.contains(name) && std::ranges::count(unknown, name) == 0;
+  });
+  const Samples wide = (choice.has_values ? read_rows : conditions_alone)(context, source, wanted, options);
   // The conditions that the file has are its last columns, in their order.
   int dims = wide.dims();
   std::vector<std::optional<int>> places(choice.conditions.size());
   for (Index c = std::ssize(places) - 1; c >= 0; --c) {
-    if (dims > 1 && wide.columns[dims - 1] == choice.conditions[c]) places[c] = --dims;
+    if (dims > std::max<Index>(1, std::ssize(choice.expected)) &&
+        wide.columns[dims - 1] == choice.conditions[c])
+      places[c] = --dims;
   }
   ConditionedRows rows{{{wide.columns.begin(), wide.columns.begin() + dims},
                         std::vector<double>(wide.rows() * dims),
@@ -39,11 +65,15 @@ ConditionedRows read_conditioned_rows(const Context& context, const TableSource&
             fmt::format("{}: column '{}' is not used, since it is fitted", source.name(), excerpt(name)));
       continue;
     }
-    if (!place && stated == given.end())
-      throw InputError(
-          "{} has no column '{}'; add it, or give the condition for all rows, as in {}", source.name(),
-          excerpt(name),
-          choice.expected.empty() ? "⟦snapshot=1=FILE⟧" : fmt::format("⟦at={}=1⟧", excerpt(name)));
+    if (!place && stated == given.end()) {
+      if (!choice.usual.contains(name))
+        throw InputError("{} has no column '{}'; {}", source.name(), excerpt(name),
+                         choice.if_missing.contains(name)
+                             ? choice.if_missing.at(name)
+                             : "add it, or give the rows of each time as in ⟦snapshot=1=FILE⟧");
+      rows.set(c, choice.usual.at(name));
+      continue;
+    }
     // A file may have single precision, but not so little that it blurs the condition's own range.
     const double coarsest = choice.condition_spans.empty() ? HUGE_VAL : 1e-4 * choice.condition_spans[c];
     for (Index row = 0; row < wide.rows(); ++row) {

@@ -41,6 +41,10 @@ struct RowChoice {
   std::vector<std::string> unstated = {};
   // How far each condition ranges, which sets how nearly two of its values must agree. Empty if not known.
   std::vector<double> condition_spans = {};
+  // For a condition that is neither given nor in the table: its value, or else the error.
+  std::map<std::string, double> usual = {};
+  std::map<std::string, std::string> if_missing = {};
+  bool has_values = true;  // otherwise the table holds only conditions, and the values are 0
 };
 
 Samples read_rows(const Context& context, const TableSource& source, const RowChoice& choice,
@@ -52,6 +56,9 @@ class SampleWriter {
   // With more than one time, .npy gains a first axis and .csv a first column.
   SampleWriter(const fs::path& path, std::vector<std::string> columns, Index rows,
                std::vector<double> times = {});
+  // The same for any number of slices, with another name for that column.
+  SampleWriter(const fs::path& path, std::vector<std::string> columns, Index rows, std::string axis,
+               std::vector<double> slices);
   // A .npy of shape (N,).
   static void write_values(const fs::path& path, const std::string& name, std::span<const double> values);
 
@@ -65,6 +72,7 @@ class SampleWriter {
   std::unique_ptr<AtomicFile> spool_;  // the numbers, until a CSV can be written in order
   std::vector<std::string> columns_;
   Index rows_;
+  std::string axis_;
   std::vector<double> times_;
   Index header_size_ = 0;
 };

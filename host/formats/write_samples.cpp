@@ -34,8 +34,16 @@ void check_sample_output(const fs::path& path) {
 
 SampleWriter::SampleWriter(const fs::path& path, std::vector<std::string> columns, Index rows,
                            std::vector<double> times)
-    : file_(path), columns_(std::move(columns)), rows_(rows), times_(std::move(times)) {
-  if (times_.size() < 2) times_.clear();
+    : SampleWriter(path, std::move(columns), rows, "time",
+                   times.size() < 2 ? std::vector<double>() : std::move(times)) {}
+
+SampleWriter::SampleWriter(const fs::path& path, std::vector<std::string> columns, Index rows,
+                           std::string axis, std::vector<double> slices)
+    : file_(path),
+      columns_(std::move(columns)),
+      rows_(rows),
+      axis_(std::move(axis)),
+      times_(std::move(slices)) {
   if (wants_csv(path)) {
     spool_ = std::make_unique<AtomicFile>(path);
     return;
@@ -56,7 +64,7 @@ void SampleWriter::write_csv(const Context& context) {
   constexpr Index kBlockRows = 1 << 14;
   const Index dims = std::ssize(columns_);
   std::vector<std::string> cells;
-  if (!times_.empty()) cells.emplace_back("time");
+  if (!times_.empty()) cells.push_back(axis_);
   for (const std::string& column : columns_) cells.push_back(csv_cell(column));
   file_.append(join(cells, ",") + "\n");
   const Index total = rows_ * std::max<Index>(1, std::ssize(times_));

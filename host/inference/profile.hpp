@@ -1,58 +1,29 @@
-// Maximum likelihood in one or two parameters, with profile-likelihood intervals.
+// Profile-likelihood intervals (Wilks, 1938). The profile of a parameter is the log likelihood at its best
+// over the others, and an interval holds the values at which that has fallen by less than a limit.
 #pragma once
 
-#include <array>
-#include <functional>
-#include <optional>
-#include <vector>
-
-#include "host/base/uncertainty.hpp"
+#include "host/model/likelihood.hpp"
 
 namespace varclock {
 
-using Point = std::array<double, 2>;
-
-struct Evaluation {
-  double value, slope;
-};
-
-// The log likelihood at a point, with its slope along one parameter if that is asked for.
-using Objective = std::function<Evaluation(const Point&, std::optional<int> along)>;
-
-struct Bounds {
-  double low, start, high;  // all equal for a parameter that is held
-
-  bool is_free() const { return low < high; }
-};
-
 // Half of the 95% point of chi-squared with one degree of freedom.
 inline constexpr double kIntervalDrop = 1.920729410347062;
-// The same where an estimate's variance is `inflation` times what the likelihood's curvature says.
-inline double interval_drop(const Uncertainty& inflation) { return std::pow(inflation.bound(0.05), 2) / 2; }
-
-struct Interval {
-  double estimate = 0, low = 0, high = 0;  // an end equals the bound if the data do not close it
-};
 
 class Profile {
  public:
-  // Finds the maximum.
-  Profile(Objective objective, std::array<Bounds, 2> bounds);
+  // `inverse` is that of the curvature at the summit, which says where the other parameters go at first.
+  Profile(Likelihood& likelihood, Summit best, Eigen::MatrixXd inverse)
+      : likelihood_(likelihood), best_(std::move(best)), inverse_(std::move(inverse)) {}
 
-  const Point& best() const { return best_; }
-  double best_value() const { return best_value_; }
-  // Where the profile has fallen by `limit`.
-  Interval interval(int parameter, double limit = kIntervalDrop) const;
-  // How far the likelihood falls with `parameter` at `value` and the other at its best.
-  double drop(int parameter, double value) const;
+  // To a hundredth of `limit`.
+  double drop(int parameter, double value, double limit) const;
+  // On one side, which is -1 or 1. It is the search's bound if the profile has not fallen by `limit` there.
+  double end(int parameter, double side, double limit) const;
 
  private:
-  Point best_other(int held, Point point) const;
-
-  Objective objective_;
-  std::array<Bounds, 2> bounds_;
-  Point best_;
-  double best_value_ = 0;
+  Likelihood& likelihood_;
+  Summit best_;
+  Eigen::MatrixXd inverse_;
 };
 
 }  // namespace varclock

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <functional>
 
 namespace varclock {
 
@@ -11,5 +12,14 @@ struct PrincipalAxes {
 };
 
 PrincipalAxes principal_axes(const Eigen::MatrixXd& symmetric);
+
+// The same matrix with each eigenvalue replaced by a function of it.
+Eigen::MatrixXd with_eigenvalues(const Eigen::MatrixXd& symmetric,
+                                 const std::function<double(double)>& function);
+
+// A covariance that is at least each of two, in every direction.
+inline Eigen::MatrixXd larger_of(const Eigen::MatrixXd& a, const Eigen::MatrixXd& b) {
+  return a + with_eigenvalues(b - a, [](double value) { return std::max(value, 0.0); });
+}
 
 }  // namespace varclock

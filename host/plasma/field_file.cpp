@@ -148,6 +148,11 @@ MeasuredField read_measured_field(const Context& context, const fs::path& path,
                         : start.starts_with("\x89HDF")   ? read_jhtdb_cutout(context, path)
                         : start.starts_with("\x93NUMPY") ? read_npy_field(context, stream, path)
                                                          : read_raw_grid(context, stream, path, options.grid);
+  return measured_field(context, path, std::move(field), options);
+}
+
+MeasuredField measured_field(const Context& context, const fs::path& path, MagneticField field,
+                             const FieldFileOptions& options) {
   const std::array sizes{field.grid[0].size, field.grid[1].size, field.grid[2].size};
   if (!options.grid.empty() && three_sizes(options.grid) != sizes) {
     throw InputError("{} has a grid of {} x {} x {}, not {}; leave out ⟦grid⟧", path.string(), sizes[0],

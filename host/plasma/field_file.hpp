@@ -18,6 +18,9 @@ struct FieldFileOptions {
 MagneticField read_field(const Context& context, const fs::path& path, const FieldFileOptions& options);
 MeasuredField read_measured_field(const Context& context, const fs::path& path,
                                   const FieldFileOptions& options);
+// The same for one that is in memory. `path` is for messages.
+MeasuredField measured_field(const Context& context, const fs::path& path, MagneticField field,
+                             const FieldFileOptions& options);
 // As safetensors, or for a name that ends in .raw as CRPropa reads it. z must vary fastest.
 void write_field(const fs::path& path, const MagneticField& field);
 

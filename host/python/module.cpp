@@ -1,33 +1,11 @@
 // varclock._native. The package around it turns users' data into plain arrays, and gives the interface.
 
+#include "host/base/version.hpp"
 #include "host/cli/subcommands.hpp"
 #include "host/python/runner.hpp"
 
 namespace varclock::python {
 namespace {
-
-nb::dict bound_rows(Runner& runner, nb::handle data, const nb::dict& options) {
-  const Keywords keywords(options);
-  using Names = std::vector<std::string>;
-  const RowChoice choice{.columns = keywords.get<Names>("columns"),
-                         .expected = keywords.get<Names>("expected"),
-                         .groups = keywords.get<std::string>("groups"),
-                         .time = keywords.number("time"),
-                         .may_leave_out = keywords.get<bool>("may_leave_out"),
-                         .weights = keywords.get<std::string>("weights"),
-                         .conditions = keywords.get<Names>("conditions"),
-                         .may_be_one_group = true,
-                         .has_counts = keywords.get<bool>("histogram"),
-                         .skips_identifiers = keywords.get<bool>("skips_identifiers"),
-                         .condition_spans = keywords.get<std::vector<double>>("spans")};
-  const TableOptions table = table_options(keywords);
-  ConditionedRows rows;
-  const TableSource source = source_from(data, "the data");
-  const auto given = keywords.get<std::map<std::string, double>>("given");
-  const auto unknown = keywords.get<Names>("unknown");
-  runner.run([&] { rows = read_conditioned_rows(runner.context(), source, choice, given, unknown, table); });
-  return to_python(rows);
-}
 
 int run_command(const std::vector<nb::bytes>& words) {
   std::vector<std::string> arguments{"varclock"};
@@ -54,13 +32,37 @@ NB_MODULE(_native, module) {
     }
   });
   module.attr("version") = std::string(version());
+  nb::class_<HeldModel>(module, "Model")
+      .def("__init__",
+           [](HeldModel* held, const nb::bytes& path) { new (held) HeldModel{open_model(path.c_str())}; })
+      .def("kind", [](const HeldModel& held) { return held.model->kind; })
+      .def("columns", [](const HeldModel& held) { return held.model->columns; })
+      .def("conditions",
+           [](const HeldModel& held) {
+             nb::list all;
+             for (const Condition& one : held.model->conditions)
+               all.append(nb::make_tuple(one.name, one.low, one.high, one.usual.has_value()));
+             return all;
+           })
+      .def("condition",
+           [](const HeldModel& held, const std::string& name) {
+             return held.model->conditions[held.model->require_condition(name)].name;
+           })
+      .def("config", [](const HeldModel& held) { return held.model->config(); })
+      .def("headline", [](const HeldModel& held) { return held.model->headline(); })
+      .def("unfinished", [](const HeldModel& held) { return held.model->unfinished(); })
+      .def("save", [](const HeldModel& held, const nb::bytes& path) { held.model->save(path.c_str()); });
   nb::class_<Runner>(module, "Runner")
-      .def(nb::init<const nb::dict&, nb::object>())
+      .def(nb::init<nb::object>())
       .def("stop", &Runner::stop)
-      .def("take_messages", &Runner::take_messages);
-  module.def("read", bound_rows);
+      .def("take_messages", &Runner::take_messages)
+      .def(
+          "call",
+          [](Runner& runner, const std::string& verb, const nb::dict& keywords, const nb::dict& tables,
+             const std::optional<HeldModel>& held) {
+            Call call(runner, verb, keywords, tables, held ? held->model : nullptr);
+            return call_verb(verb, call);
+          },
+          nb::arg(), nb::arg(), nb::arg(), nb::arg().none());
   module.def("main", run_command);
-  module.def("is_learned", [](const std::string& path) { return holds_learned_model(path); });
-  bind_trained(module);
-  bind_learned(module);
 }

@@ -2,13 +2,9 @@
 
 namespace varclock::python {
 
-Runner::Runner(const nb::dict& options, nb::object progress) : progress_(std::move(progress)) {
+Context Runner::context() {
   constexpr double kPause = 0.1;  // seconds between two turns with the GIL
-  const Keywords keywords(options);
-  Context context{.on_note = [this](std::string_view text) { messages_.emplace_back(kNote, text); },
-                  .on_warning = [this](std::string_view text) { messages_.emplace_back(kWarning, text); },
-                  .on_caveat = [this](std::string_view text) { messages_.emplace_back(kCaveat, text); },
-                  .spelling = Spelling::kKeywords};
+  Context context{.spelling = Spelling::kKeywords};
   context.on_progress = [this](std::string_view task, Index done, Index total) {
     if (since_progress_.seconds() < kPause) return;
     call_python([&] { progress_(std::string(task), done, total); });
@@ -23,12 +19,7 @@ Runner::Runner(const nb::dict& options, nb::object progress) : progress_(std::mo
     }
     return raised_ != nullptr || is_stopped_;
   };
-  if (const int threads = keywords.integer("threads", 0, 1024).value_or(0); threads > 0)
-    context.threads = Threads(threads);
-  backend_ = open_backend(context, {.name = keywords.get<std::string>("device", "auto"),
-                                    .tf32 = keywords.choice("precision", {"fp32", "tf32"}) == "tf32",
-                                    .simd = keywords.get<std::optional<std::string>>("simd"),
-                                    .fused = keywords.choice("kernels", {"fused", "cublas"}) == "fused"});
+  return context;
 }
 
 void Runner::call_python(const std::function<void()>& call) {
@@ -49,6 +40,41 @@ void Runner::run(const std::function<void()>& work) {
     if (!raised_) throw;
   }
   if (raised_) std::rethrow_exception(std::exchange(raised_, nullptr));
+}
+
+std::vector<std::pair<int, std::string>> Runner::take_messages() {
+  std::vector<std::pair<int, std::string>> all;
+  for (const auto& messages : {std::exchange(answered, {}), engine.take_messages()}) {
+    for (const auto& [weight, text] : messages) all.emplace_back(weight, text);
+  }
+  return all;
+}
+
+void Call::start() {
+  const auto word = [](nb::handle bytes) {
+    return std::string(nb::bytes(bytes).c_str(), nb::bytes(bytes).size());
+  };
+  run_ = std::make_unique<DeviceOptions>(*this);
+  if (keywords_.contains("--config"))
+    parse(std::array<std::string, 2>{"--config", word(keywords_["--config"])}, false);
+  for (const auto [key, value] : keywords_) {
+    const auto name = nb::cast<std::string>(key);
+    const Entry* entry = find(name);
+    if (name == "--config") continue;
+    if (entry == nullptr)
+      throw nb::type_error(context().spell("there is no keyword " + marked(name)).c_str());
+    std::vector<std::string> words;
+    if (nb::isinstance<nb::bytes>(value)) {
+      words = entry->form == Form::kList ? split(word(value), ',') : std::vector{word(value)};
+    } else {
+      for (const nb::handle item : value) words.push_back(word(item));
+    }
+    take(name, entry->form == Form::kOne ? std::vector{join(words, ",")} : words);
+  }
+  for (const auto [name, columns] : tables_) {
+    if (nb::isinstance<nb::list>(columns)) add_table(source_from(columns, nb::cast<std::string>(name)));
+  }
+  engine.begin(*run_);
 }
 
 }  // namespace varclock::python

@@ -4,7 +4,6 @@
 #include <varclock/varclock.hpp>
 
 #include "host/cli/console.hpp"
-#include "host/cli/reports.hpp"
 
 namespace varclock {
 
@@ -21,8 +20,18 @@ inline PathPlan route_of(const Model& model, const FlowOptions& options, double 
   return path_plan_of(model, options, start, readouts);
 }
 
-using cli::coefficients_csv;
-using cli::moments_csv;
+inline std::string coefficients_csv(const TransportCoefficients& measured,
+                                    const std::optional<TransportCoefficients>& random_walk) {
+  return coefficients_table(measured, random_walk).csv();
+}
+inline std::string moments_csv(const Model& model, std::span<const double> times, const MomentTable& moments,
+                               double k0) {
+  const SharedModel surrogate = surrogate_of(model);
+  std::vector<Place> places;
+  for (const double time : times)
+    places.push_back(model.problem.entrance().is_student_t() ? Place{time, k0} : Place{time});
+  return moments_table(*surrogate, places, moments).csv();
+}
 
 // These had no context. Their messages go to the console, as they did.
 
@@ -82,7 +91,7 @@ class Radiograph : public DetectorImage {
  public:
   using DetectorImage::DetectorImage;
   std::string ring_csv(const Detector& detector, double speed) const {
-    return cli::ring_csv(*this, detector, speed);
+    return ring_table(*this, detector, speed).csv();
   }
 };
 
@@ -92,9 +101,9 @@ class Validation {
              const FlowOptions& options, std::optional<Index> samples = {})
       : result_(validate(model, backend, snapshots, options, samples)) {}
 
-  std::string csv() const { return cli::validation_csv(result_); }
+  std::string csv() const { return validation_table(result_).csv(); }
   Figure figure() const { return validation_figure(result_); }
-  std::string verdict() const { return cli::verdict_sentence(result_); }
+  std::string verdict() const { return verdict_sentence(result_); }
 
  private:
   ValidationResult result_;

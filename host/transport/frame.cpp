@@ -84,6 +84,15 @@ std::vector<double> Frame::to_user(std::span<const float> rows) const {
   return result;
 }
 
+std::vector<double> Frame::project(const Samples& samples, std::span<const double> direction) const {
+  std::vector<double> values(samples.rows());
+  for (int j = 0; j < samples.dims(); ++j) {
+    for (Index i = 0; direction[j] != 0 && i < samples.rows(); ++i)
+      values[i] += direction[j] * (samples.values[i * samples.dims() + j] - origin[j]) / scale_of(j);
+  }
+  return values;
+}
+
 std::vector<float> Frame::direction_of(int column) const {
   std::vector<float> direction(dims());
   for (int a = 0; a < dims(); ++a) direction[a] = static_cast<float>(axes[a * dims() + column]);

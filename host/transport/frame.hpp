@@ -25,6 +25,8 @@ struct Frame {
     return {origin[column] + scale_of(column) * m.mean, scale_of(column) * scale_of(column) * m.variance,
             m.kurtosis};
   }
+  // Each row along a direction among the user's columns, in the model's units.
+  std::vector<double> project(const Samples& samples, std::span<const double> direction) const;
   // The user's column j, as a direction in the model's coordinates.
   std::vector<float> direction_of(int column) const;
 };

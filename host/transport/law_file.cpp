@@ -118,8 +118,8 @@ Clock measured_clock(const Context& context, const std::string& name, std::span<
   return measured.clock;
 }
 
-Medium read_medium_table(const Context& context, const fs::path& path, const LawFileOptions& options) {
-  Table table = read_table(context, path, options.table);
+Medium read_medium_table(const Context& context, const TableSource& source, const LawFileOptions& options) {
+  Table table = source.read(context, options.table);
   if (options.transposed) table = transpose(table);
   if (table.rows > kMaxLawRows)
     throw InputError("{} has more than the limit of {} rows for a law; thin it out", table.name, kMaxLawRows);

@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "host/formats/table.hpp"
+#include "host/formats/table_source.hpp"
 #include "host/transport/medium.hpp"
 #include "host/transport/propagator.hpp"
 
@@ -25,7 +25,8 @@ struct LawFileOptions {
 Clock measured_clock(const Context& context, const std::string& name, std::span<const double> times,
                      std::span<const double> variances);
 
-Medium read_medium_table(const Context& context, const fs::path& path, const LawFileOptions& options = {});
+Medium read_medium_table(const Context& context, const TableSource& source,
+                         const LawFileOptions& options = {});
 // The same, for one law and no drift.
 Clock read_law_table(const Context& context, const fs::path& path, const LawFileOptions& options = {});
 

@@ -153,4 +153,14 @@ Response keep_observed(const Context& context, const std::string& name, Conditio
   return seen.response;
 }
 
+Samples seen_by(const Response& response, Samples drawn, std::uint64_t seed) {
+  constexpr Index kFewestSeen = 100;
+  const Index count = drawn.rows();
+  drawn = response.observe(std::move(drawn), seed);
+  if (drawn.rows() < std::min(count, kFewestSeen))
+    throw InputError("only {} of {} samples of the model lie inside the window; check its units",
+                     drawn.rows(), count);
+  return drawn;
+}
+
 }  // namespace varclock

@@ -36,6 +36,9 @@ struct Response {
                   std::vector<Index>* kept = nullptr) const;
 };
 
+// A model's rows as it would report them. Refuses a window that leaves too few to judge by.
+Samples seen_by(const Response& response, Samples drawn, std::uint64_t seed);
+
 // As the user states a detector. Each list is empty, or has one entry for all columns or one for each.
 struct ResponseOptions {
   std::vector<double> resolutions = {};

@@ -111,7 +111,16 @@ std::vector<Walk> model_walks() {
   const std::vector<Trial> detector{{"--resolution 0.1"}, {"--window -0.5:0.5"}, {"--histogram"}};
   const std::string model = "../model --k0 1 --steps 4 ";
   return {{"sample", model + "--time 0.5 -n 5 --out out.csv",
-           flow + std::vector<Trial>{{"--time 0.4"}, {"-n 6"}, {"--direct"}, {"--plot p.svg"}}},
+           flow + kTable +
+               std::vector<Trial>{
+                   {"--time 0.4"}, {"-n 6"}, {"--direct"}, {"--plot p.svg"}, {"--data ../rows.csv"}}},
+          {"cdf", model + "--time 0.5 --data ../rows.csv --out out.csv",
+           flow + rows + std::vector<Trial>{{"--time 0.4"}, {"--data ../later.csv"}, {"-n 2000"}}},
+          {"score", model + "--time 0.5 --data ../rows.csv --out out.csv",
+           flow + rows + std::vector<Trial>{{"--time 0.4"}, {"--data ../later.csv"}}},
+          {"quantile", model + "--time 0.5 --levels 0.3 --out out.csv",
+           flow + kTable +
+               std::vector<Trial>{{"--time 0.4"}, {"--levels 0.2"}, {"--data ../rows.csv"}, {"-n 2000"}}},
           {"moments", model + "--time 0.5",
            flow + std::vector<Trial>{{"--time 0.4"}, {"-n 600"}, {"--plot p.svg"}}},
           {"logp", model + "--time 0.5 --data ../rows.csv --out out.csv",
@@ -130,6 +139,8 @@ std::vector<Walk> model_walks() {
                                   {"--data ../rows.csv"},
                                   {"--k0 0.7"},
                                   {"--steps 3"},
+                                  {"--solver euler"},
+                                  {"--dense"},
                                   {"--plot p.svg"},
                                   {"--snapshot 0.3=../later.csv"},
                                   {"--groups run"}}},

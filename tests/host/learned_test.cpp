@@ -3,9 +3,9 @@
 #include <sstream>
 
 #include "experiments/studies/sinh_process.hpp"
+#include "host/analysis/learned_fit.hpp"
+#include "host/analysis/learned_validation.hpp"
 #include "host/formats/sample_files.hpp"
-#include "host/inference/learned_fit.hpp"
-#include "host/inference/learned_validation.hpp"
 #include "host/model/conditional/learned_draws.hpp"
 #include "host/model/conditional/learned_file.hpp"
 #include "host/model/conditional/learning.hpp"
@@ -79,7 +79,7 @@ TEST_SUITE("learned") {
       for (Index i = 0; i < rows.rows(); ++i)
         rows.samples.values[i] += (i % 2 == 0 ? 0.8 : -0.8) * std::sqrt(rows.at(i)[2]);
       CHECK(contains(LearnedFit(sinh_model(), cpu_backend(), rows, {0, 1}).estimates()[0].caveat,
-                     "does not describe the rows"));
+                     "no s and mu fits"));
       CHECK_FALSE(validate(sinh_model(), cpu_backend(), rows, 0, {}, 5000).fits());
     }
     CHECK_GE(covered, 16);  // of 20; fewer come by chance once in 400

@@ -1,7 +1,9 @@
 #include <numbers>
 #include <numeric>
 
-#include "host/inference/inference.hpp"
+#include "host/analysis/inference.hpp"
+#include "host/inference/profile.hpp"
+#include "host/inference/sandwich.hpp"
 #include "host/model/scheduled/density.hpp"
 #include "tests/support/support.hpp"
 
@@ -13,6 +15,32 @@ Snapshot snapshot_of(double time, Index rows, double k0, const std::string& law,
   const Model truth = make_model(Problem::student_t({{k0}}, formula_clock(law)));
   return {time, exact_draws(truth, cpu_backend(), time, rows, {.seed = seed})};
 }
+
+// The mean of rows with unit variances and a correlation of 0.6.
+struct NormalMean : Likelihood {
+  explicit NormalMean(Index count) : rows(count, 2) {
+    parameters.assign(2, {0, -9, 9, 0, {}, ""});
+    const std::vector<double> noise = normals(2 * count, 1);
+    for (Index i = 0; i < count; ++i)
+      rows.row(i) << 1 + noise[2 * i], -2 + 0.6 * noise[2 * i] + 0.8 * noise[2 * i + 1];
+  }
+
+  std::vector<RowSlopes> slopes(const Eigen::VectorXd& point, int /*held*/) override {
+    return {{(rows.rowwise() - point.transpose()) * Eigen::Matrix2d{{1, -0.6}, {-0.6, 1}} / 0.64,
+             Eigen::VectorXd::Ones(rows.rows()), groups}};
+  }
+  double value(const Eigen::VectorXd& point) override {
+    return -(rows.rowwise() - point.transpose()).cwiseProduct(slopes(point, -1)[0].slopes).sum() / 2;
+  }
+  std::vector<Eigen::VectorXd> starts() override { return {}; }
+  ModelError model_error(const Eigen::VectorXd& /*best*/, const Eigen::MatrixXd& /*root*/,
+                         const Eigen::MatrixXd& /*inverse*/) override {
+    return {Eigen::Matrix2d::Zero()};
+  }
+
+  Eigen::MatrixXd rows;
+  std::vector<std::uint64_t> groups;
+};
 
 }  // namespace
 
@@ -31,7 +59,7 @@ TEST_SUITE("surrogate") {
       CHECK_NEAR(integral, 1, 0.002);
       const std::vector far{3.5e-3, 50.0, -1e300};
       for (const double value : log_likelihood(model, cpu_backend(), 1, far)) CHECK(std::isfinite(value));
-      CHECK_EQ(count_outside(model, 1, far, 0), 2);
+      CHECK_EQ(count_outside(model, model.problem.readout(1), far, 0), 2);
     }
   }
 
@@ -59,17 +87,28 @@ TEST_SUITE("surrogate") {
     }
   }
 
-  TEST_CASE("the profile of a correlated normal likelihood has the marginal intervals") {
-    const Objective objective = [](const Point& p, std::optional<int> along) {
-      const double a = p[0] - 1;
-      const double b = p[1] + 2;
-      return Evaluation{-(a * a - 1.2 * a * b + b * b) / 1.28,
-                        (along == 0 ? 0.6 * b - a : 0.6 * a - b) / 0.64};
-    };
-    const Profile profile(objective, {Bounds{-9, 0, 9}, Bounds{-3, 0, 9}});
-    CHECK_NEAR(profile.interval(0).high, 1 + 1.95996, 1e-3);
-    CHECK_NEAR(profile.interval(1).estimate, -2, 1e-3);
-    CHECK_EQ(profile.interval(1).low, -3);
+  TEST_CASE("the sandwich and the profile of a correlated normal mean are its closed forms") {
+    constexpr Index kRows = 4000;
+    NormalMean likelihood(kRows);
+    const Summit best = climb(likelihood, Eigen::Vector2d(0, 0));
+    const Eigen::Vector2d mean = likelihood.rows.colwise().mean();
+    const double error = 1 / std::sqrt(kRows);
+    CHECK_LE((best.point - mean).norm(), 0.01 * error);
+    const Sandwich independent(likelihood, best);
+    CHECK_RELATIVE(independent.inverse(0, 1), 0.6 * error * error, 1e-6);
+    CHECK_RELATIVE(independent.reaches[0], 1.96 * error, 4 / std::sqrt(2.0 * kRows));
+    const Profile profile(likelihood, best, Eigen::Matrix2d::Identity());
+    CHECK_NEAR(profile.end(0, 1, kIntervalDrop), mean[0] + 1.95996 * error, 0.02 * error);
+    likelihood.parameters[1].low = mean[1] - error;
+    CHECK_EQ(profile.end(1, -1, kIntervalDrop), mean[1] - error);
+    // Each row four times over, as one group, is worth a quarter as many.
+    likelihood.parameters[1].low = -9;
+    for (Index row = 0; row < kRows; ++row) {
+      likelihood.rows.row(row) = likelihood.rows.row(row / 4 * 4).eval();
+      likelihood.groups.push_back(row / 4);
+    }
+    CHECK_RELATIVE(Sandwich(likelihood, climb(likelihood, mean)).reaches[0], 2 * 1.96 * error,
+                   4 / std::sqrt(kRows / 2.0));
   }
 
   TEST_CASE("infer finds K0 between its trained values, and K0 with tau_c, and says when it cannot") {

@@ -1,9 +1,9 @@
 // Drift, a law for each coordinate, the rescaled entrance, and a detector.
-#include "host/inference/inference.hpp"
+#include "host/analysis/inference.hpp"
 
 #include <numbers>
 #include <numeric>
-#include "host/inference/validation.hpp"
+#include "host/analysis/validation.hpp"
 #include "host/model/scheduled/density.hpp"
 #include "tests/support/support.hpp"
 

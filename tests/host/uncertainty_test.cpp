@@ -53,11 +53,9 @@ TEST_SUITE("answers") {
             {.blocks = 1});
         const Snapshot snapshot{0.3, grouped_normals(5 * groups, size, 1.3, 2 * seed + 1, dims)};
         const Samples drawn = exact_draws(model, cpu_backend(), 0.3, 5000);
-        rejected += test_goodness(kSilent, model.problem, 0, {&snapshot, 1}, {&snapshot.time, 1}, {&drawn, 1},
-                                  seed)[0]
-                                .p_value() <= 0.05
-                        ? 1
-                        : 0;
+        const SharedModel judged = surrogate_of(model);
+        const auto sets = judged_sets(*judged, observed_of(*judged, {&snapshot, 1}, {}), seed);
+        rejected += test_goodness(kSilent, *judged, sets, {&drawn, 1}, seed)[0].p_value() <= 0.05 ? 1 : 0;
       }
       MESSAGE("rejected: " << rejected / kRepeats);
       CHECK_LE(rejected / kRepeats, 0.05 + chance_margin(0.05, kRepeats));

@@ -1,6 +1,6 @@
 // A row of weight k is k rows, but for its error bars.
-#include "host/inference/inference.hpp"
-#include "host/inference/validation.hpp"
+#include "host/analysis/inference.hpp"
+#include "host/analysis/validation.hpp"
 #include "host/model/scheduled/density.hpp"
 #include "host/model/scheduled/model_file.hpp"
 #include "tests/support/support.hpp"

@@ -5,7 +5,9 @@
 #include <map>
 #include <numeric>
 
-#include "host/model/conditional/condition_search.hpp"
+#include "host/base/numerics.hpp"
+#include "host/model/conditional/condition_likelihood.hpp"
+#include "host/model/principal_axes.hpp"
 
 namespace varclock {
 namespace {
@@ -21,6 +23,22 @@ std::vector<double> entries_of(const Eigen::MatrixXd& matrix) {
 Eigen::MatrixXd square_of(const std::vector<double>& entries, const std::vector<int>& free) {
   const auto size = std::lround(std::sqrt(entries.size()));
   return Eigen::Map<const Eigen::MatrixXd>(entries.data(), size, size)(free, free);
+}
+
+// The largest Kolmogorov-Smirnov distance of a coordinate of these rows' noise from a normal, less what
+// chance gives on average.
+double misfit_of_noise(std::span<const float> z, int dims, std::span<const Index> rows,
+                       std::span<const double> weights) {
+  constexpr double kMeanKs = 0.87;
+  std::vector<double> own(rows.size());
+  std::ranges::transform(rows, own.begin(), [&](Index row) { return weight_at(weights, row); });
+  double largest = 0;
+  for (int j = 0; j < dims; ++j) {
+    std::vector<double> values(rows.size());
+    std::ranges::transform(rows, values.begin(), [&](Index row) { return z[row * dims + j]; });
+    largest = std::max(largest, ks_distance(equal_shares(values, own, std::ssize(rows)), normal_cdf));
+  }
+  return largest - kMeanKs / std::sqrt(effective_count(own));
 }
 
 // `shift` is how far from the truth the slopes were taken. The slope is carried back there along the
@@ -57,12 +75,14 @@ std::vector<HeldOutPart> measured_run(const LearnedModel& model, Backend& backen
     for (Index& row : part) order.push_back(std::exchange(row, std::ssize(order)));
   }
   const ConditionedRows rows = given.take(order);
-  ConditionSearch search(model, backend, rows, fixed);
+  ConditionLikelihood search(model, backend, {{rows}}, fixed);
   Eigen::VectorXd truth(fixed.size());
   for (Index p = 0; p < truth.size(); ++p) truth[p] = model.scales()[fixed[p]].feature(rows.at(0)[fixed[p]]);
-  std::vector<int> all(rows.count());
-  std::iota(all.begin(), all.end(), 0);
-  Eigen::MatrixXd slopes = search.slopes(truth, all);
+  Eigen::MatrixXd slopes(rows.rows(), rows.count());
+  const auto take_slopes = [&](const Eigen::VectorXd& point) {
+    for (int c = 0; c < rows.count(); ++c) slopes.col(c) = search.slopes_along(point, c);
+  };
+  take_slopes(truth);
   Eigen::VectorXd best = truth;
   Eigen::VectorXd shift = Eigen::VectorXd::Zero(rows.count());
   if (!fixed.empty()) {
@@ -75,11 +95,11 @@ std::vector<HeldOutPart> measured_run(const LearnedModel& model, Backend& backen
                                  own.transpose() * search.weights();
     const double rise = search.weights().dot(own * pull);
     if (pull.norm() > kNear) {
-      slopes = search.slopes(best = search.climb(truth, 4), all);
+      take_slopes(best = climb(search, truth, {.most_steps = 4}).point);
       shift(fixed) = best - truth;
     } else if (rise > 2 * static_cast<double>(fixed.size())) {
       // Where the model is off, the slopes' products overstate the curvature, and the top lies further out.
-      const double bend = 2 * rise - (search.log_likelihood(truth + 2 * pull) - search.log_likelihood(truth));
+      const double bend = 2 * rise - (search.value(truth + 2 * pull) - search.value(truth));
       shift(fixed) = (2 * rise / std::clamp(bend, rise / 2, 2 * rise) - 1) * pull;
     }
   }
@@ -172,13 +192,14 @@ Runs nearest_runs(const LearnedModel& model, std::span<const double> conditions)
 
 // `chance_factor` is how many times the sampling noise of the runs is taken off their scatter.
 ModelError error_on(const Runs& runs, double chance_factor, const LearnedModel& model,
-                    const ConditionedRows& observed, const std::vector<int>& free) {
+                    const ConditionedRows& observed, const std::vector<int>& free,
+                    const Eigen::MatrixXd& root) {
   const Index size = std::ssize(free);
   const Eigen::MatrixXd zero = Eigen::MatrixXd::Zero(size, size);
   std::array scatter{zero, zero};
   std::array chance{zero, zero};
 
-  ModelError error{{}, {}, std::max(1.0, static_cast<double>(runs.size()))};
+  ModelError error{{}, std::max(1.0, static_cast<double>(runs.size()))};
   for (const std::vector<HeldOutPart>& run : runs) {
     const std::vector<double> shares = shares_of(model, run, observed, free);
     Eigen::VectorXd slope = Eigen::VectorXd::Zero(size);
@@ -202,30 +223,27 @@ ModelError error_on(const Runs& runs, double chance_factor, const LearnedModel& 
   }
   // The scatter beyond chance, and what the training rows, four times as many, must leave by chance
   // themselves.
-  const auto beyond_chance = [&](int i) {
-    return entries_of(with_eigenvalues(scatter[i] - chance_factor * chance[i],
-                                       [](double value) { return std::max(value, 0.0); }) +
-                      chance[i] / 4);
+  const auto beyond_chance = [&](int i) -> Eigen::MatrixXd {
+    return with_eigenvalues(scatter[i] - chance_factor * chance[i],
+                            [](double value) { return std::max(value, 0.0); }) +
+           chance[i] / 4;
   };
-  error.covariance = beyond_chance(0);
-  error.whitened = beyond_chance(1);
+  // It is made larger where these rows say less than the runs' did. It is never made smaller, since a wiggle
+  // of the model can look like information.
+  error.covariance = larger_of(beyond_chance(0), root * beyond_chance(1) * root);
   return error;
 }
 
 }  // namespace
 
-ModelError model_error(const LearnedModel& model, const ConditionedRows& observed,
-                       const std::vector<int>& free) {
-  ModelError error = error_on(model.calibration.runs, 1, model, observed, free);
-  const Index size = std::ssize(free);
+ModelError error_from_runs(const LearnedModel& model, const ConditionedRows& observed,
+                           const std::vector<int>& free, const Eigen::MatrixXd& root) {
+  ModelError error = error_on(model.calibration.runs, 1, model, observed, free, root);
   // A few runs scatter widely by chance, so more is taken off theirs.
-  for (const ModelError& other : {error_on(model.calibration.seen_runs, 1, model, observed, free),
-                                  error_on(nearest_runs(model, observed.at(0)), 2, model, observed, free)}) {
-    for (const auto member : {&ModelError::covariance, &ModelError::whitened})
-      error.*member =
-          entries_of(larger_of(Eigen::Map<const Eigen::MatrixXd>((error.*member).data(), size, size),
-                               Eigen::Map<const Eigen::MatrixXd>((other.*member).data(), size, size)));
-  }
+  for (const auto& [runs, factor] :
+       {std::pair{model.calibration.seen_runs, 1}, {nearest_runs(model, observed.at(0)), 2}})
+    error.covariance =
+        larger_of(error.covariance, error_on(runs, factor, model, observed, free, root).covariance);
   return error;
 }
 

@@ -5,6 +5,7 @@
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
+#include "host/model/surrogate.hpp"
 
 namespace varclock {
 namespace {
@@ -124,11 +125,7 @@ void warn_of_far_rows(const Context& context, const LearnedModel& model, const C
                        [&](double value) { return !(std::abs(value) < 2 * model.reach); })
                ? 1
                : 0;
-  if (far > 0)
-    context.warn(
-        fmt::format("{} of {} rows lie far outside the range that the model was trained on, so their results "
-                    "are extrapolated; check the file's units",
-                    far, rows.rows()));
+  warn_of_far_count(context, far, rows.rows());
 }
 
 }  // namespace varclock

@@ -61,7 +61,8 @@ Panel histogram_panel(std::span<const Samples> sets, std::span<const std::string
 Figure overview_figure(const LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
   Figure figure{"The learned model", 3, {}, 4.6, 3.7};
   if (!model.progress.rounds.empty()) figure.panels.push_back(rounds_panel(model));
-  for (int c = 0; c < rows.count(); ++c) figure.panels.push_back(anchor_panel(model, c));
+  for (int c = 0; c < std::ssize(model.scales()); ++c) figure.panels.push_back(anchor_panel(model, c));
+  if (rows.samples.values.empty()) return figure;
   ConditionedRows some = rows.at_most(40'000);
   std::vector<Samples> sets{standardised(model, some)};
   for (const LearnedModel& source : {model, without_learning(model)}) {

@@ -5,6 +5,7 @@
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
+#include "host/model/surrogate.hpp"
 
 namespace varclock {
 
@@ -14,14 +15,7 @@ std::vector<std::string> LearnedModel::condition_names() const {
   return names;
 }
 
-std::optional<int> LearnedModel::clock() const {
-  for (const char* name : {"time", "t", "lag", "length"}) {
-    const auto found =
-        std::ranges::find(scales(), name, [](const ConditionScale& scale) { return lowercase(scale.name); });
-    if (found != scales().end()) return static_cast<int>(found - scales().begin());
-  }
-  return std::nullopt;
-}
+std::optional<int> LearnedModel::clock() const { return clock_among(condition_names()); }
 
 int LearnedModel::leading_condition() const {
   if (law) return law->condition;
@@ -40,21 +34,8 @@ int LearnedModel::leading_condition() const {
       changes.begin());
 }
 
-std::vector<double> LearnedModel::condition_spans() const {
-  std::vector<double> spans(scales().size());
-  std::ranges::transform(scales(), spans.begin(), [](const ConditionScale& s) { return s.high - s.low; });
-  return spans;
-}
-
 int LearnedModel::require_condition(std::string_view name) const {
-  const auto lower = [](const ConditionScale& scale) { return lowercase(scale.name); };
-  auto found = std::ranges::find(scales(), name, &ConditionScale::name);
-  if (found == scales().end() && std::ranges::count(scales(), lowercase(name), lower) == 1)
-    found = std::ranges::find(scales(), lowercase(name), lower);
-  if (found != scales().end()) return static_cast<int>(found - scales().begin());
-  if (const std::optional<int> time = clock(); time && name == "time") return *time;
-  throw InputError("the model has no condition '{}'; it has {}", excerpt(name),
-                   scales().empty() ? "none" : excerpt(join(condition_names())));
+  return require_among(condition_names(), name);
 }
 
 double LearnedModel::added_by_law(double time) const {

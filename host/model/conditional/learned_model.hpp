@@ -88,7 +88,7 @@ struct LearnedModel {
   int dims() const { return static_cast<int>(columns.size()); }
   const std::vector<ConditionScale>& scales() const { return anchor.basis.scales(); }
   std::vector<std::string> condition_names() const;
-  std::vector<double> condition_spans() const;
+
   // In any letter case. Fails with the names that there are. "time" is also the model's clock, whatever its
   // name.
   int require_condition(std::string_view name) const;

@@ -22,9 +22,8 @@ struct MeasuredMoments {
   MeasuredMoments(const Samples& rows, int column) {
     std::vector<double> values = rows.column(column);
     moments = moments_of(values, rows.weights);
-    of_mean = error_of_mean(values, rows.groups, rows.weights);
-    for (double& value : values) value = std::pow(value - moments.mean, 2) / moments.variance;
-    of_log_variance = error_of_mean(values, rows.groups, rows.weights);
+    std::tie(of_mean, of_log_variance) = errors_of_moments(std::move(values), rows.groups, rows.weights);
+    of_log_variance = of_log_variance * (1 / moments.variance);
   }
 
   Moments moments;

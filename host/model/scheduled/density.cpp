@@ -206,40 +206,27 @@ std::vector<double> transport(const Model& model, Backend& backend, double from,
       RowFlow(model, backend, model.problem.readout(from), end.variance, options, {}).carry(rows).ends);
 }
 
-void note_known_tail(const Context& context, const Model& model, double time, std::span<const double> rows,
-                     const FlowOptions& options) {
-  const Index count =
-      std::ranges::count(rows_in_known_tail(model, model.problem.readout(time), rows, options), true);
-  if (count > 0)
+void note_known_tail(const Context& context, Index rows) {
+  if (rows > 0)
     context.caveat(
         fmt::format("{} rows lie in the far tails, where the Student-t entrance's known score takes over "
                     "from the network's",
-                    count));
+                    rows));
 }
 
-Index count_outside(const Model& model, double time, std::span<const double> rows, double k0) {
+Index count_outside(const Model& model, const Readout& at, std::span<const double> rows, double k0) {
   const Head head = model.head();
-  const Readout at = model.problem.readout(time);
   const Level level = model.level(at.variance, k0);
   const std::vector<float> x = at.frame.to_model(rows);
+  std::vector<float> reaches(head.dims);
+  for (int j = 0; j < head.dims; ++j) reaches[j] = level.reach * math::axis_of(head, level, j).r;
   Index count = 0;
-  for (std::size_t row = 0; row < x.size(); row += head.dims) {
-    bool outside = false;
-    for (int j = 0; j < head.dims; ++j)
-      outside |= std::abs(x[row + j]) > level.reach * math::axis_of(head, level, j).r;
-    count += outside ? 1 : 0;
-  }
+  for (auto row = x.begin(); row != x.end(); row += head.dims)
+    count += std::equal(reaches.begin(), reaches.end(), row,
+                        [](float reach, float value) { return std::abs(value) <= reach; })
+                 ? 0
+                 : 1;
   return count;
-}
-
-void warn_of_outside(const Context& context, const Model& model, double time, std::span<const double> rows,
-                     double k0) {
-  const Index count = count_outside(model, time, rows, k0);
-  if (count == 0) return;
-  context.warn(fmt::format(
-      "{} of {} rows lie far outside the range that the model was trained on, so their results are "
-      "extrapolated; check the file's units",
-      count, std::ssize(rows) / model.settings.net.dims));
 }
 
 }  // namespace varclock

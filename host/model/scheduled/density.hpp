@@ -70,13 +70,9 @@ std::vector<double> transport(const Model& model, Backend& backend, double from,
                               std::span<const double> rows, const FlowOptions& options = {});
 
 // Rows that lie where the network was not trained, so that their results are extrapolated.
-Index count_outside(const Model& model, double time, std::span<const double> rows, double k0);
-void warn_of_outside(const Context& context, const Model& model, double time, std::span<const double> rows,
-                     double k0);
-
+Index count_outside(const Model& model, const Readout& at, std::span<const double> rows, double k0);
 // Says how many rows the entrance's known tail decides, where that takes over from the network.
-void note_known_tail(const Context& context, const Model& model, double time, std::span<const double> rows,
-                     const FlowOptions& options);
+void note_known_tail(const Context& context, Index rows);
 
 // Refuses a model whose marginals have atoms or do not factor as the terminal density needs.
 void require_density(const Problem& problem);

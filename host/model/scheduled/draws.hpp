@@ -5,9 +5,6 @@
 
 namespace varclock {
 
-// Gets each chunk of rows at each time. The same particle has the same row at all times.
-using SampleSink = std::function<void(int time, Index first_row, std::span<const double> rows)>;
-
 void stream_samples(const Model& model, Backend& backend, std::span<const double> times, Index count,
                     const FlowOptions& options, const SampleSink& sink);
 std::vector<Samples> sample(const Model& model, Backend& backend, std::span<const double> times, Index count,
@@ -18,8 +15,6 @@ void stream_exact_draws(const Model& model, Backend& backend, std::span<const do
                         const FlowOptions& options, const SampleSink& sink);
 Samples exact_draws(const Model& model, Backend& backend, double time, Index count,
                     const FlowOptions& options = {});
-
-using MomentTable = std::vector<std::vector<Moments>>;  // [time][column]
 
 // Of exact_draws, for the same purpose. A particle keeps its random numbers at all times.
 MomentTable direct_moments(const Model& model, Backend& backend, std::span<const double> times, Index count,

@@ -137,10 +137,10 @@ void ModelFlow::in_chunks(Index count, const std::function<void(Index, Index)>& 
   }
 }
 
-void ModelFlow::carry_draws(Index count, const Visit& visit) {
+void ModelFlow::carry_draws(Index count, const Visit& visit, Index first_number) {
   const Level start = model_.level(plan_.variances[0], k0_);
   in_chunks(
-      count, [&](Index first, Index size) { flow_->draw(start, first, size); }, visit);
+      count, [&](Index first, Index size) { flow_->draw(start, first_number + first, size); }, visit);
 }
 
 void ModelFlow::carry(std::span<const double> rows, const Visit& visit) {

@@ -36,7 +36,7 @@ class ModelFlow {
   // Called for each chunk at each readout, with the particles in `flow`.
   using Visit = std::function<void(int readout, Index first, Flow& flow)>;
   // Particles drawn from the exact marginal at the start.
-  void carry_draws(Index count, const Visit& visit);
+  void carry_draws(Index count, const Visit& visit, Index first_number = 0);
   // Given particles, in the user's units and the entrance's frame, or in a readout's.
   void carry(const Frame& frame, std::span<const double> rows, const Visit& visit);
   void carry(std::span<const double> rows, const Visit& visit);

@@ -4,14 +4,11 @@ Keywords are the command line's flags. Bad input raises ValueError. Warnings are
 notes go to the logger "varclock".
 """
 
-from ._commands import Beam, Tracks, field, trace, tracks
-from ._learned import LearnedModel
-from ._model import Model, load
+from ._commands import Beam, Tracks, field, read, trace, tracks
+from ._model import LearnedModel, Model, TrainedModel, load
 from ._native import version as __version__
 from ._results import Estimate, Fit, Moments, Table, Verdict
-from ._rows import read
 from ._running import VarclockCaveat, VarclockWarning
-from ._trained import TrainedModel
 from ._training import learn, train
 
 __all__ = [

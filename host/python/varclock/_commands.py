@@ -1,12 +1,7 @@
-"""Commands whose results are folders of files. Each runs as the command line, in a process of its own."""
+"""The verbs that need no model: files, tracks, fields and beams."""
 
-import csv
 import os
-import subprocess
-import sys
-import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,45 +9,23 @@ from typing import Any
 import numpy as np
 
 from ._drawing import LINE, POINTS, Drawn, panel, series
-from ._results import Table, columns_of_csv
-from ._running import report, seed_of
-from ._tables import Array, columns_of, is_path
+from ._request import Names, Request
+from ._results import Table
+from ._running import device_among
+from ._tables import Array, is_path, numbers
 
 PathName = str | os.PathLike[str]
 
 
-def _run(words: list[Any], options: dict[str, Any]) -> str:
-    for name, value in (options | ({"seed": seed_of(options["seed"])} if "seed" in options else {})).items():
-        flag = "-n" if name == "n" else "--" + name.replace("_", "-")
-        if value is True:
-            words.append(flag)
-        elif value is not None and value is not False:
-            text = (
-                ",".join(map(str, value)) if isinstance(value, list | tuple | range | np.ndarray) else str(value)
-            )
-            words += [flag, text] if flag == "-n" else [f"{flag}={text}"]
-    home = str(Path(__file__).absolute().parent.parent)  # wherever this package was found
-    start = "import sys; sys.path.insert(0, sys.argv.pop(1)); from varclock.__main__ import main; main()"
-    done = subprocess.run(
-        [sys.executable, "-c", start, home, *map(str, words)], capture_output=True, text=True, errors="replace"
-    )
-    if done.returncode != 0:
-        raise (ValueError if done.returncode == 2 else RuntimeError)(done.stderr.rpartition("error: ")[2].strip())
-    for line in done.stderr.splitlines():
-        report(line.startswith("warning: "), line.removeprefix("warning: "))
-    return done.stdout
+def read(
+    path: str | os.PathLike[str], columns: Names | None = None, *, weights: str | None = None, **table: Any
+) -> Table:
+    """Read samples from any file that the command line reads. Their weights, if any, are the column "weight".
 
-
-@contextmanager
-def _folders(out: PathName | None) -> Iterator[tuple[Path, Path]]:
-    """One for scratch, and one for the results."""
-    with tempfile.TemporaryDirectory() as scratch:
-        yield Path(scratch), Path(scratch, "out") if out is None else Path(out)
-
-
-def _table(path: Path) -> Table:
-    with path.open() as lines:
-        return Table(zip(next(lines).strip().split(","), np.loadtxt(lines, delimiter=",", ndmin=2).T, strict=True))
+    `table` takes delimiter, decimal, header and skip_lines, for a file that is not recognised without them.
+    """
+    request = Request(table | {"FILE": os.fspath(path), "columns": columns, "weights": weights})
+    return Table.of_rows(*device_among({}).call("read", request))
 
 
 @dataclass(repr=False)
@@ -118,34 +91,16 @@ def tracks(
     `steps`, every step is kept for `learn`. `out` keeps the files. `**options` takes the other flags of
     `varclock tracks`, such as pixel_size, frame_interval and box.
     """
-    with _folders(out) as (scratch, folder):
-        files = []
-        for number, movie in enumerate(spots):
-            if is_path(movie):
-                files.append(os.path.abspath(movie))
-                continue
-            table = {
-                name: np.array(texts)[values.astype(int)] if texts else values
-                for name, values, texts, _ in columns_of(movie).plain()
-            }
-            files.append(str(scratch / f"spots_{number + 1}.csv"))
-            with open(files[-1], "w", newline="", encoding="utf-8") as file:
-                csv.writer(file).writerows(
-                    [table, *zip(*(np.asarray(column).tolist() for column in table.values()), strict=True)]
-                )
-        every_step = scratch / "steps.csv" if steps else None
-        _run(
-            ["tracks", *files],
-            options
-            | {"max_lag": max_lag, "lags": lags, "out": folder, "track_ids": True, "steps_out": every_step},
-        )
-        by_lag = {int(path.stem[4:]): _table(path) for path in folder.glob("lag_[0-9]*.csv")}
-        return Tracks(
-            _table(folder / "entrance.csv"),
-            dict(sorted(by_lag.items())),
-            _table(folder / "variance.csv"),
-            _table(every_step) if every_step else None,
-        )
+    request = Request(options | dict(max_lag=max_lag, lags=lags, steps=steps, out=out, track_ids=out is not None))
+    names = ["the spots"] if len(spots) == 1 else [f"movie {number + 1}" for number in range(len(spots))]
+    request.options["FILE"] = [*map(request.rows, names, spots)]
+    entrance, by_lag, variance, every = device_among(options).call("tracks", request)
+    return Tracks(
+        Table.of_rows(*entrance),
+        {lag: Table.of_rows(*rows) for lag, rows in by_lag.items()},
+        Table.of_lists(variance),
+        Table.of_rows(*every) if steps else None,
+    )
 
 
 def field(out: PathName, *, grid: int, **options: Any) -> Path:
@@ -153,8 +108,7 @@ def field(out: PathName, *, grid: int, **options: Any) -> Path:
 
     `**options` takes the flags of `varclock field`. Quantities have their units, as in box="461um".
     """
-    for line in _run(["field"], options | {"grid": grid, "out": os.fspath(out)}).splitlines():
-        report(False, line)
+    device_among(options).call("field", Request(options | {"grid": grid, "out": out}))
     return Path(out)
 
 
@@ -198,16 +152,15 @@ def trace(field: Any, *, energy: str, length: str, n: int, out: PathName | None 
     as in energy="3MeV". `out` keeps the files. `**options` takes the other flags of `varclock trace`, such as
     species.
     """
-    with _folders(out) as (scratch, folder):
-        if not isinstance(field, str | os.PathLike):
-            np.save(scratch / "field.npy", field)
-            field = scratch / "field.npy"
-        _run(
-            ["trace"],
-            options | {"field": os.fspath(field), "energy": energy, "length": length, "n": n, "out": folder},
-        )
-        names = ("entrance", "variance", "moments", "coefficients", "profile", "ring")
-        return Beam(
-            np.load(folder / "particles.npy"),
-            *(Table(columns_of_csv((folder / f"{name}.csv").read_text().splitlines())) for name in names),
-        )
+    request = Request(
+        options | dict(field=field if is_path(field) else None, energy=energy, length=length, n=n, out=out)
+    )
+    if not is_path(field):
+        if np.ndim(field) != 4 or np.shape(field)[3] != 3:
+            raise ValueError(f"the field has the shape {np.shape(field)}, and needs (nx, ny, nz, 3)")
+        request.tables["field"] = numbers(field, "the field").astype(np.float32)
+    particles, entrance, tables = device_among(options).call("trace", request)
+    names = ("variance", "moments", "coefficients", "profile", "ring")
+    return Beam(
+        particles.reshape(-1, 6), Table.of_rows(*entrance), *(Table.of_lists(tables[name]) for name in names)
+    )

@@ -1,46 +1,49 @@
-"""What both kinds of model have."""
+"""A model of any kind."""
 
 import functools
 import json
-import math
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from . import _native
-from ._results import Fit, Moments, Verdict, columns_of_csv
-from ._rows import Choice, Names, Rows, names_of
-from ._running import UNSTATED, WARNING, Device, Seed, check_keywords, report, seed_of
-from ._tables import Array, numbers
+from ._drawing import draw
+from ._request import Names, Request, names_of, word_of
+from ._results import Fit, Moments, Verdict
+from ._running import UNSTATED, WARNING, Device, Seed, check_keywords, report
+from ._tables import Array, Columns, columns_of, is_path
 
 Times = float | Sequence[float] | Array
-At = Mapping[str, float]
+_SOLVER_OPTIONS = ("steps", "dense", "k0", "solver", "divergence", "probes")
 
 
-def _windows(window: Any) -> list[tuple[float, float]] | None:
-    if window is None:
-        return None
-    pairs = window if np.ndim(window[0]) else [window]
-    return [(-math.inf if low is None else low, math.inf if high is None else high) for low, high in pairs]
+def _window(window: Any) -> list[str] | None:
+    pairs = [] if window is None else window if np.ndim(window[0]) else [window]
+    return [
+        ":".join("" if end is None or np.isinf(end) else word_of(end) for end in pair) for pair in pairs
+    ] or None
 
 
 class Model:
     """A model from `train`, `learn` or `load`. It can be pickled, and used from several threads or processes.
 
-    Rows are an array of shape (N,) or (N, d), a DataFrame, a dict of arrays, or the path of a file. `at` gives a
-    learned model's conditions for all rows. `**solver` takes steps and dense; for a model from `train` also k0
-    and solver, and in `log_prob` divergence and probes.
+    `columns` names its coordinates, and `conditions` has the range of each condition.
+
+    Rows are an array of shape (N,) or (N, d), a table of pandas, Polars, Arrow or xarray, a dict of arrays, or the
+    path of a file. `at` gives the conditions that the rows lack: a dict of numbers, which hold for all rows, or a
+    table or array with a row for each. `**solver` takes steps and dense; for a model from `train` also k0 and
+    solver, and in `log_prob` divergence and probes.
     """
 
-    columns: list[str]
-    _SOLVER_OPTIONS: tuple[str, ...] = ("steps", "dense")
-
-    def __init__(self, native: Any, device: Device) -> None:
+    def __init__(self, native: _native.Model, device: Device) -> None:
         self._native, self._device = native, device
+        self.columns: list[str] = native.columns()
+        self.conditions = {name: (low, high) for name, low, high, _ in native.conditions()}
         self._bytes: bytes | None = None
         self._unseeded_calls = 0
 
@@ -49,67 +52,92 @@ class Model:
         n: int,
         time: Times | None = None,
         *,
-        at: At | None = None,
+        at: Any = None,
         seed: Seed = UNSTATED,
         direct: bool = False,
         **solver: Any,
     ) -> Array:
-        """Draw `n` rows: of shape (n, d), or (times, n, d) for a list of times.
+        """Draw `n` rows: of shape (n, d); (times, n, d) for a list of times; or (rows, n, d) if `at` has rows.
 
-        With `direct` they come from the closed form, and the network has no part in them. `seed` is an
-        integer, a NumPy Generator, or None for fresh draws. Left out it is 0, so every call has the same noise.
+        With `direct` they come from the closed form, and the network has no part in them. `seed` is an integer, a
+        NumPy Generator, or None for fresh draws. Left out it is 0, so every call has the same noise.
         """
         self._unseeded_calls += seed is UNSTATED
         if seed is UNSTATED and self._unseeded_calls == 2:
             report(WARNING, "these draws repeat the noise of the last call; for independent ones pass seed=None")
-        drawn = self._sample(
-            self._times(time), at, self._options(solver) | {"n": n, "seed": seed_of(seed), "direct": direct}
-        )
-        return drawn.reshape(*([-1] if np.shape(np.asarray(time)) else []), n, len(self.columns))
+        request = self._places(solver, at, time=time, n=n, seed=seed, direct=direct)
+        count, drawn = self._call("sample", request)
+        has_slices = np.ndim(time) > 0 or "data" in request.options
+        return drawn.reshape(*([-1] if has_slices else []), count, len(self.columns))
 
     def moments(
-        self,
-        time: Times | None = None,
-        *,
-        at: At | None = None,
-        n: int | None = None,
-        seed: Seed = 0,
-        **solver: Any,
+        self, time: Times | None = None, *, at: Any = None, n: int | None = None, seed: Seed = 0, **solver: Any
     ) -> Moments:
         """The model's mean, variance and excess kurtosis, beside the law's.
 
         One coordinate has no sampling noise, unless `n` asks for particles. Several take 100,000.
         """
-        text = self._moments(self._times(time), at, self._options(solver) | {"n": n, "seed": seed_of(seed)})
-        return Moments(columns_of_csv(text.splitlines(), ("column",)))
+        return Moments.of(*self._call("moments", self._places(solver, at, time=time, n=n, seed=seed)))
 
     def log_prob(
         self,
         data: Any,
-        time: float | None = None,
+        time: Times | None = None,
         *,
-        at: At | None = None,
+        at: Any = None,
         columns: Names | None = None,
         seed: Seed = 0,
         **solver: Any,
     ) -> Array:
-        """The log density of each row, in nats, for a density in the data's units."""
-        choice = Choice(columns, self.columns, may_leave_out=False)
-        return self._log_prob(
-            data,
-            choice,
-            self._one_time(time),
-            at,
-            self._options(solver, "divergence", "probes") | {"seed": seed_of(seed)},
-        )
+        """The log density of each row, in nats, for a density in the data's units. Each row may have its `time`."""
+        return self._call("logp", self._rows(data, time, solver, at, columns=columns, seed=seed))
+
+    def cdf(
+        self,
+        data: Any,
+        time: Times | None = None,
+        *,
+        at: Any = None,
+        columns: Names | None = None,
+        n: int | None = None,
+        seed: Seed = 0,
+        **solver: Any,
+    ) -> Array:
+        """The probability that each coordinate lies below each row's value, of shape (rows, d).
+
+        One coordinate has no sampling noise. In several, each marginal is counted on `n` draws.
+        """
+        request = self._rows(data, time, solver, at, columns=columns, n=n, seed=seed)
+        return self._call("cdf", request).reshape(-1, len(self.columns))
+
+    def quantile(
+        self,
+        levels: Times,
+        time: Times | None = None,
+        *,
+        at: Any = None,
+        n: int | None = None,
+        seed: Seed = 0,
+        **solver: Any,
+    ) -> Array:
+        """The inverse of `cdf`, of shape (rows, levels, d). The rows are those of `at`, or the times."""
+        request = self._places(solver, at, time=time, levels=levels, n=n, seed=seed)
+        return self._call("quantile", request).reshape(-1, np.size(levels), len(self.columns))
+
+    def score(
+        self, data: Any, time: Times | None = None, *, at: Any = None, columns: Names | None = None, **solver: Any
+    ) -> Array:
+        """The gradient of `log_prob` at each row, of shape (rows, d)."""
+        request = self._rows(data, time, solver, at, columns=columns)
+        return self._call("score", request).reshape(-1, len(self.columns))
 
     def transport(
         self,
         data: Any,
-        start: float | At,
-        to: float | At,
+        start: float | Mapping[str, float],
+        to: float | Mapping[str, float],
         *,
-        at: At | None = None,
+        at: Any = None,
         columns: Names | None = None,
         **solver: Any,
     ) -> Array:
@@ -117,8 +145,12 @@ class Model:
 
         This maps one distribution onto another. A row's image is not where that particle was.
         """
-        choice = Choice(columns, self.columns, may_leave_out=False)
-        return self._transport(data, choice, start, to, at, self._options(solver)).reshape(-1, len(self.columns))
+        ends = {
+            name: [f"{key}={word_of(value)}" for key, value in end.items()] if isinstance(end, Mapping) else end
+            for name, end in (("from", start), ("to", to))
+        }
+        request = self._rows(data, None, solver, at, columns=columns, **ends)
+        return self._call("transport", request).reshape(-1, len(self.columns))
 
     def infer(
         self,
@@ -126,10 +158,10 @@ class Model:
         *,
         fit: Names,
         snapshots: Mapping[float, Any] | None = None,
-        at: At | None = None,
+        at: Any = None,
         columns: Names | None = None,
-        groups: str | None = None,
-        weights: str | None = None,
+        groups: Any = None,
+        weights: Any = None,
         resolution: Times | None = None,
         window: Any = None,
         histogram: bool = False,
@@ -138,31 +170,27 @@ class Model:
     ) -> Fit:
         """Fit "k0", "tau-c" or a learned model's conditions, with 95% intervals.
 
-        `snapshots` maps each time to its rows. A learned model also takes `data`, with its conditions in columns.
+        `snapshots` maps each time to its rows. Or `data` has the conditions in columns.
         `groups` names the column of each row's track or run.
 
         A detector blurs by the standard deviation `resolution`, and sees only the `window` (low, high); give one
         for all coordinates, or a list. With `histogram`, rows are the centres of equal bins, and then a count.
         """
-        if not names_of(fit):
-            raise ValueError("fit needs the name of at least one parameter")
-        options = self._options(solver) | self._detector(resolution, window, histogram) | {"seed": seed_of(seed)}
-        choice = Choice(columns, self.columns, groups, weights, histogram=histogram)
-        rows, options["fit"] = self._observed(data, snapshots, choice, at, names_of(fit))
-        return Fit(
-            self._call("infer", rows, options),
-            functools.partial(self._call, "infer", rows, options | {"figure": True}),
-        )
+        request = self._request(
+            solver, at, fit=names_of(fit), columns=columns, groups=groups, weights=weights, resolution=resolution,
+            window=_window(window), histogram=histogram, seed=seed,
+        ).observed(data, snapshots)  # fmt: skip
+        return Fit(self._call("infer", request), functools.partial(self._call, "infer", request, figure=True))
 
     def validate(
         self,
         data: Any = None,
         *,
         snapshots: Mapping[float, Any] | None = None,
-        at: At | None = None,
+        at: Any = None,
         columns: Names | None = None,
-        groups: str | None = None,
-        weights: str | None = None,
+        groups: Any = None,
+        weights: Any = None,
         resolution: Times | None = None,
         window: Any = None,
         histogram: bool = False,
@@ -174,14 +202,15 @@ class Model:
 
         A right model is rejected one time in twenty. `n` is the number of the model's own samples.
         """
-        options = (
-            self._options(solver) | self._detector(resolution, window, histogram) | {"n": n, "seed": seed_of(seed)}
-        )
-        rows, _ = self._observed(
-            data, snapshots, Choice(columns, self.columns, groups, weights, histogram=histogram), at, []
-        )
-        self._check_times(list(snapshots or ()), options)
-        return Verdict(self._call("validate", rows, options))
+        request = self._request(
+            solver, at, n=n, columns=columns, groups=groups, weights=weights, resolution=resolution,
+            window=_window(window), histogram=histogram, seed=seed,
+        ).observed(data, snapshots)  # fmt: skip
+        return Verdict(*self._call("validate", request))
+
+    def plot(self, data: Any = None) -> Any:
+        """Draw an overview, and return the Matplotlib figure. A learned model is drawn beside `data`, if given."""
+        return draw(self._call("plot", Request({}).observed(data, None)))
 
     def info(self) -> dict[str, Any]:
         """The whole configuration, as `varclock info --json` prints it."""
@@ -189,7 +218,10 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as one file, which the command line opens too."""
-        self._native.save(os.fspath(path))
+        self._native.save(os.fsencode(path))
+
+    def __repr__(self) -> str:
+        return f"<varclock model of {self._native.headline()}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._bytes is None:
@@ -198,59 +230,60 @@ class Model:
                 self._bytes = path.read_bytes()
         return _from_bytes, (self._bytes, tuple(self._device.options.items()))
 
-    def _call(self, method: str, *arguments: Any) -> Any:
-        with self._device.runner() as runner:
-            return getattr(self._native, method)(runner, *arguments)
+    def _call(self, verb: str, request: Request, **more: Any) -> Any:
+        request.options |= more
+        return self._device.call(verb, request, self._native)
 
-    def _options(self, solver: dict[str, Any], *more: str) -> dict[str, Any]:
-        check_keywords(solver, self._SOLVER_OPTIONS + (more if "solver" in self._SOLVER_OPTIONS else ()))
-        return solver
+    def _request(self, solver: dict[str, Any], at: Any, **options: Any) -> Request:
+        check_keywords(solver, _SOLVER_OPTIONS)
+        request = Request(solver | options, list(self.conditions))
+        if isinstance(at, Mapping):
+            alike = {name: value for name, value in at.items() if np.size(value) == 1}
+            request.options["at"] = [f"{name}={word_of(np.ravel(value)[0])}" for name, value in alike.items()]
+            at = {name: value for name, value in at.items() if name not in alike} or None
+        if at is None:
+            return request
+        table = columns_of(at, "at")
+        if not any(name for name, _ in table.named):
+            needed = [name for name, _, _, has_usual in self._native.conditions() if not has_usual]
+            if len(needed) != len(table.named):
+                raise ValueError(f"each row of at must hold {', '.join(needed)}")
+            table.named = [(name, values) for name, (_, values) in zip(needed, table.named, strict=True)]
+        for name, values in [*table.extra.items(), *table.named]:
+            with suppress(ValueError):  # a table may hold other columns too
+                request.per_row[self._native.condition(name)] = values
+        if not request.per_row:
+            raise ValueError(f"at has none of the model's conditions, which are {', '.join(self.conditions)}")
+        return request
 
-    @staticmethod
-    def _times(time: Times | None) -> list[float]:
-        times = [] if time is None else numbers(time, "time").ravel().tolist()
-        if time is not None and not times:
-            raise ValueError("time is an empty list")
-        return times
+    def _places(self, solver: dict[str, Any], at: Any, **options: Any) -> Request:
+        """For a verb that takes conditions, and no values."""
+        request = self._request(solver, None if is_path(at) else at, **options)
+        if request.per_row:
+            request.tables["at"] = Columns([*request.per_row.items()]).plain()
+        if request.per_row or is_path(at):
+            request.options["data"] = "at" if request.per_row else at
+        return request
 
-    def _one_time(self, time: Any) -> float | None:
-        times = self._times(time)
-        if len(times) > 1:
-            raise ValueError("this takes one time for all rows")
-        return times[0] if times else None
+    def _rows(self, data: Any, time: Times | None, solver: dict[str, Any], at: Any, **options: Any) -> Request:
+        is_one_time = time is None or np.size(time) == 1
+        request = self._request(solver, at, **options, **({"time": time} if is_one_time else {}))
+        if not is_one_time:
+            request.per_row[self._native.condition("time")] = time
+        request.options["data"] = request.rows("the data", data)
+        return request
 
-    @staticmethod
-    def _detector(resolution: Times | None, window: Any, histogram: bool) -> dict[str, Any]:
-        return {
-            "resolution": None if resolution is None else numbers(resolution, "resolution"),
-            "window": _windows(window),
-            "histogram": histogram,
-        }
 
-    def _check_times(self, times: list[float], options: dict[str, Any]) -> None:
-        """Warns of times that the model does not resolve."""
+class TrainedModel(Model):
+    """From `train`: an entrance, a law, and a network for the shape at each time."""
 
-    def _sample(self, times: list[float], at: At | None, options: dict[str, Any]) -> Array:
-        raise NotImplementedError
 
-    def _moments(self, times: list[float], at: At | None, options: dict[str, Any]) -> str:
-        raise NotImplementedError
+class LearnedModel(Model):
+    """From `learn`: a mean, a covariance and a shape that all follow the conditions."""
 
-    def _log_prob(
-        self, data: Any, choice: Choice, time: float | None, at: At | None, options: dict[str, Any]
-    ) -> Array:
-        raise NotImplementedError
 
-    def _transport(
-        self, data: Any, choice: Choice, start: Any, to: Any, at: At | None, options: dict[str, Any]
-    ) -> Array:
-        raise NotImplementedError
-
-    def _observed(
-        self, data: Any, snapshots: Mapping[float, Any] | None, choice: Choice, at: At | None, fit: list[str]
-    ) -> tuple[Rows | list[tuple[float, Rows]], list[Any]]:
-        """The rows and the fitted parameters, as the library takes them."""
-        raise NotImplementedError
+def model_of(native: _native.Model, device: Device) -> Model:
+    return {"train": TrainedModel, "learn": LearnedModel}[native.kind()](native, device)
 
 
 def load(path: str | os.PathLike[str], **device: Any) -> Model:
@@ -258,20 +291,10 @@ def load(path: str | os.PathLike[str], **device: Any) -> Model:
 
     `**device` takes threads, device, precision, kernels, simd and quiet, for all that the model then does.
     """
-    from ._learned import LearnedModel
-    from ._trained import TrainedModel
-
-    name = os.fspath(path)
-    model: Model
-    if _native.is_learned(name):
-        learned = _native.Learned.load(name)
-        model, finished = LearnedModel(learned, Device(device)), learned.is_finished()
-    else:
-        trained = _native.Trained.load(name)
-        model, finished = TrainedModel(trained, Device(device)), trained.steps_left() == 0
-    if not finished:
+    native = _native.Model(os.fsencode(path))
+    if native.unfinished():
         report(WARNING, "this model's training is not finished; repeat its call with resume=True")
-    return model
+    return model_of(native, Device(device))
 
 
 # A pool sends the model along with every task, and a worker then keeps it warm.

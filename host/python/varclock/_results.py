@@ -1,31 +1,16 @@
 """What the models give back."""
 
-import csv
 import json
 import math
 import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._drawing import POINTS, THIN, Drawn, panel, series
-from ._running import WARNING, report
-
-
-def columns_of_csv(lines: Iterable[str], text: tuple[str, ...] = ()) -> dict[str, NDArray[Any]]:
-    """The library's own CSV. The columns in `text`, and any that are not numbers, stay text."""
-    names, *rows = csv.reader(lines)
-    columns = {}
-    for j, name in enumerate(names):
-        columns[name] = cells = np.array([row[j] for row in rows], str)
-        try:
-            columns[name] = cells if name in text else np.where(cells == "", "nan", cells).astype(float)
-        except ValueError:
-            continue
-    return columns
+from ._drawing import Drawn
 
 
 def with_digits(low: float, high: float, fewest: int) -> str:
@@ -36,6 +21,14 @@ def with_digits(low: float, high: float, fewest: int) -> str:
 
 class Table(dict[str, NDArray[Any]]):
     """Named columns, as a dict of arrays. `pandas.DataFrame(table)` takes it."""
+
+    @staticmethod
+    def of_rows(names: list[str], values: NDArray[Any]) -> "Table":
+        return Table(zip(names, values.reshape(-1, len(names)).T, strict=True))
+
+    @staticmethod
+    def of_lists(columns: dict[str, list[Any]]) -> "Table":
+        return Table({name: np.array(cells) for name, cells in columns.items()})
 
     def __repr__(self) -> str:
         count = len(next(iter(self.values()), ()))
@@ -52,17 +45,16 @@ class Table(dict[str, NDArray[Any]]):
 class Moments(Table, Drawn):
     """time, column, and the model's mean, variance and excess kurtosis, beside variance_law and kurtosis_law."""
 
+    _described: dict[str, Any]
+
+    @staticmethod
+    def of(columns: dict[str, list[Any]], figure: dict[str, Any]) -> "Moments":
+        moments = Moments(Table.of_lists(columns))
+        moments._described = figure
+        return moments
+
     def _figure(self) -> dict[str, Any]:
-        times = np.nan_to_num(self["time"])
-        panels = []
-        for name in ("variance", "kurtosis"):
-            curves = []
-            for number, column in enumerate(dict.fromkeys(self["column"])):
-                own = self["column"] == column
-                curves.append(series(column, POINTS, number % 6, times[own], self[name][own]))
-                curves.append(series("", THIN, number % 6, times[own], self[name + "_law"][own]))
-            panels.append(panel("time", name, curves, 0 < 50 * times.min() < times.max()))
-        return {"title": "The model (points) and its law (lines)", "columns": 2, "panels": panels}
+        return self._described
 
 
 @dataclass(frozen=True)
@@ -86,9 +78,6 @@ class Fit(dict[str, Estimate], Drawn):
     def __init__(self, estimates: list[Any], figure: Callable[[], dict[str, Any]]) -> None:
         super().__init__((name, Estimate(*figures)) for name, *figures in estimates)
         self._make_figure = figure
-        for name, found in self.items():
-            if found.warning:
-                report(WARNING, f"{name}: {found.warning}")
 
     def _figure(self) -> dict[str, Any]:
         return self._make_figure()
@@ -104,15 +93,12 @@ class Verdict(Drawn):
     data, the model and two baselines side by side.
     """
 
-    def __init__(self, found: dict[str, Any]) -> None:
-        self.details: dict[str, Any] = json.loads(found["json"])
+    def __init__(self, details: str, sentence: str, advice: str, table: dict[str, Any], figure: Any) -> None:
+        self.details: dict[str, Any] = json.loads(details)
         self.fits: bool = self.details["fits"]
         self.p_value: float = self.details["p_value"]
-        self.advice: str = found["advice"]
-        self.table = Table(columns_of_csv(found["csv"].splitlines(), ("column",)))
-        self._described, self._sentence = found["figure"], found["sentence"]
-        if "warning" in self.details:
-            report(WARNING, self.details["warning"])
+        self.advice, self.table = advice, Table.of_lists(table)
+        self._described, self._sentence = figure, sentence
 
     def _figure(self) -> dict[str, Any]:
         return self._described

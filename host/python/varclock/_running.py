@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from . import _native
+from ._request import Request
 
 DEVICE_OPTIONS = ("threads", "device", "precision", "kernels", "simd", "quiet")
 _LOG = logging.getLogger("varclock")
@@ -54,13 +55,6 @@ class _Unstated:
 
 UNSTATED: Any = _Unstated()
 Seed = int | np.random.Generator | None
-
-
-def seed_of(seed: Seed) -> Any:
-    """An integer as it is, one from a NumPy Generator, or for None a fresh one."""
-    if seed is None or isinstance(seed, np.random.Generator):
-        return int(np.random.default_rng(seed).integers(2**63))
-    return 0 if seed is UNSTATED else seed
 
 
 class _Bar:
@@ -145,10 +139,10 @@ class Device:
         self._process = 0
 
     @contextmanager
-    def runner(self) -> Iterator[_native.Runner]:
+    def _runner(self) -> Iterator[_native.Runner]:
         if self._process != os.getpid():  # a fork leaves the parent's lock and GPU unusable
             self._bar = _Bar(bool(self.options.get("quiet")))
-            self._opened = threading.Lock(), _native.Runner(self.options, self._bar)
+            self._opened = threading.Lock(), _native.Runner(self._bar)
             self._process = os.getpid()
         lock, runner = self._opened
         with lock, _WORK.of(runner):
@@ -159,3 +153,15 @@ class Device:
                 messages = runner.take_messages()
         for message in messages:
             report(*message)
+
+    def call(self, verb: str, request: Request, model: _native.Model | None = None) -> Any:
+        seed = request.options.get("seed", 0)
+        if seed is None or isinstance(seed, np.random.Generator):
+            seed = int(np.random.default_rng(seed).integers(2**63))
+        request.options |= self.options | {"seed": None if seed is UNSTATED or seed == 0 else seed}
+        with self._runner() as runner:
+            return runner.call(verb, request.words(), request.tables, model)
+
+
+def device_among(options: dict[str, Any]) -> Device:
+    return Device({name: options[name] for name in DEVICE_OPTIONS if name in options})

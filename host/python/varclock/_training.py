@@ -6,123 +6,52 @@ from typing import Any
 
 import numpy as np
 
-from . import _native
-from ._learned import LearnedModel
-from ._model import Times
-from ._rows import Choice, Names, join_rows, names_of, rows_of
-from ._running import DEVICE_OPTIONS, Device, Seed, check_keywords, seed_of
-from ._tables import aligned, index_of, numbers, table_of
-from ._trained import TrainedModel
+from ._model import LearnedModel, Times, TrainedModel
+from ._request import Names, Request, names_of
+from ._running import Seed, device_among
+from ._tables import aligned, columns_of, index_of, numbers, table_of
 
 Law = str | Sequence[str] | tuple[Any, Any] | Callable[[float], Any] | Mapping[str, Any]
 Path = str | os.PathLike[str]
 
-_LAW_FILE_OPTIONS = ("law_transposed", "law_summed_over", "law_times", "law_time_unit", "law_running_diffusion")
-_LEARN_OPTIONS = ("steps", "width", "blocks", "stop_at")
-_TRAIN_OPTIONS = (
-    *_LEARN_OPTIONS,
-    "net",
-    "recipe",
-    "dense",
-    "levels",
-    "draws",
-    "knots",
-    "mixture",
-    "learning_rate",
-    "noise_floor",
-    "checkpoint_seconds",
-)
+
+def _are_names(names: Any) -> bool:
+    return isinstance(names, str | None) or (
+        np.ndim(names) == 1 and not hasattr(names, "iloc") and all(isinstance(name, str) for name in names)
+    )
 
 
-def _refuse(stated: dict[str, Any], needed: str) -> None:
-    for name, value in stated.items():
-        if value is not None:
-            raise ValueError(f"{name} applies only {needed}")
+def _law_table(request: Request, times: Any, variances: Any) -> dict[str, Any]:
+    """Names the columns in the request too."""
+    table = {"time": numbers(times, "the law's times")}
+    for option, values in (("law_columns", variances), ("drift_columns", request.options.get("drift_columns"))):
+        if values is not None:
+            array = numbers(aligned(values, index_of(times), option), "the law")
+            if array.ndim > 2 or array.shape[:1] != table["time"].shape:
+                raise ValueError(f"the law must have a row for each of its times, and not the shape {array.shape}")
+            own = {f"{option[:-8]} {j + 1}": column for j, column in enumerate(array.reshape(len(array), -1).T)}
+            request.options[option] = [*(["time"] if option == "law_columns" else []), *own]
+            table |= own
+    return table
 
 
-def _law_rows(times: Any, variances: Any, means: Any = None) -> dict[str, Any]:
-    index, times = index_of(times), numbers(times, "the law's times")
-
-    def by_coordinate(values: Any, what: str) -> Any:
-        array = numbers(aligned(values, index, what), what)
-        if times.ndim != 1 or array.ndim > 2 or len(array) != len(times):
-            raise ValueError(
-                f"{what} must have a row for each of the law's times, and not the shape {array.shape}"
-            )
-        return np.ascontiguousarray(array.T)
-
-    return {
-        "times": times,
-        "variances": by_coordinate(variances, "the law's variances"),
-        "means": None if means is None else by_coordinate(means, "drift_columns"),
-    }
-
-
-def _law_of_table(table: dict[str, Any], law_columns: Names | None, drift_columns: Any) -> dict[str, Any]:
-    if law_columns is None and len(table) != 2:
-        raise ValueError(
-            f"the law has the columns {', '.join(table)}; name its time and variances with law_columns="
-        )
-    names, means = names_of(law_columns) or list(table), names_of(drift_columns)
-    if len(names) < 2 or not table.keys() >= {*names, *means}:
-        raise ValueError(f"law_columns takes a time and variances, and drift_columns means, of {', '.join(table)}")
-
-    if len({np.shape(table[name]) for name in (*names, *means)}) > 1:
-        raise ValueError("the law's columns must have one length")
-
-    def stacked(chosen: list[str]) -> Any:
-        return np.stack([numbers(table[name], f"the law's {name!r}") for name in chosen], 1) if chosen else None
-
-    return _law_rows(table[names[0]], stacked(names[1:]), stacked(means))
-
-
-def _medium(
-    law: Any,
-    t_obs: float | None,
-    added_variance: Any,
-    law_columns: Names | None,
-    drift_columns: Any,
-    options: dict[str, Any],
-) -> dict[str, Any]:
-    if isinstance(law, str) and law.startswith("table:"):
-        _refuse(
-            {"t_obs": t_obs, "added_variance": added_variance}, "with a formula, since a table has its own units"
-        )
-        return {
-            "law_file": law.removeprefix("table:"),
-            "law_columns": names_of(law_columns),
-            "drift_columns": names_of(drift_columns),
-        }
-    _refuse({name: options.get(name) for name in _LAW_FILE_OPTIONS}, 'with law="table:FILE"')
-    columns = table_of(law)
-    table = None if columns is None else dict(columns.named)
-    if table is None:
-        _refuse({"law_columns": law_columns}, "with a law that has named columns")
-    if isinstance(law, str) or (isinstance(law, Sequence) and all(isinstance(part, str) for part in law)):
-        _refuse({"drift_columns": drift_columns}, "with a law from a table")
-        added = None if added_variance is None else numbers(added_variance, "added_variance")
-        return {"formulas": names_of(law), "t_obs": t_obs, "added_variance": added}
-    _refuse({"added_variance": added_variance}, "with a formula, since any other law has its own units")
-    if callable(law):
-        times = (1 if t_obs is None else t_obs) * np.linspace(0, 1, 2049) ** 3  # dense where laws curve most
-        return _law_rows(times, [law(time) for time in times], drift_columns)
-    _refuse({"t_obs": t_obs}, "with a formula or a function, since a table has its own times")
-    if table is not None:
-        return _law_of_table(table, law_columns, drift_columns)
-    if not isinstance(law, Sequence) or len(law) != 2:
-        raise ValueError('law must be text such as "telegraph:0.2", (times, variances), a table or a function')
-    return _law_rows(law[0], law[1], drift_columns)
-
-
-def _device(options: dict[str, Any], known: tuple[str, ...]) -> Device:
-    check_keywords(options, known + _LAW_FILE_OPTIONS + DEVICE_OPTIONS)
-    return Device({name: options[name] for name in DEVICE_OPTIONS if name in options})
-
-
-def _checkpoint(out: Path | None, resume: bool) -> str | None:
-    if resume and out is None:
-        raise ValueError("resume needs out, the checkpoint")
-    return None if out is None else os.fspath(out)
+def _add_law(request: Request, law: Any) -> None:
+    options = request.options
+    if isinstance(law, str | None) or (isinstance(law, Sequence) and all(isinstance(part, str) for part in law)):
+        options["law"] = law
+        return
+    if table_of(law) is None:
+        if options["law_columns"] is not None:
+            raise ValueError("law_columns applies only with a law that has named columns")
+        if callable(law):
+            t_obs = options.pop("t_obs")
+            times = (1 if t_obs is None else t_obs) * np.linspace(0, 1, 2049) ** 3  # dense where laws curve most
+            law = times, [law(time) for time in times]
+        if not isinstance(law, Sequence) or len(law) != 2:
+            raise ValueError('law must be text such as "telegraph:0.2", (times, variances), a table or a function')
+        law = _law_table(request, *law)
+    options["law"] = "table:the law"
+    request.tables["the law"] = columns_of(law).plain()
 
 
 def train(
@@ -165,31 +94,15 @@ def train(
     With `out`, a checkpoint is saved there every few seconds and on Ctrl-C, and `resume` continues from it.
     `**options` takes the other flags of `varclock train`, such as steps, width, threads and device.
     """
-    device, checkpoint = _device(options, _TRAIN_OPTIONS), _checkpoint(out, resume)
-    if (entrance is None) == (student_t is None):
-        raise ValueError("give one entrance: either its rows or student_t")
-    if drift is not None:
-        _refuse({"drift_columns": drift_columns}, "without drift")
-        options["drift"] = numbers(drift, "drift")
-    options |= _medium(law, t_obs, added_variance, law_columns, drift_columns, options)
-    options |= {"kernel": kernel, "seed": seed_of(seed), "out": checkpoint, "entrance_variance": entrance_variance}
-    if entrance is None:
-        _refuse({"columns": columns, "weights": weights, "groups": groups}, "with an entrance of rows")
-        options["student_t"] = (
-            student_t
-            if isinstance(student_t, str)
-            else ",".join(map(str, numbers(student_t, "student_t").tolist()))
-        )
-    else:
-        _refuse({"entrance_variance": entrance_variance}, "with student_t")
-        options["entrance"] = rows_of(entrance, Choice(columns, groups=groups, weights=weights), device)
-    with device.runner() as runner:
-        model = _native.Trained.untrained(runner, options)
-        if resume and checkpoint is not None and os.path.exists(checkpoint):
-            wanted, model = model, _native.Trained.load(checkpoint)
-            if conflicts := model.conflicts(wanted):
-                raise ValueError(f"{checkpoint} was trained with other settings: {conflicts}")
-        return TrainedModel(model.train(runner, options), device)
+    options |= dict(
+        student_t=student_t, entrance_variance=entrance_variance, columns=columns, weights=weights, groups=groups,
+        t_obs=t_obs, added_variance=added_variance, law_columns=law_columns, drift=drift,
+        drift_columns=drift_columns, kernel=kernel, out=out, resume=resume, seed=seed,
+    )  # fmt: skip
+    request, device = Request(options), device_among(options)
+    request.options["entrance"] = None if entrance is None else request.rows("the entrance", entrance)
+    _add_law(request, law)
+    return TrainedModel(device.call("train", request), device)
 
 
 def learn(
@@ -197,7 +110,7 @@ def learn(
     *,
     snapshots: Mapping[float, Any] | None = None,
     columns: Names | None = None,
-    given: Names | None = None,
+    given: Any = None,
     weights: Any = None,
     groups: Any = None,
     law: Law | None = None,
@@ -211,41 +124,24 @@ def learn(
 ) -> LearnedModel:
     """Learn a distribution from measured or simulated rows, where no formula gives its shape.
 
-    `data` has the coordinates `columns` and the conditions `given`. Or `snapshots` maps each time to its rows,
+    `data` has the coordinates `columns` and the conditions that `given` names. Or `given` holds the
+    conditions themselves, as a table or an array with a row for each of the data's. Or `snapshots` maps each time to its rows,
     and "time" is then a condition. Name each row's run or track with `groups`, so that whole ones are held out.
     With a `law`, as in `train`, the variance follows it in time.
 
     It stops by itself. `out` and `resume` are as in `train`, and `**options` takes the other flags of
     `varclock learn`, such as steps, threads and device.
     """
-    device, conditions = _device(options, _LEARN_OPTIONS), names_of(given)
-    if (data is None) == (not snapshots):
-        raise ValueError("give the rows, either as data or as snapshots")
-    if snapshots and "time" not in conditions:
-        conditions.insert(0, "time")
-    if len(set(conditions)) < len(conditions):
-        raise ValueError("given needs distinct names")
-    if law is None:
-        stated = {"t_obs": t_obs, "added_variance": added_variance, "law_columns": law_columns}
-        _refuse(stated | {name: options.get(name) for name in _LAW_FILE_OPTIONS}, "with a law")
-    else:
-        options |= _medium(law, t_obs, added_variance, law_columns, None, options)
-    options |= {
-        "has_law": law is not None,
-        "out": _checkpoint(out, resume),
-        "resume": resume,
-        "seed": seed_of(seed),
-    }
-    parts: list[Any] = []
-    for known, rows in [
-        ({"time": numbers(time, "time").item()}, rows) for time, rows in (snapshots or {}).items()
-    ] or [({}, data)]:
-        parts.append(
-            rows_of(
-                rows,
-                Choice(columns, parts[0]["columns"] if parts else (), groups, weights, conditions, known),
-                device,
-            )
-        )
-    with device.runner() as runner:
-        return LearnedModel(_native.Learned.learn(runner, join_rows(parts), options), device)
+    per_row = {}
+    if not _are_names(given):
+        named = columns_of(given, "given").named
+        per_row = {name or f"c{j + 1 if len(named) > 1 else ''}": values for j, (name, values) in enumerate(named)}
+    conditions = list(per_row) or names_of(given)
+    options |= dict(
+        given=conditions or None, columns=columns, weights=weights, groups=groups, t_obs=t_obs,
+        added_variance=added_variance, law_columns=law_columns, out=out, resume=resume, seed=seed,
+    )  # fmt: skip
+    request, device = Request(options, conditions), device_among(options)
+    request.per_row = per_row
+    _add_law(request.observed(data, snapshots), law)
+    return LearnedModel(device.call("learn", request), device)

@@ -1,0 +1,153 @@
+#include "host/cli/subcommands.hpp"
+#include "host/formats/output_folder.hpp"
+#include "host/report/model_report.hpp"
+#include "host/services/judging.hpp"
+#include "host/services/queries.hpp"
+#include "host/services/training.hpp"
+
+namespace varclock::cli {
+namespace {
+
+void show(const std::string& out, const std::string& text) {
+  out.empty() ? fmt::print("{}", text) : write_file(out, text);
+}
+
+}  // namespace
+
+void train_command(Call& call) {
+  std::string plot;
+  call.plot("the trained model beside the closed forms", plot);
+  TrainRequest request(call);
+  call.start();
+  const SharedModel model = train(call.engine, request).result;
+  if (!plot.empty()) write_plot(call.engine.distribution(model, {}).overview({}), plot);
+}
+
+void learn_command(Call& call) {
+  std::string plot;
+  call.plot("the anchor, and the rows beside the model", plot);
+  LearnRequest request(call);
+  call.start();
+  const auto [model, score, has_shape, rows] = learn(call.engine, request).result;
+  const std::string report = fmt::format(
+      "Mean log likelihood of {} held-out rows: {:.4f} nats; the anchor alone {:.4f}. {}", score.rows,
+      score.model, score.anchor,
+      has_shape ? fmt::format("The shape gains {:.4f} ± {:.4f}.", score.model - score.anchor, score.error)
+                : "No shape did better than a normal, so the model is its anchor.");
+  if (model->unfinished().empty()) is_stream(request.out) ? note(report) : fmt::print("{}\n", report);
+  if (!plot.empty()) write_plot(call.engine.distribution(model, {}).overview(rows), plot);
+}
+
+void sample_command(Call& call) {
+  std::string out, plot;
+  call.output({"--out", "FILE", ".npy or .csv", true}, out);
+  call.plot("the densities, beside the exact ones if there are any", plot);
+  SampleRequest request(call);
+  const SharedModel model = call.start_with_model();
+  check_sample_output(out);
+  call.refuse_unless(!request.data.is_given(), {"--plot"}, "without ⟦data⟧");
+  std::unique_ptr<SampleWriter> writer;
+  std::vector<Samples> plotted;
+  const auto open = [&](const SampleShape& shape) -> SampleSink {
+    const std::vector<Index> numbers = first_rows(shape.slices);
+    writer = shape.is_by_row
+                 ? std::make_unique<SampleWriter>(out, model->columns, shape.count, "row",
+                                                  std::vector<double>(numbers.begin(), numbers.end()))
+                 : std::make_unique<SampleWriter>(out, model->columns, shape.count, request.model.times);
+    plotted.resize(plot.empty() ? 0 : shape.slices, {model->columns, {}});
+    return [&](int slice, Index first, std::span<const double> rows) {
+      writer->write(slice, first, rows);
+      if (!plot.empty() && first == 0) plotted[slice].values.assign(rows.begin(), rows.end());
+    };
+  };
+  const std::vector<Place> places = sample(call.engine, model, request, open).result;
+  writer->commit(call.engine.context());
+  if (!plot.empty()) write_plot(model->samples_figure(places, plotted, request.model.solver.direct), plot);
+}
+
+void moments_command(Call& call) {
+  std::string out, plot;
+  call.output({"--out", "FILE", "Write the CSV here, not to standard output"}, out);
+  call.plot("variance and kurtosis", plot);
+  MomentsRequest request(call);
+  const SharedModel model = call.start_with_model();
+  if (!out.empty()) check_writable(out);
+  const auto [places, found] = moments(call.engine, model, request).result;
+  show(out, moments_table(*model, places, found).csv());
+  if (!plot.empty()) write_plot(moments_figure(*model, places, found), plot);
+}
+
+void logp_command(Call& call) {
+  std::string out;
+  call.output({"--out", "FILE", ".npy or .csv", true}, out);
+  LogpRequest request(call);
+  const SharedModel model = call.start_with_model();
+  check_sample_output(out);
+  SampleWriter::write_values(out, "logp", logp(call.engine, model, request).result);
+}
+
+void transport_command(Call& call) {
+  std::string out;
+  call.output({"--out", "FILE", ".npy or .csv, in the same order", true}, out);
+  TransportRequest request(call);
+  const SharedModel model = call.start_with_model();
+  check_sample_output(out);
+  Samples carried = transport(call.engine, model, request).result;
+  if (!carried.weights.empty())
+    call.given("--weights") ? carried.add_column("weight", carried.weights)
+                            : warn(
+                                  "the rows have weights, which the output lacks; name their column with "
+                                  "--weights to have them written last");
+  write_samples(out, carried);
+}
+
+void infer_command(Call& call) {
+  std::string out, plot;
+  call.output({"--out", "FILE", "Write the JSON here, not to standard output"}, out);
+  call.plot("the profile likelihood", plot);
+  InferRequest request(call);
+  const SharedModel model = call.start_with_model();
+  if (!out.empty()) check_writable(out);
+  request.with_maps = !plot.empty();
+  const FitResult result = infer(call.engine, model, request).result;
+  show(out, estimates_json(result.estimates));
+  if (!plot.empty()) write_plot(fit_figure(result), plot);
+}
+
+void validate_command(Call& call) {
+  std::string folder, plot;
+  call.text({"--out", "DIR", "The folder for validation.csv, the plot and the verdict", true}, folder);
+  call.plot("a further copy of the distributions", plot);
+  ValidateRequest request(call);
+  const SharedModel model = call.start_with_model();
+  for (const char* name : {"validation.csv", "distributions.csv"}) call.add_output(fs::path(folder) / name);
+  const ValidationResult result = validate(call.engine, model, request).result;
+  const OutputFolder results(folder);
+  write_file(results / "validation.csv", validation_table(result).csv());
+  write_file(results / "verdict.txt", verdict_sentence(result) + "\n");
+  write_file(results / "verdict.json", verdict_json(result));
+  // The plot comes after, so that the verdict does not depend on gnuplot.
+  results.commit([](const fs::path& file) {
+    const fs::path name = file.filename();
+    return name == "distributions.png" || name == "distributions.csv" || name == "distributions.gp";
+  });
+  fmt::print("{}{}\n", validation_table(result).csv(), verdict_sentence(result));
+  write_plot_with_data(validation_figure(result), folder, "distributions");
+  if (!plot.empty()) write_plot(validation_figure(result), plot);
+}
+
+void info_command(Call& call) {
+  std::string path;
+  bool json = false, quiet = false;
+  call.text({"MODEL", "FILE", "A model", true}, path);
+  call.flag("--json", "Print the whole configuration as JSON", json);
+  call.flag("--quiet", "Accepted, as by every command", quiet);
+  call.parse_alone();
+  const SharedModel model = open_model(path);
+  if (json) return fmt::print("{}\n", model->config());
+  for (const auto& [name, value] : model->summary()) {
+    if (!value.empty()) fmt::print("{:<16}{}\n", name, value);
+  }
+}
+
+}  // namespace varclock::cli

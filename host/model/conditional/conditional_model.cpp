@@ -1,0 +1,244 @@
+#include "host/model/conditional/conditional_model.hpp"
+
+#include <algorithm>
+
+#include "host/base/text.hpp"
+#include "host/model/conditional/condition_likelihood.hpp"
+#include "host/model/conditional/learned_draws.hpp"
+#include "host/model/conditional/learned_figures.hpp"
+#include "host/model/conditional/learned_file.hpp"
+#include "host/model/conditional/learning.hpp"
+#include "host/model/conditional/training_rows.hpp"
+
+namespace varclock {
+namespace {
+
+void require_finished(const LearnedModel& model) {
+  if (model.progress.phase != LearnProgress::Phase::kDone)
+    throw InputError(
+        "the model is not finished, so its own error is not known; repeat its command with ⟦resume!⟧");
+}
+
+class ConditionalDistribution : public Distribution {
+ public:
+  ConditionalDistribution(const LearnedModel& model, Backend& backend) : model_(model), backend_(backend) {}
+
+  void choose(const SolverOptions& options) override {
+    for (const auto& [is_given, name] : {std::pair{!options.solver.empty(), "solver"},
+                                         {!options.divergence.empty(), "divergence"},
+                                         {options.probes.has_value(), "probes"},
+                                         {options.direct, "direct"}}) {
+      if (is_given) throw InputError("⟦{}⟧ applies only with a model from `train`; leave it out", name);
+    }
+    if (options.dense && model_.dims() > 1)
+      backend_.context().warn("⟦dense!⟧ has no effect, since several coordinates are always dense");
+    flow_ = {options.steps, options.dense};
+    seed_ = options.seed;
+  }
+
+  void check_conditions(std::span<const double> conditions) override {
+    warn_of_range(backend_.context(), model_, conditions);
+  }
+  void check_values(const ConditionedRows& rows) override {
+    warn_of_far_rows(backend_.context(), model_, rows);
+  }
+
+  void draw(std::span<const Place> places, Index count, const SampleSink& sink) override {
+    constexpr Index kChunk = 1 << 18;
+    for (Index first = 0; first < count; first += kChunk) {
+      backend_.context().progress("sampling", first, count);
+      for (int t = 0; t < std::ssize(places); ++t)
+        sink(
+            t, first,
+            sample(model_, backend_, places[t], std::min(kChunk, count - first), seed_, flow_, first).values);
+    }
+    backend_.context().progress("sampling", count, count);
+  }
+
+  std::vector<double> draw_each(const ConditionedRows& rows, Index first) override {
+    return sample(model_, backend_, rows.conditions, rows.rows(), seed_, flow_, first).values;
+  }
+
+  MomentTable moments(std::span<const Place> places, std::optional<Index> count) override {
+    MomentTable table;
+    for (const Place& place : places)
+      table.push_back(moments_at(model_, backend_, features_of(model_.scales(), place), flow_,
+                                 count.value_or(0), seed_, count.has_value()));
+    return table;
+  }
+
+  std::vector<double> log_density(const ConditionedRows& rows) override {
+    return log_likelihood(model_, backend_, rows, flow_);
+  }
+
+  std::vector<double> to_noise(const ConditionedRows& rows) override {
+    const std::vector<float> z =
+        fine_flow().to_noise({rows.samples.values, features_of(model_.scales(), rows.conditions)}, false).z;
+    return {z.begin(), z.end()};
+  }
+
+  std::vector<double> from_noise(const ConditionedRows& noise) override {
+    return fine_flow().from_noise({noise.samples.values.begin(), noise.samples.values.end()},
+                                  features_of(model_.scales(), noise.conditions));
+  }
+
+  std::vector<double> transport(const ConditionedRows& rows, int condition, double to) override {
+    return varclock::transport(model_, backend_, rows, condition, to, flow_);
+  }
+
+  std::unique_ptr<Likelihood> likelihood(std::span<const Observed> observed, std::vector<int> free) override {
+    require_finished(model_);
+    if (model_.calibration.fixed_in_runs.empty())
+      backend_.context().caveat(
+          "the model's own error is measured on held-out rows; if they came from runs of a simulation, learn "
+          "with ⟦groups⟧");
+    std::vector<Observed> in_cells(observed.begin(), observed.end());
+    Index count = 0;
+    for (auto& [rows, response] : in_cells) {
+      for (const int c : free) rows.set(c, model_.scales()[c].value(0));
+      if (response.is_perfect()) spread_over_pixels(rows.samples, model_.pixels, 0);
+      rows = rows.by_cell(rows.rows() / 100);
+      count += rows.rows();
+    }
+    if (count < 5 * std::ssize(free))
+      throw InputError("a fit of {} conditions needs at least {} rows, not {}", free.size(), 5 * free.size(),
+                       count);
+    return std::make_unique<ConditionLikelihood>(model_, backend_, std::move(in_cells), std::move(free),
+                                                 flow_);
+  }
+
+  std::vector<std::vector<double>> first_shape(const Place& /*place*/, Index /*count*/) override {
+    return model_.first_shape;
+  }
+  Figure overview(const ConditionedRows& rows) override { return overview_figure(model_, backend_, rows); }
+
+ private:
+  LearnedFlow fine_flow() const {
+    return {model_, backend_, {flow_.steps.value_or(3 * model_.solver_steps), flow_.dense}};
+  }
+
+  const LearnedModel& model_;
+  Backend& backend_;
+  LearnedFlow::Options flow_;
+  std::uint64_t seed_ = 0;
+};
+
+class ConditionalModel : public Surrogate {
+ public:
+  explicit ConditionalModel(LearnedModel model) : model_(std::move(model)) {
+    kind = "learn";
+    columns = model_.columns;
+    knows_run_error = true;
+    for (const ConditionScale& scale : model_.scales())
+      conditions.push_back(
+          {scale.name,
+           scale.low,
+           scale.high,
+           {},
+           fmt::format("the model needs a value of '{0}', from {1}; give it as in ⟦at={0}={2}⟧",
+                       excerpt(scale.name), scale.range(), scale.text(scale.low))});
+  }
+
+  std::unique_ptr<Distribution> on(Backend& backend) const override {
+    return std::make_unique<ConditionalDistribution>(model_, backend);
+  }
+  SharedModel untrained() const override { return surrogate_of(without_learning(model_)); }
+
+  std::vector<Moments> baseline(std::span<const double> place) const override {
+    Normal normal;
+    model_.anchor_at(features_of(model_.scales(), place), normal);
+    std::vector<Moments> moments(model_.dims());
+    for (int j = 0; j < model_.dims(); ++j) moments[j] = {normal.mean[j], normal.variance(j), NAN};
+    return moments;
+  }
+
+  void prepare(Samples& observed, std::uint64_t seed) const override {
+    spread_over_pixels(observed, model_.pixels, seed);
+  }
+
+  SourceError source_error(const Place& place, const Response& /*response*/,
+                           std::uint64_t /*seed*/) const override {
+    require_finished(model_);
+    SourceError error{{{}, {}}, model_.rows_at_one_place};
+    for (const Moments& column : baseline(place)) {
+      error.frame.origin.push_back(column.mean);
+      error.frame.stretch.push_back(std::sqrt(column.variance));
+    }
+    return error;
+  }
+
+  void conclude(ValidationResult& result, std::span<const Place> /*places*/) const override {
+    if (result.fits()) return;
+    result.marked_advice =
+        fault_of(std::ranges::min(result.goodness, {}, &Goodness::p_value), ValidationResult::kSignificance) +
+        ", so check the units and the conditions, or learn from more rows like these";
+  }
+
+  Figure samples_figure(std::span<const Place> places, std::span<const Samples> samples,
+                        bool /*direct*/) const override {
+    std::vector<std::string> labels(places.size());
+    const std::optional<int> time = clock();
+    for (std::size_t t = 0; time && t < places.size(); ++t)
+      labels[t] = fmt::format("time {:g}", places[t][*time]);
+    Figure figure{"Samples of the learned model", std::min(model_.dims(), 4)};
+    for (int j = 0; j < model_.dims(); ++j) figure.panels.push_back(histogram_panel(samples, labels, j));
+    return figure;
+  }
+
+  void save(const fs::path& path) const override { save_model(model_, path); }
+  std::string config() const override { return model_config(model_); }
+
+  std::vector<std::pair<const char*, std::string>> summary() const override {
+    std::vector<std::pair<const char*, std::string>> lines{
+        {"format version", std::to_string(format_version_of(model_))},
+        {"kind", "learned"},
+        {"columns", join(columns)}};
+    for (const ConditionScale& scale : model_.scales())
+      lines.emplace_back("condition", fmt::format("{}, {}{}", scale.name, scale.range(),
+                                                  scale.knee > 0 ? ", logarithmic" : ""));
+    lines.emplace_back("variance", model_.law ? "the law " + model_.law->clock.describe() : "fitted");
+    lines.emplace_back("rows", std::to_string(model_.rows));
+    lines.emplace_back("network",
+                       model_.weights.empty()
+                           ? "none: the anchor alone"
+                           : fmt::format("{} channels, {} blocks, {} solver steps", model_.net.width,
+                                         model_.net.blocks, model_.solver_steps));
+    if (const HeldOutScore& score = model_.held_out; score.rows > 0)
+      lines.emplace_back("held out",
+                         fmt::format("{} rows in {} units: log likelihood {:.4f}, the anchor alone {:.4f}",
+                                     score.rows, score.units, score.model, score.anchor));
+    lines.emplace_back("seed", std::to_string(model_.seed));
+    lines.emplace_back("step", fmt::format("{}, {}", steps_taken(model_.progress),
+                                           unfinished().empty() ? "finished" : "not finished"));
+    return lines;
+  }
+
+  std::string headline() const override {
+    std::vector<std::string> given;
+    for (const Condition& one : conditions)
+      given.push_back(fmt::format("{0} from {1:.{3}g} to {2:.{3}g}", one.name, one.low, one.high,
+                                  digits_for(one.low, one.high, 3)));
+    return fmt::format("{}, given {}:\n held-out log likelihood {:.4f}, its anchor alone {:.4f}",
+                       join(columns), given.empty() ? "nothing" : join(given), model_.held_out.model,
+                       model_.held_out.anchor);
+  }
+
+  std::string unfinished() const override {
+    return model_.progress.phase == LearnProgress::Phase::kDone
+               ? ""
+               : fmt::format("{} steps", steps_taken(model_.progress));
+  }
+
+ private:
+  std::string reason_for_lack(std::string_view name) const override {
+    return name == "k0" ? "⟦k0⟧ applies only with a model from `train`; leave it out" : "";
+  }
+
+  LearnedModel model_;
+};
+
+}  // namespace
+
+SharedModel surrogate_of(LearnedModel model) { return std::make_shared<ConditionalModel>(std::move(model)); }
+
+}  // namespace varclock

@@ -1,0 +1,77 @@
+// The log likelihood of fixed rows as a function of a few parameters, and the one optimiser that climbs it.
+// A point holds each parameter on the model's own scale, on which a change of 1 is a large one.
+#pragma once
+
+#include <Eigen/Core>
+#include <functional>
+#include <span>
+#include <string>
+#include <vector>
+
+namespace varclock {
+
+struct FitParameter {
+  int condition;
+  double low, high;  // of the search
+  double margin;     // by which that exceeds the trained range at each end
+  std::function<double(double)> in_units;
+  std::string range;                            // as in "the training range, 1 to 2"
+  std::string if_unfixed = {}, if_beyond = {};  // what to try, each after "; "
+
+  // The inverse of in_units, held within the search.
+  double on_own_scale(double value) const;
+};
+
+// Of ln p, for rows that share one expectation.
+struct RowSlopes {
+  Eigen::MatrixXd slopes;   // [row][parameter]
+  Eigen::VectorXd weights;  // they add up to the effective number of rows
+  std::span<const std::uint64_t> groups = {};
+};
+
+// The error of an estimate that would remain with any number of observed rows.
+struct ModelError {
+  Eigen::MatrixXd covariance;
+  double freedom = HUGE_VAL;
+  double misfit = 0;  // the Kolmogorov-Smirnov distance that the model is known to have from right rows
+};
+
+class Likelihood {
+ public:
+  virtual ~Likelihood() = default;
+
+  std::vector<FitParameter> parameters;
+
+  virtual double value(const Eigen::VectorXd& point) = 0;
+  // The column of a parameter that is `held` may be left at 0. Rows that are alike may be merged.
+  virtual std::vector<RowSlopes> slopes(const Eigen::VectorXd& point, int held) = 0;
+  // No row is merged.
+  virtual std::vector<RowSlopes> row_slopes(const Eigen::VectorXd& point) { return slopes(point, -1); }
+  // One near each maximum that matters.
+  virtual std::vector<Eigen::VectorXd> starts() = 0;
+  // With J the rows' information and H the curvature, `root` is J^(-1/2) and `inverse` is H^-1.
+  virtual ModelError model_error(const Eigen::VectorXd& best, const Eigen::MatrixXd& root,
+                                 const Eigen::MatrixXd& inverse) = 0;
+
+  Eigen::VectorXd within_bounds(Eigen::VectorXd point) const;
+};
+
+// J = sum of w s s^T over the rows' slopes s.
+Eigen::MatrixXd information_of(std::span<const RowSlopes> parts);
+
+struct Summit {
+  Eigen::VectorXd point;
+  double height;
+};
+
+struct ClimbOptions {
+  int most_steps = 30;
+  int held = -1;
+  double least_rise = 0.002;  // in nats: a sixteenth of a standard error
+};
+
+// To the nearest maximum, by steps of J^-1 sum(w s) (Berndt, Hall, Hall and Hausman, 1974) with a line
+// search.
+Summit climb(Likelihood& likelihood, const Eigen::VectorXd& start, const ClimbOptions& options = {});
+
+}  // namespace varclock

@@ -1,0 +1,66 @@
+#include "host/model/surrogate.hpp"
+
+#include <algorithm>
+
+#include "host/base/text.hpp"
+
+namespace varclock {
+
+std::optional<int> clock_among(std::span<const std::string> names) {
+  for (const char* name : {"time", "t", "lag", "length"}) {
+    if (const auto found = std::ranges::find(names, name, lowercase); found != names.end())
+      return static_cast<int>(found - names.begin());
+  }
+  return std::nullopt;
+}
+
+int require_among(std::span<const std::string> names, std::string_view name, const std::string& reason) {
+  const auto plain = [](std::string_view text) {
+    std::string lower = lowercase(text);
+    std::ranges::replace(lower, '_', '-');
+    return lower;
+  };
+  auto found = std::ranges::find(names, name);
+  if (found == names.end() && std::ranges::count(names, plain(name), plain) == 1)
+    found = std::ranges::find(names, plain(name), plain);
+  if (found != names.end()) return static_cast<int>(found - names.begin());
+  if (const std::optional<int> time = clock_among(names); time && name == "time") return *time;
+  if (!reason.empty()) throw InputError("{}", reason);
+  throw InputError("the model has no condition '{}'; it has {}", excerpt(name),
+                   names.empty() ? "none" : excerpt(join(names)));
+}
+
+std::vector<std::string> Surrogate::condition_names() const {
+  std::vector<std::string> names(conditions.size());
+  std::ranges::transform(conditions, names.begin(), &Condition::name);
+  return names;
+}
+
+std::optional<int> Surrogate::clock() const { return clock_among(condition_names()); }
+
+int Surrogate::require_condition(std::string_view name) const {
+  return require_among(condition_names(), name, reason_for_lack(name));
+}
+
+Samples Surrogate::standardised(const ConditionedRows& rows) const {
+  Samples result = rows.samples;
+  std::vector<Moments> own;
+  for (Index row = 0, at = 0; row < rows.rows(); ++row) {
+    if (row == 0 || !std::ranges::equal(rows.at(row), rows.at(row - 1))) own = baseline(rows.at(row));
+    for (const Moments& m : own) {
+      result.values[at] = (result.values[at] - m.mean) / std::sqrt(m.variance);
+      ++at;
+    }
+  }
+  return result;
+}
+
+void warn_of_far_count(const Context& context, Index far, Index rows) {
+  if (far > 0)
+    context.warn(
+        fmt::format("{} of {} rows lie far outside the range that the model was trained on, so their results "
+                    "are extrapolated; check the file's units",
+                    far, rows));
+}
+
+}  // namespace varclock

@@ -1,0 +1,147 @@
+// The one interface of a model. Nothing above host/model asks which kind it holds. All is in the user's
+// units.
+#pragma once
+
+#include <memory>
+
+#include "host/base/node_grid.hpp"
+#include "host/base/resampling.hpp"
+#include "host/base/uncertainty.hpp"
+#include "host/model/verdict.hpp"
+#include "host/plot/figure.hpp"
+#include "host/transport/frame.hpp"
+
+namespace varclock {
+
+class Likelihood;
+
+struct Condition {
+  std::string name;
+  double low, high;                  // the range that the model was made for
+  std::optional<double> usual = {};  // taken where none is given
+  std::string if_missing = {};       // otherwise the error
+  bool selects_rows = false;         // a stated value picks its rows from a table that has several
+};
+
+// How a model is solved. A kind refuses what it does not have.
+struct SolverOptions {
+  std::string solver = {}, divergence = {};  // empty for the model's own choice
+  std::optional<int> steps = {}, probes = {};
+  bool dense = false;   // never interpolate between rows
+  bool direct = false;  // draw from the closed form
+  std::uint64_t seed = 0;
+};
+
+// Rows under the model's conditions, in its order, and the detector that saw them.
+struct Observed {
+  ConditionedRows rows;
+  Response response = {};
+};
+
+// The sampling error of the rows that a model was made from, as it reaches one place.
+struct SourceError {
+  Frame frame;  // of the directions and nodes below
+  // Either it is that of so many rows like the observed ones...
+  double like_rows = HUGE_VAL;
+  // ...or it is resampled from the rows themselves. `below` sums each block's chances to end below each node.
+  std::shared_ptr<const RowBlocks> blocks = {};
+  double own_rows = HUGE_VAL;
+  std::function<BlockSums(const NodeGrid&, std::span<const double> direction)> below = {};
+  std::vector<std::pair<Uncertainty, Uncertainty>> of_moments = {};  // each column's mean and variance
+};
+
+// A model on a back end, which keeps what it has set up for the next call. Both must outlive it.
+class Distribution {
+ public:
+  virtual ~Distribution() = default;
+
+  virtual void choose(const SolverOptions& options) = 0;
+  // These say where it should not be trusted, and refuse what it cannot do. `conditions` is [row][condition].
+  virtual void check_conditions(std::span<const double> conditions) = 0;
+  virtual void check_values(const ConditionedRows& rows) = 0;
+
+  // With the same noise at each place.
+  virtual void draw(std::span<const Place> places, Index count, const SampleSink& sink) = 0;
+  // One independent draw under the conditions of each row, [row][column]. The draws are numbered from
+  // `first`.
+  virtual std::vector<double> draw_each(const ConditionedRows& rows, Index first) = 0;
+  // Of `count` draws, or without it, in one coordinate, by quadrature.
+  virtual MomentTable moments(std::span<const Place> places, std::optional<Index> count) = 0;
+  virtual std::vector<double> log_density(const ConditionedRows& rows) = 0;
+  // Whether that depends on the seed.
+  virtual bool has_noisy_density(Index /*rows*/) const { return false; }
+  // In one coordinate: from a value to the normal noise that gives it, z = Phi^-1(F(x)), and back.
+  virtual std::vector<double> to_noise(const ConditionedRows& rows) = 0;
+  virtual std::vector<double> from_noise(const ConditionedRows& noise) = 0;
+  // Each row keeps its noise while one condition changes.
+  virtual std::vector<double> transport(const ConditionedRows& rows, int condition, double to) = 0;
+
+  // Of the conditions `free`, which all rows share. Their values in the rows are only a start.
+  virtual std::unique_ptr<Likelihood> likelihood(std::span<const Observed> observed,
+                                                 std::vector<int> free) = 0;
+  // Standardised values of each column where the model begins: a baseline that needs no network.
+  virtual std::vector<std::vector<double>> first_shape(const Place& place, Index count) = 0;
+  // Some of the rows that it was made from may be given.
+  virtual Figure overview(const ConditionedRows& rows) = 0;
+};
+
+class Surrogate {
+ public:
+  virtual ~Surrogate() = default;
+
+  const char* kind = "";  // the command that makes it
+  std::vector<std::string> columns;
+  std::vector<Condition> conditions;
+  bool has_closed_form = false;  // so that it can draw directly, and its baseline's moments are exact
+  bool knows_run_error = false;  // so that observed rows may all be of one group
+
+  std::vector<std::string> condition_names() const;
+  std::optional<int> clock() const;
+  int require_condition(std::string_view name) const;
+
+  virtual std::unique_ptr<Distribution> on(Backend& backend) const = 0;
+  // With its network's output at zero.
+  virtual std::shared_ptr<const Surrogate> untrained() const = 0;
+  // Of each column, without the network. The kurtosis is NaN where no closed form gives it.
+  virtual std::vector<Moments> baseline(std::span<const double> place) const = 0;
+  // Each column less its baseline's mean, over its standard deviation.
+  Samples standardised(const ConditionedRows& rows) const;
+
+  // Treats observed values as the training rows were, before they are judged.
+  virtual void prepare(Samples& /*observed*/, std::uint64_t /*seed*/) const {}
+  virtual SourceError source_error(const Place& place, const Response& response,
+                                   std::uint64_t seed) const = 0;
+  // Adds what to try, and what else this kind knows. `places` has one for each snapshot.
+  virtual void conclude(ValidationResult& result, std::span<const Place> places) const = 0;
+  // Histograms of samples, beside the exact ones if there are any.
+  virtual Figure samples_figure(std::span<const Place> places, std::span<const Samples> samples,
+                                bool direct) const = 0;
+
+  virtual void save(const fs::path& path) const = 0;
+  virtual std::string config() const = 0;  // JSON
+  virtual std::vector<std::pair<const char*, std::string>> summary()
+      const = 0;  // names and values, which may be empty
+  virtual std::string headline() const = 0;
+  // How far an unfinished training has come. Empty if it is finished.
+  virtual std::string unfinished() const = 0;
+
+ protected:
+  // Why it lacks a condition that others of its kind, or of other kinds, have. Empty for any other name.
+  virtual std::string reason_for_lack(std::string_view name) const = 0;
+};
+
+using SharedModel = std::shared_ptr<const Surrogate>;
+
+// Of any kind.
+SharedModel open_model(const fs::path& path);
+
+// The one named time, t, lag or length.
+std::optional<int> clock_among(std::span<const std::string> names);
+// In any letter case. "time" is also the clock, whatever its name. Fails with `reason`, or else with the
+// names.
+int require_among(std::span<const std::string> names, std::string_view name, const std::string& reason = "");
+
+// Of rows whose values lie where the model was not trained.
+void warn_of_far_count(const Context& context, Index far, Index rows);
+
+}  // namespace varclock

@@ -1,0 +1,87 @@
+"""One call's keywords and data, as the options and tables that the library's services take."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ._tables import Columns, columns_of, is_path
+
+Names = str | Sequence[str]
+
+
+def names_of(names: Names | None) -> list[str]:
+    if isinstance(names, str):
+        return [name.strip() for name in names.split(",")] if "," in names else [names]
+    return [] if names is None else [str(name) for name in np.atleast_1d(np.asarray(names, object))]
+
+
+def word_of(value: Any) -> str:
+    """Numbers keep every digit."""
+    value = value.item() if isinstance(value, np.generic | np.ndarray) else value
+    return (
+        ("no", "yes")[value] if isinstance(value, bool) else os.fsdecode(value) if is_path(value) else str(value)
+    )
+
+
+def _name_columns(columns: Columns, names: list[str]) -> None:
+    """For an array, `columns=` gives names and does not choose."""
+    if len(set(names)) != len(names) or len(names) != len(columns.named):
+        shape = len(columns.named[0][1]), len(columns.named)
+        raise ValueError(f"the data has the shape {shape}, but each row must hold {', '.join(names)}")
+    columns.named = [(name, values) for name, (_, values) in zip(names, columns.named, strict=True)]
+
+
+class Request:
+    def __init__(self, options: Mapping[str, Any], conditions: Sequence[str] = ()) -> None:
+        self.options = dict(options)
+        self.tables: dict[str, Any] = {}
+        # Conditions that differ from row to row, to go beside the data.
+        self.per_row: dict[str, Any] = {}
+        self._conditions, self._names = conditions, names_of(options.get("columns"))
+        self._roles = {role: options.get(role) for role in ("groups", "weights")}
+        self.options["columns"] = self._names or None
+
+    def words(self) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for name, value in self.options.items():
+            if value is None or (value is False and name != "header"):
+                continue
+            flag = name if name.isupper() else ("-" if len(name) == 1 else "--") + name.replace("_", "-")
+            is_list = np.ndim(np.asarray(value, object)) > 0
+            words = [os.fsencode(word_of(item)) for item in np.asarray(value, object).ravel()]
+            found[flag] = words if is_list else words[0]
+        return found
+
+    def rows(self, name: str, data: Any) -> str:
+        """What an option says to name these rows: an array, a table, or the path of a file."""
+        arrays = {role: values for role, values in self._roles.items() if not isinstance(values, str | None)}
+        if is_path(data):
+            for role in [*arrays, *self.per_row]:
+                raise ValueError(f"{role} cannot be an array, since the data is a file; put it in a column there")
+            return word_of(data)
+        columns = columns_of(data)
+        if self._names and columns.named and not any(own for own, _ in columns.named):
+            has_counts = self.options.get("histogram") and self._roles["weights"] is None
+            _name_columns(columns, [*self._names, "count"] if has_counts else self._names)
+            self.options["columns"] = [own for own in self._names if own not in self._conditions]
+        for role, values in arrays.items():
+            self.options[role] = f"{role}="
+            columns.add(f"{role}=", values)
+        for condition, values in self.per_row.items():
+            if any(own.lower() == condition.lower() for own, _ in columns.named):
+                raise ValueError(f"the condition {condition!r} is both a column of the data and given beside it")
+            columns.add(condition, values)
+        self.tables[name] = columns.plain()
+        return name
+
+    def observed(self, data: Any, snapshots: Mapping[float, Any] | None) -> "Request":
+        if not isinstance(snapshots, Mapping | None):
+            raise ValueError("snapshots maps each time to its rows, as in snapshots={0.1: rows}")
+        self.options["data"] = None if data is None else self.rows("the data", data)
+        self.options["snapshot"] = [
+            f"{word_of(time)}={self.rows(f'the snapshot at time {word_of(time)}', rows)}"
+            for time, rows in (snapshots or {}).items()
+        ] or None
+        return self

@@ -1,0 +1,47 @@
+// The options that name rows, and the one place where rows are bound to a model.
+#pragma once
+
+#include "host/formats/conditioned_files.hpp"
+#include "host/services/model_options.hpp"
+
+namespace varclock {
+
+class DataOptions {
+ public:
+  enum class Form {
+    kConditions,  // perhaps one table, of conditions alone
+    kRows,        // one table, each of whose rows gets a result
+    kSnapshots,   // any number of tables, which may have groups
+    kDetected,    // the same, behind a detector
+  };
+  DataOptions(Options& options, Form form);
+
+  bool is_given() const { return !files_.empty() || has_snapshots(); }
+  bool has_snapshots() const { return !snapshots_.empty(); }
+  const TableOptions& table() const { return table_; }
+
+  // One for all of --data, and one for each --snapshot. The conditions `unknown` are 0.
+  std::vector<Observed> read(const Context& context, const Surrogate& model, const GivenConditions& given,
+                             std::span<const std::string> unknown = {}) const;
+  // All together, for a new model. A snapshot's time is the condition "time".
+  ConditionedRows read_new(const Context& context, RowChoice choice) const;
+
+ private:
+  // With the name of each.
+  std::vector<std::pair<std::string, ConditionedRows>> read_parts(const Context& context, RowChoice choice,
+                                                                  const GivenConditions& given,
+                                                                  const Condition& clock,
+                                                                  std::span<const std::string> unknown) const;
+
+  const Options& options_;
+  Form form_;
+  std::string groups_, weights_;
+  std::vector<std::string> files_, snapshots_, columns_;
+  TableOptions table_;
+  ResponseOptions detector_;
+};
+
+// LO:HI, where an open end is empty.
+std::pair<double, double> parse_range(const std::string& text, const std::string& option);
+
+}  // namespace varclock

@@ -1,0 +1,187 @@
+#include "host/services/distribution_functions.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace varclock {
+namespace {
+
+void declare_count(Options& options, std::optional<Index>& count) {
+  options.group("Options");
+  options.integer({"-n", "N", "Draws for each set of conditions, in several coordinates (1000 to 100000)"},
+                  count, 100, 100'000'000);
+}
+
+// `use` gets rows that share their conditions, a column, and that column's sorted draws.
+void each_marginal(Engine& engine, const ConditionedRows& rows, std::optional<Index> asked,
+                   const std::function<void(std::span<const Index>, int, std::span<const double>)>& use) {
+  constexpr Index kAffordable = 2'000'000;  // draws in all: under a minute
+  const std::vector<std::vector<Index>> cells = rows.cells(rows.rows());
+  const Index count = asked.value_or(std::clamp<Index>(kAffordable / std::ssize(cells), 1000, 100'000));
+  engine.context().caveat(
+      fmt::format("these are of each coordinate's marginal, from {} draws, so a probability has a standard "
+                  "error of up to {:.2g}",
+                  count, 0.5 / std::sqrt(static_cast<double>(count))));
+  for (Index done = 0; const std::vector<Index>& cell : cells) {
+    Samples drawn{rows.samples.columns, {}};
+    const Place place(rows.at(cell[0]).begin(), rows.at(cell[0]).end());
+    engine.distribution().draw({&place, 1}, count, [&](int, Index, std::span<const double> values) {
+      std::ranges::copy(values, std::back_inserter(drawn.values));
+    });
+    for (int j = 0; j < drawn.dims(); ++j) {
+      std::vector<double> column = drawn.column(j);
+      engine.backend().sort(column);
+      use(cell, j, column);
+    }
+    engine.context().progress("conditions", ++done, std::ssize(cells));
+  }
+}
+
+bool is_exact(Engine& engine, const Surrogate& model, std::optional<Index> count) {
+  const bool is_line = model.columns.size() == 1;
+  engine.warn_of_seed_unless(!is_line);
+  if (is_line && count) engine.context().warn("⟦n⟧ has no effect, since one coordinate needs no draws");
+  return is_line;
+}
+
+// The solver's two directions differ slightly. Correcting the noise makes this the inverse of `cdf` itself.
+std::vector<double> values_of_noise(Distribution& distribution, const ConditionedRows& wanted) {
+  constexpr double kTolerance = 2e-5;  // in z
+  ConditionedRows noise = wanted;
+  ConditionedRows found = wanted;
+  for (int round = 0; round < 6; ++round) {
+    found.samples.values = distribution.from_noise(noise);
+    const std::vector<double> reached = distribution.to_noise(found);
+    double largest = 0;
+    for (std::size_t i = 0; i < reached.size(); ++i) {
+      noise.samples.values[i] += wanted.samples.values[i] - reached[i];
+      largest = std::max(largest, std::abs(wanted.samples.values[i] - reached[i]));
+    }
+    if (largest < kTolerance) break;
+  }
+  return std::move(found.samples.values);
+}
+
+// The slope and its error along one column, from central differences of steps h and 2h (Richardson).
+std::vector<std::pair<double, double>> slopes_along(Distribution& distribution, const ConditionedRows& rows,
+                                                    int column, std::span<const double> steps) {
+  constexpr std::array kOffsets = {-2.0, -1.0, 1.0, 2.0};
+  std::vector<Index> repeated(4 * rows.rows());
+  for (Index i = 0; i < std::ssize(repeated); ++i) repeated[i] = i / 4;
+  ConditionedRows moved = rows.take(repeated);
+  for (Index i = 0; i < moved.rows(); ++i)
+    moved.samples.values[i * rows.samples.dims() + column] += kOffsets[i % 4] * steps[i / 4];
+  const std::vector<double> logs = distribution.log_density(moved);
+  std::vector<std::pair<double, double>> slopes(rows.rows());
+  for (Index row = 0; row < rows.rows(); ++row) {
+    const double near = (logs[4 * row + 2] - logs[4 * row + 1]) / (2 * steps[row]);
+    const double wide = (logs[4 * row + 3] - logs[4 * row]) / (4 * steps[row]);
+    slopes[row] = {near + (near - wide) / 3, std::abs(near - wide)};
+  }
+  return slopes;
+}
+
+}  // namespace
+
+CdfRequest::CdfRequest(Options& options) : RowsRequest(options) { declare_count(options, count); }
+
+Answer<std::vector<double>> cdf(Engine& engine, const SharedModel& model, const CdfRequest& request) {
+  const ConditionedRows rows = request.read(engine, model, request.model.given(*model));
+  std::vector<double> shares(rows.samples.values.size());
+  if (is_exact(engine, *model, request.count)) {
+    std::ranges::transform(engine.distribution().to_noise(rows), shares.begin(), normal_cdf);
+  } else {
+    each_marginal(
+        engine, rows, request.count, [&](std::span<const Index> cell, int j, std::span<const double> sorted) {
+          for (const Index row : cell)
+            shares[row * rows.samples.dims() + j] =
+                static_cast<double>(std::ranges::upper_bound(sorted, rows.point(row)[j]) - sorted.begin()) /
+                static_cast<double>(sorted.size());
+        });
+  }
+  return engine.answer(std::move(shares));
+}
+
+QuantileRequest::QuantileRequest(Options& declared)
+    : options(declared),
+      model(declared, {"--time", "T[,T...]", "Times, on the law's clock"}, "heun|euler"),
+      data(declared, DataOptions::Form::kConditions) {
+  declare_count(declared, count);
+  declared.numbers({"--levels", "P[,P...]", "Probabilities, such as 0.05,0.5,0.95", true}, levels);
+}
+
+Answer<std::vector<double>> quantile(Engine& engine, const SharedModel& model,
+                                     const QuantileRequest& request) {
+  const std::vector<double>& levels = request.levels;
+  if (levels.empty() || !(std::ranges::min(levels) > 0 && std::ranges::max(levels) < 1))
+    throw InputError("⟦levels⟧ must lie above 0 and below 1");
+  request.options.refuse_unless(request.data.is_given(),
+                                {"--delimiter", "--decimal", "--header", "--skip-lines"}, "with ⟦data⟧");
+  Distribution& distribution = engine.distribution(model, request.model.solver_for(engine));
+  const Index dims = std::ssize(model->columns);
+  const std::vector<Place> places =
+      request.data.is_given() ? std::vector<Place>() : request.model.places(*model);
+  const ConditionedRows rows =
+      places.empty() ? request.data.read(engine.context(), *model, request.model.given(*model))[0].rows
+                     : ConditionedRows{{model->columns, std::vector<double>(places.size() * dims)},
+                                       model->condition_names(),
+                                       flattened(places)};
+  distribution.check_conditions(rows.conditions);
+  const Index count = std::ssize(levels);
+  if (is_exact(engine, *model, request.count)) {
+    std::vector<Index> repeated(rows.rows() * count);
+    for (Index i = 0; i < std::ssize(repeated); ++i) repeated[i] = i / count;
+    ConditionedRows noise = rows.take(repeated);
+    for (Index i = 0; i < noise.rows(); ++i) noise.samples.values[i] = normal_quantile(levels[i % count]);
+    return engine.answer(values_of_noise(distribution, noise));
+  }
+  std::vector<double> values(rows.rows() * count * dims);
+  each_marginal(
+      engine, rows, request.count, [&](std::span<const Index> cell, int j, std::span<const double> sorted) {
+        if (std::min(std::ranges::min(levels), 1 - std::ranges::max(levels)) *
+                static_cast<double>(sorted.size()) <
+            5)
+          engine.context().warn(
+              "fewer than 5 draws lie beyond a level, so its quantile is too near the middle; raise ⟦n⟧");
+        for (const Index row : cell) {
+          for (Index l = 0; l < count; ++l)
+            values[(row * count + l) * dims + j] = quantile(sorted, levels[l]);
+        }
+      });
+  return engine.answer(std::move(values));
+}
+
+// Steps start long enough that single precision does not show, and shrink for rows where the density is
+// sharper.
+Answer<std::vector<double>> score(Engine& engine, const SharedModel& model, const RowsRequest& request) {
+  constexpr double kFirstStep = 0.02;  // in the baseline's standard deviations
+  constexpr double kRoughness = 2e-4;  // in nats: how far the two differences may disagree over one step
+  const ConditionedRows rows = request.read(engine, model, request.model.given(*model));
+  engine.warn_of_seed_unless(false);
+  Distribution& distribution = engine.distribution(model, request.model.solver_for(engine));
+  if (distribution.has_noisy_density(4 * rows.rows())) {
+    SolverOptions exact = request.model.solver_for(engine);
+    exact.divergence = "exact";
+    distribution.choose(exact);
+  }
+  const int dims = rows.samples.dims();
+  std::vector<double> scores(rows.samples.values.size());
+  for (int j = 0; j < dims; ++j) {
+    std::vector<Index> open = first_rows(rows.rows());
+    for (int round = 0; round < 6 && !open.empty(); ++round) {
+      std::vector<double> steps(open.size());
+      std::ranges::transform(open, steps.begin(), [&](Index row) {
+        return kFirstStep * std::pow(0.25, round) * std::sqrt(model->baseline(rows.at(row))[j].variance);
+      });
+      const auto slopes = slopes_along(distribution, rows.take(open), j, steps);
+      for (std::size_t i = 0; const Index row : std::exchange(open, {})) {
+        scores[row * dims + j] = slopes[i].first;
+        if (slopes[i].second * steps[i] > kRoughness) open.push_back(row);
+        ++i;
+      }
+    }
+  }
+  return engine.answer(std::move(scores));
+}
+
+}  // namespace varclock

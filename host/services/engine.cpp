@@ -1,0 +1,91 @@
+#include "host/services/engine.hpp"
+
+#include <algorithm>
+#include <cstdlib>
+#include <limits>
+
+namespace varclock {
+
+DeviceOptions::DeviceOptions(Options& declared) : options(declared) {
+  if (const char* name = std::getenv("VARCLOCK_SIMD")) simd = name;
+  declared.group("Running");
+  declared.integer({"--seed", "N", "Seed of every random number (0)"}, seed, 0,
+                   std::numeric_limits<Index>::max());
+  declared.integer({"--threads", "N", "CPU threads (all cores); results do not depend on it"}, threads, 0,
+                   1024);
+  declared.text({"--device", "auto|cpu|cuda[:N]", "Where to compute (auto)"}, device);
+  declared.choice({"--precision", "fp32|tf32", "Of the GPU's matrix products (fp32)"}, precision);
+  declared.choice({"--kernels", "fused|cublas", "What the GPU runs the network with (fused)"}, kernels);
+  declared.custom({"--simd", "NAME", "Use this instruction set, such as AVX2, in place of the best"},
+                  [this](const std::string& name) { simd = name; });
+  declared.flag("--quiet", "Print only results, warnings and errors", quiet);
+}
+
+Context DeviceOptions::with_threads(Context context) const {
+  if (threads > 0) context.threads = Threads(threads);
+  return context;
+}
+
+std::unique_ptr<Backend> DeviceOptions::open(const Context& context) const {
+  std::unique_ptr<Backend> backend = open_backend(context, choice());
+  context.note("device: " + backend->name());
+  const bool on_cpu = backend->name().starts_with("cpu");
+  options.warn_unless(!on_cpu || precision == "fp32", {"--precision"}, "the CPU always computes in fp32");
+  options.warn_unless(!on_cpu, {"--kernels"}, "the network runs on the CPU");
+  options.warn_unless(on_cpu, {"--simd"}, "the network runs on the GPU");
+  return backend;
+}
+
+Engine::Engine(const Context& front_end) : context_(front_end) {
+  const auto keeping = [this](Message::Weight weight, const std::function<void(std::string_view)>& shown) {
+    return [this, weight, shown](std::string_view text) {
+      if (std::ranges::count(messages_, text, &Message::text) > 0) return;
+      messages_.push_back({weight, std::string(text)});
+      if (shown) shown(text);
+    };
+  };
+  context_.on_note = keeping(Message::kNote, front_end.on_note);
+  context_.on_warning = keeping(Message::kWarning, front_end.on_warning);
+  context_.on_caveat =
+      keeping(Message::kCaveat, front_end.on_caveat ? front_end.on_caveat : front_end.on_note);
+}
+
+void Engine::begin(const DeviceOptions& run) {
+  run_ = &run;
+  if (!backend_) context_ = run.with_threads(context_);
+}
+
+Backend& Engine::backend() {
+  if (!backend_) backend_ = run_->open(context_);
+  return *backend_;
+}
+
+const Context& Engine::host() {
+  const bool on_cpu = run_->device == "auto" || run_->device == "cpu";
+  open_backend(context_,
+               {.name = on_cpu ? "cpu" : run_->device, .simd = run_->simd});  // refuses one that is not there
+  run_->options.warn_unless(on_cpu, {"--device"}, "this command runs on the CPU");
+  run_->options.warn_unless(false, {"--precision", "--kernels", "--simd"}, "this command runs no network");
+  return context_;
+}
+
+Distribution& Engine::distribution(const SharedModel& model, const SolverOptions& options) {
+  if (model != model_) distribution_ = model->on(backend());
+  model_ = model;
+  distribution_->choose(options);
+  return *distribution_;
+}
+
+void Engine::warn_of_seed_unless(bool is_random) const {
+  run_->options.warn_unless(is_random, {"--seed"}, "nothing here is drawn at random");
+}
+
+SharedModel open_for_use(const Context& context, const fs::path& path) {
+  SharedModel model = open_model(path);
+  if (const std::string done = model->unfinished(); !done.empty())
+    context.warn(fmt::format("{} is not finished: it was trained for {}; repeat its command with ⟦resume!⟧",
+                             path.string(), done));
+  return model;
+}
+
+}  // namespace varclock

@@ -1,0 +1,78 @@
+// Where services run, and how they give back their warnings.
+#pragma once
+
+#include "host/model/open_backend.hpp"
+#include "host/model/surrogate.hpp"
+#include "host/services/options.hpp"
+
+namespace varclock {
+
+struct DeviceOptions {
+  explicit DeviceOptions(Options& declared);
+
+  DeviceChoice choice() const { return {device, precision == "tf32", rank, simd, kernels == "fused"}; }
+  Context with_threads(Context context) const;
+  // Says which it is, and warns of options that it does not follow.
+  std::unique_ptr<Backend> open(const Context& context) const;
+
+  const Options& options;
+  std::uint64_t seed = 0;
+  int threads = 0;
+  std::string device = "auto", precision = "fp32", kernels = "fused";
+  std::optional<std::string> simd;
+  bool quiet = false;
+  int rank = 0;  // among the processes on this node, which take its GPUs in turn
+};
+
+struct Message {
+  // A caveat says what a sound result owes to the network, or how much noise it has.
+  enum Weight { kNote, kWarning, kCaveat } weight;
+  std::string text;
+};
+
+template <class Result>
+struct Answer {
+  Result result;
+  std::vector<Message> messages;
+};
+
+// One thread at a time may use it. It keeps its device, and the last model's tables, from call to call.
+class Engine {
+ public:
+  // Messages also go to this context's callbacks, as they arise. None is given twice in a call.
+  explicit Engine(const Context& front_end);
+  Engine(const Engine&) = delete;
+  Engine& operator=(const Engine&) = delete;
+
+  // Before each service. The options must last until it returns.
+  void begin(const DeviceOptions& run);
+
+  const Context& context() const { return context_; }
+  std::uint64_t seed() const { return run_->seed; }
+  Backend& backend();
+  // For a verb that runs no network.
+  const Context& host();
+  Distribution& distribution(const SharedModel& model, const SolverOptions& options);
+  // The last one again.
+  Distribution& distribution() { return *distribution_; }
+  void warn_of_seed_unless(bool is_random) const;
+
+  std::vector<Message> take_messages() { return std::exchange(messages_, {}); }
+  template <class Result>
+  Answer<Result> answer(Result result) {
+    return {std::move(result), take_messages()};
+  }
+
+ private:
+  std::vector<Message> messages_;
+  Context context_;
+  const DeviceOptions* run_ = nullptr;
+  std::unique_ptr<Backend> backend_;
+  SharedModel model_;
+  std::unique_ptr<Distribution> distribution_;
+};
+
+// Warns if its training is not finished.
+SharedModel open_for_use(const Context& context, const fs::path& path);
+
+}  // namespace varclock

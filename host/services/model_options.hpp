@@ -1,0 +1,38 @@
+// The options that state a model's conditions, and how it is solved.
+#pragma once
+
+#include "host/services/engine.hpp"
+
+namespace varclock {
+
+using GivenConditions = std::map<std::string, double>;  // by the model's names
+
+class ModelOptions {
+ public:
+  // With no help for it, there is no --time.
+  ModelOptions(Options& options, const Options::Option& time, const std::string& solvers);
+
+  // Refuses several times.
+  GivenConditions given(const Surrogate& model) const;
+  // Every condition, for each of the times, or once if there are none.
+  std::vector<Place> places(const Surrogate& model) const;
+  SolverOptions solver_for(const Engine& engine) const;
+
+  std::vector<double> times;
+  std::optional<double> k0;
+  SolverOptions solver;
+
+ private:
+  GivenConditions given_at(const Surrogate& model, std::span<const double> time) const;
+
+  std::vector<std::string> at_;
+};
+
+// NAME=VALUE, or just a value for the model's time or only condition.
+std::pair<int, double> parse_condition(const Surrogate& model, const std::string& text,
+                                       const std::string& option);
+void add_condition(const Surrogate& model, std::pair<int, double> condition, GivenConditions& given);
+// As [place][condition].
+std::vector<double> flattened(std::span<const Place> places);
+
+}  // namespace varclock

@@ -1,0 +1,106 @@
+#include "host/services/plasma.hpp"
+
+#include <algorithm>
+
+namespace varclock {
+namespace {
+
+double solve_cascade(const Context& context, const Turbulence& wanted, double kurtosis) {
+  const auto field_at = cascades_of(context, wanted);
+  std::vector<double> measured;
+  measured.reserve(kCascadeStrengths.size());
+  for (const double strength : kCascadeStrengths) {
+    measured.push_back(
+        entrance_kurtosis(context, field_at(strength).field, wanted.correlation_ratio * wanted.box));
+  }
+  return cascade_for(kurtosis, measured);
+}
+
+}  // namespace
+
+FieldRequest::FieldRequest(Options& declared) : options(declared) {
+  declared.integer({"--grid", "N", "Cells on each side", true}, wanted.grid, 8, kMaxGeneratedGrid);
+  declared.output({"--out", "FILE", "safetensors, or for a name in .raw CRPropa's layout", true}, out);
+  add_quantity(declared, {"--box", "LENGTH", "The side (461um)"}, Dimension::kLength, wanted.box);
+  add_quantity(declared, {"--rms-field", "FIELD", "(100kG)"}, Dimension::kField, wanted.rms);
+  declared.positive({"--correlation-ratio", "R", "The correlation length over the box (0.217)"},
+                    wanted.correlation_ratio);
+  add_quantity(declared, {"--correlation-length", "LENGTH", "Or the length itself"}, Dimension::kLength,
+               correlation_length);
+  declared.number({"--spectral-index", "S", "The spectrum falls as k^-S (1.5)"}, wanted.spectral_index);
+  declared.positive({"--rms-over-mean", "R", "Sets the intermittency so that B_rms/<|B|> is R (1.17)"},
+                    wanted.rms_over_mean);
+  declared.number({"--intermittency", "MU", "Or sets it directly; 0 gives random phases"},
+                  wanted.intermittency);
+  declared.positive(
+      {"--entrance-kurtosis", "K",
+       "Or a cascade over many scales that gives a beam this kurtosis after one correlation length"},
+      kurtosis);
+  declared.number({"--cascade", "S", "Or that cascade's strength: the deviation of ln |B| in each octave"},
+                  wanted.cascade);
+}
+
+Answer<MadeField> field(Engine& engine, const FieldRequest& request) {
+  Turbulence wanted = request.wanted;
+  const std::array ways{request.options.given("--rms-over-mean"), wanted.intermittency.has_value(),
+                        request.kurtosis.has_value(), wanted.cascade.has_value()};
+  if (std::ranges::count(ways, true) > 1)
+    throw InputError("give only one of ⟦rms-over-mean⟧, ⟦intermittency⟧, ⟦entrance-kurtosis⟧ and ⟦cascade⟧");
+  if (request.correlation_length && request.options.given("--correlation-ratio"))
+    throw InputError("give ⟦correlation-ratio⟧ or ⟦correlation-length⟧, not both");
+  if (request.correlation_length) wanted.correlation_ratio = *request.correlation_length / wanted.box;
+  wanted.seed = engine.seed();
+  const Context& context = engine.host();
+  check_writable(request.out);
+  if (request.kurtosis) wanted.cascade = solve_cascade(context, wanted, *request.kurtosis);
+  MadeField result{wanted, generate_field(context, wanted), {}, {}};
+  const MagneticField& made = result.made.field;
+  write_field(request.out, made);
+  result.measures = measure_field(context, made);
+  result.strength = made.strength(context.threads);
+  if (wanted.cascade)
+    result.entrance_kurtosis = entrance_kurtosis(context, made, wanted.correlation_ratio * wanted.box);
+  return engine.answer(std::move(result));
+}
+
+TraceRequest::TraceRequest(Options& declared) : PlasmaOptions(declared, true), options(declared) {
+  take_species(declared);
+  declared.integer({"--readouts", "N", "Evenly spaced along the path (100)"}, beam.readouts, 1, 2000);
+}
+
+Answer<TracedBeam> trace(Engine& engine, TraceRequest& request, std::optional<MagneticField> in_memory) {
+  request.apply_species();
+  Beam beam = request.beam;
+  beam.seed = engine.seed();
+  Backend& backend = engine.backend();
+  const auto [field, strength] = request.read_field(engine.context(), std::move(in_memory));
+  if (!beam.step) beam.step = default_step(field.grid, strength, beam.proton);
+  request.options.warn_unless(beam.pinhole_radius > 0, {"--magnification"},
+                              "a pinhole of no size has no image");
+  const Index steps = steps_per_readout(field, beam) * beam.readouts;
+  engine.context().note(fmt::format("{}, B_rms {:.4g} T; {} steps at {:.6g} m/s", field.origin(),
+                                    strength.rms, steps, beam.proton.speed()));
+
+  std::optional<double> correlation = request.correlation_length;
+  if (!correlation && field.correlation_ratio) correlation = *field.correlation_ratio * field.side(0);
+  const double nearest = std::round(correlation.value_or(beam.length / 10) / beam.length_at(1));
+  const auto entrance = static_cast<int>(std::clamp(nearest, 1.0, std::max(1.0, beam.readouts / 2.0)));
+  Samples at_entrance;
+  BeamRecord record =
+      trace_beam(field, beam, backend, [&](int readout, std::span<const TestParticle> particles) {
+        if (readout == entrance) at_entrance = transverse_velocities(beam.proton, particles);
+      });
+
+  std::optional<TransportCoefficients> random_walk;
+  if (correlation) random_walk = random_walk_coefficients(beam.proton, strength.rms, *correlation);
+  const TransportCoefficients coefficients = field_coefficients(field, beam, backend);
+  DetectorImage image(detector_hits(record, request.detector),
+                      beam.pinhole_radius * request.detector.magnification);
+  if (!image.ring())
+    engine.context().note("no 20% contour closes on the detector, so the table of the ring has no row");
+  return engine.answer(TracedBeam{beam, request.detector, std::move(record), entrance, std::move(at_entrance),
+                                  coefficients, random_walk, std::move(image), request.species,
+                                  field.origin(), backend.name(), steps});
+}
+
+}  // namespace varclock

@@ -1,0 +1,124 @@
+#include "host/services/queries.hpp"
+
+namespace varclock {
+
+SampleRequest::SampleRequest(Options& declared)
+    : options(declared),
+      model(declared, {"--time", "T[,T...]", "Readout times, on the law's clock"}, "heun|euler|sde"),
+      data(declared, DataOptions::Form::kConditions) {
+  declared.group("Options");
+  declared.integer({"-n", "N", "Particles, for each time or each row of conditions", true}, count, 1,
+                   1'000'000'000'000);
+  declared.flag("--direct", "Draw from the closed form, with no network", model.solver.direct);
+}
+
+void draw_for_rows(Distribution& distribution, const ConditionedRows& rows, Index count,
+                   const SampleSink& sink) {
+  constexpr Index kChunk = 1 << 18;
+  for (Index first = 0; first < rows.rows() * count; first += kChunk) {
+    std::vector<Index> repeated(std::min(kChunk, rows.rows() * count - first));
+    for (Index i = 0; i < std::ssize(repeated); ++i) repeated[i] = (first + i) / count;
+    const std::vector<double> drawn = distribution.draw_each(rows.take(repeated), first);
+    for (Index at = 0, size = 0; at < std::ssize(repeated); at += size) {
+      size = std::min(count - (first + at) % count, std::ssize(repeated) - at);
+      sink(static_cast<int>(repeated[at]), (first + at) % count,
+           std::span(drawn).subspan(at * rows.samples.dims(), size * rows.samples.dims()));
+    }
+  }
+}
+
+Answer<std::vector<Place>> sample(Engine& engine, const SharedModel& model, const SampleRequest& request,
+                                  const std::function<SampleSink(const SampleShape&)>& open) {
+  request.options.refuse_unless(!request.model.solver.direct, {"--solver", "--steps", "--dense", "--data"},
+                                "without ⟦direct!⟧");
+  Distribution& distribution = engine.distribution(model, request.model.solver_for(engine));
+  if (request.data.is_given()) {
+    const ConditionedRows rows =
+        request.data.read(engine.context(), *model, request.model.given(*model))[0].rows;
+    if (static_cast<double>(rows.rows()) * static_cast<double>(request.count) > 1e12)
+      throw InputError("⟦n⟧ times the rows is over the limit of 1e12");
+    distribution.check_conditions(rows.conditions);
+    draw_for_rows(distribution, rows, request.count, open({request.count, rows.rows(), true}));
+    return engine.answer(std::vector<Place>());
+  }
+  request.options.refuse_unless(false, {"--delimiter", "--decimal", "--header", "--skip-lines"},
+                                "with ⟦data⟧");
+  std::vector<Place> places = request.model.places(*model);
+  distribution.check_conditions(flattened(places));
+  distribution.draw(places, request.count, open({request.count, std::ssize(places), false}));
+  return engine.answer(std::move(places));
+}
+
+MomentsRequest::MomentsRequest(Options& options)
+    : model(options, {"--time", "T[,T...]", "Readout times, on the law's clock"}, "heun|euler|sde") {
+  options.integer({"-n", "N", "Use this many particles (one coordinate: quadrature; otherwise 100000)"},
+                  count, 4, 1'000'000'000'000);
+}
+
+Answer<PlacedMoments> moments(Engine& engine, const SharedModel& model, const MomentsRequest& request) {
+  Distribution& distribution = engine.distribution(model, request.model.solver_for(engine));
+  const std::vector<Place> places = request.model.places(*model);
+  std::optional<Index> count = request.count;
+  if (!count && (model->columns.size() > 1 || request.model.solver.solver == "sde")) count = 100'000;
+  engine.warn_of_seed_unless(count.has_value());
+  distribution.check_conditions(flattened(places));
+  if (count)
+    engine.context().caveat(fmt::format("these moments carry the sampling noise of {} particles", *count));
+  return engine.answer(PlacedMoments{places, distribution.moments(places, count)});
+}
+
+RowsRequest::RowsRequest(Options& options, bool takes_time)
+    : model(options, {"--time", "T", takes_time ? "When the rows were observed" : ""}, "heun|euler"),
+      data(options, DataOptions::Form::kRows) {}
+
+ConditionedRows RowsRequest::read(Engine& engine, const SharedModel& bound,
+                                  const GivenConditions& given) const {
+  Distribution& distribution = engine.distribution(bound, model.solver_for(engine));
+  ConditionedRows rows = std::move(data.read(engine.context(), *bound, given)[0].rows);
+  distribution.check_conditions(rows.conditions);
+  distribution.check_values(rows);
+  return rows;
+}
+
+LogpRequest::LogpRequest(Options& options) : RowsRequest(options) {
+  options.group("Options");
+  options.choice({"--divergence", "exact|hutchinson", "(exact, unless that would take minutes)"},
+                 model.solver.divergence);
+  options.integer({"--probes", "N", "Of Hutchinson's estimator (4)"}, model.solver.probes, 1, 1024);
+}
+
+Answer<std::vector<double>> logp(Engine& engine, const SharedModel& model, const LogpRequest& request) {
+  const ConditionedRows rows = request.read(engine, model, request.model.given(*model));
+  engine.warn_of_seed_unless(engine.distribution().has_noisy_density(rows.rows()));
+  std::vector<double> values = engine.distribution().log_density(rows);
+  if (!rows.samples.weights.empty())
+    engine.context().note(fmt::format("the weighted mean is {:.8g} nats",
+                                      moments_of(values, rows.samples.relative_weights()).mean));
+  return engine.answer(std::move(values));
+}
+
+TransportRequest::TransportRequest(Options& options) : RowsRequest(options, false) {
+  options.group("Options");
+  options.text({"--from", "T|C=V", "When the rows were observed, or any condition of a learned model", true},
+               start);
+  options.text({"--to", "T|C=V", "Where to carry them", true}, end);
+}
+
+Answer<Samples> transport(Engine& engine, const SharedModel& model, const TransportRequest& request) {
+  const auto [condition, from] = parse_condition(*model, request.start, "⟦from⟧");
+  const std::string prefix =
+      request.end.find('=') == std::string::npos ? model->conditions[condition].name + "=" : "";
+  const auto [other, to] = parse_condition(*model, prefix + request.end, "⟦to⟧");
+  if (other != condition) throw InputError("the start and the end must give one condition");
+  GivenConditions given = request.model.given(*model);
+  add_condition(*model, {condition, from}, given);
+  ConditionedRows rows = request.read(engine, model, given);
+  engine.warn_of_seed_unless(false);
+  ConditionedRows arrival = rows.at_most(1000);
+  arrival.set(condition, to);
+  engine.distribution().check_conditions(arrival.conditions);
+  rows.samples.values = engine.distribution().transport(rows, condition, to);
+  return engine.answer(std::move(rows.samples));
+}
+
+}  // namespace varclock

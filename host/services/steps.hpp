@@ -1,0 +1,54 @@
+// From particle tracks to their displacements, and the moments of those against the lag.
+#pragma once
+
+#include "host/services/engine.hpp"
+#include "host/tracks/track_set.hpp"
+
+namespace varclock {
+
+// The options that name tracks, and say how to read them.
+class TrackOptions {
+ public:
+  explicit TrackOptions(Options& options);
+
+  TrackSet read(const Context& context, std::span<const std::string> names) const;
+
+  double pixel_size = 1, interval = 1;
+
+ private:
+  const Options& options_;
+  std::vector<double> box_;
+  TrackColumns columns_;
+  TableOptions table_;
+};
+
+struct TracksRequest {
+  explicit TracksRequest(Options& declared);
+
+  // In frames, rising.
+  std::vector<Index> lags() const;
+
+  const Options& options;
+  TrackOptions reading;
+  std::vector<std::string> names, listed_lags;
+  Index max_lag = 16;
+  bool is_for_learning = false;  // a learned model follows a drift and unequal axes, so those need no warning
+};
+
+struct TrackSteps {
+  TrackSet tracks;
+  Samples entrance;  // the steps of one frame
+  double interval;
+  std::vector<Index> lags = {}, pairs = {};  // as far as there are pairs
+  MomentTable moments = {};                  // [lag][axis]
+  bool is_wrapped = false;
+
+  // "x" for the column "dx".
+  std::string axis(int j) const { return entrance.columns[j].substr(1); }
+};
+
+// `visit` gets the displacements at each lag, which are not kept.
+Answer<TrackSteps> tracks(Engine& engine, const TracksRequest& request,
+                          const std::function<void(Index lag, const Samples&)>& visit);
+
+}  // namespace varclock

@@ -1,0 +1,47 @@
+// The two ways to make a model. Either saves it as it goes, if --out is given.
+#pragma once
+
+#include "host/model/conditional/learning.hpp"
+#include "host/model/scheduled/training.hpp"
+#include "host/services/data_options.hpp"
+#include "host/services/problem_options.hpp"
+
+namespace varclock {
+
+struct TrainRequest {
+  explicit TrainRequest(Options& declared);
+
+  const Options& options;
+  ProblemOptions problem;
+  std::string out, net = "small", recipe = "fast";
+  TrainingOptions training;
+  double checkpoint_seconds = Checkpoints().seconds;
+  std::optional<Index> stop_at;
+  bool resume = false;
+};
+
+Answer<SharedModel> train(Engine& engine, const TrainRequest& request);
+
+struct LearnRequest {
+  explicit LearnRequest(Options& declared);
+
+  const Options& options;
+  DataOptions data;
+  LawOptions law;
+  std::string out;
+  std::vector<std::string> given;
+  LearnOptions learning;
+  std::optional<Index> stop_at;
+  bool resume = false;
+};
+
+struct LearnResult {
+  SharedModel model;
+  HeldOutScore score;
+  bool has_shape;        // or else no network did better than the anchor
+  ConditionedRows some;  // of the rows, for a plot
+};
+
+Answer<LearnResult> learn(Engine& engine, const LearnRequest& request);
+
+}  // namespace varclock
