@@ -169,7 +169,7 @@ FitResult fit(const Surrogate& model, Backend& backend, std::span<const Observed
   std::vector<Observed> fitted(observed.begin(), observed.end());
   for (int p = 0; p < std::ssize(free); ++p) {
     found.push_back(fitting.add_estimate(p, model, result));
-    names.push_back(excerpt(result.estimates[p].name));
+    names.push_back(likelihood->parameters[p].symbol);
     for (Observed& one : fitted)
       one.rows.set(likelihood->parameters[p].condition, result.estimates[p].interval.estimate);
     if (with_maps) result.profiles.push_back(fitting.profile_map(p, found[p]));

@@ -12,8 +12,9 @@ namespace varclock {
 
 struct FitParameter {
   int condition;
-  double low, high;  // of the search
-  double margin;     // by which that exceeds the trained range at each end
+  std::string symbol;  // for a sentence
+  double low, high;    // of the search
+  double margin;       // by which that exceeds the trained range at each end
   std::function<double(double)> in_units;
   std::string range;                            // as in "the training range, 1 to 2"
   std::string if_unfixed = {}, if_beyond = {};  // what to try, each after "; "

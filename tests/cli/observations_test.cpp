@@ -37,7 +37,7 @@ TEST_SUITE("cli") {
     check_bad_input(folder, "varclock infer m --snapshot 4=wide.csv --fit k0", "2 columns");
     check_bad_input(folder, "varclock infer m --snapshot 21=a.csv --fit k0", "outside the law's range");
     check_bad_input(folder, "varclock infer m --snapshot a.csv --fit k0", "a time and a file");
-    check_bad_input(folder, "varclock infer m --snapshot 4=a.csv --fit alpha", "no parameter");
+    check_bad_input(folder, "varclock infer m --snapshot 4=a.csv --fit alpha", "no condition 'alpha'");
     check_bad_input(folder, "varclock infer one --snapshot 1=a.csv --fit k0", "no K0 to fit");
     check_bad_input(folder, "varclock infer one --snapshot 1=a.csv --fit tau-c", "no tau-c to fit");
     check_bad_input(folder, "varclock logp one --time 1 --data a.csv --out a.csv", "is an input");

@@ -19,7 +19,7 @@ Snapshot snapshot_of(double time, Index rows, double k0, const std::string& law,
 // The mean of rows with unit variances and a correlation of 0.6.
 struct NormalMean : Likelihood {
   explicit NormalMean(Index count) : rows(count, 2) {
-    parameters.assign(2, {0, -9, 9, 0, {}, ""});
+    parameters.assign(2, {0, "", -9, 9, 0, {}, ""});
     const std::vector<double> noise = normals(2 * count, 1);
     for (Index i = 0; i < count; ++i)
       rows.row(i) << 1 + noise[2 * i], -2 + 0.6 * noise[2 * i] + 0.8 * noise[2 * i + 1];

@@ -49,7 +49,7 @@ def test_score_is_the_slope_of_log_prob(case):
     model, places = case
     at = dict(places.loc[0])
     x = model.quantile(np.linspace(0.02, 0.98, 9), at=at).ravel()
-    step = 0.01 * x.std()
+    step = 0.002 * x.std()
     slopes = (model.log_prob(x + step, at=at) - model.log_prob(x - step, at=at)) / (2 * step)
     assert_allclose(model.score(x, at=at)[:, 0], slopes, atol=0.005 * np.abs(slopes).max())
 

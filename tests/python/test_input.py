@@ -84,8 +84,8 @@ def test_a_message_names_an_option_as_its_front_end_does(command, family):
     assert "choose one with --k0" in command("sample m --time 0.5 -n 5 --out x.npy", status=2)
     with pytest.raises(ValueError, match="choose one with k0="):
         family.sample(5, 0.5)
-    with pytest.raises(ValueError, match='use solver="heun"'):
-        family.log_prob([0], 0.5, k0=1, solver="sde")
+    with pytest.raises(ValueError, match='with divergence="hutchinson"'):
+        family.log_prob([0], 0.5, k0=1, divergence="exact", probes=2)
 
 
 def test_a_warning_points_at_the_caller(model):

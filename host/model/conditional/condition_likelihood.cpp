@@ -6,6 +6,7 @@
 
 #include "host/base/error.hpp"
 #include "host/base/numerics.hpp"
+#include "host/base/text.hpp"
 #include "host/model/conditional/calibration.hpp"
 
 namespace varclock {
@@ -39,7 +40,7 @@ ConditionLikelihood::ConditionLikelihood(const LearnedModel& model, Backend& bac
   constexpr double kEdge = kFeatureMargin - kDifference;
   for (const int c : free_) {
     const ConditionScale& scale = model.scales()[c];
-    parameters.push_back({c, -kEdge, kEdge, kEdge - 1,
+    parameters.push_back({c, excerpt(scale.name), -kEdge, kEdge, kEdge - 1,
                           [&scale](double feature) { return scale.value(feature); },
                           "the training range, " + scale.range()});
   }

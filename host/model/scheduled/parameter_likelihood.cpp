@@ -16,6 +16,7 @@ FitParameter parameter_of(const Problem& problem, int c) {
   if (own.name == "time") throw InputError("⟦fit⟧ takes k0, tau-c or both; the time cannot be fitted");
   if (own.name == "tau-c")
     return {c,
+            "tau_c",
             std::log(kLeastTauC),
             std::log(kMostTauC),
             0,
@@ -26,6 +27,7 @@ FitParameter parameter_of(const Problem& problem, int c) {
     throw InputError(
         "this model has no K0 to fit, since it was trained on one value; train with ⟦student-t=LOW:HIGH⟧");
   return {c,
+          "K0",
           std::log(own.low),
           std::log(own.high),
           0,
