@@ -34,3 +34,4 @@
 // What release 0.1 had in their place.
 #include "host/analysis/learned_validation.hpp"
 #include "host/surrogate/density.hpp"
+#include "host/surrogate/learned/learned_file.hpp"

@@ -28,16 +28,6 @@ ModelContents contents_of(const LearnedModel& model) {
 
 }  // namespace
 
-bool holds_learned_model(const fs::path& path) {
-  if (std::error_code ignored; !fs::is_regular_file(path == "-" ? "/dev/stdin" : path, ignored)) return false;
-  try {
-    std::ifstream stream = open_input(path);
-    return ModelFile(stream, path.string()).kind() == "learned";
-  } catch (const InputError&) {
-    return false;
-  }
-}
-
 int format_version_of(const LearnedModel& model) {
   return std::max(2, model.law ? format_version_of(model.law->clock) : 1);
 }

@@ -6,9 +6,6 @@
 
 namespace varclock {
 
-// False too for a file that is no model at all.
-bool holds_learned_model(const fs::path& path);
-
 // The oldest version that can hold this model, which is the one that it is saved in.
 int format_version_of(const LearnedModel& model);
 

@@ -179,26 +179,6 @@ std::vector<double> log_likelihood(const Model& model, Backend& backend, const R
       .log_likelihood(rows);
 }
 
-std::vector<double> variance_slopes(const Model& model, Backend& backend, const Readout& at,
-                                    std::span<const double> rows) {
-  const int dims = at.frame.dims();
-  const std::vector levels{model.level(at.variance, 0)};
-  const float step = levels[0].variance;  // a move of about the noise, which single precision resolves
-  const auto flow = flow_of(model, backend);
-  flow->set_path(
-      {levels, {{.to_x = step, .to_base = step}}, 0, {}, {dims, false}, 0, joint_mixtures(model, levels)});
-  const std::vector<float> x = at.frame.to_model(rows);
-  flow->load(x, 0);
-  flow->advance(0, 1);
-  const std::vector<float> moved = flow->positions();
-  const std::vector<float> log_volumes = flow->log_volume();
-  std::vector<double> slopes(log_volumes.size());
-  for (std::size_t i = 0; i < x.size(); ++i)
-    slopes[i / dims] +=
-        (log_volumes[i / dims] / step / static_cast<float>(dims) + std::pow((moved[i] - x[i]) / step, 2)) / 2;
-  return slopes;
-}
-
 std::vector<double> transport(const Model& model, Backend& backend, double from, double to,
                               std::span<const double> rows, const FlowOptions& options) {
   const Readout end = model.problem.readout(to);

@@ -60,11 +60,6 @@ class RowFlow {
   std::optional<DensityTable> terminal_;  // in one coordinate
 };
 
-// d ln p / d variance = (div s + s^2) / 2 at each row, with the divergence by forward mode. For the Gaussian
-// kernel and one law.
-std::vector<double> variance_slopes(const Model& model, Backend& backend, const Readout& at,
-                                    std::span<const double> rows);
-
 // Keeps the order of the rows. It maps distributions onto each other; it does not retrace particles.
 std::vector<double> transport(const Model& model, Backend& backend, double from, double to,
                               std::span<const double> rows, const FlowOptions& options = {});

@@ -33,11 +33,11 @@ Undrifted::Undrifted(const Model& given, std::vector<Snapshot> observed)
 
 SnapshotLikelihood::SnapshotLikelihood(const Model& model, Backend& backend, const Samples& samples,
                                        const FlowOptions& options, const Response& response)
-    : model_(model), backend_(backend), samples_(samples), options_(with_row_steps(model, options)) {
+    : model_(model),
+      context_(backend.context()),
+      samples_(samples),
+      options_(with_row_steps(model, options)) {
   require_density(model.problem);
-  if (samples.dims() > 1 && !response.is_perfect())
-    throw InputError("behind a detector there is a likelihood only in one coordinate");
-  if (samples.dims() > 1) return;
   flow_ = flow_of(model, backend);
   const std::vector<double>& k0s = model.problem.entrance().k0_set().values;
   std::vector<Level> levels;
@@ -59,8 +59,7 @@ SnapshotLikelihood::SnapshotLikelihood(const Model& model, Backend& backend, con
   }
 }
 
-Readout SnapshotLikelihood::readout(double variance) const {
-  const Problem& problem = model_.problem;
+Readout readout_at_variance(const Problem& problem, double variance) {
   if (!problem.propagator().rescales()) return {variance, problem.entrance().frame()};
   Readout at = problem.readout(problem.clock().time_of_variance(variance));
   at.frame.origin = problem.entrance().frame().origin;
@@ -72,7 +71,7 @@ std::vector<BinnedRows::Sloped> SnapshotLikelihood::model_shares(double variance
                                                                  Slope slope) const {
   constexpr double kStep = 1e-4;
   const Problem& problem = model_.problem;
-  const Readout at = readout(variance);
+  const Readout at = readout_at_variance(model_.problem, variance);
   const bool along_k0 = slope == Slope::kLogK0;
   const bool rescales = problem.propagator().rescales();
   const Mixture terminal = problem.exact_marginal(0, 1, k0);
@@ -187,7 +186,7 @@ std::vector<double> SnapshotLikelihood::row_slopes(std::span<const Evaluation> t
 }
 
 double SnapshotLikelihood::bias(double variance, double k0, Slope slope) const {
-  const Readout at = readout(variance);
+  const Readout at = readout_at_variance(model_.problem, variance);
   const Mixture exact = model_.problem.exact_marginal(0, at.variance, k0);
   double sum = 0;
   if (!bins_) {
@@ -207,30 +206,7 @@ double SnapshotLikelihood::bias(double variance, double k0, Slope slope) const {
   return sum;
 }
 
-// Several coordinates come from samples, so only the variance can vary.
-Evaluation SnapshotLikelihood::on_rows(double variance, Slope slope) const {
-  const Problem& problem = model_.problem;
-  const auto sum_of = [&](const std::vector<double>& values) {
-    double sum = 0;
-    for (std::size_t i = 0; i < values.size(); ++i) sum += weight_at(row_weights_, i) * values[i];
-    return sum;
-  };
-  const auto total = [&](double at) {
-    return sum_of(log_likelihood(model_, backend_, readout(at), samples_.values, options_));
-  };
-  if (slope == Slope::kNone) return {total(variance), 0};
-  if (problem.propagator().is_gaussian() && !problem.propagator().rescales() && !problem.has_axis_noise())
-    return {total(variance), sum_of(variance_slopes(model_, backend_, readout(variance), samples_.values))};
-  // Where the pull is not the score, it says too little of the density's slope.
-  const double low = 0.99 * variance;
-  const double high = std::min(1.0, 1.01 * variance + 1e-12);
-  const double at_low = total(low);
-  const double at_high = total(high);
-  return {std::lerp(at_low, at_high, (variance - low) / (high - low)), (at_high - at_low) / (high - low)};
-}
-
 Evaluation SnapshotLikelihood::evaluate(double variance, double k0, Slope slope) const {
-  if (!flow_) return on_rows(variance, slope);
   const std::vector<Evaluation> found = terms(variance, k0, slope);
   Evaluation total{bins_ ? 0 : -samples_.effective_rows() * std::log(model_.problem.entrance().frame().scale),
                    0};

@@ -21,13 +21,16 @@ struct Undrifted {
   std::vector<Snapshot> snapshots;
 };
 
+// Of a problem with no drift, at a normalised variance.
+Readout readout_at_variance(const Problem& problem, double variance);
+
 struct Evaluation {
   double value, slope;
 };
 
 enum class Slope { kNone, kLogK0, kVariance };
 
-// In one coordinate the rows are first gathered onto nodes with cubic weights, so an evaluation costs the
+// For one coordinate. The rows are first gathered onto nodes with cubic weights, so an evaluation costs the
 // same for any number of rows. Slopes are then carried through the flow in forward mode.
 class SnapshotLikelihood {
  public:
@@ -37,7 +40,7 @@ class SnapshotLikelihood {
 
   // `variance` is normalised. The value is for a density in the user's units, and with effective_weights.
   Evaluation evaluate(double variance, double k0, Slope slope) const;
-  // The rest is for one coordinate. Rows are gathered into terms: nodes, or bins.
+  // Rows are gathered into terms: nodes, or bins.
   const std::vector<double>& weights() const { return weights_; }
   std::vector<Evaluation> terms(double variance, double k0, Slope slope) const;
   std::vector<double> row_slopes(std::span<const Evaluation> terms) const;
@@ -52,12 +55,9 @@ class SnapshotLikelihood {
                                     double variance, double k0, Slope slope) const;
   // The shares of the bins, with their slopes.
   std::vector<BinnedRows::Sloped> model_shares(double variance, double k0, Slope slope) const;
-  Readout readout(double variance) const;
-  Evaluation on_rows(double variance, Slope slope) const;
 
   const Model& model_;
-  Backend& backend_;
-  const Context& context_ = backend_.context();
+  const Context& context_;
   const Samples& samples_;
   std::vector<double> row_weights_ = samples_.effective_weights();
   FlowOptions options_;

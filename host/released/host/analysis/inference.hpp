@@ -6,6 +6,7 @@
 #include "host/model/scheduled/scheduled_model.hpp"
 #include "host/model/scheduled/snapshot_likelihood.hpp"
 #include "host/report/model_report.hpp"
+#include "host/surrogate/density.hpp"
 #include "host/transport/laws/telegraph.hpp"
 
 namespace varclock {
@@ -41,24 +42,59 @@ using Point = std::array<double, 2>;
 // The log likelihood at a point, with its slope along one parameter if that is asked for.
 using Objective = std::function<Evaluation(const Point&, std::optional<int> along)>;
 
-// The model must outlive the result.
+// Several coordinates come from samples, so only the variance can vary.
+inline Evaluation likelihood_of_rows(const Model& model, Backend& backend, const Snapshot& snapshot,
+                                     const FlowOptions& options, double variance, Slope slope) {
+  const Problem& problem = model.problem;
+  if (!snapshot.response.is_perfect())
+    throw InputError("behind a detector there is a likelihood only in one coordinate");
+  const std::vector<double>& rows = snapshot.samples.values;
+  const auto sum_of = [&](const std::vector<double>& values) {
+    return snapshot.samples.effective_rows() * moments_of(values, snapshot.samples.weights).mean;
+  };
+  const auto total = [&](double at) {
+    return sum_of(log_likelihood(model, backend, readout_at_variance(problem, at), rows, options));
+  };
+  if (slope == Slope::kNone) return {total(variance), 0};
+  if (problem.propagator().is_gaussian() && !problem.propagator().rescales() && !problem.has_axis_noise())
+    return {total(variance),
+            sum_of(variance_slopes(model, backend, readout_at_variance(problem, variance), rows))};
+  // Where the pull is not the score, it says too little of the density's slope.
+  const double low = 0.99 * variance;
+  const double high = std::min(1.0, 1.01 * variance + 1e-12);
+  const double at_low = total(low);
+  const double at_high = total(high);
+  return {std::lerp(at_low, at_high, (variance - low) / (high - low)), (at_high - at_low) / (high - low)};
+}
+
+// The model and the back end must outlive the result.
 inline Objective snapshot_objective(const Model& model, Backend& backend, std::span<const Snapshot> snapshots,
                                     const FitOptions& options) {
   const Clock& clock = model.problem.clock();
-  auto parts = std::make_shared<std::vector<std::pair<double, SnapshotLikelihood>>>();
+  std::vector<std::pair<double, std::function<Evaluation(double variance, double k0, Slope)>>> parts;
   const auto given =
       std::make_shared<const Undrifted>(model, std::vector(snapshots.begin(), snapshots.end()));
-  for (const Snapshot& one : given->snapshots)
-    parts->emplace_back(clock.tau(one.time),
-                        SnapshotLikelihood(*given->model, backend, one.samples, options.flow, one.response));
+  for (const Snapshot& one : given->snapshots) {
+    if (one.samples.dims() == 1) {
+      parts.emplace_back(clock.tau(one.time), std::bind_front(&SnapshotLikelihood::evaluate,
+                                                              std::make_shared<SnapshotLikelihood>(
+                                                                  *given->model, backend, one.samples,
+                                                                  options.flow, one.response)));
+    } else {
+      parts.emplace_back(clock.tau(one.time),
+                         [given, &backend, &one, flow = options.flow](double variance, double, Slope slope) {
+                           return likelihood_of_rows(*given->model, backend, one, flow, variance, slope);
+                         });
+    }
+  }
   return [given, parts, trained = clock.law, fit_tau_c = options.tau_c](const Point& point,
                                                                         std::optional<int> along) {
     const TelegraphLaw law(std::exp(point[1]));
     const Slope slope = !along ? Slope::kNone : *along == 0 ? Slope::kLogK0 : Slope::kVariance;
     Evaluation total{0, 0};
-    for (const auto& [tau, part] : *parts) {
+    for (const auto& [tau, part] : parts) {
       const double variance = fit_tau_c ? law.variance(tau) : trained->variance(tau);
-      const Evaluation term = part.evaluate(variance, std::exp(point[0]), slope);
+      const Evaluation term = part(variance, std::exp(point[0]), slope);
       total.value += term.value;
       total.slope += term.slope * (slope == Slope::kVariance ? law.sensitivity(tau) : 1);
     }
