@@ -16,6 +16,9 @@ using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
 constexpr int kFolds = 5;
+// The network mends a smooth error, but not noise. Tuned on the sinh process and the colloid of
+// docs/learning.md.
+constexpr double kExtraPenalty = 5;
 // Rows of one fold with equal conditions are one cell. With more cells than this, only so many rows are used.
 constexpr Index kMostCells = 150'000;
 
@@ -81,7 +84,8 @@ struct Design {
   ArrayXd weights;
 };
 
-// Weighted least squares with a penalty that grows with the degree, as a Gaussian process's would.
+// Ridge regression: c = (B^T W B + P)^-1 B^T W y, with B the basis at the rows and W their weights. The
+// diagonal penalty P grows with the degree, as a Gaussian process's would, and is chosen by cross-validation.
 class Smoother {
  public:
   Smoother(const Context& context, const Basis& basis, const Design& design, int size, const ArrayXd& weights,
@@ -108,8 +112,7 @@ class Smoother {
             (basis.is_plain(f) && !with_plain ? 1e30 : 0);
       const MatrixXd penalised = all + MatrixXd(penalty.asDiagonal());
       for (int fold = 0; fold < kFolds; ++fold) solvers_[i][fold].compute(penalised - grams_[fold]);
-      // A little smoother than is best alone: the network mends a smooth error, but not noise.
-      solvers_[i][kFolds].compute(all + 5 * MatrixXd(penalty.asDiagonal()));
+      solvers_[i][kFolds].compute(all + kExtraPenalty * MatrixXd(penalty.asDiagonal()));
     });
   }
 
@@ -150,7 +153,8 @@ class Smoother {
   std::vector<std::array<Eigen::LLT<MatrixXd>, kFolds + 1>> solvers_;  // without each fold, and with all
 };
 
-// Fisher scoring, from a fit to the logarithms, which is near however many decades the variance spans.
+// Fisher scoring for l = ln(variance): each round smooths l + r^2 exp(-l) - 1 (Harvey, 1976). It starts from
+// a fit to the logarithms, which is near however many decades the variance spans.
 VectorXd fit_log_variance(const Design& design, const Smoother& smoother, const ArrayXd& residuals) {
   constexpr int kRounds = 6;
   constexpr double kLongestStep = 2;

@@ -16,6 +16,12 @@ namespace {
 
 using Phase = LearnProgress::Phase;
 
+// Tuned on the sinh process and the colloid of docs/learning.md.
+constexpr float kLineShapeRate = 0.08F, kPlaneShapeRate = 0.12F;  // the peak learning rate times the width
+constexpr Index kRowsForStep = 40, kShortestRound = 125, kLongestFirstRound = 500;
+constexpr Index kPatientSteps = 1500;    // before a model may end as its anchor
+constexpr Index kLastRoundSteps = 2000;  // that a short training may still spend on all rows
+
 void refit_anchor(const Context& context, LearnedModel& model, const ConditionedRows& rows) {
   std::optional<KnownGrowth> growth;
   if (model.law) growth = {model.law->condition, [&](double time) { return model.added_by_law(time); }};
@@ -100,7 +106,7 @@ class Learning {
   // Each round is twice the last, so all before it cost no more than it does.
   Index next_round() const {
     const std::vector<Round>& rounds = model_.progress.rounds;
-    const Index first = std::clamp<Index>(model_.rows / 40, 125, 500);
+    const Index first = std::clamp<Index>(model_.rows / kRowsForStep, kShortestRound, kLongestFirstRound);
     const Index steps =
         std::min(first << rounds.size(), options_.most_steps - (rounds.empty() ? 0 : rounds.back().steps));
     if (rounds.size() < 2) return steps;
@@ -108,8 +114,8 @@ class Learning {
     const double latest = rounds.back().gain -
                           std::ranges::max(std::span(rounds).first(rounds.size() - 1), {}, &Round::gain).gain;
     // A sharp feature takes a while to be found at all.
-    const bool is_early =
-        rounds.back().steps < std::min<Index>(1500, model_.rows / 4) && best_round(rounds) == nullptr;
+    const bool is_early = rounds.back().steps < std::min<Index>(kPatientSteps, model_.rows / 4) &&
+                          best_round(rounds) == nullptr;
     return (latest > kLeastGain * model_.dims() || is_early) && steps >= rounds.back().steps / 4 ? steps : 0;
   }
 
@@ -117,7 +123,8 @@ class Learning {
   bool train(const ShapeBatches& batches, Index steps) {
     LearnProgress& progress = model_.progress;
     const Index before = steps_taken(progress) - progress.state.step;
-    const float rate = (model_.dims() == 1 ? 0.08F : 0.12F) / static_cast<float>(model_.net.width);
+    const float rate =
+        (model_.dims() == 1 ? kLineShapeRate : kPlaneShapeRate) / static_cast<float>(model_.net.width);
     const RegressionPlan plan{model_.net, annealed_optimiser(rate, steps),
                               [&](Index step) { return batches(before + step); }};
     Loop loop{.start = [&] { return backend_.regression(plan, progress.state); },
@@ -174,7 +181,8 @@ class Learning {
   bool take_all_rows() {
     LearnProgress& progress = model_.progress;
     if (const Round* best = best_round(progress.rounds); best != nullptr) {
-      const Index steps = std::max<Index>(2 * best->steps / 3, std::min<Index>(3 * best->steps, 2000));
+      const Index steps =
+          std::max<Index>(2 * best->steps / 3, std::min<Index>(3 * best->steps, kLastRoundSteps));
       if (!train(ShapeBatches(backend_.context().threads, model_, rows_.all), steps)) return false;
       model_.weights = progress.state.ema;
     }

@@ -9,12 +9,14 @@
 namespace varclock {
 namespace {
 
+// Tuned on the sinh process and the colloid of docs/learning.md.
+constexpr float kTailWeight = 0.05F, kMostTailVisits = 50;
 constexpr BatchShape kShape{.levels = 12, .draws = 128};
 
 // Far rows are drawn more often and count for less, since the tails are otherwise learned from a few draws.
 float tail_visits(std::span<const float> u) {
   const float square = std::inner_product(u.begin(), u.end(), u.begin(), 0.0F) / static_cast<float>(u.size());
-  return std::min(50.0F, 1 + 0.05F * square * square);
+  return std::min(kMostTailVisits, 1 + kTailWeight * square * square);
 }
 
 // Nothing makes a network interpolate between a few values. So a row stands in for its neighbourhood, less

@@ -1,4 +1,6 @@
-// Batches that teach a network the shape that an anchor leaves.
+// Batches that teach a network the shape that an anchor leaves, by flow matching (Lipman et al., 2023). A
+// standardised row u and normal noise e give z = u cos a + e sin a, and the target is dz/da = e cos a - u sin
+// a.
 #pragma once
 
 #include "host/model/conditional/learned_model.hpp"

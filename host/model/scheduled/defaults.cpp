@@ -42,15 +42,22 @@ void follow_structure(const Entrance& entrance, TrainingSettings& settings) {
   settings.noise_floor = std::max(1e-16, kFloorShare * finest);
 }
 
+// Tuned on the paper's Student-t problem in one coordinate, and on a mixture of three normals in two.
+constexpr Index kLineSteps = 4000, kPlaneSteps = 12'000, kWideSteps = 2500, kStepsWithMixture = 3000;
+constexpr float kLineRate = 0.25F, kPlaneRate = 0.064F;  // the peak learning rate times the width
+// How much the loss weights the tails. Rows are sparse there, so samples bear less of it than a closed form.
+constexpr float kStudentTailPower = 2, kSampleTailPower = 0.5F;
+
 TrainingSettings fast_defaults(const Problem& problem, const NetworkShape& net, bool on_knots) {
   const Entrance& entrance = problem.entrance();
   const bool large = net.width > 128;
   TrainingSettings settings;
-  settings.steps = large ? 2500 : net.dims == 1 ? 4000 : 12'000;
+  settings.steps = large ? kWideSteps : net.dims == 1 ? kLineSteps : kPlaneSteps;
   settings.batch = on_knots ? BatchShape{.levels = large ? 10 : 16, .draws = 4096, .knots = 48}
                             : BatchShape{.levels = 16, .draws = large ? 48 : 96};
-  settings.learning_rate = (net.dims == 1 ? 0.25F : 0.064F) / static_cast<float>(net.width);
-  if (entrance.dims() == 1) settings.tail_power = entrance.is_student_t() ? 2.0F : 0.5F;
+  settings.learning_rate = (net.dims == 1 ? kLineRate : kPlaneRate) / static_cast<float>(net.width);
+  if (entrance.dims() == 1)
+    settings.tail_power = entrance.is_student_t() ? kStudentTailPower : kSampleTailPower;
 
   if (entrance.is_student_t()) {
     settings.noise_floor = kFloorShare * std::min(entrance.pooled_moments(1).variance, 1.0);
@@ -133,7 +140,7 @@ Model make_model(Problem problem, const TrainingOptions& options, const Context&
   // A mixture with tails leaves the network little to learn. Without one, many coordinates need more
   // channels.
   if (settings.mixture_parts() > 0 && has_tails(problem)) {
-    settings.steps = std::min<Index>(settings.steps, 3000);
+    settings.steps = std::min<Index>(settings.steps, kStepsWithMixture);
   } else if (options.sizes_network && net.dims > 3 && options.recipe == Recipe::kFast) {
     settings.net.width = 128;
     settings.learning_rate *= static_cast<float>(net.width) / 128;

@@ -16,11 +16,13 @@
 namespace varclock {
 namespace {
 
+// This keeps the bias from the entrance's roughness at a small share of its error. Tuned on study-coverage.
+constexpr double kSmoothing = 20;
+
 // The entrance along one of the model's axes.
 struct EntranceAxis {
   explicit EntranceAxis(const std::vector<double>& sorted)
-      // This keeps the bias from the entrance's roughness at a fixed small share of its error.
-      : smoothing(20 * std::pow(finest_structure(sorted).width, 2) /
+      : smoothing(kSmoothing * std::pow(finest_structure(sorted).width, 2) /
                       std::cbrt(static_cast<double>(sorted.size())) +
                   1e-16),
         mixture(Mixture::of_samples(sorted, std::sqrt(smoothing) / 8)),
