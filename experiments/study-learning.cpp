@@ -42,7 +42,7 @@ std::string fits_of(const LearnedModel& model, Backend& backend, Index runs) {
       covered[p] += interval.low <= rows.at(0)[p] && rows.at(0)[p] <= interval.high ? share : 0;
       widths[p].push_back((interval.high - interval.low) / sinh_exact_widths(rows)[p]);
     }
-    misfits += fit.estimates()[0].caveat.starts_with("the best fit does not") ? share : 0;
+    misfits += fit.estimates()[0].caveat.starts_with("no ") ? share : 0;
     rejected += validate(model, backend, rows, run, {}, 2500).fits() ? 0 : share;
   }
   for (std::vector<double>& list : widths) std::ranges::sort(list);

@@ -16,7 +16,7 @@
 namespace varclock {
 namespace {
 
-// This keeps the bias from the entrance's roughness at a small share of its error. Tuned on study-coverage.
+// This keeps the bias from the entrance's roughness at a small share of its error. study-coverage checks it.
 constexpr double kSmoothing = 20;
 
 // The entrance along one of the model's axes.

@@ -31,15 +31,16 @@ struct SensitiveFlow {
     const Nested learned =
         math::table_pull(axes[level], grids[level], &tables[Index{level} * grids[level].count], x);
     if (marginals.empty()) return learned;
-    const auto exponent = [&](const Normal& n) {
-      return Nested(n.log_peak, 0.0) - x * x * Nested(n.precision, 0.0) * 0.5;
+    const auto plain = [square = at.primal * at.primal / 2](const Normal& n) {
+      return n.log_peak.primal - square * n.precision.primal;
     };
-    double largest = -HUGE_VAL;
-    for (const Normal& n : marginals[level]) largest = std::max(largest, value(exponent(n)));
+    const double largest = plain(std::ranges::max(marginals[level], {}, plain));
+    const Nested half_square = x * x * 0.5;
     Nested density = 0.0;
     Nested precision = 0.0;
     for (const Normal& n : marginals[level]) {
-      const Nested term = exp(exponent(n) - largest);
+      if (plain(n) < largest - 20) continue;  // only a few normals count at any one place
+      const Nested term = exp(Nested(n.log_peak - largest, 0.0) - half_square * Nested(n.precision, 0.0));
       density = density + term;
       precision = precision + term * Nested(n.precision, 0.0);
     }
@@ -86,21 +87,44 @@ inline SensitiveFlow sensitive_flow(const Model& model, Flow& network, PathPlan 
   return flow;
 }
 
+// On a plan with more levels. The network is smooth from level to level, so its tables are interpolated.
+inline SensitiveFlow refined(const SensitiveFlow& coarse, const Model& model, PathPlan plan, double k0) {
+  SensitiveFlow fine{std::move(plan), {}, {}, {}};
+  const std::vector<double>& known = coarse.plan.variances;  // rising
+  const Index knots = coarse.grids[0].count;
+  for (const double variance : fine.plan.variances) {
+    fine.axes.push_back(math::axis_of(model.head(), model.level(variance, k0), 0));
+    fine.grids.push_back(math::knot_grid(fine.axes.back(), static_cast<int>(knots), 0));
+    const Index above =
+        std::min(std::ranges::lower_bound(known, variance) - known.begin(), std::ssize(known) - 1);
+    const Index below = std::max<Index>(above - 1, 0);
+    const double share = above == below ? 0 : (variance - known[below]) / (known[above] - known[below]);
+    for (Index k = 0; k < knots; ++k)
+      fine.tables.push_back(coarse.tables[below * knots + k] * (1 - share) +
+                            coarse.tables[above * knots + k] * share);
+  }
+  return fine;
+}
+
 inline void add_known_tail(SensitiveFlow& flow, const Model& model, double k0, bool along_k0) {
   constexpr double kStep = 1e-7;  // in ln K0; these are closed forms in double precision
   const auto log_peak = [](const Component& c) {
-    return std::log(c.weight) - std::log(2 * std::numbers::pi * c.variance) / 2;
+    return std::log(c.weight / std::sqrt(2 * std::numbers::pi * c.variance));
   };
+  const Mixture exact = model.problem.entrance().column_mixture(0, k0, 0);
+  const Mixture moved =
+      along_k0 ? model.problem.entrance().column_mixture(0, k0 * std::exp(kStep), 0) : exact;
   for (const double variance : flow.plan.variances) {
     const double held = std::max(variance, model.settings.noise_floor);
-    const Mixture exact = model.problem.exact_marginal(0, held, k0);
-    const Mixture moved = along_k0 ? model.problem.exact_marginal(0, held, k0 * std::exp(kStep)) : exact;
     std::vector<SensitiveFlow::Normal>& normals = flow.marginals.emplace_back();
     // Once in a million values of K0 the step adds a normal, and the slope is then the network's alone.
     const bool is_paired = exact.components().size() == moved.components().size();
     for (std::size_t k = 0; k < exact.components().size(); ++k) {
-      const Component& a = exact.components()[k];
-      const Component& b = is_paired ? moved.components()[k] : a;
+      Component a = exact.components()[k];
+      Component b = is_paired ? moved.components()[k] : a;
+      if (a.weight < 1e-40) continue;
+      a.variance += held;
+      b.variance += held;
       normals.push_back({{log_peak(a), (log_peak(b) - log_peak(a)) / kStep},
                          {1 / a.variance, (1 / b.variance - 1 / a.variance) / kStep}});
     }
@@ -116,13 +140,13 @@ inline std::vector<std::pair<Sensitive, Sensitive>> carry_sensitively(
   for (Index n = 0; n < std::ssize(starts); ++n)
     farthest = std::max(farthest, is_wanted(n) ? std::abs(starts[n]) : 0);
   const double edge = options.dense ? HUGE_VAL : known_tail_edge(model, variance, k0, farthest);
-  const auto flow_with = [&](const FlowOptions& own) {
-    return sensitive_flow(model, network, path_plan_of(model, own, variance, std::vector{1.0}), knots, k0,
-                          along_k0);
+  const auto plan_with = [&](const FlowOptions& own) {
+    return path_plan_of(model, own, variance, std::vector{1.0});
   };
-  const SensitiveFlow near = flow_with(options);
+  const SensitiveFlow near = sensitive_flow(model, network, plan_with(options), knots, k0, along_k0);
   SensitiveFlow far;
-  if (farthest > edge) add_known_tail(far = flow_with(in_known_tail(options)), model, k0, along_k0);
+  if (farthest > edge)
+    add_known_tail(far = refined(near, model, plan_with(in_known_tail(options)), k0), model, k0, along_k0);
   std::vector<std::pair<Sensitive, Sensitive>> ends(starts.size(), {0.0, 0.0});
   context.threads.for_each(std::ssize(starts), [&](Index n) {
     if (is_wanted(n)) ends[n] = (std::abs(starts[n]) > edge ? far : near).carry(starts[n], along_variance);
