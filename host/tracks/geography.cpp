@@ -8,7 +8,7 @@ namespace {
 
 using Direction = std::array<double, 3>;
 
-Direction vertical_at(Place place) {
+Direction vertical_at(GlobePoint place) {
   constexpr double kDegree = std::numbers::pi / 180;
   const double across = std::cos(place.latitude * kDegree);
   return {across * std::cos(place.longitude * kDegree), across * std::sin(place.longitude * kDegree),
@@ -19,7 +19,7 @@ Direction vertical_at(Place place) {
 
 // The vertical turns by the step over the radius of curvature: N = a / w to the east and N (1 - e^2) / w^2 to
 // the north, with w^2 = 1 - e^2 sin^2(latitude).
-std::array<double, 2> step_between(Place from, Place to) {
+std::array<double, 2> step_between(GlobePoint from, GlobePoint to) {
   constexpr double kEquatorialRadius = 6378.137;
   constexpr double kEccentricitySquared = 0.00669437999;
   const Direction a = vertical_at(from);

@@ -8,15 +8,15 @@
 namespace varclock {
 namespace {
 
-using Words = std::initializer_list<std::string_view>;
+using Keywords = std::initializer_list<std::string_view>;
 
-bool name_has(const Column& column, Words words) {
+bool name_has(const Column& column, Keywords words) {
   return std::ranges::any_of(words, [name = lowercase(column.name)](std::string_view word) {
     return name.find(word) != std::string::npos;
   });
 }
 
-bool name_is(const Column& column, Words names) {
+bool name_is(const Column& column, Keywords names) {
   return std::ranges::count(names, bare_name(column.name)) > 0;
 }
 

@@ -34,9 +34,9 @@ def test_every_kind_of_table_gives_the_same_numbers(frame, plane):
     expected = plane.log_prob(frame)
     turned = frame[["s", "y", "x"]]
     for table in (
-        pl.DataFrame(turned.to_dict("list")), pl.LazyFrame(turned.to_dict("list")), pa.table(turned.to_dict("list")),
-        turned.to_xarray(), turned.to_records(index=False), turned.set_index("s"), turned.rename(columns=str.upper),
-        frame.to_numpy(),
+        pl.DataFrame(turned.to_dict("list")), pl.LazyFrame(turned.to_dict("list")),
+        pa.table(turned.to_dict("list")), turned.to_xarray(), turned.to_records(index=False),
+        turned.set_index("s"), turned.rename(columns=str.upper), frame.to_numpy(),
     ):  # fmt: skip
         assert_array_equal(plane.log_prob(table), expected)
     assert_array_equal(plane.log_prob(frame, columns=["y", "x"]), expected)

@@ -67,7 +67,7 @@ class Model:
             report(WARNING, "these draws repeat the noise of the last call; for independent ones pass seed=None")
         request = self._places(solver, at, time=time, n=n, seed=seed, direct=direct)
         count, drawn = self._call("sample", request)
-        has_slices = np.ndim(time) > 0 or "data" in request.options
+        has_slices = np.asarray(time).ndim > 0 or "data" in request.options
         return drawn.reshape(*([-1] if has_slices else []), count, len(self.columns))
 
     def moments(
@@ -89,7 +89,7 @@ class Model:
         seed: Seed = 0,
         **solver: Any,
     ) -> Array:
-        """The log density of each row, in nats, for a density in the data's units. Each row may have its `time`."""
+        """The log density of each row, in nats and in the data's units. Each row may have its own `time`."""
         return self._call("logp", self._rows(data, time, solver, at, columns=columns, seed=seed))
 
     def cdf(
@@ -283,7 +283,7 @@ class LearnedModel(Model):
 
 
 def model_of(native: _native.Model, device: Device) -> Model:
-    return {"train": TrainedModel, "learn": LearnedModel}[native.kind()](native, device)
+    return {"train": TrainedModel, "learn": LearnedModel}.get(native.kind(), Model)(native, device)
 
 
 def load(path: str | os.PathLike[str], **device: Any) -> Model:

@@ -90,7 +90,7 @@ class _Bar:
 
 
 class _Work:
-    """Which threads are inside the library. Python kills a daemon thread at exit, and C++ does not survive that."""
+    """The threads inside the library. Python kills a daemon thread at exit, and C++ does not survive that."""
 
     def __init__(self) -> None:
         self.reset()

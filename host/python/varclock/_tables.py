@@ -121,7 +121,7 @@ def _of_xarray(data: Any) -> Columns | None:
 
 
 def _of_records(array: Any) -> Columns:
-    named = []
+    named: list[tuple[str, Any]] = []
     for name in array.dtype.names:
         values = array[name]
         parts = np.reshape(values, (len(values), -1)).T if np.ndim(values) > 1 else None

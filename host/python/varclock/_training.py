@@ -125,8 +125,9 @@ def learn(
     """Learn a distribution from measured or simulated rows, where no formula gives its shape.
 
     `data` has the coordinates `columns` and the conditions that `given` names. Or `given` holds the
-    conditions themselves, as a table or an array with a row for each of the data's. Or `snapshots` maps each time to its rows,
-    and "time" is then a condition. Name each row's run or track with `groups`, so that whole ones are held out.
+    conditions themselves, as a table or an array with a row for each of the data's. Or `snapshots` maps each
+    time to its rows, and "time" is then a condition. Name each row's run or track with `groups`, so that whole
+    ones are held out.
     With a `law`, as in `train`, the variance follows it in time.
 
     It stops by itself. `out` and `resume` are as in `train`, and `**options` takes the other flags of
