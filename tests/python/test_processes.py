@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import emcee
 import numpy as np
@@ -30,6 +31,15 @@ def log_posterior(point, model, rows):
 def test_a_pickle_is_the_same_model(model, learned, runs):
     assert_array_equal(pickle.loads(pickle.dumps(model)).sample(9, 0.3), model.sample(9, 0.3))
     assert_array_equal(pickle.loads(pickle.dumps(learned)).log_prob(runs), learned.log_prob(runs))
+
+
+def test_a_released_pickle_opens_whole():
+    data = Path(__file__).parents[1] / "data"
+    pickled = pickle.loads((data / "v2-learned.pickle").read_bytes())
+    saved = varclock.load(data / "v2-learned.safetensors")
+    at = {name: (low + high) / 2 for name, (low, high) in saved.conditions.items()}
+    assert pickled.info() == saved.info()
+    assert_array_equal(pickled.sample(9, at=at), saved.sample(9, at=at))
 
 
 def test_a_warm_model_works_after_a_fork(model):
