@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(varclock VERSION 0.1.0 LANGUAGES C CXX
+project(varclock VERSION 0.2.0 LANGUAGES C CXX
         DESCRIPTION "Diffusion surrogates whose noise schedule is a physical variance law")
 
 option(VARCLOCK_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})

@@ -127,7 +127,10 @@ def library_page() -> str:
     page += "`#include <varclock/varclock.hpp>` and [link `varclock::core`](../building.md#the-library). "
     page += "Each header documents what it declares, in the namespace `varclock`.\n\n"
     page += "| header | for | declares |\n|---|---|---|\n"
-    for header in re.findall(r'#include "(.*)"', (ROOT / "host/include/varclock/varclock.hpp").read_text()):
+    for header in re.findall(
+        r'#include "(.*)"',
+        (ROOT / "host/include/varclock/varclock.hpp").read_text().partition("// What release")[0],
+    ):
         text = (ROOT / header).read_text()
         purpose = " ".join(line[3:] for line in text.partition("#pragma")[0].splitlines()).replace("|", r"\|")
         found = re.findall(
