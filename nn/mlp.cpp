@@ -15,14 +15,20 @@ void require(bool holds, const char* message) {
   if (!holds) throw std::invalid_argument(message);
 }
 
+// The others are inputs.
+int conditions_in_film(const MlpShape& shape) {
+  return shape.conditioning == Conditioning::kFilm ? std::min(shape.conditions, kMaxConditions) : 0;
+}
+
 NetworkShape network_of(const MlpShape& shape) {
-  const int in_film = shape.conditioning == Conditioning::kFilm ? shape.conditions : 0;
+  const int in_film = conditions_in_film(shape);
   const NetworkShape net{shape.outputs, shape.width, shape.blocks, shape.inputs + shape.conditions - in_film,
                          in_film};
-  require(is_supported(net) && shape.inputs >= 1 && shape.inputs <= kMaxDims && shape.conditions >= 0 &&
-              shape.conditions <= kMaxConditions,
-          "a network has 1 to 16 inputs and outputs, up to 8 conditions, a width of 64, 128, 256 or 512, and "
-          "1 to 32 blocks");
+  require(
+      is_supported(net) && shape.inputs >= 1 && shape.inputs <= kMaxDims && shape.conditions >= 0 &&
+          shape.conditions <= kMaxRowConditions,
+      "a network has 1 to 16 inputs and outputs, up to 64 conditions, a width of 64, 128, 256 or 512, and "
+      "1 to 32 blocks");
   return net;
 }
 
@@ -46,7 +52,7 @@ Index group_size(const MlpShape& shape, const MlpRows& rows, Index first, Index 
   Index size = count;
   for (Index row = 1; shape.conditioning == Conditioning::kFilm && row < count; ++row) {
     const auto own = rows.conditions.begin() + (first + row) * shape.conditions;
-    if (!std::equal(own, own + shape.conditions, own - shape.conditions)) size = std::gcd(size, row);
+    if (!std::equal(own, own + conditions_in_film(shape), own - shape.conditions)) size = std::gcd(size, row);
   }
   return size;
 }
@@ -55,12 +61,10 @@ RowBatch arranged(const MlpShape& shape, const MlpRows& rows, Index first, Index
   RowBatch batch;
   for (Index row = first; row < first + count; ++row) {
     append_row(rows.inputs, row, shape.inputs, batch.inputs);
-    if (shape.conditioning == Conditioning::kAsInputs)
-      append_row(rows.conditions, row, shape.conditions, batch.inputs);
-    if ((row - first) % group != 0) continue;
-    ConditionVector& values = batch.groups.emplace_back().values;
-    if (shape.conditioning == Conditioning::kFilm)
-      std::copy_n(rows.conditions.begin() + row * shape.conditions, shape.conditions, values.begin());
+    const auto own = rows.conditions.begin() + row * shape.conditions;
+    batch.inputs.insert(batch.inputs.end(), own + conditions_in_film(shape), own + shape.conditions);
+    if ((row - first) % group == 0)
+      std::copy_n(own, conditions_in_film(shape), batch.groups.emplace_back().values.begin());
   }
   return batch;
 }

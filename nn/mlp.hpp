@@ -7,12 +7,12 @@ namespace varclock {
 
 enum class Conditioning {
   kAsInputs,  // costs no more where every row has its own conditions
-  kFilm,      // modulates each block; fast where equally long runs of rows share their conditions
+  kFilm,      // the first 8 modulate each block; fast where equally long runs of rows share them
 };
 
 struct MlpShape {
   int inputs = 1, outputs = 1;  // up to 16 of each
-  int conditions = 0;           // up to 8
+  int conditions = 0;           // up to 64
   int width = 64, blocks = 4;
   Conditioning conditioning = Conditioning::kAsInputs;
 };

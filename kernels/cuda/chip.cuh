@@ -30,7 +30,7 @@ struct Values {
 };
 
 // A thread's share of a row's inputs or outputs: those whose number is its warp's, or 8 or 16 more.
-using Thin = Values<kMaxInputs / kNormGroups>;
+using Thin = Values<kMaxFusedInputs / kNormGroups>;
 __device__ inline int thin_number(int i) { return warp_in_block() + i * kNormGroups; }
 
 template <int kWidth>
@@ -157,7 +157,7 @@ class Chip {
 
   __device__ void put_thin(const Thin& thin, int count, float* planes) const {
     VARCLOCK_UNROLL
-    for (int i = 0; i < kMaxInputs / kNormGroups; ++i) {
+    for (int i = 0; i < kMaxFusedInputs / kNormGroups; ++i) {
       if (thin_number(i) < count) planes[thin_number(i) * kTileStride + lane_index()] = thin[i];
     }
   }

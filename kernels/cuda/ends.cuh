@@ -1,4 +1,4 @@
-// The input and output layers. They are at most 24 wide, which is too thin for cuBLAS.
+// The input and output layers. They are mostly a few values wide, which is too thin for cuBLAS.
 #pragma once
 
 #include "kernels/cuda/norm_film_silu.cuh"

@@ -40,7 +40,7 @@ inline Index fused_blocks(const NetworkShape& net, const Tiling& tiling) {
 }
 
 inline bool can_fuse_pass(const NetworkShape& net) {
-  return fits_on_chip(net) || net.width == 128 || net.width == 256;
+  return fits_on_chip(net) || (net.inputs <= kMaxFusedInputs && (net.width == 128 || net.width == 256));
 }
 
 void launch_fused_pass(const Device& gpu, const FusedPass& pass, const FusedLoss& loss);

@@ -11,8 +11,11 @@ inline constexpr int kTileRows = 32;
 // A network of 64 channels keeps all its states in registers, up to this depth.
 inline constexpr int kMaxBlocksOnChip = 4;
 
+// The fused kernels keep a row's inputs in registers too. Wider ones go by way of cuBLAS.
+inline constexpr int kMaxFusedInputs = 24;
+
 VARCLOCK_INLINE bool fits_on_chip(const NetworkShape& net) {
-  return net.width == 64 && net.blocks <= kMaxBlocksOnChip;
+  return net.width == 64 && net.blocks <= kMaxBlocksOnChip && net.inputs <= kMaxFusedInputs;
 }
 
 struct Tile {

@@ -15,8 +15,10 @@ inline constexpr int kFeatures = kTimeFeatures + kShapeFeatures;
 // A level's embedding: its features, then the hidden layer of the conditions' MLP for the backward pass.
 inline constexpr int kEmbeddingSize = kFeatures + kShapeFeatures;
 
-inline constexpr int kMaxConditions = 8;
-inline constexpr int kMaxInputs = kMaxDims + kMaxConditions;
+inline constexpr int kMaxConditions = 8;  // through FiLM; any others are inputs
+inline constexpr int kMaxRowConditions = 64;
+// Of either thin layer. The CPU alone takes more than kMaxDims outputs.
+inline constexpr int kMaxInputs = 160;
 
 using ConditionVector = std::array<float, kMaxConditions>;
 

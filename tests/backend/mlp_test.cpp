@@ -15,10 +15,10 @@ struct MlpCase {
   Index rows, run;  // each run of rows shares its conditions
 };
 
-constexpr MlpCase kMlpCases[] = {{{3, 2, 8, 64, 2, Conditioning::kFilm}, 5, 1},
-                                 {{1, 4, 3, 128, 1, Conditioning::kFilm}, 70, 35},
-                                 {{16, 1, 8, 64, 1, Conditioning::kAsInputs}, 49, 1},
-                                 {{2, 16, 0, 64, 1, Conditioning::kAsInputs}, 3, 1}};
+constexpr MlpCase kMlpCases[] = {
+    {{3, 2, 8, 64, 2, Conditioning::kFilm}, 5, 1},       {{1, 4, 3, 128, 1, Conditioning::kFilm}, 70, 35},
+    {{16, 1, 8, 64, 1, Conditioning::kAsInputs}, 49, 1}, {{16, 3, 64, 64, 2, Conditioning::kAsInputs}, 35, 1},
+    {{1, 1, 64, 128, 1, Conditioning::kFilm}, 6, 3},     {{2, 16, 0, 64, 1, Conditioning::kAsInputs}, 3, 1}};
 
 Mlp random_mlp(const MlpShape& shape) {
   return {shape, fresh_state(initial_weights(Mlp(shape).network(), 3, false))};
@@ -44,8 +44,9 @@ Doubles on_reference(const MlpShape& shape, const Reference& reference, const Ml
   for (Index row = 0; row < std::ssize(x) / shape.inputs; ++row) {
     Doubles inputs(x.begin() + row * shape.inputs, x.begin() + (row + 1) * shape.inputs);
     Doubles film;
-    std::copy_n(c.begin() + row * shape.conditions, shape.conditions,
-                std::back_inserter(shape.conditioning == Conditioning::kFilm ? film : inputs));
+    for (int i = 0; i < shape.conditions; ++i)
+      (shape.conditioning == Conditioning::kFilm && i < 8 ? film : inputs)
+          .push_back(c[row * shape.conditions + i]);
     std::ranges::copy(reference.forward(0, film, inputs), std::back_inserter(outputs));
   }
   return outputs;
