@@ -68,8 +68,8 @@ class Recogniser {
 
   std::vector<int> position(const std::vector<std::string>& given) {
     if (given.size() > 3) throw InputError("⟦position-columns⟧ takes one to three columns");
-    std::vector<int> found;
-    for (const std::string& name : given) found.push_back(required(name));
+    std::vector<int> found(given.size());
+    std::ranges::transform(given, found.begin(), [this](const std::string& name) { return required(name); });
     if (!given.empty()) return found;
     for (const char* axis : {"x", "y", "z"}) {
       const std::optional<int> column = in_role(&ToolColumns::position, axis);
