@@ -5,6 +5,8 @@ set(VARCLOCK_SANITIZERS -fsanitize=address,undefined -fno-sanitize-recover=all -
 
 if(VARCLOCK_SANITIZE)
   add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:${VARCLOCK_SANITIZERS}>")
+  # An instrumented loop cannot be vectorised, which Clang would warn of.
+  add_compile_options($<$<COMPILE_LANG_AND_ID:CXX,Clang>:-Wno-pass-failed>)
   add_link_options(${VARCLOCK_SANITIZERS})
 endif()
 
