@@ -10,6 +10,7 @@
 #include <string>
 #include <vector>
 
+#include <optional>
 #include "kernels/context.hpp"
 #include "kernels/math/adamw.hpp"
 #include "kernels/math/boris.hpp"
@@ -49,6 +50,9 @@ struct RegressionPlan {
   NetworkShape net;
   OptimiserSettings optimiser;
   std::function<RowBatch(Index step)> batch_of;
+  // On the CPU alone, in place of the squared error. It gets a row of the last batch and its outputs, fills
+  // in their gradients, and returns the loss. The batch then needs no targets.
+  std::function<float(Index row, std::span<const float> outputs, std::span<float> gradients)> loss = {};
 };
 
 struct TrainingState {
@@ -191,6 +195,8 @@ class Backend {
   virtual std::string name() const = 0;
   // Bytes that are equal in two processes that use one GPU, whatever number each gives it. Empty for the CPU.
   virtual std::string identity() const { return ""; }
+  // The CPU's instruction set. Empty for a GPU.
+  virtual std::optional<std::string> simd() const { return std::nullopt; }
   virtual std::unique_ptr<Training> training(TrainingPlan plan, TrainingState state) = 0;
   virtual std::unique_ptr<Training> regression(const RegressionPlan& /*plan*/,
                                                const TrainingState& /*state*/) {

@@ -5,6 +5,8 @@
 #include <functional>
 #include <numeric>
 
+#include <utility>
+#include "kernels/math/conditioning.hpp"
 #include "kernels/math/random.hpp"
 
 namespace varclock {
@@ -60,6 +62,20 @@ std::vector<float> initial_weights(const NetworkShape& net, std::uint64_t seed, 
   if (start_at_zero && net.inputs > 1) {
     for (int c = 0; c < net.width; ++c) weights[net.input_bias() + c] *= 3;
   }
+  return weights;
+}
+
+std::vector<float> without_film(const NetworkShape& net, std::vector<float> weights) {
+  std::array<float, kEmbeddingSize> embedding{};
+  for (int i = 0; i < kShapeFeatures; ++i)
+    math::embed_hidden(net, weights.data(), {}, nullptr, i, embedding.data());
+  for (int i = 0; i < kFeatures; ++i) {
+    math::embed_feature(net, weights.data(), {}, false, i, embedding.data());
+    for (int slot = 0; slot < net.film_size(); ++slot)
+      weights[net.film_bias() + slot] +=
+          embedding[i] * std::exchange(weights[net.film_weight() + i * net.film_size() + slot], 0);
+  }
+  std::fill(weights.begin() + net.shape_weight1(), weights.begin() + net.output_bias(), 0.0F);
   return weights;
 }
 

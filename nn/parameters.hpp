@@ -31,6 +31,10 @@ std::vector<Parameter> parameters_of(const NetworkShape& net);
 // network is the exact score of a Gaussian entrance.
 std::vector<float> initial_weights(const NetworkShape& net, std::uint64_t seed, bool start_at_zero);
 
+// The same function of the inputs where the time and the conditions are 0. FiLM's matrix is folded into its
+// bias, and it and the conditions' MLP are left at zero.
+std::vector<float> without_film(const NetworkShape& net, std::vector<float> weights);
+
 // Of the blocks' matrix products for one row, forward. A training step does three times as many.
 double forward_flops(const NetworkShape& net);
 

@@ -22,6 +22,7 @@ class CpuBackend final : public Backend {
     return std::string("cpu (") + machine_.network.target + ", " + std::to_string(threads) +
            (threads == 1 ? " thread)" : " threads)");
   }
+  std::optional<std::string> simd() const override { return machine_.network.target; }
   std::unique_ptr<Training> training(TrainingPlan plan, TrainingState state) override {
     return make_training(machine_, std::move(plan), std::move(state));
   }

@@ -12,11 +12,21 @@ class CpuRegression final : public Learner {
 
   void draw_batch() override {
     rows_ = plan_.batch_of(step());
-    for (Floats* array : {&outputs_, &output_gradients_, &losses_}) array->resize(rows_.targets.size());
+    for (Floats* array : {&outputs_, &output_gradients_, &losses_})
+      array->resize(rows_.weights.size() * plan_.net.dims);
   }
 
   void loss_and_gradient() override {
     const int dims = plan_.net.dims;
+    const auto own_loss = [&](Index begin, Index end) {
+      for (Index row = begin; row < end; ++row) {
+        const std::span<float> gradients(&output_gradients_[row * dims], dims);
+        losses_[row * dims] =
+            rows_.weights[row] * plan_.loss(row, std::span(outputs_).subspan(row * dims, dims), gradients);
+        for (float& gradient : gradients) gradient *= rows_.weights[row];
+      }
+    };
+    if (plan_.loss) return differentiate(rows_.groups, rows_.inputs, own_loss, false);
     const auto loss = [&](Index begin, Index end) {
       for (Index at = begin * dims; at < end * dims; ++at) {
         const math::LossTerm term =

@@ -118,7 +118,9 @@ class CudaTraining final : public Learner {
 class CudaRegression final : public Learner {
  public:
   CudaRegression(std::shared_ptr<Device> gpu, const RegressionPlan& plan, const TrainingState& state)
-      : Learner(std::move(gpu), plan.net, plan.optimiser, state), batch_of_(plan.batch_of) {}
+      : Learner(std::move(gpu), plan.net, plan.optimiser, state), batch_of_(plan.batch_of) {
+    if (plan.loss) throw std::logic_error("a GPU trains only on the squared error");
+  }
 
   void draw_batch() override {
     const Scope scope(gpu_, "take batch");

@@ -17,7 +17,8 @@ enum class Purpose : std::uint32_t {
   kProbe,
   kHost,
   kMixture,
-  kDetector
+  kDetector,
+  kAnchor
 };
 
 // The step numbers of Purpose::kHost. Results depend on them too.
