@@ -25,9 +25,19 @@ std::vector<Summit> maxima_of(Likelihood& likelihood) {
 
 // Empty if the model at the estimate describes the rows, or misses them by no more than it misses right ones.
 std::string misfit_of(const Surrogate& model, Distribution& distribution, const Context& context,
-                      std::span<const JudgedSet> sets, const std::string& fitted, double known_misfit,
+                      std::vector<JudgedSet> sets, const std::string& fitted, double known_misfit,
                       std::uint64_t seed) {
   constexpr double kSignificance = 0.01;
+  // A fit takes up what is wrong with the mean and the variance. A wrong shape may then show only in all rows
+  // together.
+  const auto is_plain = [](const JudgedSet& set) {
+    return set.has_one_place && set.observed.response.is_perfect();
+  };
+  if (sets.size() > 1 && !model.has_closed_form && std::ranges::all_of(sets, is_plain)) {
+    JudgedSet pooled{sets[0].observed, false, "all conditions together (standardised)"};
+    for (const JudgedSet& set : std::span(sets).subspan(1)) pooled.observed.rows.append(set.observed.rows);
+    sets.push_back(std::move(pooled));
+  }
   Index count = 20'000 / std::ssize(sets);
   for (const JudgedSet& set : sets) count = std::max(count, 4 * set.observed.rows.rows());
   count = std::min(count, samples_for_test(sets[0].has_one_place ? std::ssize(model.columns) : kMaxDims));
