@@ -56,7 +56,7 @@ void study_learning(cli::Arguments arguments) {
   int dims = 1;
   std::optional<Index> rows;
   std::optional<Index> fits;
-  experiment.command().integer({"--coordinates", "N", "1 or 2 (1)"}, dims, 1, 2);
+  experiment.command().integer({"--coordinates", "N", "1 to 16 (1)"}, dims, 1, kMaxDims);
   experiment.command().integer({"--rows", "N", "Of each run at each of its 8 times (2000)"}, rows, 10,
                                50'000);
   experiment.command().integer({"--fits", "N", "New runs to fit (100)"}, fits, 0, 10'000);

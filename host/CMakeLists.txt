@@ -3,7 +3,11 @@ function(varclock_room name)
   varclock_library(varclock_${name} ${name}/*.cpp ${name}/*/*.cpp)
   target_link_libraries(varclock_${name} PUBLIC ${ARGN} PRIVATE $<BUILD_INTERFACE:Boost::headers>
     $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
-  target_compile_options(varclock_${name} PRIVATE $<IF:$<IN_LIST:${name},services$<SEMICOLON>report>,-O1,-O2>)
+  if(VARCLOCK_SANITIZE OR name MATCHES "services|report")
+    target_compile_options(varclock_${name} PRIVATE -O1)
+  else()
+    target_compile_options(varclock_${name} PRIVATE -O2)
+  endif()
   varclock_batch(varclock_${name})
 endfunction()
 
@@ -46,7 +50,7 @@ set_source_files_properties(base/version.cpp PROPERTIES COMPILE_DEFINITIONS VARC
 set_source_files_properties(model/scheduled/mixture_fit.cpp model/principal_axes.cpp  PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # Nothing in these is hot, and their libraries are slow to optimise.
 set_source_files_properties(cli/command.cpp report/model_report.cpp model/scheduled/model_config.cpp
-  model/conditional/learned_config.cpp formats/safetensors.cpp
+  model/conditional/learned_config.cpp model/conditional/anchor_config.cpp formats/safetensors.cpp
   PROPERTIES COMPILE_OPTIONS -O0)
 
 add_library(varclock_core INTERFACE)

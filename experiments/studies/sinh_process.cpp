@@ -10,11 +10,14 @@ namespace {
 
 double sinh_width(double s, double t) { return std::sqrt(0.05 * 0.05 + s * s * t); }
 
+double further_mean(double before, double t) { return 0.5 * std::sqrt(t) * std::tanh(3 * before); }
+
 }  // namespace
 
 ConditionedRows sinh_runs(int dims, Index first_run, Index runs, Index rows, std::uint64_t seed) {
-  ConditionedRows all{{dims == 1 ? std::vector<std::string>{"x"} : std::vector<std::string>{"x", "y"}, {}},
-                      {"s", "mu", "t"}};
+  ConditionedRows all{{{"x", "y"}, {}}, {"s", "mu", "t"}};
+  all.samples.columns.resize(dims);
+  for (int j = 2; j < dims; ++j) all.samples.columns[j] = "z" + std::to_string(j - 1);
   for (Index run = first_run; run < first_run + runs; ++run) {
     math::Stream<> stream(seed, math::Purpose::kBatch, 0, run);
     const math::Words parameters = stream.next();
@@ -27,6 +30,11 @@ ConditionedRows sinh_runs(int dims, Index first_run, Index runs, Index rows, std
         all.samples.values.push_back(std::sinh(a));
         if (dims > 1)
           all.samples.values.push_back(t * a * a + 0.3 * sinh_width(s, t) * math::normal(words.z, words.w));
+        for (int j = 2; j < dims; ++j) {
+          const math::Words more = stream.next();
+          all.samples.values.push_back(further_mean(all.samples.values.back(), t) +
+                                       0.3 * sinh_width(s, t) * math::normal(more.x, more.y));
+        }
         all.samples.groups.push_back(run);
         all.conditions.insert(all.conditions.end(), {s, mu, t});
       }
@@ -46,6 +54,8 @@ std::vector<double> sinh_log_density(const ConditionedRows& rows) {
     const double a = std::asinh(rows.point(row)[0]);
     values[row] = normal(a - rows.at(row)[1] * t, w) - std::log(std::cosh(a));
     if (rows.samples.dims() > 1) values[row] += normal(rows.point(row)[1] - t * a * a, 0.3 * w);
+    for (int j = 2; j < rows.samples.dims(); ++j)
+      values[row] += normal(rows.point(row)[j] - further_mean(rows.point(row)[j - 1], t), 0.3 * w);
   }
   return values;
 }

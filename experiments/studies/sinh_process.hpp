@@ -1,5 +1,6 @@
 // A synthetic process with a known density: x = sinh(a), with a = mu t + w e and w^2 = 0.05^2 + s^2 t, and
-// y = t a^2 + 0.3 w e'. The conditions are s, mu and t.
+// y = t a^2 + 0.3 w e'. Each further coordinate is sqrt(t) tanh(3 z) / 2 + 0.3 w e'', with z the one
+// before it. The conditions are s, mu and t.
 #pragma once
 
 #include <array>

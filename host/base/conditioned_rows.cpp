@@ -30,7 +30,7 @@ void ConditionedRows::set(int c, double value) {
 }
 
 ConditionedRows ConditionedRows::take(std::span<const Index> chosen) const {
-  ConditionedRows part{{samples.columns, {}}, names};
+  ConditionedRows part{{samples.columns, {}}, names, {}, labels};
   part.samples.values.reserve(chosen.size() * samples.dims());
   part.conditions.reserve(chosen.size() * count());
   for (const Index row : chosen) {
@@ -104,8 +104,18 @@ std::vector<Index> ConditionedRows::lowest_along(int c) const {
 
 std::string ConditionedRows::place(Index row) const {
   std::vector<std::string> parts(count());
-  for (int c = 0; c < count(); ++c) parts[c] = fmt::format("{}={:.12g}", excerpt(names[c]), at(row)[c]);
+  for (int c = 0; c < count(); ++c)
+    parts[c] = excerpt(names[c]) + "=" +
+               (labels_of(c).empty() ? fmt::format("{:.12g}", at(row)[c])
+                                     : excerpt(labels[c][std::lround(at(row)[c])]));
   return join(parts);
+}
+
+std::string listed_labels(std::span<const std::string> labels) {
+  std::vector<std::string> quoted(labels.size());
+  std::ranges::transform(labels, quoted.begin(),
+                         [](const std::string& label) { return fmt::format("'{}'", excerpt(label)); });
+  return join(quoted);
 }
 
 std::vector<Index> thinned(std::vector<Index> rows, Index most) {

@@ -12,6 +12,8 @@ struct ConditionedRows {
   Samples samples;
   std::vector<std::string> names = {};  // of the conditions
   std::vector<double> conditions = {};  // [row][condition]
+  // Of each condition that is a category, whose values number these from 0. Empty if none is.
+  std::vector<std::vector<std::string>> labels = {};
 
   // The same samples, all at one place.
   static ConditionedRows at_place(Samples samples, std::vector<std::string> names,
@@ -26,6 +28,9 @@ struct ConditionedRows {
     return std::span(conditions).subspan(row * count(), count());
   }
   std::vector<double> condition(int c) const;
+  std::span<const std::string> labels_of(int c) const {
+    return labels.empty() ? std::span<const std::string>() : labels[c];
+  }
   // In every row.
   void set(int c, double value);
 
@@ -48,6 +53,9 @@ struct ConditionedRows {
   // Such as "lag=2, z=0.5".
   std::string place(Index row) const;
 };
+
+// For a message.
+std::string listed_labels(std::span<const std::string> labels);
 
 // At most `most` of them, evenly spread but with no period that a file's order could share.
 std::vector<Index> thinned(std::vector<Index> rows, Index most);

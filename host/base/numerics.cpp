@@ -30,6 +30,10 @@ double normal_quantile(double probability) {
 
 double normal_cdf(double z) { return 0.5 * std::erfc(-z / std::numbers::sqrt2); }
 
+double normal_mass(double a, double b) {
+  return std::max(0.0, a > 0 ? normal_cdf(-a) - normal_cdf(-b) : normal_cdf(b) - normal_cdf(a));
+}
+
 double student_t_quantile(double probability, double freedom) {
   return boost::math::quantile(boost::math::students_t_distribution<double, Silent>(freedom), probability);
 }

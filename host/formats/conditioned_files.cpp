@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include <numeric>
 #include "host/base/text.hpp"
 #include "host/formats/column_match.hpp"
 
@@ -12,14 +13,18 @@ namespace {
 
 Samples conditions_alone(const Context& context, const TableSource& source, const RowChoice& choice,
                          const TableOptions& options) {
-  const Table table = source.read(context, options);
+  const Table table = source.read(context, options, {}, [&](const Table& names) {
+    std::vector<int> labelled(choice.categories->labels.empty() ? 0 : names.columns.size());
+    std::iota(labelled.begin(), labelled.end(), 0);
+    return labelled;
+  });
   const bool by_place = !table.has_header() && table.columns.size() == choice.unstated.size();
   Samples wide{choice.expected, std::vector<double>(table.rows * choice.expected.size())};
   for (const std::string& name : choice.conditions) {
     const Index place = std::ranges::find(choice.unstated, name) - choice.unstated.begin();
     const std::optional<int> column =
         by_place && place < std::ssize(choice.unstated) ? place : find_among(table, name, choice.conditions);
-    if (column) wide.add_column(name, table.numbers(*column));
+    if (column) wide.add_column(name, choice.categories->values_of(table, *column, name));
   }
   if (wide.columns.size() == choice.expected.size() && choice.unstated.empty())
     context.warn(fmt::format("{} has no column of a condition, so all its rows are alike", source.name()));
@@ -56,6 +61,11 @@ ConditionedRows read_conditioned_rows(const Context& context, const TableSource&
   for (Index row = 0; row < wide.rows(); ++row)
     std::copy_n(&wide.values[row * wide.dims()], dims, &rows.samples.values[row * dims]);
   for (int c = 0; c < rows.count(); ++c) {
+    if (!choice.categories->labels.contains(rows.names[c])) continue;
+    rows.labels.resize(rows.count());
+    rows.labels[c] = choice.categories->labels.at(rows.names[c]);
+  }
+  for (int c = 0; c < rows.count(); ++c) {
     const std::string& name = rows.names[c];
     const auto stated = given.find(name);
     const std::optional<int> place = places[c];
@@ -74,6 +84,10 @@ ConditionedRows read_conditioned_rows(const Context& context, const TableSource&
       rows.set(c, choice.usual.at(name));
       continue;
     }
+    const auto text_of = [&](double value) {
+      return rows.labels_of(c).empty() ? fmt::format("{}", value)
+                                       : excerpt(rows.labels[c][std::lround(value)]);
+    };
     // A file may have single precision, but not so little that it blurs the condition's own range.
     const double coarsest = choice.condition_spans.empty() ? HUGE_VAL : 1e-4 * choice.condition_spans[c];
     for (Index row = 0; row < wide.rows(); ++row) {
@@ -83,7 +97,7 @@ ConditionedRows read_conditioned_rows(const Context& context, const TableSource&
         throw InputError(
             "{}: row {} has {} = {}, but {} is given for all rows; leave that value out, or keep only those "
             "rows",
-            source.name(), row + 1, excerpt(name), value, stated->second);
+            source.name(), row + 1, excerpt(name), text_of(value), text_of(stated->second));
       rows.conditions[row * rows.count() + c] = value;
     }
   }

@@ -302,7 +302,13 @@ Samples read_rows(const Context& context, const TableSource& source, const RowCh
   const Table table = source.read(
       context, of_samples, [&](const Table& names) { return Roles(names, choice).kept(names); },
       [&](const Table& names) {
-        return choice.groups.empty() ? std::vector<int>() : std::vector{names.require(choice.groups)};
+        const Roles roles(names, choice);
+        std::vector<int> labelled;
+        if (roles.groups) labelled.push_back(*roles.groups);
+        for (const auto& [column, name] : roles.conditions) {
+          if (choice.categories->may_have(name)) labelled.push_back(column);
+        }
+        return labelled;
       });
   Roles roles(table, choice);
   std::optional<int> clock = clock_column(table, choice);
@@ -315,7 +321,8 @@ Samples read_rows(const Context& context, const TableSource& source, const RowCh
   Samples samples = samples_from(table, roles.coordinates);
   if (by_default && table.has_header() && table.columns.size() > 1)
     context.note(fmt::format("{}: the coordinates are {}", table.name, excerpt(join(samples.columns))));
-  for (const auto& [column, name] : roles.conditions) samples.add_column(name, table.numbers(column));
+  for (const auto& [column, name] : roles.conditions)
+    samples.add_column(name, choice.categories->values_of(table, column, name));
   if (roles.groups) samples.groups = table.identities(*roles.groups);
   if (roles.weights) samples.weights = checked_weights(table, *roles.weights);
   if (clock) honour_clock(context, table, *clock, choice, samples);

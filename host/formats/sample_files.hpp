@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "host/base/samples.hpp"
+#include "host/formats/categories.hpp"
 #include "host/formats/table.hpp"
 #include "host/formats/table_source.hpp"
 
@@ -45,6 +46,8 @@ struct RowChoice {
   std::map<std::string, double> usual = {};
   std::map<std::string, std::string> if_missing = {};
   bool has_values = true;  // otherwise the table holds only conditions, and the values are 0
+  std::shared_ptr<Categories> categories =
+      std::make_shared<Categories>();  // shared by files that are read together
 };
 
 Samples read_rows(const Context& context, const TableSource& source, const RowChoice& choice,

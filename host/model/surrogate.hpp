@@ -17,10 +17,11 @@ class Likelihood;
 
 struct Condition {
   std::string name;
-  double low, high;                  // the range that the model was made for
-  std::optional<double> usual = {};  // taken where none is given
-  std::string if_missing = {};       // otherwise the error
-  bool selects_rows = false;         // a stated value picks its rows from a table that has several
+  double low, high;                      // the range that the model was made for
+  std::optional<double> usual = {};      // taken where none is given
+  std::string if_missing = {};           // otherwise the error
+  bool selects_rows = false;             // a stated value picks its rows from a table that has several
+  std::vector<std::string> labels = {};  // of a category, whose values number these from 0
 };
 
 // How a model is solved. A kind refuses what it does not have.
@@ -58,6 +59,9 @@ class Distribution {
   virtual void choose(const SolverOptions& options) = 0;
   // These say where it should not be trusted, and refuse what it cannot do. `conditions` is [row][condition].
   virtual void check_conditions(std::span<const double> conditions) = 0;
+  // Where each condition is within its range and yet the model cannot be trusted, this says why. Otherwise it
+  // is empty.
+  virtual std::string doubt_of(std::span<const double> /*conditions*/) { return ""; }
   virtual void check_values(const ConditionedRows& rows) = 0;
 
   // With the same noise at each place.
@@ -70,7 +74,8 @@ class Distribution {
   virtual std::vector<double> log_density(const ConditionedRows& rows) = 0;
   // Whether that depends on the seed.
   virtual bool has_noisy_density(Index /*rows*/) const { return false; }
-  // In one coordinate: from a value to the normal noise that gives it, z = Phi^-1(F(x)), and back.
+  // In one coordinate: from a value to the normal noise that gives it, z = Phi^-1(F(x)), and back. For
+  // counts, F includes x.
   virtual std::vector<double> to_noise(const ConditionedRows& rows) = 0;
   virtual std::vector<double> from_noise(const ConditionedRows& noise) = 0;
   // Each row keeps its noise while one condition changes.
@@ -93,6 +98,7 @@ class Surrogate {
   std::vector<std::string> columns;
   std::vector<Condition> conditions;
   bool has_closed_form = false;  // so that it can draw directly, and its baseline's moments are exact
+  bool has_counts = false;       // so that its density is a probability, with no gradient
   bool knows_run_error = false;  // so that observed rows may all be of one group
 
   std::vector<std::string> condition_names() const;
@@ -105,7 +111,9 @@ class Surrogate {
   // Of each column, without the network. The kurtosis is NaN where no closed form gives it.
   virtual std::vector<Moments> baseline(std::span<const double> place) const = 0;
   // Each column less its baseline's mean, over its standard deviation.
-  Samples standardised(const ConditionedRows& rows) const;
+  virtual Samples standardised(const ConditionedRows& rows) const;
+  // About how far each value of each row can move before the density changes much, [row][column].
+  virtual std::vector<double> widths(const ConditionedRows& rows) const;
 
   // Treats observed values as the training rows were, before they are judged.
   virtual void prepare(Samples& /*observed*/, std::uint64_t /*seed*/) const {}
@@ -140,6 +148,9 @@ std::optional<int> clock_among(std::span<const std::string> names);
 // In any letter case. "time" is also the clock, whatever its name. Fails with `reason`, or else with the
 // names.
 int require_among(std::span<const std::string> names, std::string_view name, const std::string& reason = "");
+
+// Both checks of a distribution's conditions.
+void check_places(const Context& context, Distribution& distribution, std::span<const double> conditions);
 
 // Of rows whose values lie where the model was not trained.
 void warn_of_far_count(const Context& context, Index far, Index rows);

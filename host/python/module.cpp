@@ -44,10 +44,15 @@ NB_MODULE(_native, module) {
                all.append(nb::make_tuple(one.name, one.low, one.high, one.usual.has_value()));
              return all;
            })
+      .def("labels",
+           [](const HeldModel& held, const std::string& name) {
+             return held.model->conditions[held.model->require_condition(name)].labels;
+           })
       .def("condition",
            [](const HeldModel& held, const std::string& name) {
              return held.model->conditions[held.model->require_condition(name)].name;
            })
+      .def("untrained", [](const HeldModel& held) { return HeldModel{held.model->untrained()}; })
       .def("config", [](const HeldModel& held) { return held.model->config(); })
       .def("headline", [](const HeldModel& held) { return held.model->headline(); })
       .def("unfinished", [](const HeldModel& held) { return held.model->unfinished(); })

@@ -36,7 +36,7 @@ Figure moments_figure(const Surrogate& model, std::span<const Place> places, con
   for (std::size_t t = 0; clock && t < times.size(); ++t) times[t] = places[t][*clock];
   const auto [first, last] = std::ranges::minmax(times);
   const bool log = first > 0 && last > 50 * first;
-  const std::vector<double> fine = (log ? log_spaced : linear_spaced)(first, last, 100);
+  const std::vector<double> fine = (log ? log_spaced : linear_spaced)(first, last, last > first ? 100 : 2);
   MomentTable law;
   for (Place place = places[0]; const double time : fine) {
     if (clock) place[*clock] = time;

@@ -12,7 +12,15 @@ void pool(const Context& context, ConditionedRows& all, const std::string& name,
   if (all.samples.weights.empty() != more.samples.weights.empty())
     context.warn(
         fmt::format("{}: only some of the files have weights; each row of the others counts once", name));
+  for (int c = 0; c < all.count(); ++c) {
+    if (all.labels_of(c).empty() != more.labels_of(c).empty())
+      throw InputError(
+          "{} has labels for '{}' where an earlier file has numbers; if it is a category, name it with "
+          "⟦categories⟧",
+          name, excerpt(all.names[c]));
+  }
   all.append(more);
+  all.labels = more.labels;  // which only grow
 }
 
 }  // namespace
@@ -82,6 +90,8 @@ std::vector<std::pair<std::string, ConditionedRows>> DataOptions::read_parts(
     if (equals == std::string::npos)
       throw InputError("⟦snapshot⟧ takes a time and a file, such as 0.1=detector.csv, not '{}'",
                        excerpt(text));
+    if (choice.categories->labels.contains(clock.name))
+      throw InputError("⟦snapshot⟧ gives a time, but '{}' is a category", excerpt(clock.name));
     GivenConditions own = given;
     if (std::ranges::count(unknown, clock.name) > 0 ||
         !own.emplace(clock.name, parse_number(text.substr(0, equals), "the time of ⟦snapshot⟧")).second)
@@ -99,6 +109,7 @@ std::vector<Observed> DataOptions::read(const Context& context, const Surrogate&
                    .conditions = model.condition_names(),
                    .may_be_one_group = model.knows_run_error};
   for (const Condition& one : model.conditions) {
+    if (!one.labels.empty()) choice.categories->labels[one.name] = one.labels;
     choice.condition_spans.push_back(one.high - one.low);
     one.usual ? void(choice.usual[one.name] = *one.usual)
               : void(choice.if_missing[one.name] = one.if_missing);

@@ -126,14 +126,15 @@ Answer<std::vector<double>> quantile(Engine& engine, const SharedModel& model,
                      : ConditionedRows{{model->columns, std::vector<double>(places.size() * dims)},
                                        model->condition_names(),
                                        flattened(places)};
-  distribution.check_conditions(rows.conditions);
+  check_places(engine.context(), distribution, rows.conditions);
   const Index count = std::ssize(levels);
   if (is_exact(engine, *model, request.count)) {
     std::vector<Index> repeated(rows.rows() * count);
     for (Index i = 0; i < std::ssize(repeated); ++i) repeated[i] = i / count;
     ConditionedRows noise = rows.take(repeated);
     for (Index i = 0; i < noise.rows(); ++i) noise.samples.values[i] = normal_quantile(levels[i % count]);
-    return engine.answer(values_of_noise(distribution, noise));
+    return engine.answer(model->has_counts ? distribution.from_noise(noise)
+                                           : values_of_noise(distribution, noise));
   }
   std::vector<double> values(rows.rows() * count * dims);
   each_marginal(
@@ -145,7 +146,10 @@ Answer<std::vector<double>> quantile(Engine& engine, const SharedModel& model,
               "fewer than 5 draws lie beyond a level, so its quantile is too near the middle; raise ⟦n⟧");
         for (const Index row : cell) {
           for (Index l = 0; l < count; ++l)
-            values[(row * count + l) * dims + j] = quantile(sorted, levels[l]);
+            values[(row * count + l) * dims + j] =
+                model->has_counts  // which nothing lies between
+                    ? sorted[static_cast<std::size_t>(levels[l] * static_cast<double>(sorted.size()))]
+                    : quantile(sorted, levels[l]);
         }
       });
   return engine.answer(std::move(values));
@@ -154,9 +158,15 @@ Answer<std::vector<double>> quantile(Engine& engine, const SharedModel& model,
 // Steps start long enough that single precision does not show, and shrink for rows where the density is
 // sharper.
 Answer<std::vector<double>> score(Engine& engine, const SharedModel& model, const RowsRequest& request) {
-  constexpr double kFirstStep = 0.02;  // in the baseline's standard deviations
+  constexpr double kFirstStep = 0.02;  // in the model's widths
   constexpr double kRoughness = 2e-4;  // in nats: how far the two differences may disagree over one step
+  if (model->has_counts) throw InputError("the model has counts, whose probability has no gradient");
   const ConditionedRows rows = request.read(engine, model, request.model.given(*model));
+  const std::vector<double> widths = model->widths(rows);
+  if (const auto none = std::ranges::find_if(widths, [](double width) { return !(width > 0); });
+      none != widths.end())
+    throw InputError("row {} lies on or beyond a bound, where the density has no gradient",
+                     (none - widths.begin()) / rows.samples.dims() + 1);
   engine.warn_of_seed_unless(false);
   Distribution& distribution = engine.distribution(model, request.model.solver_for(engine));
   if (distribution.has_noisy_density(4 * rows.rows())) {
@@ -171,7 +181,7 @@ Answer<std::vector<double>> score(Engine& engine, const SharedModel& model, cons
     for (int round = 0; round < 6 && !open.empty(); ++round) {
       std::vector<double> steps(open.size());
       std::ranges::transform(open, steps.begin(), [&](Index row) {
-        return kFirstStep * std::pow(0.25, round) * std::sqrt(model->baseline(rows.at(row))[j].variance);
+        return kFirstStep * std::pow(0.25, round) * widths[row * dims + j];
       });
       const auto slopes = slopes_along(distribution, rows.take(open), j, steps);
       for (std::size_t i = 0; const Index row : std::exchange(open, {})) {

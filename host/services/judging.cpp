@@ -8,10 +8,10 @@
 namespace varclock {
 namespace {
 
-void check_all(Distribution& distribution, std::span<const Observed> observed) {
+std::vector<double> conditions_of(std::span<const Observed> observed) {
   std::vector<double> conditions;
   for (const Observed& one : observed) std::ranges::copy(one.rows.conditions, std::back_inserter(conditions));
-  distribution.check_conditions(conditions);
+  return conditions;
 }
 
 }  // namespace
@@ -31,6 +31,10 @@ Answer<FitResult> infer(Engine& engine, const SharedModel& model, const InferReq
     const std::string& name =
         names.emplace_back(model->conditions[free.emplace_back(model->require_condition(asked))].name);
     if (std::ranges::count(names, name) > 1) throw InputError("⟦fit⟧ has '{}' twice", excerpt(name));
+    if (!model->conditions[free.back()].labels.empty())
+      throw InputError(
+          "'{}' is a category, which cannot be fitted; compare the rows' log densities under its labels",
+          excerpt(name));
     if (given.contains(name) && !(name == "k0" && request.model.k0))  // that one is a start
       throw InputError("'{}' cannot be both given and fitted", excerpt(name));
   }
@@ -44,9 +48,17 @@ Answer<FitResult> infer(Engine& engine, const SharedModel& model, const InferReq
     for (Observed& one : observed)
       one.rows.set(c, given.contains(own.name) ? given.at(own.name) : own.usual.value_or(middle));
   }
-  check_all(distribution, observed);
+  distribution.check_conditions(conditions_of(observed));
   FitResult result = fit(*model, engine.backend(), observed, free, solver, request.with_maps);
-  for (const Estimate& estimate : result.estimates) {
+  for (std::size_t p = 0; p < free.size(); ++p) {
+    const Condition& own = model->conditions[free[p]];
+    for (Observed& one : observed)
+      one.rows.set(free[p], std::clamp(result.estimates[p].interval.estimate, own.low, own.high));
+  }
+  const std::string doubt = distribution.doubt_of(conditions_of(observed));
+  for (Estimate& estimate : result.estimates) {
+    if (!doubt.empty())
+      estimate.caveat = doubt + (estimate.caveat.empty() ? "" : ". Also, ") + estimate.caveat;
     if (!estimate.caveat.empty())
       engine.context().warn(fmt::format("{}: {}", excerpt(estimate.name), estimate.caveat));
   }
@@ -65,7 +77,7 @@ Answer<ValidationResult> validate(Engine& engine, const SharedModel& model, cons
   Distribution& distribution = engine.distribution(model, solver);
   const std::vector<Observed> observed =
       request.data.read(engine.context(), *model, request.model.given(*model));
-  check_all(distribution, observed);
+  check_places(engine.context(), distribution, conditions_of(observed));
   ValidationResult result = validate(*model, engine.backend(), observed, solver, request.count);
   if (!result.caveat.empty()) engine.context().warn(result.caveat);
   return engine.answer(std::move(result));

@@ -30,6 +30,26 @@ LearnCheckpoints checkpoints_of(const Context& context, const LearnRequest& requ
   return checkpoints;
 }
 
+std::map<std::string, Support> supports_of(const LearnRequest& request) {
+  std::map<std::string, Support> supports;
+  const auto add = [&](const std::string& text, Support::Kind kind, const std::string& option) {
+    const std::size_t equals = text.rfind('=');
+    if (equals == std::string::npos)
+      throw InputError("{} takes a coordinate and its range, such as x=0:1, not '{}'", option, excerpt(text));
+    const auto [low, high] = parse_range(text.substr(equals + 1), option);
+    if (!supports.try_emplace(std::string(trim(text.substr(0, equals))), Support{kind, low, high}).second)
+      throw InputError("'{}' is given a range twice", excerpt(text.substr(0, equals)));
+  };
+  for (const std::string& text : request.bounds) add(text, Support::Kind::kLine, "⟦bounds⟧");
+  for (const std::string& text : request.periodic) add(text, Support::Kind::kCircle, "⟦periodic⟧");
+  for (const std::string& name : request.counts) {
+    Support& support = supports[name];
+    if (support.is_circle()) throw InputError("'{}' cannot be both periodic and counts", excerpt(name));
+    support = {Support::Kind::kCounts, std::isfinite(support.low) ? support.low : 0, support.high};
+  }
+  return supports;
+}
+
 }  // namespace
 
 LearnRequest::LearnRequest(Options& declared)
@@ -38,6 +58,12 @@ LearnRequest::LearnRequest(Options& declared)
   declared.output({"--out", "MODEL", "The model file, which is also the checkpoint", true}, out);
   declared.list({"--given", "C,D", "The names of the columns of conditions; a snapshot's time is one more"},
                 given);
+  declared.list({"--categories", "C,D", "Conditions whose numbers are labels; a column of text always is"},
+                categories);
+  declared.group("The values that a coordinate can take (any)");
+  declared.list({"--bounds", "X=LO:HI[,Y=LO:]", "Its limits; leave an open end empty"}, bounds);
+  declared.list({"--periodic", "X=LO:HI", "An angle or a phase, whose two ends meet"}, periodic);
+  declared.list({"--counts", "X[,Y]", "Whole numbers from 0, or within --bounds"}, counts);
   declared.group("Training (it stops by itself)");
   declared.integer({"--steps", "N", "The most optimiser steps before the last round (40000)"},
                    learning.most_steps, 1, 100'000'000);
@@ -45,7 +71,8 @@ LearnRequest::LearnRequest(Options& declared)
   declared.integer({"--stop-at", "N", "Save and stop after this step, to resume later"}, stop_at, 1,
                    1'000'000'000);
   declared.integer({"--width", "N", "Channels: 64, 128, 256 or 512 (64)"}, learning.width, 64, 512);
-  declared.integer({"--blocks", "N", "Residual blocks (4)"}, learning.blocks, 1, kMaxBlocks);
+  declared.integer({"--blocks", "N", "Residual blocks (4, or 2 for few rows)"}, learning.blocks, 1,
+                   kMaxBlocks);
 }
 
 Answer<LearnResult> learn(Engine& engine, const LearnRequest& request) {
@@ -64,7 +91,12 @@ Answer<LearnResult> learn(Engine& engine, const LearnRequest& request) {
   options.seed = engine.seed();
   request.law.is_stated() ? void(options.law = request.law.read(request.data.table()))
                           : request.law.refuse_all("with ⟦law⟧");
-  ConditionedRows rows = request.data.read_new(context, {.conditions = given});
+  options.supports = supports_of(request);
+  const RowChoice choice{.conditions = given};
+  choice.categories->is_open = true;
+  for (const std::string& name : request.categories)
+    choice.categories->labels[given[require_among(given, name)]];
+  ConditionedRows rows = request.data.read_new(context, choice);
   ConditionedRows some = rows.at_most(100'000);
   const Stopwatch watch;
   const LearnedModel model = learn(std::move(rows), options, backend, checkpoints_of(context, request));

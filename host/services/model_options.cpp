@@ -1,6 +1,7 @@
 #include "host/services/model_options.hpp"
 
 #include "host/base/text.hpp"
+#include "host/formats/categories.hpp"
 #include "host/model/scheduled/solver.hpp"
 
 namespace varclock {
@@ -17,11 +18,20 @@ ModelOptions::ModelOptions(Options& options, const Options::Option& time, const 
 
 std::pair<int, double> parse_condition(const Surrogate& model, const std::string& text,
                                        const std::string& option) {
+  for (int c = 0; const Condition& one : model.conditions) {
+    if (!one.labels.empty() &&
+        lowercase(text).starts_with(lowercase(one.name) + "="))  // a label may hold an = too
+      return {c, number_of_label(text.substr(one.name.size() + 1), one.labels, one.name)};
+    ++c;
+  }
   const std::size_t equals = text.rfind('=');
-  if (equals == std::string::npos)
-    return {model.conditions.size() == 1 ? 0 : model.require_condition("time"), parse_number(text, option)};
-  return {model.require_condition(trim(std::string_view(text).substr(0, equals))),
-          parse_number(text.substr(equals + 1), option)};
+  const bool is_named = equals != std::string::npos;
+  const int c = is_named ? model.require_condition(trim(std::string_view(text).substr(0, equals)))
+                : model.conditions.size() == 1 ? 0
+                                               : model.require_condition("time");
+  const Condition& own = model.conditions[c];
+  const std::string value = is_named ? text.substr(equals + 1) : text;
+  return {c, own.labels.empty() ? parse_number(value, option) : number_of_label(value, own.labels, own.name)};
 }
 
 void add_condition(const Surrogate& model, std::pair<int, double> condition, GivenConditions& given) {
@@ -38,7 +48,8 @@ GivenConditions ModelOptions::given_at(const Surrogate& model, std::span<const d
     add_condition(model, parse_condition(model, text, "⟦at⟧"), values);
   }
   if (k0) add_condition(model, {model.require_condition("k0"), *k0}, values);
-  if (!time.empty()) add_condition(model, {model.require_condition("time"), time[0]}, values);
+  if (!time.empty())
+    add_condition(model, parse_condition(model, fmt::format("time={}", time[0]), "⟦time⟧"), values);
   return values;
 }
 

@@ -37,14 +37,14 @@ Answer<std::vector<Place>> sample(Engine& engine, const SharedModel& model, cons
         request.data.read(engine.context(), *model, request.model.given(*model))[0].rows;
     if (static_cast<double>(rows.rows()) * static_cast<double>(request.count) > 1e12)
       throw InputError("⟦n⟧ times the rows is over the limit of 1e12");
-    distribution.check_conditions(rows.conditions);
+    check_places(engine.context(), distribution, rows.conditions);
     draw_for_rows(distribution, rows, request.count, open({request.count, rows.rows(), true}));
     return engine.answer(std::vector<Place>());
   }
   request.options.refuse_unless(false, {"--delimiter", "--decimal", "--header", "--skip-lines"},
                                 "with ⟦data⟧");
   std::vector<Place> places = request.model.places(*model);
-  distribution.check_conditions(flattened(places));
+  check_places(engine.context(), distribution, flattened(places));
   distribution.draw(places, request.count, open({request.count, std::ssize(places), false}));
   return engine.answer(std::move(places));
 }
@@ -61,7 +61,7 @@ Answer<PlacedMoments> moments(Engine& engine, const SharedModel& model, const Mo
   std::optional<Index> count = request.count;
   if (!count && (model->columns.size() > 1 || request.model.solver.solver == "sde")) count = 100'000;
   engine.warn_of_seed_unless(count.has_value());
-  distribution.check_conditions(flattened(places));
+  check_places(engine.context(), distribution, flattened(places));
   if (count)
     engine.context().caveat(fmt::format("these moments carry the sampling noise of {} particles", *count));
   return engine.answer(PlacedMoments{places, distribution.moments(places, count)});
@@ -75,7 +75,7 @@ ConditionedRows RowsRequest::read(Engine& engine, const SharedModel& bound,
                                   const GivenConditions& given) const {
   Distribution& distribution = engine.distribution(bound, model.solver_for(engine));
   ConditionedRows rows = std::move(data.read(engine.context(), *bound, given)[0].rows);
-  distribution.check_conditions(rows.conditions);
+  check_places(engine.context(), distribution, rows.conditions);
   distribution.check_values(rows);
   return rows;
 }
@@ -116,7 +116,7 @@ Answer<Samples> transport(Engine& engine, const SharedModel& model, const Transp
   engine.warn_of_seed_unless(false);
   ConditionedRows arrival = rows.at_most(1000);
   arrival.set(condition, to);
-  engine.distribution().check_conditions(arrival.conditions);
+  check_places(engine.context(), engine.distribution(), arrival.conditions);
   rows.samples.values = engine.distribution().transport(rows, condition, to);
   return engine.answer(std::move(rows.samples));
 }

@@ -29,7 +29,7 @@ struct LearnRequest {
   DataOptions data;
   LawOptions law;
   std::string out;
-  std::vector<std::string> given;
+  std::vector<std::string> given, categories, bounds, periodic, counts;
   LearnOptions learning;
   std::optional<Index> stop_at;
   bool resume = false;

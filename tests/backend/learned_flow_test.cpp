@@ -51,7 +51,7 @@ TEST_SUITE("backend") {
 
   TEST_CASE("a step on a learned model's batch has the CPU's gradient") {
     const LearnedModel model = random_learned_model();
-    const ShapeBatches batches(Threads(1), model, conditioned_samples());
+    const ShapeBatches batches(Threads(1), model, conditioned_samples(), normal_floats(400, 1, 1.3));
     const RegressionPlan plan{model.net, annealed_optimiser(1e-3F, 10), [&](Index step) {
                                 RowBatch batch = batches(step);  // of which two levels are enough
                                 batch.groups.resize(2);

@@ -28,5 +28,10 @@ run sample learned --time 2 -n 300 --out rows.csv
 run logp learned --time 2 --data rows.csv --out logp.npy
 run infer learned --data rows.csv --fit lag
 run validate learned --snapshot 2=rows.csv -n 1000 --out check
+awk 'BEGIN { print "e,phase,n,a,strain"
+  for (i = 1; i <= 200; ++i) print exp(4 * rand()) "," 6 * rand() "," int(3 * rand()) "," rand() "," (i % 2 ? "wt" : "ko") }' >mixed.csv
+run learn --data mixed.csv --given a,strain --bounds e=0: --periodic phase=0:6 --counts n "${small[@]}" --out mixed
+run logp "$data/v4-learned.safetensors" --data mixed.csv --out logp.npy
+run sample "$data/v4-learned.safetensors" --data mixed.csv -n 2 --out drawn.npy
 run trace --field "$data/files/field_clean.raw" --box 0.4mm --energy 3MeV --length 0.3mm -n 200 --out beam
 echo "sanitizers: clean"

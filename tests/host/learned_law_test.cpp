@@ -72,8 +72,13 @@ TEST_SUITE("learned") {
   }
 
   TEST_CASE("a condition's name does not change a model") {
-    const LearnedModel named = learn(tailed_steps("lag", 4000, 40), {.most_steps = 125}, cpu_backend());
-    const LearnedModel other = learn(tailed_steps("q", 4000, 40), {.most_steps = 125}, cpu_backend());
+    const auto learned_with = [](const std::string& name) {
+      ConditionedRows rows = tailed_steps(name, 4000, 40);
+      for (double& x : rows.samples.values) x += std::copysign(3, x);  // a gap, which no anchor has
+      return learn(rows, {.most_steps = 125}, cpu_backend());
+    };
+    const LearnedModel named = learned_with("lag");
+    const LearnedModel other = learned_with("q");
     REQUIRE_FALSE(named.weights.empty());
     CHECK(named.weights == other.weights);
     CHECK(named.first_shape == other.first_shape);

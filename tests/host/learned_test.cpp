@@ -77,9 +77,10 @@ TEST_SUITE("learned") {
       }
       if (run > 0) continue;
       for (Index i = 0; i < rows.rows(); ++i)
-        rows.samples.values[i] += (i % 2 == 0 ? 0.8 : -0.8) * std::sqrt(rows.at(i)[2]);
-      CHECK(contains(LearnedFit(sinh_model(), cpu_backend(), rows, {0, 1}).estimates()[0].caveat,
-                     "no s and mu fits"));
+        rows.samples.values[i] =
+            rows.samples.values[i] / 2 + (i % 2 == 0 ? 0.6 : -0.6) * std::sqrt(rows.at(i)[2]);  // two beams
+      const std::string caveat = LearnedFit(sinh_model(), cpu_backend(), rows, {0, 1}).estimates()[0].caveat;
+      CHECK_MESSAGE(contains(caveat, "no s and mu fits"), caveat);
       CHECK_FALSE(validate(sinh_model(), cpu_backend(), rows, 0, {}, 5000).fits());
     }
     CHECK_GE(covered, 16);  // of 20; fewer come by chance once in 400

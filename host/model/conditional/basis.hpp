@@ -1,4 +1,4 @@
-// The functions of the conditions of which an anchor is made.
+// The functions of the conditions of which a polynomial anchor is made.
 #pragma once
 
 #include <array>
@@ -9,26 +9,30 @@
 namespace varclock {
 
 // First the trends: a constant, each logarithmic condition itself, in which a mean is often linear, and each
-// feature. Then products of Legendre polynomials in the features, by rising degree. Saved anchors depend on
-// this order.
+// input. Then products of Legendre polynomials in the inputs, by rising degree. Saved anchors depend on this
+// order.
 class Basis {
  public:
   static constexpr int kMostPolynomials = 170;
-  using Values = std::array<double, kMostPolynomials + kMaxConditions>;
+  using Values = std::array<double, kMostPolynomials + kMaxRowConditions>;
 
-  explicit Basis(std::vector<ConditionScale> scales = {});
+  Basis() : Basis(std::vector<ConditionScale>()) {}
+  explicit Basis(std::vector<ConditionScale> scales);
 
   const std::vector<ConditionScale>& scales() const { return scales_; }
-  int size() const { return static_cast<int>(powers_.size() + plain_.size()); }
-  int trends() const { return static_cast<int>(1 + plain_.size() + scales_.size()); }
+  int size() const { return static_cast<int>(products_.size() + plain_.size()); }
+  int trends() const { return static_cast<int>(1 + plain_.size()) + input_count(scales_); }
   bool is_plain(int function) const { return function >= 1 && function <= std::ssize(plain_); }
   int degree(int function) const;
   // Beyond the margin only the trends go on growing.
   void evaluate(std::span<const double> features, Values& values) const;
 
  private:
+  struct Factor {
+    int input, power;
+  };
   std::vector<ConditionScale> scales_;
-  std::vector<std::array<std::uint8_t, kMaxConditions>> powers_;
+  std::vector<std::vector<Factor>> products_;  // each by rising input
   std::vector<int> plain_;
 };
 

@@ -15,6 +15,8 @@ namespace {
 constexpr Index kMostRuns = 48;
 constexpr Index kMostParts = 16;
 constexpr Index kFewestRunRows = 50;
+// Each part keeps matrices with an entry for every pair of conditions, in a file's header of limited size.
+constexpr Index kMostEntries = 50'000;
 
 std::vector<double> entries_of(const Eigen::MatrixXd& matrix) {
   return {matrix.data(), matrix.data() + matrix.size()};
@@ -68,8 +70,9 @@ HeldOutPart summarised(const LearnedModel& model, const ConditionedRows& rows, s
 }
 
 std::vector<HeldOutPart> measured_run(const LearnedModel& model, Backend& backend,
-                                      const ConditionedRows& given, const std::vector<int>& fixed) {
-  std::vector<std::vector<Index>> parts = parts_of(model, given, fixed.empty() ? 1 : kMostParts, 1);
+                                      const ConditionedRows& given, const std::vector<int>& fixed,
+                                      Index most_parts) {
+  std::vector<std::vector<Index>> parts = parts_of(model, given, fixed.empty() ? 1 : most_parts, 1);
   std::vector<Index> order;
   for (std::vector<Index>& part : parts) {
     for (Index& row : part) order.push_back(std::exchange(row, std::ssize(order)));
@@ -153,19 +156,21 @@ Calibration calibration_of(const LearnedModel& model, Backend& backend, const Co
       return std::ranges::all_of(run,
                                  [&](Index row) { return held_out.at(row)[c] == held_out.at(run[0])[c]; });
     };
-    if (std::ranges::all_of(runs, is_fixed)) calibration.fixed_in_runs.push_back(c);
+    if (model.scales()[c].labels.empty() && std::ranges::all_of(runs, is_fixed))
+      calibration.fixed_in_runs.push_back(c);
   }
   const bool of_runs = !calibration.fixed_in_runs.empty();
   if (!of_runs) runs = parts_of(model, held_out, kMostParts, 8);
-  const std::vector<Index> chosen = thinned(first_rows(std::ssize(runs)), kMostRuns);
+  const Index room = kMostEntries / (Index{held_out.count()} * held_out.count());
+  const std::vector<Index> chosen = thinned(first_rows(std::ssize(runs)), std::min(kMostRuns, room));
   // So many rows in all that this takes a few seconds.
   const Index budget =
       (of_runs ? 400'000 : 100'000) / (Index{model.dims()} * held_out.count() * std::ssize(chosen));
   for (const Index run : chosen) {
     backend.context().progress("checking runs", std::ssize(calibration.runs), std::ssize(chosen));
-    calibration.runs.push_back(measured_run(model, backend,
-                                            held_out.take(thinned(runs[run], std::max<Index>(budget, 300))),
-                                            calibration.fixed_in_runs));
+    calibration.runs.push_back(
+        measured_run(model, backend, held_out.take(thinned(runs[run], std::max<Index>(budget, 300))),
+                     calibration.fixed_in_runs, std::min(kMostParts, room / std::ssize(chosen))));
   }
   backend.context().progress("checking runs", std::ssize(chosen), std::ssize(chosen));
   return calibration;

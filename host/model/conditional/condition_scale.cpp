@@ -29,6 +29,8 @@ double skewness(std::span<const double> values, double knee) {
 double knee_of(std::span<const double> sorted) {
   if (sorted[0] > 0 && sorted.back() < 2.5 * sorted[0]) return 0;
   if (sorted[0] > 0 && 4 * sorted[0] > quantile(sorted, 0.02)) return sorted[0] / 20;
+  // Evenly spread values that reach 0 have a median 25 times their 2% point.
+  if (sorted[0] > 0 && quantile(sorted, 0.5) > 60 * quantile(sorted, 0.02)) return quantile(sorted, 0.002);
   const std::span<const double> positive(std::ranges::upper_bound(sorted, 0.0), sorted.end());
   if (positive.empty() || -sorted[0] > quantile(positive, 0.1)) return 0;
   double knee = 0;
@@ -50,10 +52,13 @@ double ConditionScale::value(double feature) const {
 }
 
 std::string ConditionScale::text(double value) const {
+  if (!labels.empty()) return excerpt(labels.at(std::lround(value)));
   return fmt::format("{:.{}g}", value, digits_for(low, high));
 }
 
-std::string ConditionScale::range() const { return fmt::format("{} to {}", text(low), text(high)); }
+std::string ConditionScale::range() const {
+  return labels.empty() ? fmt::format("{} to {}", text(low), text(high)) : listed_labels(labels);
+}
 
 ConditionScale scale_of(const std::string& name, std::span<const double> values) {
   const auto [low, high] = std::ranges::minmax(values);
@@ -79,10 +84,39 @@ ConditionScale scale_of(const std::string& name, std::span<const double> values)
   return scale;
 }
 
+std::vector<ConditionScale> scales_of(const ConditionedRows& rows) {
+  std::vector<ConditionScale> scales;
+  for (int c = 0; c < rows.count(); ++c) {
+    if (rows.labels_of(c).empty()) {
+      scales.push_back(scale_of(rows.names[c], rows.condition(c)));
+      continue;
+    }
+    if (rows.labels[c].size() < 2)
+      throw InputError(
+          "the condition '{}' is '{}' in every row, so nothing can be learned of it; leave it out of ⟦given⟧",
+          excerpt(rows.names[c]), excerpt(rows.labels[c][0]));
+    scales.push_back({.name = rows.names[c],
+                      .high = static_cast<double>(rows.labels[c].size() - 1),
+                      .labels = rows.labels[c]});
+  }
+  if (input_count(scales) > kMaxConditionInputs)
+    throw InputError(
+        "the numeric conditions and the categories' labels are {} together, and at most {} are possible",
+        input_count(scales), kMaxConditionInputs);
+  return scales;
+}
+
+int input_count(std::span<const ConditionScale> scales) {
+  int count = 0;
+  for (const ConditionScale& scale : scales) count += scale.inputs();
+  return count;
+}
+
 std::vector<double> attention_of(std::span<const ConditionScale> scales, const ConditionedRows& rows) {
   constexpr int kBins = 6;
   constexpr double kMostAttention = 12;
   std::vector<double> attention(rows.rows(), 1);
+  int attended = 0;
   for (int c = 0; c < rows.count(); ++c) {
     if (scales[c].knee == 0 || scales[c].knee > scales[c].low || !scales[c].levels.empty()) continue;
     std::vector<std::uint8_t> bins(rows.rows());
@@ -97,9 +131,20 @@ std::vector<double> attention_of(std::span<const ConditionScale> scales, const C
     std::array<double, kBins> factors{};
     for (Index bin = 0; bin < kBins; ++bin)
       factors[bin] = std::min(kMostAttention, even / counts[std::min<Index>(bin, fullest)]);
-    for (Index row = 0; row < rows.rows(); ++row) attention[row] *= factors[bins[row]];
+    ++attended;  // the mean over such conditions; a product would leave only a few rows
+    for (Index row = 0; row < rows.rows(); ++row)
+      attention[row] += (factors[bins[row]] - attention[row]) / attended;
   }
   return attention;
+}
+
+std::vector<Index> attended_rows(std::span<const ConditionScale> scales, const ConditionedRows& rows,
+                                 Index most) {
+  const std::vector<Index> all = first_rows(rows.rows());
+  if (rows.rows() <= most) return all;
+  const std::vector<double> picks =
+      equal_shares({all.begin(), all.end()}, attention_of(scales, rows), std::min(4 * most, rows.rows()));
+  return thinned({picks.begin(), picks.end()}, most);
 }
 
 std::vector<double> features_of(std::span<const ConditionScale> scales, std::span<const double> conditions) {

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include <cmath>
 #include "host/base/conditioned_rows.hpp"
 
 namespace varclock {
@@ -17,8 +18,11 @@ struct ConditionScale {
   double low = 0, high = 0;  // the training range
   double knee = 0;           // above it the feature is logarithmic; 0 if it is linear throughout
   double centre = 0, half_width = 1;
-  std::vector<double> levels = {};  // the features of its values, if it has only a few
+  std::vector<double> levels = {};       // the features of its values, if it has only a few
+  std::vector<std::string> labels = {};  // of a category, whose value and feature are a label's number
 
+  // What networks and polynomials see of it: the feature, or a 0 or 1 for each label.
+  int inputs() const { return labels.empty() ? 1 : static_cast<int>(labels.size()); }
   double feature(double value) const;
   double value(double feature) const;
   // With the digits that its range needs.
@@ -28,10 +32,30 @@ struct ConditionScale {
 
 // Refuses a condition that does not vary.
 ConditionScale scale_of(const std::string& name, std::span<const double> values);
+std::vector<ConditionScale> scales_of(const ConditionedRows& rows);
+
+inline constexpr int kMaxConditionInputs = 128;
+int input_count(std::span<const ConditionScale> scales);
+
+// Calls put(number, value) for each input of one row.
+template <class Put>
+void each_input(std::span<const ConditionScale> scales, std::span<const double> features, const Put& put) {
+  int number = 0;
+  for (std::size_t c = 0; c < scales.size(); ++c) {
+    if (scales[c].labels.empty()) put(number++, features[c]);
+    for (Index label = 0; label < std::ssize(scales[c].labels); ++label)
+      put(number++, std::abs(features[c] - static_cast<double>(label)) < 0.5 ? 1.0 : 0.0);
+  }
+}
 
 // How much attention each row needs. Of lags 1 to 64, lag 1 is a sixty-fourth of the rows and a sixth of the
 // feature's range, and a weight that depends only on the conditions changes no conditional density.
 std::vector<double> attention_of(std::span<const ConditionScale> scales, const ConditionedRows& rows);
+
+// All rows if there are no more than `most`. Otherwise so many, picked by their attention; a row may then
+// come twice.
+std::vector<Index> attended_rows(std::span<const ConditionScale> scales, const ConditionedRows& rows,
+                                 Index most);
 
 // Both are [row][condition].
 std::vector<double> features_of(std::span<const ConditionScale> scales, std::span<const double> conditions);

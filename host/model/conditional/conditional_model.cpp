@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "host/base/numerics.hpp"
 #include "host/base/text.hpp"
 #include "host/model/conditional/condition_likelihood.hpp"
 #include "host/model/conditional/learned_draws.hpp"
@@ -39,8 +40,21 @@ class ConditionalDistribution : public Distribution {
   void check_conditions(std::span<const double> conditions) override {
     warn_of_range(backend_.context(), model_, conditions);
   }
+  std::string doubt_of(std::span<const double> conditions) override {
+    const std::vector<Index> unseen = unseen_rows(model_.scales(), model_.seen, conditions);
+    if (unseen.empty()) return "";
+    std::vector<std::string> values;
+    for (Index at = unseen[0] * std::ssize(model_.scales()); const ConditionScale& scale : model_.scales())
+      values.push_back(fmt::format("{}={}", excerpt(scale.name), scale.text(conditions[at++])));
+    const std::size_t rows = conditions.size() / values.size();
+    return fmt::format("no training row lies near {}{}, so the model is extrapolated there",
+                       excerpt(join(values)),
+                       unseen.size() < rows ? fmt::format(" ({} of {} rows)", unseen.size(), rows) : "");
+  }
   void check_values(const ConditionedRows& rows) override {
-    warn_of_far_rows(backend_.context(), model_, rows);
+    const std::string fault = outside_support(model_, rows);
+    fault.empty() ? warn_of_far_rows(backend_.context(), model_, rows)
+                  : backend_.context().warn(fault + "; the model gives them no density");
   }
 
   void draw(std::span<const Place> places, Index count, const SampleSink& sink) override {
@@ -72,14 +86,23 @@ class ConditionalDistribution : public Distribution {
   }
 
   std::vector<double> to_noise(const ConditionedRows& rows) override {
-    const std::vector<float> z =
-        fine_flow().to_noise({rows.samples.values, features_of(model_.scales(), rows.conditions)}, false).z;
-    return {z.begin(), z.end()};
+    const Support& support = model_.anchor.margin(0).support;
+    std::vector<double> values = rows.samples.values;
+    for (double& x : values) x = support.has_counts() ? std::floor(x) : x;
+    std::vector<double> noise = noise_of(values, rows);
+    if (support.is_circle()) turn(noise, rows, -1);
+    for (std::size_t row = 0; row < noise.size(); ++row) {
+      const double x = rows.samples.values[row];
+      if (x < support.low || (x == support.low && !support.has_counts())) noise[row] = -HUGE_VAL;
+      if (x >= support.high) noise[row] = HUGE_VAL;
+    }
+    return noise;
   }
 
   std::vector<double> from_noise(const ConditionedRows& noise) override {
-    return fine_flow().from_noise({noise.samples.values.begin(), noise.samples.values.end()},
-                                  features_of(model_.scales(), noise.conditions));
+    std::vector<double> z = noise.samples.values;
+    if (model_.anchor.margin(0).support.is_circle()) turn(z, noise, 1);
+    return fine_flow().from_noise({z.begin(), z.end()}, features_of(model_.scales(), noise.conditions));
   }
 
   std::vector<double> transport(const ConditionedRows& rows, int condition, double to) override {
@@ -96,7 +119,13 @@ class ConditionalDistribution : public Distribution {
     Index count = 0;
     for (auto& [rows, response] : in_cells) {
       for (const int c : free) rows.set(c, model_.scales()[c].value(0));
-      if (response.is_perfect()) spread_over_pixels(rows.samples, model_.pixels, 0);
+      if (!response.is_perfect() && (model_.anchor.has_counts() || !model_.anchor.directions.empty()))
+        throw InputError("a model of counts or of a periodic coordinate cannot be fitted behind a detector");
+      if (response.is_perfect()) {
+        if (const std::string fault = outside_support(model_, rows); !fault.empty())
+          throw InputError("{}", fault);
+        spread_over_pixels(rows.samples, model_.pixels, 0, model_.anchor.supports());
+      }
       rows = rows.by_cell(rows.rows() / 100);
       count += rows.rows();
     }
@@ -117,6 +146,23 @@ class ConditionalDistribution : public Distribution {
     return {model_, backend_, {flow_.steps.value_or(3 * model_.solver_steps), flow_.dense}};
   }
 
+  std::vector<double> noise_of(std::span<const double> values, const ConditionedRows& at) const {
+    const std::vector<float> z =
+        fine_flow().noise_within({values, features_of(model_.scales(), at.conditions)}, 1);
+    return {z.begin(), z.end()};
+  }
+
+  // The flow starts a circle opposite its mean direction, and a distribution function starts it at its low
+  // end.
+  void turn(std::vector<double>& noise, const ConditionedRows& at, double sign) const {
+    const std::vector<double> of_low =
+        noise_of(std::vector(noise.size(), model_.anchor.margin(0).support.low), at);
+    for (std::size_t row = 0; row < noise.size(); ++row) {
+      const double share = normal_cdf(noise[row]) + sign * normal_cdf(of_low[row]);
+      noise[row] = normal_quantile(std::clamp(share - std::floor(share), 1e-12, 1 - 1e-12));
+    }
+  }
+
   const LearnedModel& model_;
   Backend& backend_;
   LearnedFlow::Options flow_;
@@ -129,6 +175,7 @@ class ConditionalModel : public Surrogate {
     kind = "learn";
     columns = model_.columns;
     knows_run_error = true;
+    has_counts = model_.anchor.has_counts();
     for (const ConditionScale& scale : model_.scales())
       conditions.push_back(
           {scale.name,
@@ -136,7 +183,9 @@ class ConditionalModel : public Surrogate {
            scale.high,
            {},
            fmt::format("the model needs a value of '{0}', from {1}; give it as in ⟦at={0}={2}⟧",
-                       excerpt(scale.name), scale.range(), scale.text(scale.low))});
+                       excerpt(scale.name), scale.range(), scale.text(scale.low)),
+           false,
+           scale.labels});
   }
 
   std::unique_ptr<Distribution> on(Backend& backend) const override {
@@ -145,15 +194,34 @@ class ConditionalModel : public Surrogate {
   SharedModel untrained() const override { return surrogate_of(without_learning(model_)); }
 
   std::vector<Moments> baseline(std::span<const double> place) const override {
-    Normal normal;
-    model_.anchor_at(features_of(model_.scales(), place), normal);
-    std::vector<Moments> moments(model_.dims());
-    for (int j = 0; j < model_.dims(); ++j) moments[j] = {normal.mean[j], normal.variance(j), NAN};
-    return moments;
+    return anchor_moments(model_, features_of(model_.scales(), place));
+  }
+  Samples standardised(const ConditionedRows& rows) const override {
+    return varclock::standardised(model_, rows);
+  }
+
+  std::vector<double> widths(const ConditionedRows& rows) const override {
+    constexpr double kPerDistance = 10;  // from a bound
+    std::vector<double> result(rows.samples.values.size());
+    model_.each_anchor(
+        {}, features_of(model_.scales(), rows.conditions), rows.rows(), [&](Index row, const Normal& normal) {
+          for (int j = 0; j < model_.dims(); ++j) {
+            const Support& support = model_.anchor.margin(j).support;
+            const double x = rows.point(row)[j];
+            result[row * model_.dims() + j] = std::min(
+                normal.factor[j][j] * std::exp(-support.log_slope(x)),
+                support.is_circle() ? HUGE_VAL : kPerDistance * std::min(x - support.low, support.high - x));
+          }
+        });
+    return result;
   }
 
   void prepare(Samples& observed, std::uint64_t seed) const override {
-    spread_over_pixels(observed, model_.pixels, seed);
+    spread_over_pixels(observed, model_.pixels, seed, model_.anchor.supports());
+    for (Index at = 0; at < std::ssize(observed.values); ++at) {
+      const Support& support = model_.anchor.margin(static_cast<int>(at % model_.dims())).support;
+      if (support.is_circle()) observed.values[at] = support.from_scale(observed.values[at]);
+    }
   }
 
   SourceError source_error(const Place& place, const Response& /*response*/,
@@ -196,6 +264,11 @@ class ConditionalModel : public Surrogate {
     for (const ConditionScale& scale : model_.scales())
       lines.emplace_back("condition", fmt::format("{}, {}{}", scale.name, scale.range(),
                                                   scale.knee > 0 ? ", logarithmic" : ""));
+    for (int j = 0; j < model_.dims(); ++j) {
+      if (const Support& support = model_.anchor.margin(j).support; !support.is_whole_line())
+        lines.emplace_back("values", fmt::format("{}, {}", columns[j], support.describe()));
+    }
+    lines.emplace_back("anchor", model_.anchor.coordinates.empty() ? "networks" : "polynomials");
     lines.emplace_back("variance", model_.law ? "the law " + model_.law->clock.describe() : "fitted");
     lines.emplace_back("rows", std::to_string(model_.rows));
     lines.emplace_back("network",
@@ -216,8 +289,9 @@ class ConditionalModel : public Surrogate {
   std::string headline() const override {
     std::vector<std::string> given;
     for (const Condition& one : conditions)
-      given.push_back(fmt::format("{0} from {1:.{3}g} to {2:.{3}g}", one.name, one.low, one.high,
-                                  digits_for(one.low, one.high, 3)));
+      given.push_back(!one.labels.empty() ? fmt::format("{} of {} labels", one.name, one.labels.size())
+                                          : fmt::format("{0} from {1:.{3}g} to {2:.{3}g}", one.name, one.low,
+                                                        one.high, digits_for(one.low, one.high, 3)));
     return fmt::format("{}, given {}:\n held-out log likelihood {:.4f}, its anchor alone {:.4f}",
                        join(columns), given.empty() ? "nothing" : join(given), model_.held_out.model,
                        model_.held_out.anchor);

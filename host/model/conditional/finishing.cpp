@@ -68,9 +68,9 @@ void keep_first_shape(LearnedModel& model, const ConditionedRows& rows) {
 
 }  // namespace
 
-ConditionedRows rows_to_score(const ConditionedRows& held_out) {
+ConditionedRows rows_to_score(const LearnedModel& model, const ConditionedRows& held_out) {
   const Index most = std::max(2000, 16'000 / held_out.samples.dims());
-  return held_out.at_most(most).by_cell(most / 100);
+  return held_out.take(attended_rows(model.scales(), held_out, most)).by_cell(most / 100);
 }
 
 HeldOutScore score_of(const LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
@@ -104,7 +104,7 @@ int solver_steps_for(const LearnedModel& model, Backend& backend, const Conditio
 
 void measure_on_held_out(LearnedModel& model, Backend& backend, const ConditionedRows& held_out,
                          bool has_own_groups) {
-  const ConditionedRows judged = rows_to_score(held_out);
+  const ConditionedRows judged = rows_to_score(model, held_out);
   measure_excess(model, backend);
   model.held_out = score_of(model, backend, judged);
   if (!std::isfinite(model.held_out.model + model.held_out.error))
@@ -133,6 +133,7 @@ void finish(LearnedModel& model, Backend& backend, const ConditionedRows& rows) 
     model.calibration.seen_runs = calibration_of(model, backend, rows, true).runs;
   measure_reach(backend.context(), model, rows);
   check_own_rows(model, backend, rows);
+  check_edges(model, backend, rows);
   const Index cells = std::ssize(rows.cells(kMostPlaces));
   model.rows_at_one_place =
       rows.samples.effective_rows() / static_cast<double>(cells > 0 ? cells : kMostPlaces);

@@ -6,7 +6,7 @@
 namespace varclock {
 
 // As many as can be scored in about the time of a short round.
-ConditionedRows rows_to_score(const ConditionedRows& held_out);
+ConditionedRows rows_to_score(const LearnedModel& model, const ConditionedRows& held_out);
 
 HeldOutScore score_of(const LearnedModel& model, Backend& backend, const ConditionedRows& rows);
 

@@ -2,37 +2,20 @@
 #include <algorithm>
 
 #include "host/model/clock_json.hpp"
+#include "host/model/conditional/anchor_config.hpp"
 #include "host/model/conditional/learned_file.hpp"
 #include "nn/parameters.hpp"
 
 namespace varclock {
 
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ConditionScale, name, low, high, knee, centre, half_width, levels)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(AnchorCoordinate, trend, offset, log_variance, on_earlier,
-                                   log_own_variance)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(HeldOutPart, features, slope, information, noise, rows, misfit)
 
 namespace {
 
 constexpr Index kLargestCount = Index{1} << 50;
 
-void require_consistent(bool holds, const char* part) {
-  if (!holds) throw InputError("its {} is inconsistent", part);
-}
-
-void check_anchor(const LearnedModel& model) {
-  const Basis& basis = model.anchor.basis;
-  require_consistent(
-      std::ssize(model.anchor.coordinates) == model.dims() && std::ssize(model.pixels) == model.dims(),
-      "anchor");
-  const auto fits = [&](const std::vector<double>& function) { return std::ssize(function) <= basis.size(); };
-  for (int j = 0; j < model.dims(); ++j) {
-    const AnchorCoordinate& own = model.anchor.coordinates[j];
-    require_consistent(fits(own.trend) && fits(own.offset) && fits(own.log_variance) &&
-                           fits(own.log_own_variance) && std::ssize(own.on_earlier) == j &&
-                           std::ranges::all_of(own.on_earlier, fits),
-                       "anchor");
-  }
+void check_tables(const LearnedModel& model) {
+  require_consistent(std::ssize(model.pixels) == model.dims(), "list of pixels");
   const auto is_table = [&](const std::vector<std::vector<double>>& rows, std::size_t fewest) {
     return rows.empty() || (std::ssize(rows) == model.dims() &&
                             std::ranges::all_of(rows, [&](const auto& row) { return row.size() >= fewest; }));
@@ -40,7 +23,8 @@ void check_anchor(const LearnedModel& model) {
   require_consistent(is_table(model.first_shape, 1), "first shape");
   if (model.law)
     require_consistent(is_table(model.law->excess, 2) && model.law->clock.end > model.law->clock.start &&
-                           model.law->clock.added_variance > 0,
+                           model.law->clock.added_variance > 0 &&
+                           model.law->start.size() == model.anchor.margins.size(),
                        "law");
 }
 
@@ -69,18 +53,13 @@ LearnedModel learned_from(const nlohmann::json& in) {
     return static_cast<int>(json_integer(value, low, high));
   };
   const auto count = [](const nlohmann::json& value) { return json_integer(value, 0, kLargestCount); };
-  const std::vector<ConditionScale> scales = in.at("conditions");
-  require_consistent(scales.size() <= kMaxConditions && std::ranges::all_of(scales,
-                                                                            [](const ConditionScale& s) {
-                                                                              return s.high > s.low &&
-                                                                                     s.half_width > 0 &&
-                                                                                     s.levels.size() != 1;
-                                                                            }),
-                     "list of conditions");
-  LearnedModel model{in.at("columns"), {Basis(scales), in.at("anchor")}};
+  const std::vector<ConditionScale> scales = scales_from(in.at("conditions"));
+  const std::vector<std::string> columns = in.at("columns");
+  require_consistent(!columns.empty() && columns.size() <= kMaxDims, "list of columns");
+  LearnedModel model{columns, anchor_from(in, Basis(scales), static_cast<int>(columns.size()))};
   const nlohmann::json& network = in.at("network");
   model.net = {model.dims(), small(network.at("width"), 1, 512), small(network.at("blocks"), 1, kMaxBlocks),
-               model.dims() + static_cast<int>(scales.size()), 0};
+               model.dims() + input_count(scales), 0};
   require_consistent(is_supported(model.net), "network");
   model.solver_steps = small(network.at("solver_steps"), 1, 1000);
   if (in.contains("law"))
@@ -92,6 +71,13 @@ LearnedModel learned_from(const nlohmann::json& in) {
   model.reach = rows.at("reach");
   rows.at("pixels").get_to(model.pixels);
   rows.at("first_shape").get_to(model.first_shape);
+  if (format_version_of(model) >= 4) {
+    if (model.law) in["law"].at("start_variance").get_to(model.law->start);
+    model.anchor_share = network.at("anchor_share");
+    model.seen.radius = rows.at("seen_radius");
+    model.seen.features.resize(json_integer(rows.at("seen_places"), 0, 10'000) * scales.size());
+    require_consistent(model.anchor_share >= 0 && model.anchor_share < 1, "network");
+  }
   const nlohmann::json& held_out = in.at("held_out");
   model.held_out = {count(held_out.at("rows")), count(held_out.at("units")), held_out.at("anchor"),
                     held_out.at("model"), held_out.at("error")};
@@ -105,7 +91,7 @@ LearnedModel learned_from(const nlohmann::json& in) {
   for (const nlohmann::json& round : training.at("rounds"))
     model.progress.rounds.push_back(
         {count(round.at("steps")), round.at("gain"), round.at("error"), round.at("is_beyond_chance")});
-  check_anchor(model);
+  check_tables(model);
   return model;
 }
 
@@ -115,8 +101,7 @@ std::string model_config(const LearnedModel& model) {
   const HeldOutScore& score = model.held_out;
   nlohmann::json config{
       {"columns", model.columns},
-      {"conditions", model.scales()},
-      {"anchor", model.anchor.coordinates},
+      {"conditions", json_of(model.scales())},
       {"network",
        {{"width", model.net.width},
         {"blocks", model.net.blocks},
@@ -148,6 +133,14 @@ std::string model_config(const LearnedModel& model) {
   if (model.law) {
     config["law"] = json_of(model.law->clock);
     config["law"].update({{"condition", model.law->condition}, {"excess", model.law->excess}});
+  }
+  add_anchor(model.anchor, config);
+  if (format_version_of(model) >= 4) {
+    if (model.law) config["law"]["start_variance"] = model.law->start;
+    config["network"]["anchor_share"] = model.anchor_share;
+    config["rows"].update(
+        {{"seen_radius", model.seen.radius},
+         {"seen_places", model.seen.features.size() / std::max<std::size_t>(model.scales().size(), 1)}});
   }
   return json_text(config);
 }

@@ -56,10 +56,13 @@ Samples sample(const LearnedModel& model, Backend& backend, std::span<const doub
     throw InputError("a sample needs a value for each of the model's {} conditions", model.scales().size());
   std::vector<double> features = features_of(model.scales(), conditions);
   if (is_one_set) features = for_each_row(features, count);
-  return {
-      model.columns,
-      LearnedFlow(model, backend, options)
-          .from_noise(normal_noise(backend.context().threads, model.dims(), first, count, seed), features)};
+  std::vector<Index> unshaped;
+  const std::vector<float> z = normal_noise(backend.context().threads, model.dims(), first, count, seed);
+  for (Index row = 0; row < count && model.anchor_share > 0 && !model.weights.empty(); ++row) {
+    if (math::Stream<>(seed, math::Purpose::kAnchor, 0, first + row).next().w * 0x1p-32 < model.anchor_share)
+      unshaped.push_back(row);
+  }
+  return {model.columns, LearnedFlow(model, backend, options).from_noise(z, features, unshaped)};
 }
 
 std::vector<Moments> moments_at(const LearnedModel& model, Backend& backend, std::span<const double> features,
@@ -68,28 +71,31 @@ std::vector<Moments> moments_at(const LearnedModel& model, Backend& backend, std
   constexpr Index kChunk = 1 << 18;
   const int dims = model.dims();
   const bool on_grid = dims == 1 && !force_count;
-  if (on_grid) count = 1201;
+  // Counts and circles have jumps along the noise, so their grid is finer.
+  const int per_unit = model.anchor.margin(0).support.kind != Support::Kind::kLine ? 10'000 : 100;
+  if (on_grid) count = 12 * per_unit + 1;
   // Wider noise, weighted back, visits the tails that hold the variance.
   const float widening = force_count ? 1 : std::sqrt(1 + 1.5F / static_cast<float>(dims));
   LearnedFlow flow(model, backend, options);
   Normal normal;
   model.anchor_at(features, normal);
+  std::array<double, kMaxDims> middle{};
+  model.anchor.from_scores(normal, std::array<float, kMaxDims>().data(), middle.data());
   std::vector<PowerSums> sums(dims);
   for (Index first = 0; first < count; first += kChunk) {
     const Index size = std::min(kChunk, count - first);
     std::vector<float> z = normal_noise(backend.context().threads, dims, first, size, seed);
     std::vector<double> weights(size, 1);
     for (Index at = 0; at < size * dims; ++at) {
-      z[at] = on_grid ? static_cast<float>(at) / 100 - 6 : widening * z[at];
+      z[at] = on_grid ? static_cast<float>(at) / static_cast<float>(per_unit) - 6 : widening * z[at];
       weights[at / dims] *= std::exp(-0.5 * z[at] * z[at] * (on_grid ? 1 : 1 - 1 / (widening * widening)));
     }
     const std::vector<double> values = flow.from_noise(std::move(z), for_each_row(features, size));
     for (Index at = 0; at < size * dims; ++at)
-      sums[at % dims] =
-          sums[at % dims] + PowerSums::of(values[at] - normal.mean[at % dims], weights[at / dims]);
+      sums[at % dims] = sums[at % dims] + PowerSums::of(values[at] - middle[at % dims], weights[at / dims]);
   }
   std::vector<Moments> moments(dims);
-  for (int j = 0; j < dims; ++j) moments[j] = moments_about(normal.mean[j], sums[j]);
+  for (int j = 0; j < dims; ++j) moments[j] = moments_about(middle[j], sums[j]);
   return moments;
 }
 
@@ -106,15 +112,39 @@ std::vector<double> transport(const LearnedModel& model, Backend& backend, Condi
 
 Samples standardised(const LearnedModel& model, const ConditionedRows& rows) {
   Samples result = rows.samples;
-  Normal normal;
-  for (Index row = 0; row < rows.rows(); ++row) {
-    if (row == 0 || !std::ranges::equal(rows.at(row), rows.at(row - 1)))
-      model.anchor_at(features_of(model.scales(), rows.at(row)), normal);
-    for (int j = 0; j < model.dims(); ++j)
-      result.values[row * model.dims() + j] =
-          (rows.point(row)[j] - normal.mean[j]) / std::sqrt(normal.variance(j));
-  }
+  model.each_anchor({}, features_of(model.scales(), rows.conditions), rows.rows(),
+                    [&](Index row, const Normal& normal) {
+                      for (int j = 0; j < model.dims(); ++j)
+                        result.values[row * model.dims() + j] =
+                            (model.anchor.margin(j).support.to_scale(rows.point(row)[j], normal.origin[j]) -
+                             normal.mean[j]) /
+                            std::sqrt(normal.variance(j));
+                    });
   return result;
+}
+
+std::vector<Moments> anchor_moments(const LearnedModel& model, std::span<const double> features) {
+  constexpr Index kDraws = 20'000;
+  if (!model.anchor.is_on_whole_line()) {
+    std::vector<Moments> moments = moments_at(without_learning(model), *Cpu().open(), features, {}, kDraws);
+    for (Moments& one : moments) one.kurtosis = NAN;
+    return moments;
+  }
+  Normal normal;
+  model.anchor_at(features, normal);
+  std::vector<Moments> moments(model.dims());
+  for (int j = 0; j < model.dims(); ++j) moments[j] = {normal.mean[j], normal.variance(j), NAN};
+  return moments;
+}
+
+std::string outside_support(const LearnedModel& model, const ConditionedRows& rows) {
+  for (int j = 0; j < model.dims(); ++j) {
+    const Support& support = model.anchor.margin(j).support;
+    if (support.is_whole_line()) continue;
+    if (std::string fault = support.fault_among(model.columns[j], rows.samples.column(j)); !fault.empty())
+      return fault;
+  }
+  return "";
 }
 
 void warn_of_far_rows(const Context& context, const LearnedModel& model, const ConditionedRows& rows) {

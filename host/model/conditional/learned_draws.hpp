@@ -23,7 +23,14 @@ std::vector<Moments> moments_at(const LearnedModel& model, Backend& backend, std
 std::vector<double> transport(const LearnedModel& model, Backend& backend, ConditionedRows rows,
                               int condition, double to, const LearnedFlow::Options& options = {});
 
-// Each column less its anchor's mean, over its anchor's standard deviation.
+// The anchor's mean and variance of each column, in the user's units. They are exact on the whole line, and
+// otherwise as in moments_at.
+std::vector<Moments> anchor_moments(const LearnedModel& model, std::span<const double> features);
+
+// Says which rows have a value that the model cannot take. Empty if none has.
+std::string outside_support(const LearnedModel& model, const ConditionedRows& rows);
+
+// Each column on its own scale, less its anchor's mean, over its anchor's standard deviation.
 Samples standardised(const LearnedModel& model, const ConditionedRows& rows);
 
 // Counts the rows that lie much further from the anchor than any of the training rows did.

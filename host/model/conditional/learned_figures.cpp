@@ -24,7 +24,7 @@ Panel anchor_panel(const LearnedModel& model, int condition) {
   const ConditionScale& scale = model.scales()[condition];
   Panel panel{"Anchor, with other conditions central",
               {excerpt(scale.name), scale.knee > 0 && scale.low > scale.knee},
-              {"variance", true},
+              {model.anchor.is_on_whole_line() ? "variance" : "variance on its own scale, uncut", true},
               {},
               "bottom right"};
   for (int j = 0; j < model.dims(); ++j)
@@ -61,7 +61,10 @@ Panel histogram_panel(std::span<const Samples> sets, std::span<const std::string
 Figure overview_figure(const LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
   Figure figure{"The learned model", 3, {}, 4.6, 3.7};
   if (!model.progress.rounds.empty()) figure.panels.push_back(rounds_panel(model));
-  for (int c = 0; c < std::ssize(model.scales()); ++c) figure.panels.push_back(anchor_panel(model, c));
+  constexpr Index kMostPanels = 9;
+  for (int c = 0; c < std::ssize(model.scales()) && std::ssize(figure.panels) < kMostPanels; ++c) {
+    if (model.scales()[c].labels.empty()) figure.panels.push_back(anchor_panel(model, c));
+  }
   if (rows.samples.values.empty()) return figure;
   ConditionedRows some = rows.at_most(40'000);
   std::vector<Samples> sets{standardised(model, some)};

@@ -1,6 +1,8 @@
 #include "host/model/conditional/learned_file.hpp"
 
+#include <algorithm>
 #include "host/base/error.hpp"
+#include "nn/parameters.hpp"
 
 namespace varclock {
 namespace {
@@ -19,16 +21,48 @@ auto parts_in_file(Learned& model, bool has_shape) {
   return parts;
 }
 
+// Calls visit(name, shape, values) for the tensors of an anchor's networks, but for those that are all zero.
+// `Own` may be const.
+template <class Own, class Visit>
+void each_anchor_tensor(Own& anchor, const std::string& prefix, const Visit& visit) {
+  const NetworkShape net = anchor.networks.shape(input_count(anchor.basis.scales()));
+  for (int k = 0; auto& weights : anchor.networks.members) {
+    if constexpr (!std::is_const_v<Own>) weights.resize(net.parameters());
+    for (const Parameter& p : parameters_of(net)) {
+      if (p.name != "film.weight" && !p.name.starts_with("shape"))
+        visit(fmt::format("{}{}.{}", prefix, k, p.name), p.shape,
+              std::span(weights).subspan(p.offset, p.size()));
+    }
+    ++k;
+  }
+  for (int k = 0; auto& direction : anchor.directions)
+    each_anchor_tensor(direction, fmt::format("direction{}.", k++), visit);
+}
+
+// All but those of the shape's network.
+template <class Learned, class Visit>
+void each_other_tensor(Learned& model, const Visit& visit) {
+  each_anchor_tensor(model.anchor, "anchor.", visit);
+  if (const Index count = std::ssize(model.scales()); !model.seen.features.empty())
+    visit("seen.features", std::vector{std::ssize(model.seen.features) / count, count},
+          std::span(model.seen.features));
+}
+
 ModelContents contents_of(const LearnedModel& model) {
   ModelContents contents{format_version_of(model), "learned", model.progress.state.step};
   for (const auto& [prefix, values] : parts_in_file(model, !model.weights.empty()))
     contents.add_network(prefix, model.net, *values);
+  each_other_tensor(
+      model, [&](const std::string& name, const std::vector<Index>& shape, std::span<const float> values) {
+        contents.tensors.push_back({name, shape, values});
+      });
   return contents;
 }
 
 }  // namespace
 
 int format_version_of(const LearnedModel& model) {
+  if (!model.anchor.margins.empty()) return 4;
   return std::max(2, model.law ? format_version_of(model.law->clock) : 1);
 }
 
@@ -55,6 +89,10 @@ LearnedModel load_learned_model(ModelFile& file) {
     model.progress.state.step = file.step(1'000'000'000);
     for (const auto& [prefix, values] : parts_in_file(model, has_shape))
       *values = file.read_network(prefix, model.net);
+    each_other_tensor(model,
+                      [&](const std::string& name, const std::vector<Index>& shape, std::span<float> values) {
+                        std::ranges::copy(file.read(name, shape), values.begin());
+                      });
     return contents_of(model);
   });
   return model;

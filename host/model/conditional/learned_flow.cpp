@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numbers>
 
+#include "host/base/numerics.hpp"
 #include "kernels/math/knots.hpp"
 #include "kernels/math/rotation.hpp"
 
@@ -24,42 +25,104 @@ float feature_input(double feature) {
 LearnedFlow::LearnedFlow(const LearnedModel& model, Backend& backend, const Options& options)
     : model_(model),
       context_(backend.context()),
+      cpu_(Cpu::beside(backend)),
       dims_(model.dims()),
       conditions_(std::ssize(model.scales())),
+      inputs_(dims_ + input_count(model.scales())),
       steps_(options.steps.value_or(model.solver_steps)),
       dense_(options.dense),
       network_(model.weights.empty() ? nullptr : backend.evaluator(model.net, model.weights)) {}
 
-void LearnedFlow::each_frame(std::span<const double> features, Index rows,
-                             const std::function<void(Index, const Normal&)>& visit) const {
-  const auto at = [&](Index row) { return features.subspan(row * conditions_, conditions_); };
-  context_.threads.for_pieces(rows, kRowsInTask, [&](Index begin, Index end) {
-    Normal normal;
-    for (Index row = begin; row < end; ++row) {
-      if (row == begin || !std::ranges::equal(at(row), at(row - 1))) model_.frame_at(at(row), normal);
-      visit(row, normal);
-    }
+LearnedFlow::Noise LearnedFlow::scores_of(const FeatureRows& rows, const Within& within) const {
+  const Index count = std::ssize(rows.values) / dims_;
+  const bool has_counts = model_.anchor.has_counts();
+  Noise scores{std::vector<float>(rows.values.size()), std::vector<double>(count)};
+  model_.each_frame(cpu_, rows.features, count, [&](Index row, const Normal& normal) {
+    scores.log_density[row] =
+        model_.anchor.to_scores(normal, rows.values.subspan(row * dims_, dims_),
+                                has_counts ? within(row).data() : nullptr, &scores.z[row * dims_]);
   });
+  return scores;
+}
+
+std::vector<double> LearnedFlow::log_shape(std::span<float> scores, std::span<const double> features) {
+  std::vector<double> logs(std::ssize(scores) / dims_);
+  const std::vector<float> start(scores.begin(), scores.end());
+  carry(scores, features, true, logs);
+  for (Index at = 0; at < std::ssize(scores); ++at)
+    logs[at / dims_] += (1.0 * start[at] * start[at] - 1.0 * scores[at] * scores[at]) / 2;
+  return logs;
+}
+
+// It is a sum over a lattice (Richtmyer's), whose points are spread as the anchor's mass is. In one
+// coordinate a cell needs only its middle if it is narrow, and otherwise has its exact mass from the noise at
+// its ends.
+std::vector<double> LearnedFlow::log_shape_of_counts(const FeatureRows& rows,
+                                                     std::span<const double> of_anchor) {
+  constexpr std::array<double, kMaxDims> kPrimes = {1,  2,  3,  5,  7,  11, 13, 17,
+                                                    19, 23, 29, 31, 37, 41, 43, 47};
+  const int points = dims_ == 1 ? 1 : 32;
+  std::vector<double> factors(of_anchor.size());
+  for (int point = 0; point < points; ++point) {
+    std::array<double, kMaxDims> within{};
+    for (int j = 0, k = 0; j < dims_; ++j) {
+      if (!model_.anchor.margin(j).support.has_counts()) continue;
+      within[j] = std::fmod((point + 0.5) * (k == 0 ? 1.0 / points : std::sqrt(kPrimes[k])), 1);
+      ++k;
+    }
+    std::vector<float> scores = scores_of(rows, [&](Index) { return within; }).z;
+    for (std::size_t row = 0; const double log : log_shape(scores, rows.features))
+      factors[row++] += std::exp(log) / points;
+  }
+  if (dims_ == 1) {
+    constexpr double kNarrow = 0.01;
+    const std::vector<float> low = noise_within(rows, 0);
+    const std::vector<float> high = noise_within(rows, 1);
+    for (std::size_t row = 0; row < factors.size(); ++row) {
+      if (high[row] - low[row] > kNarrow && std::isfinite(of_anchor[row]))
+        factors[row] = normal_mass(low[row], high[row]) * std::exp(-of_anchor[row]);
+    }
+  }
+  for (double& factor : factors) factor = std::log(factor);
+  return factors;
+}
+
+std::vector<float> LearnedFlow::noise_within(const FeatureRows& rows, double within) {
+  std::array<double, kMaxDims> all;
+  all.fill(within);
+  std::vector<float> z = scores_of(rows, [&](Index) { return all; }).z;
+  carry(z, rows.features, true, {});
+  return z;
 }
 
 LearnedFlow::Noise LearnedFlow::to_noise(const FeatureRows& rows, bool with_density) {
-  const Index count = std::ssize(rows.values) / dims_;
-  Noise noise{std::vector<float>(rows.values.size()), std::vector<double>(with_density ? count : 0)};
-  each_frame(rows.features, count, [&](Index row, const Normal& normal) {
-    normal.whiten(rows.values.subspan(row * dims_, dims_), &noise.z[row * dims_]);
-    if (with_density) noise.log_density[row] = -normal.log_determinant();
-  });
-  carry(noise.z, rows.features, true, noise.log_density);
-  for (Index at = 0; with_density && at < std::ssize(noise.z); ++at)
-    noise.log_density[at / dims_] -= (1.0 * noise.z[at] * noise.z[at] + std::log(2 * std::numbers::pi)) / 2;
+  Noise noise = scores_of(rows, [&](Index row) { return places_in_cells(0, row, model_.dims()); });
+  if (!with_density) noise.log_density.clear();
+  if (!network_) return noise;
+  const bool has_counts = model_.anchor.has_counts();
+  if (!with_density || has_counts) carry(noise.z, rows.features, true, {});
+  if (!with_density) return noise;
+  const std::vector<double> logs =
+      has_counts ? log_shape_of_counts(rows, noise.log_density) : log_shape(noise.z, rows.features);
+  // ln((1 - e) r + e), for the shape's factor r and the anchor's share e.
+  const double of_anchor = std::log(model_.anchor_share);
+  for (std::size_t row = 0; row < logs.size(); ++row) {
+    const double of_shape = logs[row] + std::log1p(-model_.anchor_share);
+    noise.log_density[row] +=
+        std::max(of_shape, of_anchor) + std::log1p(std::exp(-std::abs(of_shape - of_anchor)));
+  }
   return noise;
 }
 
-std::vector<double> LearnedFlow::from_noise(std::vector<float> z, std::span<const double> features) {
-  carry(z, features, false, {});
-  std::vector<double> values(z.size());
-  each_frame(features, std::ssize(z) / dims_,
-             [&](Index row, const Normal& normal) { normal.colour(&z[row * dims_], &values[row * dims_]); });
+std::vector<double> LearnedFlow::from_noise(std::vector<float> z, std::span<const double> features,
+                                            std::span<const Index> unshaped) {
+  std::vector<float> scores = z;
+  carry(scores, features, false, {});
+  for (const Index row : unshaped) std::copy_n(&z[row * dims_], dims_, &scores[row * dims_]);
+  std::vector<double> values(scores.size());
+  model_.each_frame(cpu_, features, std::ssize(scores) / dims_, [&](Index row, const Normal& normal) {
+    model_.anchor.from_scores(normal, &scores[row * dims_], &values[row * dims_]);
+  });
   return values;
 }
 
@@ -136,9 +199,10 @@ void LearnedFlow::solve(std::span<float> points, std::span<const double> feature
                         std::span<double> log_volume) {
   context_.throw_if_stopping();
   const Index rows = std::ssize(points) / dims_;
-  std::vector<float> inputs(rows * (dims_ + conditions_));
-  for (Index at = 0; at < std::ssize(features); ++at)
-    inputs[at + (at / conditions_ + 1) * dims_] = feature_input(features[at]);
+  std::vector<float> inputs(rows * inputs_);
+  for (Index row = 0; row < rows; ++row)
+    each_input(model_.scales(), features.subspan(row * conditions_),
+               [&](int i, double value) { inputs[row * inputs_ + dims_ + i] = feature_input(value); });
   std::vector<float> start(points.size());
   std::vector<float> trial(points.size());
   std::vector<float> speeds(points.size());
@@ -165,7 +229,7 @@ void LearnedFlow::velocity(double progress, std::span<const float> z, std::vecto
   const float gain = turn.gain * turn.rate;
   const std::array groups{Conditions{turn.time}};
   const Index rows = std::ssize(z) / dims_;
-  const Index width = dims_ + conditions_;
+  const Index width = inputs_;
   for (Index j = 0; j < dims_; ++j) {
     for (Index row = 0; row < rows; ++row) inputs[row * width + j] = math::tail_input(z[row * dims_ + j]);
   }

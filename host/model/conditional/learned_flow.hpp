@@ -29,9 +29,22 @@ class LearnedFlow {
     std::vector<double> log_density;  // of the rows, in the user's units
   };
   Noise to_noise(const FeatureRows& rows, bool with_density = true);
-  std::vector<double> from_noise(std::vector<float> z, std::span<const double> features);
+  // The rows `unshaped` come from the anchor alone.
+  std::vector<double> from_noise(std::vector<float> z, std::span<const double> features,
+                                 std::span<const Index> unshaped = {});
+  // A count has a range of noise. This takes the same place in each, from 0 to 1.
+  std::vector<float> noise_within(const FeatureRows& rows, double within);
 
  private:
+  using Within = std::function<std::array<double, kMaxDims>(Index row)>;
+  // The rows' normal scores, with the anchor's log densities.
+  Noise scores_of(const FeatureRows& rows, const Within& within) const;
+  // Carries scores to the noise, and returns the logarithm of what the shape multiplies the anchor's density
+  // by.
+  std::vector<double> log_shape(std::span<float> scores, std::span<const double> features);
+  // The mean of that factor over the cell of each row's counts.
+  std::vector<double> log_shape_of_counts(const FeatureRows& rows, std::span<const double> of_anchor);
+
   // `points` go to the noise, or back from it. `log_volume` is empty, or gains the logarithm of the map's
   // Jacobian.
   void carry(std::span<float> points, std::span<const double> features, bool to_noise,
@@ -43,12 +56,11 @@ class LearnedFlow {
   // Of the progress. `inputs` holds the features already.
   void velocity(double progress, std::span<const float> z, std::vector<float>& inputs,
                 std::span<float> speeds, std::span<float> divergences);
-  void each_frame(std::span<const double> features, Index rows,
-                  const std::function<void(Index, const Normal&)>& visit) const;
 
   const LearnedModel& model_;
   const Context& context_;
-  Index dims_, conditions_;
+  Cpu cpu_;
+  Index dims_, conditions_, inputs_;
   int steps_;
   bool dense_;
   std::unique_ptr<Evaluator> network_;

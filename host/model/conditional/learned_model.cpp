@@ -22,6 +22,7 @@ int LearnedModel::leading_condition() const {
   std::vector<double> changes(scales().size());
   Normal normal;
   for (std::size_t c = 0; c < changes.size(); ++c) {
+    if (!scales()[c].labels.empty()) continue;
     std::vector<double> features(changes.size());
     for (const double end : {-1.0, 1.0}) {
       features[c] = end;
@@ -45,31 +46,80 @@ double LearnedModel::added_by_law(double time) const {
                                  clock.variance(scales()[law->condition].low));
 }
 
+namespace {
+
+// The anchor with the variance that the model's law gives it.
+class LawRows {
+ public:
+  LawRows(const LearnedModel& model, const Cpu& cpu, std::span<const double> features, bool allows_for_excess)
+      : model_(model),
+        features_(features),
+        own_(model.anchor, cpu, features),
+        allows_for_excess_(allows_for_excess) {
+    if (!model.law) return;
+    const ConditionScale& time = model.scales()[model.law->condition];
+    earliest_features_.assign(features.begin(), features.end());
+    for (std::size_t at = model.law->condition; at < features.size(); at += model.scales().size())
+      earliest_features_[at] = time.feature(time.low);
+    earliest_.emplace(model.anchor, cpu, earliest_features_);
+  }
+
+  void evaluate(Index row, Normal& normal) const {
+    own_.evaluate(row, normal);
+    if (!model_.law || !earliest_) return;
+    const AnchorLaw& law = *model_.law;
+    const double time = features_[row * std::ssize(model_.scales()) + law.condition];
+    const double added = model_.added_by_law(model_.scales()[law.condition].value(time));
+    Normal earliest;
+    earliest_->evaluate(row, earliest);
+    for (int j = 0; j < normal.dims; ++j) {
+      const double start = earliest.variance(j) * (law.start.empty() ? 1 : law.start[j]);
+      const double excess = allows_for_excess_ && !law.excess.empty() ? interpolated(law.excess[j], time) : 1;
+      normal.scale(j, std::sqrt(std::max(start + added, 1e-6 * start) / (excess * normal.variance(j))));
+    }
+  }
+
+ private:
+  static double interpolated(const std::vector<double>& nodes, double feature) {
+    const double place = std::fmin(1, std::fmax(0, (feature / kFeatureMargin + 1) / 2)) *
+                         static_cast<double>(nodes.size() - 1);
+    const std::size_t below = std::min(static_cast<std::size_t>(place), nodes.size() - 2);
+    return std::lerp(nodes[below], nodes[below + 1], place - static_cast<double>(below));
+  }
+
+  const LearnedModel& model_;
+  std::span<const double> features_;
+  AnchorRows own_;
+  bool allows_for_excess_;
+  std::vector<double> earliest_features_;
+  std::optional<AnchorRows> earliest_;
+};
+
+NormalSource source_of(const LearnedModel& model, const Cpu& cpu, bool allows_for_excess) {
+  return [&model, &cpu, allows_for_excess](std::span<const double> features) {
+    return [at = std::make_shared<LawRows>(model, cpu, features, allows_for_excess)](
+               Index row, Normal& normal) { at->evaluate(row, normal); };
+  };
+}
+
+}  // namespace
+
 void LearnedModel::anchor_at(std::span<const double> features, Normal& normal) const {
-  anchor.evaluate(features, normal);
-  if (!law) return;
-  const ConditionScale& time = scales()[law->condition];
-  std::array<double, kMaxConditions> earliest{};
-  std::ranges::copy(features, earliest.begin());
-  earliest[law->condition] = time.feature(time.low);
-  Normal start;
-  anchor.evaluate(std::span(earliest).first(features.size()), start);
-  const double added = added_by_law(time.value(features[law->condition]));
-  for (int j = 0; j < dims(); ++j)
-    normal.scale(
-        j, std::sqrt(std::max(start.variance(j) + added, 1e-6 * start.variance(j)) / normal.variance(j)));
+  LawRows(*this, {}, features, false).evaluate(0, normal);
 }
 
 void LearnedModel::frame_at(std::span<const double> features, Normal& normal) const {
-  anchor_at(features, normal);
-  for (int j = 0; law && j < std::ssize(law->excess); ++j) {
-    const std::vector<double>& nodes = law->excess[j];
-    const double place = std::fmin(1, std::fmax(0, (features[law->condition] / kFeatureMargin + 1) / 2)) *
-                         static_cast<double>(nodes.size() - 1);
-    const std::size_t below = std::min(static_cast<std::size_t>(place), nodes.size() - 2);
-    normal.scale(
-        j, 1 / std::sqrt(std::lerp(nodes[below], nodes[below + 1], place - static_cast<double>(below))));
-  }
+  LawRows(*this, {}, features, true).evaluate(0, normal);
+}
+
+void LearnedModel::each_anchor(const Cpu& cpu, std::span<const double> features, Index count,
+                               const NormalVisit& visit) const {
+  each_normal(cpu.threads, source_of(*this, cpu, false), features, count, visit);
+}
+
+void LearnedModel::each_frame(const Cpu& cpu, std::span<const double> features, Index count,
+                              const NormalVisit& visit) const {
+  each_normal(cpu.threads, source_of(*this, cpu, true), features, count, visit);
 }
 
 LearnedModel without_learning(LearnedModel model) {

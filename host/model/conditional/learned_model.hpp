@@ -4,17 +4,21 @@
 
 #include <optional>
 
+#include <map>
 #include "host/model/conditional/anchor.hpp"
+#include "host/model/conditional/polynomial_fit.hpp"
+#include "host/model/conditional/seen_conditions.hpp"
 #include "host/transport/law.hpp"
 #include "kernels/backend.hpp"
 
 namespace varclock {
 
 struct LearnOptions {
-  int width = 64, blocks = 4;
+  int width = 64, blocks = 0;  // 0: as many as suit the number of rows
   std::uint64_t seed = 0;
   Index most_steps = 40'000;
   std::optional<Clock> law = {};
+  std::map<std::string, Support> supports = {};  // by column; any other may take any value
 };
 
 // Each coordinate has the variance of the earliest rows, plus what the law adds from then.
@@ -24,6 +28,7 @@ struct AnchorLaw {
   // The variance that the shape would give over the one it should, [coordinate][node], at even features of
   // the time.
   std::vector<std::vector<double>> excess = {};
+  std::vector<double> start = {};  // of each coordinate, the earliest rows' variance over the anchor's there
 };
 
 // Mean log densities of the held-out rows, in the user's units.
@@ -84,6 +89,10 @@ struct LearnedModel {
   HeldOutScore held_out = {};
   Calibration calibration = {};
   LearnProgress progress = {};
+  // Rows cannot show that a place is rarer than one in their number. So this share of the model is its anchor
+  // with no shape, and the network can never make a tail much thinner.
+  double anchor_share = 0;
+  SeenConditions seen = {};
 
   int dims() const { return static_cast<int>(columns.size()); }
   const std::vector<ConditionScale>& scales() const { return anchor.basis.scales(); }
@@ -104,6 +113,11 @@ struct LearnedModel {
   // for the excess.
   void anchor_at(std::span<const double> features, Normal& normal) const;
   void frame_at(std::span<const double> features, Normal& normal) const;
+  // Either of them for many rows, [row][condition].
+  void each_anchor(const Cpu& cpu, std::span<const double> features, Index count,
+                   const NormalVisit& visit) const;
+  void each_frame(const Cpu& cpu, std::span<const double> features, Index count,
+                  const NormalVisit& visit) const;
 };
 
 // The anchor alone, which is what an untrained model gives.

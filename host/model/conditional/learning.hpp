@@ -1,5 +1,5 @@
-// Learning a model from rows: the anchor, then rounds of training on the shape until the held-out likelihood
-// stops rising.
+// Learning a model from rows: the cross-fitted anchor, then rounds of training on the shape until the
+// held-out likelihood stops rising.
 #pragma once
 
 #include "host/model/conditional/learned_model.hpp"

@@ -39,6 +39,14 @@ std::string place_of(const LearnedModel& model, const ConditionedRows& part) {
                      model.scales()[c].text(high));
 }
 
+// At a wall the outermost rows are spread as densely as the next ones. A normal's are spread four times as
+// widely, or more.
+template <class Sorted>
+bool ends_abruptly(Sorted values, Index count) {
+  const Index some = std::max<Index>(count / 50, 9);
+  return std::abs(values[some] - values[0]) <= 2.5 * std::abs(values[2 * some] - values[some]);
+}
+
 }  // namespace
 
 void check_own_rows(const LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
@@ -73,6 +81,39 @@ void check_own_rows(const LearnedModel& model, Backend& backend, const Condition
   if (!fault.empty())
     backend.context().warn(fault +
                            (model.law ? "; check the law and its units" : "; more rows or ⟦steps⟧ may help"));
+}
+
+// A right model draws beyond the farthest of n rows once in n + 1 times.
+void check_edges(const LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
+  constexpr Index kDraws = 10'000;
+  constexpr double kTimesChance = 8, kLeastShare = 0.002;
+  const double limit = std::max(kTimesChance / rows.samples.effective_rows(), kLeastShare);
+  const Samples drawn = sample(model, backend, rows.resampled(kDraws).conditions, kDraws, model.seed);
+  for (int j = 0; j < model.dims(); ++j) {
+    const Support& support = model.anchor.margin(j).support;
+    if (support.kind != Support::Kind::kLine || model.law) continue;
+    std::vector<double> own = rows.samples.column(j);
+    std::ranges::sort(own);
+    const double low = own.front();
+    const double high = own.back();
+    const std::vector<double> values = drawn.column(j);
+    const auto share = [&](double end, double sign) {
+      const auto beyond = std::ranges::count_if(values, [&](double x) { return sign * (x - end) > 0; });
+      return std::isfinite(sign < 0 ? support.low : support.high) ? 0 : static_cast<double>(beyond) / kDraws;
+    };
+    const bool stops_below = share(low, -1) > limit && ends_abruptly(own.begin(), rows.rows());
+    const bool stops_above = share(high, 1) > limit && ends_abruptly(own.rbegin(), rows.rows());
+    if (!stops_below && !stops_above) continue;
+    const auto end = [&, digits = digits_for(low, high, 3)](bool stops, double value) {
+      return stops ? fmt::format("{:.{}g}", value, digits) : "";
+    };
+    backend.context().warn(fmt::format(
+        "column '{}' looks bounded: its rows stop at {}{}{}, and {:.2g}% of the model's draws lie beyond; "
+        "declare its true limits with ⟦bounds⟧{}",
+        excerpt(model.columns[j]), end(stops_below, low), stops_below && stops_above ? " and " : "",
+        end(stops_above, high), 100 * (share(low, -1) + share(high, 1)),
+        stops_below && stops_above ? ", or with ⟦periodic⟧ if it is an angle or a phase" : ""));
+  }
 }
 
 }  // namespace varclock

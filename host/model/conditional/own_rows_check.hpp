@@ -9,4 +9,7 @@ namespace varclock {
 // percent. The rows' groups are their independent units.
 void check_own_rows(const LearnedModel& model, Backend& backend, const ConditionedRows& rows);
 
+// Warns of a coordinate whose rows stop sharply at an edge that was not declared.
+void check_edges(const LearnedModel& model, Backend& backend, const ConditionedRows& rows);
+
 }  // namespace varclock

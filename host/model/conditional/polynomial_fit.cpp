@@ -6,7 +6,7 @@
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
-#include "host/model/conditional/anchor.hpp"
+#include "host/model/conditional/polynomial_fit.hpp"
 
 namespace varclock {
 namespace {
@@ -16,9 +16,6 @@ using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
 constexpr int kFolds = 5;
-// The network mends a smooth error, but not noise. Tuned on the sinh process and the colloid of
-// docs/learning.md.
-constexpr double kExtraPenalty = 5;
 // Rows of one fold with equal conditions are one cell. With more cells than this, only so many rows are used.
 constexpr Index kMostCells = 150'000;
 
@@ -27,14 +24,7 @@ struct Design {
          std::span<const std::uint64_t> units) {
     std::vector<std::vector<Index>> cells = rows.cells(kMostCells / kFolds);
     if (cells.empty()) {
-      std::vector<Index> chosen = first_rows(rows.rows());
-      if (rows.rows() > kMostCells) {
-        // A row that is picked twice counts twice.
-        const std::vector<double> picks =
-            equal_shares({chosen.begin(), chosen.end()}, attention_of(basis.scales(), rows), 4 * kMostCells);
-        chosen = thinned({picks.begin(), picks.end()}, kMostCells);
-      }
-      for (const Index row : chosen) cells.push_back({row});
+      for (const Index row : attended_rows(basis.scales(), rows, kMostCells)) cells.push_back({row});
     }
     std::vector<Index> examples;
     for (int fold = 0; fold < kFolds; ++fold) {
@@ -84,13 +74,25 @@ struct Design {
   ArrayXd weights;
 };
 
+// The penalty of each regression in turn.
+struct PenaltyRecord {
+  std::vector<Index>& chosen;
+  bool is_replayed = !chosen.empty();
+  std::size_t next = 0;
+};
+
 // Ridge regression: c = (B^T W B + P)^-1 B^T W y, with B the basis at the rows and W their weights. The
 // diagonal penalty P grows with the degree, as a Gaussian process's would, and is chosen by cross-validation.
 class Smoother {
  public:
   Smoother(const Context& context, const Basis& basis, const Design& design, int size, const ArrayXd& weights,
-           bool with_plain)
-      : design_(design), size_(size), weights_(weights / weights.sum()) {
+           bool with_plain, PenaltyRecord& record)
+      : basis_(basis),
+        design_(design),
+        record_(record),
+        size_(size),
+        with_plain_(with_plain),
+        weights_(weights / weights.sum()) {
     const VectorXd roots = design.cell_sums(weights_).cwiseSqrt();
     context.threads.for_each(kFolds, [&](Index fold) {
       const MatrixXd scaled = functions_in(fold) * part_of(roots, fold).asDiagonal();
@@ -98,21 +100,10 @@ class Smoother {
       grams_[fold].selfadjointView<Eigen::Lower>().rankUpdate(scaled);
       grams_[fold] = grams_[fold].selfadjointView<Eigen::Lower>();
     });
-    MatrixXd all = MatrixXd::Zero(size, size);
-    for (const MatrixXd& gram : grams_) all += gram;
-    // From the smoothest, which wins a tie.
-    constexpr std::array kGrowths = {25.0, 8.0, 3.0};
-    constexpr int kDecades = 15;
-    solvers_.resize(kGrowths.size() * kDecades);
+    for (const MatrixXd& gram : grams_) gram_ += gram;
+    solvers_.resize(record.is_replayed ? 0 : kGrowths.size() * kDecades);
     context.threads.for_each(std::ssize(solvers_), [&](Index i) {
-      VectorXd penalty = VectorXd::Zero(size);
-      for (int f = 1; f < size; ++f)
-        penalty[f] =
-            std::pow(10.0, 2 - i % kDecades) * std::pow(kGrowths[i / kDecades], basis.degree(f) - 1) +
-            (basis.is_plain(f) && !with_plain ? 1e30 : 0);
-      const MatrixXd penalised = all + MatrixXd(penalty.asDiagonal());
-      for (int fold = 0; fold < kFolds; ++fold) solvers_[i][fold].compute(penalised - grams_[fold]);
-      solvers_[i][kFolds].compute(all + kExtraPenalty * MatrixXd(penalty.asDiagonal()));
+      for (int fold = 0; fold < kFolds; ++fold) solvers_[i][fold].compute(penalised(i) - grams_[fold]);
     });
   }
 
@@ -122,22 +113,45 @@ class Smoother {
     std::array<VectorXd, kFolds> moments;
     VectorXd all = VectorXd::Zero(size_);
     for (int fold = 0; fold < kFolds; ++fold) all += moments[fold] = functions_in(fold) * part_of(sums, fold);
-    VectorXd best = VectorXd::Zero(size_);
-    double least = 0;
-    for (const auto& solver : solvers_) {
-      if (std::ranges::any_of(solver, [](const auto& one) { return one.info() != Eigen::Success; })) continue;
-      double error = 0;
-      for (int fold = 0; fold < kFolds; ++fold) {
-        VectorXd function = solver[fold].solve(all - moments[fold]);
-        error += function.dot(grams_[fold] * function - 2 * moments[fold]);
-      }
-      if (error < least) std::tie(least, best) = std::pair{error, VectorXd(solver[kFolds].solve(all))};
-    }
-    best[0] += level;
-    return best;
+    if (!record_.is_replayed) record_.chosen.push_back(best_penalty(moments, all));
+    VectorXd function = VectorXd::Zero(size_);
+    if (const Index penalty = record_.chosen.at(record_.next++); penalty >= 0)
+      function = penalised(penalty).llt().solve(all);
+    function[0] += level;
+    return function;
   }
 
  private:
+  // The penalties are numbered from the smoothest, which wins a tie.
+  static constexpr std::array kGrowths = {25.0, 8.0, 3.0};
+  static constexpr int kDecades = 15;
+
+  MatrixXd penalised(Index penalty) const {
+    MatrixXd matrix = gram_;
+    for (int f = 1; f < size_; ++f)
+      matrix(f, f) += std::pow(10.0, 2 - penalty % kDecades) *
+                          std::pow(kGrowths[penalty / kDecades], basis_.degree(f) - 1) +
+                      (basis_.is_plain(f) && !with_plain_ ? 1e30 : 0);
+    return matrix;
+  }
+
+  // -1 if a constant is best.
+  Index best_penalty(const std::array<VectorXd, kFolds>& moments, const VectorXd& all) const {
+    Index best = -1;
+    double least = 0;
+    for (Index i = 0; i < std::ssize(solvers_); ++i) {
+      if (std::ranges::any_of(solvers_[i], [](const auto& one) { return one.info() != Eigen::Success; }))
+        continue;
+      double error = 0;
+      for (int fold = 0; fold < kFolds; ++fold) {
+        VectorXd function = solvers_[i][fold].solve(all - moments[fold]);
+        error += function.dot(grams_[fold] * function - 2 * moments[fold]);
+      }
+      if (error < least) std::tie(least, best) = std::pair{error, i};
+    }
+    return best;
+  }
+
   Eigen::Block<const MatrixXd> functions_in(Index fold) const {
     return design_.values.block(0, design_.fold_ends[fold], size_,
                                 design_.fold_ends[fold + 1] - design_.fold_ends[fold]);
@@ -146,11 +160,15 @@ class Smoother {
     return cells.segment(design_.fold_ends[fold], design_.fold_ends[fold + 1] - design_.fold_ends[fold]);
   }
 
+  const Basis& basis_;
   const Design& design_;
+  PenaltyRecord& record_;
   int size_;
+  bool with_plain_;
   ArrayXd weights_;
   std::array<MatrixXd, kFolds> grams_;
-  std::vector<std::array<Eigen::LLT<MatrixXd>, kFolds + 1>> solvers_;  // without each fold, and with all
+  MatrixXd gram_ = MatrixXd::Zero(size_, size_);
+  std::vector<std::array<Eigen::LLT<MatrixXd>, kFolds>> solvers_;  // for each penalty, without each fold
 };
 
 // Fisher scoring for l = ln(variance): each round smooths l + r^2 exp(-l) - 1 (Harvey, 1976). It starts from
@@ -178,30 +196,9 @@ VectorXd log_variance_of_law(const Design& design, const Smoother& smoother, con
   for (const Index row : rows.lowest_along(growth.condition)) is_early[row] = true;
   const ArrayXd early = design.each_row([&](Index row) { return is_early[row] ? 1.0 : 0.0; });
   const double start = design.mean(early * residuals.square()) / design.mean(early);
-  if (!(start > 0)) return VectorXd::Zero(design.values.rows());
   return smoother.fit(design.each_row([&](Index row) {
-    return std::log(start + std::max(0.0, growth.added(rows.at(row)[growth.condition])));
+    return start > 0 ? std::log(start + std::max(0.0, growth.added(rows.at(row)[growth.condition]))) : 0;
   }));
-}
-
-// Scales each standard deviation by the constant that gives these rows a standardised variance of 1.
-void match_variance(Anchor& anchor, const ConditionedRows& rows) {
-  const int dims = rows.samples.dims();
-  std::vector standard(dims, std::vector<double>(rows.rows()));
-  Normal normal;
-  for (Index row = 0; row < rows.rows(); ++row) {
-    if (row == 0 || !std::ranges::equal(rows.at(row), rows.at(row - 1)))
-      anchor.evaluate(features_of(anchor.basis.scales(), rows.at(row)), normal);
-    for (int j = 0; j < dims; ++j)
-      standard[j][row] = (rows.point(row)[j] - normal.mean[j]) / std::sqrt(normal.variance(j));
-  }
-  for (int j = 0; j < dims; ++j) {
-    const double variance = moments_of(standard[j], rows.samples.weights).variance;
-    if (!(variance > 0)) continue;
-    anchor.coordinates[j].log_variance[0] += std::log(variance);
-    for (double& coefficient : anchor.coordinates[j].offset)
-      coefficient /= std::sqrt(variance);  // keeps the mean
-  }
 }
 
 std::vector<double> listed(const VectorXd& function) { return {function.begin(), function.end()}; }
@@ -210,8 +207,16 @@ std::vector<double> listed(const VectorXd& function) { return {function.begin(),
 
 Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedRows& rows,
                   std::span<const std::uint64_t> units, const std::optional<KnownGrowth>& growth) {
+  std::vector<Index> penalties;
+  return fit_anchor(context, basis, rows, units, growth, penalties);
+}
+
+Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedRows& rows,
+                  std::span<const std::uint64_t> units, const std::optional<KnownGrowth>& growth,
+                  std::vector<Index>& penalties) {
+  PenaltyRecord record{penalties};
   const Design design(context, basis, rows, units);
-  const Smoother even(context, basis, design, basis.size(), design.weights, false);
+  const Smoother even(context, basis, design, basis.size(), design.weights, false, record);
   Anchor anchor{basis, {}};
   std::vector<ArrayXd> whitened;
   for (int j = 0; j < rows.samples.dims(); ++j) {
@@ -231,7 +236,8 @@ Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedR
         own.log_variance = listed(log_variance);
       }
       const VectorXd trend =
-          Smoother(context, basis, design, basis.trends(), design.weights / deviations.square(), true).fit(y);
+          Smoother(context, basis, design, basis.trends(), design.weights / deviations.square(), true, record)
+              .fit(y);
       rest = (y - design.at_rows(trend)) / deviations;
       const VectorXd offset = even.fit(rest);
       rest -= design.at_rows(offset);
@@ -243,9 +249,15 @@ Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedR
     std::vector<VectorXd> on_earlier(j, VectorXd::Zero(basis.size()));
     for (int pass = 0; pass < 3 * j; ++pass) {
       const ArrayXd& u = whitened[pass % j];
-      const ArrayXd before = design.at_rows(on_earlier[pass % j]);
-      on_earlier[pass % j] = even.fit(before + rest * u);
-      rest -= (design.at_rows(on_earlier[pass % j]) - before) * u;
+      VectorXd& own_function = on_earlier[pass % j];
+      const VectorXd step = even.fit(design.at_rows(own_function) + rest * u) - own_function;
+      // That takes u^2 for 1. Where u has far rows it would overshoot, so it goes no further than lowers the
+      // error.
+      const ArrayXd change = design.at_rows(step) * u;
+      const double share =
+          std::clamp(design.mean(rest * change) / (design.mean(change.square()) + 1e-300), 0.0, 1.0);
+      own_function += share * step;
+      rest -= share * change;
     }
     // What is left must be more than the rounding of the fit, and of the values themselves.
     const double rounding = 1e-20 * design.mean(y.square()) + 1e-29 * origin * origin;
@@ -262,8 +274,36 @@ Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedR
     }
     whitened.push_back(std::move(rest));
   }
-  if (growth) match_variance(anchor, rows.take(rows.lowest_along(growth->condition)));
   return anchor;
+}
+
+// A row whose normal score is v under the cut-off anchor is moved to centre + spread v, and the anchor is
+// fitted again. Where that changes nothing, the scores are standard normal and uncorrelated with every
+// function of the basis.
+ConditionedRows uncut_rows(const Context& context, const Basis& basis, const ConditionedRows& rows,
+                           std::span<const Support> supports, std::uint64_t seed) {
+  constexpr int kRounds = 5;
+  const int dims = rows.samples.dims();
+  ConditionedRows uncut = rows;
+  for (Index at = 0; at < std::ssize(uncut.samples.values); ++at) {
+    double& value = uncut.samples.values[at];
+    value = supports[at % dims].to_scale(
+        value +
+        (supports[at % dims].has_counts() ? places_in_cells(seed, at / dims, dims)[at % dims] - 0.5 : 0));
+  }
+  std::vector<Index> penalties;
+  for (int round = 0; round < kRounds && std::ranges::any_of(supports, &Support::is_cut); ++round) {
+    Anchor anchor = fit_anchor(context, basis, uncut, rows.samples.groups, {}, penalties);
+    for (const Support& support : supports) anchor.margins.push_back({support});
+    each_normal({context.threads}, anchor, rows, [&](Index row, const Normal& normal) {
+      const std::array within = places_in_cells(seed, row, dims);
+      anchor.each_coordinate(normal, rows.point(row), [&](int j, double y, double centre, double spread) {
+        uncut.samples.values[row * dims + j] =
+            centre + spread * PlacedMargin(anchor.margins[j], centre, spread).score_of(y, within[j]);
+      });
+    });
+  }
+  return uncut;
 }
 
 }  // namespace varclock

@@ -37,22 +37,21 @@ double blended(const std::vector<double>& levels, double feature, const math::Wo
 
 }  // namespace
 
-ShapeBatches::ShapeBatches(const Threads& threads, const LearnedModel& model, const ConditionedRows& rows)
+ShapeBatches::ShapeBatches(const Threads& threads, const LearnedModel& model, const ConditionedRows& rows,
+                           std::span<const float> scores)
     : threads_(threads),
       scales_(model.scales()),
       seed_(model.seed),
       dims_(model.dims()),
       width_(dims_ + rows.count()),
+      inputs_(model.net.inputs),
       rows_(rows.rows() * width_),
       shares_(attention_of(scales_, rows)) {
   threads.for_pieces(rows.rows(), 4096, [&](Index begin, Index end) {
-    Normal normal;
-    std::vector<double> features;
     for (Index row = begin; row < end; ++row) {
-      if (row == begin || !std::ranges::equal(rows.at(row), rows.at(row - 1)))
-        model.anchor.evaluate(features = features_of(scales_, rows.at(row)), normal);
-      normal.whiten(rows.point(row), &rows_[row * width_]);
-      std::ranges::copy(features, rows_.begin() + row * width_ + dims_);
+      std::copy_n(&scores[row * dims_], dims_, &rows_[row * width_]);
+      for (int c = 0; c < rows.count(); ++c)
+        rows_[row * width_ + dims_ + c] = static_cast<float>(scales_[c].feature(rows.at(row)[c]));
     }
   });
 
@@ -64,14 +63,14 @@ ShapeBatches::ShapeBatches(const Threads& threads, const LearnedModel& model, co
   for (double& share : shares_) share /= shares_.back();
 }
 
-RowBatch ShapeBatches::operator()(Index step) const {
-  RowBatch batch{std::vector<Conditions>(kShape.levels), std::vector<float>(kShape.points() * width_),
+RowBatch ShapeBatches::operator()(Index step, bool is_shared) const {
+  RowBatch batch{std::vector<Conditions>(kShape.levels), std::vector<float>(kShape.points() * inputs_),
                  std::vector<float>(kShape.points() * dims_), std::vector<float>(kShape.points())};
-  threads_.for_each(kShape.levels, [&](Index slot) { draw(step, static_cast<int>(slot), batch); });
+  threads_.for_each(kShape.levels, [&](Index slot) { draw(step, static_cast<int>(slot), is_shared, batch); });
   return batch;
 }
 
-void ShapeBatches::draw(Index step, int slot, RowBatch& batch) const {
+void ShapeBatches::draw(Index step, int slot, bool is_shared, RowBatch& batch) const {
   const math::Turn turn = math::turn_at(
       (slot + 1.0 * math::uniform(math::Stream<>(seed_, math::Purpose::kLevels, step, slot).next().x)) /
       kShape.levels);
@@ -89,7 +88,7 @@ void ShapeBatches::draw(Index step, int slot, RowBatch& batch) const {
       float noise = math::normal(words.x, words.y);
       for (const Index at : {pair, pair + 1}) {
         const float z = turn.cosine * row[j] + turn.sine * noise;
-        batch.inputs[at * width_ + j] = math::tail_input(z);
+        batch.inputs[at * inputs_ + j] = math::tail_input(z);
         batch.targets[at * dims_ + j] =
             (turn.cosine * noise - turn.sine * row[j]) / (gain * math::tail_stretch(z));
         stretches[at - pair] += math::tail_stretch(z) / static_cast<float>(dims_);
@@ -100,9 +99,15 @@ void ShapeBatches::draw(Index step, int slot, RowBatch& batch) const {
     for (const Index side : {0, 1})
       batch.weights[pair + side] = gain * gain * stretches[side] /
                                    (tail_visits({row, row + dims_}) * static_cast<float>(kShape.points()));
-    for (int c = dims_; c < width_; ++c)
-      batch.inputs[pair * width_ + c] = batch.inputs[(pair + 1) * width_ + c] =
-          feature_input(blended(scales_[c - dims_].levels, row[c], stream.next()));
+    if (is_shared) continue;
+    std::array<double, kMaxRowConditions> features;
+    for (int c = 0; c < width_ - dims_; ++c)
+      features[c] = scales_[c].levels.empty() ? row[dims_ + c]
+                                              : blended(scales_[c].levels, row[dims_ + c], stream.next());
+    each_input(scales_, features, [&](int i, double value) {
+      batch.inputs[pair * inputs_ + dims_ + i] = batch.inputs[(pair + 1) * inputs_ + dims_ + i] =
+          feature_input(value);
+    });
   }
 }
 

@@ -1,6 +1,6 @@
 // Batches that teach a network the shape that an anchor leaves, by flow matching (Lipman et al., 2023). A
-// standardised row u and normal noise e give z = u cos a + e sin a, and the target is dz/da = e cos a - u sin
-// a.
+// row's normal scores u and normal noise e give z = u cos a + e sin a, and the target is dz/da = e cos a - u
+// sin a.
 #pragma once
 
 #include "host/model/conditional/learned_model.hpp"
@@ -9,20 +9,23 @@ namespace varclock {
 
 class ShapeBatches {
  public:
-  // Standardises the rows by the fitted anchor, so that a law does not change their shape.
-  ShapeBatches(const Threads& threads, const LearnedModel& model, const ConditionedRows& rows);
+  // `scores` are the rows' normal scores, [row][column]. They come from the anchor as it was fitted, so that
+  // a law does not change the shape.
+  ShapeBatches(const Threads& threads, const LearnedModel& model, const ConditionedRows& rows,
+               std::span<const float> scores);
 
   // Depends on nothing but the model's seed and the step.
-  RowBatch operator()(Index step) const;
+  // With `is_shared` the conditions are all 0, so that one shape serves them all.
+  RowBatch operator()(Index step, bool is_shared = false) const;
 
  private:
-  void draw(Index step, int slot, RowBatch& batch) const;
+  void draw(Index step, int slot, bool is_shared, RowBatch& batch) const;
 
   Threads threads_;
   std::vector<ConditionScale> scales_;
   std::uint64_t seed_;
-  int dims_, width_;
-  std::vector<float> rows_;  // u, then the features
+  int dims_, width_, inputs_;  // of rows_, and of the network
+  std::vector<float> rows_;    // u, then the features
   std::vector<double> shares_;
 };
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from . import _native
 from ._drawing import draw
-from ._request import Names, Request, names_of, word_of
+from ._request import Names, Request, names_of, range_of, word_of
 from ._results import Fit, Moments, Verdict
 from ._running import UNSTATED, WARNING, Device, Seed, check_keywords, report
 from ._tables import Array, Columns, columns_of, is_path
@@ -24,18 +24,17 @@ _SOLVER_OPTIONS = ("steps", "dense", "k0", "solver", "divergence", "probes")
 
 def _window(window: Any) -> list[str] | None:
     pairs = [] if window is None else window if np.ndim(window[0]) else [window]
-    return [
-        ":".join("" if end is None or np.isinf(end) else word_of(end) for end in pair) for pair in pairs
-    ] or None
+    return [range_of(pair) for pair in pairs] or None
 
 
 class Model:
     """A model from `train`, `learn` or `load`. It can be pickled, and used from several threads or processes.
 
-    `columns` names its coordinates, and `conditions` has the range of each condition.
+    `columns` names its coordinates, `conditions` has the range of each condition, and `categories` the labels of
+    those that have them.
 
     Rows are an array of shape (N,) or (N, d), a table of pandas, Polars, Arrow or xarray, a dict of arrays, or the
-    path of a file. `at` gives the conditions that the rows lack: a dict of numbers, which hold for all rows, or a
+    path of a file. `at` gives the conditions that the rows lack: a dict of values, which hold for all rows, or a
     table or array with a row for each. `**solver` takes steps and dense; for a model from `train` also k0 and
     solver, and in `log_prob` divergence and probes.
     """
@@ -44,6 +43,7 @@ class Model:
         self._native, self._device = native, device
         self.columns: list[str] = native.columns()
         self.conditions = {name: (low, high) for name, low, high, _ in native.conditions()}
+        self.categories = {name: labels for name in self.conditions if (labels := native.labels(name))}
         self._bytes: bytes | None = None
         self._unseeded_calls = 0
 
@@ -211,6 +211,10 @@ class Model:
     def plot(self, data: Any = None) -> Any:
         """Draw an overview, and return the Matplotlib figure. A learned model is drawn beside `data`, if given."""
         return draw(self._call("plot", Request({}).observed(data, None)))
+
+    def untrained(self) -> "Model":
+        """The same model with its network's output at zero, to show what the network adds."""
+        return model_of(self._native.untrained(), self._device)
 
     def info(self) -> dict[str, Any]:
         """The whole configuration, as `varclock info --json` prints it."""

@@ -25,6 +25,13 @@ def word_of(value: Any) -> str:
     )
 
 
+def range_of(ends: Any) -> str:
+    """LO:HI, where an end that is None or infinite is left empty."""
+    if isinstance(ends, str):
+        return ends
+    return ":".join("" if end is None or end in (-np.inf, np.inf) else word_of(end) for end in np.ravel(ends))
+
+
 def _name_columns(columns: Columns, names: list[str]) -> None:
     """For an array, `columns=` gives names and does not choose."""
     if len(set(names)) != len(names) or len(names) != len(columns.named):

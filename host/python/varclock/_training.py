@@ -7,17 +7,21 @@ from typing import Any
 import numpy as np
 
 from ._model import LearnedModel, Times, TrainedModel
-from ._request import Names, Request, names_of
+from ._request import Names, Request, names_of, range_of
 from ._running import Seed, device_among
 from ._tables import aligned, columns_of, index_of, numbers, table_of
 
 Law = str | Sequence[str] | tuple[Any, Any] | Callable[[float], Any] | Mapping[str, Any]
+Ranges = Mapping[str, Sequence[float | None]] | Names
 Path = str | os.PathLike[str]
 
 
 def _are_names(names: Any) -> bool:
     return isinstance(names, str | None) or (
-        np.ndim(names) == 1 and not hasattr(names, "iloc") and all(isinstance(name, str) for name in names)
+        np.ndim(names) == 1
+        and not hasattr(names, "iloc")
+        and len(set(names)) == len(names)
+        and all(isinstance(name, str) for name in names)
     )
 
 
@@ -105,6 +109,14 @@ def train(
     return TrainedModel(device.call("train", request), device)
 
 
+def _ranges(ranges: Ranges | None, keyword: str) -> list[str] | None:
+    if not isinstance(ranges, Mapping):
+        if ranges is not None and not _are_names(ranges):
+            raise ValueError(f'{keyword} maps a coordinate to its two ends, as in {keyword}={{"x": (0, 1)}}')
+        return names_of(ranges) or None
+    return [f"{name}={range_of(ends)}" for name, ends in ranges.items()] or None
+
+
 def learn(
     data: Any = None,
     *,
@@ -113,6 +125,10 @@ def learn(
     given: Any = None,
     weights: Any = None,
     groups: Any = None,
+    categories: Names | None = None,
+    bounds: Ranges | None = None,
+    periodic: Ranges | None = None,
+    counts: Names | None = None,
     law: Law | None = None,
     t_obs: float | None = None,
     added_variance: float | None = None,
@@ -128,7 +144,11 @@ def learn(
     conditions themselves, as a table or an array with a row for each of the data's. Or `snapshots` maps each
     time to its rows, and "time" is then a condition. Name each row's run or track with `groups`, so that whole
     ones are held out.
-    With a `law`, as in `train`, the variance follows it in time.
+
+    A condition that holds text, or that `categories` names, is a category. `bounds` and `periodic` map a
+    coordinate to its two ends, as in bounds={"energy": (0, None)}, and `counts` names those that are whole
+    numbers. A plain array's coordinate is "x", or "x1", "x2" and so on. With a `law`, as in `train`, the variance
+    follows it in time.
 
     It stops by itself. `out` and `resume` are as in `train`, and `**options` takes the other flags of
     `varclock learn`, such as steps, threads and device.
@@ -139,6 +159,8 @@ def learn(
         per_row = {name or f"c{j + 1 if len(named) > 1 else ''}": values for j, (name, values) in enumerate(named)}
     conditions = list(per_row) or names_of(given)
     options |= dict(
+        categories=names_of(categories) or None, counts=names_of(counts) or None,
+        bounds=_ranges(bounds, "bounds"), periodic=_ranges(periodic, "periodic"),
         given=conditions or None, columns=columns, weights=weights, groups=groups, t_obs=t_obs,
         added_variance=added_variance, law_columns=law_columns, out=out, resume=resume, seed=seed,
     )  # fmt: skip

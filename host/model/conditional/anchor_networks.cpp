@@ -1,0 +1,64 @@
+#include "host/model/conditional/anchor_networks.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/model/conditional/anchor.hpp"
+#include "kernels/cpu/backend.hpp"
+
+namespace varclock {
+
+std::unique_ptr<Backend> Cpu::open() const { return cpu::make_backend({threads}, simd); }
+
+double spread_of_output(float output) { return std::exp(std::clamp(1.0 * output, -30.0, 30.0)); }
+
+double coupling_of_output(float output) {
+  constexpr double kGain = 0.3;  // there are many couplings, which would otherwise be the first to fit noise
+  return kGain * output;
+}
+
+NetworkRows::NetworkRows(const AnchorNetworks& networks, std::span<const ConditionScale> scales,
+                         const Cpu& cpu, std::span<const double> features)
+    : networks_(networks) {
+  constexpr double kFarthestInput = 1e3;
+  std::vector<float> inputs;
+  for (std::size_t at = 0; at < features.size(); at += scales.size())
+    each_input(scales, features.subspan(at), [&](int, double value) {
+      inputs.push_back(static_cast<float>(std::clamp(value, -kFarthestInput, kFarthestInput)));
+    });
+  const std::unique_ptr<Backend> backend = cpu.open();
+  for (const std::vector<float>& weights : networks.members)
+    outputs_.push_back(backend->evaluator(networks.shape(input_count(scales)), weights)
+                           ->evaluate(std::array{Conditions{}}, inputs));
+}
+
+void NetworkRows::evaluate(Index row, Normal& normal) const {
+  const int dims = networks_.dims();
+  const int size = networks_.couplings(dims);
+  const auto members = static_cast<float>(outputs_.size());
+  std::array<float, kMaxInputs> mean{};
+  for (const std::vector<float>& member : outputs_) {
+    for (int i = 0; i < size; ++i) mean[i] += member[row * size + i] / members;
+  }
+  for (int j = 0; j < dims; ++j) {
+    const auto coupling = [&](int i) { return coupling_of_output(mean[networks_.couplings(j) + i]); };
+    // Where the members' centres differ, the anchor is that much less sure.
+    double variance = std::pow(spread_of_output(mean[dims + j]), 2);
+    for (const std::vector<float>& member : outputs_) {
+      double apart = member[row * size + j] - mean[j];
+      for (int i = 0; i < j; ++i) apart -= coupling(i) * (member[row * size + i] - mean[i]);
+      variance += apart * apart / members;
+    }
+    std::fill_n(normal.factor[j].begin(), j, 0);
+    for (int i = 0; i < j; ++i) {
+      for (int k = 0; k <= i; ++k) normal.factor[j][k] += coupling(i) * normal.factor[i][k];
+    }
+    normal.factor[j][j] = std::sqrt(variance);
+  }
+  for (int j = 0; j < dims; ++j) {
+    normal.mean[j] = networks_.origins[j] + networks_.units[j] * mean[j];
+    normal.scale(j, networks_.units[j]);
+  }
+}
+
+}  // namespace varclock

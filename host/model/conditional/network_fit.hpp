@@ -1,0 +1,26 @@
+// Training an anchor's networks by likelihood.
+#pragma once
+
+#include "host/model/conditional/anchor.hpp"
+
+namespace varclock {
+
+// A row's fold is its group's number modulo this.
+inline constexpr int kAnchorFolds = 5;
+
+// Those inside one fold, or those outside it.
+std::vector<Index> rows_of_fold(const ConditionedRows& rows, int fold, bool inside);
+
+struct NetworkFitOptions {
+  std::uint64_t seed;
+  Index most_steps;
+  std::optional<std::string> simd;
+};
+
+// Member k never trains on fold k, and keeps the weights that predict that fold best. No support may be a
+// circle.
+AnchorNetworks fit_networks(const Context& context, std::span<const ConditionScale> scales,
+                            const ConditionedRows& rows, std::span<const Support> supports,
+                            const NetworkFitOptions& options);
+
+}  // namespace varclock

@@ -1,0 +1,30 @@
+// Fitting an anchor whose mean and covariance are polynomials in the conditions.
+#pragma once
+
+#include "host/model/conditional/anchor.hpp"
+
+namespace varclock {
+
+// What a law says of the variance: how much has been added since the earliest rows.
+struct KnownGrowth {
+  int condition;  // the time
+  std::function<double(double time)> added;
+};
+
+// By Gaussian likelihood. Each function is as smooth as cross-validation finds best, with rows of one unit
+// left out together. With a `growth`, the variance is smoothed towards that law and not towards a constant.
+Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedRows& rows,
+                  std::span<const std::uint64_t> units, const std::optional<KnownGrowth>& growth = {});
+
+// The same, and fills `penalties` with how smooth each function is. If they are given, as from a fit to like
+// rows, that saves the search.
+Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedRows& rows,
+                  std::span<const std::uint64_t> units, const std::optional<KnownGrowth>& growth,
+                  std::vector<Index>& penalties);
+
+// Rows that fit_anchor can take in place of these: on their scales, and as they would lie with no walls and
+// no rounding to counts. No support may be a circle.
+ConditionedRows uncut_rows(const Context& context, const Basis& basis, const ConditionedRows& rows,
+                           std::span<const Support> supports, std::uint64_t seed);
+
+}  // namespace varclock

@@ -1,0 +1,111 @@
+#include "host/model/conditional/preparation.hpp"
+
+#include <algorithm>
+
+#include "host/base/error.hpp"
+#include "host/base/text.hpp"
+#include "host/model/conditional/learned_draws.hpp"
+#include "nn/optimiser.hpp"
+#include "nn/parameters.hpp"
+
+namespace varclock {
+namespace {
+
+constexpr Index kRowsForDeepNetwork = 4000;
+
+int blocks_for(const LearnOptions& options, Index rows) {
+  return options.blocks != 0 ? options.blocks : rows < kRowsForDeepNetwork ? 2 : 4;
+}
+
+}  // namespace
+
+LearnedModel new_model(const Context& context, const TrainingRows& rows, const LearnOptions& options) {
+  const ConditionedRows& all = rows.all;
+  const std::vector<ConditionScale> scales = scales_of(all);
+  LearnedModel model{.columns = all.samples.columns,
+                     .anchor = {Basis(scales), {}},
+                     .net = {all.samples.dims(), options.width, blocks_for(options, all.rows()),
+                             all.samples.dims() + input_count(scales), 0},
+                     .seed = options.seed,
+                     .rows = all.rows(),
+                     .pixels = rows.pixels,
+                     .progress = {.fingerprint = rows.fingerprint},
+                     .anchor_share = 1 / (1 + all.samples.effective_rows())};
+  if (!is_supported(model.net))
+    throw InputError("a network needs a width of 64, 128, 256 or 512, and 1 to {} blocks", kMaxBlocks);
+  if (options.law) {
+    if (!options.supports.empty())
+      throw InputError(
+          "⟦law⟧ sets the variance on the whole line, so it cannot go with ⟦bounds⟧, ⟦periodic⟧ or ⟦counts⟧");
+    const int time = model.require_condition("time");
+    if (!scales[time].labels.empty()) throw InputError("⟦law⟧ needs numbers for the time, not a category");
+    for (const double end : {scales[time].low, scales[time].high})
+      options.law->tau(end);  // refuses one that the law lacks
+    model.law = AnchorLaw{*options.law, time};
+  }
+  for (const ConditionScale& scale : scales) {
+    if (scale.knee > 0 && scale.high > 100 * std::max(scale.low, scale.knee))
+      context.note(fmt::format("the condition '{}' spans decades, so it is taken on a logarithmic scale",
+                               excerpt(scale.name)));
+  }
+  model.seen = seen_conditions_of(scales, all, rows.has_own_groups);
+  model.progress.state = fresh_state(initial_weights(model.net, options.seed, true));
+  return model;
+}
+
+CrossFit anchors_of(Backend& backend, const LearnedModel& model, const TrainingRows& rows,
+                    const LearnOptions& options) {
+  const Context& context = backend.context();
+  std::vector<Support> supports = rows.supports;
+  for (int j = 0; j < model.dims(); ++j) {
+    supports[j] = with_best_scale(context, model.anchor.basis, rows.all, j, supports[j], !model.law);
+    if (rows.supports[j].is_whole_line() && supports[j].is_logarithmic)
+      context.caveat(
+          fmt::format("column '{}' is positive and spans decades, so it is learned on a logarithmic scale, "
+                      "and has no density at 0 or below",
+                      excerpt(model.columns[j])));
+  }
+  std::optional<KnownGrowth> growth;
+  if (model.law) growth = {model.law->condition, [&](double time) { return model.added_by_law(time); }};
+  return cross_fit(context, model.anchor.basis, rows.all, supports, growth,
+                   {options.seed, options.most_steps, backend.simd()});
+}
+
+void set_anchor(LearnedModel& model, const Anchor& anchor, const ConditionedRows& rows) {
+  model.anchor = anchor;
+  if (!model.law) return;
+  model.law->start.clear();
+  const Samples earliest = standardised(model, rows.take(rows.lowest_along(model.law->condition)));
+  for (int j = 0; j < model.dims(); ++j) {
+    const double variance = moments_of(earliest.column(j), earliest.weights).variance;
+    model.law->start.push_back(variance > 0 ? variance : 1);
+  }
+}
+
+void check_resumable(const LearnedModel& saved, const TrainingRows& rows, const LearnOptions& options) {
+  const auto differs = [](const char* what) {
+    return InputError(
+        "the saved model was learned with {}; repeat its command, or leave out ⟦resume!⟧ to start again",
+        what);
+  };
+  if (saved.progress.fingerprint != rows.fingerprint || saved.columns != rows.all.samples.columns ||
+      saved.condition_names() != rows.all.names)
+    throw differs("other rows");
+  if (saved.net.width != options.width || (options.blocks != 0 && saved.net.blocks != options.blocks) ||
+      saved.seed != options.seed)
+    throw differs("another network or seed");
+  const auto key = [](const Clock& clock) {
+    return std::tuple{clock.law->spec(), clock.start, clock.end, clock.added_variance};
+  };
+  if (saved.law.has_value() != options.law.has_value() ||
+      (saved.law && options.law && key(saved.law->clock) != key(*options.law)))
+    throw differs("another law");
+  for (int j = 0; j < saved.dims(); ++j) {
+    Support chosen = saved.anchor.margin(j).support;
+    const bool was_found = std::exchange(chosen.is_logarithmic, false) && chosen == Support{.low = 0};
+    if (chosen != rows.supports[j] && !(was_found && rows.supports[j].is_whole_line()))
+      throw differs("other bounds");
+  }
+}
+
+}  // namespace varclock

@@ -1,0 +1,22 @@
+// How long a learned model's shape is trained. It goes in rounds, each judged on held-out rows.
+#pragma once
+
+#include "host/model/conditional/learned_model.hpp"
+
+namespace varclock {
+
+// Few rows for each condition may show the shape, but not how it changes. The first round then learns one for
+// all.
+bool has_shared_round(const LearnedModel& model);
+
+// The steps of the next round, or 0 if it would not be worth its time.
+Index next_round(const LearnedModel& model, Index most_steps);
+
+bool is_beyond_chance(double gain, const HeldOutScore& score);
+// The round whose weights are kept. Null if none beats the anchor by more than chance.
+const Round* best_round(std::span<const Round> rounds);
+
+// The steps of the round that goes on from the best one, with all the rows.
+Index last_round(const LearnedModel& model, const Round& best);
+
+}  // namespace varclock

@@ -1,0 +1,135 @@
+#include "host/model/conditional/seen_conditions.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/model/principal_axes.hpp"
+
+namespace varclock {
+namespace {
+
+constexpr Index kSampledPlaces = 1500, kMostPlaces = 3000, kMostSearchedRows = 100'000;
+// The radius is this many times the distance to a neighbour that 99% of places keep, and at least a tenth of
+// the conditions' standard deviation.
+constexpr double kRadiusFactor = 1.3, kLeastRadius = 0.1;
+
+// Places in coordinates whose covariance is the identity.
+class PlaceMap {
+ public:
+  // The first kSampledPlaces set the coordinates.
+  PlaceMap(std::span<const ConditionScale> scales, std::span<const float> features)
+      : scales_(scales), steps_(scales.size()) {
+    const Index count = std::ssize(scales);
+    const Index sampled = std::min(kSampledPlaces, std::ssize(features) / count);
+    const std::vector<double> all(features.begin(), features.end());
+    Eigen::MatrixXd inputs(input_count(scales), sampled);
+    for (Index p = 0; p < sampled; ++p) inputs.col(p) = inputs_of(std::span(all).subspan(p * count, count));
+    inputs.colwise() -= inputs.rowwise().mean().eval();
+    whitening_ = with_eigenvalues(inputs * inputs.transpose() / sampled,
+                                  [](double variance) { return 1 / std::sqrt(std::max(variance, 1e-6)); });
+    for (Index at = 0; at < std::ssize(all); at += count) add(std::span(all).subspan(at, count));
+    for (Index c = 0; c < count; ++c) {
+      std::vector<double> values(sampled);
+      for (Index p = 0; p < sampled; ++p) values[p] = all[p * count + c];
+      std::ranges::sort(values);
+      values.erase(std::unique(values.begin(), values.end()), values.end());
+      if (2 * std::ssize(values) <= sampled) steps_[c] = std::move(values);
+    }
+  }
+
+  Index size() const { return std::ssize(points_); }
+  void add(std::span<const double> features) { points_.emplace_back(whitening_ * inputs_of(features)); }
+  double distance(Index a, Index b) const { return (points_[a] - points_[b]).norm(); }
+
+  bool has_near(std::vector<double> features, double radius) const {
+    if (is_within(features, radius)) return true;
+    for (std::size_t c = 0; c < features.size(); ++c) {
+      if (!steps_[c].empty())
+        features[c] =
+            std::ranges::min(steps_[c], {}, [&](double step) { return std::abs(step - features[c]); });
+    }
+    return is_within(features, radius);
+  }
+
+ private:
+  Eigen::VectorXd inputs_of(std::span<const double> features) const {
+    Eigen::VectorXd inputs(input_count(scales_));
+    each_input(scales_, features, [&](int i, double value) { inputs[i] = value; });
+    return inputs;
+  }
+
+  bool is_within(std::span<const double> features, double radius) const {
+    const Eigen::VectorXd point = whitening_ * inputs_of(features);
+    return std::ranges::any_of(points_, [&](const Eigen::VectorXd& other) {
+      return (other - point).squaredNorm() <= radius * radius;
+    });
+  }
+
+  std::span<const ConditionScale> scales_;
+  std::vector<std::vector<double>> steps_;  // of each condition whose values repeat
+  Eigen::MatrixXd whitening_;
+  std::vector<Eigen::VectorXd> points_;
+};
+
+}  // namespace
+
+SeenConditions seen_conditions_of(std::span<const ConditionScale> scales, const ConditionedRows& rows,
+                                  bool by_groups) {
+  SeenConditions seen;
+  if (scales.empty()) return seen;
+  const ConditionedRows searched = rows.at_most(kMostSearchedRows);
+  std::vector<Index> places;
+  for (const std::vector<Index>& cell : searched.cells(kMostSearchedRows)) places.push_back(cell[0]);
+  std::ranges::sort(places);
+  const std::vector<Index> sampled = thinned(places, kSampledPlaces);
+  const auto keep = [&](std::span<const double> features) {
+    seen.features.insert(seen.features.end(), features.begin(), features.end());
+  };
+  for (const Index row : sampled) keep(features_of(scales, searched.at(row)));
+  PlaceMap map(scales, seen.features);
+
+  std::vector<double> gaps(sampled.size());
+  for (Index a = 0; a < map.size(); ++a) {
+    std::array nearest{HUGE_VAL, HUGE_VAL};  // of another group, and of its own
+    for (Index b = 0; b < map.size(); ++b) {
+      double& least =
+          nearest[by_groups && searched.samples.groups[sampled[a]] == searched.samples.groups[sampled[b]]
+                      ? 1
+                      : 0];
+      if (b != a) least = std::min(least, map.distance(a, b));
+    }
+    gaps[a] = std::isfinite(nearest[0]) ? nearest[0] : std::isfinite(nearest[1]) ? nearest[1] : 0;
+  }
+  std::ranges::sort(gaps);
+  seen.radius = std::max(kRadiusFactor * quantile(gaps, 0.99), kLeastRadius);
+
+  for (const Index row : places) {
+    const std::vector<double> features = features_of(scales, searched.at(row));
+    if (map.size() == kMostPlaces || map.has_near(features, seen.radius / kRadiusFactor)) continue;
+    map.add(features);
+    keep(features);
+  }
+  return seen;
+}
+
+std::vector<Index> unseen_rows(std::span<const ConditionScale> scales, const SeenConditions& seen,
+                               std::span<const double> conditions) {
+  std::vector<Index> unseen;
+  if (seen.features.empty()) return unseen;
+  const PlaceMap map(scales, seen.features);
+  const Index count = std::ssize(scales);
+  bool is_unseen = false;
+  for (Index row = 0; row < std::ssize(conditions) / count; ++row) {
+    const std::span<const double> own = conditions.subspan(row * count, count);
+    if (row == 0 || !std::ranges::equal(own, conditions.subspan((row - 1) * count, count)))
+      is_unseen = std::ranges::equal(own, scales,
+                                     [](double value, const ConditionScale& scale) {
+                                       return value >= scale.low && value <= scale.high;
+                                     }) &&
+                  !map.has_near(features_of(scales, own), seen.radius);
+    if (is_unseen) unseen.push_back(row);
+  }
+  return unseen;
+}
+
+}  // namespace varclock
