@@ -11,7 +11,7 @@ cmake/check_includes.sh
 python_tools=$build_dir/lint-venv/bin
 sources '*.py' '*.pyi' | xargs "$python_tools/ruff" format --check --quiet
 sources '*.py' '*.pyi' | xargs "$python_tools/ruff" check --quiet
-"$python_tools/mypy" host/python/varclock experiments/peers docs/make.py cmake/bundle.py
+"$python_tools/mypy" host/python/varclock experiments/peers experiments/benchmarks docs/make.py cmake/bundle.py
 
 # clang-tidy spends its time in library headers, so it reads each group of sources as one file.
 batches=$build_dir/lint

@@ -30,3 +30,8 @@ endif()
 varclock_experiment(peers-worker peers/worker.cpp bench/bench.cpp)
 set_target_properties(peers-worker PROPERTIES EXCLUDE_FROM_ALL ON)
 set(VARCLOCK_PROGRAMS ${programs} PARENT_SCOPE)
+
+# This study is in Python, for scikit-learn's classifier, so its program only starts it.
+file(GENERATE OUTPUT ${CMAKE_RUNTIME_OUTPUT_DIRECTORY}/study-benchmarks
+  CONTENT "#!/bin/sh\nVARCLOCK_BUILD_DIR='${PROJECT_BINARY_DIR}' exec '${PROJECT_SOURCE_DIR}/run' study-benchmarks \"$@\"\n"
+  FILE_PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
