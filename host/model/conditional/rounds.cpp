@@ -50,7 +50,10 @@ Index next_round(const LearnedModel& model, Index most_steps) {
   // A sharp feature takes a while to be found at all.
   const bool is_early = rounds.back().steps + steps <= std::min<Index>(kPatientSteps, model.rows / 4) &&
                         best_round(rounds) == nullptr;
-  return (is_worthwhile || is_early) && steps >= rounds.back().steps / 4 ? steps : 0;
+  // A round that is shorter than the last only undoes it. One with more steps than rows sees each some 800
+  // times.
+  const bool is_of_use = 2 * steps >= rounds.back().steps && steps <= std::max(model.rows, kPatientSteps);
+  return (is_worthwhile || is_early) && is_of_use ? steps : 0;
 }
 
 // Groups that differ, as tracks do, gain unequally even from a right shape, so less is asked of their error.
