@@ -140,7 +140,7 @@ std::vector<double> attention_of(std::span<const ConditionScale> scales, const C
 
 std::vector<Index> attended_rows(std::span<const ConditionScale> scales, const ConditionedRows& rows,
                                  Index most) {
-  const std::vector<Index> all = first_rows(rows.rows());
+  std::vector<Index> all = first_rows(rows.rows());
   if (rows.rows() <= most) return all;
   const std::vector<double> picks =
       equal_shares({all.begin(), all.end()}, attention_of(scales, rows), std::min(4 * most, rows.rows()));

@@ -8,8 +8,8 @@
 namespace varclock {
 namespace {
 
-constexpr double kLeastMass = 1e-300;  // keeps every logarithm finite
-constexpr double kLeastShare = 1e-10;  // gives a row on a wall a score
+constexpr double kLeastMass = 1e-300;   // keeps every logarithm finite
+constexpr double kShareOnWall = 1e-10;  // gives a row on a wall a score
 
 double log_normal_density(double w) { return -(w * w + std::log(2 * std::numbers::pi)) / 2; }
 
@@ -73,8 +73,8 @@ double PlacedMargin::score_of(double y, double within) const {
   const double own = start == end ? 0 : mass_between(first, last);
   const double below = mass_between(at(walls_.first).w, first) + within * own;
   const double above = mass_between(last, at(walls_.second).w) + (1 - within) * own;
-  return score_between(std::max(below / (below + above), kLeastShare),
-                       std::max(above / (below + above), kLeastShare));
+  return score_between(std::max(below / (below + above), kShareOnWall),
+                       std::max(above / (below + above), kShareOnWall));
 }
 
 double PlacedMargin::value_of(double score) const {

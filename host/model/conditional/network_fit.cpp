@@ -17,7 +17,7 @@ constexpr float kAnchorRate = 0.005F, kAnchorDecay = 0.1F, kLateRateFactor = 0.2
 constexpr double kTrainingKnee = 0.5;  // heavy tails, so that a wild row pulls little
 constexpr Index kStepsInBurst = 100, kMostAnchorSteps = 12'000, kMostJudgedRows = 2000;
 // A member waits so many steps, or a quarter of those so far, for a gain of so many nats a coordinate.
-constexpr Index kPatience = 1000;
+constexpr Index kPatientAnchorSteps = 1000;
 constexpr double kLeastAnchorGain = 1e-3;
 
 // The rows as the networks see them.
@@ -148,7 +148,7 @@ class Member {
       least_ = loss;
       best_ = std::move(weights);
     }
-    const Index patience = std::max(kPatience, steps_ / 4) / (is_late_ ? 3 : 1);
+    const Index patience = std::max(kPatientAnchorSteps, steps_ / 4) / (is_late_ ? 3 : 1);
     if (steps_ - gained_at_ < patience && (is_late_ || 5 * steps_ < 4 * most_steps_)) return;
     gained_at_ = steps_;
     std::exchange(is_late_, true) ? training_.reset() : start_stage();
