@@ -120,7 +120,7 @@ class Learning {
     LearnProgress& progress = model_.progress;
     const ShapeBatches batches = batches_under(anchors_.whole, rows_.all);
     if (const Round* best = best_round(progress.rounds); best != nullptr) {
-      const Index steps = last_round(model_, *best);
+      const Index steps = last_round(model_, *best, options_.most_steps);
       if (!train(batches, steps, has_shared_round(model_) && best == progress.rounds.data())) return false;
       model_.weights = progress.state.ema;
     }

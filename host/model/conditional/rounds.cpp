@@ -70,10 +70,12 @@ const Round* best_round(std::span<const Round> rounds) {
   return best;
 }
 
-Index last_round(const LearnedModel& model, const Round& best) {
+// A few groups judge too coarsely to see the tails improve, so this may be longer than any round before it.
+Index last_round(const LearnedModel& model, const Round& best, Index most_steps) {
   const bool has_overfitted = model.progress.rounds.back().gain < best.gain - best.error / 2;
-  return std::max<Index>(2 * best.steps / 3,
-                         has_overfitted ? 0 : std::min({3 * best.steps, kLastRoundSteps, model.rows / 10}));
+  return std::max<Index>(
+      2 * best.steps / 3,
+      has_overfitted ? 0 : std::min({most_steps, kLastRoundSteps, model.rows / model.net.inputs}));
 }
 
 }  // namespace varclock

@@ -17,6 +17,6 @@ bool is_beyond_chance(double gain, const HeldOutScore& score);
 const Round* best_round(std::span<const Round> rounds);
 
 // The steps of the round that goes on from the best one, with all the rows.
-Index last_round(const LearnedModel& model, const Round& best);
+Index last_round(const LearnedModel& model, const Round& best, Index most_steps);
 
 }  // namespace varclock

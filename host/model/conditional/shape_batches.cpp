@@ -11,12 +11,19 @@ namespace {
 
 // Tuned on the sinh process and the colloid of docs/learning.md.
 constexpr float kTailWeight = 0.05F, kMostTailVisits = 50;
+constexpr double kMostAnchorStretch = 16;  // so that a few wild rows do not rule a batch
 constexpr BatchShape kShape{.levels = 12, .draws = 128};
 
 // Far rows are drawn more often and count for less, since the tails are otherwise learned from a few draws.
 float tail_visits(std::span<const float> u) {
   const float square = std::inner_product(u.begin(), u.end(), u.begin(), 0.0F) / static_cast<float>(u.size());
   return std::min(kMostTailVisits, 1 + kTailWeight * square * square);
+}
+
+// An error in a score counts as much as the anchor's tail stretches it. Without this, heavy-tailed steps of
+// real tracks came out with up to a fifth too much variance.
+float stretch_of(const Tails& tails, float z) {
+  return math::tail_stretch(z) * static_cast<float>(std::min(tails.stretch_at(z), kMostAnchorStretch));
 }
 
 // Nothing makes a network interpolate between a few values. So a row stands in for its neighbourhood, less
@@ -47,6 +54,8 @@ ShapeBatches::ShapeBatches(const Threads& threads, const LearnedModel& model, co
       inputs_(model.net.inputs),
       rows_(rows.rows() * width_),
       shares_(attention_of(scales_, rows)) {
+  for (const Margin& margin : model.anchor.margins)
+    tails_.push_back(margin.support.is_whole_line() ? margin.tails : Tails{});
   threads.for_pieces(rows.rows(), 4096, [&](Index begin, Index end) {
     for (Index row = begin; row < end; ++row) {
       std::copy_n(&scores[row * dims_], dims_, &rows_[row * width_]);
@@ -91,7 +100,7 @@ void ShapeBatches::draw(Index step, int slot, bool is_shared, RowBatch& batch) c
         batch.inputs[at * inputs_ + j] = math::tail_input(z);
         batch.targets[at * dims_ + j] =
             (turn.cosine * noise - turn.sine * row[j]) / (gain * math::tail_stretch(z));
-        stretches[at - pair] += math::tail_stretch(z) / static_cast<float>(dims_);
+        stretches[at - pair] += stretch_of(tails_[j], z) / static_cast<float>(dims_);
         noise = -noise;
       }
     }

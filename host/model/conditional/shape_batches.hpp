@@ -27,6 +27,7 @@ class ShapeBatches {
   int dims_, width_, inputs_;  // of rows_, and of the network
   std::vector<float> rows_;    // u, then the features
   std::vector<double> shares_;
+  std::vector<Tails> tails_;  // of each column; normal where its score is not that of its tails alone
 };
 
 }  // namespace varclock

@@ -25,6 +25,11 @@ struct Tails {
   // t becomes asinh(s sinh t) / s, so that they are not stretched twice.
   Score score_of(double u, double damping = 0) const;
   double value_of(double w, double damping = 0) const;
+
+  // dg/dw
+  double stretch_at(double w) const {
+    return std::cosh(std::fmax(0.0, std::abs(w) - (w < 0 ? lower : upper)));
+  }
 };
 
 }  // namespace varclock
