@@ -12,7 +12,8 @@ namespace {
 
 // Tuned on other splits and simulations of docs/learning.md's benchmarks than those that it reports.
 constexpr int kAnchorBlocks = 2;
-constexpr Index kBatchRows = 128;
+// With many rows, the noise of a small batch and not that of the rows would limit the fit.
+constexpr Index kSmallestBatch = 128, kLargestBatch = 512, kRowsForBatchRow = 2000;
 constexpr float kAnchorRate = 0.005F, kAnchorDecay = 0.1F, kLateRateFactor = 0.25F;
 constexpr double kTrainingKnee = 0.5;  // heavy tails, so that a wild row pulls little
 constexpr Index kStepsInBurst = 100, kMostAnchorSteps = 12'000, kMostJudgedRows = 2000;
@@ -128,6 +129,7 @@ class Member {
         backend_(Cpu{.simd = options.simd}.open()),
         trained_(rows_of_fold(rows, fold, false)),
         judged_(thinned(rows_of_fold(rows, fold, true), kMostJudgedRows)),
+        batch_(std::clamp(rows.rows() / kRowsForBatchRow, kSmallestBatch, kLargestBatch)),
         best_(initial_weights(problem.net(), options.seed * kAnchorFolds + fold, true)) {
     for (const Index row : trained_)
       shares_.push_back((shares_.empty() ? 0 : shares_.back()) + problem.shares[row]);
@@ -171,9 +173,11 @@ class Member {
   RowBatch next_batch() {
     const Source source{1, std::ssize(trained_), seed_, shares_.data()};
     math::Stream<> stream(seed_, math::Purpose::kAnchor, batches_++, fold_);
-    batch_.resize(kBatchRows);
     for (Index& row : batch_) row = trained_[math::random_row(source, stream.next())];
-    return {{Conditions{}}, problem_.inputs_of(batch_), {}, std::vector(kBatchRows, 1.0F / kBatchRows)};
+    return {{Conditions{}},
+            problem_.inputs_of(batch_),
+            {},
+            std::vector(batch_.size(), 1 / static_cast<float>(batch_.size()))};
   }
 
   // Its own rows' residuals shrink as it trains, long before its means stop improving. So the spreads are

@@ -71,6 +71,7 @@ const Round* best_round(std::span<const Round> rounds) {
 }
 
 // A few groups judge too coarsely to see the tails improve, so this may be longer than any round before it.
+// Nothing judges it, so it stays short: 29,000 steps on the colloid's overlapping rows learned them by heart.
 Index last_round(const LearnedModel& model, const Round& best, Index most_steps) {
   const bool has_overfitted = model.progress.rounds.back().gain < best.gain - best.error / 2;
   return std::max<Index>(
