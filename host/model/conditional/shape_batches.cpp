@@ -54,8 +54,10 @@ ShapeBatches::ShapeBatches(const Threads& threads, const LearnedModel& model, co
       inputs_(model.net.inputs),
       rows_(rows.rows() * width_),
       shares_(attention_of(scales_, rows)) {
-  for (const Margin& margin : model.anchor.margins)
+  for (int j = 0; j < dims_; ++j) {
+    const Margin& margin = model.anchor.margin(j);
     tails_.push_back(margin.support.is_whole_line() ? margin.tails : Tails{});
+  }
   threads.for_pieces(rows.rows(), 4096, [&](Index begin, Index end) {
     for (Index row = begin; row < end; ++row) {
       std::copy_n(&scores[row * dims_], dims_, &rows_[row * width_]);
