@@ -78,10 +78,10 @@ std::vector<std::vector<Index>> ConditionedRows::cells(Index most) const {
   return result;
 }
 
-ConditionedRows ConditionedRows::by_cell(Index most) const {
+std::vector<Index> ConditionedRows::order_by_cell(Index most) const {
   std::vector<Index> order;
   for (const std::vector<Index>& cell : cells(most)) order.insert(order.end(), cell.begin(), cell.end());
-  return order.empty() ? *this : take(order);
+  return order.empty() ? first_rows(rows()) : order;
 }
 
 std::vector<std::vector<Index>> ConditionedRows::shares_along(int c, Index shares) const {

@@ -45,7 +45,8 @@ struct ConditionedRows {
   std::vector<std::vector<Index>> cells(Index most) const;
   // With the rows of each cell together, where they can share knots. Unchanged if there are more than `most`
   // cells.
-  ConditionedRows by_cell(Index most) const;
+  ConditionedRows by_cell(Index most) const { return take(order_by_cell(most)); }
+  std::vector<Index> order_by_cell(Index most) const;
   // So many equal shares of the rows, in the order of one condition.
   std::vector<std::vector<Index>> shares_along(int c, Index shares) const;
   // Those at the least value of one condition, and at the next ones until they are a twentieth or a thousand.

@@ -4,6 +4,7 @@
 #include <boost/math/distributions/students_t.hpp>
 #include <boost/math/quadrature/gauss.hpp>
 #include <boost/math/special_functions/bessel.hpp>
+#include <boost/math/special_functions/beta.hpp>
 #include <boost/math/special_functions/erf.hpp>
 #include <boost/math/special_functions/gamma.hpp>
 #include <boost/math/tools/toms748_solve.hpp>
@@ -82,6 +83,16 @@ double find_root(const std::function<double(double)>& function, double a, double
   const auto [low, high] =
       boost::math::tools::toms748_solve(function, a, b, at_a, at_b, close_enough, iterations, Silent());
   return (low + high) / 2;
+}
+
+double binomial_cdf(double successes, double trials, double chance) {
+  return successes >= trials ? 1 : boost::math::ibetac(successes + 1, trials - successes, chance);
+}
+
+double lattice_point(std::int64_t n, std::int64_t count, std::int64_t coordinate) {
+  constexpr std::array kPrimes = {1, 2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47};
+  const double step = coordinate == 0 ? 1 / static_cast<double>(count) : std::sqrt(kPrimes.at(coordinate));
+  return std::fmod((static_cast<double>(n) + 0.5) * step, 1);
 }
 
 double walk_to_root(const std::function<double(double)>& slope, double from, double low, double high) {

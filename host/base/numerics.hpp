@@ -1,6 +1,7 @@
 // What we use of Boost.Math, behind one header because Boost is slow to compile.
 #pragma once
 
+#include <cstdint>
 #include <functional>
 #include <vector>
 
@@ -12,6 +13,8 @@ double normal_cdf(double z);
 double normal_mass(double a, double b);
 double student_t_quantile(double probability, double freedom);
 double chi_squared_quantile(double probability, double freedom);
+// The chance of at most so many successes.
+double binomial_cdf(double successes, double trials, double chance);
 
 // exp(-x) I_order(x), which does not overflow.
 double scaled_bessel_i(int order, double x);
@@ -22,6 +25,10 @@ struct Quadrature {
 
 // Eight Gauss-Legendre points on each of `panels` equal parts of [low, high].
 Quadrature gauss_legendre(double low, double high, int panels);
+
+// One coordinate, of up to 16, of the n-th of `count` points that fill the unit cube evenly (Richtmyer,
+// 1951).
+double lattice_point(std::int64_t n, std::int64_t count, std::int64_t coordinate);
 
 // Walks uphill from `from` in growing steps, to where `slope` changes sign, or to a bound.
 double walk_to_root(const std::function<double(double)>& slope, double from, double low, double high);

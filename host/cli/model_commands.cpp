@@ -1,5 +1,6 @@
 #include "host/cli/subcommands.hpp"
 #include "host/formats/output_folder.hpp"
+#include "host/report/coverage_report.hpp"
 #include "host/report/model_report.hpp"
 #include "host/services/judging.hpp"
 #include "host/services/queries.hpp"
@@ -10,6 +11,29 @@ namespace {
 
 void show(const std::string& out, const std::string& text) {
   out.empty() ? fmt::print("{}", text) : write_file(out, text);
+}
+
+struct ShownVerdict {
+  std::vector<std::pair<const char*, ResultTable>> tables;  // by file; the first is printed too
+  std::string sentence, json;
+  std::string figure_name;
+  Figure figure;
+};
+
+void write_verdict(const ShownVerdict& verdict, const std::string& folder, const std::string& plot) {
+  const OutputFolder results(folder);
+  for (const auto& [name, table] : verdict.tables) write_file(results / name, table.csv());
+  write_file(results / "verdict.txt", verdict.sentence + "\n");
+  write_file(results / "verdict.json", verdict.json);
+  // The plot comes after, so that the verdict does not depend on gnuplot.
+  results.commit([&](const fs::path& file) {
+    const fs::path extension = file.extension();
+    return file.stem() == verdict.figure_name &&
+           (extension == ".png" || extension == ".csv" || extension == ".gp");
+  });
+  fmt::print("{}{}\n", verdict.tables[0].second.csv(), verdict.sentence);
+  write_plot_with_data(verdict.figure, folder, verdict.figure_name);
+  if (!plot.empty()) write_plot(verdict.figure, plot);
 }
 
 }  // namespace
@@ -102,38 +126,50 @@ void transport_command(Call& call) {
 }
 
 void infer_command(Call& call) {
-  std::string out, plot;
+  std::string out, plot, draws;
   call.output({"--out", "FILE", "Write the JSON here, not to standard output"}, out);
-  call.plot("the profile likelihood", plot);
+  call.output({"--posterior", "FILE", "Draws of the posterior, as .npy or .csv"}, draws);
+  call.plot("the profile likelihood, or the posterior's corner plot", plot);
   InferRequest request(call);
   const SharedModel model = call.start_with_model();
   if (!out.empty()) check_writable(out);
+  if (!draws.empty()) check_sample_output(draws);
   request.with_maps = !plot.empty();
+  request.with_posterior = !draws.empty();
   const FitResult result = infer(call.engine, model, request).result;
-  show(out, estimates_json(result.estimates));
+  if (result.posterior) {
+    call.engine.context().note(posterior_sentence(*result.posterior));
+    if (!draws.empty()) write_samples(draws, result.posterior->draws);
+  }
+  show(out, estimates_json(result.estimates, result.posterior));
   if (!plot.empty()) write_plot(fit_figure(result), plot);
 }
 
 void validate_command(Call& call) {
   std::string folder, plot;
   call.text({"--out", "DIR", "The folder for validation.csv, the plot and the verdict", true}, folder);
-  call.plot("a further copy of the distributions", plot);
+  call.plot("a further copy of the distributions, or of the coverage", plot);
   ValidateRequest request(call);
   const SharedModel model = call.start_with_model();
+  if (request.of_coverage) {
+    for (const char* name : {"calibration.csv", "runs.csv", "coverage.csv"})
+      call.add_output(fs::path(folder) / name);
+    const Coverage found = calibrate(call.engine, model, request).result;
+    return write_verdict({{{"calibration.csv", coverage_table(found)}, {"runs.csv", runs_table(found)}},
+                          coverage_sentence(found),
+                          coverage_json(found),
+                          "coverage",
+                          coverage_figure(found)},
+                         folder, plot);
+  }
   for (const char* name : {"validation.csv", "distributions.csv"}) call.add_output(fs::path(folder) / name);
-  const ValidationResult result = validate(call.engine, model, request).result;
-  const OutputFolder results(folder);
-  write_file(results / "validation.csv", validation_table(result).csv());
-  write_file(results / "verdict.txt", verdict_sentence(result) + "\n");
-  write_file(results / "verdict.json", verdict_json(result));
-  // The plot comes after, so that the verdict does not depend on gnuplot.
-  results.commit([](const fs::path& file) {
-    const fs::path name = file.filename();
-    return name == "distributions.png" || name == "distributions.csv" || name == "distributions.gp";
-  });
-  fmt::print("{}{}\n", validation_table(result).csv(), verdict_sentence(result));
-  write_plot_with_data(validation_figure(result), folder, "distributions");
-  if (!plot.empty()) write_plot(validation_figure(result), plot);
+  const ValidationResult found = validate(call.engine, model, request).result;
+  write_verdict({{{"validation.csv", validation_table(found)}},
+                 verdict_sentence(found),
+                 verdict_json(found),
+                 "distributions",
+                 validation_figure(found)},
+                folder, plot);
 }
 
 void info_command(Call& call) {

@@ -4,63 +4,21 @@
 #include <cmath>
 
 #include "host/base/text.hpp"
-#include "host/inference/goodness.hpp"
-#include "host/inference/profile.hpp"
-#include "host/inference/sandwich.hpp"
+#include "host/inference/fit_checks.hpp"
 #include "host/model/principal_axes.hpp"
 
 namespace varclock {
 namespace {
 
-// The highest first.
-std::vector<Summit> maxima_of(Likelihood& likelihood) {
-  std::vector<Summit> maxima;
-  for (const Eigen::VectorXd& start : likelihood.starts()) maxima.push_back(climb(likelihood, start));
-  std::erase_if(maxima, [](const Summit& one) { return !std::isfinite(one.height); });
-  if (maxima.empty())
-    throw InputError("the likelihood of these rows is not finite anywhere; check their units");
-  std::ranges::stable_sort(maxima, std::greater<>(), &Summit::height);
-  return maxima;
-}
-
-// Empty if the model at the estimate describes the rows, or misses them by no more than it misses right ones.
-std::string misfit_of(const Surrogate& model, Distribution& distribution, const Context& context,
-                      std::vector<JudgedSet> sets, const std::string& fitted, double known_misfit,
-                      std::uint64_t seed) {
-  constexpr double kSignificance = 0.01;
-  // A fit takes up what is wrong with the mean and the variance. A wrong shape may then show only in all rows
-  // together.
-  const auto is_plain = [](const JudgedSet& set) {
-    return set.has_one_place && set.observed.response.is_perfect();
-  };
-  if (sets.size() > 1 && !model.has_closed_form && std::ranges::all_of(sets, is_plain)) {
-    JudgedSet pooled{sets[0].observed, false, "all conditions together (standardised)"};
-    for (const JudgedSet& set : std::span(sets).subspan(1)) pooled.observed.rows.append(set.observed.rows);
-    sets.push_back(std::move(pooled));
-  }
-  Index count = 20'000 / std::ssize(sets);
-  for (const JudgedSet& set : sets) count = std::max(count, 4 * set.observed.rows.rows());
-  count = std::min(count, samples_for_test(sets[0].has_one_place ? std::ssize(model.columns) : kMaxDims));
-  const std::vector<Goodness> tests =
-      test_goodness(context, model, sets, draws_for(model, distribution, sets, count, seed), seed);
-  const auto is_large = [&](const ColumnGoodness& column) {
-    return column.ks - column.ks_noise > 1.5 * known_misfit;
-  };
-  const auto p_value = [&](const Goodness& test) {
-    return known_misfit == 0 || std::ranges::any_of(test.columns, is_large) ? test.p_value() : 1;
-  };
-  const auto worst = std::ranges::min_element(tests, {}, p_value);
-  if (p_value(*worst) > kSignificance) return "";
-  return fmt::format("no {} fits the snapshot at {} ({}), so the interval cannot be trusted: {}", fitted,
-                     name_of(model, sets[worst - tests.begin()]), describe_p_value(worst->p_value()),
-                     fault_of(*worst, kSignificance));
-}
-
 // `found` is on the model's own scale.
+bool fills_range(const FitParameter& own, const Interval& found) {
+  return found.low <= own.low + own.margin && found.high >= own.high - own.margin;
+}
+
 std::string edge_caveat(const FitParameter& own, const Interval& found) {
   const double low = own.low + own.margin;
   const double high = own.high - own.margin;
-  if (found.low <= low && found.high >= high)
+  if (fills_range(own, found))
     return fmt::format("the data cannot fix it: the interval fills {}{}", own.range, own.if_unfixed);
   if (found.estimate <= low || found.estimate >= high)
     return fmt::format("the estimate lies {} {}, and the best value may lie beyond{}",
@@ -104,47 +62,36 @@ LikelihoodMap surface_of(Likelihood& likelihood, const Summit& best, const Eigen
 
 class Fitting {
  public:
-  explicit Fitting(Likelihood& likelihood) : likelihood_(likelihood) {}
+  Fitting(const Surrogate& model, Likelihood& likelihood) : model_(model), likelihood_(likelihood) {}
 
-  const Summit& best() const { return maxima_[0]; }
-  const Sandwich& errors() const { return errors_; }
+  const Maxima& maxima() const { return maxima_; }
 
   // Returns it on the model's own scale.
-  Interval add_estimate(int p, const Surrogate& model, FitResult& result) const {
-    constexpr double kConfounded = 0.95;
+  Interval add_estimate(int p, FitResult& result) const {
     const FitParameter& own = likelihood_.parameters[p];
-    Interval found{best().point[p], profile_.end(p, -1, limit(p)), profile_.end(p, 1, limit(p))};
-    std::vector<std::string> caveats{edge_caveat(own, found)};
-    result.meets_edge |= !caveats[0].empty();
-    for (int other = 0; other < best().point.size(); ++other) {
-      const double correlation = errors_.covariance(p, other) /
-                                 std::sqrt(errors_.covariance(p, p) * errors_.covariance(other, other));
-      result.correlations.push_back(correlation);
-      if (other != p && std::abs(correlation) >= kConfounded)
-        caveats.push_back(fmt::format(
-            "the data can hardly tell it from {}: their errors have a correlation of {:.3f}, so only a "
-            "combination of them is well fixed",
-            excerpt(model.conditions[likelihood_.parameters[other].condition].name), correlation));
-    }
-    for (const auto& [point, height] : maxima_) {
-      if ((point[p] >= found.low && point[p] <= found.high) || best().height - height > limit(p)) continue;
-      result.has_other_maxima = true;
-      caveats.push_back(fmt::format("{:.{}g} fits nearly as well, so the interval spans both",
-                                    own.in_units(point[p]),
-                                    digits_for(own.in_units(own.low), own.in_units(own.high), 4)));
-      found.low = std::max(own.low, std::min(found.low, point[p] - errors_.reaches[p]));
-      found.high = std::min(own.high, std::max(found.high, point[p] + errors_.reaches[p]));
-    }
-    std::erase(caveats, "");
+    const double limit = errors_.limits[p];
+    Interval found{best_.point[p], profile_.end(p, -1, limit), profile_.end(p, 1, limit)};
+    const std::string others = span_other_maxima(p, found);
+    const std::string edge = edge_caveat(own, found);
+    const std::string ridge = ridge_caveat(p, result.correlations);
+    const std::string flat =
+        errors_.is_flat[p] && ridge.empty() && (best_.point.size() > 1 || !fills_range(own, found))
+            ? "the likelihood is nearly flat along it, as on a ridge, so the interval is widened and rough"
+            : "";
+    const bool has_ridge = !ridge.empty() || !flat.empty();
+    result.has_other_maxima |= !others.empty();
+    result.meets_edge |= !edge.empty();
+    result.has_ridge |= has_ridge;
     result.estimates.push_back(
-        {model.conditions[own.condition].name,
+        {name_of(p),
          {own.in_units(found.estimate), own.in_units(found.low), own.in_units(found.high)},
-         join(caveats, ". Also, ")});
+         joined_caveats({edge, ridge, flat, others}) +
+             (has_ridge || !others.empty() ? "; ⟦posterior⟧ shows more" : "")});
     return found;
   }
 
   LikelihoodMap profile_map(int p, const Interval& found) const {
-    LikelihoodMap map{.x = {}, .y = {}, .fall = {}, .limit = limit(p)};
+    LikelihoodMap map{.x = {}, .y = {}, .fall = {}, .limit = errors_.limits[p]};
     for (const double value : around(likelihood_.parameters[p], found, 21)) {
       map.x.push_back(likelihood_.parameters[p].in_units(value));
       map.fall.push_back(profile_.drop(p, value, map.limit));
@@ -153,15 +100,55 @@ class Fitting {
   }
 
  private:
-  // Where a parabola would reach the sandwich's interval. That is never narrower than the likelihood's own.
-  double limit(int p) const {
-    return std::max(kIntervalDrop, std::pow(errors_.reaches[p], 2) / (2 * errors_.inverse(p, p)));
+  const std::string& name_of(int p) const {
+    return model_.conditions[likelihood_.parameters[p].condition].name;
   }
 
+  std::string ridge_caveat(int p, std::vector<double>& correlations) const {
+    constexpr double kConfounded = 0.95;
+    std::vector<std::string> caveats;
+    for (int other = 0; other < best_.point.size(); ++other) {
+      const double correlation = errors_.covariance(p, other) /
+                                 std::sqrt(errors_.covariance(p, p) * errors_.covariance(other, other));
+      correlations.push_back(correlation);
+      if (other != p && std::abs(correlation) >= kConfounded)
+        caveats.push_back(fmt::format(
+            "the data can hardly tell it from {}: their errors have a correlation of {:.3f}, so only a "
+            "combination of them is well fixed",
+            excerpt(name_of(other)), correlation));
+    }
+    return joined_caveats(caveats);
+  }
+
+  // Widens the interval to each maximum that is within the limit, and names those that lay outside it.
+  std::string span_other_maxima(int p, Interval& found) const {
+    const FitParameter& own = likelihood_.parameters[p];
+    std::vector<std::string> values;
+    std::vector<Interval> parts{found};
+    for (const Summit& other : maxima_.all) {
+      const double at = other.point[p];
+      const double limit = errors_.limits[p];
+      if (best_.height - other.height > limit ||
+          std::ranges::any_of(parts, [&](const Interval& part) { return at >= part.low && at <= part.high; }))
+        continue;
+      const Profile profile(likelihood_, other, errors_.inverse);
+      parts.push_back({at, profile.end(p, -1, limit), profile.end(p, 1, limit)});
+      found = {found.estimate, std::min(found.low, parts.back().low),
+               std::max(found.high, parts.back().high)};
+      values.push_back(fmt::format("{:.{}g}", own.in_units(at),
+                                   digits_for(own.in_units(own.low), own.in_units(own.high), 4)));
+    }
+    if (values.empty()) return "";
+    return values.size() == 1 ? values[0] + " fits nearly as well, so the interval spans both"
+                              : join(values) + " fit nearly as well, so the interval spans them all";
+  }
+
+  const Surrogate& model_;
   Likelihood& likelihood_;
-  std::vector<Summit> maxima_ = maxima_of(likelihood_);
-  Sandwich errors_{likelihood_, best()};
-  Profile profile_{likelihood_, best(), errors_.inverse};
+  Maxima maxima_{likelihood_};
+  const Summit& best_ = maxima_.best();
+  const Sandwich& errors_ = maxima_.errors;
+  Profile profile_{likelihood_, best_, errors_.inverse};
 };
 
 }  // namespace
@@ -171,39 +158,20 @@ FitResult fit(const Surrogate& model, Backend& backend, std::span<const Observed
   const auto distribution = model.on(backend);
   distribution->choose(options);
   const auto likelihood = distribution->likelihood(observed, free);
-  const Fitting fitting(*likelihood);
-  FitResult result{
-      .estimates = {}, .correlations = {}, .is_curvature_bounded = fitting.errors().is_curvature_bounded};
+  if (std::ssize(likelihood->row_numbers) < likelihood->fewest_rows)
+    throw InputError("a fit of {} conditions needs at least {} rows, not {}; ⟦posterior⟧ takes any number",
+                     free.size(), likelihood->fewest_rows, likelihood->row_numbers.size());
+  const Fitting fitting(model, *likelihood);
+  const Maxima& maxima = fitting.maxima();
+  FitResult result;
   std::vector<Interval> found;
-  std::vector<std::string> names;
-  std::vector<Observed> fitted(observed.begin(), observed.end());
   for (int p = 0; p < std::ssize(free); ++p) {
-    found.push_back(fitting.add_estimate(p, model, result));
-    names.push_back(likelihood->parameters[p].symbol);
-    for (Observed& one : fitted)
-      one.rows.set(likelihood->parameters[p].condition, result.estimates[p].interval.estimate);
+    found.push_back(fitting.add_estimate(p, result));
     if (with_maps) result.profiles.push_back(fitting.profile_map(p, found[p]));
   }
   if (with_maps && free.size() > 1)
-    result.surface = surface_of(*likelihood, fitting.best(), fitting.errors().covariance, found);
-
-  for (const Observed& one : fitted) distribution->check_values(one.rows);
-  const bool is_enough =
-      std::ranges::all_of(fitted, [](const Observed& one) { return one.rows.rows() >= 10; });
-  const std::vector<JudgedSet> sets =
-      is_enough ? judged_sets(model, fitted, options.seed) : std::vector<JudgedSet>();
-  const std::string misfit =
-      sets.empty() ? ""
-                   : misfit_of(model, *distribution, backend.context(), sets, join(names, " and "),
-                               fitting.errors().of_model.misfit, options.seed);
-  const std::string dependence = dependence_caveat(model, sets);
-  result.has_misfit = !misfit.empty();
-  result.rows_depend = !dependence.empty();
-  for (Estimate& estimate : result.estimates) {
-    std::vector<std::string> caveats{misfit, estimate.caveat, dependence};
-    std::erase(caveats, "");
-    estimate.caveat = backend.context().spell(join(caveats, ". Also, "));
-  }
+    result.surface = surface_of(*likelihood, maxima.best(), maxima.errors.covariance, found);
+  check_fit(model, *distribution, backend.context(), observed, *likelihood, maxima, options.seed, result);
   return result;
 }
 

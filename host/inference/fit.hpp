@@ -11,13 +11,21 @@ struct LikelihoodMap {
   double limit = 0;                // the fall at the ends of the first parameter's 95% interval
 };
 
+struct Posterior {
+  Samples draws;  // of equal weight, with a column for each fitted name
+  double effective_draws = 0;
+  double log_evidence = NAN;  // NaN where the fit is not by the rows' density
+};
+
 struct FitResult {
   std::vector<Estimate> estimates;
-  std::vector<double> correlations;  // of the errors, [parameter][parameter]
+  std::vector<double> correlations;          // of the errors, [parameter][parameter]
+  std::vector<std::pair<int, double>> best;  // each fitted condition, and its value at the maximum
+  std::optional<Posterior> posterior;        // the estimates are then its medians and central intervals
 
-  // What was met on the way. Each but the last has its words in the estimates' caveats.
-  bool has_misfit = false, has_other_maxima = false, meets_edge = false, rows_depend = false;
-  bool is_curvature_bounded = false;
+  // What was met on the way. Each has its words in the estimates' caveats.
+  bool has_misfit = false, has_other_maxima = false, has_ridge = false, has_strays = false;
+  bool meets_edge = false, rows_depend = false;
 
   // Only if they were asked for: a profile of each parameter, and the surface of the first two.
   std::vector<LikelihoodMap> profiles = {};

@@ -56,7 +56,16 @@ struct Projection {
   double statistic = 0;
   std::vector<double> resampled;
   double wasserstein_noise = 0, ks_noise = 0, ks = 0;
+  // How much wider the rows are than the model, in its own standard error, and then its resampled values.
+  std::vector<double> spreads;
 };
+
+// Divides all by the root mean square of those after the first.
+void standardise(std::vector<double>& values) {
+  const double square =
+      std::inner_product(values.begin() + 1, values.end(), values.begin() + 1, 1e-300) / kResamplings;
+  for (double& value : values) value /= std::sqrt(square);
+}
 
 Projection compare_along(const Sources& sources, std::span<const double> direction) {
   const SourceError& source = sources.source;
@@ -79,10 +88,12 @@ Projection compare_along(const Sources& sources, std::span<const double> directi
   Projection result;
   NodeValues weights{};
   NodeValues widths{};
+  NodeValues tilts{};  // of Neyman's second component, which is the one for a scale
   for (std::size_t k = 0; k < x.size(); ++k) {
     const std::size_t below = k - (k > 0 ? 1 : 0);
     const std::size_t above = std::min(k + 1, x.size() - 1);
     weights[k] = (model[above] - model[below]) / std::max(1e-4F, model[k] * (1 - model[k]));
+    tilts[k] = (model[above] - model[below]) * (1 - 2 * model[k]);
     widths[k] = static_cast<float>((x[above] - x[below]) / 2);
     result.ks = std::max<double>(result.ks, std::abs(gap[k] - model[k]));
     // On the arcsine scale, where the error of a small share is not skewed.
@@ -93,7 +104,9 @@ Projection compare_along(const Sources& sources, std::span<const double> directi
     return std::transform_reduce(error.begin(), error.end(), weights.begin(), 0.0, std::plus<>(),
                                  [](double e, double w) { return w * e * e; });
   };
+  result.spreads.push_back(std::inner_product(gap.begin(), gap.end(), tilts.begin(), 0.0));
   for (NodeValues& error : errors) {
+    result.spreads.push_back(std::inner_product(error.begin(), error.end(), tilts.begin(), 0.0));
     result.resampled.push_back(statistic(error));
     for (float& value : error) value = std::abs(value);
     result.wasserstein_noise +=
@@ -103,7 +116,23 @@ Projection compare_along(const Sources& sources, std::span<const double> directi
   const double mean = std::reduce(result.resampled.begin(), result.resampled.end()) / kResamplings + 1e-300;
   result.statistic = statistic(gap) / mean;
   for (double& value : result.resampled) value /= mean;
+  standardise(result.spreads);
   return result;
+}
+
+// Beside a model's own error that statistic hardly sees a wrong variance. So a column's spread is also summed
+// over all the sets, and (1 + z^2) / 2 puts that on the same scale. The set that is furthest off takes it as
+// its own.
+void add_common_spread(std::vector<std::vector<Projection>>& projections, int column,
+                       std::vector<double>& largest) {
+  std::vector<double> sum(kResamplings + 1);
+  for (const std::vector<Projection>& of_set : projections)
+    std::ranges::transform(sum, of_set[column].spreads, sum.begin(), std::plus<>());
+  standardise(sum);
+  for (int r = 0; r < kResamplings; ++r) largest[r] = std::max(largest[r], (1 + sum[r + 1] * sum[r + 1]) / 2);
+  Projection& furthest = (*std::ranges::max_element(
+      projections, {}, [&](const auto& of_set) { return sum[0] * of_set[column].spreads[0]; }))[column];
+  furthest.statistic = std::max(furthest.statistic, (1 + sum[0] * sum[0]) / 2);
 }
 
 void find_departures(const Sources& sources, int column, ColumnGoodness& found) {
@@ -163,6 +192,15 @@ Sources sources_of(const Surrogate& model, const JudgedSet& set, const Samples& 
   if (!set.has_one_place)
     sources.source = {{std::vector<double>(drawn.dims()), {}},
                       std::min(sources.source.like_rows, sources.source.own_rows)};
+  constexpr Index kPlacesTried = 8;  // for the one where the model's own error is largest
+  if (!set.has_one_place && model.knows_run_error) {
+    for (const Index row : thinned(first_rows(set.observed.rows.rows()), kPlacesTried)) {
+      const auto place = set.observed.rows.at(row);
+      sources.source.like_rows =
+          std::min(sources.source.like_rows,
+                   model.source_error({place.begin(), place.end()}, response, seed).like_rows);
+    }
+  }
   std::vector<double> variances(drawn.dims());
   for (int j = 0; j < drawn.dims(); ++j) {
     if (!model.has_closed_form || !response.is_perfect() || !set.has_one_place)
@@ -197,6 +235,8 @@ std::vector<Goodness> test_goodness(const Context& context, const Surrogate& mod
       std::ranges::transform(largest, one.resampled, largest.begin(),
                              [](double a, double b) { return std::max(a, b); });
   }
+  for (int j = 0; model.knows_run_error && j < std::ssize(model.columns); ++j)
+    add_common_spread(projections, j, largest);
   std::vector<Goodness> results(snapshots.size());
   for (std::size_t s = 0; s < snapshots.size(); ++s) {
     for (int d = 0; d < std::ssize(projections[s]); ++d) {

@@ -6,9 +6,6 @@
 
 namespace varclock {
 
-// Half of the 95% point of chi-squared with one degree of freedom.
-inline constexpr double kIntervalDrop = 1.920729410347062;
-
 class Profile {
  public:
   // `inverse` is that of the curvature at the summit, which says where the other parameters go at first.

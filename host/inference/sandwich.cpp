@@ -37,42 +37,71 @@ MatrixXd curvature_of(Likelihood& likelihood, const Summit& best, const MatrixXd
   return back * bends * back.transpose();
 }
 
+// Of the slope along a direction, with the rows of one group summed before they are squared.
+Uncertainty error_along(std::span<const RowSlopes> parts, const VectorXd& direction) {
+  GroupedSum sum;
+  for (const RowSlopes& part : parts) {
+    const VectorXd slopes = part.slopes * direction;
+    if (slopes.size() > 0)
+      sum.add(std::span(slopes.data(), slopes.size()), part.groups,
+              std::span(part.weights.data(), part.weights.size()));
+  }
+  return sum.error();
+}
+
+// D, with the degrees of freedom that it is known from. A few groups can agree by chance, but rows that
+// depend on each other are never surer than independent ones.
+std::pair<MatrixXd, double> design_effect(std::span<const RowSlopes> parts, const MatrixXd& root) {
+  const MatrixXd independent = root * information_of(parts) * root;
+  const auto is_plain = [](const RowSlopes& part) { return part.groups.empty() && part.weights.isOnes(); };
+  if (std::ranges::all_of(parts, is_plain)) return {independent, HUGE_VAL};
+  MatrixXd effect(root.rows(), root.cols());
+  double freedom = HUGE_VAL;
+  for (Index a = 0; a < root.cols(); ++a) {
+    const Uncertainty own = error_along(parts, root.col(a));
+    effect(a, a) = own.variance;
+    if (own.variance > independent(a, a)) freedom = std::min(freedom, own.freedom);
+    for (Index b = 0; b < a; ++b)
+      effect(a, b) = effect(b, a) =
+          (error_along(parts, root.col(a) + root.col(b)).variance - effect(a, a) - effect(b, b)) / 2;
+  }
+  return {larger_of(independent, effect), freedom};
+}
+
 }  // namespace
 
-Sandwich::Sandwich(Likelihood& likelihood, const Summit& best) : reaches(best.point.size()) {
-  // For a right model H equals the information J. Noise or a flat direction can put it anywhere, even below
-  // 0.
-  constexpr double kLeastRatio = 0.2, kMostRatio = 2;
-  const std::vector<RowSlopes> parts = likelihood.row_slopes(best.point);
+Sandwich::Sandwich(Likelihood& likelihood, const Summit& best)
+    : parts(likelihood.row_slopes(best.point)), limits(best.point.size()) {
+  // For a right model H equals J. Below this ratio the likelihood is no parabola, and a caveat says so.
+  constexpr double kFlatRatio = 0.2;
   const MatrixXd information = information_of(parts);
-  const MatrixXd root =
+  root =
       with_eigenvalues(information, [](double value) { return 1 / std::sqrt(std::max(value, 0.0) + 1e-3); });
-  inverse = root *
-            with_eigenvalues(root * curvature_of(likelihood, best, information) * root,
-                             [&](double ratio) {
-                               is_curvature_bounded |= !(ratio >= kLeastRatio && ratio <= kMostRatio);
-                               return 1 / std::clamp(ratio, kLeastRatio, kMostRatio);
-                             }) *
-            root;
-  of_model = likelihood.model_error(best.point, root, inverse);
-  const MatrixXd independent = inverse * information * inverse;
-  double dependence = 1;
-  for (Index p = 0; p < reaches.size(); ++p) {
-    GroupedSum sum;
-    for (const RowSlopes& part : parts) {
-      const VectorXd influence = part.slopes * inverse.col(p);
-      if (influence.size() > 0)
-        sum.add(std::span(influence.data(), influence.size()), part.groups,
-                std::span(part.weights.data(), part.weights.size()));
-    }
-    // A few groups can agree by chance, but rows that depend on each other are never surer than independent
-    // ones.
-    const Uncertainty of_rows =
-        sum.error().variance > independent(p, p) ? sum.error() : Uncertainty{independent(p, p)};
-    dependence = std::max(dependence, of_rows.variance / independent(p, p));
-    reaches[p] = (of_rows + Uncertainty{of_model.covariance(p, p), of_model.freedom}).bound(0.05);
-  }
-  covariance = dependence * independent + of_model.covariance;
+  const MatrixXd ratio = root * curvature_of(likelihood, best, information) * root;
+  inverse =
+      root * with_eigenvalues(ratio, [&](double value) { return 1 / std::fmax(value, kFlatRatio); }) * root;
+
+  const auto [of_rows, freedom] = design_effect(parts, root);
+  const ModelError of_model = likelihood.model_error(best.point, root);
+  const Uncertainty total =
+      Uncertainty{of_rows.trace(), freedom} + Uncertainty{of_model.covariance.trace(), of_model.freedom};
+  const double student = std::pow(Uncertainty{1, total.freedom}.bound(0.05), 2) / (2 * kIntervalDrop);
+  inflation = with_eigenvalues(of_rows + of_model.covariance,
+                               [&](double value) { return student * std::max(value, 1.0); });
+
+  // Wiggles of the model bend the likelihood too, so no more of H is believed than they leave of J.
+  const MatrixXd left =
+      MatrixXd::Identity(root.rows(), root.cols()) - of_model.false_information * root * root;
+  const MatrixXd believed = -larger_of(-ratio, -left);
+  const MatrixXd bread =
+      root * with_eigenvalues(believed, [&](double value) { return 1 / std::fmax(value, kFlatRatio); });
+  const MatrixXd of_flat = root * with_eigenvalues(believed, [&](double value) {
+                             return value >= kFlatRatio ? 0 : 1 / kFlatRatio;
+                           });
+  covariance = bread * inflation * bread.transpose();
+  const VectorXd plain = (bread * root).diagonal();
+  limits = kIntervalDrop * covariance.diagonal().cwiseQuotient(plain);
+  is_flat = (of_flat * root).diagonal().array() > plain.array() / 2;
 }
 
 }  // namespace varclock

@@ -1,21 +1,32 @@
 // The covariance of an estimate, by the sandwich estimator (Huber, 1967; White, 1982):
-//   C = H^-1 V H^-1 + M.
-// H is minus the Hessian of the log likelihood. V is the variance of its slope, with the rows of one group
-// summed before they are squared. M is the model's own error.
+//   C = H^-1 V H^-1,   V = J^(1/2) (D + M) J^(1/2).
+// H is minus the Hessian of the log likelihood, V the variance of its slope, and J the rows' information. D
+// is 1 for independent rows of equal weight, and more for groups or weights. M is the model's own error.
 #pragma once
 
 #include "host/model/likelihood.hpp"
 
 namespace varclock {
 
+// Half of the 95% point of chi-squared with one degree of freedom.
+inline constexpr double kIntervalDrop = 1.920729410347062;
+
 struct Sandwich {
   Sandwich(Likelihood& likelihood, const Summit& best);
 
-  Eigen::MatrixXd inverse;  // H^-1, [parameter][parameter]
+  std::vector<RowSlopes> parts;
+  Eigen::MatrixXd root, inverse;  // J^(-1/2) and H^-1, [parameter][parameter]
+  // D + M, times what Student's t adds where it is known from few groups or runs.
+  Eigen::MatrixXd inflation;
   Eigen::MatrixXd covariance;
-  Eigen::VectorXd reaches;  // half of each 95% interval, by Student's t where there are few groups
-  ModelError of_model;
-  bool is_curvature_bounded = false;  // H was so far from the rows' information that it was held nearer
+  Eigen::VectorXd limits;  // the fall of each profile at the ends of its 95% interval
+  // Of each parameter: whether most of its error lies along a direction in which H is far below J.
+  Eigen::Array<bool, Eigen::Dynamic, 1> is_flat;
+
+  // Half of a 95% interval, if the likelihood is a parabola.
+  double reach(Eigen::Index parameter) const {
+    return std::sqrt(2 * limits[parameter] * inverse(parameter, parameter));
+  }
 };
 
 }  // namespace varclock

@@ -41,6 +41,12 @@ double FitParameter::on_own_scale(double value) const {
                              : find_root(excess, low, high, excess(low), excess(high), 1e-12);
 }
 
+Eigen::VectorXd Likelihood::values(const Eigen::MatrixXd& points) {
+  Eigen::VectorXd found(points.cols());
+  for (Eigen::Index i = 0; i < found.size(); ++i) found[i] = value(points.col(i));
+  return found;
+}
+
 Eigen::VectorXd Likelihood::within_bounds(Eigen::VectorXd point) const {
   for (int p = 0; p < point.size(); ++p)
     point[p] = std::clamp(point[p], parameters[p].low, parameters[p].high);

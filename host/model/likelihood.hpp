@@ -30,11 +30,11 @@ struct RowSlopes {
   std::span<const std::uint64_t> groups = {};
 };
 
-// The error of an estimate that would remain with any number of observed rows.
+// The error of the log likelihood's slope that is the model's own, and that more rows would not average away.
 struct ModelError {
-  Eigen::MatrixXd covariance;
+  Eigen::MatrixXd covariance;  // of J^(-1/2) times the slope, so the rows' own sampling error is 1
   double freedom = HUGE_VAL;
-  double misfit = 0;  // the Kolmogorov-Smirnov distance that the model is known to have from right rows
+  double false_information = 0;  // that its wiggles add along any direction, even one that the truth ignores
 };
 
 class Likelihood {
@@ -42,17 +42,22 @@ class Likelihood {
   virtual ~Likelihood() = default;
 
   std::vector<FitParameter> parameters;
+  std::vector<std::int64_t> row_numbers;  // of the rows of row_slopes, among all that were observed
+  std::int64_t fewest_rows = 0;           // for a fit without a prior
+  bool is_density = true;                 // of the rows, so that it gives an evidence
+  bool is_cheap = false;                  // a million calls, in batches, take minutes at most
 
   virtual double value(const Eigen::VectorXd& point) = 0;
+  // At each column.
+  virtual Eigen::VectorXd values(const Eigen::MatrixXd& points);
   // The column of a parameter that is `held` may be left at 0. Rows that are alike may be merged.
   virtual std::vector<RowSlopes> slopes(const Eigen::VectorXd& point, int held) = 0;
   // No row is merged.
   virtual std::vector<RowSlopes> row_slopes(const Eigen::VectorXd& point) { return slopes(point, -1); }
   // One near each maximum that matters.
   virtual std::vector<Eigen::VectorXd> starts() = 0;
-  // With J the rows' information and H the curvature, `root` is J^(-1/2) and `inverse` is H^-1.
-  virtual ModelError model_error(const Eigen::VectorXd& best, const Eigen::MatrixXd& root,
-                                 const Eigen::MatrixXd& inverse) = 0;
+  // `root` is J^(-1/2), with J the rows' information.
+  virtual ModelError model_error(const Eigen::VectorXd& best, const Eigen::MatrixXd& root) = 0;
 
   Eigen::VectorXd within_bounds(Eigen::VectorXd point) const;
 };

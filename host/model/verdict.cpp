@@ -35,6 +35,15 @@ double ValidationResult::p_value() const {
   return least;
 }
 
+const ColumnGoodness& ValidationResult::worst_column() const {
+  const ColumnGoodness* worst = goodness[0].columns.data();
+  for (const Goodness& test : goodness) {
+    for (const ColumnGoodness& one : test.columns)
+      worst = one.ks - one.ks_noise > worst->ks - worst->ks_noise ? &one : worst;
+  }
+  return *worst;
+}
+
 const Goodness& ValidationResult::goodness_of(const Comparison& comparison) const {
   return goodness[(&comparison - comparisons.data()) / columns.size()];
 }

@@ -94,6 +94,8 @@ struct ValidationResult {
 
   double p_value() const;
   bool fits() const { return p_value() > kSignificance; }
+  // The one whose distribution function is furthest off, beyond what a right model would be.
+  const ColumnGoodness& worst_column() const;
   const Goodness& goodness_of(const Comparison& comparison) const;
   // Of the snapshots that do not fit, or of all if they do.
   std::vector<const Comparison*> decisive() const;

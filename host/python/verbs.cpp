@@ -1,5 +1,6 @@
 // Each declares a request, calls one service, and turns the result into Python's values.
 #include "host/python/runner.hpp"
+#include "host/report/coverage_report.hpp"
 #include "host/report/model_report.hpp"
 #include "host/report/plasma_report.hpp"
 #include "host/report/step_report.hpp"
@@ -54,13 +55,25 @@ nb::object moments_verb(Call& call) {
 nb::object infer_verb(Call& call) {
   InferRequest request(call);
   call.flag("--figure", "", request.with_maps);
+  call.integer({"--posterior", "", ""}, request.draws, 1, 1'000'000);
   call.start();
+  request.with_posterior = request.draws.has_value();
   const FitResult result = call.answer([&] { return infer(call.engine, call.model, request); });
   if (request.with_maps) return to_python(fit_figure(result));
   nb::list estimates;
   for (const auto& [name, found, caveat] : result.estimates)
     estimates.append(nb::make_tuple(name, found.estimate, found.low, found.high, caveat));
-  return estimates;
+  if (!result.posterior) return nb::make_tuple(estimates, nb::none());
+  const auto& [draws, effective, evidence] = *result.posterior;
+  return nb::make_tuple(
+      estimates, nb::make_tuple(to_python(draws), effective, evidence, posterior_sentence(*result.posterior),
+                                to_python(fit_figure(result))));
+}
+
+nb::object calibrate_verb(Call& call) {
+  const auto found = ask<ValidateRequest, Coverage>(call, calibrate);
+  return nb::make_tuple(coverage_json(found), coverage_sentence(found), to_python(coverage_table(found)),
+                        to_python(runs_table(found)), to_python(coverage_figure(found)));
 }
 
 nb::object validate_verb(Call& call) {
@@ -179,6 +192,7 @@ nb::object call_verb(const std::string& verb, Call& call) {
       {"score", [](Call& own) { return to_python(ask(own, score)); }},
       {"infer", infer_verb},
       {"validate", validate_verb},
+      {"calibrate", calibrate_verb},
       {"plot", plot_verb},
       {"read", read_verb},
       {"tracks", tracks_verb},

@@ -61,6 +61,7 @@ Figure moments_figure(const Surrogate& model, std::span<const Place> places, con
 }
 
 Figure fit_figure(const FitResult& result) {
+  if (result.posterior) return corner_figure(result, result.posterior->draws);
   Figure figure{"Likelihood of the model, and 95% intervals that count its own error", 1};
   if (!result.surface.x.empty()) figure.panels.push_back(surface_panel(result));
   for (std::size_t p = 0; p < result.profiles.size(); ++p) {

@@ -70,19 +70,24 @@ std::string verdict_sentence(const ValidationResult& result, Spelling spelling) 
   for (const Comparison* c : chosen) {
     if (c->column == 0) times.push_back(c->label());
   }
-  return fmt::format("The model does not fit ({}); it is off at {}{} ({}): {}.", figures,
-                     !chosen[0]->place.empty() ? ""
-                     : times.size() > 1        ? "times "
-                                               : "time ",
-                     join(times, chosen[0]->place.empty() ? ", " : "; "), describe_p_value(result.p_value()),
-                     spelled(result.marked_advice, spelling));
+  return fmt::format(
+      "The model does not fit ({}, gap between the distribution functions {:.2g}); it is off at {}{} ({}): "
+      "{}.",
+      figures, result.worst_column().ks,
+      !chosen[0]->place.empty() ? ""
+      : times.size() > 1        ? "times "
+                                : "time ",
+      join(times, chosen[0]->place.empty() ? ", " : "; "), describe_p_value(result.p_value()),
+      spelled(result.marked_advice, spelling));
 }
 
 std::string verdict_json(const ValidationResult& result) {
   nlohmann::ordered_json json{{"fits", result.fits()},
                               {"p_value", result.p_value()},
                               {"significance", ValidationResult::kSignificance},
-                              {"verdict", verdict_sentence(result)}};
+                              {"verdict", verdict_sentence(result)},
+                              {"misfit", result.worst_column().ks},
+                              {"misfit_noise", result.worst_column().ks_noise}};
   if (!result.fits()) json["advice"] = result.advice;
   if (!result.caveat.empty()) json["warning"] = result.caveat;
   for (const Comparison& c : result.comparisons) {
@@ -111,18 +116,31 @@ std::string verdict_json(const ValidationResult& result) {
   return json_text(json, 2) + "\n";
 }
 
-std::string estimates_json(std::span<const Estimate> estimates) {
+std::string estimates_json(std::span<const Estimate> estimates, const std::optional<Posterior>& posterior) {
   const auto quoted = [](const std::string& text) { return json_text(nlohmann::json(text)); };
+  // In each entry, since every key of the whole is a parameter's name.
+  std::string shared =
+      posterior ? fmt::format(R"(, "effective_draws": {:.0f})", posterior->effective_draws) : "";
+  if (posterior && std::isfinite(posterior->log_evidence))
+    shared += fmt::format(R"(, "log_evidence": {:.3f})", posterior->log_evidence);
   std::vector<std::string> entries;
   for (const auto& [name, interval, caveat] : estimates) {
     const auto number = [digits = digits_for(interval.low, interval.high, 7)](double value) {
       return fmt::format("{:.{}g}", value, digits);
     };
-    entries.push_back(fmt::format(R"(  {}: {{"estimate": {}, "low": {}, "high": {}{}}})", quoted(name),
+    entries.push_back(fmt::format(R"(  {}: {{"estimate": {}, "low": {}, "high": {}{}{}}})", quoted(name),
                                   number(interval.estimate), number(interval.low), number(interval.high),
-                                  caveat.empty() ? "" : R"(, "warning": )" + quoted(caveat)));
+                                  shared, caveat.empty() ? "" : R"(, "warning": )" + quoted(caveat)));
   }
   return "{\n" + join(entries, ",\n") + "\n}\n";
+}
+
+std::string posterior_sentence(const Posterior& posterior) {
+  return fmt::format("{} draws of the posterior, with an effective sample size of {:.0f}. {}",
+                     posterior.draws.rows(), posterior.effective_draws,
+                     std::isfinite(posterior.log_evidence)
+                         ? fmt::format("The log evidence is {:.2f}.", posterior.log_evidence)
+                         : "This fit is not by the rows' density, so it has no evidence.");
 }
 
 }  // namespace varclock

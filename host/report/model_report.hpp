@@ -17,8 +17,11 @@ std::string verdict_sentence(const ValidationResult& result, Spelling spelling =
 std::string verdict_json(const ValidationResult& result);
 Figure validation_figure(const ValidationResult& result);
 
-std::string estimates_json(std::span<const Estimate> estimates);
-// It needs the fit's maps.
+std::string estimates_json(std::span<const Estimate> estimates,
+                           const std::optional<Posterior>& posterior = {});
+// The corner plot of a posterior, or else the fit's maps, which it then needs.
 Figure fit_figure(const FitResult& result);
+Figure corner_figure(const FitResult& result, const Samples& draws);
+std::string posterior_sentence(const Posterior& posterior);
 
 }  // namespace varclock

@@ -14,27 +14,61 @@ std::vector<double> conditions_of(std::span<const Observed> observed) {
   return conditions;
 }
 
+std::vector<int> fitted_conditions(const Surrogate& model, std::span<const std::string> asked) {
+  std::vector<int> free;
+  for (const std::string& name : asked) {
+    const Condition& own = model.conditions[free.emplace_back(model.require_condition(name))];
+    if (std::ranges::count(free, free.back()) > 1)
+      throw InputError("⟦fit⟧ has '{}' twice", excerpt(own.name));
+    if (!own.labels.empty())
+      throw InputError(
+          "'{}' is a category, which cannot be fitted; compare the rows' log densities under its labels",
+          excerpt(own.name));
+  }
+  return free;
+}
+
+PosteriorOptions posterior_options(const Surrogate& model, const InferRequest& request,
+                                   const std::vector<int>& free) {
+  PosteriorOptions asked;
+  asked.draws = request.draws.value_or(asked.draws);
+  for (const std::string& text : request.priors) {
+    const std::size_t equals = text.rfind('=');
+    if (equals == std::string::npos)
+      throw InputError("⟦prior⟧ takes a name and a distribution, such as a=normal:1:0.2, not '{}'",
+                       excerpt(text));
+    const int c = model.require_condition(text.substr(0, equals));
+    if (std::ranges::count(free, c) == 0)
+      throw InputError("'{}' has a ⟦prior⟧, but is not in ⟦fit⟧", excerpt(model.conditions[c].name));
+    if (!asked.priors.emplace(c, parse_prior(text.substr(equals + 1))).second)
+      throw InputError("⟦prior⟧ has '{}' twice", excerpt(model.conditions[c].name));
+  }
+  return asked;
+}
+
 }  // namespace
 
 InferRequest::InferRequest(Options& options)
     : model(options, {}, "heun|euler"), data(options, DataOptions::Form::kDetected) {
   options.group("Options");
   options.list({"--fit", "NAME[,NAME]", "k0, tau-c, or conditions of a learned model", true}, fitted);
+  options.repeated({"--prior", "NAME=KIND:A:B",
+                    "uniform:LOW:HIGH, normal:MEAN:SD, or lognormal:MEAN:SD of the logarithm; may be "
+                    "repeated (uniform over the trained range)"},
+                   priors);
+  options.integer({"-n", "N", "Draws of the posterior (4000)"}, draws, 1, 1'000'000);
 }
 
 Answer<FitResult> infer(Engine& engine, const SharedModel& model, const InferRequest& request) {
   if (request.fitted.empty()) throw InputError("⟦fit⟧ needs the name of at least one parameter");
   const GivenConditions given = request.model.given(*model);
-  std::vector<int> free;
+  const std::vector<int> free = fitted_conditions(*model, request.fitted);
+  const bool with_posterior = request.with_posterior || !request.priors.empty();
+  if (request.draws && !with_posterior) throw InputError("⟦n⟧ applies only with ⟦posterior⟧; leave it out");
+  const PosteriorOptions asked = posterior_options(*model, request, free);
   std::vector<std::string> names;
-  for (const std::string& asked : request.fitted) {
-    const std::string& name =
-        names.emplace_back(model->conditions[free.emplace_back(model->require_condition(asked))].name);
-    if (std::ranges::count(names, name) > 1) throw InputError("⟦fit⟧ has '{}' twice", excerpt(name));
-    if (!model->conditions[free.back()].labels.empty())
-      throw InputError(
-          "'{}' is a category, which cannot be fitted; compare the rows' log densities under its labels",
-          excerpt(name));
+  for (const int c : free) {
+    const std::string& name = names.emplace_back(model->conditions[c].name);
     if (given.contains(name) && !(name == "k0" && request.model.k0))  // that one is a start
       throw InputError("'{}' cannot be both given and fitted", excerpt(name));
   }
@@ -49,11 +83,12 @@ Answer<FitResult> infer(Engine& engine, const SharedModel& model, const InferReq
       one.rows.set(c, given.contains(own.name) ? given.at(own.name) : own.usual.value_or(middle));
   }
   distribution.check_conditions(conditions_of(observed));
-  FitResult result = fit(*model, engine.backend(), observed, free, solver, request.with_maps);
-  for (std::size_t p = 0; p < free.size(); ++p) {
-    const Condition& own = model->conditions[free[p]];
+  FitResult result = with_posterior
+                         ? fit_posterior(*model, engine.backend(), observed, free, asked, solver)
+                         : fit(*model, engine.backend(), observed, free, solver, request.with_maps);
+  for (const auto& [c, value] : result.best) {
     for (Observed& one : observed)
-      one.rows.set(free[p], std::clamp(result.estimates[p].interval.estimate, own.low, own.high));
+      one.rows.set(c, std::clamp(value, model->conditions[c].low, model->conditions[c].high));
   }
   const std::string doubt = distribution.doubt_of(conditions_of(observed));
   for (Estimate& estimate : result.estimates) {
@@ -70,9 +105,15 @@ ValidateRequest::ValidateRequest(Options& options)
   options.group("Options");
   options.integer({"-n", "N", "The model's samples (400000; 50000 in several coordinates)"}, count, 1000,
                   100'000'000);
+  options.flag("--calibration", "Fit runs at known parameters, and give how often the intervals cover",
+               of_coverage);
+  options.list(
+      {"--fit", "NAME[,NAME]", "With --calibration (the conditions that are fixed within each group)"},
+      fitted);
 }
 
 Answer<ValidationResult> validate(Engine& engine, const SharedModel& model, const ValidateRequest& request) {
+  if (!request.fitted.empty()) throw InputError("⟦fit⟧ applies only with ⟦calibration!⟧; leave it out");
   const SolverOptions solver = request.model.solver_for(engine);
   Distribution& distribution = engine.distribution(model, solver);
   const std::vector<Observed> observed =
@@ -81,6 +122,16 @@ Answer<ValidationResult> validate(Engine& engine, const SharedModel& model, cons
   ValidationResult result = validate(*model, engine.backend(), observed, solver, request.count);
   if (!result.caveat.empty()) engine.context().warn(result.caveat);
   return engine.answer(std::move(result));
+}
+
+Answer<Coverage> calibrate(Engine& engine, const SharedModel& model, const ValidateRequest& request) {
+  if (request.count) throw InputError("⟦n⟧ applies only without ⟦calibration!⟧; leave it out");
+  const std::vector<int> free = fitted_conditions(*model, request.fitted);
+  const SolverOptions solver = request.model.solver_for(engine);
+  const std::vector<Observed> observed =
+      request.data.read(engine.context(), *model, request.model.given(*model));
+  check_places(engine.context(), engine.distribution(model, solver), conditions_of(observed));
+  return engine.answer(coverage_of(*model, engine.backend(), observed, free, solver));
 }
 
 }  // namespace varclock

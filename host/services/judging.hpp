@@ -1,7 +1,8 @@
 // A model against observed rows: fitted conditions, and a verdict.
 #pragma once
 
-#include "host/inference/fit.hpp"
+#include "host/inference/coverage.hpp"
+#include "host/inference/posterior.hpp"
 #include "host/services/data_options.hpp"
 
 namespace varclock {
@@ -11,8 +12,10 @@ struct InferRequest {
 
   ModelOptions model;
   DataOptions data;
-  std::vector<std::string> fitted;
+  std::vector<std::string> fitted, priors;
+  std::optional<Index> draws;
   bool with_maps = false;
+  bool with_posterior = false;  // as it is with a prior too
 };
 
 Answer<FitResult> infer(Engine& engine, const SharedModel& model, const InferRequest& request);
@@ -23,8 +26,12 @@ struct ValidateRequest {
   ModelOptions model;
   DataOptions data;
   std::optional<Index> count;
+  bool of_coverage = false;
+  std::vector<std::string> fitted;
 };
 
 Answer<ValidationResult> validate(Engine& engine, const SharedModel& model, const ValidateRequest& request);
+// For a request that is `of_coverage`.
+Answer<Coverage> calibrate(Engine& engine, const SharedModel& model, const ValidateRequest& request);
 
 }  // namespace varclock

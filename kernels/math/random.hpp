@@ -18,7 +18,8 @@ enum class Purpose : std::uint32_t {
   kHost,
   kMixture,
   kDetector,
-  kAnchor
+  kAnchor,
+  kPosterior
 };
 
 // The step numbers of Purpose::kHost. Results depend on them too.

@@ -89,6 +89,10 @@ Walk learn_walk() {
                                  {"--weights run"},
                                  {"--plot p.svg"},
                                  {"--law linear"},
+                                 {"--categories t"},
+                                 {"--bounds x=-4:"},
+                                 {"--periodic x=-4:4"},
+                                 {"--counts x"},
                                  {"--t-obs 4", "--law linear --t-obs 3"},
                                  {"--added-variance 2", "--law linear --t-obs 3"},
                                  {"--law-columns 1,3", table},
@@ -135,6 +139,10 @@ std::vector<Walk> model_walks() {
           {"infer", model + "--fit tau-c --snapshot 0.2=../rows.csv",
            kUsual + rows + detector +
                std::vector<Trial>{{"--fit k0"},
+                                  {"--posterior p.npy"},
+                                  {"--prior tau-c=uniform:0.1:0.2"},
+                                  {"-n 5", "--posterior p.npy"},
+                                  {"-n 5"},
                                   {"--at t=1"},
                                   {"--data ../rows.csv"},
                                   {"--k0 0.7"},
@@ -147,6 +155,8 @@ std::vector<Walk> model_walks() {
           {"validate", model + "-n 1000 --snapshot 0.2=../rows.csv --out out",
            flow + rows + detector +
                std::vector<Trial>{{"-n 2000"},
+                                  {"--calibration"},
+                                  {"--fit k0"},
                                   {"--data ../rows.csv"},
                                   {"--plot p.svg"},
                                   {"--snapshot 0.3=../later.csv"},
@@ -264,7 +274,8 @@ TEST_SUITE("cli") {
     std::string timed = "x,y,run,t\n";
     std::string spots = "particle,frame,x,y\n";
     for (int i = 0; i < 200; ++i) {
-      rows += fmt::format("{},{},{}\n", 0.4 * numbers[i], numbers[200 + i], i % 7);
+      rows += fmt::format("{},{},{}\n", 0.4 * numbers[i], numbers[200 + i],
+                          std::min(6, static_cast<int>(3 * std::abs(numbers[i]))));
       timed += fmt::format("{},{},{},{}\n", numbers[i], numbers[200 + i], i % 11, 1 + i % 2);
       spots += fmt::format("{},{},{},{}\n", i / 20, i % 20, numbers[i], numbers[200 + i]);
     }

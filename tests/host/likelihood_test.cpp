@@ -33,8 +33,7 @@ struct NormalMean : Likelihood {
     return -(rows.rowwise() - point.transpose()).cwiseProduct(slopes(point, -1)[0].slopes).sum() / 2;
   }
   std::vector<Eigen::VectorXd> starts() override { return {}; }
-  ModelError model_error(const Eigen::VectorXd& /*best*/, const Eigen::MatrixXd& /*root*/,
-                         const Eigen::MatrixXd& /*inverse*/) override {
+  ModelError model_error(const Eigen::VectorXd& /*best*/, const Eigen::MatrixXd& /*root*/) override {
     return {Eigen::Matrix2d::Zero()};
   }
 
@@ -96,7 +95,7 @@ TEST_SUITE("surrogate") {
     CHECK_LE((best.point - mean).norm(), 0.01 * error);
     const Sandwich independent(likelihood, best);
     CHECK_RELATIVE(independent.inverse(0, 1), 0.6 * error * error, 1e-6);
-    CHECK_RELATIVE(independent.reaches[0], 1.96 * error, 4 / std::sqrt(2.0 * kRows));
+    CHECK_RELATIVE(independent.reach(0), 1.96 * error, 4 / std::sqrt(2.0 * kRows));
     const Profile profile(likelihood, best, Eigen::Matrix2d::Identity());
     CHECK_NEAR(profile.end(0, 1, kIntervalDrop), mean[0] + 1.95996 * error, 0.02 * error);
     likelihood.parameters[1].low = mean[1] - error;
@@ -107,7 +106,7 @@ TEST_SUITE("surrogate") {
       likelihood.rows.row(row) = likelihood.rows.row(row / 4 * 4).eval();
       likelihood.groups.push_back(row / 4);
     }
-    CHECK_RELATIVE(Sandwich(likelihood, climb(likelihood, mean)).reaches[0], 2 * 1.96 * error,
+    CHECK_RELATIVE(Sandwich(likelihood, climb(likelihood, mean)).reach(0), 2 * 1.96 * error,
                    4 / std::sqrt(kRows / 2.0));
   }
 

@@ -6,7 +6,9 @@
 #include <numeric>
 
 #include "host/base/numerics.hpp"
+#include "host/base/uncertainty.hpp"
 #include "host/model/conditional/condition_likelihood.hpp"
+#include "host/model/conditional/network_fit.hpp"
 #include "host/model/principal_axes.hpp"
 
 namespace varclock {
@@ -27,32 +29,30 @@ Eigen::MatrixXd square_of(const std::vector<double>& entries, const std::vector<
   return Eigen::Map<const Eigen::MatrixXd>(entries.data(), size, size)(free, free);
 }
 
-// The largest Kolmogorov-Smirnov distance of a coordinate of these rows' noise from a normal, less what
-// chance gives on average.
-double misfit_of_noise(std::span<const float> z, int dims, std::span<const Index> rows,
-                       std::span<const double> weights) {
-  constexpr double kMeanKs = 0.87;
-  std::vector<double> own(rows.size());
-  std::ranges::transform(rows, own.begin(), [&](Index row) { return weight_at(weights, row); });
-  double largest = 0;
+// Of sqrt(n) times the Kolmogorov-Smirnov distance of n right rows: its mean, and its mean square.
+constexpr double kMeanKs = 0.87, kMeanSquareKs = 0.822;
+
+// The root mean square, over the coordinates, of the distance of these rows' noise from a normal.
+double distance_of_noise(std::span<const float> z, int dims, std::span<const Index> rows,
+                         const std::vector<double>& weights) {
+  double square = 0;
   for (int j = 0; j < dims; ++j) {
     std::vector<double> values(rows.size());
     std::ranges::transform(rows, values.begin(), [&](Index row) { return z[row * dims + j]; });
-    largest = std::max(largest, ks_distance(equal_shares(values, own, std::ssize(rows)), normal_cdf));
+    square += std::pow(ks_distance(equal_shares(values, weights, std::ssize(rows)), normal_cdf), 2) / dims;
   }
-  return largest - kMeanKs / std::sqrt(effective_count(own));
+  return std::sqrt(square);
 }
 
-// `shift` is how far from the truth the slopes were taken. The slope is carried back there along the
-// curvature.
 HeldOutPart summarised(const LearnedModel& model, const ConditionedRows& rows, std::span<const Index> chosen,
-                       const Eigen::MatrixXd& slopes, const Eigen::VectorXd& shift, bool by_groups) {
+                       const Eigen::MatrixXd& slopes, std::span<const float> z, bool by_groups) {
   const Index count = rows.count();
   double total = 0;
   Eigen::VectorXd features = Eigen::VectorXd::Zero(count);
   Eigen::VectorXd mean = features;
   Eigen::MatrixXd information = Eigen::MatrixXd::Zero(count, count);
-  for (const Index row : chosen) total += weight_at(rows.samples.weights, row);
+  std::vector<double> weights;
+  for (const Index row : chosen) total += weights.emplace_back(weight_at(rows.samples.weights, row));
   for (const Index row : chosen) {
     const double share = weight_at(rows.samples.weights, row) / total;
     for (int c = 0; c < count; ++c) features[c] += share * model.scales()[c].feature(rows.at(row)[c]);
@@ -65,8 +65,13 @@ HeldOutPart summarised(const LearnedModel& model, const ConditionedRows& rows, s
         .first->second += weight_at(rows.samples.weights, row) / total * (slopes.row(row).transpose() - mean);
   Eigen::MatrixXd noise = Eigen::MatrixXd::Zero(count, count);
   for (const auto& [unit, sum] : sums) noise += sum * sum.transpose();
-  return {entries_of(features), entries_of(mean + information * shift), entries_of(information),
-          entries_of(noise), static_cast<double>(chosen.size())};
+  const double effective = effective_count(weights);
+  return {entries_of(features),
+          entries_of(mean),
+          entries_of(information),
+          entries_of(noise),
+          effective,
+          distance_of_noise(z, model.dims(), chosen, weights) - kMeanKs / std::sqrt(effective)};
 }
 
 std::vector<HeldOutPart> measured_run(const LearnedModel& model, Backend& backend,
@@ -78,40 +83,17 @@ std::vector<HeldOutPart> measured_run(const LearnedModel& model, Backend& backen
     for (Index& row : part) order.push_back(std::exchange(row, std::ssize(order)));
   }
   const ConditionedRows rows = given.take(order);
-  ConditionLikelihood search(model, backend, {{rows}}, fixed);
-  Eigen::VectorXd truth(fixed.size());
-  for (Index p = 0; p < truth.size(); ++p) truth[p] = model.scales()[fixed[p]].feature(rows.at(0)[fixed[p]]);
+  ConditionLikelihood at_truth(model, backend, {{rows}}, {});
   Eigen::MatrixXd slopes(rows.rows(), rows.count());
-  const auto take_slopes = [&](const Eigen::VectorXd& point) {
-    for (int c = 0; c < rows.count(); ++c) slopes.col(c) = search.slopes_along(point, c);
-  };
-  take_slopes(truth);
-  Eigen::VectorXd best = truth;
-  Eigen::VectorXd shift = Eigen::VectorXd::Zero(rows.count());
-  if (!fixed.empty()) {
-    // A run that is pulled far is followed to its own best fit, since the likelihood is no parabola out
-    // there.
-    constexpr double kNear = 0.08;
-    const Eigen::MatrixXd own = slopes(Eigen::all, fixed);
-    const Eigen::VectorXd pull = with_eigenvalues(own.transpose() * search.weights().asDiagonal() * own,
-                                                  [](double value) { return 1 / (value + 1); }) *
-                                 own.transpose() * search.weights();
-    const double rise = search.weights().dot(own * pull);
-    if (pull.norm() > kNear) {
-      take_slopes(best = climb(search, truth, {.most_steps = 4}).point);
-      shift(fixed) = best - truth;
-    } else if (rise > 2 * static_cast<double>(fixed.size())) {
-      // Where the model is off, the slopes' products overstate the curvature, and the top lies further out.
-      const double bend = 2 * rise - (search.value(truth + 2 * pull) - search.value(truth));
-      shift(fixed) = (2 * rise / std::clamp(bend, rise / 2, 2 * rise) - 1) * pull;
-    }
-  }
-  const std::vector<float> z = search.noise_at(best).z;
-  std::vector<HeldOutPart> run;
-  for (const std::vector<Index>& part : parts) {
-    run.push_back(summarised(model, rows, part, slopes, shift, fixed.empty()));
-    run.back().misfit = misfit_of_noise(z, model.dims(), part, rows.samples.weights);
-  }
+  for (int c = 0; c < rows.count(); ++c) slopes.col(c) = at_truth.slopes_along({}, c);
+  const std::vector<float> z =
+      LearnedFlow(model, backend)
+          .to_noise({rows.samples.values, features_of(model.scales(), rows.conditions)}, false)
+          .z;
+  std::vector<HeldOutPart> run(parts.size());
+  std::ranges::transform(parts, run.begin(), [&](const std::vector<Index>& part) {
+    return summarised(model, rows, part, slopes, z, fixed.empty());
+  });
   return run;
 }
 
@@ -165,7 +147,7 @@ Calibration calibration_of(const LearnedModel& model, Backend& backend, const Co
   const std::vector<Index> chosen = thinned(first_rows(std::ssize(runs)), std::min(kMostRuns, room));
   // So many rows in all that this takes a few seconds.
   const Index budget =
-      (of_runs ? 400'000 : 100'000) / (Index{model.dims()} * held_out.count() * std::ssize(chosen));
+      (of_runs ? 800'000 : 100'000) / (Index{model.dims()} * held_out.count() * std::ssize(chosen));
   for (const Index run : chosen) {
     backend.context().progress("checking runs", std::ssize(calibration.runs), std::ssize(chosen));
     calibration.runs.push_back(
@@ -176,80 +158,57 @@ Calibration calibration_of(const LearnedModel& model, Backend& backend, const Co
   return calibration;
 }
 
-namespace {
-
-using Runs = std::vector<std::vector<HeldOutPart>>;
-
-// A model is worst in some corner of its conditions, which an average over all runs hides.
-Runs nearest_runs(const LearnedModel& model, std::span<const double> conditions) {
-  constexpr std::size_t kNearest = 4;
-  Runs runs = model.calibration.seen_runs;
-  const std::vector<double> features = features_of(model.scales(), conditions);
-  std::ranges::stable_sort(runs, {}, [&](const std::vector<HeldOutPart>& run) {
-    double square = 0;
-    for (const int c : model.calibration.fixed_in_runs)
-      square += std::pow(run[0].features[c] - features[c], 2);
-    return square;
-  });
-  runs.resize(std::min(runs.size(), kNearest));
-  return runs;
-}
-
-// `chance_factor` is how many times the sampling noise of the runs is taken off their scatter.
-ModelError error_on(const Runs& runs, double chance_factor, const LearnedModel& model,
-                    const ConditionedRows& observed, const std::vector<int>& free,
-                    const Eigen::MatrixXd& root) {
-  const Index size = std::ssize(free);
-  const Eigen::MatrixXd zero = Eigen::MatrixXd::Zero(size, size);
-  std::array scatter{zero, zero};
-  std::array chance{zero, zero};
-
-  ModelError error{{}, std::max(1.0, static_cast<double>(runs.size()))};
+ModelError error_from_runs(const LearnedModel& model, const ConditionedRows& observed,
+                           const std::vector<int>& free) {
+  const auto& runs = model.calibration.runs;
+  const Eigen::MatrixXd zero = Eigen::MatrixXd::Zero(std::ssize(free), std::ssize(free));
+  const double count = std::max(1.0, static_cast<double>(runs.size()));
+  Eigen::MatrixXd scatter = zero;
+  Eigen::MatrixXd chance = zero;
   for (const std::vector<HeldOutPart>& run : runs) {
     const std::vector<double> shares = shares_of(model, run, observed, free);
-    Eigen::VectorXd slope = Eigen::VectorXd::Zero(size);
+    Eigen::VectorXd slope = Eigen::VectorXd::Zero(std::ssize(free));
     Eigen::MatrixXd information = zero;
     Eigen::MatrixXd noise = zero;
     for (std::size_t p = 0; p < run.size(); ++p) {
       slope += shares[p] * Eigen::Map<const Eigen::VectorXd>(run[p].slope.data(), observed.count())(free);
       information += shares[p] * square_of(run[p].information, free);
       noise += shares[p] * shares[p] * square_of(run[p].noise, free);
-      error.misfit =
-          std::max(error.misfit,
-                   run[p].misfit - 0.8 / std::sqrt(run[p].rows));  // what one part in a hundred has by chance
     }
-    for (const int whitened : {0, 1}) {
-      const Eigen::MatrixXd map = with_eigenvalues(information, [&](double value) {
-        return std::pow(std::max(value, 1e-12), whitened == 1 ? -0.5 : -1);
-      });
-      scatter[whitened] += map * slope * slope.transpose() * map / error.freedom;
-      chance[whitened] += map * noise * map / error.freedom;
-    }
+    const Eigen::MatrixXd root =
+        with_eigenvalues(information, [](double value) { return 1 / std::sqrt(std::max(value, 1e-12)); });
+    scatter += root * slope * slope.transpose() * root / count;
+    chance += root * noise * root / count;
   }
-  // The scatter beyond chance, and what the training rows, four times as many, must leave by chance
-  // themselves.
-  const auto beyond_chance = [&](int i) -> Eigen::MatrixXd {
-    return with_eigenvalues(scatter[i] - chance_factor * chance[i],
-                            [](double value) { return std::max(value, 0.0); }) +
-           chance[i] / 4;
-  };
-  // It is made larger where these rows say less than the runs' did. It is never made smaller, since a wiggle
-  // of the model can look like information.
-  error.covariance = larger_of(beyond_chance(0), root * beyond_chance(1) * root);
-  return error;
+  // The training rows are four times as many, and must leave a quarter of that chance in the model.
+  const Eigen::MatrixXd error =
+      observed.samples.effective_rows() * larger_of(chance / (kAnchorFolds - 1), scatter - chance);
+  // An error that varies as a Legendre polynomial of degree 2 has this mean square slope, over its mean
+  // square.
+  constexpr double kRoughness = 15;
+  return {error, count, kRoughness * error.diagonal().mean()};
 }
 
-}  // namespace
-
-ModelError error_from_runs(const LearnedModel& model, const ConditionedRows& observed,
-                           const std::vector<int>& free, const Eigen::MatrixXd& root) {
-  ModelError error = error_on(model.calibration.runs, 1, model, observed, free, root);
-  // A few runs scatter widely by chance, so more is taken off theirs.
-  for (const auto& [runs, factor] :
-       {std::pair{model.calibration.seen_runs, 1}, {nearest_runs(model, observed.at(0)), 2}})
-    error.covariance =
-        larger_of(error.covariance, error_on(runs, factor, model, observed, free, root).covariance);
-  return error;
+// A distribution that is made from m rows is as far from n others as the truth is from 1 / (1/m + 1/n). So
+// each run's part that is nearest the place gives 1/m. They are few and unequal, so the upper end of their
+// mean's interval is taken.
+double rows_like_model(const LearnedModel& model, const Place& place) {
+  const ConditionedRows row = ConditionedRows::at_place({{""}, {0}}, model.condition_names(), place);
+  std::vector<int> all(place.size());
+  std::iota(all.begin(), all.end(), 0);
+  std::vector<double> excesses;
+  for (const std::vector<HeldOutPart>& run : model.calibration.runs) {
+    const std::vector<double> shares = shares_of(model, run, row, model.calibration.fixed_in_runs);
+    const HeldOutPart& part = run[std::ranges::max_element(shares) - shares.begin()];
+    const double dependence = std::fmax(
+        1.0, part.rows * square_of(part.noise, all).trace() / square_of(part.information, all).trace());
+    excesses.push_back(std::pow(part.misfit + kMeanKs / std::sqrt(part.rows), 2) /
+                           (kMeanSquareKs * dependence) -
+                       1 / part.rows);
+  }
+  if (excesses.size() < 2) return model.rows_at_one_place;
+  return 1 / std::fmax(1 / model.rows_at_one_place,
+                       moments_of(excesses).mean + error_of_mean(excesses, {}).bound(0.05));
 }
 
 }  // namespace varclock

@@ -1,7 +1,7 @@
-// A learned model's own error in a fit. A run whose true conditions are known would be fitted at an offset
-//   d = J^-1 mean(s),
-// with s a row's slope of ln p and J = mean(s s^T). The error is the scatter of d over runs, less its
-// sampling noise.
+// A learned model's own error, from rows that it was not trained on. At a run's true conditions the slopes s
+// of its rows' ln p should average to 0. With J = mean(s s^T), the error is the scatter over runs of
+//   J^(-1/2) mean(s),
+// less its sampling noise. Rows that are not runs are taken in parts along the leading condition.
 #pragma once
 
 #include "host/model/conditional/learned_model.hpp"
@@ -12,10 +12,12 @@ namespace varclock {
 Calibration calibration_of(const LearnedModel& model, Backend& backend, const ConditionedRows& held_out,
                            bool has_own_groups);
 
-// For a fit of the conditions `free` to the rows `observed`, which hold the estimate. `root` is one row's
-// information to the power -1/2.
+// For a fit of the conditions `free` to the rows `observed`.
 ModelError error_from_runs(const LearnedModel& model, const ConditionedRows& observed,
-                           const std::vector<int>& free, const Eigen::MatrixXd& root);
+                           const std::vector<int>& free);
+
+// The number of rows whose sampling error is that of the model's distribution at one set of conditions.
+double rows_like_model(const LearnedModel& model, const Place& place);
 
 // Rows with equal conditions, if there are few such sets; otherwise equal shares along the model's leading
 // condition.

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numbers>
 
 #include "host/base/error.hpp"
 #include "host/base/numerics.hpp"
@@ -14,6 +13,9 @@ namespace {
 
 // Long enough that single precision does not show, and short beside the features' range of 2.
 constexpr double kDifference = 0.01;
+constexpr Index kMostWindows = 64;
+// Up to so many rows, several points share a pass through the flow.
+constexpr Index kMostBatchedRows = 100;
 
 Eigen::VectorXd as_vector(const std::vector<double>& values) {
   return Eigen::Map<const Eigen::VectorXd>(values.data(), std::ssize(values));
@@ -23,15 +25,16 @@ Eigen::VectorXd as_vector(const std::vector<double>& values) {
 
 ConditionLikelihood::ConditionLikelihood(const LearnedModel& model, Backend& backend,
                                          std::vector<Observed> observed, std::vector<int> free,
-                                         const LearnedFlow::Options& options)
+                                         const LearnedFlow::Options& options, bool is_fine)
     : model_(model),
       backend_(backend),
       observed_(std::move(observed)),
       free_(std::move(free)),
+      options_(options),
       flow_(model, backend, options),
       rows_{{model.columns, {}}, model.condition_names()} {
   for (const Observed& one : observed_) {
-    if (!one.response.is_perfect()) add_cells(one, rows_.rows());
+    if (!one.response.is_perfect()) add_cells(one, is_fine);
     rows_.append(one.rows);
   }
   features_ = features_of(model.scales(), rows_.conditions);
@@ -44,52 +47,31 @@ ConditionLikelihood::ConditionLikelihood(const LearnedModel& model, Backend& bac
                           [&scale](double feature) { return scale.value(feature); },
                           "the training range, " + scale.range()});
   }
+  fewest_rows = 5 * std::ssize(free_);
+  is_cheap = cells_.empty() && rows_.rows() <= kMostBatchedRows;
 }
 
-void ConditionLikelihood::add_cells(const Observed& observed, Index first_row) {
-  constexpr Index kMostWindows = 64;
-  std::vector<std::vector<Index>> cells = observed.rows.cells(model_.dims() == 1 ? kMostWindows : 0);
+void ConditionLikelihood::add_cells(const Observed& observed, bool is_fine) {
+  std::vector<std::vector<Index>> cells = observed.rows.cells(kMostWindows);
   if (cells.empty())
     throw InputError(
-        "a learned model is fitted behind a detector only in one coordinate, and to at most {} sets of "
-        "conditions; otherwise apply the detector to the rows that it learns from",
+        "behind a detector, a learned model is fitted to at most {} sets of conditions; otherwise apply the "
+        "detector to the rows that it learns from",
         kMostWindows);
-  const Channel& channel = observed.response.channels[0];
   for (std::vector<Index>& cell : cells) {
-    const std::vector<double> values = observed.rows.take(cell).samples.values;
-    const Moments seen = moments_of(values);
-    // The blur may be most of what was seen.
-    const double width =
-        std::sqrt(std::max(seen.variance - std::pow(channel.resolution, 2), seen.variance / 100));
-    if (!(width > 0)) throw InputError("the rows at {} have no spread", observed.rows.place(cell[0]));
-    for (Index& row : cell) row += first_row;
-    cells_.push_back({std::move(cell), BinnedRows(values, channel, seen.mean, width / 4)});
+    DetectedRows rows(observed.rows.take(cell), observed.response, is_fine);
+    for (Index& row : cell) row += rows_.rows();
+    cells_.push_back({std::move(cell), std::move(rows)});
   }
 }
 
-LearnedFlow::Noise ConditionLikelihood::noise_of(std::span<const double> features) {
-  if (cells_.empty()) return flow_.to_noise({rows_.samples.values, features});
-  LearnedFlow::Noise noise{std::vector<float>(rows_.rows()), std::vector<double>(rows_.rows())};
-  for (const auto& [members, bins] : cells_) {
-    std::vector<double> repeated;
-    const auto own = features.subspan(members[0] * rows_.count(), rows_.count());
-    for (std::size_t n = 0; n < bins.nodes().size(); ++n)
-      repeated.insert(repeated.end(), own.begin(), own.end());
-    const std::vector<float> z = flow_.to_noise({bins.nodes(), repeated}, false).z;
-    const std::vector<BinnedRows::Sloped> shares =
-        bins.shares(std::vector<BinnedRows::Sloped>(z.begin(), z.end()));
-    std::vector<double> below{0};
-    for (const BinnedRows::Sloped& share : shares) below.push_back(below.back() + share.primal);
-    for (const Index row : members) {
-      const int bin = bins.bin_of(rows_.samples.values[row]);
-      noise.log_density[row] = std::log(shares[bin + 1].primal / bins.width_of(bin));
-      // Rows are spread evenly over their bin's share, so that the noise of a right model is normal.
-      const double place = below[bin + 1] + shares[bin + 1].primal *
-                                                std::fmod(static_cast<double>(row) * std::numbers::phi, 1);
-      noise.z[row] = static_cast<float>(BinnedRows::normal_score(place, 1 - place));
-    }
-  }
-  return noise;
+Eigen::VectorXd ConditionLikelihood::log_densities(std::span<const double> features) {
+  if (cells_.empty()) return as_vector(flow_.to_noise({rows_.samples.values, features}).log_density);
+  Eigen::VectorXd logs(rows_.rows());
+  for (const auto& [numbers, rows] : cells_)
+    logs(numbers) =
+        as_vector(rows.log_densities(flow_, features.subspan(numbers[0] * rows_.count(), rows_.count())));
+  return logs;
 }
 
 std::vector<double> ConditionLikelihood::features_at(const Eigen::VectorXd& point) const {
@@ -101,14 +83,34 @@ std::vector<double> ConditionLikelihood::features_at(const Eigen::VectorXd& poin
 }
 
 double ConditionLikelihood::value(const Eigen::VectorXd& point) {
-  return weights_.dot(as_vector(noise_at(point).log_density));
+  return weights_.dot(log_densities(features_at(point)));
+}
+
+Eigen::VectorXd ConditionLikelihood::values(const Eigen::MatrixXd& points) {
+  constexpr Index kRowsInPass = 16'384;
+  if (!is_cheap) return Likelihood::values(points);
+  Eigen::VectorXd found(points.cols());
+  for (Index first = 0, count = 0; first < points.cols(); first += count) {
+    count = std::min(points.cols() - first, kRowsInPass / rows_.rows());
+    std::vector<double> repeated;
+    std::vector<double> features;
+    for (Index i = first; i < first + count; ++i) {
+      std::ranges::copy(rows_.samples.values, std::back_inserter(repeated));
+      std::ranges::copy(features_at(points.col(i)), std::back_inserter(features));
+    }
+    found.segment(first, count) = as_vector(flow_.to_noise({repeated, features}).log_density)
+                                      .reshaped(rows_.rows(), count)
+                                      .transpose() *
+                                  weights_;
+  }
+  return found;
 }
 
 Eigen::VectorXd ConditionLikelihood::slopes_along(const Eigen::VectorXd& point, int condition) {
   const auto moved = [&](double by) {
     std::vector<double> features = features_at(point);
     for (std::size_t at = condition; at < features.size(); at += rows_.count()) features[at] += by;
-    return as_vector(noise_of(features).log_density);
+    return log_densities(features);
   };
   return (moved(kDifference) - moved(-kDifference)) / (2 * kDifference);
 }
@@ -124,15 +126,18 @@ std::vector<RowSlopes> ConditionLikelihood::slopes(const Eigen::VectorXd& point,
 // The maxima that a few of the rows show, the highest first. The anchor alone is cheap, and is climbed from
 // everywhere.
 std::vector<Eigen::VectorXd> ConditionLikelihood::starts() {
-  constexpr double kApart = 0.4;    // in features; nearer points climb to one maximum
+  constexpr double kApart = 0.05;   // in features; nearer points are the same
   constexpr double kHopeless = 15;  // nats below the best
+  constexpr std::size_t kMostMaxima = 16;
   std::vector<Observed> few = observed_;
   for (Observed& one : few)  // every cell behind a detector needs a spread
-    one.rows = one.rows.at_most(one.response.is_perfect() ? 20 + 300 / std::ssize(few) : 3000);
+    one.rows =
+        one.rows.at_most(300 / std::ssize(few) +
+                         (one.response.is_perfect() ? 20 : 60 * std::ssize(one.rows.cells(kMostWindows))));
   const LearnedModel anchor = without_learning(model_);
   ConditionLikelihood plain(anchor, backend_, few, free_);
   ConditionLikelihood full(model_, backend_, few, free_, {std::min(model_.solver_steps, 6)});
-  const Index count = 8 * std::ssize(free_);
+  const Index count = std::clamp<Index>(12 * std::ssize(free_), 24, 64);
   std::vector<Summit> found;
   for (Index start = 0; start < count; ++start) {
     math::Stream<> stream(0, math::Purpose::kHost, math::kFitStarts, start);
@@ -140,8 +145,8 @@ std::vector<Eigen::VectorXd> ConditionLikelihood::starts() {
     for (double& feature : point) feature = 2 * math::uniform(stream.next().x) - 1;
     point[0] = (2 * static_cast<double>(start) + 1) / static_cast<double>(count) - 1;
     for (const Eigen::VectorXd& tried : {climb(plain, point, {.most_steps = 12}).point, point}) {
-      if (std::ranges::none_of(
-              found, [&](const Summit& other) { return (other.point - tried).norm() < kApart / 4; }))
+      if (std::ranges::none_of(found,
+                               [&](const Summit& other) { return (other.point - tried).norm() < kApart; }))
         found.push_back({tried, full.value(tried)});
     }
   }
@@ -149,19 +154,26 @@ std::vector<Eigen::VectorXd> ConditionLikelihood::starts() {
   std::ranges::stable_sort(found, std::greater<>(), &Summit::height);
   std::vector<Eigen::VectorXd> points;
   for (const Summit& one : found) {
-    const auto is_near = [&](const Eigen::VectorXd& other) { return (other - one.point).norm() < kApart; };
-    if (points.size() < 3 && one.height > found[0].height - kHopeless &&
-        std::ranges::none_of(points, is_near))
-      points.push_back(one.point);
+    if (points.size() == kMostMaxima || one.height < found[0].height - kHopeless) break;
+    // With no valley between them, it would climb to the same maximum as the higher one.
+    const auto is_joined = [&](const Eigen::VectorXd& higher) {
+      return std::ranges::all_of(std::array{0.3, 0.55}, [&](double share) {
+        return full.value(one.point + share * (higher - one.point)) >= one.height;
+      });
+    };
+    if (std::ranges::none_of(points, is_joined)) points.push_back(one.point);
   }
   return points;
 }
 
-ModelError ConditionLikelihood::model_error(const Eigen::VectorXd& best, const Eigen::MatrixXd& root,
-                                            const Eigen::MatrixXd& /*inverse*/) {
-  ConditionedRows fitted = rows_;
-  for (int p = 0; p < best.size(); ++p) fitted.set(free_[p], parameters[p].in_units(best[p]));
-  return error_from_runs(model_, fitted, free_, std::sqrt(weights_.sum()) * root);
+ModelError ConditionLikelihood::model_error(const Eigen::VectorXd& best, const Eigen::MatrixXd& root) {
+  ModelError error = error_from_runs(model_, rows_, free_);
+  if (cells_.empty() || model_.dims() == 1) return error;
+  ConditionLikelihood fine(model_, backend_, observed_, free_, options_, true);
+  const Eigen::VectorXd of_rule =
+      root * (fine.slopes(best, -1)[0].slopes - slopes(best, -1)[0].slopes).transpose() * weights_;
+  error.covariance += of_rule * of_rule.transpose();
+  return error;
 }
 
 }  // namespace varclock

@@ -1,44 +1,42 @@
 // The likelihood of rows as a function of conditions that they all share. A point holds their features.
 #pragma once
 
-#include "host/model/conditional/learned_flow.hpp"
+#include "host/model/conditional/detected_rows.hpp"
 #include "host/model/likelihood.hpp"
 #include "host/model/surrogate.hpp"
-#include "host/transport/binned_rows.hpp"
 
 namespace varclock {
 
 class ConditionLikelihood : public Likelihood {
  public:
-  // The model and the back end must outlive this.
+  // The model and the back end must outlive this. `is_fine` chooses a detector's finer rule.
   ConditionLikelihood(const LearnedModel& model, Backend& backend, std::vector<Observed> observed,
-                      std::vector<int> free, const LearnedFlow::Options& options = {});
+                      std::vector<int> free, const LearnedFlow::Options& options = {}, bool is_fine = false);
 
   double value(const Eigen::VectorXd& point) override;
+  Eigen::VectorXd values(const Eigen::MatrixXd& points) override;
   std::vector<RowSlopes> slopes(const Eigen::VectorXd& point, int held) override;
   std::vector<Eigen::VectorXd> starts() override;
-  ModelError model_error(const Eigen::VectorXd& best, const Eigen::MatrixXd& root,
-                         const Eigen::MatrixXd& inverse) override;
+  ModelError model_error(const Eigen::VectorXd& best, const Eigen::MatrixXd& root) override;
 
-  const Eigen::VectorXd& weights() const { return weights_; }
-  LearnedFlow::Noise noise_at(const Eigen::VectorXd& point) { return noise_of(features_at(point)); }
   // Of each row along any one condition: central differences through the whole flow.
   Eigen::VectorXd slopes_along(const Eigen::VectorXd& point, int condition);
 
  private:
   std::vector<double> features_at(const Eigen::VectorXd& point) const;
-  LearnedFlow::Noise noise_of(std::span<const double> features);
-  void add_cells(const Observed& observed, Index first_row);
+  Eigen::VectorXd log_densities(std::span<const double> features);
+  void add_cells(const Observed& observed, bool is_fine);
 
-  // Behind a detector: rows that share their conditions, and their bins.
+  // Behind a detector: rows that share their conditions.
   struct Cell {
-    std::vector<Index> rows;
-    BinnedRows bins;
+    std::vector<Index> numbers;
+    DetectedRows rows;
   };
   const LearnedModel& model_;
   Backend& backend_;
   std::vector<Observed> observed_;
   std::vector<int> free_;
+  LearnedFlow::Options options_;
   LearnedFlow flow_;
   ConditionedRows rows_;  // all of them
   std::vector<Cell> cells_;

@@ -4,6 +4,7 @@
 
 #include "host/base/numerics.hpp"
 #include "host/base/text.hpp"
+#include "host/model/conditional/calibration.hpp"
 #include "host/model/conditional/condition_likelihood.hpp"
 #include "host/model/conditional/learned_draws.hpp"
 #include "host/model/conditional/learned_figures.hpp"
@@ -116,7 +117,7 @@ class ConditionalDistribution : public Distribution {
           "the model's own error is measured on held-out rows; if they came from runs of a simulation, learn "
           "with ⟦groups⟧");
     std::vector<Observed> in_cells(observed.begin(), observed.end());
-    Index count = 0;
+    std::vector<Index> numbers;
     for (auto& [rows, response] : in_cells) {
       for (const int c : free) rows.set(c, model_.scales()[c].value(0));
       if (!response.is_perfect() && (model_.anchor.has_counts() || !model_.anchor.directions.empty()))
@@ -126,14 +127,14 @@ class ConditionalDistribution : public Distribution {
           throw InputError("{}", fault);
         spread_over_pixels(rows.samples, model_.pixels, 0, model_.anchor.supports());
       }
-      rows = rows.by_cell(rows.rows() / 100);
-      count += rows.rows();
+      const std::vector<Index> order = rows.order_by_cell(rows.rows() / 100);
+      for (const Index first = std::ssize(numbers); const Index row : order) numbers.push_back(first + row);
+      rows = rows.take(order);
     }
-    if (count < 5 * std::ssize(free))
-      throw InputError("a fit of {} conditions needs at least {} rows, not {}", free.size(), 5 * free.size(),
-                       count);
-    return std::make_unique<ConditionLikelihood>(model_, backend_, std::move(in_cells), std::move(free),
-                                                 flow_);
+    auto made =
+        std::make_unique<ConditionLikelihood>(model_, backend_, std::move(in_cells), std::move(free), flow_);
+    made->row_numbers = std::move(numbers);
+    return made;
   }
 
   std::vector<std::vector<double>> first_shape(const Place& /*place*/, Index /*count*/) override {
@@ -227,7 +228,7 @@ class ConditionalModel : public Surrogate {
   SourceError source_error(const Place& place, const Response& /*response*/,
                            std::uint64_t /*seed*/) const override {
     require_finished(model_);
-    SourceError error{{{}, {}}, model_.rows_at_one_place};
+    SourceError error{{{}, {}}, rows_like_model(model_, place)};
     for (const Moments& column : baseline(place)) {
       error.frame.origin.push_back(column.mean);
       error.frame.stretch.push_back(std::sqrt(column.variance));

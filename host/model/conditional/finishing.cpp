@@ -129,8 +129,6 @@ void finish(LearnedModel& model, Backend& backend, const ConditionedRows& rows) 
   model.solver_steps = solver_steps_for(model, backend, rows);
   measure_excess(model, backend);
   keep_first_shape(model, rows);
-  if (!model.calibration.fixed_in_runs.empty())
-    model.calibration.seen_runs = calibration_of(model, backend, rows, true).runs;
   measure_reach(backend.context(), model, rows);
   check_own_rows(model, backend, rows);
   check_edges(model, backend, rows);

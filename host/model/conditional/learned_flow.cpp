@@ -54,21 +54,18 @@ std::vector<double> LearnedFlow::log_shape(std::span<float> scores, std::span<co
   return logs;
 }
 
-// It is a sum over a lattice (Richtmyer's), whose points are spread as the anchor's mass is. In one
+// It is a sum over a lattice, whose points are spread as the anchor's mass is. In one
 // coordinate a cell needs only its middle if it is narrow, and otherwise has its exact mass from the noise at
 // its ends.
 std::vector<double> LearnedFlow::log_shape_of_counts(const FeatureRows& rows,
                                                      std::span<const double> of_anchor) {
-  constexpr std::array<double, kMaxDims> kPrimes = {1,  2,  3,  5,  7,  11, 13, 17,
-                                                    19, 23, 29, 31, 37, 41, 43, 47};
   const int points = dims_ == 1 ? 1 : 32;
   std::vector<double> factors(of_anchor.size());
   for (int point = 0; point < points; ++point) {
     std::array<double, kMaxDims> within{};
     for (int j = 0, k = 0; j < dims_; ++j) {
       if (!model_.anchor.margin(j).support.has_counts()) continue;
-      within[j] = std::fmod((point + 0.5) * (k == 0 ? 1.0 / points : std::sqrt(kPrimes[k])), 1);
-      ++k;
+      within[j] = lattice_point(point, points, k++);
     }
     std::vector<float> scores = scores_of(rows, [&](Index) { return within; }).z;
     for (std::size_t row = 0; const double log : log_shape(scores, rows.features))

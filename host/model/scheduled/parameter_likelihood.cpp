@@ -68,9 +68,8 @@ class StudentLikelihood : public Likelihood {
     return {point};
   }
 
-  // The offset H^-1 b that the network's error gives, with b the total slope that exact rows would have.
-  ModelError model_error(const Eigen::VectorXd& best, const Eigen::MatrixXd& /*root*/,
-                         const Eigen::MatrixXd& inverse) override {
+  // The total slope that exact rows would have.
+  ModelError model_error(const Eigen::VectorXd& best, const Eigen::MatrixXd& root) override {
     Eigen::VectorXd bias = Eigen::VectorXd::Zero(best.size());
     for (std::size_t s = 0; s < parts_.size(); ++s) {
       for (int p = 0; p < best.size(); ++p) {
@@ -79,7 +78,7 @@ class StudentLikelihood : public Likelihood {
                    parts_[s].bias(at.variance, at.k0, at.slope);
       }
     }
-    return {inverse * bias * bias.transpose() * inverse};
+    return {root * bias * bias.transpose() * root};
   }
 
  private:
@@ -133,7 +132,7 @@ class StudentLikelihood : public Likelihood {
 // -m^2 / 2V, with V the variance of the mismatch m. That holds every error already, so no rows have slopes.
 class MatchedLikelihood : public Likelihood {
  public:
-  explicit MatchedLikelihood(ScoreMatch match) : match_(std::move(match)) {}
+  explicit MatchedLikelihood(ScoreMatch match) : match_(std::move(match)) { is_density = false; }
 
   double value(const Eigen::VectorXd& point) override {
     return match_.error.variance > 0 ? -std::pow(match_.mismatch(point[0]), 2) / (2 * match_.error.variance)
@@ -143,9 +142,8 @@ class MatchedLikelihood : public Likelihood {
     return {{Eigen::MatrixXd::Zero(0, 1), {}}};
   }
   std::vector<Eigen::VectorXd> starts() override { return {Eigen::VectorXd::Constant(1, match_.root)}; }
-  ModelError model_error(const Eigen::VectorXd& /*best*/, const Eigen::MatrixXd& /*root*/,
-                         const Eigen::MatrixXd& inverse) override {
-    return {inverse, match_.error.freedom};
+  ModelError model_error(const Eigen::VectorXd& /*best*/, const Eigen::MatrixXd& /*root*/) override {
+    return {Eigen::MatrixXd::Identity(1, 1), match_.error.freedom};
   }
 
  private:
@@ -163,11 +161,14 @@ std::unique_ptr<Likelihood> parameter_likelihood(const Model& model, Backend& ba
   std::ranges::transform(free, parameters.begin(), std::bind_front(parameter_of, std::cref(model.problem)));
   std::vector<Snapshot> snapshots;
   std::vector<Place> places;
+  std::vector<Index> row_numbers;
   for (const auto& [rows, response] : observed) {
     const std::vector<std::vector<Index>> cells = rows.cells(kMostTimes);
     if (cells.empty())
       throw InputError("a fit takes rows at up to {} times; round their times into bins", kMostTimes);
+    const Index first = std::ssize(row_numbers);
     for (const std::vector<Index>& cell : cells) {
+      for (const Index row : cell) row_numbers.push_back(first + row);
       const Place& place = places.emplace_back(rows.at(cell[0]).begin(), rows.at(cell[0]).end());
       static_cast<void>(Setting(model.problem, place));  // refuses one that the model does not serve
       snapshots.push_back({place[0], rows.take(cell).samples, response});
@@ -183,6 +184,7 @@ std::unique_ptr<Likelihood> parameter_likelihood(const Model& model, Backend& ba
                                                                   parameters[0].low, parameters[0].high));
   }
   likelihood->parameters = std::move(parameters);
+  likelihood->row_numbers = std::move(row_numbers);
   return likelihood;
 }
 

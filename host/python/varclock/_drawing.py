@@ -16,7 +16,7 @@ _STYLES: tuple[dict[str, Any], ...] = (
     {"ls": ":"},
     {"lw": 0.9},
     {"ls": "", "marker": "o", "ms": 3.5},
-    {"ls": "", "marker": ","},
+    {"ls": "", "marker": ".", "ms": 1.5, "mew": 0},
 )
 
 
@@ -59,9 +59,14 @@ def draw(figure: dict[str, Any]) -> Any:
         raise ImportError("plots need Matplotlib: pip install matplotlib") from error
     columns = max(1, min(figure["columns"], len(figure["panels"])))
     rows = -(-len(figure["panels"]) // columns)
-    drawn = pyplot.figure(figsize=(max(6.0, 4.2 * columns), 3.3 * rows + 0.3), layout="constrained")
+    scale = 0.6 if min(rows, columns) > 3 else 1
+    drawn = pyplot.figure(
+        figsize=(max(6.0, 4.2 * scale * columns), 3.3 * scale * rows + 0.3), layout="constrained"
+    )
     drawn.suptitle(_text(figure["title"]))
     for number, (title, x, y, curves, has_legend, markers, colour_label) in enumerate(figure["panels"]):
+        if not curves:
+            continue
         axes = drawn.add_subplot(rows, columns, number + 1, title=_text(title))
         for one in curves:
             _draw_series(axes, one, y[1], colour_label)

@@ -14,7 +14,7 @@ import numpy as np
 from . import _native
 from ._drawing import draw
 from ._request import Names, Request, names_of, range_of, word_of
-from ._results import Fit, Moments, Verdict
+from ._results import Calibration, Fit, Moments, Verdict
 from ._running import UNSTATED, WARNING, Device, Seed, check_keywords, report
 from ._tables import Array, Columns, columns_of, is_path
 
@@ -165,6 +165,8 @@ class Model:
         resolution: Times | None = None,
         window: Any = None,
         histogram: bool = False,
+        prior: Mapping[str, str] | None = None,
+        posterior: int | None = None,
         seed: Seed = 0,
         **solver: Any,
     ) -> Fit:
@@ -175,12 +177,21 @@ class Model:
 
         A detector blurs by the standard deviation `resolution`, and sees only the `window` (low, high); give one
         for all coordinates, or a list. With `histogram`, rows are the centres of equal bins, and then a count.
+
+        `posterior` asks for so many draws of the posterior; a `prior` alone gives 4000. It maps names to
+        "uniform:LOW:HIGH", "normal:MEAN:SD" or "lognormal:MEAN:SD", and is otherwise uniform over the trained
+        range.
         """
+        if not isinstance(prior, Mapping | None):
+            raise ValueError('prior maps each name to its distribution, as in prior={"a": "normal:1:0.2"}')
         request = self._request(
             solver, at, fit=names_of(fit), columns=columns, groups=groups, weights=weights, resolution=resolution,
             window=_window(window), histogram=histogram, seed=seed,
+            posterior=4000 if posterior is True else posterior,
+            prior=[f"{name}={text}" for name, text in (prior or {}).items()] or None,
         ).observed(data, snapshots)  # fmt: skip
-        return Fit(self._call("infer", request), functools.partial(self._call, "infer", request, figure=True))
+        estimates, drawn = self._call("infer", request)
+        return Fit(estimates, functools.partial(self._call, "infer", request, figure=True), drawn)
 
     def validate(
         self,
@@ -195,17 +206,25 @@ class Model:
         window: Any = None,
         histogram: bool = False,
         n: int | None = None,
+        calibration: bool = False,
+        fit: Names | None = None,
         seed: Seed = 0,
         **solver: Any,
     ) -> Verdict:
         """Test whether the model describes observed rows, which are given as in `infer`.
 
-        A right model is rejected one time in twenty. `n` is the number of the model's own samples.
+        It allows for the model's own error, so rows of the process that it was trained on are rejected about one
+        time in twenty. `n` is the number of the model's own samples.
+
+        With `calibration`, the rows are new runs at known parameters, named by `groups`. Each is fitted, and the
+        result is a Calibration. `fit` names the parameters, if they are not all that are fixed within a run.
         """
         request = self._request(
             solver, at, n=n, columns=columns, groups=groups, weights=weights, resolution=resolution,
-            window=_window(window), histogram=histogram, seed=seed,
+            window=_window(window), histogram=histogram, seed=seed, fit=names_of(fit) or None,
         ).observed(data, snapshots)  # fmt: skip
+        if calibration:
+            return Calibration(*self._call("calibrate", request))
         return Verdict(*self._call("validate", request))
 
     def plot(self, data: Any = None) -> Any:

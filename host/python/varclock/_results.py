@@ -73,24 +73,38 @@ class Estimate:
 
 
 class Fit(dict[str, Estimate], Drawn):
-    """An Estimate for each fitted name. Its plot is the likelihood, for which the fit is made again."""
+    """An Estimate for each fitted name. Its plot is the likelihood, for which the fit is made again.
 
-    def __init__(self, estimates: list[Any], figure: Callable[[], dict[str, Any]]) -> None:
+    With a posterior, the estimates are its medians and central intervals, and the plot is its corner plot.
+    `posterior` is then a Table of its draws, with their `effective_draws` and the `log_evidence`.
+    """
+
+    posterior: Table | None = None
+    effective_draws: float | None = None
+    log_evidence: float | None = None
+    _sentence = ""
+    _described: dict[str, Any] | None = None
+
+    def __init__(self, estimates: list[Any], figure: Callable[[], dict[str, Any]], posterior: Any = None) -> None:
         super().__init__((name, Estimate(*figures)) for name, *figures in estimates)
         self._make_figure = figure
+        if posterior:
+            draws, self.effective_draws, self.log_evidence, self._sentence, self._described = posterior
+            self.posterior = Table.of_rows(*draws)
 
     def _figure(self) -> dict[str, Any]:
-        return self._make_figure()
+        return self._described or self._make_figure()
 
     def __repr__(self) -> str:
-        return "\n".join(f"{name} = {found}" for name, found in self.items())
+        return "\n".join([*(f"{name} = {found}" for name, found in self.items()), self._sentence]).rstrip()
 
 
 class Verdict(Drawn):
     """Whether a model fits observed rows.
 
-    `fits`, `p_value` and `advice` sum it up. `details` is the command line's verdict.json, and `table` sets the
-    data, the model and two baselines side by side.
+    `fits`, `p_value` and `advice` sum it up. `misfit` is the largest gap between the distribution functions.
+    `details` is the command line's verdict.json, and `table` sets the data, the model and two baselines side by
+    side.
     """
 
     def __init__(self, details: str, sentence: str, advice: str, table: dict[str, Any], figure: Any) -> None:
@@ -103,8 +117,28 @@ class Verdict(Drawn):
     def _figure(self) -> dict[str, Any]:
         return self._described
 
+    @property
+    def misfit(self) -> float:
+        """The Kolmogorov-Smirnov distance where it is most beyond chance, or NaN for a Calibration."""
+        return self.details.get("misfit", math.nan)
+
     def __bool__(self) -> bool:
         return self.fits
 
     def __repr__(self) -> str:
         return textwrap.fill(self._sentence, 100, break_on_hyphens=False)
+
+
+class Calibration(Verdict):
+    """Whether a model's intervals cover as often as they claim.
+
+    `coverage` maps each parameter to the share of the runs that its 95% interval covers, and `table` has other
+    levels. `runs` has each run's truth and estimate, and the level of the narrowest interval that holds the truth.
+    """
+
+    def __init__(
+        self, details: str, sentence: str, table: dict[str, Any], runs: dict[str, Any], figure: Any
+    ) -> None:
+        super().__init__(details, sentence, "", table, figure)
+        self.coverage: dict[str, float] = self.details["coverage"]
+        self.runs = Table.of_lists(runs)

@@ -1,0 +1,128 @@
+#include "host/inference/coverage.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+
+#include "host/base/numerics.hpp"
+#include "host/base/text.hpp"
+#include "host/inference/maxima.hpp"
+
+namespace varclock {
+namespace {
+
+using Run = std::vector<Observed>;
+
+std::vector<Run> runs_of(std::span<const Observed> observed, const std::vector<int>& free) {
+  using Key = std::pair<std::uint64_t, Place>;
+  std::map<Key, std::size_t> numbers;
+  std::vector<Run> runs;
+  for (const auto& [rows, response] : observed) {
+    std::map<std::size_t, std::vector<Index>> parts;
+    for (Index row = 0; row < rows.rows(); ++row) {
+      Key key{rows.samples.groups.empty() ? 0 : rows.samples.groups[row], {}};
+      for (std::size_t p = 0; rows.samples.groups.empty() && p < free.size(); ++p)
+        key.second.push_back(rows.at(row)[free[p]]);
+      parts[numbers.try_emplace(key, numbers.size()).first->second].push_back(row);
+    }
+    runs.resize(numbers.size());
+    for (const auto& [run, chosen] : parts) {
+      runs[run].push_back({rows.take(chosen), response});
+      runs[run].back().rows.samples.groups.clear();
+    }
+  }
+  return runs;
+}
+
+double truth_of(const Run& run, int condition) { return run[0].rows.at(0)[condition]; }
+
+bool is_fixed_in_each(std::span<const Run> runs, int condition) {
+  return std::ranges::all_of(runs, [&](const Run& run) {
+    return std::ranges::all_of(run, [&](const Observed& part) {
+      return std::ranges::count(part.rows.condition(condition), truth_of(run, condition)) == part.rows.rows();
+    });
+  });
+}
+
+std::vector<int> parameters_of(const Surrogate& model, std::span<const Run> runs) {
+  std::vector<int> free;
+  for (int c = 0; c < std::ssize(model.conditions); ++c) {
+    const auto differs = [&](const Run& run) { return truth_of(run, c) != truth_of(runs[0], c); };
+    if (model.conditions[c].labels.empty() && !model.conditions[c].selects_rows &&
+        is_fixed_in_each(runs, c) && std::ranges::any_of(runs, differs))
+      free.push_back(c);
+  }
+  if (free.empty())
+    throw InputError(
+        "⟦calibration!⟧ needs several runs at known parameters; name each row's run with ⟦groups⟧, or the "
+        "parameters with ⟦fit⟧");
+  return free;
+}
+
+// The profile's fall at the truth, on the scale that `infer` gives it, is half of a chi-squared. It is
+// climbed from the truth too, which may lie on another maximum.
+double level_of(Likelihood& likelihood, const Maxima& maxima, const Eigen::VectorXd& truth, int p) {
+  const double limit = maxima.errors.limits[p];
+  const double drop =
+      std::min(Profile(likelihood, maxima.best(), maxima.errors.inverse).drop(p, truth[p], limit),
+               maxima.best().height - climb(likelihood, truth, {.held = p}).height);
+  const double score = std::sqrt(2 * kIntervalDrop * std::max(drop, 0.0) / limit);
+  return normal_mass(-score, score);
+}
+
+}  // namespace
+
+double Coverage::actual(std::size_t parameter, double nominal) const {
+  return static_cast<double>(std::ranges::count_if(runs[parameter],
+                                                   [&](const RunFit& run) { return run.level <= nominal; })) /
+         static_cast<double>(runs[parameter].size());
+}
+
+// The binomial tail of the worst parameter, times their number (Bonferroni).
+double Coverage::p_value() const {
+  double least = 1;
+  for (std::size_t p = 0; p < runs.size(); ++p) {
+    const auto count = static_cast<double>(runs[p].size());
+    least = std::min(least, binomial_cdf(std::round(count * actual(p, kNominal)), count, kNominal));
+  }
+  return std::min(1.0, least * static_cast<double>(runs.size()));
+}
+
+Coverage coverage_of(const Surrogate& model, Backend& backend, std::span<const Observed> observed,
+                     std::vector<int> free, const SolverOptions& options) {
+  constexpr std::size_t kFewestRuns = 5;
+  const std::vector<Run> runs = runs_of(observed, free);
+  if (free.empty()) free = parameters_of(model, runs);
+  if (runs.size() < kFewestRuns)
+    throw InputError("⟦calibration!⟧ needs at least {} runs, not {}", kFewestRuns, runs.size());
+  for (const int c : free) {
+    if (!is_fixed_in_each(runs, c))
+      throw InputError("'{}' changes within a run, so it has no true value to be fitted",
+                       excerpt(model.conditions[c].name));
+  }
+  const auto distribution = model.on(backend);
+  distribution->choose(options);
+  Coverage coverage{std::vector<std::string>(free.size()), std::vector<std::vector<RunFit>>(free.size())};
+  for (Index done = 0; const Run& run : runs) {
+    const auto likelihood = distribution->likelihood(run, free);
+    if (std::ssize(likelihood->row_numbers) < likelihood->fewest_rows)
+      throw InputError("each run needs at least {} rows, and one has {}", likelihood->fewest_rows,
+                       likelihood->row_numbers.size());
+    const Maxima maxima(*likelihood);
+    const std::vector<FitParameter>& own = likelihood->parameters;
+    const Eigen::VectorXd truth = Eigen::VectorXd::NullaryExpr(
+        std::ssize(own), [&](Index p) { return own[p].on_own_scale(truth_of(run, own[p].condition)); });
+    for (int p = 0; p < truth.size(); ++p) {
+      const double known = truth_of(run, own[p].condition);
+      const bool is_within = std::abs(own[p].in_units(truth[p]) - known) <=
+                             1e-6 * (own[p].in_units(own[p].high) - own[p].in_units(own[p].low));
+      coverage.names[p] = model.conditions[own[p].condition].name;
+      coverage.runs[p].push_back({known, own[p].in_units(maxima.best().point[p]),
+                                  is_within ? level_of(*likelihood, maxima, truth, p) : 1});
+    }
+    backend.context().progress("fitting runs", ++done, std::ssize(runs));
+  }
+  return coverage;
+}
+
+}  // namespace varclock
