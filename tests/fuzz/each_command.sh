@@ -27,6 +27,7 @@ run learn --data steps.csv --columns dx --given lag --groups track "${small[@]}"
 run sample learned --time 2 -n 300 --out rows.csv
 run logp learned --time 2 --data rows.csv --out logp.npy
 run infer learned --data rows.csv --fit lag
+run infer learned --data rows.csv --fit lag --prior lag=lognormal:1:1 --posterior drawn.csv -n 50
 run validate learned --snapshot 2=rows.csv -n 1000 --out check
 awk 'BEGIN { print "e,phase,n,a,strain"
   for (i = 1; i <= 200; ++i) print exp(4 * rand()) "," 6 * rand() "," int(3 * rand()) "," rand() "," (i % 2 ? "wt" : "ko") }' >mixed.csv
