@@ -5,6 +5,7 @@
 
 #include "experiments/studies/experiment.hpp"
 #include "host/analysis/learned_fit.hpp"
+#include "host/inference/posterior.hpp"
 #include "host/model/conditional/learned_file.hpp"
 #include "host/model/conditional/learning.hpp"
 #include "host/plasma/beam.hpp"
@@ -59,6 +60,24 @@ void add_point(Panel& panel, double truth, const Interval& interval) {
   points.high.push_back(interval.high);
 }
 
+Figure ridge_figure(const FitResult& found, const std::array<double, 2>& truth) {
+  Figure figure = fit_figure(found);
+  figure.title = "Posterior from the long path alone, in one synthetic field";
+  Panel& both = figure.panels[2];
+  figure.panels[0].x.label = both.x.label = "rms field (T)";
+  figure.panels[3].x.label = both.y.label = "correlation length (µm)";
+  Series line{"the true B²ℓc",
+              Style::kDashed,
+              Colour::kBlack,
+              {},
+              linear_spaced(kCorrelations[0], kCorrelations[1], 30)};
+  for (const double length : line.y) line.x.push_back(truth[0] * std::sqrt(truth[1] / length));
+  both.series.insert(both.series.end(),
+                     {line, {"truth", Style::kPoints, Colour::kVermilion, {truth[0]}, {truth[1]}}});
+  both.legend = "top right";
+  return figure;
+}
+
 void study_plasma_inference(cli::Arguments arguments) {
   cli::Experiment experiment(
       "study-plasma-inference",
@@ -111,7 +130,12 @@ void study_plasma_inference(cli::Arguments arguments) {
     const Interval alone =
         LearnedFit(model, backend, rows.take(rows.cells(2).back()), {0, 1}).estimates()[1].interval;
     csv += fmt::format("{:d},{:.2f},{:.4g},{:.4g}\n", covered, fit.correlation(0, 1), alone.low, alone.high);
-    if (run == 0) figure.panels.push_back(fit.figure().panels[0]);
+    if (run > 0) continue;
+    figure.panels.push_back(fit.figure().panels[0]);
+    const Observed long_path{rows.take(rows.cells(2).back())};
+    experiment.plot(
+        ridge_figure(fit_posterior(*surrogate_of(model), backend, {&long_path, 1}, {0, 1}), truth),
+        "plasma-posterior");
   }
   experiment.table("fits.csv", csv);
   experiment.plot(figure, "plasma-inference");

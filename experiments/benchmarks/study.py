@@ -64,10 +64,26 @@ def posterior(folder: Path, name: str, simulations: int, observations: int, seed
     return ",".join([name, *figures, str(outside), f"{seconds:.0f}"])
 
 
+def from_rows(folder: Path, simulations: int, observations: int, seed: int) -> str:
+    """slcp again: the posterior from a learned likelihood of one of its four independent rows."""
+    task, rng = np.load(folder / "sbibm" / "slcp.npz"), np.random.default_rng(seed)
+    parameters, x = sbibm_tasks.slcp(simulations, rng)
+    names = [f"p{j + 1}" for j in range(5)]
+    table = dict(zip(["x", "y", *names], np.c_[x.reshape(-1, 2), parameters.repeat(4, axis=0)].T, strict=True))
+    model = varclock.learn(table, given=names, groups=np.arange(simulations).repeat(4), seed=seed)
+    scores, start = [], time.perf_counter()
+    for observed, reference in zip(task["observations"][:observations], task["reference"], strict=False):
+        prior = dict.fromkeys(names, "uniform:-3:3")
+        fit = model.infer(observed.reshape(4, 2), fit=names, prior=prior, posterior=len(reference), seed=rng)
+        scores.append((reference, np.transpose([*(fit.posterior or {}).values()])))
+    seconds = (time.perf_counter() - start) / len(scores)
+    return f"slcp_rows,{np.mean([sbibm_tasks.c2st(*pair) for pair in scores]):.3f},,,,,{seconds:.0f}"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="study-benchmarks", description=__doc__)
     parser.add_argument("folder", type=Path, metavar="FOLDER")
-    every = [*REGRESSIONS, *sbibm_tasks.PUBLISHED_NPE]
+    every = [*REGRESSIONS, *sbibm_tasks.PUBLISHED_NPE, "slcp_rows"]
     parser.add_argument("--only", nargs="+", choices=every, default=every, metavar="NAME")
     parser.add_argument("--splits", type=int, choices=range(1, 21), default=20, metavar="N")
     parser.add_argument("--observations", type=int, choices=range(1, 6), default=5, metavar="N")
@@ -75,7 +91,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, metavar="DIR", help="for uci.csv and sbibm.csv")
     asked = parser.parse_args()
-    for name in asked.only:
+    for name in (name.removesuffix("_rows") for name in asked.only):
         if not (path := asked.folder / ("uci" if name in REGRESSIONS else "sbibm") / f"{name}.npz").is_file():
             parser.error(f"{path} is missing")
     sbibm_tasks.DATA = asked.folder / "sbibm"
@@ -91,6 +107,8 @@ def main() -> None:
         lines.append(
             regression(asked.folder, name, range(asked.splits), asked.seed)
             if name in REGRESSIONS
+            else from_rows(asked.folder, asked.simulations, asked.observations, asked.seed)
+            if name == "slcp_rows"
             else posterior(asked.folder, name, asked.simulations, asked.observations, asked.seed)
         )
         print(lines[-1], flush=True)
