@@ -13,9 +13,10 @@ for file in trackmate_split.xml lammps_atom.dump buoys_lat_lon.csv; do
 done
 small=(--blocks 1 --steps 20)
 for file in "$data"/readers/{linked_column.h5,compound_with_array.h5,structured.npy,rows.csv.gz} \
-  "$data"/files/samples_{openpmd.h5,v5.mat,compressed.npz}; do
+  "$data"/files/samples_{v5.mat,compressed.npz}; do
   run train --entrance "$file" --law linear --mixture 0 "${small[@]}" --stop-at 1 --out read
 done
+run train --entrance "$data/files/samples_openpmd.h5" --columns x,y --law linear --mixture 0 "${small[@]}" --stop-at 1 --out read
 run train --student-t 0.5:1.5 --law telegraph:0.2 "${small[@]}" --out trained
 run sample trained --k0 1 --time 0.1 -n 300 --out rows.csv
 run moments trained --k0 1 --time 0.1

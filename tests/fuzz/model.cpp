@@ -17,7 +17,15 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     }
     if (bytes.find("anchor") != std::string::npos) {
       bool has_shape = false;
-      const LearnedModel learned = parse_learned_config(bytes, has_shape);
+      LearnedModel learned = parse_learned_config(bytes, has_shape);
+      // The file's tensors would follow.
+      const auto fill = [](AnchorNetworks& networks, int inputs) {
+        for (std::vector<float>& weights : networks.members)
+          weights.resize(networks.shape(inputs).parameters());
+      };
+      fill(learned.anchor.networks, input_count(learned.scales()));
+      for (Anchor& direction : learned.anchor.directions)
+        fill(direction.networks, input_count(learned.scales()));
       Normal normal;
       learned.frame_at(std::vector<double>(learned.scales().size(), 0.5), normal);
       return;
