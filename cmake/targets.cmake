@@ -30,7 +30,7 @@ endfunction()
 # Most of the build's time is spent reading headers. Compiling sources in batches reads them once a batch.
 # Sources with options of their own stay apart.
 function(varclock_batch target)
-  set_target_properties(${target} PROPERTIES UNITY_BUILD ${VARCLOCK_UNITY} UNITY_BUILD_BATCH_SIZE 12)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${VARCLOCK_UNITY} UNITY_BUILD_BATCH_SIZE 20)
 endfunction()
 
 # A static library of the sources that match the patterns.
