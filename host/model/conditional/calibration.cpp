@@ -116,6 +116,27 @@ std::vector<double> shares_of(const LearnedModel& model, std::span<const HeldOut
   return shares;
 }
 
+// A fitted function is least sure of its slope at the ends of its range. This is the standard deviation of
+// the slope of a random cubic, in Legendre's basis, over its root mean square from -1 to 1.
+double cubic_slope_error(double feature) {
+  const double square = feature * feature;
+  return std::sqrt((3 + 45 * square + 7 * std::pow(7.5 * square - 1.5, 2)) / 60);
+}
+
+// Of the error along each fitted condition, at these features. Only a condition that has one value in a run,
+// and more values in all than a cubic can follow, has runs at its ends and between them.
+Eigen::VectorXd growth_to_ends(const LearnedModel& model, const std::vector<int>& free,
+                               const Eigen::VectorXd& features) {
+  Eigen::VectorXd growth = Eigen::VectorXd::Ones(features.size());
+  for (Index p = 0; p < growth.size(); ++p) {
+    const std::vector<double>& levels = model.scales()[free[p]].levels;
+    if (std::ranges::count(model.calibration.fixed_in_runs, free[p]) > 0 &&
+        (levels.empty() || levels.size() > 4))
+      growth[p] = cubic_slope_error(features[p]);
+  }
+  return growth;
+}
+
 }  // namespace
 
 std::vector<std::vector<Index>> parts_of(const LearnedModel& model, const ConditionedRows& rows,
@@ -159,7 +180,7 @@ Calibration calibration_of(const LearnedModel& model, Backend& backend, const Co
 }
 
 ModelError error_from_runs(const LearnedModel& model, const ConditionedRows& observed,
-                           const std::vector<int>& free) {
+                           const std::vector<int>& free, const Eigen::VectorXd& best) {
   const auto& runs = model.calibration.runs;
   const Eigen::MatrixXd zero = Eigen::MatrixXd::Zero(std::ssize(free), std::ssize(free));
   const double count = std::max(1.0, static_cast<double>(runs.size()));
@@ -175,10 +196,12 @@ ModelError error_from_runs(const LearnedModel& model, const ConditionedRows& obs
       information += shares[p] * square_of(run[p].information, free);
       noise += shares[p] * shares[p] * square_of(run[p].noise, free);
     }
+    const Eigen::Map<const Eigen::VectorXd> features(run[0].features.data(), observed.count());
     const Eigen::MatrixXd root =
+        growth_to_ends(model, free, features(free)).cwiseInverse().asDiagonal() *
         with_eigenvalues(information, [](double value) { return 1 / std::sqrt(std::max(value, 1e-12)); });
-    scatter += root * slope * slope.transpose() * root / count;
-    chance += root * noise * root / count;
+    scatter += root * slope * slope.transpose() * root.transpose() / count;
+    chance += root * noise * root.transpose() / count;
   }
   // The training rows are four times as many, and must leave a quarter of that chance in the model.
   const Eigen::MatrixXd error =
@@ -186,7 +209,9 @@ ModelError error_from_runs(const LearnedModel& model, const ConditionedRows& obs
   // An error that varies as a Legendre polynomial of degree 2 has this mean square slope, over its mean
   // square.
   constexpr double kRoughness = 15;
-  return {error, count, kRoughness * error.diagonal().mean()};
+  const Eigen::VectorXd growth =
+      best.size() == 0 ? Eigen::VectorXd::Ones(error.rows()) : growth_to_ends(model, free, best);
+  return {growth.asDiagonal() * error * growth.asDiagonal(), count, kRoughness * error.diagonal().mean()};
 }
 
 // A distribution that is made from m rows is as far from n others as the truth is from 1 / (1/m + 1/n). So

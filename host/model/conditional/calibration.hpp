@@ -1,7 +1,8 @@
 // A learned model's own error, from rows that it was not trained on. At a run's true conditions the slopes s
 // of its rows' ln p should average to 0. With J = mean(s s^T), the error is the scatter over runs of
 //   J^(-1/2) mean(s),
-// less its sampling noise. Rows that are not runs are taken in parts along the leading condition.
+// less its sampling noise. It is taken to grow towards the ends of a range, as a fitted cubic's does. Rows
+// that are not runs are taken in parts along the leading condition.
 #pragma once
 
 #include "host/model/conditional/learned_model.hpp"
@@ -12,9 +13,10 @@ namespace varclock {
 Calibration calibration_of(const LearnedModel& model, Backend& backend, const ConditionedRows& held_out,
                            bool has_own_groups);
 
-// For a fit of the conditions `free` to the rows `observed`.
+// For a fit of the conditions `free` to the rows `observed`, at the features `best`, or else on average over
+// their range.
 ModelError error_from_runs(const LearnedModel& model, const ConditionedRows& observed,
-                           const std::vector<int>& free);
+                           const std::vector<int>& free, const Eigen::VectorXd& best = {});
 
 // The number of rows whose sampling error is that of the model's distribution at one set of conditions.
 double rows_like_model(const LearnedModel& model, const Place& place);

@@ -167,7 +167,7 @@ std::vector<Eigen::VectorXd> ConditionLikelihood::starts() {
 }
 
 ModelError ConditionLikelihood::model_error(const Eigen::VectorXd& best, const Eigen::MatrixXd& root) {
-  ModelError error = error_from_runs(model_, rows_, free_);
+  ModelError error = error_from_runs(model_, rows_, free_, best);
   if (cells_.empty() || model_.dims() == 1) return error;
   ConditionLikelihood fine(model_, backend_, observed_, free_, options_, true);
   const Eigen::VectorXd of_rule =
