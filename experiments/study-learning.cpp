@@ -93,13 +93,18 @@ double rejected(const Surrogate& model, Backend& backend, Index runs, Index rows
 std::string inference_of(const Surrogate& model, Backend& backend, Index runs, Index posteriors, Index checks,
                          std::uint64_t seed) {
   constexpr Index kRows = 250, kManyRows = 3750;  // at each time
+  // The default prior ends with the training runs, and new runs lie up to 7% beyond them.
+  const PosteriorOptions as_drawn{
+      {{0, {Prior::Kind::kUniform, 0.3, 1}}, {1, {Prior::Kind::kUniform, -1, 1}}}};
   Tally fits;
   Tally drawn;
   for (Index run = 0; run < std::max(runs, posteriors); ++run) {
     const Observed observed = new_run(static_cast<int>(model.columns.size()), run, kRows, seed);
     if (run < runs) fits.add(observed.rows, [&] { return fit(model, backend, {&observed, 1}, {0, 1}); });
     if (run < posteriors)
-      drawn.add(observed.rows, [&] { return fit_posterior(model, backend, {&observed, 1}, {0, 1}); });
+      drawn.add(observed.rows, [&] {
+        return fit_posterior(model, backend, {&observed, 1}, {0, 1}, as_drawn);
+      });
   }
   const auto share = [&](Index count, Index rows, double variance) {
     return count > 0 ? fmt::format("{:.3f}", rejected(model, backend, count, rows, variance, seed)) : "";
