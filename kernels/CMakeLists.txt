@@ -8,7 +8,7 @@ target_compile_definitions(varclock_kernels PRIVATE
 set_source_files_properties(cpu/network_kernels.cpp PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-ter>)
 
 if(VARCLOCK_SANITIZE AND NOT VARCLOCK_SANITIZE_SIMD)
-  set_property(SOURCE cpu/network_kernels.cpp cpu/point_kernels.cpp APPEND PROPERTY COMPILE_OPTIONS -fno-sanitize=all)
+  set_property(SOURCE cpu/network_kernels.cpp cpu/point_kernels.cpp cpu/path_kernels.cpp APPEND PROPERTY COMPILE_OPTIONS -fno-sanitize=all)
 endif()
 
 if(NOT VARCLOCK_HAS_CUDA)

@@ -176,6 +176,29 @@ struct FlowPlan {
   std::span<const double> shares = {};  // likewise; cumulative, if it is weighted
 };
 
+namespace math {
+struct PathRule;
+}
+
+// Paths of one age and under one rule. The rule's lattices are in the host's memory.
+struct PathStart {
+  const math::PathRule& rule;
+  std::span<const float> state;      // that all of them share
+  std::span<const float> positions;  // [path][dims]: each one's own inputs in place of the state's, or empty
+  Index age = 0;
+  std::uint64_t seed = 0;
+  Index first = 0, count = 0;  // `first` numbers the first path, which fixes the random numbers
+};
+
+// The network of a path model, on the device.
+class Rollout {
+ public:
+  virtual ~Rollout() = default;
+
+  // Returns [path][step][dims].
+  virtual std::vector<float> run(const PathStart& start, Index steps) = 0;
+};
+
 // A magnetic field on the device.
 class Tracer {
  public:
@@ -206,6 +229,10 @@ class Backend {
     return flow({net, {}, weights, {}});
   }
   virtual std::unique_ptr<Flow> flow(const FlowPlan& plan) = 0;
+  // With no weights, the paths are those of the anchor.
+  virtual std::unique_ptr<Rollout> rollout(const NetworkShape& /*net*/, std::span<const float> /*weights*/) {
+    throw std::logic_error(name() + " draws no paths");
+  }
   // The values must outlive the Tracer.
   virtual std::unique_ptr<Tracer> tracer(const FieldGrid& grid, std::span<const float> values) = 0;
   virtual void sort(std::span<double> values) = 0;

@@ -6,6 +6,7 @@
 
 #include "kernels/cpu/network_kernels.hpp"
 #include "kernels/cpu/parts.hpp"
+#include "kernels/cpu/path_kernels.hpp"
 #include "kernels/cpu/point_kernels.hpp"
 
 namespace varclock::cpu {
@@ -15,7 +16,7 @@ class CpuBackend final : public Backend {
  public:
   CpuBackend(Context surroundings, std::int64_t target)
       : Backend(std::move(surroundings)),
-        machine_{context().threads, network_kernels(target), point_kernels(target)} {}
+        machine_{context().threads, network_kernels(target), point_kernels(target), &path_kernels(target)} {}
 
   std::string name() const override {
     const int threads = machine_.threads.count();
@@ -30,6 +31,9 @@ class CpuBackend final : public Backend {
     return make_regression(machine_, plan, state);
   }
   std::unique_ptr<Flow> flow(const FlowPlan& plan) override { return make_flow(machine_, plan); }
+  std::unique_ptr<Rollout> rollout(const NetworkShape& net, std::span<const float> weights) override {
+    return make_rollout(machine_, net, weights);
+  }
   std::unique_ptr<Tracer> tracer(const FieldGrid& grid, std::span<const float> values) override {
     return make_tracer(machine_.threads, grid, values);
   }

@@ -8,18 +8,28 @@
 
 #include "kernels/threads.hpp"
 
+// Iterations are independent. "omp simd" would say so too, but it stops GCC from keeping structs in
+// registers.
+#ifdef __clang__
+#define VARCLOCK_INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
+#else
+#define VARCLOCK_INDEPENDENT _Pragma("GCC ivdep")
+#endif
+
 namespace varclock::cpu {
 
 // Rows that one thread takes through a piece of work: whole tiles for any instruction set.
 inline constexpr int kPlaneRows = 192;
 
 struct NetworkKernels;
+struct PathKernels;
 struct PointKernels;
 
 struct Machine {
   Threads threads;
   const NetworkKernels& network;
   const PointKernels& points;
+  const PathKernels* paths = nullptr;
 };
 
 // From Highway's table for one function, without its process-wide choice of target.

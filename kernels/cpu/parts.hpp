@@ -10,6 +10,8 @@ std::unique_ptr<Training> make_training(const Machine& machine, TrainingPlan pla
 std::unique_ptr<Training> make_regression(const Machine& machine, const RegressionPlan& plan,
                                           const TrainingState& state);
 std::unique_ptr<Flow> make_flow(const Machine& machine, const FlowPlan& plan);
+std::unique_ptr<Rollout> make_rollout(const Machine& machine, const NetworkShape& net,
+                                      std::span<const float> weights);
 std::unique_ptr<Tracer> make_tracer(const Threads& threads, const FieldGrid& grid,
                                     std::span<const float> values);
 

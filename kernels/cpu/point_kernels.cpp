@@ -13,14 +13,6 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
-// Iterations are independent. "omp simd" would say so too, but it stops GCC from keeping structs in
-// registers.
-#ifdef __clang__
-#define VARCLOCK_INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
-#else
-#define VARCLOCK_INDEPENDENT _Pragma("GCC ivdep")
-#endif
-
 HWY_BEFORE_NAMESPACE();
 namespace varclock::cpu::HWY_NAMESPACE {
 namespace {

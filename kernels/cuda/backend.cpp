@@ -47,6 +47,10 @@ class CudaBackend final : public Backend {
     const Scope scope(*gpu_, "set up flow");
     return make_flow(gpu_, plan);
   }
+  std::unique_ptr<Rollout> rollout(const NetworkShape& net, std::span<const float> weights) override {
+    const Scope scope(*gpu_, "set up paths");
+    return make_rollout(gpu_, net, weights);
+  }
   std::unique_ptr<Tracer> tracer(const FieldGrid& grid, std::span<const float> values) override {
     const Scope scope(*gpu_, "upload field");
     return make_tracer(gpu_, grid, values);

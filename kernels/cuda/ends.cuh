@@ -23,8 +23,10 @@ __global__ void output_forward(NetworkShape net, Index rows, const float* weight
                                bool tangent, float* outputs) {
   const Index row = warp_index();
   if (row >= rows) return;
-  const float output = output_layer(net, weights, h + row * net.width, tangent);
-  if (lane_index() < net.dims) outputs[row * net.dims + lane_index()] = output;
+  for (int first = 0; first < net.dims; first += kWarp) {
+    const float output = output_layer(net, weights, h + row * net.width, tangent, first);
+    if (first + lane_index() < net.dims) outputs[row * net.dims + first + lane_index()] = output;
+  }
 }
 
 // The gradients of either end's matrix and bias, for one tile. One thread for each channel.

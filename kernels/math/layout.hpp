@@ -17,7 +17,7 @@ inline constexpr int kEmbeddingSize = kFeatures + kShapeFeatures;
 
 inline constexpr int kMaxConditions = 8;  // through FiLM; any others are inputs
 inline constexpr int kMaxRowConditions = 64;
-// Of either thin layer. The CPU alone takes more than kMaxDims outputs.
+// Of either thin layer. The CPU alone trains more than kMaxDims outputs.
 inline constexpr int kMaxInputs = 160;
 
 using ConditionVector = std::array<float, kMaxConditions>;

@@ -19,7 +19,9 @@ enum class Purpose : std::uint32_t {
   kMixture,
   kDetector,
   kAnchor,
-  kPosterior
+  kPosterior,
+  kPaths,
+  kPathTraining
 };
 
 // The step numbers of Purpose::kHost. Results depend on them too.

@@ -1,0 +1,36 @@
+// The formulas of a path's step as SIMD loops, for one instruction set. Arrays are [number][kPlaneRows].
+#pragma once
+
+#include "kernels/cpu/machine.hpp"
+#include "kernels/math/path_step.hpp"
+
+namespace varclock::cpu {
+
+struct PathPiece {
+  const math::PathRule& rule;
+  float *state, *inputs, *outputs, *steps;
+  int count;
+  std::uint64_t seed;
+  Index first;
+};
+
+// Whole vectors of any instruction set, so that no loop needs a second copy for its last rows.
+struct EachPath {
+  int count;
+
+  template <class Function>
+  VARCLOCK_INLINE void operator()(const Function& of_row) const {
+    const Index rows = round_up(count, 16) & ~Index{15};
+    VARCLOCK_INDEPENDENT
+    for (Index row = 0; row < rows; ++row) of_row(row);
+  }
+};
+
+struct PathKernels {
+  void (*describe)(const PathPiece& piece, Index age);
+  void (*draw)(const PathPiece& piece, Index age, Index step);
+};
+
+const PathKernels& path_kernels(std::int64_t target);
+
+}  // namespace varclock::cpu
