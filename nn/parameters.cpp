@@ -79,6 +79,20 @@ std::vector<float> without_film(const NetworkShape& net, std::vector<float> weig
   return weights;
 }
 
+bool is_used_without_film(const Parameter& parameter) {
+  return parameter.name != "film.weight" && !parameter.name.starts_with("shape");
+}
+
+std::vector<float> with_plain_inputs(const NetworkShape& net, std::vector<float> weights,
+                                     std::span<const float> centres, std::span<const float> gains) {
+  for (int i = 0; i < net.inputs; ++i) {
+    for (int c = 0; c < net.width; ++c)
+      weights[net.input_bias() + c] -=
+          centres[i] * (weights[net.input_weight() + i * net.width + c] *= gains[i]);
+  }
+  return weights;
+}
+
 double forward_flops(const NetworkShape& net) { return 2.0 * net.blocks * net.width * net.width; }
 
 }  // namespace varclock

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include <span>
 #include "kernels/math/layout.hpp"
 
 namespace varclock {
@@ -34,6 +35,13 @@ std::vector<float> initial_weights(const NetworkShape& net, std::uint64_t seed, 
 // The same function of the inputs where the time and the conditions are 0. FiLM's matrix is folded into its
 // bias, and it and the conditions' MLP are left at zero.
 std::vector<float> without_film(const NetworkShape& net, std::vector<float> weights);
+
+// The others are then all zero.
+bool is_used_without_film(const Parameter& parameter);
+
+// Of a network that was trained on (input - centre) gain, so that it takes the inputs as they are.
+std::vector<float> with_plain_inputs(const NetworkShape& net, std::vector<float> weights,
+                                     std::span<const float> centres, std::span<const float> gains);
 
 // Of the blocks' matrix products for one row, forward. A training step does three times as many.
 double forward_flops(const NetworkShape& net);

@@ -68,13 +68,7 @@ struct NetworkProblem {
 
   // So that they take the inputs as they are.
   std::vector<float> finished(std::vector<float> weights) const {
-    const NetworkShape shape = net();
-    for (int i = 0; i < width; ++i) {
-      for (int c = 0; c < shape.width; ++c)
-        weights[shape.input_bias() + c] -=
-            centres[i] * (weights[shape.input_weight() + i * shape.width + c] *= gains[i]);
-    }
-    return without_film(shape, std::move(weights));
+    return without_film(net(), with_plain_inputs(net(), std::move(weights), centres, gains));
   }
 
   // The negative log likelihood of a row, and its gradient along the outputs times the root of the spread.
