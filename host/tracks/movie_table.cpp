@@ -58,6 +58,8 @@ void append_frame(Table& movie, const Table& frame) {
   for (std::size_t c = 0; c < movie.columns.size(); ++c) {
     std::ranges::copy(frame.columns[c].values, std::back_inserter(movie.columns[c].values));
     std::ranges::copy(frame.columns[c].labels, std::back_inserter(movie.columns[c].labels));
+    movie.columns[c].texts.insert(frame.columns[c].texts.begin(), frame.columns[c].texts.end());
+    movie.columns[c].faults += frame.columns[c].faults;
   }
   movie.boxes.insert(frame.boxes.begin(), frame.boxes.end());
 }

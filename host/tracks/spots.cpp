@@ -94,6 +94,49 @@ void drop_repeated_frames(const Context& context, std::vector<Spot>& spots, cons
   spots = std::move(kept);
 }
 
+// Fills in the file's conditions, and returns the place of each row.
+std::vector<Index> place_of_each_row(const Table& table, const TrackLayout& layout,
+                                     const TrackColumns& columns, SpotFile& file) {
+  std::vector<std::vector<double>> values;
+  for (std::size_t c = 0; const int column : layout.conditions) {
+    const auto axis = std::ranges::find(layout.position, column) - layout.position.begin();
+    const bool is_position = axis < file.axes;
+    if (is_position && layout.is_geographic)
+      throw InputError(
+          "{} cannot be a condition, since steps on the Earth are in km; project the tracks first",
+          table.label(column));
+    file.condition_axes.push_back(is_position ? static_cast<int>(axis) : -1);
+    values.push_back(is_position ? std::vector<double>(table.rows)
+                                 : columns.categories->values_of(table, column, columns.conditions[c]));
+    ++c;
+  }
+  std::map<Place, Index> numbers;
+  std::vector<Index> places(table.rows);
+  Place place(values.size());
+  for (Index row = 0; row < table.rows; ++row) {
+    for (std::size_t c = 0; c < values.size(); ++c) place[c] = values[c][row];
+    const auto [known, is_new] = numbers.try_emplace(place, std::ssize(numbers));
+    if (is_new) file.places.push_back(place);
+    places[row] = known->second;
+  }
+  return places;
+}
+
+void check_conditions_hold(const SpotFile& file, const TrackColumns& columns) {
+  const auto change = std::ranges::adjacent_find(
+      file.spots, [](const Spot& a, const Spot& b) { return a.track == b.track && a.place != b.place; });
+  if (change == file.spots.end()) return;
+  const Place& before = file.places[change->place];
+  throw InputError(
+      "{}: '{}' changes within track {}, after frame {}; a condition must hold for a whole track, or be one "
+      "of "
+      "the position's columns",
+      file.name,
+      excerpt(columns.conditions[std::ranges::mismatch(before, file.places[change[1].place]).in1 -
+                                 before.begin()]),
+      change->track, change->frame);
+}
+
 std::string described(const Table& table, const TrackLayout& layout) {
   std::vector<std::string> position;
   position.reserve(layout.position.size());
@@ -117,8 +160,10 @@ SpotFile spots_of(const Context& context, MovieTable movie, const TrackColumns& 
   SpotFile file{{}, static_cast<int>(layout.position.size()), 1, layout.is_geographic, table.name};
   file.spots.reserve(table.rows);
   const std::vector<double> tracks = track_of_each_row(table, layout);
+  const std::vector<Index> places = place_of_each_row(table, layout, columns, file);
+  for (const int c : layout.position) file.position_names.push_back(table.columns[c].name);
   for (Index row = 0; row < table.rows; ++row) {
-    Spot spot{tracks[row], table.columns[layout.frame].values[row], {}};
+    Spot spot{tracks[row], table.columns[layout.frame].values[row], {}, places[row]};
     for (int a = 0; a < file.axes; ++a) spot.position[a] = table.columns[layout.position[a]].values[row];
     if (std::ranges::none_of(
             std::array{spot.track, spot.frame, spot.position[0], spot.position[1], spot.position[2]},
@@ -131,6 +176,7 @@ SpotFile spots_of(const Context& context, MovieTable movie, const TrackColumns& 
   const auto place = [](const Spot& spot) { return std::pair{spot.track, spot.frame}; };
   if (!std::ranges::is_sorted(file.spots, {}, place)) std::ranges::sort(file.spots, {}, place);
   drop_repeated_frames(context, file.spots, table.name, layout.track.has_value());
+  check_conditions_hold(file, columns);
   context.note(described(table, layout));
   file.interval = count_frames(context, file.spots,
                                fmt::format("{}: column {}{}", table.name, table.label(layout.frame),

@@ -3,6 +3,7 @@
 
 #include <array>
 
+#include "host/base/conditioned_rows.hpp"
 #include "host/tracks/movie_table.hpp"
 
 namespace varclock {
@@ -10,6 +11,7 @@ namespace varclock {
 struct Spot {
   double track, frame;
   std::array<double, 3> position;
+  Index place = 0;  // among its file's
 };
 
 struct SpotFile {
@@ -18,6 +20,9 @@ struct SpotFile {
   double interval = 1;  // of one frame, in the unit of the file's column
   bool is_geographic = false;
   std::string name = {};
+  std::vector<std::string> position_names = {};
+  std::vector<int> condition_axes = {};  // -1 for one that is no position
+  std::vector<Place> places = {};        // the distinct conditions, in which a position is 0
 };
 
 // A track keeps the file's number for it where that is whole and there is one movie. Otherwise tracks count

@@ -105,7 +105,7 @@ std::vector<int> TrackLayout::labels(const Table& table) const {
   std::vector<int> columns;
   for (int c = 0; c < std::ssize(table.columns); ++c) {
     if (c == movie || c == track || c == frame || c == date ||
-        (!track && std::ranges::count(position, c) == 0))
+        ((!track || std::ranges::count(conditions, c) > 0) && std::ranges::count(position, c) == 0))
       columns.push_back(c);
   }
   return columns;
@@ -131,7 +131,14 @@ TrackLayout choose_track_columns(const Table& table, const TrackColumns& given) 
   layout.frame = find.recognised(frame, "frame", "⟦frame-column⟧");
   if (const std::optional<int> date = find.named("date"); date != frame && date != layout.movie)
     layout.date = date;
-  layout.position = find.position(given.position);
+  const auto is_there = [&](const std::string& name) { return !table.all_named(name).empty(); };
+  const bool is_usual = given.position.empty() && std::ranges::all_of(given.usual_position, is_there);
+  layout.position = find.position(is_usual ? given.usual_position : given.position);
+  for (std::size_t c = 0; c < given.conditions.size(); ++c) {
+    if (c < given.if_missing.size() && !is_there(given.conditions[c]))
+      throw InputError("{}, or in a column of {}", given.if_missing[c], table.name);
+    layout.conditions.push_back(find.required(given.conditions[c]));
+  }
   const auto is_at = [&](std::span<const char* const> names, std::size_t axis) {
     return axis < layout.position.size() && is_one_of(names, table.columns[layout.position[axis]]);
   };

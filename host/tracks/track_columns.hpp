@@ -2,7 +2,9 @@
 // them.
 #pragma once
 
-#include "host/formats/table.hpp"
+#include <memory>
+
+#include "host/formats/categories.hpp"
 
 namespace varclock {
 
@@ -11,6 +13,11 @@ struct TrackColumns {
   std::string track, frame;
   std::vector<std::string> position;
   std::string movie = {};
+  std::vector<std::string> usual_position =
+      {};                                    // taken where no position is named and the table has them all
+  std::vector<std::string> conditions = {};  // of a track, or its position
+  std::vector<std::string> if_missing = {};  // the error for each, if there is a special one
+  std::shared_ptr<Categories> categories = std::make_shared<Categories>();
 };
 
 struct TrackLayout {
@@ -20,6 +27,7 @@ struct TrackLayout {
   std::vector<int> position;
   bool is_geographic = false;              // the position starts with longitude and latitude
   std::vector<std::pair<int, int>> twins;  // a chosen column, and another of its name, which must be equal
+  std::vector<int> conditions = {};
 
   // The columns that are read, and those of them that are names.
   std::vector<int> kept(const Table& table) const;

@@ -11,7 +11,8 @@
 namespace varclock {
 
 TrackSet::TrackSet(const Context& context, const std::vector<TableSource>& sources,
-                   const TrackColumns& columns, const TableOptions& options, double pixel_size) {
+                   const TrackColumns& columns, const TableOptions& options, double pixel_size)
+    : columns_(columns) {
   if (sources.empty()) throw InputError("no file of tracks is given");
   std::vector<SpotFile> files;
   each_movie(context, sources, columns, options,
@@ -22,6 +23,7 @@ TrackSet::TrackSet(const Context& context, const std::vector<TableSource>& sourc
   if (first.is_geographic && pixel_size != 1)
     context.warn("steps from longitude and latitude are in km already, and ⟦pixel-size⟧ multiplies those");
   double number = -1;
+  std::vector<Place> places;
   for (const SpotFile& file : files) {
     if (file.axes != axes_ || std::abs(file.interval / first.interval - 1) > 0.01)
       throw InputError(
@@ -35,12 +37,19 @@ TrackSet::TrackSet(const Context& context, const std::vector<TableSource>& sourc
       if (i == 0 || spot.track != file.spots[i - 1].track) ++number;
       if (files.size() > 1) spot.track = number;
       for (int a = per_kilometre_ ? 2 : 0; a < 3; ++a) spot.position[a] *= pixel_size;
+      spot.place += std::ssize(places);
     }
+    if (file.condition_axes != first.condition_axes)
+      throw InputError("a condition is a position in only one of {} and {}", file.name, first.name);
+    places.insert(places.end(), file.places.begin(), file.places.end());
   }
   find_moving_axes(first.name);
+  first_ = std::move(files[0]);
+  first_.spots = std::vector<Spot>();
+  first_.places = std::move(places);
 }
 
-void TrackSet::append_step(const Spot& from, const Spot& to, std::vector<double>& values) const {
+std::array<double, 3> TrackSet::step_of(const Spot& from, const Spot& to) const {
   std::array<double, 3> step{};
   std::ranges::transform(to.position, from.position, step.begin(), std::minus<>());
   if (per_kilometre_) {
@@ -48,6 +57,11 @@ void TrackSet::append_step(const Spot& from, const Spot& to, std::vector<double>
         step_between({from.position[0], from.position[1]}, {to.position[0], to.position[1]});
     step = {east * *per_kilometre_, north * *per_kilometre_, step[2]};
   }
+  return step;
+}
+
+void TrackSet::append_step(const Spot& from, const Spot& to, std::vector<double>& values) const {
+  const std::array<double, 3> step = step_of(from, to);
   for (const int a : moving_) values.push_back(step[a]);
 }
 
@@ -139,6 +153,48 @@ Index TrackSet::track_count() const {
   for (std::size_t i = 0; i < spots_.size(); ++i)
     count += i == 0 || spots_[i].track != spots_[i - 1].track ? 1 : 0;
   return count;
+}
+
+TrackRuns TrackSet::runs(int dims) const {
+  std::vector<int> axes = moving_;
+  if (dims > 0 && dims != std::ssize(axes)) {
+    if (dims != axes_)
+      throw InputError(
+          "{} has tracks in {} coordinates, and the model's have {}; choose them with "
+          "⟦position-columns⟧",
+          first_.name, axes.size(), dims);
+    axes = {0, 1, 2};
+    axes.resize(dims);
+  }
+  TrackRuns found{.dims = static_cast<int>(axes.size()), .names = columns_.conditions};
+  for (std::size_t c = 0; const int axis : first_.condition_axes) {
+    const auto own = std::ranges::find(axes, axis);
+    if (axis >= 0 && own == axes.end())
+      throw InputError("no track moves in '{}', so it cannot be a condition", excerpt(found.names[c]));
+    found.axes.push_back(axis >= 0 ? static_cast<int>(own - axes.begin()) : -1);
+    const auto labels = columns_.categories->labels.find(found.names[c++]);
+    found.labels.push_back(labels == columns_.categories->labels.end() ? std::vector<std::string>()
+                                                                       : labels->second);
+  }
+  std::array<double, 3> on_earth{};  // in km from the track's first spot
+  for (std::size_t i = 0; i < spots_.size(); ++i) {
+    const Spot& spot = spots_[i];
+    const bool is_first = i == 0 || spots_[i - 1].track != spot.track;
+    const std::array<double, 3> step = step_of(spots_[is_first ? i : i - 1], spot);
+    for (int a = 0; a < 3; ++a) on_earth[a] = is_first ? 0 : on_earth[a] + step[a];
+    if (!is_first && spots_[i - 1].frame + 1 == spot.frame) {
+      for (const int a : axes) found.steps.push_back(step[a]);
+      ++found.runs.back().count;
+      continue;
+    }
+    TrackRun& run = found.runs.emplace_back(
+        TrackRun{found.step_count(), 0, spot.track, spot.frame, {}, first_.places[spot.place]});
+    for (int j = 0; j < found.dims; ++j) run.start[j] = (per_kilometre_ ? on_earth : spot.position)[axes[j]];
+    for (std::size_t c = 0; c < found.axes.size(); ++c) {
+      if (found.axes[c] >= 0) run.place[c] = run.start[found.axes[c]];
+    }
+  }
+  return found;
 }
 
 }  // namespace varclock

@@ -5,6 +5,7 @@
 
 #include "host/base/samples.hpp"
 #include "host/tracks/spots.hpp"
+#include "host/tracks/track_runs.hpp"
 
 namespace varclock {
 
@@ -33,6 +34,11 @@ class TrackSet {
   void each_step(std::span<const Index> lags, double interval,
                  const std::function<void(std::span<const double>)>& visit) const;
   Index track_count() const;
+  // In the coordinates that move, or in all if only that makes `dims` of them.
+  TrackRuns runs(int dims = 0) const;
+  // As the first file has them.
+  const std::vector<std::string>& position_names() const { return first_.position_names; }
+  double interval() const { return first_.interval; }
 
   // Undoes the jumps across a periodic box, in the positions' unit. One side serves all axes; 0 leaves an
   // axis alone.
@@ -43,6 +49,7 @@ class TrackSet {
 
  private:
   void find_moving_axes(const std::string& name);
+  std::array<double, 3> step_of(const Spot& from, const Spot& to) const;
   void append_step(const Spot& from, const Spot& to, std::vector<double>& values) const;
 
   std::vector<Spot> spots_;  // by track, then frame
@@ -50,6 +57,8 @@ class TrackSet {
   int axes_ = 0;
   std::optional<double> per_kilometre_;  // only where the positions are longitude and latitude
   std::vector<std::string> names_;
+  TrackColumns columns_;
+  SpotFile first_;  // without its spots, and with the places of all files
 };
 
 }  // namespace varclock
