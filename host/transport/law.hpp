@@ -40,6 +40,7 @@ struct Clock {
   double start = 0;
   double end = 1;
   double added_variance = 1;  // to each coordinate, by the end
+  double start_variance = 0;  // of a table's first row; no model file keeps it
 
   // Refuses a time outside [start, end].
   double tau(double time) const;

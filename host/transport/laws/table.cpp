@@ -64,7 +64,7 @@ MeasuredLaw measured_law(std::span<const double> times, std::span<const double> 
     measured.push_back(variance);
   }
   const std::vector<double> fit = isotonic_fit(measured);
-  MeasuredLaw result{{nullptr, rows.front().first, rows.back().first, fit.back() - fit.front()}};
+  MeasuredLaw result{{nullptr, rows.front().first, rows.back().first, fit.back() - fit.front(), fit.front()}};
   Clock& clock = result.clock;
   if (!(clock.added_variance > 1e-12 * fit.back())) {
     throw InputError("the variance in {} does not grow; its first two columns must be time and variance",
