@@ -80,6 +80,26 @@ class SampleWriter {
   Index header_size_ = 0;
 };
 
+// Writes whole paths in turn: as .npy, or as a CSV of spots in which they are the tracks from 0.
+class PathWriter {
+ public:
+  // `shape` is the array's, but for the columns. With `has_sources`, a CSV names the track that each
+  // continues.
+  PathWriter(const fs::path& path, std::span<const std::string> columns, std::vector<Index> shape,
+             bool has_sources = false);
+
+  void write(std::span<const double> positions, double first_frame = 0,
+             double source = 0);  // [frame][column]
+  void commit();
+
+ private:
+  AtomicFile file_;
+  Index dims_;
+  bool is_csv_, has_sources_;
+  Index written_ = 0;
+  std::string buffer_;
+};
+
 void write_samples(const fs::path& path, const Samples& samples);
 // Fails now, not after the work, if the name or the place will not do.
 void check_sample_output(const fs::path& path);

@@ -96,6 +96,33 @@ void SampleWriter::write_values(const fs::path& path, const std::string& name,
   file.commit();
 }
 
+PathWriter::PathWriter(const fs::path& path, std::span<const std::string> columns, std::vector<Index> shape,
+                       bool has_sources)
+    : file_(path), dims_(std::ssize(columns)), is_csv_(wants_csv(path)), has_sources_(has_sources) {
+  shape.push_back(dims_);
+  buffer_ = is_csv_ ? fmt::format("track,frame,{}{}\n", join(columns, ","), has_sources ? ",from_track" : "")
+                    : npy_header(shape);
+}
+
+void PathWriter::write(std::span<const double> positions, double first_frame, double source) {
+  constexpr std::size_t kBufferBytes = 1 << 20;
+  if (!is_csv_) buffer_ += bytes_of(positions);
+  for (Index row = 0; is_csv_ && row * dims_ < std::ssize(positions); ++row) {
+    fmt::format_to(std::back_inserter(buffer_), "{},{:.0f},", written_,
+                   first_frame + static_cast<double>(row));
+    for (Index j = 0; j < dims_; ++j) append_number(buffer_, positions[row * dims_ + j], ',');
+    if (has_sources_) append_number(buffer_, source, ',');
+    buffer_.back() = '\n';
+  }
+  ++written_;
+  if (buffer_.size() > kBufferBytes) file_.append(std::exchange(buffer_, {}));
+}
+
+void PathWriter::commit() {
+  file_.append(buffer_);
+  file_.commit();
+}
+
 void write_samples(const fs::path& path, const Samples& samples) {
   SampleWriter writer(path, samples.columns, samples.rows());
   writer.write(0, 0, samples.values);
