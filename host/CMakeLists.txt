@@ -3,7 +3,10 @@ function(varclock_room name)
   varclock_library(varclock_${name} ${name}/*.cpp ${name}/*/*.cpp)
   target_link_libraries(varclock_${name} PUBLIC ${ARGN} PRIVATE $<BUILD_INTERFACE:Boost::headers>
     $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
-  if(VARCLOCK_SANITIZE OR name MATCHES "services|report")
+  # Instrumented Eigen takes minutes to optimise, and the checks are the same without.
+  if(VARCLOCK_SANITIZE AND name MATCHES "model|inference|services|report")
+    target_compile_options(varclock_${name} PRIVATE -O0)
+  elseif(VARCLOCK_SANITIZE OR name MATCHES "services|report")
     target_compile_options(varclock_${name} PRIVATE -O1)
   else()
     target_compile_options(varclock_${name} PRIVATE -O2)
@@ -17,14 +20,14 @@ varclock_room(plot varclock_formats)
 varclock_room(transport varclock_formats)
 varclock_room(tracks varclock_formats)
 varclock_room(plasma varclock_plot)
-varclock_room(model varclock_plot varclock_transport)
+varclock_room(model varclock_plot varclock_transport varclock_tracks)
 varclock_room(inference varclock_model)
 varclock_room(services varclock_inference varclock_plasma varclock_tracks)
 varclock_room(report varclock_services)
 
 target_link_libraries(varclock_model PRIVATE ZLIB::ZLIB)
 target_link_libraries(varclock_formats PRIVATE ZLIB::ZLIB)
-foreach(room IN ITEMS plasma model inference)
+foreach(room IN ITEMS plasma model inference services report)
   target_link_libraries(varclock_${room} PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen>)
   # Its own threads would ignore the context's, and change the order of sums.
   target_compile_definitions(varclock_${room} PRIVATE EIGEN_DONT_PARALLELIZE)
@@ -47,10 +50,11 @@ set_source_files_properties(plasma/fourier.cpp plasma/autocorrelation.cpp
   PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 set_source_files_properties(base/version.cpp PROPERTIES COMPILE_DEFINITIONS VARCLOCK_VERSION="${PROJECT_VERSION}")
 # Eigen is slow to compile, so these stay out of the batches and build beside them.
-set_source_files_properties(model/scheduled/mixture_fit.cpp model/principal_axes.cpp  PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(model/scheduled/mixture_fit.cpp model/principal_axes.cpp model/least_squares.cpp
+  PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # Nothing in these is hot, and their libraries are slow to optimise.
 set_source_files_properties(cli/command.cpp report/model_report.cpp model/scheduled/model_config.cpp
-  model/conditional/learned_config.cpp model/conditional/anchor_config.cpp formats/safetensors.cpp
+  model/conditional/learned_config.cpp model/conditional/anchor_config.cpp model/paths/path_file.cpp formats/safetensors.cpp
   PROPERTIES COMPILE_OPTIONS -O0)
 
 add_library(varclock_core INTERFACE)

@@ -103,11 +103,15 @@ void check_fit(const Surrogate& model, Distribution& distribution, const Context
     for (Observed& one : fitted) one.rows.set(own.condition, result.best.back().second);
   }
   for (const Observed& one : fitted) distribution.check_values(one.rows);
+  const std::optional<std::string> own = distribution.own_misfit(fitted);
   const bool is_enough =
-      std::ranges::all_of(fitted, [](const Observed& one) { return one.rows.rows() >= 10; });
+      !own && std::ranges::all_of(fitted, [](const Observed& one) { return one.rows.rows() >= 10; });
   const std::vector<JudgedSet> sets = is_enough ? judged_sets(model, fitted, seed) : std::vector<JudgedSet>();
   const std::string misfit =
-      sets.empty() ? "" : misfit_of(model, distribution, context, sets, join(names, " and "), seed);
+      own && !own->empty()
+          ? fmt::format("no {} fits, so the interval cannot be trusted: {}", join(names, " and "), *own)
+      : sets.empty() ? ""
+                     : misfit_of(model, distribution, context, sets, join(names, " and "), seed);
   const std::string dependence = dependence_caveat(model, sets);
   result.has_misfit = !misfit.empty();
   result.rows_depend = !dependence.empty();

@@ -37,6 +37,9 @@ struct ModelError {
   double false_information = 0;  // that its wiggles add along any direction, even one that the truth ignores
 };
 
+// An error that varies as a Legendre polynomial of degree 2 has this mean square slope, over its mean square.
+inline constexpr double kRoughness = 15;
+
 class Likelihood {
  public:
   virtual ~Likelihood() = default;

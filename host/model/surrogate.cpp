@@ -76,4 +76,13 @@ void warn_of_far_count(const Context& context, Index far, Index rows) {
                     far, rows));
 }
 
+std::string listed_conditions(std::span<const Condition> conditions) {
+  std::vector<std::string> given;
+  for (const Condition& one : conditions)
+    given.push_back(!one.labels.empty() ? fmt::format("{} of {} labels", one.name, one.labels.size())
+                                        : fmt::format("{0} from {1:.{3}g} to {2:.{3}g}", one.name, one.low,
+                                                      one.high, digits_for(one.low, one.high, 3)));
+  return given.empty() ? "nothing" : join(given);
+}
+
 }  // namespace varclock

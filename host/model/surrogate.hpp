@@ -14,6 +14,7 @@
 namespace varclock {
 
 class Likelihood;
+struct PathModel;
 
 struct Condition {
   std::string name;
@@ -84,6 +85,10 @@ class Distribution {
   // Of the conditions `free`, which all rows share. Their values in the rows are only a start.
   virtual std::unique_ptr<Likelihood> likelihood(std::span<const Observed> observed,
                                                  std::vector<int> free) = 0;
+  // For rows that cannot be judged as draws from one distribution: why they do not fit, or an empty text.
+  virtual std::optional<std::string> own_misfit(std::span<const Observed> /*observed*/) {
+    return std::nullopt;
+  }
   // Standardised values of each column where the model begins: a baseline that needs no network.
   virtual std::vector<std::vector<double>> first_shape(const Place& place, Index count) = 0;
   // Some of the rows that it was made from may be given.
@@ -105,6 +110,8 @@ class Surrogate {
   std::optional<int> clock() const;
   int require_condition(std::string_view name) const;
 
+  // Null unless its rows are the steps of tracks, with each run a group.
+  virtual const PathModel* paths() const { return nullptr; }
   virtual std::unique_ptr<Distribution> on(Backend& backend) const = 0;
   // With its network's output at zero.
   virtual std::shared_ptr<const Surrogate> untrained() const = 0;
@@ -154,5 +161,8 @@ void check_places(const Context& context, Distribution& distribution, std::span<
 
 // Of rows whose values lie where the model was not trained.
 void warn_of_far_count(const Context& context, Index far, Index rows);
+
+// With their ranges, for a headline.
+std::string listed_conditions(std::span<const Condition> conditions);
 
 }  // namespace varclock

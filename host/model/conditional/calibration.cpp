@@ -206,9 +206,6 @@ ModelError error_from_runs(const LearnedModel& model, const ConditionedRows& obs
   // The training rows are four times as many, and must leave a quarter of that chance in the model.
   const Eigen::MatrixXd error =
       observed.samples.effective_rows() * larger_of(chance / (kAnchorFolds - 1), scatter - chance);
-  // An error that varies as a Legendre polynomial of degree 2 has this mean square slope, over its mean
-  // square.
-  constexpr double kRoughness = 15;
   const Eigen::VectorXd growth =
       best.size() == 0 ? Eigen::VectorXd::Ones(error.rows()) : growth_to_ends(model, free, best);
   return {growth.asDiagonal() * error * growth.asDiagonal(), count, kRoughness * error.diagonal().mean()};

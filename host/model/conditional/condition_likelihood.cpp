@@ -11,8 +11,6 @@
 namespace varclock {
 namespace {
 
-// Long enough that single precision does not show, and short beside the features' range of 2.
-constexpr double kDifference = 0.01;
 constexpr Index kMostWindows = 64;
 // Up to so many rows, several points share a pass through the flow.
 constexpr Index kMostBatchedRows = 100;
@@ -22,6 +20,17 @@ Eigen::VectorXd as_vector(const std::vector<double>& values) {
 }
 
 }  // namespace
+
+FitParameter fit_parameter_of(const ConditionScale& scale, int condition) {
+  constexpr double kEdge = kFeatureMargin - kFeatureDifference;
+  return {condition,
+          excerpt(scale.name),
+          -kEdge,
+          kEdge,
+          kEdge - 1,
+          [&scale](double feature) { return scale.value(feature); },
+          "the training range, " + scale.range()};
+}
 
 ConditionLikelihood::ConditionLikelihood(const LearnedModel& model, Backend& backend,
                                          std::vector<Observed> observed, std::vector<int> free,
@@ -40,13 +49,7 @@ ConditionLikelihood::ConditionLikelihood(const LearnedModel& model, Backend& bac
   features_ = features_of(model.scales(), rows_.conditions);
   weights_ = rows_.samples.weights.empty() ? Eigen::VectorXd::Ones(rows_.rows())
                                            : as_vector(rows_.samples.effective_weights());
-  constexpr double kEdge = kFeatureMargin - kDifference;
-  for (const int c : free_) {
-    const ConditionScale& scale = model.scales()[c];
-    parameters.push_back({c, excerpt(scale.name), -kEdge, kEdge, kEdge - 1,
-                          [&scale](double feature) { return scale.value(feature); },
-                          "the training range, " + scale.range()});
-  }
+  for (const int c : free_) parameters.push_back(fit_parameter_of(model.scales()[c], c));
   fewest_rows = 5 * std::ssize(free_);
   is_cheap = cells_.empty() && rows_.rows() <= kMostBatchedRows;
 }
@@ -112,7 +115,7 @@ Eigen::VectorXd ConditionLikelihood::slopes_along(const Eigen::VectorXd& point, 
     for (std::size_t at = condition; at < features.size(); at += rows_.count()) features[at] += by;
     return log_densities(features);
   };
-  return (moved(kDifference) - moved(-kDifference)) / (2 * kDifference);
+  return (moved(kFeatureDifference) - moved(-kFeatureDifference)) / (2 * kFeatureDifference);
 }
 
 std::vector<RowSlopes> ConditionLikelihood::slopes(const Eigen::VectorXd& point, int held) {

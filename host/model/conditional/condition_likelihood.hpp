@@ -7,6 +7,12 @@
 
 namespace varclock {
 
+// Long enough that single precision does not show, and short beside the features' range of 2.
+inline constexpr double kFeatureDifference = 0.01;
+
+// A condition, fitted by its feature. The scale must outlive it.
+FitParameter fit_parameter_of(const ConditionScale& scale, int condition);
+
 class ConditionLikelihood : public Likelihood {
  public:
   // The model and the back end must outlive this. `is_fine` chooses a detector's finer rule.

@@ -154,4 +154,30 @@ std::vector<double> features_of(std::span<const ConditionScale> scales, std::spa
   return features;
 }
 
+void warn_of_range(const Context& context, std::span<const ConditionScale> scales,
+                   std::span<const double> conditions, const std::function<void(Index, double)>& check) {
+  const Index count = std::ssize(scales);
+  for (Index c = 0; c < count; ++c) {
+    const ConditionScale& scale = scales[c];
+    // New rows of a continuous condition often lie a hair beyond the old ones.
+    const double hair = scale.levels.empty() ? 2e-3 : 1e-9;
+    const double low = scale.value(scale.feature(scale.low) - hair);
+    const double high = scale.value(scale.feature(scale.high) + hair);
+    Index outside = 0;
+    double example = 0;
+    for (Index at = c; at < std::ssize(conditions); at += count) {
+      if (conditions[at] >= low && conditions[at] <= high) continue;
+      example = conditions[at];
+      ++outside;
+      if (check) check(c, example);
+    }
+    if (outside == 0) continue;
+    context.warn(fmt::format("{} = {} lies outside the training range, {}, so the model is extrapolated{}",
+                             excerpt(scale.name), scale.text(example), scale.range(),
+                             std::ssize(conditions) > count
+                                 ? fmt::format(" ({} of {} rows)", outside, std::ssize(conditions) / count)
+                                 : ""));
+  }
+}
+
 }  // namespace varclock

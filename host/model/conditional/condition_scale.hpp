@@ -7,6 +7,7 @@
 
 #include <cmath>
 #include "host/base/conditioned_rows.hpp"
+#include "kernels/context.hpp"
 
 namespace varclock {
 
@@ -59,5 +60,10 @@ std::vector<Index> attended_rows(std::span<const ConditionScale> scales, const C
 
 // Both are [row][condition].
 std::vector<double> features_of(std::span<const ConditionScale> scales, std::span<const double> conditions);
+
+// Names each condition that leaves the training range. `check` first sees each such value.
+void warn_of_range(const Context& context, std::span<const ConditionScale> scales,
+                   std::span<const double> conditions,
+                   const std::function<void(Index condition, double value)>& check = {});
 
 }  // namespace varclock

@@ -177,16 +177,7 @@ class ConditionalModel : public Surrogate {
     columns = model_.columns;
     knows_run_error = true;
     has_counts = model_.anchor.has_counts();
-    for (const ConditionScale& scale : model_.scales())
-      conditions.push_back(
-          {scale.name,
-           scale.low,
-           scale.high,
-           {},
-           fmt::format("the model needs a value of '{0}', from {1}; give it as in ⟦at={0}={2}⟧",
-                       excerpt(scale.name), scale.range(), scale.text(scale.low)),
-           false,
-           scale.labels});
+    for (const ConditionScale& scale : model_.scales()) conditions.push_back(condition_of(scale));
   }
 
   std::unique_ptr<Distribution> on(Backend& backend) const override {
@@ -288,13 +279,8 @@ class ConditionalModel : public Surrogate {
   }
 
   std::string headline() const override {
-    std::vector<std::string> given;
-    for (const Condition& one : conditions)
-      given.push_back(!one.labels.empty() ? fmt::format("{} of {} labels", one.name, one.labels.size())
-                                          : fmt::format("{0} from {1:.{3}g} to {2:.{3}g}", one.name, one.low,
-                                                        one.high, digits_for(one.low, one.high, 3)));
     return fmt::format("{}, given {}:\n held-out log likelihood {:.4f}, its anchor alone {:.4f}",
-                       join(columns), given.empty() ? "nothing" : join(given), model_.held_out.model,
+                       join(columns), listed_conditions(conditions), model_.held_out.model,
                        model_.held_out.anchor);
   }
 
@@ -315,5 +301,16 @@ class ConditionalModel : public Surrogate {
 }  // namespace
 
 SharedModel surrogate_of(LearnedModel model) { return std::make_shared<ConditionalModel>(std::move(model)); }
+
+Condition condition_of(const ConditionScale& scale) {
+  return {scale.name,
+          scale.low,
+          scale.high,
+          {},
+          fmt::format("the model needs a value of '{0}', from {1}; give it as in ⟦at={0}={2}⟧",
+                      excerpt(scale.name), scale.range(), scale.text(scale.low)),
+          false,
+          scale.labels};
+}
 
 }  // namespace varclock

@@ -8,4 +8,6 @@ namespace varclock {
 
 SharedModel surrogate_of(LearnedModel model);
 
+Condition condition_of(const ConditionScale& scale);
+
 }  // namespace varclock

@@ -29,7 +29,7 @@ void each_anchor_tensor(Own& anchor, const std::string& prefix, const Visit& vis
   for (int k = 0; auto& weights : anchor.networks.members) {
     if constexpr (!std::is_const_v<Own>) weights.resize(net.parameters());
     for (const Parameter& p : parameters_of(net)) {
-      if (p.name != "film.weight" && !p.name.starts_with("shape"))
+      if (is_used_without_film(p))
         visit(fmt::format("{}{}.{}", prefix, k, p.name), p.shape,
               std::span(weights).subspan(p.offset, p.size()));
     }
@@ -81,7 +81,8 @@ void save_model(const LearnedModel& model, const fs::path& path) {
 
 LearnedModel load_learned_model(ModelFile& file) {
   if (file.kind() != "learned")
-    throw InputError("{} was made by `train`, and this needs a model from `learn`", file.name());
+    throw InputError("{} was made by `{}`, and this needs a model from `learn`", file.name(),
+                     file.kind() == "paths" ? "learn-paths" : "train");
   LearnedModel model;
   file.read_whole([&] {
     bool has_shape = false;

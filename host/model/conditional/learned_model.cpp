@@ -129,29 +129,10 @@ LearnedModel without_learning(LearnedModel model) {
 }
 
 void warn_of_range(const Context& context, const LearnedModel& model, std::span<const double> conditions) {
-  const Index count = std::ssize(model.scales());
-  for (Index c = 0; c < count; ++c) {
-    const ConditionScale& scale = model.scales()[c];
-    // New rows of a continuous condition often lie a hair beyond the old ones.
-    const double hair = scale.levels.empty() ? 2e-3 : 1e-9;
-    const double low = scale.value(scale.feature(scale.low) - hair);
-    const double high = scale.value(scale.feature(scale.high) + hair);
-    Index outside = 0;
-    double example = 0;
-    for (Index at = c; at < std::ssize(conditions); at += count) {
-      if (conditions[at] >= low && conditions[at] <= high) continue;
-      example = conditions[at];
-      ++outside;
-      if (model.law && model.law->condition == c)
-        model.law->clock.tau(example);  // refuses a time that the law lacks
-    }
-    if (outside == 0) continue;
-    context.warn(fmt::format("{} = {} lies outside the training range, {}, so the model is extrapolated{}",
-                             excerpt(scale.name), scale.text(example), scale.range(),
-                             std::ssize(conditions) > count
-                                 ? fmt::format(" ({} of {} rows)", outside, std::ssize(conditions) / count)
-                                 : ""));
-  }
+  warn_of_range(context, model.scales(), conditions, [&](Index c, double value) {
+    if (model.law && model.law->condition == c)
+      model.law->clock.tau(value);  // refuses a time that the law lacks
+  });
 }
 
 }  // namespace varclock

@@ -1,0 +1,158 @@
+#include "host/model/paths/path_file.hpp"
+
+#include <algorithm>
+
+#include "host/model/conditional/anchor_config.hpp"
+#include "kernels/math/path_summary.hpp"
+#include "nn/parameters.hpp"
+
+namespace varclock {
+
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(HeldOutSteps, steps, anchor, model, error)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(TrackReading, position_names, pixel_size, interval)
+
+namespace {
+
+ProcessForm form_from(const nlohmann::json& knots, int dims) {
+  ProcessForm form{dims};
+  for (const nlohmann::json& lag : knots)
+    form.knots.push_back(
+        static_cast<int>(json_integer(lag, form.knots.empty() ? 1 : form.memory() + 1, kMaxMemory)));
+  require_consistent(form.knots.size() > 1 && form.knots[0] == 1, "list of knots");
+  return form;
+}
+
+// Its arrays have their sizes, and no values yet.
+PathModel path_model_from(const nlohmann::json& in) {
+  const auto dims = static_cast<int>(json_integer(in.at("dims"), 1, 3));
+  const auto count = [&](const char* key) { return json_integer(in.at(key), 0, Index{1} << 60); };
+  PathModel model{.form = form_from(in.at("knots"), dims),
+                  .scales = scales_from(in.at("conditions")),
+                  .resolution = in.at("resolution"),
+                  .steps = count("steps"),
+                  .tracks = count("tracks"),
+                  .seed = in.at("seed"),
+                  .held_out = in.at("held_out"),
+                  .law_miss = in.at("law_miss"),
+                  .usual_logs = in.at("usual_logs"),
+                  .own_errors = in.at("own_errors"),
+                  .reading = in.at("reading")};
+  for (const nlohmann::json& axis : in.at("axes"))
+    model.axes.push_back(static_cast<int>(json_integer(axis, -1, dims - 1)));
+  require_consistent(model.axes.size() == model.scales.size() &&
+                         model.own_errors.size() == model.scales.size() &&
+                         input_count(model.scales) <= kMaxPathConditionInputs,
+                     "list of conditions");
+  model.processes.resize(model.form.size(), json_integer(in.at("cells"), 1, kMaxPathCells));
+  if (in.contains("stated_knots")) {
+    const ProcessForm form = form_from(in.at("stated_knots"), dims);
+    model.stated = {form, std::vector<float>(form.size())};
+  }
+  if (!in.contains("network")) return model;
+  const nlohmann::json& own = in.at("network");
+  StepNetwork& network = model.network;
+  network.blocks = static_cast<int>(json_integer(own.at("blocks"), 1, kMaxBlocks));
+  network.widest = own.at("widest");
+  network.anchor_share = own.at("anchor_share");
+  network.largest_kept = own.at("largest_kept");
+  require_consistent(
+      network.widest > 0 && network.largest_kept > 0 && network.anchor_share > 0 && network.anchor_share < 1,
+      "network");
+  network.weights.resize(model.net().parameters());
+  network.lowest = network.highest = std::vector<float>(model.net().inputs);
+  network.fences.resize(math::Fences().size());
+  network.processes.resizeLike(model.processes);
+  network.reanchoring.resize(Index{dims} * kReanchoringSize, model.processes.cols());
+  return model;
+}
+
+// Calls visit(name, shape, values) for each tensor that has any. `Own` and `Centres` may be const.
+template <class Own, class Centres, class Visit>
+void each_path_tensor(Own& model, Centres& centres, const Visit& visit) {
+  const auto matrix = [&](const char* name, auto& values) {
+    if (values.size() > 0)
+      visit(name, std::vector{values.cols(), values.rows()}, std::span(values.data(), values.size()));
+  };
+  const auto list = [&](const char* name, auto& values) {
+    if (!values.empty()) visit(name, std::vector{std::ssize(values)}, std::span(values));
+  };
+  matrix("cells.centres", centres);
+  matrix("cells.processes", model.processes);
+  if (model.stated) list("stated.process", model.stated->parameters);
+  if (!model.has_network()) return;
+  matrix("cells.typical_processes", model.network.processes);
+  matrix("cells.reanchoring", model.network.reanchoring);
+  list("inputs.fences", model.network.fences);
+  list("inputs.lowest", model.network.lowest);
+  list("inputs.highest", model.network.highest);
+  for (const Parameter& p : parameters_of(model.net())) {
+    if (is_used_without_film(p))
+      visit("step." + p.name, p.shape, std::span(model.network.weights).subspan(p.offset, p.size()));
+  }
+}
+
+ModelContents path_contents(const PathModel& model, const Eigen::MatrixXf& centres) {
+  ModelContents contents{kPathFormatVersion, "paths", model.optimiser_steps};
+  each_path_tensor(
+      model, centres,
+      [&](const std::string& name, const std::vector<Index>& shape, std::span<const float> values) {
+        contents.tensors.push_back({name, shape, values});
+      });
+  return contents;
+}
+
+}  // namespace
+
+std::string model_config(const PathModel& model) {
+  nlohmann::json out{{"kind", "paths"},
+                     {"dims", model.dims()},
+                     {"knots", model.form.knots},
+                     {"conditions", json_of(model.scales)},
+                     {"axes", model.axes},
+                     {"cells", model.processes.cols()},
+                     {"resolution", model.resolution},
+                     {"steps", model.steps},
+                     {"tracks", model.tracks},
+                     {"seed", model.seed},
+                     {"held_out", model.held_out},
+                     {"law_miss", model.law_miss},
+                     {"usual_logs", model.usual_logs},
+                     {"own_errors", model.own_errors},
+                     {"reading", model.reading}};
+  if (model.stated) out["stated_knots"] = model.stated->form.knots;
+  if (const StepNetwork& network = model.network; model.has_network())
+    out["network"] = {{"blocks", network.blocks},
+                      {"widest", network.widest},
+                      {"largest_kept", network.largest_kept},
+                      {"anchor_share", network.anchor_share}};
+  return json_text(out, 1);
+}
+
+void save_model(const PathModel& model, const fs::path& path) {
+  const Eigen::MatrixXf centres = model.cells.centres().cast<float>();
+  write_model_file(path, path_contents(model, centres), model_config(model),
+                   "check the tracks for wild values");
+}
+
+PathModel load_path_model(ModelFile& file) {
+  PathModel model;
+  Eigen::MatrixXf centres;
+  file.read_whole([&] {
+    try {
+      model = path_model_from(parse_json(file.config()));
+    } catch (const nlohmann::json::exception& error) {
+      throw InputError("its configuration cannot be read ({})", excerpt(error.what()));
+    }
+    model.optimiser_steps = file.step(1'000'000'000);
+    centres.resize(model.cell_point(Place(model.scales.size())).size(), model.processes.cols());
+    each_path_tensor(model, centres,
+                     [&](const std::string& name, const std::vector<Index>& shape, std::span<float> values) {
+                       std::ranges::copy(file.read(name, shape), values.begin());
+                     });
+    return path_contents(model, centres);
+  });
+  model.cells = CellSpline(centres.cast<double>());
+  return model;
+}
+
+}  // namespace varclock

@@ -1,0 +1,155 @@
+#include "host/model/paths/path_likelihood.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "host/base/error.hpp"
+#include "host/base/numerics.hpp"
+#include "host/base/text.hpp"
+#include "host/base/uncertainty.hpp"
+#include "host/model/conditional/condition_likelihood.hpp"
+
+namespace varclock {
+namespace {
+
+// Of each step's ln p, along one condition's feature.
+Eigen::VectorXd step_slopes(PathDensity& density, const ConditionScale& scale, int condition,
+                            TrackRuns& tracks) {
+  const std::vector<TrackRun> runs = tracks.runs;
+  const auto moved = [&](double by) -> Eigen::VectorXd {
+    for (TrackRun& run : tracks.runs)
+      run.place[condition] = scale.value(scale.feature(run.place[condition]) + by);
+    const std::vector<double> logs = density.log_densities(tracks);
+    tracks.runs = runs;
+    return Eigen::Map<const Eigen::VectorXd>(logs.data(), std::ssize(logs));
+  };
+  return (moved(kFeatureDifference) - moved(-kFeatureDifference)) / (2 * kFeatureDifference);
+}
+
+std::vector<std::uint64_t> run_of_each_step(const TrackRuns& tracks) {
+  std::vector<std::uint64_t> numbers;
+  for (std::size_t r = 0; r < tracks.runs.size(); ++r) numbers.insert(numbers.end(), tracks.runs[r].count, r);
+  return numbers;
+}
+
+}  // namespace
+
+PathLikelihood::PathLikelihood(const PathModel& model, Backend& backend, TrackRuns tracks,
+                               std::vector<int> free)
+    : model_(model), density_(model, backend), tracks_(std::move(tracks)), free_(std::move(free)) {
+  constexpr std::size_t kFewestGroups = 10;
+  for (const int c : free_) {
+    if (model.axes[c] >= 0)
+      throw InputError("'{}' is a position, which the tracks give; it cannot be fitted",
+                       excerpt(model.scales[c].name));
+    parameters.push_back(fit_parameter_of(model.scales[c], c));
+  }
+  fewest_rows = 5 * std::ssize(free_);
+  row_numbers = first_rows(tracks_.step_count());
+  // Enough tracks show for themselves how far they differ.
+  if (tracks_.runs.size() >= kFewestGroups) groups_ = run_of_each_step(tracks_);
+}
+
+void PathLikelihood::move_to(const Eigen::VectorXd& point) {
+  for (TrackRun& run : tracks_.runs) {
+    for (Index p = 0; const int c : free_) run.place[c] = model_.scales[c].value(point[p++]);
+  }
+}
+
+double PathLikelihood::value(const Eigen::VectorXd& point) {
+  move_to(point);
+  const std::vector<double> logs = density_.log_densities(tracks_);
+  return std::reduce(logs.begin(), logs.end());
+}
+
+std::vector<RowSlopes> PathLikelihood::slopes(const Eigen::VectorXd& point, int held) {
+  move_to(point);
+  RowSlopes all{Eigen::MatrixXd::Zero(tracks_.step_count(), point.size()),
+                Eigen::VectorXd::Ones(tracks_.step_count()), groups_};
+  for (int p = 0; p < point.size(); ++p) {
+    if (p != held) all.slopes.col(p) = step_slopes(density_, model_.scales[free_[p]], free_[p], tracks_);
+  }
+  return {all};
+}
+
+// The best of a lattice of points, and those that are apart from all better ones.
+std::vector<Eigen::VectorXd> PathLikelihood::starts() {
+  constexpr std::size_t kMostStarts = 4;
+  const Index count = std::min<Index>(12 * std::ssize(free_), 64);
+  std::vector<Summit> tried(count, {Eigen::VectorXd(free_.size()), 0});
+  for (Index n = 0; Summit & one : tried) {
+    for (Index p = 0; p < one.point.size(); ++p) one.point[p] = 2 * lattice_point(n, count, p) - 1;
+    one.height = value(one.point);
+    ++n;
+  }
+  std::ranges::stable_sort(tried, std::greater<>(), &Summit::height);
+  const double apart = 3 / std::pow(static_cast<double>(count), 1 / static_cast<double>(free_.size()));
+  std::vector<Eigen::VectorXd> points;
+  for (auto one = tried.begin(); one != tried.end() && points.size() < kMostStarts; ++one) {
+    if (std::none_of(tried.begin(), one,
+                     [&](const Summit& better) { return (better.point - one->point).norm() < apart; }))
+      points.push_back(one->point);
+  }
+  return points;
+}
+
+ModelError PathLikelihood::model_error(const Eigen::VectorXd& /*best*/, const Eigen::MatrixXd& /*root*/) {
+  Eigen::VectorXd errors(free_.size());
+  for (Index p = 0; const int c : free_)
+    errors[p++] = model_.own_errors[c] * static_cast<double>(tracks_.step_count());
+  return {errors.asDiagonal(), HUGE_VAL, kRoughness * errors.mean()};
+}
+
+// As for a model from `learn`: the square of the mean slope over its information, less its sampling noise, in
+// stretches of the condition's range.
+std::vector<double> own_errors_of(const PathModel& model, Backend& backend, TrackRuns tracks,
+                                  std::span<const Index> judged) {
+  constexpr Index kStretches = 6;
+  std::vector<double> errors(model.scales.size());
+  const std::vector<std::uint64_t> run_of = run_of_each_step(tracks);
+  PathDensity density(model, backend);
+  for (int c = 0; c < std::ssize(errors); ++c) {
+    if (model.axes[c] >= 0 || !model.scales[c].labels.empty()) continue;
+    const Eigen::VectorXd slopes = step_slopes(density, model.scales[c], c, tracks);
+    std::vector<Index> order(judged.begin(), judged.end());
+    std::ranges::stable_sort(order, {}, [&](Index step) { return tracks.runs[run_of[step]].place[c]; });
+    double excess = 0;
+    for (Index part = 0; part < kStretches; ++part) {
+      const std::vector<Index> own(order.begin() + part * std::ssize(order) / kStretches,
+                                   order.begin() + (part + 1) * std::ssize(order) / kStretches);
+      const Eigen::VectorXd some = slopes(own);
+      if (some.squaredNorm() > 0)
+        excess +=
+            (some.size() * std::pow(some.mean(), 2) / some.squaredNorm() - 1.0 / some.size()) / kStretches;
+    }
+    // Few steps are held out, so an error as large as this estimate's own cannot be ruled out.
+    errors[c] = std::max(excess, 0.0) + std::sqrt(2.0 * kStretches) / static_cast<double>(judged.size());
+  }
+  return errors;
+}
+
+std::string misfit_of_steps(const PathModel& model, Backend& backend, const TrackRuns& tracks) {
+  // Each must be beyond chance, at about one in a thousand, and large enough to matter.
+  constexpr double kLeastGap = 0.05, kLeastCorrelation = 0.1;
+  const Index count = tracks.step_count();
+  std::vector<std::vector<double>> chances(model.dims(), std::vector<double>(count));
+  PathDensity(model, backend)
+      .each_step(tracks, [&](Index step, const Innovation&, const StepDensity& density) {
+        for (int j = 0; j < model.dims(); ++j) chances[j][step] = density.chance_below(j) - 0.5;
+      });
+  const double noise = 1 / std::sqrt(static_cast<double>(count));
+  for (std::vector<double>& own : chances) {
+    const double correlation = std::inner_product(own.begin() + 1, own.end(), own.begin(), 0.0) /
+                               std::inner_product(own.begin(), own.end(), own.begin(), 0.0);
+    std::ranges::sort(own);
+    if (const double gap = ks_distance(own, [](double value) { return value + 0.5; });
+        !(gap < std::max(kLeastGap, 2 * noise)))
+      return fmt::format("the steps' distribution function is off by {:.2g}", gap);
+    if (!(std::abs(correlation) < std::max(kLeastCorrelation, 3.3 * noise)))
+      return fmt::format("successive steps keep a correlation of {:.2g} that the model lacks", correlation);
+  }
+  return "";
+}
+
+}  // namespace varclock

@@ -1,0 +1,54 @@
+// A path model under one set of conditions, and one path's way through it.
+#pragma once
+
+#include "host/model/paths/path_model.hpp"
+#include "kernels/math/path_step.hpp"
+
+namespace varclock {
+
+struct PathState {
+  std::vector<float> planes;
+  Index age = 0;
+};
+
+// What the network's mixture needs of an observed step.
+struct Innovation {
+  math::AxisValues value{};
+  float scale = 1, finest = 0;
+  float log_volume = 0;  // of the step in the user's units, for a unit volume of the innovation
+  float is_wild = 0;
+};
+
+class PlacedPaths {
+ public:
+  // The model must outlive this. Only the conditions that are no positions matter here.
+  PlacedPaths(const PathModel& model, const Place& place);
+  PlacedPaths(const PlacedPaths&) = delete;
+  PlacedPaths& operator=(const PlacedPaths&) = delete;
+
+  const math::PathRule& rule() const { return rule_; }
+  // Whose law the paths keep, with the measured drift.
+  const GaussianProcess& process() const { return process_; }
+  bool serves(const Place& place) const;
+
+  PathState start(const Place& place) const;
+  // Fills in the network's inputs before the step, unless they are empty, and then takes the step in.
+  Innovation observe(PathState& state, std::span<const double> step, std::span<float> inputs) const;
+
+ private:
+  void set_conditions();
+  void set_network();
+
+  const PathModel& model_;
+  Place place_;
+  Eigen::VectorXd of_cells_;
+  GaussianProcess process_;
+  std::vector<math::LatticeStage> measured_, stated_;
+  math::PathRule rule_;
+  float log_units_ = 0;
+};
+
+// Of moving averages that settle within the memory. Long paths then stay among those that training saw.
+math::Rates rates_within(int memory);
+
+}  // namespace varclock

@@ -1,0 +1,60 @@
+// The anchor of a path model: a Gaussian process with stationary steps. Their covariance c(k) and the
+// variance law M(k) fix each other,
+//   c(k) = (M(k+1) - 2 M(k) + M(k-1)) / 2,
+// but few sequences are covariances. So the process is held as its partial autocorrelations P_k, of which any
+// values inside the unit ball are valid (Ansley and Kohn, 1986):  P = chol(1 + A A^T)^-1 A,  A =
+// sinh(parameters).
+#pragma once
+
+#include <Eigen/Core>
+#include <span>
+#include <vector>
+
+#include "kernels/math/lattice.hpp"
+
+namespace varclock {
+
+inline constexpr int kMaxMemory = 1024;
+
+// The parameters are each axis's drift, the logarithms of its steps' standard deviations, their couplings,
+// and a matrix at each knot.
+struct ProcessForm {
+  int dims = 1;
+  std::vector<int> knots = {};  // lags, from 1 to the memory; between them the matrices are interpolated
+
+  // With knots that thin out as the lag grows, since a measured law is smooth there.
+  static ProcessForm smooth(int dims, int memory);
+  int memory() const { return knots.back(); }
+  int coupling(int j, int i) const { return 2 * dims + j * (j - 1) / 2 + i; }
+  int partial(int knot, int j, int i) const { return coupling(dims, 0) + (knot * dims + j) * dims + i; }
+  int size() const { return partial(static_cast<int>(knots.size()), 0, 0); }
+  // [lag - 1][knot]
+  Eigen::MatrixXd knot_weights() const;
+};
+
+// Axes that a process lacks have a variance of 1 and no correlation.
+struct ProcessStage {
+  Eigen::Matrix3d factor, back_factor, forward, backward;
+};
+
+// The inverse of a lower triangular factor of a covariance.
+Eigen::Matrix3d whitening_of(const Eigen::Matrix3d& covariance);
+// The parameters that give this partial autocorrelation.
+Eigen::Matrix3d parameters_of_partial(const Eigen::Matrix3d& partial);
+
+class GaussianProcess {
+ public:
+  GaussianProcess(const ProcessForm& form, const Eigen::VectorXd& parameters);
+
+  // Of the steps in units of their standard deviations.
+  std::vector<math::LatticeStage> lattice() const;
+  // The variance of a displacement, [lag - 1][axis], up to the memory.
+  Eigen::MatrixXd law() const;
+
+  Eigen::VectorXd drift, units;
+
+ private:
+  std::vector<ProcessStage> stages_;
+};
+
+}  // namespace varclock
