@@ -15,7 +15,8 @@ namespace varclock::cli {
 namespace {
 
 constexpr std::string_view kSections =
-    "train learn sample moments logp cdf quantile score transport infer validate tracks field trace info "
+    "train learn learn-paths paths sample moments logp cdf quantile score transport infer validate tracks "
+    "field trace info "
     "doctor "
     "fig1-trajectories fig2-ablation fig3-framework fig4-plasma fig5-swiss-roll study-coordinates "
     "study-coverage "

@@ -2,6 +2,7 @@
 #include "host/formats/output_folder.hpp"
 #include "host/report/coverage_report.hpp"
 #include "host/report/model_report.hpp"
+#include "host/report/path_report.hpp"
 #include "host/services/judging.hpp"
 #include "host/services/queries.hpp"
 #include "host/services/training.hpp"
@@ -19,6 +20,15 @@ struct ShownVerdict {
   std::string figure_name;
   Figure figure;
 };
+
+template <class Validation>
+ShownVerdict shown(const Validation& found, const char* figure_name) {
+  return {{{"validation.csv", validation_table(found)}},
+          verdict_sentence(found),
+          verdict_json(found),
+          figure_name,
+          validation_figure(found)};
+}
 
 void write_verdict(const ShownVerdict& verdict, const std::string& folder, const std::string& plot) {
   const OutputFolder results(folder);
@@ -162,14 +172,12 @@ void validate_command(Call& call) {
                           coverage_figure(found)},
                          folder, plot);
   }
+  if (model->paths() != nullptr) {
+    for (const char* name : {"validation.csv", "paths.csv"}) call.add_output(fs::path(folder) / name);
+    return write_verdict(shown(validate_paths(call.engine, model, request).result, "paths"), folder, plot);
+  }
   for (const char* name : {"validation.csv", "distributions.csv"}) call.add_output(fs::path(folder) / name);
-  const ValidationResult found = validate(call.engine, model, request).result;
-  write_verdict({{{"validation.csv", validation_table(found)}},
-                 verdict_sentence(found),
-                 verdict_json(found),
-                 "distributions",
-                 validation_figure(found)},
-                folder, plot);
+  write_verdict(shown(validate(call.engine, model, request).result, "distributions"), folder, plot);
 }
 
 void info_command(Call& call) {

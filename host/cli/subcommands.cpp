@@ -19,14 +19,20 @@ constexpr Subcommand kSubcommands[] = {
      "Learn a distribution from rows at several times or parameters: an anchor, and the shape that it "
      "leaves.",
      "--data steps.csv --columns dx,dz --given lag,z --groups track --out model.safetensors", learn_command},
+    {"learn-paths", "learn a model of whole paths from tracks",
+     "Learn whole paths from tracks: a Gaussian process with their variance law, and what that misses.",
+     "spots.csv --pixel-size 0.11 --given strain --out walk.safetensors", learn_paths_command},
+    {"paths", "draw new paths, or continue observed tracks",
+     "Draw paths of any length from a model of paths, or continue observed tracks as a forecast.",
+     "walk.safetensors -n 1000 --length 500 --at strain=wt --out paths.npy", paths_command},
     {"sample", "draw from the model at given times",
      "Draw from the trained model at one or more times, in one pass.",
      "model.safetensors --time 2,8 -n 100000 --out samples.npy", sample_command},
     {"moments", "the model's mean, variance and kurtosis beside the closed forms",
      "Print the trained model's mean, variance and excess kurtosis beside the closed forms, as CSV.",
      "model.safetensors --time 0.01,0.1,1 --k0 1", moments_command},
-    {"logp", "the log density of observed rows",
-     "The model's log density of each row, in nats, for a density in your units.",
+    {"logp", "the log density of observed rows or tracks",
+     "The model's log density of each row or track, in nats, for a density in your units.",
      "model.safetensors --time 0.1 --data detector.csv --out logp.csv", logp_command},
     {"cdf", "the distribution function at observed rows",
      "The probability that each coordinate lies below a row's value.",
@@ -43,8 +49,8 @@ constexpr Subcommand kSubcommands[] = {
     {"infer", "fit K0, tau_c or a learned model's conditions, with intervals",
      "Fit K0, tau_c or a learned model's conditions, and test the fit. Prints JSON, with 95% intervals.",
      "model.safetensors --snapshot 0.05=a.csv --snapshot 0.3=b.csv --fit k0,tau-c", infer_command},
-    {"validate", "compare the model with observed snapshots",
-     "Compare a model with observed snapshots, beside two baselines.",
+    {"validate", "compare the model with observed snapshots or tracks",
+     "Compare a model with observed snapshots or tracks, beside its baselines.",
      "model.safetensors --snapshot 4=steps/lag_4.csv --out check", validate_command},
     {"tracks", "turn particle tracks into entrance steps and a variance table",
      "Turn particle tracks into entrance steps, a variance table and the displacements at each lag.",
@@ -66,7 +72,7 @@ std::string overview() {
       "varclock: diffusion surrogates whose noise schedule is a physical variance law\n\nUsage: varclock "
       "COMMAND [OPTIONS]\n\n";
   for (const Subcommand& command : kSubcommands)
-    text += fmt::format("  {:<11}{}\n", command.name, command.brief);
+    text += fmt::format("  {:<13}{}\n", command.name, command.brief);
   return text +
          "\nExample:\n  varclock train --student-t 1 --law telegraph:0.2 --out model.safetensors\n"
          "  varclock sample model.safetensors --time 0.1 -n 100000 --out samples.npy\n\n"

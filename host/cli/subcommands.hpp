@@ -42,6 +42,9 @@ void info_command(Call& call);
 void cdf_command(Call& call);
 void quantile_command(Call& call);
 void score_command(Call& call);
+// path_commands.cpp
+void learn_paths_command(Call& call);
+void paths_command(Call& call);
 // data_commands.cpp
 void tracks_command(Call& call);
 void field_command(Call& call);

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "host/base/text.hpp"
+#include "host/model/paths/path_surrogate.hpp"
 
 namespace varclock {
 namespace {
@@ -105,6 +106,7 @@ std::vector<std::pair<std::string, ConditionedRows>> DataOptions::read_parts(
 std::vector<Observed> DataOptions::read(const Context& context, const Surrogate& model,
                                         const GivenConditions& given,
                                         std::span<const std::string> unknown) const {
+  if (model.paths() != nullptr) throw InputError("{}", kOnlyPaths);
   RowChoice choice{.expected = model.columns,
                    .conditions = model.condition_names(),
                    .may_be_one_group = model.knows_run_error};

@@ -18,6 +18,7 @@ class DataOptions {
 
   bool is_given() const { return !files_.empty() || has_snapshots(); }
   bool has_snapshots() const { return !snapshots_.empty(); }
+  const std::vector<std::string>& files() const { return files_; }
   const TableOptions& table() const { return table_; }
 
   // One for all of --data, and one for each --snapshot. The conditions `unknown` are 0.

@@ -4,6 +4,8 @@
 
 #include "host/base/text.hpp"
 #include "host/inference/validation.hpp"
+#include "host/model/paths/path_model.hpp"
+#include "host/services/paths.hpp"
 
 namespace varclock {
 namespace {
@@ -12,6 +14,18 @@ std::vector<double> conditions_of(std::span<const Observed> observed) {
   std::vector<double> conditions;
   for (const Observed& one : observed) std::ranges::copy(one.rows.conditions, std::back_inserter(conditions));
   return conditions;
+}
+
+// The steps of tracks are rows, with each run a group.
+template <class Request>
+std::vector<Observed> observed_for(const Context& context, const Surrogate& model, const Request& request,
+                                   std::span<const std::string> unknown = {}) {
+  const GivenConditions given = request.model.given(model);
+  request.tracks.check_use(model.paths() != nullptr);
+  if (model.paths() == nullptr) return request.data.read(context, model, given, unknown);
+  const TrackRuns tracks = request.tracks.read_for(context, model, request.data.files(), given, unknown);
+  if (tracks.step_count() == 0) throw InputError("the tracks have no step between consecutive frames");
+  return {{tracks.rows()}};
 }
 
 std::vector<int> fitted_conditions(const Surrogate& model, std::span<const std::string> asked) {
@@ -49,7 +63,9 @@ PosteriorOptions posterior_options(const Surrogate& model, const InferRequest& r
 }  // namespace
 
 InferRequest::InferRequest(Options& options)
-    : model(options, {}, "heun|euler"), data(options, DataOptions::Form::kDetected) {
+    : model(options, {}, "heun|euler"),
+      data(options, DataOptions::Form::kDetected),
+      tracks(options, &data.table()) {
   options.group("Options");
   options.list({"--fit", "NAME[,NAME]", "k0, tau-c, or conditions of a learned model", true}, fitted);
   options.repeated({"--prior", "NAME=KIND:A:B",
@@ -74,7 +90,7 @@ Answer<FitResult> infer(Engine& engine, const SharedModel& model, const InferReq
   }
   const SolverOptions solver = request.model.solver_for(engine);
   Distribution& distribution = engine.distribution(model, solver);
-  std::vector<Observed> observed = request.data.read(engine.context(), *model, given, names);
+  std::vector<Observed> observed = observed_for(engine.context(), *model, request, names);
   for (const int c : free) {
     const Condition& own = model->conditions[c];
     const double middle =
@@ -101,10 +117,12 @@ Answer<FitResult> infer(Engine& engine, const SharedModel& model, const InferReq
 }
 
 ValidateRequest::ValidateRequest(Options& options)
-    : model(options, {}, "heun|euler|sde"), data(options, DataOptions::Form::kDetected) {
+    : model(options, {}, "heun|euler|sde"),
+      data(options, DataOptions::Form::kDetected),
+      tracks(options, &data.table()) {
   options.group("Options");
-  options.integer({"-n", "N", "The model's samples (400000; 50000 in several coordinates)"}, count, 1000,
-                  100'000'000);
+  options.integer({"-n", "N", "The model's samples (400000; 50000 in several coordinates), or its paths"},
+                  count, 1000, 100'000'000);
   options.flag("--calibration", "Fit runs at known parameters, and give how often the intervals cover",
                of_coverage);
   options.list(
@@ -116,20 +134,31 @@ Answer<ValidationResult> validate(Engine& engine, const SharedModel& model, cons
   if (!request.fitted.empty()) throw InputError("⟦fit⟧ applies only with ⟦calibration!⟧; leave it out");
   const SolverOptions solver = request.model.solver_for(engine);
   Distribution& distribution = engine.distribution(model, solver);
-  const std::vector<Observed> observed =
-      request.data.read(engine.context(), *model, request.model.given(*model));
+  const std::vector<Observed> observed = observed_for(engine.context(), *model, request);
   check_places(engine.context(), distribution, conditions_of(observed));
   ValidationResult result = validate(*model, engine.backend(), observed, solver, request.count);
   if (!result.caveat.empty()) engine.context().warn(result.caveat);
   return engine.answer(std::move(result));
 }
 
+Answer<PathValidation> validate_paths(Engine& engine, const SharedModel& model,
+                                      const ValidateRequest& request) {
+  constexpr Index kUsualSteps = 2'000'000, kMostSteps = 200'000'000;
+  if (!request.fitted.empty()) throw InputError("⟦fit⟧ applies only with ⟦calibration!⟧; leave it out");
+  request.tracks.check_use(true);
+  const PathModel& own = *model->paths();
+  const Index count = request.count.value_or(std::min<Index>(kUsualSteps / own.memory(), 100'000));
+  if (count > kMostSteps / own.memory())
+    throw InputError("⟦n⟧ is at most {} for this model, since the paths are kept", kMostSteps / own.memory());
+  const TrackRuns tracks = checked_tracks(engine, model, request.model, request.tracks, request.data.files());
+  return engine.answer(validate(own, engine.backend(), tracks, count, engine.seed()));
+}
+
 Answer<Coverage> calibrate(Engine& engine, const SharedModel& model, const ValidateRequest& request) {
   if (request.count) throw InputError("⟦n⟧ applies only without ⟦calibration!⟧; leave it out");
   const std::vector<int> free = fitted_conditions(*model, request.fitted);
   const SolverOptions solver = request.model.solver_for(engine);
-  const std::vector<Observed> observed =
-      request.data.read(engine.context(), *model, request.model.given(*model));
+  const std::vector<Observed> observed = observed_for(engine.context(), *model, request);
   check_places(engine.context(), engine.distribution(model, solver), conditions_of(observed));
   return engine.answer(coverage_of(*model, engine.backend(), observed, free, solver));
 }

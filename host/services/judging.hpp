@@ -2,8 +2,10 @@
 #pragma once
 
 #include "host/inference/coverage.hpp"
+#include "host/inference/path_validation.hpp"
 #include "host/inference/posterior.hpp"
 #include "host/services/data_options.hpp"
+#include "host/services/track_options.hpp"
 
 namespace varclock {
 
@@ -12,6 +14,7 @@ struct InferRequest {
 
   ModelOptions model;
   DataOptions data;
+  TrackOptions tracks;
   std::vector<std::string> fitted, priors;
   std::optional<Index> draws;
   bool with_maps = false;
@@ -25,12 +28,16 @@ struct ValidateRequest {
 
   ModelOptions model;
   DataOptions data;
+  TrackOptions tracks;
   std::optional<Index> count;
   bool of_coverage = false;
   std::vector<std::string> fitted;
 };
 
 Answer<ValidationResult> validate(Engine& engine, const SharedModel& model, const ValidateRequest& request);
+// For a model of paths.
+Answer<PathValidation> validate_paths(Engine& engine, const SharedModel& model,
+                                      const ValidateRequest& request);
 // For a request that is `of_coverage`.
 Answer<Coverage> calibrate(Engine& engine, const SharedModel& model, const ValidateRequest& request);
 

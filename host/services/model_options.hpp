@@ -9,7 +9,7 @@ using GivenConditions = std::map<std::string, double>;  // by the model's names
 
 class ModelOptions {
  public:
-  // With no help for it, there is no --time.
+  // With no help for it, there is no --time. With no solvers, there are only conditions.
   ModelOptions(Options& options, const Options::Option& time, const std::string& solvers);
 
   // Refuses several times.

@@ -1,6 +1,7 @@
 #include "host/services/plasma.hpp"
 
 #include <algorithm>
+#include "host/formats/sample_files.hpp"
 
 namespace varclock {
 namespace {
@@ -15,6 +16,41 @@ double solve_cascade(const Context& context, const Turbulence& wanted, double ku
   }
   return cascade_for(kurtosis, measured);
 }
+
+// Readouts come one by one, and a file holds particle after particle.
+class TracedPaths {
+ public:
+  TracedPaths(const std::string& path, const Beam& beam) : beam_(beam) {
+    constexpr Index kMostSpots = 20'000'000;
+    if (beam.count * (beam.readouts + 1) > kMostSpots)
+      throw InputError("⟦paths-out⟧ takes at most {} spots; use a smaller ⟦n⟧, or fewer ⟦readouts⟧",
+                       kMostSpots);
+    check_sample_output(path_ = path);
+    values_.resize(beam.count * size_);
+  }
+
+  void add(int readout, std::span<const TestParticle> particles) {
+    for (Index i = 0; const auto& [position, direction] : particles) {
+      const Vector3 velocity = direction * beam_.proton.speed();
+      std::ranges::copy(std::array{position.x, position.y, position.z, velocity.x, velocity.y, velocity.z},
+                        &values_[i++ * size_ + readout * kColumns]);
+    }
+  }
+
+  void write() const {
+    PathWriter writer(path_, std::array<std::string, kColumns>{"x", "y", "z", "vx", "vy", "vz"},
+                      {beam_.count, beam_.readouts + 1});
+    for (Index i = 0; i < beam_.count; ++i) writer.write(std::span(values_).subspan(i * size_, size_));
+    writer.commit();
+  }
+
+ private:
+  static constexpr Index kColumns = 6;
+  const Beam& beam_;
+  Index size_ = kColumns * (beam_.readouts + 1);
+  std::string path_;
+  std::vector<double> values_;
+};
 
 }  // namespace
 
@@ -66,12 +102,17 @@ Answer<MadeField> field(Engine& engine, const FieldRequest& request) {
 TraceRequest::TraceRequest(Options& declared) : PlasmaOptions(declared, true), options(declared) {
   take_species(declared);
   declared.integer({"--readouts", "N", "Evenly spaced along the path (100)"}, beam.readouts, 1, 2000);
+  declared.output(
+      {"--paths-out", "FILE", "Each particle's position and velocity at each readout, as .csv or .npy"},
+      paths_out);
 }
 
 Answer<TracedBeam> trace(Engine& engine, TraceRequest& request, std::optional<MagneticField> in_memory) {
   request.apply_species();
   Beam beam = request.beam;
   beam.seed = engine.seed();
+  std::optional<TracedPaths> paths;
+  if (!request.paths_out.empty()) paths.emplace(request.paths_out, beam);
   Backend& backend = engine.backend();
   const auto [field, strength] = request.read_field(engine.context(), std::move(in_memory));
   if (!beam.step) beam.step = default_step(field.grid, strength, beam.proton);
@@ -89,7 +130,9 @@ Answer<TracedBeam> trace(Engine& engine, TraceRequest& request, std::optional<Ma
   BeamRecord record =
       trace_beam(field, beam, backend, [&](int readout, std::span<const TestParticle> particles) {
         if (readout == entrance) at_entrance = transverse_velocities(beam.proton, particles);
+        if (paths) paths->add(readout, particles);
       });
+  if (paths) paths->write();
 
   std::optional<TransportCoefficients> random_walk;
   if (correlation) random_walk = random_walk_coefficients(beam.proton, strength.rms, *correlation);

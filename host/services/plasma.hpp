@@ -44,6 +44,7 @@ struct TraceRequest : PlasmaOptions {
   explicit TraceRequest(Options& declared);
 
   const Options& options;
+  std::string paths_out;
 };
 
 // Through `in_memory` if it is given, and else through --field.

@@ -1,4 +1,5 @@
 #include "host/services/queries.hpp"
+#include "host/services/paths.hpp"
 
 namespace varclock {
 
@@ -80,7 +81,7 @@ ConditionedRows RowsRequest::read(Engine& engine, const SharedModel& bound,
   return rows;
 }
 
-LogpRequest::LogpRequest(Options& options) : RowsRequest(options) {
+LogpRequest::LogpRequest(Options& options) : RowsRequest(options), tracks(options, &data.table()) {
   options.group("Options");
   options.choice({"--divergence", "exact|hutchinson", "(exact, unless that would take minutes)"},
                  model.solver.divergence);
@@ -88,6 +89,10 @@ LogpRequest::LogpRequest(Options& options) : RowsRequest(options) {
 }
 
 Answer<std::vector<double>> logp(Engine& engine, const SharedModel& model, const LogpRequest& request) {
+  request.tracks.check_use(model->paths() != nullptr);
+  if (model->paths() != nullptr)
+    return logp(engine, model,
+                checked_tracks(engine, model, request.model, request.tracks, request.data.files()));
   const ConditionedRows rows = request.read(engine, model, request.model.given(*model));
   engine.warn_of_seed_unless(engine.distribution().has_noisy_density(rows.rows()));
   std::vector<double> values = engine.distribution().log_density(rows);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "host/services/data_options.hpp"
+#include "host/services/track_options.hpp"
 
 namespace varclock {
 
@@ -54,9 +55,11 @@ struct RowsRequest {
 
 struct LogpRequest : RowsRequest {
   explicit LogpRequest(Options& options);
+
+  TrackOptions tracks;
 };
 
-// In nats, for a density in the rows' units.
+// In nats, for a density in the rows' units. A model of paths gives one for each track.
 Answer<std::vector<double>> logp(Engine& engine, const SharedModel& model, const LogpRequest& request);
 
 struct TransportRequest : RowsRequest {

@@ -36,51 +36,7 @@ struct LagFaults {
   }
 };
 
-bool warn_if_wrapped(const Context& context, const TrackSteps& found, double pixel_size) {
-  const std::vector<double> extents = found.tracks.extents();
-  std::vector<std::string> sides;
-  for (int j = 0; j < found.entrance.dims(); ++j) {
-    if (looks_wrapped(found.entrance.column(j), extents[j]))
-      sides.push_back(fmt::format("{:.4g} in {}", extents[j] / pixel_size, found.axis(j)));
-  }
-  if (!sides.empty())
-    context.warn(
-        fmt::format("the positions look wrapped in a periodic box of at least {}, so the variance and the "
-                    "kurtosis are wrong; give its side with ⟦box⟧",
-                    join(sides)));
-  return !sides.empty();
-}
-
 }  // namespace
-
-TrackOptions::TrackOptions(Options& options) : options_(options) {
-  options.positive({"--pixel-size", "S", "Multiplies the positions (1)"}, pixel_size);
-  options.positive({"--frame-interval", "T", "Multiplies the lags in variance.csv (1)"}, interval);
-  options.numbers(
-      {"--box", "L[,L[,L]]", "Unwrap positions from a periodic box, in the file's unit; 0 for an open axis"},
-      box_);
-  options.group("Columns, by name or number (recognised unless given)");
-  options.text({"--track-column", "A", "The track, or none for a single one"}, columns_.track);
-  options.text({"--movie-column", "A", "The movie, if each has ids of its own, or none"}, columns_.movie);
-  options.text({"--frame-column", "A", "The frame, or its time"}, columns_.frame);
-  options.list({"--position-columns", "X[,Y[,Z]]", "The position"}, columns_.position);
-  add_table_options(options, table_);
-}
-
-TrackSet TrackOptions::read(const Context& context, std::span<const std::string> names) const {
-  std::vector<TableSource> sources;
-  std::set<fs::path> seen;
-  for (const std::string& name : names) {
-    if (!seen.insert(fs::absolute(name).lexically_normal()).second)
-      throw InputError("{} is given twice", name);
-    sources.push_back(options_.source(name));
-  }
-  TrackSet tracks(context, sources, columns_, table_, pixel_size);
-  std::vector<double> box = box_;
-  for (double& side : box) side *= pixel_size;
-  if (!box.empty()) tracks.unwrap(context, box);
-  return tracks;
-}
 
 TracksRequest::TracksRequest(Options& declared) : options(declared), reading(declared) {
   declared.group("Options");
@@ -129,7 +85,7 @@ Answer<TrackSteps> tracks(Engine& engine, const TracksRequest& request,
     if (!request.is_for_learning) faults.check(found, steps);
     visit(lag, steps);
   }
-  found.is_wrapped = warn_if_wrapped(context, found, request.reading.pixel_size);
+  found.is_wrapped = warn_if_wrapped(context, found.tracks, found.entrance, request.reading.pixel_size);
   for (const std::string& fault : {faults.drifts[0], faults.drifts[1], faults.drifts[2], faults.unequal}) {
     if (!fault.empty() && !found.is_wrapped) context.warn(fault);
   }

@@ -2,25 +2,9 @@
 #pragma once
 
 #include "host/services/engine.hpp"
-#include "host/tracks/track_set.hpp"
+#include "host/services/track_options.hpp"
 
 namespace varclock {
-
-// The options that name tracks, and say how to read them.
-class TrackOptions {
- public:
-  explicit TrackOptions(Options& options);
-
-  TrackSet read(const Context& context, std::span<const std::string> names) const;
-
-  double pixel_size = 1, interval = 1;
-
- private:
-  const Options& options_;
-  std::vector<double> box_;
-  TrackColumns columns_;
-  TableOptions table_;
-};
 
 struct TracksRequest {
   explicit TracksRequest(Options& declared);

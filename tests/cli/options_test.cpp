@@ -30,6 +30,9 @@ const std::vector<Trial> kRunning{
     {"--kernels cublas"}, {"--simd none"}, {"--config ../wrong.toml"}};
 const std::vector<Trial> kTable{
     {"--delimiter bar"}, {"--decimal comma"}, {"--header no"}, {"--skip-lines 9"}};
+const std::vector<Trial> kReading{{"--pixel-size 2"},      {"--frame-interval 2"}, {"--box 2"},
+                                  {"--track-column x"},    {"--movie-column x"},   {"--frame-column x"},
+                                  {"--position-columns y"}};
 const std::vector<Trial> kUsual = kRunning + std::vector<Trial>{{"--quiet"}, {"--out other.csv"}};
 
 Walk train_walk() {
@@ -108,6 +111,27 @@ Walk learn_walk() {
                                  {"--blocks 2"}}};
 }
 
+Walk learn_paths_walk() {
+  const std::string formula = "--law linear --t-obs 3";
+  const std::string table = "--law table:../law.csv";
+  return {"learn-paths", "../long.csv --memory 2 --steps 2 --out out.csv",
+          kUsual + kTable + kReading +
+              std::vector<Trial>{{"--given particle"},
+                                 {"--categories particle", "--given particle"},
+                                 {"--memory 3"},
+                                 {"--steps 3"},
+                                 {"--plot p.svg"},
+                                 {formula},
+                                 {"--t-obs 4", formula},
+                                 {"--added-variance 2", formula},
+                                 {"--law-columns 1,3", table},
+                                 {"--law-transposed", table},
+                                 {"--law-summed-over 2", table},
+                                 {"--law-times ../law.csv", table},
+                                 {"--law-time-unit 2", table},
+                                 {"--law-running-diffusion", table}}};
+}
+
 std::vector<Walk> model_walks() {
   const std::vector<Trial> flow =
       kUsual + std::vector<Trial>{{"--at t=1"}, {"--k0 0.7"}, {"--solver euler"}, {"--steps 3"}, {"--dense"}};
@@ -128,7 +152,7 @@ std::vector<Walk> model_walks() {
           {"moments", model + "--time 0.5",
            flow + std::vector<Trial>{{"--time 0.4"}, {"-n 600"}, {"--plot p.svg"}}},
           {"logp", model + "--time 0.5 --data ../rows.csv --out out.csv",
-           flow + rows +
+           flow + rows + kReading +
                std::vector<Trial>{{"--time 0.4"},
                                   {"--data ../later.csv"},
                                   {"--divergence hutchinson"},
@@ -137,7 +161,7 @@ std::vector<Walk> model_walks() {
           {"transport", model + "--from 0.5 --to 0.2 --data ../rows.csv --out out.csv",
            flow + rows + std::vector<Trial>{{"--from 0.4"}, {"--to 0.1"}, {"--data ../later.csv"}}},
           {"infer", model + "--fit tau-c --snapshot 0.2=../rows.csv",
-           kUsual + rows + detector +
+           kUsual + rows + detector + kReading +
                std::vector<Trial>{{"--fit k0"},
                                   {"--posterior p.npy"},
                                   {"--prior tau-c=uniform:0.1:0.2"},
@@ -153,7 +177,7 @@ std::vector<Walk> model_walks() {
                                   {"--snapshot 0.3=../later.csv"},
                                   {"--groups run"}}},
           {"validate", model + "-n 1000 --snapshot 0.2=../rows.csv --out out",
-           flow + rows + detector +
+           flow + rows + detector + kReading +
                std::vector<Trial>{{"-n 2000"},
                                   {"--calibration"},
                                   {"--fit k0"},
@@ -166,19 +190,9 @@ std::vector<Walk> model_walks() {
 std::vector<Walk> walks() {
   std::vector<Walk> all{
       {"tracks", "../spots.csv --max-lag 2 --out out",
-       kUsual + kTable +
-           std::vector<Trial>{{"--max-lag 3"},
-                              {"--lags 1"},
-                              {"--steps-out s.csv"},
-                              {"--pixel-size 2"},
-                              {"--frame-interval 2"},
-                              {"--box 2"},
-                              {"--track-ids"},
-                              {"--plot p.svg"},
-                              {"--track-column x"},
-                              {"--movie-column x"},
-                              {"--frame-column x"},
-                              {"--position-columns y"}}},
+       kUsual + kTable + kReading +
+           std::vector<Trial>{
+               {"--max-lag 3"}, {"--lags 1"}, {"--steps-out s.csv"}, {"--track-ids"}, {"--plot p.svg"}}},
       {"field", "--grid 16 --out out.csv",
        kUsual + std::vector<Trial>{{"--grid 14"},
                                    {"--box 1mm"},
@@ -211,11 +225,16 @@ std::vector<Walk> walks() {
                                    {"--detector 1cm"},
                                    {"--magnification 30"},
                                    {"--readouts 5"},
+                                   {"--paths-out p.csv"},
                                    {"--plot p.svg"}}},
       {"info", "../model", {{"--json"}, {"--config ../wrong.toml"}}},
       {"doctor", "", kRunning},
       train_walk(),
-      learn_walk()};
+      learn_walk(),
+      learn_paths_walk(),
+      {"paths", "../walk -n 2 --length 3 --from ../long.csv --out out.csv",
+       kUsual + kTable + kReading +
+           std::vector<Trial>{{"-n 3"}, {"--length 4"}, {"--at a=1"}, {"--from ../spots.csv"}}}};
   for (const Walk& walk : model_walks()) all.push_back(walk);
   return all;
 }
@@ -247,7 +266,7 @@ std::string outcome_of(const TemporaryFolder& folder, const std::string& line) {
       run_process(merged(std::string(VARCLOCK_BIN_DIR) + "/varclock " + line), folder / "run");
   std::string outcome = std::to_string(result.status) + result.output;
   for (const std::string& message : split(result.errors, '\n'))
-    outcome += message.starts_with("trained to") || message.starts_with("learned to") ? "" : message;
+    outcome += message.starts_with("trained to") || message.starts_with("learned ") ? "" : message;
   for (const fs::path& file : std::set<fs::path>(fs::recursive_directory_iterator(folder / "run"), {})) {
     if (fs::is_regular_file(file) && file.filename() != "manifest.json")
       outcome += file.string() + read_file(file);
@@ -282,6 +301,11 @@ TEST_SUITE("cli") {
     write_file(folder / "rows.csv", rows);
     write_file(folder / "timed.csv", timed);
     write_file(folder / "spots.csv", spots);
+    std::string longer = "particle,frame,x,y\n";
+    for (int i = 0; i < 399; ++i)
+      longer += fmt::format("{},{},{},{}\n", i / 200, i, numbers[i], numbers[399 - i]);
+    write_file(folder / "long.csv", longer);
+    succeed(folder, "varclock learn-paths long.csv --memory 2 --steps 2 --out walk");
     write_samples(folder / "later.csv", {{"x"}, numbers});
     write_file(folder / "law.csv", "t,variance,other\n0.5,0.5,0.5\n1,1.5,2\n2,2.5,3\n");
     write_file(folder / "wrong.toml", "no-such-option = 1\n");
