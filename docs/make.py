@@ -87,7 +87,7 @@ def command_line_page(programs: Path) -> str:
         return f"\n## {title}\n\n```text\n{text}\n```\n"
 
     overview = help_of()
-    helps = {name: help_of(name).split("\n\n") for name in re.findall(r"^  (\w+)  ", overview, re.M)}
+    helps = {name: help_of(name).split("\n\n") for name in re.findall(r"^  ([\w-]+)  ", overview, re.M)}
     paragraphs = [paragraph for parts in helps.values() for paragraph in parts]
     shared = [paragraph for paragraph in dict.fromkeys(paragraphs) if paragraphs.count(paragraph) > 1]
     page = f"# The command line\n\n{NOTICE}\n```text\n{overview}\n```\n"

@@ -1,11 +1,14 @@
 // Each declares a request, calls one service, and turns the result into Python's values.
+#include <numeric>
 #include "host/python/runner.hpp"
 #include "host/report/coverage_report.hpp"
 #include "host/report/model_report.hpp"
+#include "host/report/path_report.hpp"
 #include "host/report/plasma_report.hpp"
 #include "host/report/step_report.hpp"
 #include "host/services/distribution_functions.hpp"
 #include "host/services/judging.hpp"
+#include "host/services/paths.hpp"
 #include "host/services/training.hpp"
 
 namespace varclock::python {
@@ -29,6 +32,33 @@ nb::object learn_verb(Call& call) {
   LearnRequest request(call);
   call.start();
   return nb::cast(HeldModel{call.answer([&] { return learn(call.engine, request); }).model});
+}
+
+nb::object learn_paths_verb(Call& call) {
+  LearnPathsRequest request(call);
+  call.start();
+  return nb::cast(HeldModel{call.answer([&] { return learn_paths(call.engine, request); }).model});
+}
+
+nb::object paths_verb(Call& call) {
+  PathsRequest request(call);
+  call.start();
+  std::vector<double> values;
+  const auto open = [&](const std::vector<Index>& shape) -> PathSink {
+    values.reserve(
+        std::reduce(shape.begin(), shape.end(), std::ssize(call.model->columns), std::multiplies<>()));
+    return [&](std::span<const double> positions, const TrackRun&) {
+      values.insert(values.end(), positions.begin(), positions.end());
+    };
+  };
+  const std::vector<Index> shape = call.answer([&] { return paths(call.engine, call.model, request, open); });
+  return nb::make_tuple(shape, to_python(std::move(values)));
+}
+
+nb::object validate_paths_verb(Call& call) {
+  const auto found = ask<ValidateRequest, PathValidation>(call, validate_paths);
+  return nb::make_tuple(verdict_json(found), verdict_sentence(found), to_python(validation_table(found)),
+                        to_python(validation_figure(found)));
 }
 
 nb::object sample_verb(Call& call) {
@@ -181,9 +211,12 @@ nb::object call_verb(const std::string& verb, Call& call) {
   const std::map<std::string, nb::object (*)(Call&)> verbs{
       {"train", train_verb},
       {"learn", learn_verb},
+      {"learn-paths", learn_paths_verb},
+      {"paths", paths_verb},
+      {"validate-paths", validate_paths_verb},
       {"sample", sample_verb},
       {"moments", moments_verb},
-      {"logp", [](Call& own) { return to_python(ask(own, logp)); }},
+      {"logp", [](Call& own) { return to_python(ask<LogpRequest, std::vector<double>>(own, logp)); }},
       {"transport",
        [](Call& own) { return to_python(ask<TransportRequest, Samples>(own, transport).values); }},
       {"cdf", [](Call& own) { return to_python(ask(own, cdf)); }},

@@ -92,8 +92,7 @@ def tracks(
     `varclock tracks`, such as pixel_size, frame_interval and box.
     """
     request = Request(options | dict(max_lag=max_lag, lags=lags, steps=steps, out=out, track_ids=out is not None))
-    names = ["the spots"] if len(spots) == 1 else [f"movie {number + 1}" for number in range(len(spots))]
-    request.options["FILE"] = [*map(request.rows, names, spots)]
+    request.movies(spots)
     entrance, by_lag, variance, every = device_among(options).call("tracks", request)
     return Tracks(
         Table.of_rows(*entrance),

@@ -28,7 +28,7 @@ def _window(window: Any) -> list[str] | None:
 
 
 class Model:
-    """A model from `train`, `learn` or `load`. It can be pickled, and used from several threads or processes.
+    """A model of any kind. It can be pickled, and used from several threads or processes.
 
     `columns` names its coordinates, `conditions` has the range of each condition, and `categories` the labels of
     those that have them.
@@ -62,9 +62,7 @@ class Model:
         With `direct` they come from the closed form, and the network has no part in them. `seed` is an integer, a
         NumPy Generator, or None for fresh draws. Left out it is 0, so every call has the same noise.
         """
-        self._unseeded_calls += seed is UNSTATED
-        if seed is UNSTATED and self._unseeded_calls == 2:
-            report(WARNING, "these draws repeat the noise of the last call; for independent ones pass seed=None")
+        self._warn_of_repeats(seed)
         request = self._places(solver, at, time=time, n=n, seed=seed, direct=direct)
         count, drawn = self._call("sample", request)
         has_slices = np.asarray(time).ndim > 0 or "data" in request.options
@@ -182,16 +180,11 @@ class Model:
         "uniform:LOW:HIGH", "normal:MEAN:SD" or "lognormal:MEAN:SD", and is otherwise uniform over the trained
         range.
         """
-        if not isinstance(prior, Mapping | None):
-            raise ValueError('prior maps each name to its distribution, as in prior={"a": "normal:1:0.2"}')
         request = self._request(
-            solver, at, fit=names_of(fit), columns=columns, groups=groups, weights=weights, resolution=resolution,
+            solver, at, columns=columns, groups=groups, weights=weights, resolution=resolution,
             window=_window(window), histogram=histogram, seed=seed,
-            posterior=4000 if posterior is True else posterior,
-            prior=[f"{name}={text}" for name, text in (prior or {}).items()] or None,
         ).observed(data, snapshots)  # fmt: skip
-        estimates, drawn = self._call("infer", request)
-        return Fit(estimates, functools.partial(self._call, "infer", request, figure=True), drawn)
+        return self._fit(request, fit, prior, posterior)
 
     def validate(
         self,
@@ -224,7 +217,7 @@ class Model:
             window=_window(window), histogram=histogram, seed=seed, fit=names_of(fit) or None,
         ).observed(data, snapshots)  # fmt: skip
         if calibration:
-            return Calibration(*self._call("calibrate", request))
+            return self._calibration(request)
         return Verdict(*self._call("validate", request))
 
     def plot(self, data: Any = None) -> Any:
@@ -256,6 +249,23 @@ class Model:
     def _call(self, verb: str, request: Request, **more: Any) -> Any:
         request.options |= more
         return self._device.call(verb, request, self._native)
+
+    def _warn_of_repeats(self, seed: Seed) -> None:
+        self._unseeded_calls += seed is UNSTATED
+        if seed is UNSTATED and self._unseeded_calls == 2:
+            report(WARNING, "these draws repeat the noise of the last call; for independent ones pass seed=None")
+
+    def _fit(self, request: Request, fit: Names, prior: Mapping[str, str] | None, posterior: int | None) -> Fit:
+        if not isinstance(prior, Mapping | None):
+            raise ValueError('prior maps each name to its distribution, as in prior={"a": "normal:1:0.2"}')
+        estimates, drawn = self._call(
+            "infer", request, fit=names_of(fit), posterior=4000 if posterior is True else posterior,
+            prior=[f"{name}={text}" for name, text in (prior or {}).items()] or None,
+        )  # fmt: skip
+        return Fit(estimates, functools.partial(self._call, "infer", request, figure=True), drawn)
+
+    def _calibration(self, request: Request) -> Calibration:
+        return Calibration(*self._call("calibrate", request))
 
     def _request(self, solver: dict[str, Any], at: Any, **options: Any) -> Request:
         check_keywords(solver, _SOLVER_OPTIONS)
@@ -305,8 +315,11 @@ class LearnedModel(Model):
     """From `learn`: a mean, a covariance and a shape that all follow the conditions."""
 
 
+KINDS: dict[str, type[Model]] = {"train": TrainedModel, "learn": LearnedModel}
+
+
 def model_of(native: _native.Model, device: Device) -> Model:
-    return {"train": TrainedModel, "learn": LearnedModel}.get(native.kind(), Model)(native, device)
+    return KINDS.get(native.kind(), Model)(native, device)
 
 
 def load(path: str | os.PathLike[str], **device: Any) -> Model:

@@ -83,6 +83,10 @@ class Request:
         self.tables[name] = columns.plain()
         return name
 
+    def movies(self, spots: Sequence[Any]) -> None:
+        names = ["the spots"] if len(spots) == 1 else [f"movie {number + 1}" for number in range(len(spots))]
+        self.options["FILE"] = [*map(self.rows, names, spots)]
+
     def observed(self, data: Any, snapshots: Mapping[float, Any] | None) -> "Request":
         if not isinstance(snapshots, Mapping | None):
             raise ValueError("snapshots maps each time to its rows, as in snapshots={0.1: rows}")

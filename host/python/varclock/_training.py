@@ -1,4 +1,4 @@
-"""The two ways in: `train` and `learn`."""
+"""The two ways to a model of distributions: `train` and `learn`."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -39,7 +39,7 @@ def _law_table(request: Request, times: Any, variances: Any) -> dict[str, Any]:
     return table
 
 
-def _add_law(request: Request, law: Any) -> None:
+def add_law(request: Request, law: Any) -> None:
     options = request.options
     if isinstance(law, str | None) or (isinstance(law, Sequence) and all(isinstance(part, str) for part in law)):
         options["law"] = law
@@ -105,7 +105,7 @@ def train(
     )  # fmt: skip
     request, device = Request(options), device_among(options)
     request.options["entrance"] = None if entrance is None else request.rows("the entrance", entrance)
-    _add_law(request, law)
+    add_law(request, law)
     return TrainedModel(device.call("train", request), device)
 
 
@@ -166,5 +166,5 @@ def learn(
     )  # fmt: skip
     request, device = Request(options, conditions), device_among(options)
     request.per_row = per_row
-    _add_law(request.observed(data, snapshots), law)
+    add_law(request.observed(data, snapshots), law)
     return LearnedModel(device.call("learn", request), device)
