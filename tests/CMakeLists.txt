@@ -36,7 +36,7 @@ endif()
 add_executable(varclock-tests)
 target_link_libraries(varclock-tests PRIVATE varclock_host_cases varclock_backend_cases varclock_test_support)
 
-set(suites backend transport io files plasma surrogate trained learned anchor posterior answers cli)
+set(suites backend transport io files plasma surrogate trained learned anchor posterior paths answers cli)
 if(VARCLOCK_EXPERIMENTS)
   list(APPEND suites figures)
 endif()

@@ -35,5 +35,11 @@ awk 'BEGIN { print "e,phase,n,a,strain"
 run learn --data mixed.csv --given a,strain --bounds e=0: --periodic phase=0:6 --counts n "${small[@]}" --out mixed
 run logp "$data/v4-learned.safetensors" --data mixed.csv --out logp.npy
 run sample "$data/v4-learned.safetensors" --data mixed.csv -n 2 --out drawn.npy
-run trace --field "$data/files/field_clean.raw" --box 0.4mm --energy 3MeV --length 0.3mm -n 200 --out beam
+run trace --field "$data/files/field_clean.raw" --box 0.4mm --energy 3MeV --length 0.3mm -n 200 --readouts 8 --out beam \
+  --paths-out protons.csv
+run learn-paths protons.csv --position-columns vx,vy --given track --memory 2 --steps 2 --out walk
+run infer walk --data protons.csv --fit track
+run paths "$data/v5-paths.safetensors" --at strain=ko,x=0 -n 30 --length 10 --out paths.csv
+run paths "$data/v5-paths.safetensors" --at strain=ko --from paths.csv -n 2 --length 3 --out more.npy
+run validate "$data/v5-paths.safetensors" --at strain=ko --data paths.csv -n 1000 --out check
 echo "sanitizers: clean"

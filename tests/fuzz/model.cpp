@@ -1,6 +1,7 @@
 #include <sstream>
 
 #include "host/model/conditional/learned_file.hpp"
+#include "host/model/paths/path_file.hpp"
 #include "host/model/scheduled/model_config.hpp"
 #include "host/model/scheduled/model_file.hpp"
 #include "tests/fuzz/fuzz.hpp"
@@ -11,6 +12,10 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   return fuzz::attempt(data, size, [](const std::string& bytes) {
     if (!bytes.starts_with('{')) {
       std::istringstream stream(bytes);
+      if (bytes.find("paths") != std::string::npos) {
+        ModelFile file(stream, "model");
+        return void(load_path_model(file));
+      }
       bytes.find("learned") == std::string::npos ? void(load_model(stream, "model"))
                                                  : void(load_learned_model(stream, "model"));
       return;
