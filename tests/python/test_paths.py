@@ -184,6 +184,11 @@ def test_a_stated_law_replaces_the_measured_one_and_outlasts_the_tracks(seen):
     np.testing.assert_allclose(table.paths(40_000, 3)[:, 1:, 0].var(0), [4, 7, 9], rtol=0.03)
 
 
+def test_few_tracks_with_a_short_memory_take_a_condition(seen):
+    model = varclock.learn_paths(seen[:40, :9], given={"depth": np.arange(40) % 5}, memory=2, steps=1)
+    assert 1 < model.info()["cells"] <= 3
+
+
 def test_bad_tracks_are_refused_with_the_reason(seen, model):
     changing = spots_of(seen[:50]).assign(depth=lambda spots: spots.frame // 10)
     for words, call in {

@@ -14,7 +14,7 @@
 namespace varclock {
 namespace {
 
-constexpr Index kFewestTrackSteps = 200, kFewestDisjoint = 20;
+constexpr Index kFewestTrackSteps = 200, kFewestCellSteps = 100, kFewestDisjoint = 20;
 // In memories: the steps that a cell needs, and those with which its own law is sure enough to keep as it is.
 constexpr Index kCellMemories = 16, kAmpleMemories = 100;
 constexpr std::size_t kFewCells = 12;
@@ -108,7 +108,8 @@ class PathLearning {
       points.col(std::ssize(sizes)) = model_.cell_point(run.place);
       sizes.push_back(run.count);
     }
-    cells_ = cells_of(points, sizes, kCellMemories * model_.form.memory(), labels);
+    cells_ =
+        cells_of(points, sizes, std::max(kCellMemories * model_.form.memory(), kFewestCellSteps), labels);
     Eigen::MatrixXd centres = Eigen::MatrixXd::Zero(points.rows(), std::ssize(cells_));
     sizes_ = Eigen::VectorXd::Zero(std::ssize(cells_));
     for (Index c = 0; const Cell& cell : cells_) {
@@ -116,9 +117,9 @@ class PathLearning {
         centres.col(c) += points.col(run) * sizes[run];
         sizes_[c] += static_cast<double>(sizes[run]);
       }
-      if (sizes_[c] < kFewestTrackSteps / 2.0)
+      if (sizes_[c] < kFewestCellSteps)
         throw InputError("the tracks at {} have only {} steps, and a label needs {}; leave them out",
-                         tracks_.take(cell.members).rows().place(0), sizes_[c], kFewestTrackSteps / 2);
+                         tracks_.take(cell.members).rows().place(0), sizes_[c], kFewestCellSteps);
       centres.col(c) /= sizes_[c];
       central_runs_.push_back(std::ranges::min(
           cell.members, {}, [&](Index run) { return (points.col(run) - centres.col(c)).norm(); }));
