@@ -84,8 +84,8 @@ class PathLearning {
     model_.network = std::move(network);
     model_.optimiser_steps = steps;
     score();
-    constexpr double kLeastStepGain = 1e-3;
-    if (model_.held_out.model - model_.held_out.anchor < std::max(2 * model_.held_out.error, kLeastStepGain))
+    constexpr double kLeastPathGain = 1e-3;
+    if (model_.held_out.model - model_.held_out.anchor < std::max(2 * model_.held_out.error, kLeastPathGain))
       model_ = without_network(std::move(model_));
     model_.stated = std::move(stated);
     if (model_.has_network()) reanchor();

@@ -38,7 +38,7 @@ std::vector<std::uint64_t> run_of_each_step(const TrackRuns& tracks) {
 PathLikelihood::PathLikelihood(const PathModel& model, Backend& backend, TrackRuns tracks,
                                std::vector<int> free)
     : model_(model), density_(model, backend), tracks_(std::move(tracks)), free_(std::move(free)) {
-  constexpr std::size_t kFewestGroups = 10;
+  constexpr std::size_t kFewestOwnTracks = 10;
   for (const int c : free_) {
     if (model.axes[c] >= 0)
       throw InputError("'{}' is a position, which the tracks give; it cannot be fitted",
@@ -48,7 +48,7 @@ PathLikelihood::PathLikelihood(const PathModel& model, Backend& backend, TrackRu
   fewest_rows = 5 * std::ssize(free_);
   row_numbers = first_rows(tracks_.step_count());
   // Enough tracks show for themselves how far they differ.
-  if (tracks_.runs.size() >= kFewestGroups) groups_ = run_of_each_step(tracks_);
+  if (tracks_.runs.size() >= kFewestOwnTracks) groups_ = run_of_each_step(tracks_);
 }
 
 void PathLikelihood::move_to(const Eigen::VectorXd& point) {
@@ -105,7 +105,7 @@ ModelError PathLikelihood::model_error(const Eigen::VectorXd& /*best*/, const Ei
 // stretches of the condition's range.
 std::vector<double> own_errors_of(const PathModel& model, Backend& backend, TrackRuns tracks,
                                   std::span<const Index> judged) {
-  constexpr Index kStretches = 6;
+  constexpr Index kErrorStretches = 6;
   std::vector<double> errors(model.scales.size());
   const std::vector<std::uint64_t> run_of = run_of_each_step(tracks);
   PathDensity density(model, backend);
@@ -115,16 +115,16 @@ std::vector<double> own_errors_of(const PathModel& model, Backend& backend, Trac
     std::vector<Index> order(judged.begin(), judged.end());
     std::ranges::stable_sort(order, {}, [&](Index step) { return tracks.runs[run_of[step]].place[c]; });
     double excess = 0;
-    for (Index part = 0; part < kStretches; ++part) {
-      const std::vector<Index> own(order.begin() + part * std::ssize(order) / kStretches,
-                                   order.begin() + (part + 1) * std::ssize(order) / kStretches);
+    for (Index part = 0; part < kErrorStretches; ++part) {
+      const std::vector<Index> own(order.begin() + part * std::ssize(order) / kErrorStretches,
+                                   order.begin() + (part + 1) * std::ssize(order) / kErrorStretches);
       const Eigen::VectorXd some = slopes(own);
       if (some.squaredNorm() > 0)
-        excess +=
-            (some.size() * std::pow(some.mean(), 2) / some.squaredNorm() - 1.0 / some.size()) / kStretches;
+        excess += (some.size() * std::pow(some.mean(), 2) / some.squaredNorm() - 1.0 / some.size()) /
+                  kErrorStretches;
     }
     // Few steps are held out, so an error as large as this estimate's own cannot be ruled out.
-    errors[c] = std::max(excess, 0.0) + std::sqrt(2.0 * kStretches) / static_cast<double>(judged.size());
+    errors[c] = std::max(excess, 0.0) + std::sqrt(2.0 * kErrorStretches) / static_cast<double>(judged.size());
   }
   return errors;
 }

@@ -144,17 +144,17 @@ class PathSurrogate final : public Surrogate {
 SharedModel surrogate_of(PathModel model) { return std::make_shared<PathSurrogate>(std::move(model)); }
 
 void warn_of_step_sizes(const Context& context, const PathModel& model, const TrackRuns& tracks) {
-  constexpr Index kMostRuns = 200;
+  constexpr Index kMostSizedRuns = 200;
   constexpr double kMargin = 0.5;
   const Index memory = model.form.memory();
   if (tracks.step_count() < 2 * memory) return;
   const TrackRuns pieces = tracks.cut([&] { return memory; });
   PathModel measured = without_network(model);
   measured.stated.reset();
-  const double middle =
-      quantile(sorted_sample(mean_log_squares(
-                   context, measured, pieces.take(thinned(first_rows(std::ssize(pieces.runs)), kMostRuns)))),
-               0.5);
+  const double middle = quantile(
+      sorted_sample(mean_log_squares(
+          context, measured, pieces.take(thinned(first_rows(std::ssize(pieces.runs)), kMostSizedRuns)))),
+      0.5);
   if (middle < model.usual_logs[0] - kMargin || middle > model.usual_logs[1] + kMargin)
     context.warn(
         fmt::format("these tracks are {} than nearly all that the model learned from, so the result is "
