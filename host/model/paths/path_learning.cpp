@@ -77,9 +77,9 @@ class PathLearning {
         sorted_sample(mean_log_squares(context(), model_, tracks_.cut([&] { return memory; })));
     model_.usual_logs = {quantile(logs, 0.01), quantile(logs, 0.99)};
     model_.network.processes = stated ? model_.processes : typical_processes();
-    constexpr double kKeptShare = 0.999;
+    constexpr double kUncutShare = 0.999;
     model_.network.largest_kept = static_cast<float>(
-        std::sqrt(quantile(sorted_sample(innovation_squares(context(), model_, tracks_)), kKeptShare)));
+        std::sqrt(quantile(sorted_sample(innovation_squares(context(), model_, tracks_)), kUncutShare)));
     auto [network, steps] = train_steps(backend_, model_, tracks_, split_, most_steps);
     model_.network = std::move(network);
     model_.optimiser_steps = steps;
