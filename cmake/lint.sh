@@ -40,6 +40,8 @@ batch 5-points kernels/cpu/point_kernels.cpp tests/support/main.cpp kernels/cuda
 
 flags=(-std=c++20 -I. -Ihost/include -Ihost/released -DVARCLOCK_HDF5 -fopenmp-simd -Wall -Wextra -Wshadow -DHWY_COMPILE_ONLY_STATIC -march=skylake-avx512
   -DDOCTEST_CONFIG_SUPER_FAST_ASSERTS)
+# The sanitizers' headers are GCC's. Its library calls functions that it marks as deprecated itself.
+flags+=(-idirafter "$(c++ -print-file-name=include)" -U__DEPRECATED)
 for name in VERSION SOURCE_DIR BIN_DIR CUDA_LIBRARY_DIR MPIEXEC; do flags+=("-DVARCLOCK_$name=\"\""); done
 while read -r flag; do flags+=("$flag"); done <"$build_dir/lint-flags.txt"
 # The .cu files are read as the emulator compiles them.
@@ -49,5 +51,5 @@ if grep -q cuda "$build_dir/lint-flags.txt"; then
   sed -i '1i #include "tests/emulator/language.hpp"' "$batches"/[67]-*.cpp
 fi
 find "$batches" -name '*.cpp' | sort |
-  xargs -P "$(nproc)" -I {} clang-tidy --quiet --config-file=.clang-tidy {} -- "${flags[@]}"
+  xargs -P "$(nproc)" -I {} "$(command -v clang-tidy-22 || echo clang-tidy)" --quiet --config-file=.clang-tidy {} -- "${flags[@]}"
 echo "lint: clean"

@@ -7,7 +7,7 @@ library_packages=("${core_packages[@]}" libcli11-dev libhdf5-dev libmatio-dev li
 python_packages=(python3-venv python3-dev)
 build_packages=("${tool_packages[@]}" "${library_packages[@]}" libnanoflann-dev libboost-context-dev libopenmpi-dev
   openmpi-bin doctest-dev)
-lint_packages=(git clang-format clang-tidy libclang-rt-dev shellcheck)
+lint_packages=(git clang-format shellcheck)
 fuzz_packages=(clang libclang-rt-dev)
 packing_packages=(dpkg-dev file)
 

@@ -94,9 +94,9 @@ void serve(cli::Arguments arguments) {
   for (Index count = 0; std::cin >> request >> path >> count;) {
     if (request == "untrained") {  // the count says whether it is dense
       save_model(make_model(standard_problem(), {.dense = count > 0}), path);
-      std::cout << 0 << std::endl;
+      std::cout << "0\n" << std::flush;
     } else {
-      std::cout << answer(request, path, count, *backend) << std::endl;
+      std::cout << answer(request, path, count, *backend) << '\n' << std::flush;
     }
   }
 }

@@ -18,6 +18,7 @@ MomentTable sde_grid_moments(const Model& model, Backend& backend, std::span<con
   for (const double time : times) readouts.push_back(model.problem.clock().variance(time));
   const PathPlan plan = path_plan_of(model, options, 1, readouts);
   std::vector<Level> levels;
+  levels.reserve(plan.variances.size());
   for (const double variance : plan.variances) levels.push_back(model.level(variance, k0));
   const auto flow = flow_of(model, backend);
   const int knots = choose_knots(backend.context(), *flow, model, levels);

@@ -64,6 +64,7 @@ std::string name_of_row(const Surrogate& model, std::span<const Observed> observ
   while (row >= observed[part].rows.rows()) row -= observed[part++].rows.rows();
   const ConditionedRows& rows = observed[part].rows;
   std::vector<std::string> values;
+  values.reserve(model.columns.size());
   for (std::size_t j = 0; j < model.columns.size(); ++j)
     values.push_back(fmt::format("{}={:.10g}", excerpt(model.columns[j]), rows.point(row)[j]));
   if (observed.size() > 1) values.push_back("at " + rows.place(row));

@@ -78,6 +78,7 @@ TrackRuns drawn_like(const PathModel& model, Backend& backend, const TrackRuns& 
   constexpr Index kMostStarts = 250;
   const TrackRuns pieces = tracks.cut([&] { return all.length; });
   std::vector<double> sizes;
+  sizes.reserve(pieces.runs.size());
   for (const TrackRun& run : pieces.runs) sizes.push_back(static_cast<double>(run.count));
   const std::vector<Index> numbers = first_rows(std::ssize(sizes));
   std::map<Place, Index> shares;

@@ -38,6 +38,7 @@ ResultTable runs_table(const Coverage& coverage) {
 
 std::string coverage_sentence(const Coverage& coverage) {
   std::vector<std::string> shares;
+  shares.reserve(coverage.names.size());
   for (std::size_t p = 0; p < coverage.names.size(); ++p)
     shares.push_back(fmt::format("{} in {:.0f}%", excerpt(coverage.names[p]),
                                  100 * coverage.actual(p, Coverage::kNominal)));

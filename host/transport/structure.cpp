@@ -21,7 +21,7 @@ struct Cut {
 
 // The log likelihood of each leading run of `values` as one normal, weighted by its length.
 template <class Iterator>
-std::vector<double> run_likelihoods(Iterator first, Iterator last, double least_variance) {
+std::vector<double> run_likelihoods(Iterator first, const Iterator& last, double least_variance) {
   std::vector<double> likelihoods{0};
   double mean = 0;
   double squares = 0;

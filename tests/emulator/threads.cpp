@@ -197,12 +197,12 @@ cudaError_t launch_grid(const cudaLaunchConfig_t& config, const void* kernel,
                         const std::vector<const void*>& pointers, std::function<void()> body) {
   if (!within_limits(config)) return fault(name_of(kernel) + " is launched over the device's limits");
   // Checked when it runs, since a graph may outlive the memory that it was recorded with.
-  return submit(config.stream, [=, body = std::move(body)] {
+  return submit(config.stream, [=, work = std::move(body)] {
     for (const void* pointer : pointers) {
       if (pointer != nullptr && !is_device_memory(pointer, 0))
         return fault(name_of(kernel) + " is given a host pointer, or one of another device");
     }
-    return run_grid(config, kernel, body);
+    return run_grid(config, kernel, work);
   });
 }
 

@@ -53,6 +53,7 @@ TEST_SUITE("paths") {
     }
     const std::vector<double> noise = normals(std::ssize(tracks.steps), 5);
     std::vector<double> exact;
+    exact.reserve(tracks.step_count());
     for (Index i = 0; i < tracks.step_count(); ++i)
       exact.push_back(-(noise[2 * i] * noise[2 * i] + noise[2 * i + 1] * noise[2 * i + 1]) / 2 -
                       std::log(2 * std::numbers::pi * (i % kLength == 0 ? 1 : 1 - kKept * kKept)));

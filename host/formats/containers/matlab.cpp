@@ -39,7 +39,8 @@ void check_complete(const fs::path& path) {
 template <class T>
 std::vector<double> widened(const matvar_t& variable) {
   const T* values = static_cast<const T*>(variable.data);
-  return {values, values + variable.nbytes / sizeof(T)};
+  const std::size_t count = variable.nbytes / sizeof(T);
+  return {values, values + count};
 }
 
 // In the order of matio's classes, from MAT_C_DOUBLE.

@@ -42,7 +42,7 @@ std::string place_of(const LearnedModel& model, const ConditionedRows& part) {
 // At a wall the outermost rows are spread as densely as the next ones. A normal's are spread four times as
 // widely, or more.
 template <class Sorted>
-bool ends_abruptly(Sorted values, Index count) {
+bool ends_abruptly(const Sorted& values, Index count) {
   const Index some = std::max<Index>(count / 50, 9);
   return std::abs(values[some] - values[0]) <= 2.5 * std::abs(values[2 * some] - values[some]);
 }

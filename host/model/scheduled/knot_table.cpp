@@ -69,6 +69,7 @@ int choose_knots(const Context& context, Flow& flow, const Model& model, std::sp
   constexpr int kMostKnots = 3072;
   const std::size_t count = std::min(kProbedLevels, levels.size());
   std::vector<Level> probed;
+  probed.reserve(count);
   for (std::size_t i = 0; i < count; ++i)
     probed.push_back(levels[i * (levels.size() - 1) / std::max<std::size_t>(1, count - 1)]);
   for (int knots = 96;; knots *= 2) {

@@ -10,6 +10,7 @@ namespace {
 // Of ln K0 over the trained values.
 Moments log_k0_moments(const KurtosisSet& set) {
   std::vector<double> logs;
+  logs.reserve(set.values.size());
   for (const double k0 : set.values) logs.push_back(std::log(k0));
   return moments_of(logs);
 }

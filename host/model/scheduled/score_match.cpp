@@ -125,6 +125,7 @@ class Matcher {
   std::function<double(double)> mismatch(const Model& model, Backend& backend, const FlowOptions& options) {
     const std::vector<std::vector<double>> means = model_means(model, backend, options);
     std::vector<std::tuple<double, double, double, Curve>> terms;
+    terms.reserve(parts_.size());
     for (std::size_t s = 0; s < parts_.size(); ++s)
       terms.emplace_back(parts_[s].tau, parts_[s].weight, parts_[s].observed_mean, Curve(ladder_, means[s]));
     return [terms](double log_tau_c) {
@@ -257,6 +258,7 @@ class Matcher {
   std::vector<std::vector<double>> model_means(const Model& model, Backend& backend,
                                                const FlowOptions& options) const {
     std::vector<double> times;
+    times.reserve(ladder_.size());
     for (const double variance : ladder_) times.push_back(problem_.clock().time_of_variance(variance));
     std::vector<std::vector<double>> means(parts_.size(), std::vector<double>(times.size()));
     if (entrance_.dims() == 1 && !is_simulated()) {

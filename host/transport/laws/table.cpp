@@ -51,6 +51,7 @@ MeasuredLaw measured_law(std::span<const double> times, std::span<const double> 
   if (times.size() < 2)
     throw InputError("{} has too few rows; a law needs the entrance and a later time", name);
   std::vector<std::pair<double, double>> rows;
+  rows.reserve(times.size());
   for (std::size_t i = 0; i < times.size(); ++i) rows.emplace_back(times[i], variances[i]);
   std::sort(rows.begin(), rows.end());
   std::vector<double> measured;
