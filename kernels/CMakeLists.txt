@@ -2,14 +2,15 @@ varclock_library(varclock_kernels cpu/*.cpp)
 target_link_libraries(varclock_kernels PRIVATE hwy::hwy Threads::Threads)
 # The kernels are optimised in any build type. They keep vectors in arrays, which SVE and RVV do not allow.
 target_compile_options(varclock_kernels PRIVATE $<IF:$<BOOL:${VARCLOCK_SANITIZE_SIMD}>,-O1,-O3> -fopenmp-simd)
-target_compile_definitions(varclock_kernels PRIVATE
-  "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV|HWY_SSSE3)")
+set(unused_targets "HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV|HWY_SSSE3")
 # GCC would otherwise undo the interleaving of independent chains in the source.
 set_source_files_properties(cpu/network_kernels.cpp PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-ter>)
 
 if(VARCLOCK_SANITIZE AND NOT VARCLOCK_SANITIZE_SIMD)
   set_property(SOURCE cpu/network_kernels.cpp cpu/point_kernels.cpp cpu/path_kernels.cpp APPEND PROPERTY COMPILE_OPTIONS -fno-sanitize=all)
+  string(APPEND unused_targets "|HWY_AVX3|HWY_SSE4") # unchecked copies, which only take time to compile
 endif()
+target_compile_definitions(varclock_kernels PRIVATE "HWY_DISABLED_TARGETS=(${unused_targets})")
 
 if(NOT VARCLOCK_HAS_CUDA)
   varclock_library(varclock_cuda cuda/absent.cpp)
