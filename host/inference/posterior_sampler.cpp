@@ -23,9 +23,9 @@ constexpr double kSplineTolerance = 0.07, kEarlySplineTolerance = 0.5, kNegligib
 constexpr double kCorrectable = 10;  // times those, up to which weights from true calls can mend the draws
 constexpr Index kMostCalls = 2000, kMostCheapCalls = 500;
 
-// The slope's variance is `inflation` times what the likelihood assumes. About one narrow peak the likelihood
-// is stretched to match in every direction, keeping its integral (Chandler and Bate, 2007). Any other shape
-// would be bent by that, so it is raised to the power of 1 over the largest inflation.
+// The estimate's variance is `widening` times what the likelihood assumes. About one narrow peak the
+// likelihood is stretched to match in every direction, keeping its integral (Chandler and Bate, 2007). Any
+// other shape would be bent by that, so it is raised to the power of 1 over the largest factor.
 struct Widening {
   Widening(const Likelihood& likelihood, const Maxima& maxima);
 
@@ -52,11 +52,11 @@ bool is_one_peak(const Likelihood& likelihood, const Maxima& maxima, const Matri
 
 Widening::Widening(const Likelihood& likelihood, const Maxima& maxima) {
   const Sandwich& errors = maxima.errors;
-  const VectorXd factors = principal_axes(errors.inflation).values;
+  const VectorXd factors = principal_axes(errors.widening).values;
   const MatrixXd metric = with_eigenvalues(errors.root, [](double value) { return 1 / value; });
   if (is_one_peak(likelihood, maxima, metric)) {
     shrink = errors.root *
-             with_eigenvalues(errors.inflation, [](double value) { return 1 / std::sqrt(value); }) * metric;
+             with_eigenvalues(errors.widening, [](double value) { return 1 / std::sqrt(value); }) * metric;
     log_volume = -factors.array().log().sum() / 2;
   } else {
     shrink = MatrixXd::Identity(factors.size(), factors.size());

@@ -86,8 +86,9 @@ Sandwich::Sandwich(Likelihood& likelihood, const Summit& best)
   const Uncertainty total =
       Uncertainty{of_rows.trace(), freedom} + Uncertainty{of_model.covariance.trace(), of_model.freedom};
   const double student = std::pow(Uncertainty{1, total.freedom}.bound(0.05), 2) / (2 * kIntervalDrop);
-  inflation = with_eigenvalues(of_rows + of_model.covariance,
-                               [&](double value) { return student * std::max(value, 1.0); });
+  // With what Student's t adds where it is known from few groups or runs.
+  const MatrixXd inflation = with_eigenvalues(of_rows + of_model.covariance,
+                                              [&](double value) { return student * std::max(value, 1.0); });
 
   // Wiggles of the model bend the likelihood too, so no more of H is believed than they leave of J.
   const MatrixXd left =
@@ -101,6 +102,10 @@ Sandwich::Sandwich(Likelihood& likelihood, const Summit& best)
   covariance = bread * inflation * bread.transpose();
   const VectorXd plain = (bread * root).diagonal();
   limits = kIntervalDrop * covariance.diagonal().cwiseQuotient(plain);
+  const MatrixXd lever = with_eigenvalues(
+      believed, [&](double value) { return value >= kFlatRatio ? 1 / std::sqrt(value) : 1; });
+  const MatrixXd one = MatrixXd::Identity(root.rows(), root.cols());
+  widening = one + lever * (inflation - one) * lever;
   is_flat = (of_flat * root).diagonal().array() > plain.array() / 2;
 }
 

@@ -16,8 +16,9 @@ struct Sandwich {
 
   std::vector<RowSlopes> parts;
   Eigen::MatrixXd root, inverse;  // J^(-1/2) and H^-1, [parameter][parameter]
-  // D + M, times what Student's t adds where it is known from few groups or runs.
-  Eigen::MatrixXd inflation;
+  // The factor on a posterior's covariance. What D + M has beyond 1 counts J / H times, as in `limits`,
+  // except along a ridge, which the prior ends.
+  Eigen::MatrixXd widening;
   Eigen::MatrixXd covariance;
   Eigen::VectorXd limits;  // the fall of each profile at the ends of its 95% interval
   // Of each parameter: whether most of its error lies along a direction in which H is far below J.

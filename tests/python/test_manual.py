@@ -33,7 +33,12 @@ def test_the_readme_s_commands(programs, tmp_path, monkeypatch):
 def test_the_tutorial_says_what_happens():
     cells = blocks("docs/tutorial.md", "python")
     names = {}
-    texts = [make.run_cell(cell, names)[0] for cell in cells]
+    texts = [make.run_cell(cell, names)[0] for cell in cells[:-1]]
+    plain = names["fit"]
+    make.run_cell(cells[-1], names)
+    # The model's own error widens both alike. The prior narrows `spread` by 6%.
+    for name in ("memory", "spread"):
+        assert names["fit"][name].high - names["fit"][name].low > 0.9 * (plain[name].high - plain[name].low)
     assert "does not fit" in texts[2] and 'kernel="similar"' in texts[2]
     assert "The model fits" in texts[3]
     assert names["fit"]["memory"].low < 4 < names["fit"]["memory"].high
