@@ -48,6 +48,8 @@ endif()
 # Complex products need no rescue of infinities here, which costs a call each.
 set_source_files_properties(plasma/fourier.cpp plasma/autocorrelation.cpp
   PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+set_source_files_properties(plasma/line_transform.cpp plasma/mhd_grid.cpp plasma/mhd_solver.cpp
+  PROPERTIES COMPILE_OPTIONS $<$<NOT:$<BOOL:${VARCLOCK_SANITIZE}>>:-O3>)
 set_source_files_properties(base/version.cpp PROPERTIES COMPILE_DEFINITIONS VARCLOCK_VERSION="${PROJECT_VERSION}")
 # Eigen is slow to compile, so these stay out of the batches and build beside them.
 set_source_files_properties(model/scheduled/mixture_fit.cpp model/principal_axes.cpp model/least_squares.cpp
