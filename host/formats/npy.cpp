@@ -165,7 +165,8 @@ NpyHeader read_npy_header(std::istream& stream, const std::string& name) {
 }
 
 void read_npy_values(std::istream& stream, const NpyHeader& header, const std::string& name,
-                     const std::function<void(Index, std::span<const double>)>& take) {
+                     const std::function<void(Index, std::span<const double>)>& take,
+                     std::string_view trailer) {
   const NumberType* type = number_type(header.type);
   if (type == nullptr)
     throw InputError("{} holds {}, not real numbers; save an array of floats or integers", name,
@@ -181,7 +182,9 @@ void read_npy_values(std::istream& stream, const NpyHeader& header, const std::s
       values[i] = number_at(&bytes[i * type->size()], *type, header.type[1] == '>');
     take(first, values);
   }
-  if (stream.peek() != std::istream::traits_type::eof())
+  if (stream.peek() == std::istream::traits_type::eof()) return;
+  std::string start(trailer.size(), '\0');
+  if (!stream.read(start.data(), std::ssize(start)) || trailer.empty() || start != trailer)
     throw InputError("{} has more bytes than its shape needs; save one array in a file", name);
 }
 

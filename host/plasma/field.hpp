@@ -20,6 +20,7 @@ struct MagneticField {
   double tesla = 1;  // in one unit of the values
   bool synthetic = false;
   std::optional<double> correlation_ratio = {};  // to the box, where it is known
+  bool is_mhd = false;
 
   // z varies fastest and values sit at the centres of cubic cells, as in CRPropa. `box` is the side along x.
   static FieldGrid centred_grid(std::array<int, 3> sizes, double box);
@@ -33,7 +34,9 @@ struct MagneticField {
   void rescale(std::optional<double> mean, std::optional<double> rms);
   // The same, where the strength is known. Returns the new one.
   FieldStrength rescale(const FieldStrength& now, std::optional<double> mean, std::optional<double> rms);
-  const char* origin() const { return synthetic ? "synthetic field" : "field from a file"; }
+  const char* origin() const {
+    return is_mhd ? "simulated MHD field" : synthetic ? "synthetic field" : "field from a file";
+  }
 };
 
 // Measuring takes a pass over the whole cube, so the result travels with it.

@@ -46,6 +46,26 @@ bool has_other_byte_order(std::span<const float> values) {
   return 20 * as_read > looked && 20 * turned < as_read;
 }
 
+double checked_box(const std::string& text, const fs::path& path) {
+  const double box = parse_number(text, path.string() + ": the box");
+  if (!(box >= 1e-30 && box <= 1e30)) throw InputError("{}: the box has no valid size", path.string());
+  return box;
+}
+
+// NumPy ignores what follows an array. So `field` puts a line there: kFieldFormat, the box, the origin and
+// perhaps the correlation ratio. Returns whether the file has one.
+bool read_npy_trailer(std::istream& stream, const fs::path& path, MagneticField& field) {
+  std::string line(200, '\0');
+  line.resize(stream.read(line.data(), std::ssize(line)).gcount());
+  const std::vector<std::string> words = split(trim(line.substr(0, line.find('\n'))), ' ');
+  if (words.size() < 2) return false;
+  field.set_box(checked_box(words[0], path));
+  field.synthetic = words[1] == "synthetic";
+  field.is_mhd = words[1] == "mhd";
+  if (words.size() > 2) field.correlation_ratio = to_number(words[2]);
+  return true;
+}
+
 MagneticField read_npy_field(const Context& context, std::istream& stream, const fs::path& path) {
   const NpyHeader header = read_npy_header(stream, path.string());
   const std::vector<Index>& shape = header.shape;
@@ -55,7 +75,7 @@ MagneticField read_npy_field(const Context& context, std::istream& stream, const
   if (1.0 * shape[0] * shape[1] * shape[2] > static_cast<double>(fs::file_size(path)))
     throw InputError("{} is cut short; copy or save it again", path.string());
   std::vector<float> values = field_storage(path, {shape[0], shape[1], shape[2]});
-  read_npy_values(stream, header, path.string(), [&](Index at, std::span<const double> block) {
+  const auto take = [&](Index at, std::span<const double> block) {
     for (const double value : block) {
       Index rest = at++;
       Index place = header.fortran_order ? 0 : rest;
@@ -63,7 +83,8 @@ MagneticField read_npy_field(const Context& context, std::istream& stream, const
         place = place * shape[a] + rest % shape[a];
       values[place] = static_cast<float>(value);
     }
-  });
+  };
+  read_npy_values(stream, header, path.string(), take, kFieldFormat);
   context.note(fmt::format("{}: its axes are taken to be x, y, z and then the component", path.string()));
   return {MagneticField::centred_grid(
               {static_cast<int>(shape[0]), static_cast<int>(shape[1]), static_cast<int>(shape[2])}, 1),
@@ -108,10 +129,12 @@ MagneticField read_own_field(std::istream& stream, const fs::path& path) {
     return static_cast<int>(parse_integer(metadata[key], path.string() + ": the grid", 1, kMaxFieldSide));
   };
   const std::array sizes{size("nx"), size("ny"), size("nz")};
-  const double box = parse_number(metadata["box"], path.string() + ": the box");
-  if (!(box >= 1e-30 && box <= 1e30)) throw InputError("{}: the box has no valid size", path.string());
-  return {MagneticField::centred_grid(sizes, box), file.read("B", {sizes[0], sizes[1], sizes[2], 3}), 1,
-          metadata["origin"] == "synthetic", to_number(metadata["correlation_ratio"])};
+  return {MagneticField::centred_grid(sizes, checked_box(metadata["box"], path)),
+          file.read("B", {sizes[0], sizes[1], sizes[2], 3}),
+          1,
+          metadata["origin"] == "synthetic",
+          to_number(metadata["correlation_ratio"]),
+          metadata["origin"] == "mhd"};
 }
 
 }  // namespace
@@ -142,12 +165,17 @@ MeasuredField read_measured_field(const Context& context, const fs::path& path,
   if (start.starts_with("CDF"))
     throw InputError("{} is classic NetCDF; save it as .npy, or as a raw float32 grid", path.string());
   const bool own = start.ends_with(std::string_view("\0\0\0\0{\"", 6)) && lowercase_extension(path) != ".raw";
-  if (!own && !options.box)
-    throw InputError("{} does not hold the size of its box; give it, as in ⟦box=461um⟧", path.string());
-  MagneticField field = own                              ? read_own_field(stream, path)
-                        : start.starts_with("\x89HDF")   ? read_jhtdb_cutout(context, path)
-                        : start.starts_with("\x93NUMPY") ? read_npy_field(context, stream, path)
-                                                         : read_raw_grid(context, stream, path, options.grid);
+  const bool is_npy = start.starts_with("\x93NUMPY");
+  const auto require_box = [&] {
+    if (!options.box)
+      throw InputError("{} does not hold the size of its box; give it, as in ⟦box=461um⟧", path.string());
+  };
+  if (!own && !is_npy) require_box();
+  MagneticField field = own                            ? read_own_field(stream, path)
+                        : start.starts_with("\x89HDF") ? read_jhtdb_cutout(context, path)
+                        : is_npy                       ? read_npy_field(context, stream, path)
+                                                       : read_raw_grid(context, stream, path, options.grid);
+  if (is_npy && !read_npy_trailer(stream, path, field)) require_box();
   return measured_field(context, path, std::move(field), options);
 }
 
@@ -173,17 +201,29 @@ void write_field(const fs::path& path, const MagneticField& field) {
     throw std::invalid_argument("only a field in tesla, with z varying fastest, can be written");
   if (lowercase_extension(path) == ".raw") return write_file(path, bytes_of<float>(field.values));
   const auto& [x, y, z] = field.grid;
+  const char* origin = field.is_mhd ? "mhd" : field.synthetic ? "synthetic" : "file";
+  const std::string ratio = field.correlation_ratio ? fmt::format("{}", *field.correlation_ratio) : "";
+  if (lowercase_extension(path) == ".npy") {
+    constexpr std::size_t kBlock = 1 << 16;
+    AtomicFile file(path);
+    file.append(npy_header(std::array<Index, 4>{x.size, y.size, z.size, 3}));
+    for (std::size_t at = 0; at < field.values.size(); at += kBlock) {
+      const auto block = std::span(field.values).subspan(at, std::min(kBlock, field.values.size() - at));
+      file.append(bytes_of<double>(std::vector<double>(block.begin(), block.end())));
+    }
+    file.append(fmt::format("{} {} {} {}\n", kFieldFormat, field.side(0), origin, ratio));
+    return file.commit();
+  }
   const TensorView tensor{"B", {x.size, y.size, z.size, 3}, field.values};
-  write_safetensors(
-      path, {&tensor, 1},
-      {{"format", kFieldFormat},
-       {"origin", field.synthetic ? "synthetic" : "file"},
-       {"unit", "tesla"},
-       {"nx", std::to_string(x.size)},
-       {"ny", std::to_string(y.size)},
-       {"nz", std::to_string(z.size)},
-       {"box", fmt::format("{}", field.side(0))},
-       {"correlation_ratio", field.correlation_ratio ? fmt::format("{}", *field.correlation_ratio) : ""}});
+  write_safetensors(path, {&tensor, 1},
+                    {{"format", kFieldFormat},
+                     {"origin", origin},
+                     {"unit", "tesla"},
+                     {"nx", std::to_string(x.size)},
+                     {"ny", std::to_string(y.size)},
+                     {"nz", std::to_string(z.size)},
+                     {"box", fmt::format("{}", field.side(0))},
+                     {"correlation_ratio", ratio}});
 }
 
 }  // namespace varclock
