@@ -21,9 +21,13 @@ void field_command(Call& call) {
   FieldRequest request(call);
   call.plot("the spectrum", plot);
   call.start();
-  const MadeField made = field(call.engine, request).result;
-  fmt::print(output_descriptor(request.out) == 1 ? stderr : stdout, "{}", field_sentences(made));
-  if (!plot.empty()) write_plot(spectrum_figure(made), plot);
+  const auto show = [&](const auto& made) {
+    fmt::print(output_descriptor(request.out) == 1 ? stderr : stdout, "{}", field_sentences(made));
+    if (!plot.empty()) write_plot(spectrum_figure(made), plot);
+  };
+  if (!request.is_mhd) return show(field(call.engine, request).result);
+  if (const std::vector<SimulatedField> made = mhd_fields(call.engine, request).result; !made.empty())
+    show(made);
 }
 
 void trace_command(Call& call) {

@@ -238,4 +238,16 @@ FieldMeasures measure_field(const Context& context, const MagneticField& field) 
   return measures;
 }
 
+double FieldMeasures::slope() const {
+  std::array<double, 5> sums{};
+  for (std::size_t k = 4; k <= std::max<std::size_t>(5, (spectrum.size() - 1) / 6); ++k) {
+    // Each octave counts alike.
+    const double x = std::log(k);
+    const double y = std::log(spectrum[k]);
+    for (int i = 0; const double term : {1.0, x, y, x * x, x * y}) sums[i++] += term / static_cast<double>(k);
+  }
+  const auto [count, x, y, xx, xy] = sums;
+  return (count * xy - x * y) / (count * xx - x * x);
+}
+
 }  // namespace varclock

@@ -53,6 +53,9 @@ struct FieldMeasures {
   // The integral of <B(0).B(r)> / B^2 along a whole line, over the box. The longitudinal scale is 3/4 of it.
   double correlation_ratio;
   double divergence;  // the root mean square of k.B / |k|, over B_rms
+
+  // Of ln spectrum against ln k, from shell 4, beyond the force of an MHD run, to a sixth of the grid.
+  double slope() const;
 };
 
 FieldMeasures measure_field(const Context& context, const MagneticField& field);

@@ -175,9 +175,15 @@ nb::object field_verb(Call& call) {
   call.plot("", plot);
   FieldRequest request(call);
   call.start();
-  const MadeField made = call.answer([&] { return field(call.engine, request); });
-  call.context().note(field_sentences(made));
-  if (!plot.empty()) write_plot(spectrum_figure(made), plot);
+  const auto show = [&](const auto& made) {
+    call.context().note(field_sentences(made));
+    if (!plot.empty()) write_plot(spectrum_figure(made), plot);
+  };
+  if (!request.is_mhd) {
+    show(call.answer([&] { return field(call.engine, request); }));
+  } else if (const auto made = call.answer([&] { return mhd_fields(call.engine, request); }); !made.empty()) {
+    show(made);
+  }
   return nb::none();
 }
 

@@ -36,6 +36,41 @@ Figure spectrum_figure(const MadeField& field) {
       "Synthetic field", 1, {{"Spectrum", {"k (2π / box)", true}, {"share of B²", true}, {asked, measured}}}};
 }
 
+std::string field_sentences(std::span<const SimulatedField> fields) {
+  std::string text;
+  for (const auto& [file, snapshot, measures, strength] : fields) {
+    const double box = snapshot.field.side(0);
+    text += fmt::format(
+        "{}: simulated MHD field at time {:.1f}, {}^3 cells in a box of {:g} m. As measured:\n"
+        "  B_rms               {:.5g} T\n  B_rms/<|B|>         {:.4f}\n"
+        "  correlation length  {:.4g} m, {:.4f} of the box\n  spectral slope      {:.2f}\n"
+        "  divergence          {:.1e} of k B_rms\n  magnetic energy     {:.2f} of the whole\n"
+        "  cross helicity      {:.2f} of its limit\n  last shell          {:.2f} of the compensated "
+        "spectrum's peak\n",
+        file, snapshot.time, snapshot.field.grid[0].size, box, strength.rms, strength.rms / strength.mean,
+        measures.correlation_ratio * box, measures.correlation_ratio, measures.slope(), measures.divergence,
+        snapshot.magnetic_share, snapshot.alignment, snapshot.last_shell);
+    if (!std::isnan(snapshot.correlation))
+      text += fmt::format("  correlation         {:.2f} with the snapshot before\n", snapshot.correlation);
+  }
+  return text;
+}
+
+Figure spectrum_figure(std::span<const SimulatedField> fields) {
+  Series mean{"mean of the snapshots", Style::kPoints, Colour::kBlue};
+  Series power{"k^(-3/2)", Style::kThin, Colour::kBlack};
+  for (int k = 1; 3 * k < fields[0].snapshot.field.grid[0].size; ++k) {
+    mean.x.push_back(k);
+    double& share = mean.y.emplace_back();
+    for (const SimulatedField& field : fields)
+      share += field.measures.spectrum[k] / static_cast<double>(fields.size());
+  }
+  power.x = {4, mean.x.back()};
+  power.y = {mean.y[3], mean.y[3] * std::pow(mean.x.back() / 4, -1.5)};
+  return {
+      "Simulated MHD field", 1, {{"Spectrum", {"k (2π / box)", true}, {"share of B²", true}, {power, mean}}}};
+}
+
 ResultTable coefficients_table(const TransportCoefficients& measured,
                                const std::optional<TransportCoefficients>& random_walk) {
   ResultTable table{{{"method"}, {"d_v", "{:.5g}"}, {"kappa", "{:.5g}"}}};

@@ -8,6 +8,8 @@ namespace varclock {
 
 std::string field_sentences(const MadeField& field);
 Figure spectrum_figure(const MadeField& field);
+std::string field_sentences(std::span<const SimulatedField> fields);
+Figure spectrum_figure(std::span<const SimulatedField> fields);
 
 // With a random walk, also the paper's formulas: twice its D_v, and v^4 / (6 D_v).
 ResultTable coefficients_table(const TransportCoefficients& measured,

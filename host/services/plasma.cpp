@@ -56,9 +56,10 @@ class TracedPaths {
 
 FieldRequest::FieldRequest(Options& declared) : options(declared) {
   declared.integer({"--grid", "N", "Cells on each side", true}, wanted.grid, 8, kMaxGeneratedGrid);
-  declared.output({"--out", "FILE", "safetensors, or for a name in .raw CRPropa's layout", true}, out);
+  declared.output({"--out", "FILE", "safetensors, .npy, or for a name in .raw CRPropa's layout", true}, out);
   add_quantity(declared, {"--box", "LENGTH", "The side (461um)"}, Dimension::kLength, wanted.box);
   add_quantity(declared, {"--rms-field", "FIELD", "(100kG)"}, Dimension::kField, wanted.rms);
+  declared.group("A synthetic field");
   declared.positive({"--correlation-ratio", "R", "The correlation length over the box (0.217)"},
                     wanted.correlation_ratio);
   add_quantity(declared, {"--correlation-length", "LENGTH", "Or the length itself"}, Dimension::kLength,
@@ -74,9 +75,62 @@ FieldRequest::FieldRequest(Options& declared) : options(declared) {
       kurtosis);
   declared.number({"--cascade", "S", "Or that cascade's strength: the deviation of ln |B| in each octave"},
                   wanted.cascade);
+  declared.group("Or MHD turbulence, in whose times a large eddy turns in about 2");
+  declared.flag("--mhd", "Solve forced, incompressible MHD until it is steady", is_mhd);
+  declared.integer({"--snapshots", "N", "Several are numbered, as in field-001.npy (1)"}, mhd.snapshots, 1,
+                   999);
+  declared.positive({"--interval", "T", "Between snapshots (4)"}, mhd.interval);
+  declared.positive({"--damping", "D", "The rate at the last shell of a 64^3 grid, scaled for others (8)"},
+                    mhd.damping);
+  declared.positive({"--courant", "C", "The time step, in radians of the fastest wave (1.7)"}, mhd.courant);
+  declared.flag("--resume", "Continue from the checkpoint beside --out, with the same command", mhd.resume);
+  declared.positive({"--stop-at", "T", "Save and stop at this time, to resume later"}, mhd.stop_at);
+  declared.group("Options");
+}
+
+Answer<std::vector<SimulatedField>> mhd_fields(Engine& engine, const FieldRequest& request) {
+  const Options& options = request.options;
+  options.refuse_unless(false,
+                        {"--correlation-ratio", "--correlation-length", "--spectral-index", "--rms-over-mean",
+                         "--intermittency", "--entrance-kurtosis", "--cascade"},
+                        "to a synthetic field, and not with ⟦mhd!⟧");
+  options.refuse_unless(request.mhd.snapshots > 1, {"--interval"}, "with several ⟦snapshots⟧");
+  const fs::path out = request.out;
+  options.refuse_unless(!is_stream(out), {"--snapshots", "--resume", "--stop-at"}, "where ⟦out⟧ is a file");
+  MhdOptions mhd = request.mhd;
+  mhd.grid = request.wanted.grid;
+  mhd.seed = engine.seed();
+  if (!is_stream(out)) mhd.checkpoint = request.out + ".checkpoint";
+  const Context& context = engine.host();
+  check_writable(out);
+  if (!mhd.resume && fs::exists(mhd.checkpoint))
+    throw InputError("{} holds an unfinished run; continue it with ⟦resume!⟧, or remove it",
+                     mhd.checkpoint.string());
+  std::vector<SimulatedField> made;
+  const bool has_ended = run_mhd(context, mhd, [&](MhdSnapshot snapshot) {
+    MagneticField& field = snapshot.field;
+    field.set_box(request.wanted.box);
+    const FieldStrength strength = field.rescale(field.strength(context.threads), {}, request.wanted.rms);
+    for (float& value : field.values) value = static_cast<float>(value * field.tesla);
+    field.tesla = 1;
+    const FieldMeasures measures = measure_field(context, field);
+    field.correlation_ratio = measures.correlation_ratio;
+    const fs::path path =
+        mhd.snapshots == 1 ? out
+                           : out.parent_path() / fmt::format("{}-{:03}{}", out.stem().string(),
+                                                             snapshot.number + 1, out.extension().string());
+    write_field(path, field);
+    field.values = std::vector<float>();
+    made.push_back({path.string(), std::move(snapshot), measures, strength});
+  });
+  if (!has_ended)
+    context.note(mhd.checkpoint.string() + " is saved; the same command with ⟦resume!⟧ continues from it");
+  return engine.answer(std::move(made));
 }
 
 Answer<MadeField> field(Engine& engine, const FieldRequest& request) {
+  request.options.refuse_unless(
+      false, {"--snapshots", "--interval", "--damping", "--courant", "--resume", "--stop-at"}, "with ⟦mhd!⟧");
   Turbulence wanted = request.wanted;
   const std::array ways{request.options.given("--rms-over-mean"), wanted.intermittency.has_value(),
                         request.kurtosis.has_value(), wanted.cascade.has_value()};

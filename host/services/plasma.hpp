@@ -1,6 +1,7 @@
 // Making a magnetic field, and tracing a beam through one.
 #pragma once
 
+#include "host/plasma/mhd_run.hpp"
 #include "host/plasma/synthetic_field.hpp"
 #include "host/services/engine.hpp"
 #include "host/services/plasma_options.hpp"
@@ -14,6 +15,8 @@ struct FieldRequest {
   Turbulence wanted;
   std::string out;
   std::optional<double> correlation_length, kurtosis;
+  bool is_mhd = false;
+  MhdOptions mhd;
 };
 
 struct MadeField {
@@ -26,6 +29,16 @@ struct MadeField {
 
 // Writes it to --out.
 Answer<MadeField> field(Engine& engine, const FieldRequest& request);
+
+struct SimulatedField {
+  std::string file;
+  MhdSnapshot snapshot;  // without its values
+  FieldMeasures measures;
+  FieldStrength strength;
+};
+
+// For a request that `is_mhd`. Writes each snapshot as it comes.
+Answer<std::vector<SimulatedField>> mhd_fields(Engine& engine, const FieldRequest& request);
 
 struct TracedBeam {
   Beam beam;

@@ -188,6 +188,7 @@ std::vector<Walk> model_walks() {
 }
 
 std::vector<Walk> walks() {
+  const std::string mhd = "--mhd --grid 32 --stop-at 0.5";
   std::vector<Walk> all{
       {"tracks", "../spots.csv --max-lag 2 --out out",
        kUsual + kTable + kReading +
@@ -204,6 +205,13 @@ std::vector<Walk> walks() {
                                    {"--intermittency 0"},
                                    {"--entrance-kurtosis 0.1"},
                                    {"--cascade 1"},
+                                   {"--mhd"},
+                                   {"--snapshots 2", mhd},
+                                   {"--interval 2", mhd + " --snapshots 2"},
+                                   {"--damping 3", mhd},
+                                   {"--courant 0.2", mhd},
+                                   {"--resume", mhd},
+                                   {"--stop-at 0.3", mhd},
                                    {"--plot p.svg"}}},
       {"trace", "--field ../field --energy 3MeV --length 0.2mm -n 300 --readouts 4 --step 30um --out out",
        kUsual + std::vector<Trial>{{"--field ../model"},

@@ -35,6 +35,10 @@ awk 'BEGIN { print "e,phase,n,a,strain"
 run learn --data mixed.csv --given a,strain --bounds e=0: --periodic phase=0:6 --counts n "${small[@]}" --out mixed
 run logp "$data/v4-learned.safetensors" --data mixed.csv --out logp.npy
 run sample "$data/v4-learned.safetensors" --data mixed.csv -n 2 --out drawn.npy
+run field --mhd --grid 32 --stop-at 0.2 --out mhd
+run field --mhd --grid 32 --stop-at 0.4 --out mhd --resume
+run field --grid 8 --intermittency 0 --correlation-ratio 0.25 --out field.npy
+run trace --field field.npy --energy 3MeV --length 0.1mm -n 20 --out beam
 run trace --field "$data/files/field_clean.raw" --box 0.4mm --energy 3MeV --length 0.3mm -n 200 --readouts 8 --out beam \
   --paths-out protons.csv
 run learn-paths protons.csv --position-columns vx,vy --given track --memory 2 --steps 2 --out walk

@@ -103,7 +103,10 @@ def tracks(
 
 
 def field(out: PathName, *, grid: int, **options: Any) -> Path:
-    """Write a synthetic turbulent magnetic field to `out`, and return that path, for `trace`.
+    """Write a turbulent magnetic field to `out`, and return that path, for `trace`.
+
+    It is synthetic, or with mhd=True a solution of the MHD equations. Several snapshots are numbered, as in
+    field-001.npy for out="field.npy".
 
     `**options` takes the flags of `varclock field`. Quantities have their units, as in box="461um".
     """
