@@ -1,5 +1,5 @@
 varclock_library(varclock_studies *.cpp)
-target_link_libraries(varclock_studies PUBLIC varclock_options PRIVATE nlohmann_json::nlohmann_json)
+target_link_libraries(varclock_studies PUBLIC varclock_options PRIVATE nlohmann_json::nlohmann_json Eigen3::Eigen)
 target_include_directories(varclock_studies SYSTEM PRIVATE ${NANOFLANN_INCLUDE_DIR})
 target_compile_options(varclock_studies PRIVATE -O2)
 set_source_files_properties(experiment.cpp PROPERTIES COMPILE_OPTIONS -O0)

@@ -40,12 +40,27 @@ std::vector<double> pooled_speed(const Selection& runs) {
   return values;
 }
 
+double telegraph_factor(double cells) { return exp_remainder(cells, 2) / exp_remainder(1, 2); }
+
+double nearest_kurtosis(const PlasmaRuns& runs) {
+  return std::clamp(std::round(2 * single_run_kurtosis(runs.all())[kReadoutsPerCell]) / 2, 0.5, 1.5);
+}
+
 }  // namespace
 
-// With l_c as its crossover, through the entrance's variance: nothing in it is fitted.
+Problem paper_problem(const PlasmaRuns& runs) {
+  const double entrance = PlasmaRuns::pooled_vx(runs.all())[kReadoutsPerCell].variance;
+  std::vector<double> lengths;
+  std::vector<double> variances;
+  for (int r = kReadoutsPerCell; r <= runs.beam.readouts; ++r)
+    variances.push_back(
+        entrance * telegraph_factor(lengths.emplace_back(runs.beam.length_at(r)) / runs.correlation_length));
+  return Problem::student_t({{nearest_kurtosis(runs)}}, measured_law(lengths, variances, "telegraph").clock,
+                            entrance);
+}
+
 double PlasmaComparison::telegraph_variance(double length) const {
-  return pooled_[kReadoutsPerCell].variance * exp_remainder(length / runs_.correlation_length, 2) /
-         exp_remainder(1, 2);
+  return pooled_[kReadoutsPerCell].variance * telegraph_factor(length / runs_.correlation_length);
 }
 
 PlasmaComparison::PlasmaComparison(const PlasmaRuns& runs, Backend& backend, const TrainingOptions& training)
@@ -61,18 +76,13 @@ PlasmaComparison::PlasmaComparison(const PlasmaRuns& runs, Backend& backend, con
       kurtosis_(runs.bootstrap(pooled_kurtosis)),
       single_kurtosis_(runs.bootstrap(single_run_kurtosis)) {
   std::vector<double> measured;
-  std::vector<double> telegraph;
   for (int r = kReadoutsPerCell; r <= runs.beam.readouts; ++r) {
     lengths_.push_back(runs.beam.length_at(r));
     measured.push_back(pooled_[r].variance);
-    telegraph.push_back(telegraph_variance(lengths_.back()));
   }
   const Moments& entrance = pooled_[kReadoutsPerCell];
-  const double nearest = std::clamp(std::round(2 * single_kurtosis_.y[kReadoutsPerCell]) / 2, 0.5, 1.5);
-  add_surrogate("student-t", fmt::format("model: Student-t {}, telegraph law", nearest), Colour::kPurple,
-                Problem::student_t({{nearest}}, measured_law(lengths_, telegraph, "telegraph").clock,
-                                   entrance.variance),
-                training);
+  add_surrogate("student-t", fmt::format("model: Student-t {}, telegraph law", nearest_kurtosis(runs)),
+                Colour::kPurple, paper_problem(runs), training);
   const Samples samples{{"vx"}, runs.vx.at(kReadoutsPerCell)};
   const Clock clock = measured_law(lengths_, measured, "the particles' variance").clock;
   add_surrogate("own-entrance", "model: own entrance and variance", Colour::kBlue,
@@ -102,6 +112,7 @@ std::string PlasmaComparison::summary_csv() const {
   add("K0 of the pooled runs", kurtosis_.y[kReadoutsPerCell], kurtosis_.low[kReadoutsPerCell],
       kurtosis_.high[kReadoutsPerCell]);
   std::vector<std::vector<double>> each;
+  each.reserve(runs_.records.size());
   for (const BeamRecord& record : runs_.records) each.push_back({record.vx[kReadoutsPerCell].kurtosis});
   const Moments k0 = spread_across(each)[0];
   const double error = std::sqrt(k0.variance / static_cast<double>(each.size()));
@@ -111,20 +122,19 @@ std::string PlasmaComparison::summary_csv() const {
   const int first = 2 * kReadoutsPerCell;
   const int last =
       std::clamp(static_cast<int>(runs_.box / runs_.beam.length_at(1)), first, runs_.beam.readouts);
-  const auto add_residual = [&](const std::string& name, const Surrogate& surrogate,
+  const auto add_residual = [&](const std::string& name, const std::vector<double>& modelled,
                                 const PlasmaRuns::Statistic& observed) {
     const Series residual = runs_.bootstrap([&](const Selection& some) {
       const std::vector<double> kurtosis = observed(some);
       double sum = 0;
-      for (int r = first; r <= last; ++r)
-        sum += std::abs(kurtosis[r] - surrogate.kurtosis[r - kReadoutsPerCell]);
+      for (int r = first; r <= last; ++r) sum += std::abs(kurtosis[r] - modelled[r - kReadoutsPerCell]);
       return std::vector{sum / (last - first + 1)};
     });
-    add(name + surrogate.name, residual.y[0], residual.low[0], residual.high[0]);
+    add(name, residual.y[0], residual.low[0], residual.high[0]);
   };
   for (const Surrogate& surrogate : surrogates_)
-    add_residual("kurtosis residual of ", surrogate, pooled_kurtosis);
-  add_residual("single runs' kurtosis residual of ", surrogates_[0], single_run_kurtosis);
+    add_residual("kurtosis residual of " + surrogate.name, surrogate.kurtosis, pooled_kurtosis);
+  add_residual("single runs' kurtosis residual of student-t", surrogates_[0].kurtosis, single_run_kurtosis);
   const Series slopes = runs_.bootstrap([&](const Selection& some) {
     const std::vector<double> speed = pooled_speed(some);
     const auto slope = [&](int a, int b) {
@@ -134,6 +144,16 @@ std::string PlasmaComparison::summary_csv() const {
   });
   add("exponent of the variance at the start", slopes.y[0], slopes.low[0], slopes.high[0]);
   add("exponent of the variance beyond l_c", slopes.y[1], slopes.low[1], slopes.high[1]);
+  const std::vector<double> normal(lengths_.size());
+  add_residual("kurtosis residual of a plain Gaussian", normal, pooled_kurtosis);
+  add_residual("single runs' kurtosis residual of a plain Gaussian", normal, single_run_kurtosis);
+  const Series ratio = runs_.bootstrap([&](const Selection& some) {
+    return std::vector{
+        measured_coefficients(runs_.beam, PlasmaRuns::autocorrelation(some), runs_.box).velocity_diffusion /
+        random_walk_coefficients(runs_.beam.proton, runs_.rms_field, runs_.correlation_length)
+            .velocity_diffusion};
+  });
+  add("D_v over the random walk's", ratio.y[0], ratio.low[0], ratio.high[0]);
   return csv;
 }
 

@@ -7,6 +7,10 @@
 
 namespace varclock {
 
+// The paper's surrogate: the Student-t nearest the runs' mean K0, with the entrance's variance, and the
+// telegraph law with l_c as its crossover. Nothing in it is fitted beyond the entrance.
+Problem paper_problem(const PlasmaRuns& runs);
+
 class PlasmaComparison {
  public:
   // The runs and the back end must outlive this.

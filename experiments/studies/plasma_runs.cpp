@@ -6,7 +6,7 @@
 namespace varclock {
 namespace {
 
-constexpr Index kShownPaths = 7;
+constexpr Index kShownPaths = 7, kKeptPaths = 500;
 
 Panel field_slice(const MagneticField& field, const Beam& beam, std::array<double, 2> centre) {
   Series image{"", Style::kImage};
@@ -54,9 +54,13 @@ void PlasmaRuns::add(const MeasuredField& measured, Backend& backend) {
   rms_field += (measured.strength.rms - rms_field) / static_cast<double>(run + 1);
 
   std::vector<TestParticle> start;
+  std::vector<Samples> frames;
   BeamRecord record =
       trace_beam(field, own, backend, [&](int readout, std::span<const TestParticle> particles) {
         if (readout == 0) start.assign(particles.begin(), particles.end());
+        if (readout % kReadoutsPerFrame == 0)
+          frames.push_back(
+              transverse_velocities(beam.proton, particles.first(std::min(kKeptPaths, beam.count))));
         for (std::size_t i = 1; run == 0 && i < slice.series.size(); ++i) {
           slice.series[i].x.push_back(1e6 * particles[i - 1].position.z);
           slice.series[i].y.push_back(1e6 * (particles[i - 1].position.x - centre[0]));
@@ -67,6 +71,14 @@ void PlasmaRuns::add(const MeasuredField& measured, Backend& backend) {
           displacement[readout].push_back(particles[i].position.x - start[i].position.x);
         }
       });
+  for (Index i = 0; i < frames[0].rows(); ++i) {
+    paths.runs.push_back(
+        {paths.step_count(), std::ssize(frames) - 1, static_cast<double>(paths.runs.size())});
+    for (std::size_t frame = 1; frame < frames.size(); ++frame) {
+      for (const Index at : {2 * i, 2 * i + 1})
+        paths.steps.push_back(frames[frame].values[at] - frames[frame - 1].values[at]);
+    }
+  }
   const std::vector<double> landed = detector_hits(record, detector);
   hits.insert(hits.end(), landed.begin(), landed.end());
   records.push_back({std::move(record.vx),
@@ -75,6 +87,15 @@ void PlasmaRuns::add(const MeasuredField& measured, Backend& backend) {
                      {},
                      {},
                      std::move(record.vx_sums)});
+}
+
+PlasmaRuns PlasmaRuns::first(Index count) const {
+  PlasmaRuns some{
+      beam, detector, correlation_length, box, rms_field, origin, {records.begin(), records.begin() + count},
+      vx};
+  for (auto& [readout, values] : some.vx) values.resize(count * beam.count);
+  some.paths = paths.take(first_rows(std::ssize(paths.runs) / std::ssize(records) * count));
+  return some;
 }
 
 PlasmaRuns::Selection PlasmaRuns::all() const {

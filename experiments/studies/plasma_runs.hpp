@@ -4,10 +4,12 @@
 #include <map>
 
 #include "host/plasma/detector_image.hpp"
+#include "host/tracks/track_runs.hpp"
 
 namespace varclock {
 
 inline constexpr int kReadoutsPerCell = 20;  // in one correlation length
+inline constexpr int kReadoutsPerFrame = 4;  // of a kept path
 
 struct PlasmaRuns {
   Beam beam;
@@ -19,11 +21,14 @@ struct PlasmaRuns {
   // Of all runs together, at the entrance and at some later readouts.
   std::map<int, std::vector<double>> vx = {}, acceleration = {}, displacement = {};
   std::vector<double> hits = {};
-  Panel slice = {};  // of the first run's field, with some paths
+  TrackRuns paths = {2};  // vx and vy of the first particles of each run
+  Panel slice = {};       // of the first run's field, with some paths
 
   // Each run has a pinhole of its own, placed at random.
   Beam beam_of(Index run, const MagneticField& field) const;
   void add(const MeasuredField& measured, Backend& backend);
+  // The records, vx and paths of the first runs alone.
+  PlasmaRuns first(Index count) const;
 
   using Selection = std::vector<const BeamRecord*>;
   using Statistic = std::function<std::vector<double>(const Selection&)>;

@@ -1,3 +1,5 @@
+#include <numbers>
+#include "experiments/studies/plasma_snapshots.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {
@@ -94,6 +96,36 @@ TEST_SUITE("figures") {
     CHECK_LT(column_of(distances, "own-entrance")[0], column_of(distances, "plain-gaussian")[0] / 2);
     CHECK_NE(read_file(folder / "out/fig4.csv").find("500,123,113,133"), std::string::npos);
     check_outputs(folder, "fig4");
+  }
+
+  TEST_CASE("figure 4 in MHD turbulence starts at both correlation lengths") {
+    const TemporaryFolder folder;
+    succeed(folder, "fig4-plasma --mhd --quick --out out");
+    const std::string summary = read_file(folder / "out/summary-measured.csv");
+    CHECK(contains(summary, "simulated MHD field"));
+    CHECK_NEAR(cell_of(summary, "exponent of the variance at the start", "value"), 2, 0.05);
+    const auto entrance = [&](const char* file) {
+      return column_of(read_table(kSilent, folder / file), "length")[0];
+    };
+    CHECK_RELATIVE(entrance("out/distances.csv"), 0.217 * 461e-6, 1e-3);
+    CHECK_RELATIVE(entrance("out/distances-measured.csv"),
+                   cell_of(read_file(folder / "out/fields.csv"), "correlation length (m)", "value"), 1e-3);
+    CHECK_EQ(table_from(read_file(folder / "out/unseen.csv")).rows, 7);
+    check_outputs(folder, "fig4");
+  }
+
+  TEST_CASE("a beam's correlation length comes from the field that is constant along it") {
+    // B = (cos y, cos z, 0): half of B^2 stays across a beam along z or x, and none across one along y.
+    MagneticField field{MagneticField::centred_grid({16, 16, 16}, 1), {}};
+    for (int at = 0; at < 16 * 16 * 16; ++at) {
+      for (const int cell : {at / 16 % 16, at % 16})
+        field.values.push_back(std::cos(std::numbers::pi_v<float> * cell / 8));
+      field.values.push_back(0);
+    }
+    const std::string csv =
+        measure_snapshots(kSilent, std::vector(2, MeasuredField{field, field.strength()})).csv;
+    CHECK_NEAR(cell_of(csv, "correlation length seen along z", "value"), 1, 1e-3);
+    CHECK_NEAR(cell_of(csv, "correlation length seen along x and y", "value"), 0.5, 1e-3);
   }
 
   TEST_CASE("figure 5 has the telegraph path near the ceiling, and ahead of the linear one") {
