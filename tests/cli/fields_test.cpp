@@ -43,7 +43,7 @@ TEST_SUITE("cli") {
     const std::string trace = "varclock trace --energy 3MeV --length 0.4mm -n 300 --field ";
     for (const std::string name : {"f.npy", "f.safetensors"}) {
       succeed(folder, "varclock field --grid 16 --box 0.3mm --out " + name);
-      succeed(folder, trace + name + " --out of-" + name);
+      succeed(folder, trace + name, {"--out", "of-" + name});
     }
     for (const std::string file : {"moments.csv", "entrance.csv"})
       CHECK((read_file(folder / "of-f.npy" / file) == read_file(folder / "of-f.safetensors" / file)));
