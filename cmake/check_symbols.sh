@@ -6,6 +6,8 @@ set -euo pipefail
 constants='_table\(\)::table$|blas_library\(\)::library$|^guard variable|::shared_storage$|__device_stub'
 # A thread's own number holds no state between calls.
 constants+='|::thread_number$'
+# cuBLAS's handles are kept for the next back end, and hold nothing of the last.
+constants+='|spare_handles\(\)::spare$'
 found=$(
   objdump --syms --demangle "$@" | grep -E ' O \.t?(bss|data)' | grep -v 'data\.rel\.ro' | cut -f 2 |
     sed -E 's/^[0-9a-f]+ +(\.hidden )?//' | grep -E '^varclock::' | grep -Ev "$constants" || true

@@ -46,7 +46,7 @@ for name in VERSION SOURCE_DIR BIN_DIR CUDA_LIBRARY_DIR MPIEXEC; do flags+=("-DV
 while read -r flag; do flags+=("$flag"); done <"$build_dir/lint-flags.txt"
 # The .cu files are read as the emulator compiles them.
 if grep -q cuda "$build_dir/lint-flags.txt"; then
-  batch 6-cuda tests/emulator/product.cpp kernels/cuda/blas_library.cpp
+  batch 6-cuda tests/emulator/product.cpp kernels/cuda/blas_library.cpp kernels/cuda/driver.cpp
   batch 7-emulator 'tests/emulat*.cpp' 'tests/traffic/*.cpp' ':!tests/emulator/product.cpp'
   sed -i '1i #include "tests/emulator/language.hpp"' "$batches"/[67]-*.cpp
 fi

@@ -15,7 +15,7 @@ target_compile_definitions(varclock_kernels PRIVATE "HWY_DISABLED_TARGETS=(${unu
 if(NOT VARCLOCK_HAS_CUDA)
   varclock_library(varclock_cuda cuda/absent.cpp)
 else()
-  varclock_library(varclock_cuda cuda/*.cu cuda/backend.cpp cuda/blas_library.cpp cuda/device.cpp)
+  varclock_library(varclock_cuda cuda/*.cu cuda/backend.cpp cuda/blas_library.cpp cuda/device.cpp cuda/driver.cpp)
   set_target_properties(varclock_cuda PROPERTIES CUDA_RUNTIME_LIBRARY None)
   target_include_directories(varclock_cuda SYSTEM PRIVATE ${VARCLOCK_CUDA_INCLUDES})
   target_compile_definitions(varclock_cuda PRIVATE VARCLOCK_CUDA_LIBRARY_DIR="${VARCLOCK_CUDA_LIBRARY_DIR}")

@@ -20,6 +20,9 @@ class CudaBackend final : public Backend {
  public:
   CudaBackend(int device, bool tf32, const Context& surroundings, bool fused)
       : Backend(surroundings), gpu_(std::make_shared<Device>(device, tf32, fused)) {
+    const Scope scope(*gpu_, "probe");
+    probe(*gpu_);
+    if (!fused) gpu_->open_blas();
     if (tf32 && !gpu_->uses_tf32())
       context().warn(std::string(gpu_->properties().name) +
                      " has no TF32, which came with Ampere, so it computes in fp32");
@@ -69,7 +72,7 @@ class CudaBackend final : public Backend {
 Survey survey() {
   int count = 0;
   const cudaError_t status = cudaGetDeviceCount(&count);
-  if (status != cudaSuccess || count == 0) {
+  if (has_failed(status) || count == 0) {
     int driver = 0;  // stays 0 without one
     const bool has_driver = cudaDriverGetVersion(&driver) == cudaSuccess && driver > 0;
     return {{},

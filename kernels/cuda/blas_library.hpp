@@ -5,6 +5,7 @@
 
 #include <stdexcept>
 #include <string>
+#include <vector>
 
 namespace varclock::cuda {
 
@@ -20,6 +21,16 @@ struct BlasLibrary {
 };
 
 const BlasLibrary& blas_library();
+
+// Where it is looked for, in order. `module` is the file that holds this code. In a Python package, pip's
+// cuBLAS lies beside that package.
+inline std::vector<std::string> blas_candidates(const std::string& module, const std::string& toolkit) {
+  const std::string major = std::to_string(CUBLAS_VER_MAJOR);
+  const std::string file = "libcublas.so." + major;
+  const std::string packages = module.substr(0, module.rfind('/') + 1) + "../nvidia/";
+  return {file, packages + "cu" + major + "/lib/" + file, packages + "cublas/lib/" + file,
+          toolkit + "/" + file};
+}
 
 inline void check(cublasStatus_t status, const char* action) {
   if (status == CUBLAS_STATUS_SUCCESS) return;

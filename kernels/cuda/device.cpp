@@ -4,34 +4,63 @@
 
 #include <climits>
 
+#include <map>
+#include <mutex>
 #include "kernels/cuda/blas_library.hpp"
 
 namespace varclock::cuda {
 
+namespace {
+
+// cublasDestroy waits for the whole device, and that spoils any graph that another thread is recording. So
+// a handle is never destroyed, and serves the next back end on its device.
+struct SpareHandles {
+  std::mutex mutex;
+  std::multimap<int, cublasHandle_t> by_device;
+};
+
+SpareHandles& spare_handles() {
+  static SpareHandles& spare = *new SpareHandles;  // outlives any static back end
+  return spare;
+}
+
+cublasHandle_t blas_handle(int device) {
+  const std::lock_guard lock(spare_handles().mutex);
+  if (const auto spare = spare_handles().by_device.extract(device)) return spare.mapped();
+  cublasHandle_t handle = nullptr;
+  check(blas_library().create(&handle), "starting");
+  return handle;
+}
+
+}  // namespace
+
 Device::Device(int device, bool tf32, bool fuses) : device_(device), fuses_(fuses) {
-  check(cudaSetDevice(device), "selecting the GPU");
+  const Scope scope(*this, "open device");
   check(cudaGetDeviceProperties(&properties_, device), "reading the GPU's properties");
   tf32_ = tf32 && properties_.major >= 8;
   cudaStream_t stream = nullptr;
   check(cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking), "creating a stream");
   stream_.reset(stream);
+}
 
+void Device::open_blas() const {
+  if (blas_) return;
+  const BlasLibrary& blas = blas_library();
   // With a workspace of ours, cuBLAS allocates nothing inside a graph. This is NVIDIA's size for Hopper on.
   constexpr std::size_t kWorkspaceBytes = std::size_t{32} << 20U;
   void* workspace = nullptr;
   check(cudaMalloc(&workspace, kWorkspaceBytes), "allocating the workspace of cuBLAS");
   workspace_.reset(workspace);
-
-  const BlasLibrary& blas = blas_library();
-  cublasHandle_t handle = nullptr;
-  check(blas.create(&handle), "starting");
-  blas_.reset(handle);
-  check(blas.set_stream(handle, stream), "taking the stream");  // resets the workspace, so it comes first
-  check(blas.set_workspace(handle, workspace, kWorkspaceBytes), "taking the workspace");
+  decltype(blas_) handle(blas_handle(device_), {device_});
+  check(blas.set_stream(handle.get(), stream()),
+        "taking the stream");  // resets the workspace, so it comes first
+  check(blas.set_workspace(handle.get(), workspace, kWorkspaceBytes), "taking the workspace");
+  blas_ = std::move(handle);
 }
 
-void Device::ReleaseBlas::operator()(cublasContext* handle) const {
-  static_cast<void>(blas_library().destroy(handle));  // as in Release
+void Device::SpareBlas::operator()(cublasContext* handle) const {
+  const std::lock_guard lock(spare_handles().mutex);
+  spare_handles().by_device.emplace(device, handle);
 }
 
 void Device::synchronise() const { check(cudaStreamSynchronize(stream()), "running kernels"); }
@@ -39,6 +68,7 @@ void Device::synchronise() const { check(cudaStreamSynchronize(stream()), "runni
 // cuBLAS is column-major, so it sees each of our matrices transposed, and computes c^T = b^T a^T.
 void Device::multiply(Matrix a, Matrix b, Index rows, Index columns, Index depth, float* c, bool add) const {
   if (rows > INT_MAX || depth > INT_MAX) throw std::runtime_error("a batch has too many rows for cuBLAS");
+  open_blas();
   check(blas_library().set_math_mode(
             blas_.get(), tf32_ && !wants_full_precision_ ? CUBLAS_TF32_TENSOR_OP_MATH : CUBLAS_DEFAULT_MATH),
         "setting the precision");
@@ -58,7 +88,8 @@ Scope::Scope(const Device& gpu, const char* name) {
 
 Scope::~Scope() { nvtxRangePop(); }
 
-Graph::Graph(const Device& gpu, const std::function<void()>& work) : stream_(gpu.stream()) {
+Graph::Graph(const Device& gpu, const std::function<void()>& work)
+    : stream_(gpu.stream()), executable_(nullptr, {gpu.device()}) {
   check(cudaStreamBeginCapture(stream_, cudaStreamCaptureModeThreadLocal), "starting to record a graph");
   std::exception_ptr failure;
   try {
@@ -68,8 +99,11 @@ Graph::Graph(const Device& gpu, const std::function<void()>& work) : stream_(gpu
   }
   cudaGraph_t recorded = nullptr;
   const cudaError_t status = cudaStreamEndCapture(stream_, &recorded);
-  const std::unique_ptr<CUgraph_st, Release<cudaGraphDestroy>> graph(recorded);
-  if (failure) std::rethrow_exception(failure);
+  const Owned<CUgraph_st, cudaGraphDestroy> graph(recorded, {gpu.device()});
+  if (failure) {
+    has_failed(status);
+    std::rethrow_exception(failure);
+  }
   check(status, "recording a graph");
   cudaGraphExec_t executable = nullptr;
   check(cudaGraphInstantiateWithFlags(&executable, recorded, 0), "preparing a graph");

@@ -1,4 +1,5 @@
-// One device, with the one stream on which all work is ordered, and cuBLAS bound to that stream.
+// One device, with the one stream on which all work is ordered, and cuBLAS bound to that stream once it is
+// needed.
 #pragma once
 
 #include <functional>
@@ -31,11 +32,14 @@ class Device {
   bool fuses() const { return fuses_; }
   void synchronise() const;
 
+  // The first product does this too.
+  void open_blas() const;
   // c[rows][columns] = a b, or c += a b. a is rows x depth and b is depth x columns, after any transposing.
   void multiply(Matrix a, Matrix b, Index rows, Index columns, Index depth, float* c, bool add = false) const;
 
  private:
-  struct ReleaseBlas {
+  struct SpareBlas {
+    int device;
     void operator()(cublasContext* handle) const;
   };
 
@@ -45,9 +49,9 @@ class Device {
   bool tf32_ = false, fuses_;
   mutable bool wants_full_precision_ = false;
   cudaDeviceProp properties_{};
-  std::unique_ptr<CUstream_st, Release<cudaStreamDestroy>> stream_;
-  std::unique_ptr<void, Release<cudaFree>> workspace_;
-  std::unique_ptr<cublasContext, ReleaseBlas> blas_;
+  Owned<CUstream_st, cudaStreamDestroy> stream_{nullptr, {device_}};
+  mutable Owned<void, cudaFree> workspace_{nullptr, {device_}};
+  mutable std::unique_ptr<cublasContext, SpareBlas> blas_{nullptr, {device_}};
 };
 
 // While one lives, products are in float32. Tables and differences of the network's output need that: TF32's
@@ -63,13 +67,16 @@ class FullPrecision {
   const Device& gpu_;
 };
 
-// Opens every call into the back end: selects its device, and names a range for Nsight.
+// Opens every call into the back end: selects its device until the call ends, and names a range for Nsight.
 class Scope {
  public:
   Scope(const Device& gpu, const char* name);
   ~Scope();
   Scope(const Scope&) = delete;
   Scope& operator=(const Scope&) = delete;
+
+ private:
+  KeptContext kept_;
 };
 
 // Work recorded once and replayed with one call. The work may not allocate, copy to the host or synchronise.
@@ -80,7 +87,7 @@ class Graph {
 
  private:
   cudaStream_t stream_;
-  std::unique_ptr<CUgraphExec_st, Release<cudaGraphExecDestroy>> executable_;
+  Owned<CUgraphExec_st, cudaGraphExecDestroy> executable_;
 };
 
 }  // namespace varclock::cuda

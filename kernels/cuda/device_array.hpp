@@ -52,7 +52,7 @@ class DeviceArray {
   }
 
   const Device& gpu_;
-  std::unique_ptr<T, Release<cudaFree>> memory_;
+  Owned<T, cudaFree> memory_{nullptr, {gpu_.device()}};
   Index size_ = 0, capacity_ = 0;
 };
 

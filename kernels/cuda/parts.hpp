@@ -18,6 +18,9 @@ std::unique_ptr<Rollout> make_rollout(std::shared_ptr<Device> gpu, const Network
 std::unique_ptr<Tracer> make_tracer(std::shared_ptr<Device> gpu, const FieldGrid& grid,
                                     std::span<const float> values);
 
+// Throws, with the reason, if no kernel can run.
+void probe(const Device& gpu);
+
 void sort_on_device(const Device& gpu, std::span<double> values);
 // `positions` is [count][direction.size()], on the device.
 PowerSums power_sums_on_device(const Device& gpu, const float* positions, Index count,

@@ -116,6 +116,7 @@ TEST_SUITE("emulator") {
 
     emulator::setup().devices = 2;
     const cuda::Device other(1, false);
+    const cuda::Scope scope(other, "test");
     CHECK_FAULT(launch(gpu, fill_up_to, {1}, array.data(), 0), "present device");
     launch(other, fill_up_to, {1}, array.data(), 0);
     CHECK_THROWS_WITH(other.synchronise(), doctest::Contains("another device"));

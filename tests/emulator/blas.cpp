@@ -86,6 +86,7 @@ cublasStatus_t sgemm(cublasHandle_t handle, cublasOperation_t transa, cublasOper
 }  // namespace varclock::emulator
 
 const varclock::cuda::BlasLibrary& varclock::cuda::blas_library() {
+  if (emulator::setup().has_blas == 0) throw std::runtime_error("cuBLAS cannot be opened");
   static const BlasLibrary library{
       .create =
           [](cublasHandle_t* handle) {
@@ -94,6 +95,7 @@ const varclock::cuda::BlasLibrary& varclock::cuda::blas_library() {
           },
       .destroy =
           [](cublasHandle_t handle) {
+            emulator::synchronise_device();
             delete handle;
             return CUBLAS_STATUS_SUCCESS;
           },

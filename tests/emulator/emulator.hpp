@@ -11,7 +11,7 @@
 
 namespace varclock::emulator {
 
-inline constexpr std::size_t kSharedBytes = 48 << 10;
+inline constexpr std::size_t kSharedBytes = 163 << 10;  // an A100's
 
 // Of blocks, of a block's warps and of a warp's lanes. A warp runs as far ahead as barriers let it.
 enum class Order { kRising, kFalling, kRandom };
@@ -22,7 +22,11 @@ struct Setup {
   int devices = 1;
   int major = 8;  // of the compute capability
   int driver = CUDART_VERSION;
-  int megabytes = 1024;        // of each device
+  int megabytes = 1024;  // of each device
+  int multiprocessors = 1;
+  int shared_kilobytes = kSharedBytes >> 10U;  // that a kernel may ask for
+  int loads_kernels = 1;  // 0: the program has only PTX for it, which is newer than the driver
+  int has_blas = 1;
   bool ignores_waits = false;  // as if the product had left them out
 };
 Setup& setup();
@@ -36,13 +40,17 @@ struct Counters {
 };
 
 Counters& counters();
+// The devices on which a context has been made, which takes memory there.
+std::set<int>& opened_devices();
 // Demangled.
 std::set<std::string> launched_kernels();
 
 // The rest is for the emulator's own parts.
 
 // Keeps the message for cudaGetErrorString.
-cudaError_t fault(const std::string& message);
+cudaError_t fault(const std::string& message, cudaError_t code = cudaErrorLaunchFailure);
+// As cublasDestroy does. It spoils the capture of any thread.
+void synchronise_device();
 // Of the present device, which for queued work is its stream's.
 bool is_device_memory(const void* pointer, std::size_t bytes);
 // 0 outside device memory.

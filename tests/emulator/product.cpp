@@ -7,6 +7,7 @@
 #include "kernels/cuda/flow.cu"
 #include "kernels/cuda/fused_pass.cu"
 #include "kernels/cuda/network.cu"
+#include "kernels/cuda/probe.cu"
 #include "kernels/cuda/rollout.cu"
 #include "kernels/cuda/statistics.cu"
 #include "kernels/cuda/tracer.cu"

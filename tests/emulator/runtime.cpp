@@ -6,6 +6,9 @@
 #include <memory>
 #include <utility>
 
+#include <array>
+#include <thread>
+#include "kernels/cuda/driver.hpp"
 #include "tests/emulator/emulator.hpp"
 
 struct CUgraph_st {
@@ -13,6 +16,8 @@ struct CUgraph_st {
 };
 
 struct CUgraphExec_st : CUgraph_st {};
+
+struct CUctx_st {};
 
 struct CUstream_st {
   int device;
@@ -32,7 +37,6 @@ struct Queued {
 };
 
 struct Runtime {
-  int current = 0;
   std::map<const char*, Allocation> allocations;
   std::vector<Queued> queue;
   cudaError_t sticky = cudaSuccess;
@@ -40,22 +44,35 @@ struct Runtime {
   cudaStream_t captured_stream = nullptr;
   std::unique_ptr<CUgraph_st> capture;
   bool capture_spoilt = false;
+  std::thread::id capturing_thread;
+  std::array<CUctx_st, 16> contexts;
 };
 
 Runtime& device = *new Runtime;  // outlives any static back end
 
+thread_local CUctx_st* own_context = nullptr;
+thread_local cudaError_t last_error = cudaSuccess;
+
+// A thread with no context gets that of device 0.
+int current_device() {
+  if (own_context == nullptr) own_context = device.contexts.data();
+  return *opened_devices().insert(static_cast<int>(own_context - device.contexts.data())).first;
+}
+
+bool is_capturing() { return device.capture && device.capturing_thread == std::this_thread::get_id(); }
+
 // Runs what is queued on one stream, or on all.
 cudaError_t drain(cudaStream_t stream = nullptr) {
-  const int current = device.current;
+  CUctx_st* const before = own_context;
   for (Queued& queued : std::exchange(device.queue, {})) {
     if (stream != nullptr && queued.stream != stream) {
       device.queue.push_back(std::move(queued));
     } else if (device.sticky == cudaSuccess) {
-      device.current = queued.stream->device;
+      own_context = &device.contexts[queued.stream->device];
       device.sticky = queued.work();
     }
   }
-  device.current = current;
+  own_context = before;
   return device.sticky;
 }
 
@@ -64,7 +81,7 @@ std::size_t device_bytes() { return static_cast<std::size_t>(setup().megabytes) 
 std::size_t used_bytes() {
   std::size_t used = 0;
   for (const auto& [start, allocation] : device.allocations)
-    used += allocation.device == device.current ? allocation.bytes : 0;
+    used += allocation.device == current_device() ? allocation.bytes : 0;
   return used;
 }
 
@@ -88,9 +105,19 @@ Counters& counters() {
   return counts;
 }
 
-cudaError_t fault(const std::string& message) {
+std::set<int>& opened_devices() {
+  static auto& opened = *new std::set<int>;
+  return opened;
+}
+
+cudaError_t fault(const std::string& message, cudaError_t code) {
   device.message = message;
-  return cudaErrorLaunchFailure;
+  return last_error = code;
+}
+
+void synchronise_device() {
+  device.capture_spoilt = true;
+  drain();
 }
 
 Setup& setup() {
@@ -100,7 +127,11 @@ Setup& setup() {
     for (const auto& [name, value] : {std::pair{"devices=", &read.devices},
                                       {"major=", &read.major},
                                       {"driver=", &read.driver},
-                                      {"megabytes=", &read.megabytes}}) {
+                                      {"megabytes=", &read.megabytes},
+                                      {"multiprocessors=", &read.multiprocessors},
+                                      {"shared_kilobytes=", &read.shared_kilobytes},
+                                      {"loads_kernels=", &read.loads_kernels},
+                                      {"has_blas=", &read.has_blas}}) {
       if (const char* at = text != nullptr ? std::strstr(text, name) : nullptr)
         *value = static_cast<int>(std::strtol(at + std::strlen(name), nullptr, 10));
     }
@@ -113,7 +144,7 @@ void clear_fault() { device.sticky = cudaSuccess; }
 
 bool is_device_memory(const void* pointer, std::size_t bytes) {
   const Allocation* allocation = allocation_of(pointer, bytes);
-  return allocation != nullptr && allocation->device == device.current;
+  return allocation != nullptr && allocation->device == current_device();
 }
 
 std::size_t allocation_size(const void* pointer) {
@@ -123,9 +154,9 @@ std::size_t allocation_size(const void* pointer) {
 
 cudaError_t submit(cudaStream_t stream, std::function<cudaError_t()> work) {
   if (device.sticky != cudaSuccess) return device.sticky;
-  if (stream == nullptr || stream->device != device.current)
+  if (stream == nullptr || stream->device != current_device())
     return fault("the stream is not one of the present device");
-  if (!device.capture) {
+  if (!is_capturing()) {
     device.queue.push_back({stream, std::move(work)});
     return cudaSuccess;
   }
@@ -137,9 +168,9 @@ cudaError_t submit(cudaStream_t stream, std::function<cudaError_t()> work) {
 // With C linkage, these are the functions that the toolkit's header declares.
 extern "C" {
 
-const char* cudaGetErrorString(cudaError_t error) {
-  return error == cudaErrorMemoryAllocation ? "out of memory" : device.message.c_str();
-}
+const char* cudaGetErrorString(cudaError_t /*error*/) { return device.message.c_str(); }
+cudaError_t cudaPeekAtLastError() { return last_error; }
+cudaError_t cudaGetLastError() { return std::exchange(last_error, cudaSuccess); }
 
 cudaError_t cudaDriverGetVersion(int* version) {
   *version = setup().driver;
@@ -148,17 +179,16 @@ cudaError_t cudaDriverGetVersion(int* version) {
 
 cudaError_t cudaGetDeviceCount(int* count) {
   *count = 0;
-  if (setup().driver / 1000 < CUDART_VERSION / 1000) {
-    fault("CUDA driver version is insufficient for CUDA runtime version");
-    return cudaErrorInsufficientDriver;
-  }
+  if (setup().driver / 1000 < CUDART_VERSION / 1000)
+    return fault("CUDA driver version is insufficient for CUDA runtime version", cudaErrorInsufficientDriver);
   *count = setup().devices;
   return *count > 0 ? cudaSuccess : cudaErrorNoDevice;
 }
 
 cudaError_t cudaSetDevice(int number) {
   if (number < 0 || number >= setup().devices) return fault("invalid device ordinal");
-  device.current = number;
+  own_context = &device.contexts.at(number);
+  current_device();
   return cudaSuccess;
 }
 
@@ -168,23 +198,25 @@ cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int number) {
   properties->major = setup().major;
   properties->uuid.bytes[0] = static_cast<char>(number);
   properties->totalGlobalMem = device_bytes();
-  properties->sharedMemPerBlock = kSharedBytes;
+  properties->multiProcessorCount = setup().multiprocessors;
+  properties->sharedMemPerBlockOptin = static_cast<std::size_t>(setup().shared_kilobytes) << 10U;
   return number < setup().devices ? cudaSuccess : fault("invalid device ordinal");
 }
 
 cudaError_t cudaMalloc(void** pointer, std::size_t bytes) {
-  if (device.capture) return refuse_in_capture("cudaMalloc");
+  if (is_capturing()) return refuse_in_capture("cudaMalloc");
   if (device.sticky != cudaSuccess) return device.sticky;
   if (bytes + used_bytes() > device_bytes() || posix_memalign(pointer, 256, bytes) != 0)
-    return cudaErrorMemoryAllocation;
+    return fault("out of memory", cudaErrorMemoryAllocation);
   std::memset(*pointer, 0xFF, bytes);  // NaN as a float and as a double
-  device.allocations[static_cast<const char*>(*pointer)] = {bytes, device.current};
+  device.allocations[static_cast<const char*>(*pointer)] = {bytes, current_device()};
   ++counters().allocations;
   return cudaSuccess;
 }
 
 cudaError_t cudaFree(void* pointer) {
-  if (device.capture) return refuse_in_capture("cudaFree");
+  if (is_capturing()) return refuse_in_capture("cudaFree");
+  current_device();
   drain();  // it waits for the device
   const auto allocation = device.allocations.extract(static_cast<const char*>(pointer));
   if (!allocation) return pointer == nullptr ? cudaSuccess : fault("cudaFree is given a host pointer");
@@ -215,7 +247,7 @@ cudaError_t cudaMemsetAsync(void* pointer, int value, std::size_t bytes, cudaStr
 }
 
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) {
-  *stream = new CUstream_st{device.current};
+  *stream = new CUstream_st{current_device()};
   return cudaSuccess;
 }
 
@@ -227,7 +259,7 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream) {
 
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
   ++counters().waits;
-  if (device.capture) return refuse_in_capture("cudaStreamSynchronize");
+  if (is_capturing()) return refuse_in_capture("cudaStreamSynchronize");
   return setup().ignores_waits ? cudaSuccess : drain(stream);
 }
 
@@ -236,6 +268,7 @@ cudaError_t cudaStreamBeginCapture(cudaStream_t stream, cudaStreamCaptureMode /*
   device.captured_stream = stream;
   device.capture = std::make_unique<CUgraph_st>();
   device.capture_spoilt = false;
+  device.capturing_thread = std::this_thread::get_id();
   return cudaSuccess;
 }
 
@@ -253,7 +286,7 @@ cudaError_t cudaGraphInstantiateWithFlags(cudaGraphExec_t* executable, cudaGraph
 }
 
 cudaError_t cudaGraphLaunch(cudaGraphExec_t executable, cudaStream_t stream) {
-  if (device.capture) return refuse_in_capture("cudaGraphLaunch");
+  if (is_capturing()) return refuse_in_capture("cudaGraphLaunch");
   ++counters().graphs;
   for (const auto& node : executable->nodes) {
     if (const cudaError_t status = submit(stream, node); status != cudaSuccess) return status;
@@ -274,3 +307,6 @@ cudaError_t cudaGraphExecDestroy(cudaGraphExec_t executable) {
 }  // extern "C"
 
 }  // namespace varclock::emulator
+
+CUctx_st* varclock::cuda::current_context() noexcept { return emulator::own_context; }
+void varclock::cuda::make_current(CUctx_st* context) noexcept { emulator::own_context = context; }

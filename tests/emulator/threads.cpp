@@ -164,7 +164,7 @@ bool within_limits(const cudaLaunchConfig_t& config) {
   const dim3 block = config.blockDim;
   const std::uint64_t threads = std::uint64_t{block.x} * block.y * block.z;
   return threads >= 1 && threads <= kMaxThreads && block.z <= 64 && std::min({grid.x, grid.y, grid.z}) >= 1 &&
-         grid.x < 1U << 31U && std::max(grid.y, grid.z) <= 65535 && config.dynamicSmemBytes <= kSharedBytes;
+         grid.x < 1U << 31U && std::max(grid.y, grid.z) <= 65535 && config.dynamicSmemBytes <= 48 << 10;
 }
 
 }  // namespace
@@ -195,6 +195,9 @@ std::set<std::string> launched_kernels() {
 
 cudaError_t launch_grid(const cudaLaunchConfig_t& config, const void* kernel,
                         const std::vector<const void*>& pointers, std::function<void()> body) {
+  if (setup().loads_kernels == 0)
+    return fault("the provided PTX was compiled with an unsupported toolchain",
+                 cudaErrorUnsupportedPtxVersion);
   if (!within_limits(config)) return fault(name_of(kernel) + " is launched over the device's limits");
   // Checked when it runs, since a graph may outlive the memory that it was recorded with.
   return submit(config.stream, [=, work = std::move(body)] {
