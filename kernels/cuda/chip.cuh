@@ -1,15 +1,15 @@
-// A tile of 32 rows that stays on the chip through the whole network.
+// Tiles of rows that stay on the chip through the whole network.
 //
-// A lane is a row and a warp is one of GroupNorm's groups, so a thread holds a group of one row in registers
-// and normalises it alone. Products go through shared memory: the tile as [channel][row], and beside it a few
-// rows of the matrix as [k][channel]. Both strides are 4 more than a multiple of 32, which spreads float4
-// rows, transposing stores and the tensor cores' fragments over the banks.
+// A warp is one of GroupNorm's groups. In a tile of 32 rows a lane is a row, so a thread holds a group of one
+// row in registers and normalises it alone. In a tile of 8 rows, four lanes share that group. Products go
+// through shared memory: each tile as [channel][row], and beside them two stages for rows of a matrix. The
+// strides are 4 more than a multiple of 8, which spreads float4 rows and the tensor cores' fragments over the
+// banks.
 //
 // All threads of the block must make each call. A call waits before it overwrites shared memory.
 #pragma once
 
 #include "kernels/cuda/quad.cuh"
-#include "kernels/cuda/tensor_core.cuh"
 #include "kernels/cuda/tiles.hpp"
 
 namespace varclock::cuda {
@@ -29,23 +29,52 @@ struct Values {
   __device__ float operator[](int c) const { return at[c]; }
 };
 
-// A thread's share of a row's inputs or outputs: those whose number is its warp's, or 8 or 16 more.
-using Thin = Values<kMaxFusedInputs / kNormGroups>;
-__device__ inline int thin_number(int i) { return warp_in_block() + i * kNormGroups; }
-
-template <int kWidth>
+template <int kChannels, int kRowCount = kTileRows, int kTileCount = 1>
 class Chip {
  public:
-  static constexpr int kOwn = kWidth / kNormGroups;
-  static constexpr int kDepth = kWidth == 64 ? 64 : 2048 / kWidth;  // rows of a matrix at once
-  static constexpr int kTileStride = kTileRows + 4;
-  static constexpr int kStageStride = kWidth + 4;
-  static constexpr std::size_t kSharedBytes = (kWidth * kTileStride + kDepth * kStageStride) * sizeof(float);
+  static constexpr int kWidth = kChannels, kRows = kRowCount, kTiles = kTileCount;
+  static constexpr int kGroup = kWidth / kNormGroups;
+  static constexpr int kSlots = kBlock / kRows;  // the threads of one row
+  static constexpr int kOwn = kWidth / kSlots;
+  static constexpr int kThin = ceil_div(kMaxFusedInputs, kSlots);
+  static constexpr int kDepth = kWidth == 64 ? 64 : 8;  // rows of a matrix in a stage
+  static constexpr int kTileStride = kRows + 4, kTileSize = kWidth * kTileStride;
+  static constexpr int kStageStride = kWidth + 4, kStageSize = kDepth * kStageStride;
+  static constexpr std::size_t kSharedBytes = (kTiles * kTileSize + 2 * kStageSize) * sizeof(float);
   using Own = Values<kOwn>;
+  // A thread's share of a row's inputs or outputs.
+  using Thin = Values<kThin>;
 
-  explicit __device__ Chip(bool tensor_cores) : tensor_cores_(tensor_cores) {}
+  static __device__ int row() { return static_cast<int>(threadIdx.x % kRows); }
+  static __device__ int slot() { return static_cast<int>(threadIdx.x / kRows); }
+  static __device__ int first_channel() { return slot() * kOwn; }
+  static __device__ int thin_number(int i) { return slot() + i * kSlots; }
+  // function(i, j) of each number j below `count` that this thread holds, and 0 for the rest.
+  template <class Function>
+  static __device__ Thin thin_of(int count, const Function& function) {
+    return Thin::of([&](int i) { return thin_number(i) < count ? function(i, thin_number(i)) : 0.0F; });
+  }
 
-  __device__ int first_channel() const { return warp_in_block() * kOwn; }
+  // Calls visit(its number, its values) with each tile as the present one. The values move round, since an
+  // index that varied would send them to memory, and unrolling would give four times the code.
+  template <class Visit>
+  __device__ void each_tile(Own (&values)[kTiles], const Visit& visit) {
+    VARCLOCK_KEEP_LOOP
+    for (int number = 0; number < kTiles; ++number) {
+      present_ = number;
+      Own own = values[0];
+      visit(number, own);
+      VARCLOCK_UNROLL
+      for (int t = 1; t < kTiles; ++t) values[t - 1] = values[t];
+      values[kTiles - 1] = own;
+    }
+  }
+
+  // These two touch only this thread's place in the tile, and do not wait.
+  __device__ void put(const Own& values) const { put(values, tile()); }
+  __device__ Own take() const {
+    return Own::of([&](int c) { return tile()[(first_channel() + c) * kTileStride + row()]; });
+  }
 
   // Brings up to three vectors of a value for each channel, and returns this thread's place in the first.
   __device__ const float* vectors(const float* first_two, const float* third) const {
@@ -58,26 +87,22 @@ class Chip {
     return stage() + first_channel();
   }
 
-  // sum += matrix x, or its transpose times x. The matrix is [out][in].
-  __device__ void multiply(const float* matrix, bool transposed, const Own& x, Own& sum) const {
-    __syncthreads();
-    put(x, tile());
-    if (tensor_cores_) return multiply_on_tensor_cores(matrix, transposed, sum);
-    for (int first = 0; first < kWidth; first += kDepth) {
-      bring(matrix, first, kDepth, !transposed);
-      add_rows(first, kDepth, sum);
-    }
+  __device__ Own vector(const float* values) const {
+    const float* near = vectors(nullptr, values) + 2 * kWidth;
+    return Own::of([&](int c) { return near[c]; });
   }
 
-  // bias + matrix^T thin, for a matrix of `count` rows. `bias` may be null.
-  __device__ Own widen(const Thin& thin, int count, const float* matrix, const float* bias) const {
-    const float* near = vectors(nullptr, bias) + 2 * kWidth;
-    Own sum = Own::of([&](int c) { return near[c]; });
+  // sum + matrix^T thin, for a matrix of `count` rows.
+  __device__ Own widen(const Thin& thin, int count, const float* matrix, Own sum) const {
+    __syncthreads();
     put_thin(thin, count, tile());
     for (int first = 0; first < count; first += kDepth) {
       const int rows = count - first < kDepth ? count - first : kDepth;
-      bring(matrix, first, rows, false);
-      add_rows(first, rows, sum);
+      bring(matrix, first, rows);
+      for (int k = 0; k < rows; ++k) {
+        const float x = tile()[(first + k) * kTileStride + row()];
+        each_weight(stage() + k * kStageStride, [&](int c, float weight) { sum.at[c] += x * weight; });
+      }
     }
     return sum;
   }
@@ -85,13 +110,13 @@ class Chip {
   // matrix h, for a matrix of `count` rows.
   __device__ Thin narrow(const Own& h, int count, const float* matrix) const {
     __syncthreads();
-    put(h, tile());
+    put(h);
     return Thin::of([&](int i) {
-      const int left = count - i * kNormGroups;
+      const int left = count - i * kSlots;
       float sum = 0;
-      if (left > 0) bring(matrix, i * kNormGroups, left < kNormGroups ? left : kNormGroups, false);
-      for (int c = 0; c < kWidth && warp_in_block() < left; ++c)
-        sum += stage()[warp_in_block() * kStageStride + c] * tile()[c * kTileStride + lane_index()];
+      if (left > 0) bring(matrix, i * kSlots, left < kSlots ? left : kSlots);
+      for (int c = 0; c < kWidth && slot() < left; ++c)
+        sum += stage()[slot() * kStageStride + c] * tile()[c * kTileStride + row()];
       return sum;
     });
   }
@@ -99,151 +124,75 @@ class Chip {
   // sums[channel] = the sum over the tile's rows.
   __device__ void sum_rows(const Own& values, float* sums) const {
     __syncthreads();
-    put(values, tile());
+    put(values);
     __syncwarp();
-    if (lane_index() >= kOwn) return;
-    const int channel = first_channel() + lane_index();
+    if (lane_index() >= kGroup) return;
+    const int channel = warp_in_block() * kGroup + lane_index();
     float sum = 0;
-    for (int row = 0; row < kTileRows; row += 4)
-      sum += Quad::load(tile() + channel * kTileStride + row).sum();
+    for (int at = 0; at < kRows; at += 4) sum += Quad::load(tile() + channel * kTileStride + at).sum();
     sums[channel] = sum;
   }
 
   // sums[j][channel] = the sum over the rows of thin[j] wide[channel]: the gradient of either end's matrix.
   __device__ void thin_outer(const Thin& thin, int count, const Own& wide, float* sums) const {
     __syncthreads();
-    put(wide, tile());
+    put(wide);
     put_thin(thin, count, stage());
     __syncthreads();
     for (int at = static_cast<int>(threadIdx.x); at < count * kWidth; at += kBlock) {
       float sum = 0;
-      for (int row = 0; row < kTileRows; row += 4)
-        sum += (Quad::load(stage() + at / kWidth * kTileStride + row) *
-                Quad::load(tile() + at % kWidth * kTileStride + row))
+      for (int r = 0; r < kRows; r += 4)
+        sum += (Quad::load(stage() + at / kWidth * kTileStride + r) *
+                Quad::load(tile() + at % kWidth * kTileStride + r))
                    .sum();
       sums[at] = sum;
     }
   }
 
-  // The same for a block's matrix, of 64 channels. With `add` it goes on from what `sums` holds.
-  __device__ void outer(const Own& out, const Own& in, bool add, float* sums) const {
-    __syncthreads();
-    put(out, tile());
-    put(in, stage());
-    __syncthreads();
-    if (tensor_cores_) return outer_on_tensor_cores(add, sums);
-    for (int column = lane_index(); column < kWidth; column += kWarp) {
-      float* mine = sums + first_channel() * kWidth + column;
-      Own sum = Own::of([&](int c) { return add ? mine[c * kWidth] : 0.0F; });
-      for (int row = 0; row < kTileRows; row += 4) {
-        const Quad inputs = Quad::load(stage() + column * kTileStride + row);
-        sum = Own::of([&](int c) {
-          return sum[c] + (inputs * Quad::load(tile() + (first_channel() + c) * kTileStride + row)).sum();
-        });
-      }
+ protected:
+  static __device__ float* tile(int number) { return shared_memory<float>() + number * kTileSize; }
+  __device__ float* tile() const { return tile(kTiles == 1 ? 0 : present_); }
+  static __device__ float* stage(int side) { return tile(kTiles) + side * kStageSize; }
+  __device__ float* stage() const { return stage(free_side_); }
+
+  static __device__ void put(const Own& values, float* planes) {
+    VARCLOCK_UNROLL
+    for (int c = 0; c < kOwn; ++c) planes[(first_channel() + c) * kTileStride + row()] = values[c];
+  }
+
+  // visit(c, weight) along a staged row. The lanes of a slot read the same, which shared memory broadcasts.
+  template <class Visit>
+  static __device__ void each_weight(const float* weights, const Visit& visit) {
+    if constexpr (kOwn < 4) {
       VARCLOCK_UNROLL
-      for (int c = 0; c < kOwn; ++c) mine[c * kWidth] = sum[c];
-    }
-  }
-
- private:
-  static __device__ float* tile() { return shared_memory<float>(); }
-  static __device__ float* stage() { return tile() + kWidth * kTileStride; }
-
-  __device__ void put(const Own& values, float* planes) const {
-    VARCLOCK_UNROLL
-    for (int c = 0; c < kOwn; ++c) planes[(first_channel() + c) * kTileStride + lane_index()] = values[c];
-  }
-
-  __device__ void put_thin(const Thin& thin, int count, float* planes) const {
-    VARCLOCK_UNROLL
-    for (int i = 0; i < kMaxFusedInputs / kNormGroups; ++i) {
-      if (thin_number(i) < count) planes[thin_number(i) * kTileStride + lane_index()] = thin[i];
-    }
-  }
-
-  // Stages `count` rows of the matrix, or with `columns` of its transpose. Eight lanes then read one sector.
-  __device__ void bring(const float* matrix, int first, int count, bool columns) const {
-    __syncthreads();
-    for (unsigned at = threadIdx.x; at < static_cast<unsigned>(count) * kWidth; at += kBlock) {
-      const unsigned k = columns ? at / (8 * kWidth) * 8 + at % 8 : at / kWidth;
-      const unsigned channel = (columns ? at / 8 : at) % kWidth;
-      stage()[k * kStageStride + channel] =
-          matrix[columns ? channel * kWidth + first + k : (first + k) * kWidth + channel];
-    }
-    __syncthreads();
-  }
-
-  // A warp's lanes all read the same weights, which shared memory broadcasts.
-  __device__ void add_rows(int first, int count, Own& sum) const {
-    for (int k = 0; k < count; ++k) {
-      const float x = tile()[(first + k) * kTileStride + lane_index()];
+      for (int c = 0; c < kOwn; ++c) visit(c, weights[first_channel() + c]);
+    } else {
       VARCLOCK_UNROLL
       for (int c = 0; c < kOwn; c += 4) {
-        const float4 weights = Quad::load(stage() + k * kStageStride + first_channel() + c).lanes;
-        sum.at[c] += x * weights.x;
-        sum.at[c + 1] += x * weights.y;
-        sum.at[c + 2] += x * weights.z;
-        sum.at[c + 3] += x * weights.w;
+        const float4 four = Quad::load(weights + first_channel() + c).lanes;
+        visit(c, four.x);
+        visit(c + 1, four.y);
+        visit(c + 2, four.z);
+        visit(c + 3, four.w);
       }
     }
   }
 
-  // Each warp makes its own channels, and takes them back to their rows through its own part of the tile.
-  __device__ void multiply_on_tensor_cores(const float* matrix, bool transposed, Own& sum) const {
-    Fragment parts[kOwn / 4];  // two halves of the rows, for each 8 channels
-    for (int first = 0; first < kWidth; first += kDepth) {
-      bring(matrix, first, kDepth, !transposed);
-      for (int step = 0; step < kDepth; step += 8) {
-        const auto spread = [&](int k) { return step + k % 4 * 2 + k / 4; };  // over the banks
-        VARCLOCK_UNROLL
-        for (int p = 0; p < kOwn / 4; ++p) {
-          tensor_product(
-              [&](int row, int k) { return tile()[(first + spread(k)) * kTileStride + p % 2 * 16 + row]; },
-              [&](int k, int column) {
-                return stage()[spread(k) * kStageStride + first_channel() + p / 2 * 8 + column];
-              },
-              parts[p]);
-        }
-      }
-    }
+  int free_side_ = 0;  // weights may be on their way to the other stage
+
+ private:
+  static __device__ void put_thin(const Thin& thin, int count, float* planes) {
+    thin_of(count, [&](int i, int j) { return planes[j * kTileStride + row()] = thin[i]; });
+  }
+
+  __device__ void bring(const float* matrix, int first, int count) const {
     __syncthreads();
-    float* own = tile() + first_channel() * kTileStride;
-    VARCLOCK_UNROLL
-    for (int i = 0; i < kOwn; ++i)
-      own[(i / 8 * 8 + 2 * Fragment::member() + i % 2) * kTileStride + i / 2 % 4 * 8 + Fragment::group()] =
-          parts[i / 4].c[i % 4];
-    __syncwarp();
-    sum = Own::of([&](int c) { return sum[c] + own[c * kTileStride + lane_index()]; });
+    for (unsigned at = 4 * threadIdx.x; at < static_cast<unsigned>(count) * kWidth; at += 4 * kBlock)
+      Quad::load(matrix + first * kWidth + at).store(stage() + at / kWidth * kStageStride + at % kWidth);
+    __syncthreads();
   }
 
-  // A warp makes 16 rows by 32 columns. Two fragments interleave, so that a lane stores four neighbours.
-  __device__ void outer_on_tensor_cores(bool add, float* sums) const {
-    const int top = warp_in_block() / 2 * 16;
-    for (int left = warp_in_block() % 2 * 32, end = left + 32; left < end; left += 16) {
-      Fragment pair[2];
-      for (int step = 0; step < kTileRows; step += 8) {
-        VARCLOCK_UNROLL
-        for (int p = 0; p < 2; ++p) {
-          tensor_product(
-              [&](int row, int k) { return tile()[(top + row) * kTileStride + step + k]; },
-              [&](int k, int column) {
-                return stage()[(left + column / 2 * 4 + 2 * p + column % 2) * kTileStride + step + k];
-              },
-              pair[p]);
-        }
-      }
-      VARCLOCK_UNROLL
-      for (int i = 0; i < 4; i += 2) {
-        float* to = sums + (top + Fragment::group() + 4 * i) * kWidth + left + 4 * Fragment::member();
-        (Quad{{pair[0].c[i], pair[0].c[i + 1], pair[1].c[i], pair[1].c[i + 1]}} +
-         (add ? Quad::load(to) : Quad::all(0)))
-            .store(to);
-      }
-    }
-  }
-
-  bool tensor_cores_;
+  int present_ = 0;
 };
 
 }  // namespace varclock::cuda

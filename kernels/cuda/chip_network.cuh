@@ -1,115 +1,181 @@
 // The FiLM-MLP on a tile that stays on the chip.
 #pragma once
 
-#include "kernels/cuda/chip.cuh"
+#include "kernels/cuda/chip_products.cuh"
 #include "kernels/math/dual.hpp"
 
 namespace varclock::cuda {
 
-// One group of one row.
-template <int kCount>
+// One group of one row, or this thread's share of it.
+template <class ChipKind>
 struct NormalisedGroup {
-  Values<kCount> value;
+  using Own = typename ChipKind::Own;
+
+  Own value;
   float inverse_deviation;
 
   template <class Term>
   static __device__ float mean(const Term& term) {
     float sum = 0;
     VARCLOCK_UNROLL
-    for (int c = 0; c < kCount; ++c) sum += term(c);
-    return sum / kCount;
+    for (int c = 0; c < ChipKind::kOwn; ++c) sum += term(c);
+    for (int lanes = ChipKind::kRows; lanes < kWarp; lanes *= 2) sum += __shfl_xor_sync(~0U, sum, lanes);
+    return sum / ChipKind::kGroup;
   }
 
-  explicit __device__ NormalisedGroup(const Values<kCount>& h) {
+  explicit __device__ NormalisedGroup(const Own& h) {
     const float centre = mean([&](int c) { return h[c]; });
     inverse_deviation =
         1 / math::sqrt(mean([&](int c) { return (h[c] - centre) * (h[c] - centre); }) + kNormEpsilon);
-    value = Values<kCount>::of([&](int c) { return (h[c] - centre) * inverse_deviation; });
+    value = Own::of([&](int c) { return (h[c] - centre) * inverse_deviation; });
   }
 
   // The Jacobian is symmetric, so this serves the forward derivative and the backward pass.
-  __device__ Values<kCount> differentiate(const Values<kCount>& change) const {
+  __device__ Own differentiate(const Own& change) const {
     const float shift = mean([&](int c) { return change[c]; });
     const float along = mean([&](int c) { return change[c] * value[c]; });
-    return Values<kCount>::of(
-        [&](int c) { return (change[c] - shift - value[c] * along) * inverse_deviation; });
+    return Own::of([&](int c) { return (change[c] - shift - value[c] * along) * inverse_deviation; });
   }
 };
 
 // Each block's state, in registers. Every slot is visited, as an index that varied would send them to memory.
+template <class Own>
 struct RegisterTape {
-  Values<8> states[kMaxBlocksOnChip] = {};
+  Own states[kMaxBlocksOnChip] = {};
 
-  __device__ void keep(int block, const Values<8>& h) {
+  __device__ void keep(int block, const Own& h) {
     VARCLOCK_UNROLL
     for (int b = 0; b < kMaxBlocksOnChip; ++b)
-      states[b] = Values<8>::of([&](int c) { return b == block ? h[c] : states[b][c]; });
+      states[b] = Own::of([&](int c) { return b == block ? h[c] : states[b][c]; });
   }
 
-  __device__ Values<8> state(int block) const {
-    Values<8> h = states[0];
+  __device__ Own state(int block) const {
+    Own h = states[0];
     VARCLOCK_UNROLL
     for (int b = 1; b < kMaxBlocksOnChip; ++b)
-      h = Values<8>::of([&](int c) { return b == block ? states[b][c] : h[c]; });
+      h = Own::of([&](int c) { return b == block ? states[b][c] : h[c]; });
     return h;
   }
 };
 
-template <int kWidth>
-struct ChipNetwork {
-  using Own = typename Chip<kWidth>::Own;
-  using Group = NormalisedGroup<Chip<kWidth>::kOwn>;
+struct NoTape {
+  template <class Own>
+  __device__ void keep(int /*block*/, const Own& /*h*/) {}
+};
 
-  Chip<kWidth> chip;
+template <class ChipKind>
+struct ChipNetwork {
+  using Own = typename ChipKind::Own;
+  using Thin = typename ChipKind::Thin;
+  using Group = NormalisedGroup<ChipKind>;
+
+  ChipKind& chip;
   const NetworkShape& net;
   const float* weights;
   const float* folded;  // of the tile's level
 
-  // A block's gains, with its offsets kWidth later and its bias as far again.
+  __device__ const float* matrix(int block) const { return weights + net.linear_weight(block); }
+
+  // A block's gains, with its offsets a width later and its bias as far again.
   __device__ const float* modulation(int block) const {
-    return chip.vectors(folded + block * 2 * kWidth, weights + net.linear_bias(block));
+    return chip.vectors(folded + block * 2 * ChipKind::kWidth, weights + net.linear_bias(block));
   }
 
   static __device__ math::Dual<float> activation(const Group& group, const float* gains, int c) {
-    return math::silu(math::Dual<float>(group.value[c] * gains[c] + gains[kWidth + c], 1.0F));
+    return math::silu(math::Dual<float>(group.value[c] * gains[c] + gains[ChipKind::kWidth + c], 1.0F));
   }
 
-  // Returns the last state.
-  template <class Tape>
-  __device__ Own forward(const Thin& inputs, Tape& tape) const {
-    Own h = chip.widen(inputs, net.inputs, weights + net.input_weight(), weights + net.input_bias());
-    for (int block = 0; block < net.blocks; ++block) {
-      tape.keep(block, h);
-      const float* gains = modulation(block);
-      const Group group(h);
-      const Own a = Own::of([&](int c) { return activation(group, gains, c).primal; });
-      h = Own::of([&](int c) { return h[c] + gains[2 * kWidth + c]; });
-      chip.multiply(weights + net.linear_weight(block), false, a, h);
+  // Returns the block's activation, and adds its bias to the state.
+  __device__ Own activate(int block, Own& h) const {
+    const float* gains = modulation(block);
+    const Group group(h);
+    h = Own::of([&](int c) { return h[c] + gains[2 * ChipKind::kWidth + c]; });
+    return Own::of([&](int c) { return activation(group, gains, c).primal; });
+  }
+
+  // The input layer's bias, plus its share of input(j) for every j from `first` on.
+  template <class Input>
+  __device__ Own input_layer(int first, const Input& input) const {
+    Own h = chip.vector(weights + net.input_bias());
+    for (; first < net.inputs; first += kMaxFusedInputs) {
+      const int count = net.inputs - first < kMaxFusedInputs ? net.inputs - first : kMaxFusedInputs;
+      h = chip.widen(chip.thin_of(count, [&](int, int j) { return input(first + j); }), count,
+                     weights + net.input_weight() + first * ChipKind::kWidth, h);
     }
     return h;
   }
 
-  __device__ Thin outputs(const Own& h) const {
-    const Thin sums = chip.narrow(h, net.dims, weights + net.output_weight());
-    return Thin::of([&](int i) {
-      return thin_number(i) < net.dims ? sums[i] + weights[net.output_bias() + thin_number(i)] : 0.0F;
-    });
+  // Adds the share of the first inputs, one for each output.
+  __device__ Own with_coordinates(const Thin& inputs, const Own& h) const {
+    return chip.widen(inputs, net.dims, weights + net.input_weight(), h);
   }
 
-  // Of the outputs, along a direction in the inputs of the pass that the tape holds.
-  __device__ Thin tangent(const Thin& direction, const RegisterTape& tape) const {
-    Own change = chip.widen(direction, net.inputs, weights + net.input_weight(), nullptr);
+  // Returns the last state. The matrix that is needed next is that of `next_block`.
+  template <class Tape>
+  __device__ Own through_blocks(Own h, Tape& tape, int next_block = 0) const {
+    for (int block = 0; block < net.blocks; ++block) {
+      tape.keep(block, h);
+      const Own a = activate(block, h);
+      h = chip.template multiply<false>(matrix(block),
+                                        matrix(block + 1 < net.blocks ? block + 1 : next_block), a, h);
+    }
+    return h;
+  }
+
+  // At most kMaxFusedInputs of them, from `first` on.
+  __device__ Thin outputs(const Own& h, int first = 0) const {
+    const int count = net.dims - first < kMaxFusedInputs ? net.dims - first : kMaxFusedInputs;
+    const Thin sums = chip.narrow(h, count, weights + net.output_weight() + first * ChipKind::kWidth);
+    return chip.thin_of(count,
+                        [&](int i, int j) { return sums[i] + weights[net.output_bias() + first + j]; });
+  }
+
+  // For any number of inputs and outputs. output(j) is a place to store.
+  template <class Input, class Output>
+  __device__ void evaluate(bool is_inside, const Input& input, const Output& output) const {
+    NoTape tape;
+    const Own h = through_blocks(input_layer(0, [&](int j) { return is_inside ? input(j) : 0.0F; }), tape);
+    for (int first = 0; first < net.dims; first += kMaxFusedInputs) {
+      const Thin some = outputs(h, first);
+      if (is_inside)
+        chip.thin_of(net.dims - first, [&](int i, int j) { return output(first + j) = some[i]; });
+    }
+  }
+
+  // Of the outputs, along a direction in the first inputs of the pass that the tape holds.
+  __device__ Thin tangent(const Thin& direction, const RegisterTape<Own>& tape) const {
+    Own change = with_coordinates(direction, {});
     for (int block = 0; block < net.blocks; ++block) {
       const float* gains = modulation(block);
       const Group group(tape.state(block));
       const Own through = group.differentiate(change);
-      chip.multiply(weights + net.linear_weight(block), false, Own::of([&](int c) {
-                      return activation(group, gains, c).tangent * gains[c] * through[c];
-                    }),
-                    change);
+      const Own a =
+          Own::of([&](int c) { return activation(group, gains, c).tangent * gains[c] * through[c]; });
+      change = chip.template multiply<false>(matrix(block), matrix((block + 1) % net.blocks), a, change);
     }
     return chip.narrow(change, net.dims, weights + net.output_weight());
   }
 };
+
+// That of the solvers.
+using SmallChip = ProductChip<64>;
+
+// function(i, j) of each coordinate j that this thread holds, and 0 for the rest.
+template <class Function>
+__device__ inline SmallChip::Thin of_coordinates(int dims, const Function& function) {
+  return SmallChip::thin_of(
+      dims, [&](int i, int j) { return i < kMaxDims / SmallChip::kSlots ? function(i, j) : 0.0F; });
+}
+
+// Over the threads of each row. Only the first warp gets it.
+__device__ inline float sum_over_slots(float value) {
+  auto* shares = shared_memory<float>();
+  __syncthreads();
+  shares[threadIdx.x] = value;
+  __syncthreads();
+  for (int other = lane_index() + kWarp; other < kBlock && warp_in_block() == 0; other += kWarp)
+    value += shares[other];
+  return value;
+}
 
 }  // namespace varclock::cuda

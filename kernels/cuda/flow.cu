@@ -23,7 +23,9 @@ class CudaFlow final : public Flow {
     const Scope scope(gpu_, "forward");
     const FullPrecision exact(gpu_);
     stage_rows(levels, inputs, Network::Mode::kForward, {});
-    return outputs(network_.forward(inputs_.data()), false);
+    outputs_.resize(inputs_.size() / net_.inputs * net_.dims);
+    network_.evaluate(inputs_.data(), outputs_.data());
+    return outputs_.download();
   }
 
   Derivative differentiate(std::span<const Conditions> levels, std::span<const float> inputs,

@@ -1,15 +1,45 @@
-#include <type_traits>
-
-#include "kernels/cuda/chip_network.cuh"
-#include "kernels/cuda/fused_pass.hpp"
-#include "kernels/math/pull.hpp"
+#include <algorithm>
+#include "kernels/cuda/tile_pass.cuh"
 
 namespace varclock::cuda {
 
+// A network of 64 channels keeps its states in registers, and sums its matrices' gradients itself.
+template <int kRows>
+__global__ void __launch_bounds__(kBlock, 2)
+    fused_pass(const __grid_constant__ FusedPass pass, const __grid_constant__ FusedLoss loss) {
+  using ChipKind = ProductChip<64, kRows>;
+  using Own = typename ChipKind::Own;
+  const NetworkShape& net = pass.net;
+  ChipKind chip(pass.tensor_cores);
+  chip.expect(pass.weights + net.linear_weight(0));
+  for (unsigned number = blockIdx.x; number < pass.tiling.tiles(); number += gridDim.x) {
+    const TilePass<ChipKind> tile(pass, chip, number);
+    const bool turns_back = loss.kind != FusedLoss::Kind::kOnlyOutputs;
+    RegisterTape<Own> tape;
+    Own gradient = tile.turn_back(
+        tile.network.through_blocks(tile.first_state(), tape, turns_back ? net.blocks - 1 : 0), loss);
+    if (!turns_back) continue;
+    for (int block = net.blocks - 1; block >= 0; --block) {
+      tile.sum_bias(block, gradient);
+      const Own work = chip.template multiply<true>(
+          tile.network.matrix(block), tile.network.matrix(block > 0 ? block - 1 : 0), gradient, {});
+      Own activation;
+      tile.back_through(
+          block, tape.state(block), work, [&](const Own& a) { activation = a; },
+          [&](const Own& through) {
+            chip.outer(gradient, activation, number >= gridDim.x,
+                       pass.matrices + Index{blockIdx.x} * net.film_weight() + net.linear_weight(block));
+            gradient = Own::of([&](int c) { return gradient[c] + through[c]; });
+          });
+    }
+    tile.end(gradient);
+  }
+}
+
 // One thread's numbers in an array of [block][channel][row]. Neighbouring lanes are neighbours.
-template <int kWidth>
+template <class ChipKind>
 struct MemoryTape {
-  using Own = typename Chip<kWidth>::Own;
+  using Own = typename ChipKind::Own;
 
   float* first;
   Index rows;
@@ -23,133 +53,130 @@ struct MemoryTape {
 
   __device__ void keep(int block, const Own& values) const {
     const int stride = opaque_rows();
-    float* at = first + block * kWidth * rows;
+    float* at = first + block * ChipKind::kWidth * rows;
     VARCLOCK_UNROLL
-    for (int c = 0; c < Chip<kWidth>::kOwn; ++c) at[Index{c} * stride] = values[c];
+    for (int c = 0; c < ChipKind::kOwn; ++c) at[Index{c} * stride] = values[c];
   }
 
   __device__ Own state(int block) const {
     const int stride = opaque_rows();
-    const float* at = first + block * kWidth * rows;
+    const float* at = first + block * ChipKind::kWidth * rows;
     return Own::of([&](int c) { return at[Index{c} * stride]; });
   }
 };
 
-// For output j of a row of the tile.
-__device__ inline math::LossTerm loss_of(const FusedPass& pass, const FusedLoss& loss, const Tile& tile,
-                                         int j, float output) {
-  const Index row = tile.first_row + lane_index();
-  const Index at = row * pass.net.dims + j;
-  if (loss.kind == FusedLoss::Kind::kSquaredError)
-    return math::squared_error(output, loss.targets[at], loss.weights[row]);
-  if (loss.kind == FusedLoss::Kind::kPull)
-    return math::loss_term(math::axis_of(loss.head, loss.picked[tile.level].level, j), loss.tail_power,
-                           loss.x[at], output, loss.targets[at], loss.weights[row]);
-  math::LossTerm term{};
-  if (loss.kind == FusedLoss::Kind::kOnlyOutputs) loss.outputs[at] = output;
-  for (int slice = 0; slice < loss.slices; ++slice)
-    term.output_gradient +=
-        loss.targets[row + (Index{tile.level} * (loss.slices - 1) + slice) * pass.tiling.rows_per_level];
-  return term;
-}
-
-// From the gradient of a block's result to that of its state. `matrix` gets its activation, for the gradient
-// of its matrix.
-template <int kWidth, class Matrix>
-__device__ inline void block_backward(const ChipNetwork<kWidth>& network, int block,
-                                      const typename Chip<kWidth>::Own& h, float* sums, const Matrix& matrix,
-                                      typename Chip<kWidth>::Own& gradient) {
-  using Own = typename Chip<kWidth>::Own;
-  const Chip<kWidth>& chip = network.chip;
-  chip.sum_rows(gradient, sums + TileSums{network.net}.parameter(network.net.linear_bias(block)));
-  Own work{};
-  chip.multiply(network.weights + network.net.linear_weight(block), true, gradient, work);
-  const float* gains = network.modulation(block);
-  const typename ChipNetwork<kWidth>::Group group(h);
-  const Own a = Own::of([&](int c) {
-    const math::Dual<float> activation = network.activation(group, gains, c);
-    work.at[c] *= activation.tangent;
-    return activation.primal;
-  });
-  if constexpr (kWidth > 64) matrix(a);  // at once, to free its registers
-  const Own through = group.differentiate(Own::of([&](int c) { return work[c] * gains[c]; }));
-  if constexpr (kWidth == 64) matrix(a);  // only now, as it overwrites the gains
-  gradient = Own::of([&](int c) { return gradient[c] + through[c]; });
-  chip.sum_rows(Own::of([&](int c) { return work[c] * group.value[c]; }), sums + block * 2 * kWidth);
-  chip.sum_rows(work, sums + (block * 2 + 1) * kWidth);
-}
-
-// Rows past the end of a tile compute on zeros, and their gradient is zero.
-template <int kWidth>
-__global__ void __launch_bounds__(kBlock, 1)
-    fused_pass(const __grid_constant__ FusedPass pass, const __grid_constant__ FusedLoss loss) {
-  using Own = typename Chip<kWidth>::Own;
+// A wider network. The registers hold the sums of a product for each tile, and shared memory holds its other
+// factor: the activation on the way forward, and the state's gradient on the way back.
+template <int kWidth, int kTiles>
+__global__ void __launch_bounds__(kBlock, kWidth* kTiles > 128 ? 1 : 2)
+    wide_pass(const __grid_constant__ FusedPass pass, const __grid_constant__ FusedLoss loss) {
+  using ChipKind = ProductChip<kWidth, kTileRows, kTiles>;
+  using Own = typename ChipKind::Own;
+  using Tape = MemoryTape<ChipKind>;
   const NetworkShape& net = pass.net;
-  const TileSums layout{net};
-  const Chip<kWidth> chip(pass.tensor_cores);
-  double total = 0;
-  for (unsigned number = blockIdx.x; number < pass.tiling.tiles(); number += gridDim.x) {
-    const Tile tile = pass.tiling.tile(number);
-    const bool inside = lane_index() < tile.rows;
-    const ChipNetwork<kWidth> network{chip, net, pass.weights,
-                                      pass.folded + Index{tile.level} * net.film_size()};
-    const Index rows = pass.tiling.tiles() * kTileRows;
-    const Index place = chip.first_channel() * rows + Index{number} * kTileRows + lane_index();
-    std::conditional_t<kWidth == 64, RegisterTape, MemoryTape<kWidth>> tape{};
-    if constexpr (kWidth > 64) tape = {pass.activations + place, rows};
-
-    const Thin inputs = Thin::of([&](int i) {
-      return inside && thin_number(i) < net.inputs
-                 ? pass.inputs[(tile.first_row + lane_index()) * net.inputs + thin_number(i)]
-                 : 0.0F;
+  const Index rows = pass.tiling.tiles() * kTileRows;
+  ChipKind chip(pass.tensor_cores);
+  Own sums[kTiles] = {};
+  const auto each_tile = [&](const auto& visit) {
+    chip.each_tile(sums, [&](int t, Own& own) {
+      const unsigned number = blockIdx.x * kTiles + t;
+      if (number < pass.tiling.tiles())
+        visit(TilePass<ChipKind>(pass, chip, number),
+              chip.first_channel() * rows + Index{number} * kTileRows + chip.row(), own);
     });
-    const Own last = network.forward(inputs, tape);
-    const Thin outputs = network.outputs(last);
-    const Thin slopes = Thin::of([&](int i) {
-      const math::LossTerm term = i < 2 && inside && thin_number(i) < net.dims
-                                      ? loss_of(pass, loss, tile, thin_number(i), outputs[i])
-                                      : math::LossTerm{};
-      total += term.loss;
-      return term.output_gradient;
+  };
+  each_tile([&](const TilePass<ChipKind>& tile, Index, Own& h) { h = tile.first_state(); });
+  for (int block = 0; block < net.blocks; ++block) {
+    each_tile([&](const TilePass<ChipKind>& tile, Index place, Own& h) {
+      Tape{pass.activations + place, rows}.keep(block, h);
+      chip.put(tile.network.activate(block, h));
     });
-    if (loss.kind == FusedLoss::Kind::kOnlyOutputs) continue;
-
-    float* sums = pass.tile_sums + Index{number} * layout.size();
-    VARCLOCK_UNROLL
-    for (int i = 0; i < 2; ++i) {
-      const float sum = thin_number(i) < net.dims ? warp_sum(slopes[i]) : 0.0F;
-      if (thin_number(i) < net.dims && lane_index() == 0) sums[layout.output_bias() + thin_number(i)] = sum;
-    }
-    chip.thin_outer(slopes, net.dims, last, sums + layout.parameter(net.output_weight()));
-    Own gradient = chip.widen(slopes, net.dims, pass.weights + net.output_weight(), nullptr);
-    for (int block = net.blocks - 1; block >= 0; --block) {
-      const auto matrix = [&](const Own& a) {
-        if constexpr (kWidth == 64) {
-          chip.outer(gradient, a, number >= gridDim.x,
-                     pass.matrices + Index{blockIdx.x} * net.film_weight() + net.linear_weight(block));
-        } else {
-          tape.keep(block, a);
-          MemoryTape<kWidth>{pass.state_gradients + place, rows}.keep(block, gradient);
-        }
-      };
-      block_backward(network, block, tape.state(block), sums, matrix, gradient);
-    }
-    chip.thin_outer(inputs, net.inputs, gradient, sums + layout.parameter(net.input_weight()));
-    chip.sum_rows(gradient, sums + layout.parameter(net.input_bias()));
+    chip.template multiply_tiles<false>(pass.weights + net.linear_weight(block), nullptr, sums);
   }
-  if (loss.losses != nullptr) store_block_sum(total, loss.losses);
+  each_tile([&](const TilePass<ChipKind>& tile, Index, Own& h) {
+    const Own gradient = tile.turn_back(h, loss);
+    __syncthreads();
+    chip.put(gradient);
+  });
+  if (loss.kind == FusedLoss::Kind::kOnlyOutputs) return;
+  for (int block = net.blocks - 1; block >= 0; --block) {
+    VARCLOCK_UNROLL
+    for (int t = 0; t < kTiles; ++t) sums[t] = {};
+    chip.template multiply_tiles<true>(pass.weights + net.linear_weight(block), nullptr, sums);
+    each_tile([&](const TilePass<ChipKind>& tile, Index place, Own& work) {
+      const Tape tape{pass.activations + place, rows};
+      Tape{pass.state_gradients + place, rows}.keep(block, chip.take());
+      tile.sum_bias(block, chip.take());
+      Own gradient;
+      tile.back_through(
+          block, tape.state(block), work, [&](const Own& a) { tape.keep(block, a); },
+          [&](const Own& through) {
+            const Own before = chip.take();
+            gradient = Own::of([&](int c) { return before[c] + through[c]; });
+          });
+      __syncwarp();
+      chip.put(gradient);
+      work = {};
+    });
+  }
+  each_tile([&](const TilePass<ChipKind>& tile, Index, Own&) { tile.end(chip.take()); });
 }
 
+__global__ void __launch_bounds__(kBlock, 3)
+    fused_forward(const __grid_constant__ FusedPass pass, float* outputs) {
+  const NetworkShape& net = pass.net;
+  const Tile tile = pass.tiling.tile(blockIdx.x);
+  const Index row = tile.first_row + SmallChip::row();
+  SmallChip chip(false);
+  chip.expect(pass.weights + net.linear_weight(0));
+  ChipNetwork<SmallChip>{chip, net, pass.weights, pass.folded + Index{tile.level} * net.film_size()}.evaluate(
+      SmallChip::row() < tile.rows, [&](int j) { return pass.inputs[row * net.inputs + j]; },
+      [&](int j) -> float& { return outputs[row * net.dims + j]; });
+}
+
+namespace {
+
+constexpr int kWideTiles = 4;
+
 template <int kWidth>
-void launch_at_width(const Device& gpu, const FusedPass& pass, const FusedLoss& loss) {
-  launch(gpu, fused_pass<kWidth>, {fused_blocks(pass.net, pass.tiling), kBlock, Chip<kWidth>::kSharedBytes},
+void launch_wide(const Device& gpu, const FusedLayout& layout, const FusedPass& pass, const FusedLoss& loss) {
+  const bool is_one = layout.tiles_at_once == 1;
+  launch(gpu, is_one ? wide_pass<kWidth, 1> : wide_pass<kWidth, kWideTiles>,
+         {layout.blocks, kBlock,
+          is_one ? Chip<kWidth>::kSharedBytes : Chip<kWidth, kTileRows, kWideTiles>::kSharedBytes},
          pass, loss);
 }
 
-void launch_fused_pass(const Device& gpu, const FusedPass& pass, const FusedLoss& loss) {
-  (pass.net.width == 64    ? launch_at_width<64>
-   : pass.net.width == 128 ? launch_at_width<128>
-                           : launch_at_width<256>)(gpu, pass, loss);
+}  // namespace
+
+FusedLayout::FusedLayout(const Device& gpu, const NetworkShape& net, const Tiling& rows) : tiling(rows) {
+  constexpr Index kMostSumsOfMatrices = 256;
+  const int multiprocessors = gpu.properties().multiProcessorCount;
+  if (fits_on_chip(net)) {
+    if (rows.tiles() < multiprocessors) tiling.tile_rows = kShortTileRows;
+    blocks = std::min(tiling.tiles(), kMostSumsOfMatrices);
+    return;
+  }
+  const std::size_t bytes = net.width == 128 ? Chip<128, kTileRows, kWideTiles>::kSharedBytes
+                                             : Chip<256, kTileRows, kWideTiles>::kSharedBytes;
+  if (ceil_div(rows.tiles(), kWideTiles) >= multiprocessors && rows.tiles() > 1 &&
+      bytes <= gpu.properties().sharedMemPerBlockOptin)
+    tiles_at_once = kWideTiles;
+  blocks = ceil_div(rows.tiles(), tiles_at_once);
+}
+
+void launch_fused_pass(const Device& gpu, const FusedLayout& layout, const FusedPass& pass,
+                       const FusedLoss& loss) {
+  if (pass.net.width > 64)
+    return (pass.net.width == 128 ? launch_wide<128> : launch_wide<256>)(gpu, layout, pass, loss);
+  const bool is_whole = layout.tiling.tile_rows == kTileRows;
+  launch(gpu, is_whole ? fused_pass<kTileRows> : fused_pass<kShortTileRows>,
+         {layout.blocks, kBlock, is_whole ? Chip<64>::kSharedBytes : Chip<64, kShortTileRows>::kSharedBytes},
+         pass, loss);
+}
+
+void launch_fused_forward(const Device& gpu, const FusedPass& pass, float* outputs) {
+  launch(gpu, fused_forward, {pass.tiling.tiles(), kBlock, SmallChip::kSharedBytes}, pass, outputs);
 }
 
 }  // namespace varclock::cuda

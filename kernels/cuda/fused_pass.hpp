@@ -16,7 +16,7 @@ struct FusedLoss {
   // For a given gradient, `targets` holds it as [level][slices][row], to be summed over the slices.
   const float *targets = nullptr, *weights = nullptr;
   int slices = 0;
-  double* losses = nullptr;  // one for each block
+  double* losses = nullptr;  // one for each warp of each tile
   const float* x = nullptr;
   const BatchLevel* picked = nullptr;
   Head head = {};
@@ -34,15 +34,24 @@ struct FusedPass {
   bool tensor_cores;
 };
 
-// The gradient's order of summing follows this, so it does not depend on the device.
-inline Index fused_blocks(const NetworkShape& net, const Tiling& tiling) {
-  return fits_on_chip(net) && tiling.tiles() > 256 ? 256 : tiling.tiles();
-}
+// How the fused pass shares a batch among blocks. The order of the gradient's sums follows it, so a seed
+// repeats on one kind of GPU.
+struct FusedLayout {
+  FusedLayout() = default;
+  FusedLayout(const Device& gpu, const NetworkShape& net, const Tiling& rows);
+
+  Tiling tiling;
+  int tiles_at_once = 1;  // which then share each weight that is fetched
+  Index blocks = 0;
+};
 
 inline bool can_fuse_pass(const NetworkShape& net) {
   return fits_on_chip(net) || (net.inputs <= kMaxFusedInputs && (net.width == 128 || net.width == 256));
 }
 
-void launch_fused_pass(const Device& gpu, const FusedPass& pass, const FusedLoss& loss);
+void launch_fused_pass(const Device& gpu, const FusedLayout& layout, const FusedPass& pass,
+                       const FusedLoss& loss);
+// The forward pass alone, of any network of 64 channels, in float32.
+void launch_fused_forward(const Device& gpu, const FusedPass& pass, float* outputs);
 
 }  // namespace varclock::cuda

@@ -22,17 +22,9 @@ struct FusedSolve {
 // The level lies after what the tile needs.
 inline constexpr std::size_t kFusedSolveBytes = Chip<64>::kSharedBytes + sizeof(Level);
 
-// function(i, j) of each coordinate j that this thread holds, and 0 for the rest.
-template <class Function>
-__device__ inline Thin of_coordinates(int dims, const Function& function) {
-  return Thin::of([&](int i) {
-    return i < kMaxDims / kNormGroups && thin_number(i) < dims ? function(i, thin_number(i)) : 0.0F;
-  });
-}
-
 // The first warp works it out, in planes that take the tile's place.
-__device__ inline void mixture_on_chip(const math::JointMixture& mixture, const Thin& x, Thin& score,
-                                       Thin& slope) {
+__device__ inline void mixture_on_chip(const math::JointMixture& mixture, const SmallChip::Thin& x,
+                                       SmallChip::Thin& score, SmallChip::Thin& slope) {
   const math::MixturePlanes planes{shared_memory<float>(), kTileRows, mixture.dims};
   __syncthreads();
   of_coordinates(mixture.dims, [&](int i, int j) { return planes.x(j)[lane_index()] = x[i]; });
@@ -43,8 +35,9 @@ __device__ inline void mixture_on_chip(const math::JointMixture& mixture, const 
   slope = of_coordinates(mixture.dims, [&](int, int j) { return planes.slope(j)[lane_index()]; });
 }
 
-__global__ void __launch_bounds__(kBlock, 1) fused_solve(const __grid_constant__ FusedSolve solve) {
+__global__ void __launch_bounds__(kBlock, 2) fused_solve(const __grid_constant__ FusedSolve solve) {
   using Dual = math::Dual<float>;
+  using Thin = SmallChip::Thin;
   const int dims = solve.net.dims;
   const Chunk& chunk = solve.chunk;
   const Index particle = Index{blockIdx.x} * kTileRows + lane_index();
@@ -53,6 +46,8 @@ __global__ void __launch_bounds__(kBlock, 1) fused_solve(const __grid_constant__
   const auto axis = [&](int j) { return math::axis_of(solve.head, *level, j); };
   Thin x = of_coordinates(dims, [&](int, int j) { return inside ? solve.x[particle * dims + j] : 0.0F; });
   Thin base = x;
+  SmallChip chip(solve.tensor_cores);
+  chip.expect(solve.weights + solve.net.linear_weight(0));
   float log_volume = 0;
   for (int number = solve.begin; number < solve.end; ++number) {
     const Stage* stages = solve.stages + Index{number} * dims;
@@ -63,11 +58,13 @@ __global__ void __launch_bounds__(kBlock, 1) fused_solve(const __grid_constant__
     Thin added{};
     Thin slope{};
     if (solve.head.parts > 0) mixture_on_chip(solve.mixtures.at_level(at), x, added, slope);
-    const ChipNetwork<64> network{Chip<64>(solve.tensor_cores), solve.net, solve.weights,
-                                  solve.folded + Index{at} * solve.net.film_size()};
-    RegisterTape tape;
-    const Thin outputs = network.outputs(network.forward(
-        of_coordinates(dims, [&](int i, int j) { return math::network_input(axis(j), x[i]); }), tape));
+    const ChipNetwork<SmallChip> network{chip, solve.net, solve.weights,
+                                         solve.folded + Index{at} * solve.net.film_size()};
+    RegisterTape<SmallChip::Own> tape;
+    const Thin inputs =
+        of_coordinates(dims, [&](int i, int j) { return math::network_input(axis(j), x[i]); });
+    const Thin outputs = network.outputs(network.through_blocks(
+        network.with_coordinates(inputs, chip.vector(solve.weights + solve.net.input_bias())), tape));
     for (int probe = 0; probe < chunk.probes.count; ++probe) {
       const Thin v = of_coordinates(dims, [&](int, int j) { return chunk.probe(probe, particle, j); });
       const Thin tangents = network.tangent(
@@ -89,13 +86,8 @@ __global__ void __launch_bounds__(kBlock, 1) fused_solve(const __grid_constant__
   }
   if (inside) of_coordinates(dims, [&](int i, int j) { return solve.x[particle * dims + j] = x[i]; });
   if (chunk.probes.count == 0) return;
-  auto* shares = shared_memory<float>();
-  __syncthreads();
-  shares[threadIdx.x] = log_volume;
-  __syncthreads();
-  if (warp_in_block() > 0 || !inside) return;
-  for (int other = lane_index() + kWarp; other < kBlock; other += kWarp) log_volume += shares[other];
-  solve.log_volume[particle] += log_volume;
+  log_volume = sum_over_slots(log_volume);
+  if (warp_in_block() == 0 && inside) solve.log_volume[particle] += log_volume;
 }
 
 }  // namespace varclock::cuda

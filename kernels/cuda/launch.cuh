@@ -10,9 +10,11 @@
 // Unrolled loops keep their arrays in registers.
 #ifdef __CUDACC__
 #define VARCLOCK_UNROLL _Pragma("unroll")
+#define VARCLOCK_KEEP_LOOP _Pragma("unroll 1")
 #define VARCLOCK_ONE_ACCESS
 #else
-#define VARCLOCK_UNROLL _Pragma("GCC unroll 4")
+#define VARCLOCK_UNROLL
+#define VARCLOCK_KEEP_LOOP
 #define VARCLOCK_ONE_ACCESS __attribute__((noinline))  // or a host compiler splits a vector load
 #endif
 
@@ -36,6 +38,12 @@ template <class... Parameters, class... Arguments>
 void launch(const Device& gpu, void (*kernel)(Parameters...), const Grid& grid, Arguments... arguments) {
   if (grid.blocks == 0) return;
   if (grid.blocks > INT_MAX) throw std::runtime_error("a launch has more blocks than CUDA allows");
+  constexpr std::size_t kUsualSharedBytes = 48 << 10;
+  if (grid.shared_bytes > kUsualSharedBytes)
+    check(cudaFuncSetAttribute(reinterpret_cast<const void*>(kernel),
+                               cudaFuncAttributeMaxDynamicSharedMemorySize,
+                               static_cast<int>(grid.shared_bytes)),
+          "asking for shared memory");
   cudaLaunchConfig_t config{};
   config.gridDim = dim3(static_cast<unsigned>(grid.blocks));
   config.blockDim = grid.threads;

@@ -71,7 +71,7 @@ class Learner : public Training {
     inputs_.resize(tiling.rows() * net_.inputs);
     for (DeviceFloats* array : {&outputs_, &output_gradients_}) array->resize(tiling.rows() * net_.dims);
     network_.prepare(tiling, Network::Mode::kTraining);
-    losses_.resize(fuses_loss && network_.is_fused() ? fused_blocks(net_, tiling) : loss_blocks);
+    losses_.resize(fuses_loss && network_.is_fused() ? network_.fused_losses() : loss_blocks);
   }
 
   // Turns outputs_ into output_gradients_, and each block's share of the loss into losses_.

@@ -42,12 +42,13 @@ void Network::prepare(const Tiling& tiling, Mode mode) {
   embeddings_.resize(levels * kEmbeddingSize);
   for (DeviceFloats* array : {&film_, &folded_, &folded_tangent_}) array->resize(levels * net_.film_size());
   if (mode == Mode::kConditions) return;
+  if (is_fused()) tiling_ = (layout_ = {gpu_, net_, tiling}).tiling;
   if (mode == Mode::kTraining) {
-    tile_sums_.resize(tiling.tiles() * TileSums{net_}.size());
+    tile_sums_.resize(tiling_.tiles() * TileSums{net_}.size());
     folded_gradient_.resize(folded_.size());
   }
   if (is_fused()) {
-    if (fits_on_chip(net_)) return matrices_.resize(fused_blocks(net_, tiling) * net_.film_weight());
+    if (fits_on_chip(net_)) return matrices_.resize(layout_.blocks * net_.film_weight());
     for (DeviceFloats* tape : {&states_, &state_gradients_})
       tape->resize(tiling.tiles() * kTileRows * net_.width * net_.blocks);
     return;
@@ -76,11 +77,11 @@ FusedPass Network::fused_pass_of(const float* inputs) const {
 }
 
 void Network::fused_outputs(const float* inputs, float* outputs) {
-  launch_fused_pass(gpu_, fused_pass_of(inputs), {FusedLoss::Kind::kOnlyOutputs, outputs});
+  launch_fused_pass(gpu_, layout_, fused_pass_of(inputs), {FusedLoss::Kind::kOnlyOutputs, outputs});
 }
 
 void Network::fused_gradient(const float* inputs, const FusedLoss& loss, float* gradient) {
-  launch_fused_pass(gpu_, fused_pass_of(inputs), loss);
+  launch_fused_pass(gpu_, layout_, fused_pass_of(inputs), loss);
   const Index rows = tiling_.tiles() * kTileRows;
   for (int block = 0; block < net_.blocks && !fits_on_chip(net_); ++block) {
     const Index at = block * rows * net_.width;
@@ -96,6 +97,11 @@ void Network::condition(const Conditions* levels, const ConditionVector* along) 
   along_conditions_ = along != nullptr;
   if (along_conditions_) fold(along, folded_tangent_.data());
   fold(nullptr, folded_.data());
+}
+
+void Network::evaluate(const float* inputs, float* outputs) {
+  fuses_forward() ? launch_fused_forward(gpu_, fused_pass_of(inputs), outputs)
+                  : output(forward(inputs), false, outputs);
 }
 
 const float* Network::forward(const float* inputs) {
@@ -164,8 +170,7 @@ void Network::finish_gradient(float* gradient) {
               gradient + net_.linear_bias(0)},
              {sums + layout.output_bias(), layout.size(), tiling_.tiles(), 1, net_.dims,
               gradient + net_.output_bias()},
-             {matrices_.data(), net_.film_weight(), fused_blocks(net_, tiling_), on_chip, net_.film_weight(),
-              gradient}}});
+             {matrices_.data(), net_.film_weight(), layout_.blocks, on_chip, net_.film_weight(), gradient}}});
   launch(gpu_, film_backward, {net_.blocks * net_.width / kWarp, kBlock, kFilmBackwardBytes}, net_, weights_,
          film_.data(), embeddings_.data(), tiling_.levels, folded_gradient_.data(), gradient);
   launch(gpu_, embedding_backward, {kShapeFeatures, kBlock, kEmbeddingBackwardBytes}, net_, weights_, levels_,

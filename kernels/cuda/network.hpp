@@ -21,9 +21,12 @@ class Network {
 
   // In training, whether these two take the place of the calls below.
   bool is_fused() const { return mode_ == Mode::kTraining && gpu_.fuses() && can_fuse_pass(net_); }
+  Index fused_losses() const { return tiling_.tiles() * kNormGroups; }
   void fused_outputs(const float* inputs, float* outputs);
   void fused_gradient(const float* inputs, const FusedLoss& loss, float* gradient);
 
+  // The whole forward pass, in float32 if it is fused.
+  void evaluate(const float* inputs, float* outputs);
   // These stop before the output layer, and return its input. The second puts the tangents after the values.
   const float* forward(const float* inputs);
   const float* forward_derivative(const float* inputs, const float* direction);
@@ -32,6 +35,7 @@ class Network {
   void backward(const float* inputs, const float* output_gradients, float* gradient);
 
  private:
+  bool fuses_forward() const { return mode_ == Mode::kForward && gpu_.fuses() && net_.width == 64; }
   Index state_size() const { return tiling_.rows() * net_.width; }
   // Only training keeps each block's state.
   float* state(int block) const {
@@ -49,6 +53,7 @@ class Network {
   NetworkShape net_;
   const float* weights_;
   Tiling tiling_;
+  FusedLayout layout_;
   Mode mode_ = Mode::kForward;
   const Conditions* levels_ = nullptr;
   bool along_conditions_ = false;

@@ -1,4 +1,7 @@
-// Paths on the device, with a thread for each. All steps are queued, and the host waits once, at the end.
+// Paths on the device. A block takes its own through all their steps: a thread for each describes its past
+// and draws, and between those the block takes the network over them, a tile at a time.
+#include <algorithm>
+#include "kernels/cuda/chip_network.cuh"
 #include "kernels/cuda/curand_philox.cuh"
 #include "kernels/cuda/launch.cuh"
 #include "kernels/cuda/network.hpp"
@@ -7,13 +10,15 @@
 
 namespace varclock::cuda {
 
-// The state is [number][path], so that a warp's accesses are contiguous. The rest is by rows, for cuBLAS.
+// The state, inputs and outputs are [number][path], so that a warp's accesses are contiguous.
 struct DevicePaths {
   const math::PathRule* rule;
   float *state, *inputs, *outputs, *drawn;
-  int output_count;
-  Index first, count, steps;
+  Index first, count, steps, age;
   std::uint64_t seed;
+  int in_block;
+  NetworkShape net;
+  const float *weights, *folded;  // null for the anchor alone
 };
 
 __global__ void start_paths(DevicePaths paths, const float* state, const float* positions) {
@@ -26,20 +31,28 @@ __global__ void start_paths(DevicePaths paths, const float* state, const float* 
 }
 
 template <int kDims>
-__global__ void describe_paths(DevicePaths paths, Index age) {
-  const Index row = thread_index();
-  if (row >= paths.count) return;
-  math::PathRows<kDims>{*paths.rule, {paths.state, paths.count}, age}.describe(
-      {paths.inputs, 1, paths.rule->inputs}, math::OnlyRow{row});
-}
-
-template <int kDims>
-__global__ void draw_steps(DevicePaths paths, Index age, Index step) {
-  const Index row = thread_index();
-  if (row >= paths.count) return;
-  math::PathRows<kDims>{*paths.rule, {paths.state, paths.count}, age}.template draw<CurandPhilox>(
-      {paths.outputs, 1, paths.output_count}, paths.seed, step, paths.first,
-      {paths.drawn + step * kDims, 1, paths.steps * kDims}, math::OnlyRow{row});
+__global__ void __launch_bounds__(kBlock, 2)
+    roll_out(const __grid_constant__ DevicePaths paths, Index begin, Index end) {
+  const Index first = Index{blockIdx.x} * paths.in_block;
+  const Index last = first + paths.in_block < paths.count ? first + paths.in_block : paths.count;
+  const math::OnlyRow own{first + threadIdx.x};
+  const math::Planes inputs{paths.inputs, paths.count};
+  const math::Planes outputs{paths.outputs, paths.count};
+  SmallChip chip(false);
+  for (Index step = begin; step < end; ++step) {
+    const math::PathRows<kDims> rows{*paths.rule, {paths.state, paths.count}, paths.age + step};
+    if (paths.weights != nullptr && own.row < last) rows.describe(inputs, own);
+    for (Index tile = first; tile < last && paths.weights != nullptr; tile += kTileRows) {
+      const Index row = tile + SmallChip::row();
+      ChipNetwork<SmallChip>{chip, paths.net, paths.weights, paths.folded}.evaluate(
+          row < last, [&](int j) { return inputs.at(j, row); },
+          [&](int j) -> float& { return outputs.at(j, row); });
+    }
+    __syncthreads();
+    if (own.row < last)
+      rows.template draw<CurandPhilox>(outputs, paths.seed, step, paths.first,
+                                       {paths.drawn + step * kDims, 1, paths.steps * kDims}, own);
+  }
 }
 
 namespace {
@@ -48,23 +61,24 @@ class CudaRollout final : public Rollout {
  public:
   CudaRollout(std::shared_ptr<Device> gpu, const NetworkShape& net, std::span<const float> weights)
       : owner_(std::move(gpu)), net_(net), weights_(gpu_, weights) {
+    if (net.width != SmallChip::kWidth) throw std::logic_error("the network of paths has 64 channels");
+    if (weights.empty()) return;
     levels_.upload(std::array{Conditions{}});
+    network_.prepare({1, 0}, Network::Mode::kConditions);
+    network_.condition(levels_.data());
   }
 
   std::vector<float> run(const PathStart& start, Index steps) override {
     const Scope scope(gpu_, "draw paths");
-    const FullPrecision exact(gpu_);
+    constexpr Index kStepsInLaunch = 1024;  // a GPU that drives a display ends a long kernel
     const DevicePaths paths = prepare(start, steps);
-    const Grid grid = threads_for(start.count);
-    launch(gpu_, start_paths, grid, paths, first_state_.data(),
+    launch(gpu_, start_paths, threads_for(start.count), paths, first_state_.data(),
            start.positions.empty() ? nullptr : positions_.data());
-    for (Index step = 0; step < steps; ++step) {
+    for (Index step = 0; step < steps; step += kStepsInLaunch) {
       math::with_dims(start.rule.dims, [&](auto dims) {
-        if (weights_.size() > 0) {
-          launch(gpu_, describe_paths<decltype(dims)::value>, grid, paths, start.age + step);
-          network_.output(network_.forward(paths.inputs), false, paths.outputs);
-        }
-        launch(gpu_, draw_steps<decltype(dims)::value>, grid, paths, start.age + step, step);
+        launch(gpu_, roll_out<decltype(dims)::value>,
+               {ceil_div(start.count, paths.in_block), kBlock, SmallChip::kSharedBytes}, paths, step,
+               std::min(steps, step + kStepsInLaunch));
       });
     }
     return drawn_.download();
@@ -85,12 +99,12 @@ class CudaRollout final : public Rollout {
     inputs_.resize(start.count * net_.inputs);
     outputs_.resize(start.count * net_.dims);
     drawn_.resize(start.count * steps * rule.dims);
-    if (weights_.size() > 0) {
-      network_.prepare({1, start.count}, Network::Mode::kForward);
-      network_.condition(levels_.data());
-    }
-    return {rule_.data(), state_.data(), inputs_.data(), outputs_.data(), drawn_.data(),
-            net_.dims,    start.first,   start.count,    steps,           start.seed};
+    // Few paths are spread over all multiprocessors.
+    const Index share = ceil_div(start.count, Index{2} * gpu_.properties().multiProcessorCount);
+    const auto in_block = static_cast<int>(std::clamp<Index>(round_up(share, kTileRows), kTileRows, kBlock));
+    return {rule_.data(), state_.data(), inputs_.data(),  outputs_.data(),  drawn_.data(),
+            start.first,  start.count,   steps,           start.age,        start.seed,
+            in_block,     net_,          weights_.data(), network_.folded()};
   }
 
   std::shared_ptr<Device> owner_;

@@ -16,7 +16,7 @@ struct Fragment {
 
 #ifdef __CUDACC__
 __device__ inline void mma_tf32([[maybe_unused]] const float (&a)[4], [[maybe_unused]] const float (&b)[2],
-                                [[maybe_unused]] float (&c)[4]) {
+                                [[maybe_unused]] float* c) {
 #if __CUDA_ARCH__ >= 800
   const auto rounded = [](float value) {
     unsigned bits = 0;
@@ -34,15 +34,15 @@ __device__ inline void mma_tf32([[maybe_unused]] const float (&a)[4], [[maybe_un
 #endif
 }
 #else
-void mma_tf32(const float (&a)[4], const float (&b)[2], float (&c)[4]);
+void mma_tf32(const float (&a)[4], const float (&b)[2], float* c);
 #endif
 
-// a(row, k) and b(k, column) fetch the factors.
+// a(row, k) and b(k, column) fetch the factors. `sum` is this lane's four numbers of a Fragment.
 template <class A, class B>
-__device__ inline void tensor_product(const A& a, const B& b, Fragment& sum) {
+__device__ inline void tensor_product(const A& a, const B& b, float* sum) {
   const int g = Fragment::group();
   const int t = Fragment::member();
-  mma_tf32({a(g, t), a(g + 8, t), a(g, t + 4), a(g + 8, t + 4)}, {b(t, g), b(t + 4, g)}, sum.c);
+  mma_tf32({a(g, t), a(g + 8, t), a(g, t + 4), a(g + 8, t + 4)}, {b(t, g), b(t + 4, g)}, sum);
 }
 
 }  // namespace varclock::cuda

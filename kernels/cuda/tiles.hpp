@@ -7,6 +7,8 @@
 namespace varclock::cuda {
 
 inline constexpr int kTileRows = 32;
+// For the fused pass, where a batch has too few rows to give every multiprocessor a whole tile.
+inline constexpr int kShortTileRows = 8;
 
 // A network of 64 channels keeps all its states in registers, up to this depth.
 inline constexpr int kMaxBlocksOnChip = 4;
@@ -27,17 +29,18 @@ struct Tile {
 struct Tiling {
   int levels = 0;
   Index rows_per_level = 0;
+  int tile_rows = kTileRows;
 
   VARCLOCK_INLINE Index rows() const { return levels * rows_per_level; }
-  VARCLOCK_INLINE Index tiles_per_level() const { return ceil_div(rows_per_level, kTileRows); }
+  VARCLOCK_INLINE Index tiles_per_level() const { return ceil_div(rows_per_level, tile_rows); }
   VARCLOCK_INLINE Index tiles() const { return levels * tiles_per_level(); }
 
   VARCLOCK_INLINE Tile tile(unsigned number) const {
     const auto per_level = static_cast<unsigned>(tiles_per_level());
-    const Index within = Index{number % per_level} * kTileRows;
+    const Index within = Index{number % per_level} * tile_rows;
     const auto level = static_cast<int>(number / per_level);
     const Index left = rows_per_level - within;
-    return {level, level * rows_per_level + within, static_cast<int>(left < kTileRows ? left : kTileRows)};
+    return {level, level * rows_per_level + within, static_cast<int>(left < tile_rows ? left : tile_rows)};
   }
 };
 

@@ -82,6 +82,23 @@ TEST_SUITE("emulator") {
              1e-5 * largest_difference(expected, Doubles(expected.size())));
   }
 
+  TEST_CASE("each way to share a batch among blocks gives the CPU's gradient") {
+    // With many multiprocessors tiles are short or single, and with little shared memory single too.
+    for (const auto& [width, multiprocessors, kilobytes] :
+         {std::array{64, 108, 163}, {128, 108, 163}, {256, 1, 64}, {256, 1, 163}}) {
+      const Model model = random_model(
+          sample_problem(9), {.width = width, .blocks = width == 64 ? 3 : 2, .levels = 3, .draws = 34});
+      const std::vector<float> expected = gradient_on(cpu_backend(), model);
+      emulator::setup() = {.multiprocessors = multiprocessors, .shared_kilobytes = kilobytes};
+      for (const auto order : {emulator::Order::kRising, emulator::Order::kFalling}) {
+        emulator::set_order(order);
+        CHECK_LE(largest_difference(gradient_on(*cuda::make_backend(0, false), model), expected),
+                 1e-5 * largest_difference(expected, Doubles(expected.size())));
+      }
+    }
+    emulator::setup() = {};
+  }
+
   TEST_CASE("tf32 costs about ten bits with either kernels, and none in a table or on a GPU that lacks it") {
     for (const int width : {64, 256}) {
       const Model model =

@@ -62,6 +62,9 @@ cudaError_t submit(cudaStream_t stream, std::function<cudaError_t()> work);
 cudaError_t launch_grid(const cudaLaunchConfig_t& config, const void* kernel,
                         const std::vector<const void*>& pointers, std::function<void()> body);
 
+// The 16 bytes land once this thread waits for its copies.
+void copy_later(void* to, const float4& value);
+void wait_for_copies();
 void barrier(const char* file, int line);
 // Gives `bits` to the warp, and takes those of the lane `source`.
 std::uint64_t exchange(unsigned mask, std::uint64_t bits, int source);

@@ -12,6 +12,7 @@
 #include <cstring>
 #include <type_traits>
 
+#include <cmath>
 #include "tests/emulator/emulator.hpp"
 
 #undef __launch_bounds__
@@ -33,6 +34,15 @@ template <class T>
 T __shfl_xor_sync(unsigned mask, T value, int lane_mask) {
   return __shfl_sync(mask, value, varclock::emulator::lane() ^ lane_mask);
 }
+
+// The place holds NaN while a copy is on its way, so a read that is too early or too late shows.
+__attribute__((noinline)) inline void __pipeline_memcpy_async(void* to, const void* from,
+                                                              std::size_t /*bytes*/) {
+  varclock::emulator::copy_later(to, float4(*static_cast<const float4*>(from)));
+  *static_cast<float4*>(to) = {NAN, NAN, NAN, NAN};
+}
+inline void __pipeline_commit() {}
+inline void __pipeline_wait_prior(std::size_t /*newest*/) { varclock::emulator::wait_for_copies(); }
 
 // Threads change over only at barriers and shuffles, so this is atomic.
 template <class T>

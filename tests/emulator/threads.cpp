@@ -11,12 +11,13 @@
 #include <numeric>
 #include <random>
 
+#include <map>
 #include "tests/emulator/emulator.hpp"
 #include "tests/emulator/traffic.hpp"
 
 namespace varclock::cuda {
 alignas(128) float4 shared_storage[emulator::kSharedBytes / sizeof(float4)];
-void mma_tf32(const float (&a)[4], const float (&b)[2], float (&c)[4]);
+void mma_tf32(const float (&a)[4], const float (&b)[2], float* c);
 }  // namespace varclock::cuda
 
 namespace varclock::emulator {
@@ -38,6 +39,7 @@ struct Thread {
   unsigned mask = 0;
   int source = 0;
   std::uint64_t given = 0, taken = 0;
+  std::vector<std::pair<void*, float4>> copies;
 };
 
 struct Machine {
@@ -48,6 +50,7 @@ struct Machine {
   Order order = Order::kRising;
   std::mt19937_64 engine;
   std::set<const void*> launched;
+  std::map<const void*, std::size_t> allowed_bytes;  // of shared memory, for the kernels that asked
 };
 
 // Never destroyed: that would unwind the idle fibers' stacks, which AddressSanitizer cannot follow.
@@ -143,7 +146,7 @@ cudaError_t run_grid(const cudaLaunchConfig_t& config, const void* kernel,
                      const std::function<void()>& body) {
   ++counters().kernels;
   machine.launched.insert(kernel);
-  const CountedLaunch counted(kernel);
+  const CountedLaunch counted(kernel, config);
   machine.body = &body;
   machine.fault.clear();
   gridDim = config.gridDim;
@@ -159,12 +162,13 @@ cudaError_t run_grid(const cudaLaunchConfig_t& config, const void* kernel,
   return cudaSuccess;
 }
 
-bool within_limits(const cudaLaunchConfig_t& config) {
+bool within_limits(const cudaLaunchConfig_t& config, const void* kernel) {
   const dim3 grid = config.gridDim;
   const dim3 block = config.blockDim;
   const std::uint64_t threads = std::uint64_t{block.x} * block.y * block.z;
   return threads >= 1 && threads <= kMaxThreads && block.z <= 64 && std::min({grid.x, grid.y, grid.z}) >= 1 &&
-         grid.x < 1U << 31U && std::max(grid.y, grid.z) <= 65535 && config.dynamicSmemBytes <= 48 << 10;
+         grid.x < 1U << 31U && std::max(grid.y, grid.z) <= 65535 &&
+         config.dynamicSmemBytes <= std::max<std::size_t>(48 << 10, machine.allowed_bytes[kernel]);
 }
 
 }  // namespace
@@ -198,7 +202,7 @@ cudaError_t launch_grid(const cudaLaunchConfig_t& config, const void* kernel,
   if (setup().loads_kernels == 0)
     return fault("the provided PTX was compiled with an unsupported toolchain",
                  cudaErrorUnsupportedPtxVersion);
-  if (!within_limits(config)) return fault(name_of(kernel) + " is launched over the device's limits");
+  if (!within_limits(config, kernel)) return fault(name_of(kernel) + " is launched over the device's limits");
   // Checked when it runs, since a graph may outlive the memory that it was recorded with.
   return submit(config.stream, [=, work = std::move(body)] {
     for (const void* pointer : pointers) {
@@ -207,6 +211,23 @@ cudaError_t launch_grid(const cudaLaunchConfig_t& config, const void* kernel,
     }
     return run_grid(config, kernel, work);
   });
+}
+
+extern "C" cudaError_t cudaFuncSetAttribute(const void* kernel, cudaFuncAttribute attribute, int value) {
+  if (attribute != cudaFuncAttributeMaxDynamicSharedMemorySize || value > setup().shared_kilobytes << 10U)
+    return fault(name_of(kernel) + " asks for more than the device's limits");
+  machine.allowed_bytes[kernel] = value;
+  return cudaSuccess;
+}
+
+void copy_later(void* to, const float4& value) {
+  machine.current->copies.emplace_back(to, value);
+  count_early_bytes(sizeof value);
+}
+
+void wait_for_copies() {
+  for (const auto& [to, value] : machine.current->copies) std::memcpy(to, &value, sizeof value);
+  machine.current->copies.clear();
 }
 
 void barrier(const char* file, int line) {
@@ -228,7 +249,7 @@ int lane() { return machine.current->lane; }
 }  // namespace varclock::emulator
 
 // The PTX ISA's mma.m16n8k8 for TF32. A warp's lanes run side by side, so one buffer serves all warps.
-void varclock::cuda::mma_tf32(const float (&a)[4], const float (&b)[2], float (&c)[4]) {
+void varclock::cuda::mma_tf32(const float (&a)[4], const float (&b)[2], float* c) {
   using namespace emulator;
   static float left[16][8];
   static float right[8][8];

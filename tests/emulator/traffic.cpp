@@ -84,8 +84,17 @@ int conflict_of(const Request& request, std::size_t size) {
 
 void record_traffic(TrafficRecord* record) { recorder.record = record; }
 
-CountedLaunch::CountedLaunch(const void* kernel) {
-  if (recorder.record != nullptr) ++(recorder.kernel = &recorder.record->kernels[name_of(kernel)])->launches;
+CountedLaunch::CountedLaunch(const void* kernel, const cudaLaunchConfig_t& config) {
+  if (recorder.record == nullptr) return;
+  Traffic& traffic = *(recorder.kernel = &recorder.record->kernels[name_of(kernel)]);
+  ++traffic.launches;
+  traffic.blocks = config.gridDim.x;
+  traffic.threads = std::int64_t{config.blockDim.x} * config.blockDim.y;
+  traffic.shared_bytes = static_cast<std::int64_t>(config.dynamicSmemBytes);
+}
+
+void count_early_bytes(std::size_t bytes) {
+  if (recorder.kernel != nullptr) recorder.kernel->early_bytes += static_cast<std::int64_t>(bytes);
 }
 
 CountedLaunch::~CountedLaunch() { recorder.kernel = nullptr; }

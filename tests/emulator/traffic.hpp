@@ -3,6 +3,7 @@
 // merge or hoist accesses, so these are counts of the source, and no measure of time.
 #pragma once
 
+#include <cuda_runtime_api.h>
 #include <cstdint>
 #include <map>
 #include <string>
@@ -12,7 +13,9 @@ namespace varclock::emulator {
 struct Traffic {
   std::int64_t launches = 0;
   std::int64_t requests = 0, sectors = 0;  // to global memory, in sectors of 32 bytes
-  std::int64_t bytes = 0;  // of those sectors that were wanted; lanes that read the same count once
+  std::int64_t bytes = 0;        // of those sectors that were wanted; lanes that read the same count once
+  std::int64_t early_bytes = 0;  // of those, the ones that are copied while the threads go on
+  std::int64_t blocks = 0, threads = 0, shared_bytes = 0;  // of the last launch
   int worst_conflict = 0;  // the most words of one bank in a request to shared memory
 
   double sector_use() const { return static_cast<double>(bytes) / static_cast<double>(32 * sectors); }
@@ -30,7 +33,7 @@ void record_traffic(TrafficRecord* record);
 
 class CountedLaunch {
  public:
-  explicit CountedLaunch(const void* kernel);
+  CountedLaunch(const void* kernel, const cudaLaunchConfig_t& config);
   ~CountedLaunch();
   CountedLaunch(const CountedLaunch&) = delete;
   CountedLaunch& operator=(const CountedLaunch&) = delete;
@@ -38,6 +41,7 @@ class CountedLaunch {
 
 // Once all lanes of a warp have stopped.
 void end_requests();
+void count_early_bytes(std::size_t bytes);
 void count_operand(const void* pointer, std::size_t bytes);
 
 }  // namespace varclock::emulator
