@@ -18,6 +18,8 @@
 #include "kernels/math/joint_mixture.hpp"
 #include "kernels/math/layout.hpp"
 #include "kernels/math/moments.hpp"
+#include "kernels/math/shape_draw.hpp"
+#include "kernels/math/shape_stage.hpp"
 #include "kernels/math/stage.hpp"
 
 namespace varclock {
@@ -55,6 +57,21 @@ struct RegressionPlan {
   std::function<float(Index row, std::span<const float> outputs, std::span<float> gradients)> loss = {};
 };
 
+// The rows that a learned model's shape is trained on. See kernels/math/shape_draw.hpp.
+struct ShapeRows {
+  std::vector<float> values;   // [row]: the normal scores, then the conditions' features
+  std::vector<double> shares;  // cumulative: how often each is drawn
+  std::vector<math::ShapeCondition> conditions;
+  math::ShapeSource source;  // without its pointers
+};
+
+struct ShapePlan {
+  NetworkShape net;
+  OptimiserSettings optimiser;
+  const ShapeRows& rows;  // must outlive the Training
+  math::ShapeBatch batch;
+};
+
 struct TrainingState {
   std::vector<float> weights, ema, first_moment, second_moment;
   Index step = 0;
@@ -87,6 +104,9 @@ class Training {
   virtual TrainingState state() = 0;
   virtual Batch batch() = 0;
   virtual std::vector<float> gradient() = 0;
+
+  // With no wait: how many of the steps that were asked for are not done. Empty if status() should be asked.
+  virtual std::optional<Index> steps_behind() { return std::nullopt; }
 };
 
 // What particles follow.
@@ -176,6 +196,19 @@ struct FlowPlan {
   std::span<const double> shares = {};  // likewise; cumulative, if it is weighted
 };
 
+// The network of a learned model, on the device.
+class ShapeFlow {
+ public:
+  virtual ~ShapeFlow() = default;
+
+  // Takes `points`, [row][dims], through the stages. `conditions` has the network's other inputs for each
+  // row, or once for all. `log_volume` is empty, or gains ln |det| of each row's Jacobian.
+  virtual void carry(std::span<const ShapeStage> stages, std::span<const float> conditions,
+                     std::span<float> points, std::span<float> log_volume) = 0;
+  // The most rows that are worth giving it at once.
+  virtual Index chunk_size() const = 0;
+};
+
 namespace math {
 struct PathRule;
 }
@@ -224,6 +257,14 @@ class Backend {
   virtual std::unique_ptr<Training> regression(const RegressionPlan& /*plan*/,
                                                const TrainingState& /*state*/) {
     throw std::logic_error(name() + " trains only on the batches that it draws");
+  }
+  virtual std::unique_ptr<Training> shape_training(const ShapePlan& /*plan*/,
+                                                   const TrainingState& /*state*/) {
+    throw std::logic_error(name() + " trains no learned model");
+  }
+  virtual std::unique_ptr<ShapeFlow> shape_flow(const NetworkShape& /*net*/,
+                                                std::span<const float> /*weights*/) {
+    throw std::logic_error(name() + " solves no learned model");
   }
   std::unique_ptr<Evaluator> evaluator(const NetworkShape& net, std::span<const float> weights) {
     return flow({net, {}, weights, {}});

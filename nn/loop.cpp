@@ -17,15 +17,21 @@ void run_loop(const Context& context, const Loop& loop, TrainingState& state) {
     const Stopwatch watch;
     training->run(count);
     step += count;
-    if (const Index reached = training->status().step; reached != step) throw Diverged(reached + 1);
+    const auto check = [&] {
+      if (const Index reached = training->status().step; reached != step) throw Diverged(reached + 1);
+    };
+    const std::optional<Index> behind = training->steps_behind();
+    if (!behind) check();
     if (watch.seconds() < kBurstSeconds) burst = std::min(2 * burst, loop.review_steps);
-    context.progress("training", step, loop.last_step);
 
     const bool stopping = context.is_stopping();
     const bool ending = stopping || step == loop.last_step;
     const bool review = loop.review && step % loop.review_steps == 0;
     const bool save = loop.save && (ending || since_save.seconds() >= loop.save_seconds);
-    if (ending || review || save) state = training->state();
+    const bool reads = ending || review || save;
+    if (reads && behind) check();
+    context.progress("training", step - (reads ? 0 : behind.value_or(0)), loop.last_step);
+    if (reads) state = training->state();
     if (review && loop.review()) {
       training.reset();  // first, so that the device never holds two
       training = loop.start();

@@ -30,6 +30,12 @@ class CpuBackend final : public Backend {
   std::unique_ptr<Training> regression(const RegressionPlan& plan, const TrainingState& state) override {
     return make_regression(machine_, plan, state);
   }
+  std::unique_ptr<Training> shape_training(const ShapePlan& plan, const TrainingState& state) override {
+    return make_shape_training(machine_, plan, state);
+  }
+  std::unique_ptr<ShapeFlow> shape_flow(const NetworkShape& net, std::span<const float> weights) override {
+    return make_shape_flow(machine_, net, weights);
+  }
   std::unique_ptr<Flow> flow(const FlowPlan& plan) override { return make_flow(machine_, plan); }
   std::unique_ptr<Rollout> rollout(const NetworkShape& net, std::span<const float> weights) override {
     return make_rollout(machine_, net, weights);

@@ -74,12 +74,23 @@ void Network::forward_derivative(std::span<const float> inputs, const float* dir
   threads_.for_each(tiles_of(pass), [&](Index tile) { kernels_.forward_derivative(pass, tile, scratch()); });
 }
 
-void Network::forward_alone(const Planes& planes) {
+Pass Network::pass_over(const Planes& planes) {
   Pass pass = pass_over({planes.inputs, 0}, planes.outputs);
   pass.folded += Index{planes.level} * net_.film_size();
   pass.levels = 1;
   pass.rows_per_level = round_up(planes.rows, kTileColumns * kernels_.lanes);
   pass.plane = kPlaneRows;
+  pass.starts = planes.starts;
+  return pass;
+}
+
+void Network::share_of_conditions(int rows, const float* inputs, float* starts) {
+  const Pass pass = pass_over(Planes{0, rows, inputs, nullptr});
+  kernels_.share_of_conditions(pass, static_cast<int>(tiles_of(pass)), starts);
+}
+
+void Network::forward_alone(const Planes& planes) {
+  Pass pass = pass_over(planes);
   if (planes.input_tangents == nullptr)
     return kernels_.forward(pass, 0, static_cast<int>(tiles_of(pass)), scratch());
   pass.tangents = planes.tangents;

@@ -42,9 +42,13 @@ class Network {
     int tangents = 0;
     const float* input_tangents = nullptr;  // null: none
     float* output_tangents = nullptr;
+    const float* starts = nullptr;  // from share_of_conditions(), in place of all but the first inputs
   };
   // Any number of threads may each call this, between calls of the others.
   void forward_alone(const Planes& planes);
+  // Likewise. The first layer's bias, and its share of the inputs after the first `dims`, for kPlaneRows
+  // rows.
+  void share_of_conditions(int rows, const float* inputs, float* starts);
 
   // What its gradient needs of it.
   Film& film() { return film_; }
@@ -61,6 +65,7 @@ class Network {
 
  private:
   void fold_last_block();
+  Pass pass_over(const Planes& planes);
 
   Threads threads_;
   const NetworkKernels& kernels_;

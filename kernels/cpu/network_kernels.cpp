@@ -35,6 +35,7 @@ const NetworkKernels* network_table() {
                                     small_product,
                                     dot,
                                     add,
+                                    share_of_conditions,
                                     forward,
                                     forward_derivative,
                                     forward_taped,

@@ -34,6 +34,8 @@ struct Pass {
   // Further tangents follow the first, each in its own set of planes. 0 asks for the Jacobian's diagonal:
   // each output's derivative along its own input's tangent alone.
   int tangents = 1;
+  // Tiles of the first state without the first `dims` inputs, which are then the only ones that are read.
+  const float* starts = nullptr;
 };
 
 // What the backward pass leaves for each column: gradients of `folded`, of the parameters from linear_bias(0)
@@ -72,6 +74,7 @@ struct NetworkKernels {
   float (*dot)(const float* a, const float* b, int count);
   void (*add)(const float* from, int count, float* to);
 
+  void (*share_of_conditions)(const Pass& pass, int tiles, float* starts);
   // Each takes at most a slab of tiles, and scratch for one more. `tape` and `sums` begin at the first.
   void (*forward)(const Pass& pass, Index first_tile, int tiles, float* scratch);
   void (*forward_derivative)(const Pass& pass, Index tile, float* scratch);

@@ -9,6 +9,10 @@ namespace varclock::cpu {
 std::unique_ptr<Training> make_training(const Machine& machine, TrainingPlan plan, TrainingState state);
 std::unique_ptr<Training> make_regression(const Machine& machine, const RegressionPlan& plan,
                                           const TrainingState& state);
+std::unique_ptr<Training> make_shape_training(const Machine& machine, const ShapePlan& plan,
+                                              const TrainingState& state);
+std::unique_ptr<ShapeFlow> make_shape_flow(const Machine& machine, const NetworkShape& net,
+                                           std::span<const float> weights);
 std::unique_ptr<Flow> make_flow(const Machine& machine, const FlowPlan& plan);
 std::unique_ptr<Rollout> make_rollout(const Machine& machine, const NetworkShape& net,
                                       std::span<const float> weights);

@@ -1,4 +1,4 @@
-// Training on the CPU, on the caller's rows and targets.
+// Training on the CPU, on the caller's rows and targets, or on those of a learned model's shape.
 #include "kernels/cpu/learner.hpp"
 #include "kernels/cpu/parts.hpp"
 
@@ -50,6 +50,27 @@ class CpuRegression final : public Learner {
 std::unique_ptr<Training> make_regression(const Machine& machine, const RegressionPlan& plan,
                                           const TrainingState& state) {
   return std::make_unique<CpuRegression>(machine, plan, state);
+}
+
+std::unique_ptr<Training> make_shape_training(const Machine& machine, const ShapePlan& plan,
+                                              const TrainingState& state) {
+  math::ShapeSource source = plan.rows.source;
+  source.rows.shares = plan.rows.shares.data();
+  source.values = plan.rows.values.data();
+  source.conditions = plan.rows.conditions.data();
+  const auto batch_of = [source, batch = plan.batch, threads = machine.threads](Index step) {
+    RowBatch rows{std::vector<Conditions>(batch.levels), std::vector<float>(batch.points() * source.inputs),
+                  std::vector<float>(batch.points() * source.rows.dims), std::vector<float>(batch.points())};
+    threads.for_each(batch.levels, [&](Index slot) {
+      const math::Turn turn = math::shape_turn<math::Philox>(source, batch, step, static_cast<int>(slot));
+      rows.groups[slot].time = turn.time;
+      for (Index pair = slot * batch.draws; pair < (slot + 1) * batch.draws; pair += 2)
+        math::draw_shape_pair<math::Philox>(source, batch, turn, step, pair,
+                                            {rows.inputs.data(), rows.targets.data(), rows.weights.data()});
+    });
+    return rows;
+  };
+  return make_regression(machine, {plan.net, plan.optimiser, batch_of}, state);
 }
 
 }  // namespace varclock::cpu

@@ -46,6 +46,14 @@ class CudaBackend final : public Backend {
     return make_regression(gpu_, plan, state);
   }
 
+  std::unique_ptr<Training> shape_training(const ShapePlan& plan, const TrainingState& state) override {
+    const Scope scope(*gpu_, "set up training");
+    return make_shape_training(gpu_, plan, state);
+  }
+  std::unique_ptr<ShapeFlow> shape_flow(const NetworkShape& net, std::span<const float> weights) override {
+    const Scope scope(*gpu_, "set up flow");
+    return make_shape_flow(gpu_, net, weights);
+  }
   std::unique_ptr<Flow> flow(const FlowPlan& plan) override {
     const Scope scope(*gpu_, "set up flow");
     return make_flow(gpu_, plan);

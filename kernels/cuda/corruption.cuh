@@ -67,4 +67,14 @@ __global__ void corrupt(const __grid_constant__ Corruption batch, const StepReco
   }
 }
 
+// A block takes one level, and a thread a pair of its points.
+__global__ void draw_shapes(const __grid_constant__ math::ShapeSource source, math::ShapeBatch batch,
+                            const StepRecord* record, Conditions* groups, math::ShapePoints out) {
+  const auto slot = static_cast<int>(blockIdx.x);
+  const math::Turn turn = math::shape_turn<CurandPhilox>(source, batch, record->step, slot);
+  if (threadIdx.x == 0) groups[slot] = {turn.time};
+  math::draw_shape_pair<CurandPhilox>(source, batch, turn, record->step,
+                                      Index{slot} * batch.draws + 2 * threadIdx.x, out);
+}
+
 }  // namespace varclock::cuda

@@ -112,4 +112,17 @@ Graph::Graph(const Device& gpu, const std::function<void()>& work)
 
 void Graph::replay() const { check(cudaGraphLaunch(executable_.get(), stream_), "launching a graph"); }
 
+Event::Event(const Device& gpu) : event_(nullptr, {gpu.device()}) {
+  cudaEvent_t event = nullptr;
+  check(cudaEventCreateWithFlags(&event, cudaEventDisableTiming), "creating an event");
+  event_.reset(event);
+  check(cudaEventRecord(event, gpu.stream()), "recording an event");
+}
+
+bool Event::has_happened() const {
+  const cudaError_t status = cudaEventQuery(event_.get());
+  if (status != cudaErrorNotReady) check(status, "running kernels");
+  return !has_failed(status);
+}
+
 }  // namespace varclock::cuda

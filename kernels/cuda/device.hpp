@@ -90,4 +90,15 @@ class Graph {
   Owned<CUgraphExec_st, cudaGraphExecDestroy> executable_;
 };
 
+// The end of the work that is on the stream now.
+class Event {
+ public:
+  explicit Event(const Device& gpu);
+  // It does not wait.
+  bool has_happened() const;
+
+ private:
+  Owned<CUevent_st, cudaEventDestroy> event_;
+};
+
 }  // namespace varclock::cuda

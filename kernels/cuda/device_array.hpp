@@ -1,4 +1,5 @@
-// An array in device memory. Copies are ordered on the device's stream, and end before they return.
+// An array in device memory. Copies are ordered on the device's stream. All but send() end before they
+// return.
 #pragma once
 
 #include <span>
@@ -27,11 +28,19 @@ class DeviceArray {
     size_ = size;
   }
 
-  void upload(std::span<const T> values) {
+  // The values must stay as they are until the next wait.
+  void send(std::span<const T> values) {
     resize(std::ssize(values));
     copy(data(), values.data(), cudaMemcpyHostToDevice);
   }
-  void download(T* values) const { copy(values, data(), cudaMemcpyDeviceToHost); }
+  void upload(std::span<const T> values) {
+    send(values);
+    if (size_ > 0) gpu_.synchronise();
+  }
+  void download(T* values) const {
+    copy(values, data(), cudaMemcpyDeviceToHost);
+    if (size_ > 0) gpu_.synchronise();
+  }
   std::vector<T> download() const {
     std::vector<T> values(size_);
     download(values.data());
@@ -48,7 +57,6 @@ class DeviceArray {
   void copy(T* to, const T* from, cudaMemcpyKind kind) const {
     if (size_ == 0) return;
     check(cudaMemcpyAsync(to, from, size_ * sizeof(T), kind, gpu_.stream()), "copying");
-    gpu_.synchronise();
   }
 
   const Device& gpu_;

@@ -32,6 +32,21 @@ class Learner : public Training {
            second_moment_.data(), ema_.data());
   }
 
+  // A step is one graph.
+  void run(Index steps) override {
+    const Scope scope(gpu_, "training steps");
+    if (!graph_ && steps > 0) {
+      // The first step is not recorded, so that cuBLAS has set itself up. A profiler finds it by this name.
+      {
+        const Scope step(gpu_, "whole step");
+        one_step();
+      }
+      --steps;
+      graph_.emplace(gpu_, [this] { one_step(); });
+    }
+    for (Index i = 0; i < steps && graph_; ++i) graph_->replay();
+  }
+
   TrainingStatus status() final {
     const Scope scope(gpu_, "read status");
     const StepRecord record = record_.download()[0];
@@ -100,6 +115,7 @@ class Learner : public Training {
  private:
   DeviceFloats gradient_{gpu_, net_.parameters()};
   DeviceArray<double> squares_{gpu_, ceil_div(gradient_.size(), kParametersInBlock)};
+  std::optional<Graph> graph_;
 };
 
 }  // namespace varclock::cuda

@@ -1,5 +1,5 @@
-// The two sources of batches for training on the device.
-#include <optional>
+// The sources of batches for training on the device.
+#include <deque>
 
 #include "kernels/cuda/corruption.cuh"
 #include "kernels/cuda/learner.cuh"
@@ -9,7 +9,7 @@
 namespace varclock::cuda {
 namespace {
 
-// Entrance points with their kicks. All memory is allocated at the start, and a step is one graph.
+// Entrance points with their kicks. All memory is allocated at the start.
 class CudaTraining final : public Learner {
  public:
   CudaTraining(std::shared_ptr<Device> gpu, TrainingPlan plan, const TrainingState& state)
@@ -36,20 +36,6 @@ class CudaTraining final : public Learner {
                            inputs_.data()};
     launch(gpu_, corrupt, {Index{shape_.levels} * batch.slices(), kBlock, sizeof(BatchLevel)}, batch,
            record_.data());
-  }
-
-  void run(Index steps) override {
-    const Scope scope(gpu_, "training steps");
-    if (!graph_ && steps > 0) {
-      // The first step is not recorded, so that cuBLAS has set itself up. A profiler finds it by this name.
-      {
-        const Scope step(gpu_, "whole step");
-        one_step();
-      }
-      --steps;
-      graph_.emplace(gpu_, [this] { one_step(); });
-    }
-    for (Index i = 0; i < steps && graph_; ++i) graph_->replay();
   }
 
   Batch batch() override {
@@ -111,14 +97,43 @@ class CudaTraining final : public Learner {
   DeviceFloats mixtures_{gpu_, plan_.mixtures};
   DeviceFloats planes_{gpu_,
                        plan_.head.parts > 0 ? shape_.points() * math::MixturePlanes::count(net_.dims) : 0};
-  std::optional<Graph> graph_;
+};
+
+// The squared error of weighted rows.
+class RowLearner : public Learner {
+ public:
+  Batch batch() final {
+    const Scope scope(gpu_, "read batch");
+    return {{}, inputs_.download(), targets_.download(), row_weights_.download()};
+  }
+
+ protected:
+  using Learner::Learner;
+
+  void prepare_rows(const Tiling& tiling) {
+    targets_.resize(tiling.rows() * net_.dims);
+    row_weights_.resize(tiling.rows());
+    prepare(tiling, ceil_div(targets_.size(), kBlock));
+  }
+
+  DeviceFloats targets_{gpu_}, row_weights_{gpu_};
+
+ private:
+  void evaluate_loss() final {
+    launch(gpu_, regression_loss, {losses_.size(), kBlock, kBlockSumBytes}, targets_.size(), net_.dims,
+           targets_.data(), row_weights_.data(), outputs_.data(), output_gradients_.data(), losses_.data());
+  }
+
+  FusedLoss fused_loss() final {
+    return {FusedLoss::Kind::kSquaredError, nullptr, targets_.data(), row_weights_.data(), 0, losses_.data()};
+  }
 };
 
 // The caller's rows. Each step waits for their copy, so there is no graph.
-class CudaRegression final : public Learner {
+class CudaRegression final : public RowLearner {
  public:
   CudaRegression(std::shared_ptr<Device> gpu, const RegressionPlan& plan, const TrainingState& state)
-      : Learner(std::move(gpu), plan.net, plan.optimiser, state), batch_of_(plan.batch_of) {
+      : RowLearner(std::move(gpu), plan.net, plan.optimiser, state), batch_of_(plan.batch_of) {
     if (plan.loss) throw std::logic_error("a GPU trains only on the squared error");
   }
 
@@ -126,7 +141,7 @@ class CudaRegression final : public Learner {
     const Scope scope(gpu_, "take batch");
     const RowBatch rows = batch_of_(status().step);
     const auto groups = static_cast<int>(rows.groups.size());
-    prepare({groups, std::ssize(rows.weights) / groups}, ceil_div(std::ssize(rows.targets), kBlock));
+    prepare_rows({groups, std::ssize(rows.weights) / groups});
     groups_.upload(rows.groups);
     inputs_.upload(rows.inputs);
     targets_.upload(rows.targets);
@@ -138,26 +153,63 @@ class CudaRegression final : public Learner {
     for (Index i = 0; i < steps; ++i) one_step();
   }
 
-  Batch batch() override {
-    const Scope scope(gpu_, "read batch");
-    return {{}, inputs_.download(), targets_.download(), row_weights_.download()};
+ private:
+  std::function<RowBatch(Index)> batch_of_;
+};
+
+// A learned model's rows stay on the device. Its steps are short, so the host follows them by events and does
+// not wait.
+class CudaShapeTraining final : public RowLearner {
+ public:
+  CudaShapeTraining(std::shared_ptr<Device> gpu, const ShapePlan& plan, const TrainingState& state)
+      : RowLearner(std::move(gpu), plan.net, plan.optimiser, state),
+        source_(plan.rows.source),
+        batch_(plan.batch),
+        values_(gpu_, plan.rows.values),
+        shares_(gpu_, plan.rows.shares),
+        conditions_(gpu_, plan.rows.conditions) {
+    source_.rows.shares = shares_.data();
+    source_.values = values_.data();
+    source_.conditions = conditions_.data();
+    prepare_rows({batch_.levels, batch_.draws});
+  }
+
+  void draw_batch() override {
+    const Scope scope(gpu_, "draw batch");
+    launch(gpu_, draw_shapes, {batch_.levels, dim3(batch_.draws / 2)}, source_, batch_, record_.data(),
+           groups_.data(), math::ShapePoints{inputs_.data(), targets_.data(), row_weights_.data()});
+  }
+
+  void run(Index steps) override {
+    const Scope scope(gpu_, "training steps");
+    Learner::run(steps);
+    queued_.emplace_back(Event(gpu_), steps);
+    behind_ += steps;
+  }
+
+  std::optional<Index> steps_behind() override {
+    const Scope scope(gpu_, "look at progress");
+    for (; !queued_.empty() && queued_.front().first.has_happened(); queued_.pop_front())
+      behind_ -= queued_.front().second;
+    return behind_;
   }
 
  private:
-  void evaluate_loss() override {
-    launch(gpu_, regression_loss, {losses_.size(), kBlock, kBlockSumBytes}, targets_.size(), net_.dims,
-           targets_.data(), row_weights_.data(), outputs_.data(), output_gradients_.data(), losses_.data());
-  }
-
-  FusedLoss fused_loss() override {
-    return {FusedLoss::Kind::kSquaredError, nullptr, targets_.data(), row_weights_.data(), 0, losses_.data()};
-  }
-
-  std::function<RowBatch(Index)> batch_of_;
-  DeviceFloats targets_{gpu_}, row_weights_{gpu_};
+  math::ShapeSource source_;
+  math::ShapeBatch batch_;
+  DeviceFloats values_;
+  DeviceArray<double> shares_;
+  DeviceArray<math::ShapeCondition> conditions_;
+  std::deque<std::pair<Event, Index>> queued_;
+  Index behind_ = 0;
 };
 
 }  // namespace
+
+std::unique_ptr<Training> make_shape_training(std::shared_ptr<Device> gpu, const ShapePlan& plan,
+                                              const TrainingState& state) {
+  return std::make_unique<CudaShapeTraining>(std::move(gpu), plan, state);
+}
 
 std::unique_ptr<Training> make_training(std::shared_ptr<Device> gpu, TrainingPlan plan,
                                         const TrainingState& state) {

@@ -16,7 +16,7 @@ struct Turn {
 
 // Progress is logarithmic in the angle near both ends, where the finest structure and the farthest tails are
 // undone.
-inline Turn turn_at(double progress) {
+VARCLOCK_INLINE Turn turn_at(double progress) {
   constexpr double kRight = 1.5707963267948966;
   constexpr double kStart = 0.1;  // how near each end it turns linear
   constexpr double kEnd = 0.3;

@@ -2,7 +2,7 @@
 #include <numbers>
 
 #include "host/model/conditional/learned_flow.hpp"
-#include "host/model/conditional/shape_batches.hpp"
+#include "host/model/conditional/shape_rows.hpp"
 #include "nn/optimiser.hpp"
 #include "nn/parameters.hpp"
 #include "tests/backend/cases.hpp"
@@ -49,19 +49,20 @@ TEST_SUITE("backend") {
     });
   }
 
+  TEST_CASE("a batch weighs a score's error by the stretch of the anchor's own tail") {
+    const Tails tails{0.5, 1.5};
+    const math::ShapeSource source{.rows = {}, .knees = {{{0.5F, 1.5F}}}};
+    for (const float z : {-3.0F, -0.2F, 1.0F, 2.5F})
+      CHECK_RELATIVE(source.stretch_of(0, z), math::tail_stretch(z) * tails.stretch_at(z), 1e-5);
+  }
+
   TEST_CASE("a step on a learned model's batch has the CPU's gradient") {
     const LearnedModel model = random_learned_model();
-    const ShapeBatches batches(Threads(1), model, conditioned_samples(), normal_floats(400, 1, 1.3));
-    const RegressionPlan plan{model.net, annealed_optimiser(1e-3F, 10), [&](Index step) {
-                                RowBatch batch = batches(step);  // of which two levels are enough
-                                batch.groups.resize(2);
-                                for (const auto& [array, width] :
-                                     {std::pair{&batch.inputs, 3}, {&batch.targets, 2}, {&batch.weights, 1}})
-                                  array->resize(Index{256} * width);
-                                return batch;
-                              }};
+    const ShapeRows rows = shape_rows(Threads(1), model, conditioned_samples(), normal_floats(400, 1, 1.3));
+    const ShapePlan plan{
+        model.net, annealed_optimiser(1e-3F, 10), rows, {.levels = 2, .draws = 40, .first_step = 7}};
     const auto gradient_on = [&](Backend& backend) {
-      const auto training = backend.regression(plan, fresh_state(model.weights));
+      const auto training = backend.shape_training(plan, fresh_state(model.weights));
       training->draw_batch();
       training->loss_and_gradient();
       return training->gradient();

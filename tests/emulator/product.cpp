@@ -9,6 +9,7 @@
 #include "kernels/cuda/network.cu"
 #include "kernels/cuda/probe.cu"
 #include "kernels/cuda/rollout.cu"
+#include "kernels/cuda/shape_flow.cu"
 #include "kernels/cuda/statistics.cu"
 #include "kernels/cuda/tracer.cu"
 #include "kernels/cuda/training.cu"

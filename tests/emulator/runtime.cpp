@@ -19,6 +19,10 @@ struct CUgraphExec_st : CUgraph_st {};
 
 struct CUctx_st {};
 
+struct CUevent_st {
+  std::shared_ptr<bool> has_happened = std::make_shared<bool>(true);  // it may be destroyed before that
+};
+
 struct CUstream_st {
   int device;
 };
@@ -261,6 +265,29 @@ cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
   ++counters().waits;
   if (is_capturing()) return refuse_in_capture("cudaStreamSynchronize");
   return setup().ignores_waits ? cudaSuccess : drain(stream);
+}
+
+cudaError_t cudaEventCreateWithFlags(cudaEvent_t* event, unsigned /*flags*/) {
+  *event = new CUevent_st;
+  return cudaSuccess;
+}
+
+cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
+  *event->has_happened = false;
+  return submit(stream, [flag = event->has_happened] {
+    *flag = true;
+    return cudaSuccess;
+  });
+}
+
+cudaError_t cudaEventQuery(cudaEvent_t event) {
+  return device.sticky != cudaSuccess || *event->has_happened ? device.sticky
+                                                              : fault("not ready", cudaErrorNotReady);
+}
+
+cudaError_t cudaEventDestroy(cudaEvent_t event) {
+  delete event;
+  return cudaSuccess;
 }
 
 cudaError_t cudaStreamBeginCapture(cudaStream_t stream, cudaStreamCaptureMode /*mode*/) {

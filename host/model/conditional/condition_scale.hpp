@@ -8,11 +8,11 @@
 #include <cmath>
 #include "host/base/conditioned_rows.hpp"
 #include "kernels/context.hpp"
+#include "kernels/math/shape_draw.hpp"
 
 namespace varclock {
 
-// A fit may go this far beyond the training range, in features. Further out the shape is held.
-inline constexpr double kFeatureMargin = 1.1;
+using math::kFeatureMargin;
 
 struct ConditionScale {
   std::string name;

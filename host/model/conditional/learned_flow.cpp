@@ -5,22 +5,18 @@
 #include <numbers>
 
 #include "host/base/numerics.hpp"
+#include "host/model/conditional/solver_rule.hpp"
 #include "kernels/math/knots.hpp"
 #include "kernels/math/rotation.hpp"
 
 namespace varclock {
 namespace {
 
-constexpr Index kSolvedAtOnce = 6144;
+constexpr Index kMostKnots = 6144;
 constexpr Index kRowsInTask = 512;
 constexpr int kFewestKnots = 49;
 
 }  // namespace
-
-float feature_input(double feature) {
-  constexpr double kInputScale = 1.4;
-  return static_cast<float>(kInputScale * std::clamp(feature, -kFeatureMargin, kFeatureMargin));
-}
 
 LearnedFlow::LearnedFlow(const LearnedModel& model, Backend& backend, const Options& options)
     : model_(model),
@@ -28,10 +24,9 @@ LearnedFlow::LearnedFlow(const LearnedModel& model, Backend& backend, const Opti
       cpu_(Cpu::beside(backend)),
       dims_(model.dims()),
       conditions_(std::ssize(model.scales())),
-      inputs_(dims_ + input_count(model.scales())),
       steps_(options.steps.value_or(model.solver_steps)),
       dense_(options.dense),
-      network_(model.weights.empty() ? nullptr : backend.evaluator(model.net, model.weights)) {}
+      network_(model.weights.empty() ? nullptr : backend.shape_flow(model.net, model.weights)) {}
 
 LearnedFlow::Noise LearnedFlow::scores_of(const FeatureRows& rows, const Within& within) const {
   const Index count = std::ssize(rows.values) / dims_;
@@ -134,8 +129,8 @@ void LearnedFlow::carry(std::span<float> points, std::span<const double> feature
   };
   Index waiting = 0;
   const auto solve_to = [&](Index end) {
-    for (; waiting < end; waiting = std::min(end, waiting + kSolvedAtOnce)) {
-      const Index last = std::min(end, waiting + kSolvedAtOnce);
+    for (; waiting < end; waiting = std::min(end, waiting + network_->chunk_size())) {
+      const Index last = std::min(end, waiting + network_->chunk_size());
       solve(points.subspan(waiting * dims_, (last - waiting) * dims_), at(waiting, last), to_noise,
             volumes(waiting, last));
     }
@@ -160,16 +155,13 @@ bool LearnedFlow::carry_on_knots(std::span<float> points, std::span<const double
   const auto [least, most] = std::ranges::minmax(points);
   const double low = std::asinh(least) - 0.01;
   const double high = std::asinh(most) + 0.01;
-  for (int count = 2 * kFewestKnots - 1; 2 * count < std::ssize(points) && count < kSolvedAtOnce;
+  for (int count = 2 * kFewestKnots - 1; 2 * count < std::ssize(points) && count < kMostKnots;
        count = 4 * count - 3) {
     std::vector<float> knots;
-    std::vector<double> repeated;
-    for (const double place : linear_spaced(low, high, count)) {
+    for (const double place : linear_spaced(low, high, count))
       knots.push_back(static_cast<float>(std::sinh(place)));
-      repeated.insert(repeated.end(), features.begin(), features.end());
-    }
     std::vector<double> volumes(log_volume.empty() ? 0 : count);
-    solve(knots, repeated, to_noise, volumes);
+    solve(knots, features, to_noise, volumes);
     const std::vector<double> ends(knots.begin(), knots.end());
     const auto is_smooth = [&](const std::vector<double>& table) {
       for (Index i = 3; i + 3 < std::ssize(table); i += 2) {
@@ -195,53 +187,17 @@ bool LearnedFlow::carry_on_knots(std::span<float> points, std::span<const double
 void LearnedFlow::solve(std::span<float> points, std::span<const double> features, bool to_noise,
                         std::span<double> log_volume) {
   context_.throw_if_stopping();
-  const Index rows = std::ssize(points) / dims_;
-  std::vector<float> inputs(rows * inputs_);
-  for (Index row = 0; row < rows; ++row)
-    each_input(model_.scales(), features.subspan(row * conditions_),
-               [&](int i, double value) { inputs[row * inputs_ + dims_ + i] = feature_input(value); });
-  std::vector<float> start(points.size());
-  std::vector<float> trial(points.size());
-  std::vector<float> speeds(points.size());
-  std::vector<float> divergences(log_volume.size());
-  const double size = (to_noise ? 1.0 : -1.0) / steps_;
-  constexpr std::array kOffsets = {0.0, 0.5, 0.5, 1.0};
-  constexpr std::array kShares = {1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6};
-  for (int step = 0; step < steps_; ++step) {
-    std::ranges::copy(points, start.begin());
-    for (int stage = 0; stage < 4; ++stage) {
-      const auto offset = static_cast<float>(size * kOffsets[stage]);
-      const auto share = static_cast<float>(size * kShares[stage]);
-      for (std::size_t i = 0; i < points.size(); ++i) trial[i] = start[i] + offset * speeds[i];
-      velocity((to_noise ? 0 : 1) + size * (step + kOffsets[stage]), trial, inputs, speeds, divergences);
-      for (std::size_t i = 0; i < points.size(); ++i) points[i] += share * speeds[i];
-      for (std::size_t i = 0; i < divergences.size(); ++i) log_volume[i] += share * divergences[i];
-    }
-  }
+  std::vector<float> volumes(log_volume.size());
+  network_->carry(runge_kutta(steps_, to_noise), condition_inputs(model_, features), points, volumes);
+  for (std::size_t row = 0; row < volumes.size(); ++row) log_volume[row] += volumes[row];
 }
 
-void LearnedFlow::velocity(double progress, std::span<const float> z, std::vector<float>& inputs,
-                           std::span<float> speeds, std::span<float> divergences) {
-  const math::Turn turn = math::turn_at(progress);
-  const float gain = turn.gain * turn.rate;
-  const std::array groups{Conditions{turn.time}};
-  const Index rows = std::ssize(z) / dims_;
-  const Index width = inputs_;
-  for (Index j = 0; j < dims_; ++j) {
-    for (Index row = 0; row < rows; ++row) inputs[row * width + j] = math::tail_input(z[row * dims_ + j]);
-  }
-  std::vector<float> outputs =
-      divergences.empty() ? network_->evaluate(groups, inputs) : std::vector<float>();
-  std::ranges::fill(divergences, 0);
-  for (Index j = 0; j < dims_ && !divergences.empty(); ++j) {
-    std::vector<float> direction(inputs.size());
-    for (Index row = 0; row < rows; ++row) direction[row * width + j] = 1;
-    Derivative along = network_->differentiate(groups, inputs, direction, {});
-    for (Index row = 0, at = j; row < rows; ++row, at += dims_)
-      divergences[row] += gain * math::stretched_slope(z[at], along.output[at], along.tangent[at]);
-    outputs = std::move(along.output);
-  }
-  for (std::size_t at = 0; at < z.size(); ++at) speeds[at] = gain * math::tail_stretch(z[at]) * outputs[at];
+std::vector<float> condition_inputs(const LearnedModel& model, std::span<const double> features) {
+  std::vector<float> inputs;
+  for (std::size_t at = 0; at < features.size(); at += model.scales().size())
+    each_input(model.scales(), features.subspan(at),
+               [&](int, double value) { inputs.push_back(math::feature_input(value)); });
+  return inputs;
 }
 
 }  // namespace varclock

@@ -10,8 +10,10 @@ struct FeatureRows {
   std::span<const double> values, features;
 };
 
-// What the network is given of a feature.
-float feature_input(double feature);
+using math::feature_input;
+
+// What its network is given of rows of features.
+std::vector<float> condition_inputs(const LearnedModel& model, std::span<const double> features);
 
 class LearnedFlow {
  public:
@@ -51,19 +53,17 @@ class LearnedFlow {
              std::span<double> log_volume);
   bool carry_on_knots(std::span<float> points, std::span<const double> features, bool to_noise,
                       std::span<double> log_volume);
+  // `features` may also be one row's, for all.
   void solve(std::span<float> points, std::span<const double> features, bool to_noise,
              std::span<double> log_volume);
-  // Of the progress. `inputs` holds the features already.
-  void velocity(double progress, std::span<const float> z, std::vector<float>& inputs,
-                std::span<float> speeds, std::span<float> divergences);
 
   const LearnedModel& model_;
   const Context& context_;
   Cpu cpu_;
-  Index dims_, conditions_, inputs_;
+  Index dims_, conditions_;
   int steps_;
   bool dense_;
-  std::unique_ptr<Evaluator> network_;
+  std::unique_ptr<ShapeFlow> network_;
 };
 
 }  // namespace varclock

@@ -7,7 +7,7 @@
 #include "host/model/conditional/finishing.hpp"
 #include "host/model/conditional/preparation.hpp"
 #include "host/model/conditional/rounds.hpp"
-#include "host/model/conditional/shape_batches.hpp"
+#include "host/model/conditional/shape_rows.hpp"
 #include "nn/loop.hpp"
 #include "nn/optimiser.hpp"
 
@@ -55,21 +55,21 @@ class Learning {
   }
 
   // Also makes it the model's anchor.
-  ShapeBatches batches_under(const Anchor& anchor, const ConditionedRows& rows) {
+  ShapeRows batches_under(const Anchor& anchor, const ConditionedRows& rows) {
     set_anchor(model_, anchor, rows);
-    return {backend_.context().threads, model_, rows,
-            anchors_.scores_of(Cpu::beside(backend_), anchor, rows, model_.seed)};
+    return shape_rows(backend_.context().threads, model_, rows,
+                      anchors_.scores_of(Cpu::beside(backend_), anchor, rows, model_.seed));
   }
 
   // False if it stopped before the end.
-  bool train(const ShapeBatches& batches, Index steps, bool is_shared) {
+  bool train(const ShapeRows& batches, Index steps, bool is_shared) {
     LearnProgress& progress = model_.progress;
     const Index before = steps_taken(progress) - progress.state.step;
     const float rate =
         (model_.dims() == 1 ? kLineShapeRate : kPlaneShapeRate) / static_cast<float>(model_.net.width);
-    const RegressionPlan plan{model_.net, annealed_optimiser(rate, steps),
-                              [&](Index step) { return batches(before + step, is_shared); }};
-    Loop loop{.start = [&] { return backend_.regression(plan, progress.state); },
+    const ShapePlan plan{
+        model_.net, annealed_optimiser(rate, steps), batches, {.first_step = before, .is_shared = is_shared}};
+    Loop loop{.start = [&] { return backend_.shape_training(plan, progress.state); },
               .last_step = std::min(steps, checkpoints_.stop_at.value_or(before + steps) - before),
               .save = [&] { save(); },
               .save_seconds = checkpoints_.seconds};
@@ -85,7 +85,7 @@ class Learning {
   }
 
   bool take_rounds() {
-    const ShapeBatches batches = batches_under(anchors_.without[0], rows_.not_held_out());
+    const ShapeRows batches = batches_under(anchors_.without[0], rows_.not_held_out());
     const ConditionedRows held_out = rows_.held_out();
     const ConditionedRows judged = rows_to_score(model_, held_out);
     LearnProgress& progress = model_.progress;
@@ -118,7 +118,7 @@ class Learning {
   // The held-out rows have done their work, and a last round takes them in.
   bool take_all_rows() {
     LearnProgress& progress = model_.progress;
-    const ShapeBatches batches = batches_under(anchors_.whole, rows_.all);
+    const ShapeRows batches = batches_under(anchors_.whole, rows_.all);
     if (const Round* best = best_round(progress.rounds); best != nullptr) {
       const Index steps = last_round(model_, *best, options_.most_steps);
       if (!train(batches, steps, has_shared_round(model_) && best == progress.rounds.data())) return false;

@@ -33,14 +33,18 @@ HWY_INLINE void store_coordinate(Vec v, float* rows, int dims, const Column& col
   for (int i = 0; i < column.rows; ++i) rows[(column.first_row + i) * dims + j] = lanes[i];
 }
 
-// h = bias + matrix^T rows: the input layer forward, and the output layer backward. bias may be null.
+// h = bias + matrix^T rows: the input layer forward, and the output layer backward. bias may be null, and a
+// `start` takes its place.
 void widen(const NetworkShape& net, int thin, const float* matrix, const float* bias, const float* rows,
-           const Column& column, float* HWY_RESTRICT h) {
+           const Column& column, float* HWY_RESTRICT h, const float* start = nullptr) {
   Vec x[kMaxInputs];
   for (int j = 0; j < thin; ++j) x[j] = load_coordinate(rows, thin, column, j);
   for (int c = 0; c < net.width; c += 8) {
     Accumulators<8, 1> block;
-    block.each([&](Vec& sum, int m, int) { sum = splat(bias != nullptr ? bias[c + m] : 0.0F); });
+    block.each([&](Vec& sum, int m, int) {
+      sum =
+          start != nullptr ? load(start + (c + m) * kTileRows) : splat(bias != nullptr ? bias[c + m] : 0.0F);
+    });
     for (int j = 0; j < thin; ++j)
       block.each(
           [&](Vec& sum, int m, int) { sum = hn::MulAdd(x[j], splat(matrix[j * net.width + c + m]), sum); });

@@ -12,6 +12,25 @@ HWY_INLINE Index folded_offset(const NetworkShape& net, const Column& column, in
   return column.level * net.film_size() + block * 2 * net.width;
 }
 
+void share_of_conditions(const Pass& pass, int tiles, float* starts) {
+  const NetworkShape& net = pass.net;
+  for (int t = 0; t < tiles; ++t) {
+    each_column(pass, t, [&](const Column& column, int at) {
+      widen(net, net.inputs - net.dims, pass.weights + net.input_weight() + net.dims * net.width,
+            pass.weights + net.input_bias(), pass.inputs + net.dims * pass.plane, column,
+            starts + t * tile_size(net) + at);
+    });
+  }
+}
+
+HWY_INLINE void input_layer(const Pass& pass, Index tile, const Column& column, int at, float* h) {
+  const NetworkShape& net = pass.net;
+  const bool has_start = pass.starts != nullptr;
+  widen(net, has_start ? net.dims : net.inputs, pass.weights + net.input_weight(),
+        pass.weights + net.input_bias(), pass.inputs, column, h + at,
+        has_start ? pass.starts + tile * tile_size(net) + at : nullptr);
+}
+
 // The state of tile t before block b is at states + t * tile_stride + b * block_stride.
 void forward_states(const Pass& pass, Index first_tile, int tiles, float* states, Index tile_stride,
                     Index block_stride, float* activation) {
@@ -21,8 +40,7 @@ void forward_states(const Pass& pass, Index first_tile, int tiles, float* states
     for (int t = 0; t < tiles; ++t) {
       float* h = states + t * tile_stride + block * block_stride;
       each_column(pass, first_tile + t, [&](const Column& column, int at) {
-        if (block == 0)
-          widen(net, net.inputs, w + net.input_weight(), w + net.input_bias(), pass.inputs, column, h + at);
+        if (block == 0) input_layer(pass, first_tile + t, column, at, h);
         norm_film_silu_forward(h + at, pass.folded + folded_offset(net, column, block), net.width,
                                activation + at);
         if (block + 1 == net.blocks)
@@ -72,8 +90,7 @@ void forward_derivative(const Pass& pass, Index tile, float* scratch) {
   float* a = h + tile_size(net);
   for (int block = 0; block < net.blocks; ++block) {
     each_column(pass, tile, [&](const Column& column, int at) {
-      if (block == 0)
-        widen(net, net.inputs, w + net.input_weight(), w + net.input_bias(), pass.inputs, column, h + at);
+      if (block == 0) input_layer(pass, tile, column, at, h);
       norm_film_silu_linearise(h + at, pass.folded + folded_offset(net, column, block), net.width, a + at,
                                linearised(net, scratch, block, at));
     });

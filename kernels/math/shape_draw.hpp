@@ -1,0 +1,123 @@
+// Batches that teach a network the shape that an anchor leaves, by flow matching (Lipman et al., 2023). A
+// row's normal scores u and normal noise e give z = u cos a + e sin a, and the target is
+//   dz/da = e cos a - u sin a.
+// The constants were tuned on the sinh process and the colloid of docs/learning.md.
+#pragma once
+
+#include "kernels/math/draw.hpp"
+#include "kernels/math/rotation.hpp"
+
+namespace varclock::math {
+
+// A fit may go this far beyond the training range, in features. Further out the shape is held.
+inline constexpr double kFeatureMargin = 1.1;
+
+// What the network is given of a feature.
+VARCLOCK_INLINE float feature_input(double feature) {
+  return static_cast<float>(1.4 * (feature < -kFeatureMargin  ? -kFeatureMargin
+                                   : feature > kFeatureMargin ? kFeatureMargin
+                                                              : feature));
+}
+
+// Far rows are drawn more often and count for less, since the tails are otherwise learned from a few draws.
+VARCLOCK_INLINE float tail_visits(const float* u, int dims) {
+  float square = 0;
+  for (int j = 0; j < dims; ++j) square += u[j] * u[j] / static_cast<float>(dims);
+  return clamp(1 + 0.05F * square * square, 1, 50);
+}
+
+struct ShapeCondition {
+  static constexpr int kMostLevels = 5;
+
+  int labels = 0;       // of a category, which has an input for each
+  int level_count = 0;  // 0 unless it takes only a few values
+  std::array<float, kMostLevels> levels = {};
+
+  // Nothing makes a network interpolate between a few values. So a row stands in for its neighbourhood, less
+  // often the further it is, and between two values the shape is a mixture of both.
+  VARCLOCK_INLINE float blended(float feature, const Words& words) const {
+    int own = 0;
+    while (own + 1 < level_count && levels[own] < feature - 1e-6F) ++own;
+    const int lower = own > 1 ? own : 1;
+    const int upper = own + 1 < level_count ? own + 1 : level_count - 1;
+    const float below = levels[lower] - levels[lower - 1];
+    const float above = levels[upper] - levels[upper - 1];
+    return feature +
+           (1 - sqrt(uniform(words.x))) * (uniform(words.y) * (below + above) < below ? -below : above);
+  }
+};
+
+struct ShapeSource {
+  Source rows;
+  int condition_count = 0, inputs = 0;
+  // Of each coordinate: the scores below and above 0 from which the anchor's tails are stretched.
+  std::array<std::array<float, 2>, kMaxDims> knees = {};
+  const float* values = nullptr;
+  const ShapeCondition* conditions = nullptr;
+
+  // An error in a score counts as much as the anchor's tail stretches it. Without this, heavy-tailed steps of
+  // real tracks came out with up to a fifth too much variance. The limit keeps a few wild rows from ruling a
+  // batch.
+  VARCLOCK_INLINE float stretch_of(int j, float z) const {
+    const float growth = exp(clamp(z < 0 ? -z - knees[j][0] : z - knees[j][1], 0, 10));
+    return tail_stretch(z) * clamp((growth + 1 / growth) / 2, 1, 16);
+  }
+};
+
+struct ShapeBatch {
+  int levels = 12, draws = 128;
+  Index first_step = 0;    // the random numbers follow this plus the optimiser's step
+  bool is_shared = false;  // the conditions are all 0, so that one shape serves them all
+
+  VARCLOCK_INLINE Index points() const { return Index{levels} * draws; }
+};
+
+struct ShapePoints {
+  float *inputs, *targets, *weights;
+};
+
+template <class Generator>
+VARCLOCK_INLINE Turn shape_turn(const ShapeSource& source, const ShapeBatch& batch, Index step, int slot) {
+  const Words words =
+      Stream<Generator>(source.rows.seed, Purpose::kLevels, batch.first_step + step, slot).at(0);
+  return turn_at((slot + 1.0 * uniform(words.x)) / batch.levels);
+}
+
+// The points `pair` and `pair + 1`: one row with opposite noise, which cancels most of the gradient's.
+template <class Generator>
+VARCLOCK_INLINE void draw_shape_pair(const ShapeSource& source, const ShapeBatch& batch, const Turn& turn,
+                                     Index step, Index pair, const ShapePoints& out) {
+  const int dims = source.rows.dims;
+  Stream<Generator> stream(source.rows.seed, Purpose::kBatch, batch.first_step + step, pair);
+  const float* row = source.values + random_row(source.rows, stream.next()) * (dims + source.condition_count);
+  const float gain = clamp(turn.gain, 1e-4F, 1);
+  float* inputs = out.inputs + pair * source.inputs;
+  std::array<float, 2> stretches{};
+  for (int j = 0; j < dims; ++j) {
+    const Words words = stream.next();
+    float noise = normal(words.x, words.y);
+    for (int side = 0; side < 2; ++side, noise = -noise) {
+      const float z = turn.cosine * row[j] + turn.sine * noise;
+      inputs[side * source.inputs + j] = tail_input(z);
+      out.targets[(pair + side) * dims + j] =
+          (turn.cosine * noise - turn.sine * row[j]) / (gain * tail_stretch(z));
+      stretches[side] += source.stretch_of(j, z) / static_cast<float>(dims);
+    }
+  }
+  // A factor that depends on the noisy point alone leaves the optimum in place, and makes the tails count.
+  for (int side = 0; side < 2; ++side)
+    out.weights[pair + side] =
+        gain * gain * stretches[side] / (tail_visits(row, dims) * static_cast<float>(batch.points()));
+  for (int c = 0, at = dims; c < source.condition_count; ++c) {
+    const ShapeCondition& condition = source.conditions[c];
+    const float feature =
+        condition.level_count > 1 ? condition.blended(row[dims + c], stream.next()) : row[dims + c];
+    for (int label = 0; label == 0 || label < condition.labels; ++label, ++at) {
+      const float value =
+          condition.labels == 0 ? feature : static_cast<float>(static_cast<int>(row[dims + c]) == label);
+      inputs[at] = inputs[source.inputs + at] = batch.is_shared ? 0 : feature_input(value);
+    }
+  }
+}
+
+}  // namespace varclock::math

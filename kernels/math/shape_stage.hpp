@@ -1,0 +1,39 @@
+// One stage of a learned model's solver: an evaluation of the flow, and then a move by a sum of the latest
+// speeds. Any explicit Runge-Kutta or Adams rule can be written so.
+#pragma once
+
+#include <array>
+
+#include "kernels/math/rotation.hpp"
+
+namespace varclock {
+
+inline constexpr int kKeptSpeeds = 6;
+
+struct ShapeStage {
+  float time, gain;  // the network's, and the factor on its output
+  float share;       // of the divergence here, in the logarithm of the volume; with 0 it is not computed
+  std::array<float, kKeptSpeeds> moves;  // for this stage's speed, and then for those before it
+
+  static ShapeStage at(double progress) {
+    const math::Turn turn = math::turn_at(progress);
+    return {turn.time, turn.gain * turn.rate, 0, {}};
+  }
+
+  VARCLOCK_INLINE float speed(float z, float output) const { return gain * math::tail_stretch(z) * output; }
+  // One coordinate's part. `slope` is that of the output along its own input.
+  VARCLOCK_INLINE float log_volume(float z, float output, float slope) const {
+    return share * gain * math::stretched_slope(z, output, slope);
+  }
+
+  // `speed_of(age)` is a place that holds the speed of so many stages ago, and is 0 at first.
+  template <class Speeds>
+  VARCLOCK_INLINE float moved(float z, float output, const Speeds& speed_of) const {
+    float change = 0;
+    for (int age = kKeptSpeeds - 1; age > 0; --age)
+      change += moves[age] * (speed_of(age) = speed_of(age - 1));
+    return z + (change + moves[0] * (speed_of(0) = speed(z, output)));
+  }
+};
+
+}  // namespace varclock
