@@ -8,7 +8,7 @@
 #include "kernels/cpu/dense_solver.hpp"
 #include "kernels/cpu/parts.hpp"
 #include "kernels/cpu/point_kernels.hpp"
-#include "kernels/cpu/whole_map.hpp"
+#include "kernels/whole_map.hpp"
 
 namespace varclock::cpu {
 namespace {
@@ -113,9 +113,6 @@ class CpuFlow final : public Flow {
   }
 
  private:
-  // A table costs as much as thousands of particles. The first ones never use it, so that a few are cheap and
-  // are the same as the first of many.
-  static constexpr Index kAlwaysSolved = 4096;
   static constexpr Index kMappedPiece = 4096;
 
   // `log_volume` may be null on a path without probes.

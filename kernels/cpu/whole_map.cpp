@@ -1,11 +1,11 @@
-#include "kernels/cpu/whole_map.hpp"
+#include "kernels/whole_map.hpp"
 
 #include <algorithm>
 #include <cmath>
 
 #include "kernels/math/knots.hpp"
 
-namespace varclock::cpu {
+namespace varclock {
 
 MapGrid::MapGrid(const Head& head, const Level& start)
     : dims_(head.dims), side_(dims_ == 1 ? 2048 : 80), reach_(dims_ == 1 ? 8 : 4) {
@@ -27,26 +27,6 @@ std::vector<float> MapGrid::points() const {
   return points;
 }
 
-template <int kDims>
-inline void WholeMap::interpolate(const std::array<float, 2>& place, float* x) const {
-  const math::Stencil<float> across = math::cubic_stencil(place[0], grid_.side_);
-  if constexpr (kDims == 1) {
-    x[0] = math::interpolate(across, images_.data());
-  } else {
-    math::Stencil<float> down = math::cubic_stencil(place[1], grid_.side_);
-    const float* corner = &images_[Index{2} * (down.first * grid_.side_ + across.first)];
-    down.first = 0;
-    for (int j = 0; j < 2; ++j) {
-      std::array<float, 4> rows{};
-      for (int row = 0; row < 4; ++row) {
-        const float* at = corner + 2 * row * grid_.side_ + j;
-        rows[row] = across.w0 * at[0] + across.w1 * at[2] + across.w2 * at[4] + across.w3 * at[6];
-      }
-      x[j] = math::interpolate(down, rows.data());
-    }
-  }
-}
-
 // The error is judged by how far the start would have to move to cause it, so narrow beams are held to their
 // own width.
 bool WholeMap::is_smooth(int column, int row, const float* middle) const {
@@ -54,10 +34,10 @@ bool WholeMap::is_smooth(int column, int row, const float* middle) const {
   const std::array place{static_cast<float>(column) + 0.5F, static_cast<float>(row) + 0.5F};
   std::array<float, 2> found{};
   if (grid_.dims_ == 1) {
-    interpolate<1>(place, found.data());
+    table().interpolate_at<1>(place, found.data());
     return std::abs(found[0] - middle[0]) <= kTolerance * (images_[column + 1] - images_[column]);
   }
-  interpolate<2>(place, found.data());
+  table().interpolate_at<2>(place, found.data());
   const float* corner = &images_[Index{2} * (row * grid_.side_ + column)];
   const auto side = [&](int to) { return std::array{corner[to] - corner[0], corner[to + 1] - corner[1]}; };
   const auto area = [](std::array<float, 2> a, std::array<float, 2> b) { return a[0] * b[1] - a[1] * b[0]; };
@@ -85,24 +65,13 @@ WholeMap::WholeMap(const MapGrid& grid, std::span<const float> images)
                                        (smooth[cell - down] | smooth[cell + down]) != 0);
 }
 
-template <int kDims>
-void WholeMap::apply_in(std::span<const float> starts, Index first, float* x,
-                        std::vector<Index>& left) const {
-  const auto last = static_cast<float>(grid_.side_ - 1);
-  for (Index i = 0; i < std::ssize(starts) / kDims; ++i) {
-    std::array<float, 2> place{};
-    for (int j = 0; j < kDims; ++j)
-      place[j] = std::min(last, std::max(0.0F, starts[i * kDims + j] * grid_.density_[j] + last / 2));
-    if (trusted_[static_cast<int>(place[1]) * grid_.side_ + static_cast<int>(place[0])] != 0) {
-      interpolate<kDims>(place, x + i * kDims);
-    } else {
+void WholeMap::apply(std::span<const float> starts, Index first, float* x, std::vector<Index>& left) const {
+  const math::MapTable map = table();
+  const int dims = grid_.dims_;
+  for (Index i = 0, count = std::ssize(starts) / dims; i < count; ++i) {
+    if (!(dims == 1 ? map.apply<1>(&starts[i], x + i) : map.apply<2>(&starts[2 * i], x + 2 * i)))
       left.push_back(first + i);
-    }
   }
 }
 
-void WholeMap::apply(std::span<const float> starts, Index first, float* x, std::vector<Index>& left) const {
-  grid_.dims_ == 1 ? apply_in<1>(starts, first, x, left) : apply_in<2>(starts, first, x, left);
-}
-
-}  // namespace varclock::cpu
+}  // namespace varclock

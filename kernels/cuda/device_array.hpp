@@ -46,6 +46,10 @@ class DeviceArray {
     download(values.data());
     return values;
   }
+  void copy_of(const DeviceArray& other) {
+    resize(other.size());
+    copy(data(), other.data(), cudaMemcpyDeviceToDevice);
+  }
   void zero() {
     if (size_ > 0) check(cudaMemsetAsync(data(), 0, size_ * sizeof(T), gpu_.stream()), "clearing memory");
   }

@@ -2,9 +2,11 @@
 #include <algorithm>
 #include <bit>
 
+#include <map>
 #include "kernels/cuda/fused_solve.cuh"
 #include "kernels/cuda/network.hpp"
 #include "kernels/cuda/parts.hpp"
+#include "kernels/whole_map.hpp"
 
 namespace varclock::cuda {
 namespace {
@@ -42,6 +44,7 @@ class CudaFlow final : public Flow {
   void set_path(Path path) override {
     const Scope scope(gpu_, "set path");
     path_ = std::move(path);
+    maps_.clear();
     chunk_.seed = path_.seed;
     chunk_.probes = path_.probes;
     path_levels_.upload(conditions_of(path_.levels));
@@ -79,6 +82,9 @@ class CudaFlow final : public Flow {
     start_chunk(first, count);
     const Source source{net_.dims, entrance_.size() / net_.dims, path_.seed, shares_.data()};
     launch(gpu_, draw_particles, threads_for(count), chunk_, source, level, entrance_.data(), x_.data());
+    // In one coordinate the knots are as cheap.
+    if (path_.may_interpolate && net_.dims == 2 && is_fused() && first + count > kAlwaysSolved)
+      starts_.copy_of(x_);
   }
 
   void load(std::span<const float> positions, Index first) override {
@@ -89,22 +95,9 @@ class CudaFlow final : public Flow {
 
   void advance(int begin, int end) override {
     const Scope scope(gpu_, "advance particles");
-    if (is_fused()) {
-      return launch(gpu_, fused_solve, {ceil_div(chunk_.count, kTileRows), kBlock, kFusedSolveBytes},
-                    FusedSolve{net_,
-                               head_,
-                               chunk_,
-                               begin,
-                               end,
-                               weights_.data(),
-                               path_network_.folded(),
-                               noise_levels_.data(),
-                               axis_stages_.data(),
-                               {mixtures_.data(), head_.parts, net_.dims},
-                               x_.data(),
-                               log_volume_.data(),
-                               gpu_.uses_tf32()});
-    }
+    if (begin == end) return;
+    if (starts_.size() > 0) return advance_by_map(begin, end);
+    if (is_fused()) return solve_fused(chunk_, begin, end, x_.data(), nullptr);
     if (path_.knots == 0) {
       prepare_dense();
       for (int number = begin; number < end; ++number) dense_stage(number, number == begin);
@@ -148,6 +141,7 @@ class CudaFlow final : public Flow {
   void start_chunk(Index first, Index count) {
     chunk_.first = first;
     chunk_.count = count;
+    starts_.resize(0);
     x_.resize(count * net_.dims);
     log_volume_.resize(count);
     log_volume_.zero();
@@ -165,6 +159,53 @@ class CudaFlow final : public Flow {
     noise_levels_.upload(path_.levels);
     path_network_.prepare({static_cast<int>(path_.levels.size()), 0}, Network::Mode::kConditions);
     path_network_.condition(path_levels_.data());
+  }
+
+  void solve_fused(const Chunk& chunk, int begin, int end, float* x, const int* chosen) {
+    launch(gpu_, fused_solve, {ceil_div(chunk.count, kTileRows), kBlock, kFusedSolveBytes},
+           FusedSolve{net_,
+                      head_,
+                      chunk,
+                      begin,
+                      end,
+                      weights_.data(),
+                      path_network_.folded(),
+                      noise_levels_.data(),
+                      axis_stages_.data(),
+                      {mixtures_.data(), head_.parts, net_.dims},
+                      x,
+                      log_volume_.data(),
+                      gpu_.uses_tf32(),
+                      chosen});
+  }
+
+  struct DeviceMap {
+    math::MapTable table;
+    DeviceFloats images;
+    DeviceArray<char> trusted;
+  };
+
+  // Every chunk takes the same steps, so the first that needs a table makes it.
+  const math::MapTable& map_to(int begin, int end) {
+    if (const auto known = maps_.find(end); known != maps_.end()) return known->second.table;
+    const MapGrid grid(head_, path_.levels[0]);
+    if (begin == 0) grid_images_.upload(grid.points());
+    solve_fused({0, grid_images_.size() / net_.dims}, begin, end, grid_images_.data(), nullptr);
+    const WholeMap map(grid, grid_images_.download());
+    DeviceMap& kept =
+        maps_.emplace(end, DeviceMap{map.table(), {gpu_, map.images()}, {gpu_, map.trusted()}}).first->second;
+    kept.table.images = kept.images.data();
+    kept.table.trusted = kept.trusted.data();
+    return kept.table;
+  }
+
+  void advance_by_map(int begin, int end) {
+    const math::MapTable& table = map_to(begin, end);
+    chosen_.resize(1 + chunk_.count);
+    chosen_.zero();
+    launch(gpu_, apply_map, threads_for(chunk_.count), chunk_, kAlwaysSolved - chunk_.first, table,
+           starts_.data(), x_.data(), chosen_.data());
+    solve_fused(chunk_, begin, end, x_.data(), chosen_.data());
   }
 
   int mixture_planes() const { return head_.parts > 0 ? math::MixturePlanes::count(net_.dims) : 0; }
@@ -216,6 +257,10 @@ class CudaFlow final : public Flow {
   DeviceArray<Level> noise_levels_{gpu_};
   DeviceArray<Stage> axis_stages_{gpu_};
   DeviceFloats tables_{gpu_}, mixtures_{gpu_}, planes_{gpu_};
+
+  std::map<int, DeviceMap> maps_;                  // by the stage that they lead to
+  DeviceFloats grid_images_{gpu_}, starts_{gpu_};  // the second is empty unless the chunk is interpolated
+  DeviceArray<int> chosen_{gpu_};
 
   Chunk chunk_;
   DeviceFloats x_{gpu_}, base_{gpu_}, log_volume_{gpu_};

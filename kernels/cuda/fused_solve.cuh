@@ -3,6 +3,7 @@
 
 #include "kernels/cuda/chip_network.cuh"
 #include "kernels/cuda/solver.cuh"
+#include "kernels/math/map_table.hpp"
 
 namespace varclock::cuda {
 
@@ -17,7 +18,17 @@ struct FusedSolve {
   math::JointMixture mixtures;
   float *x, *log_volume;
   bool tensor_cores;
+  const int* chosen;  // null for all particles; or else how many to take, and then their numbers
 };
+
+// The particles that the table cannot place are listed in `chosen`. Their order varies, and changes no
+// result.
+__global__ void apply_map(Chunk chunk, Index first_mapped, math::MapTable table, const float* starts,
+                          float* x, int* chosen) {
+  const Index i = thread_index();
+  if (i < chunk.count && (i < first_mapped || !table.apply<2>(starts + 2 * i, x + 2 * i)))
+    chosen[1 + atomicAdd(chosen, 1)] = static_cast<int>(i);
+}
 
 // The level lies after what the tile needs.
 inline constexpr std::size_t kFusedSolveBytes = Chip<64>::kSharedBytes + sizeof(Level);
@@ -40,8 +51,12 @@ __global__ void __launch_bounds__(kBlock, 2) fused_solve(const __grid_constant__
   using Thin = SmallChip::Thin;
   const int dims = solve.net.dims;
   const Chunk& chunk = solve.chunk;
-  const Index particle = Index{blockIdx.x} * kTileRows + lane_index();
-  const bool inside = particle < chunk.count;
+  const int count = solve.chosen != nullptr ? solve.chosen[0] : static_cast<int>(chunk.count);
+  const auto top = static_cast<int>(blockIdx.x * kTileRows);
+  if (top >= count) return;
+  const bool inside = top + lane_index() < count;
+  const Index particle =
+      solve.chosen != nullptr && inside ? solve.chosen[1 + top + lane_index()] : top + lane_index();
   auto* level = reinterpret_cast<Level*>(shared_memory<char>() + Chip<64>::kSharedBytes);
   const auto axis = [&](int j) { return math::axis_of(solve.head, *level, j); };
   Thin x = of_coordinates(dims, [&](int, int j) { return inside ? solve.x[particle * dims + j] : 0.0F; });

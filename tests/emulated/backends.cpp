@@ -30,6 +30,30 @@ std::vector<float> gradient_on(Backend& backend, const Model& model) {
 
 }  // namespace
 
+TEST_SUITE("backend") {
+  TEST_CASE("beyond the first particles, a plane's draws come from a table of the whole map, as on the CPU") {
+    const Model model = random_model(sample_problem(2), {.blocks = 1});
+    const auto moved = [&](Backend& backend, bool may_interpolate) {
+      const auto flow = flow_of(model, backend);
+      flow->set_path({.levels = {model.level(1, 0)},
+                      .stages = {Stage{.level = 0, .to_base = 0.2F}},
+                      .table = {},
+                      .probes = {},
+                      .may_interpolate = may_interpolate});
+      flow->draw(model.level(1, 0), 4090, 100);
+      flow->advance(0, 1);
+      return flow->positions();
+    };
+    const auto backend = cuda::make_backend(0, false);
+    const std::vector<float> mapped = moved(*backend, true);
+    const std::vector<float> solved = moved(*backend, false);
+    CHECK_EQ(largest_difference(std::span(mapped).first(12), std::span(solved).first(12)), 0);
+    CHECK_GT(largest_difference(mapped, solved), 0);
+    CHECK_LE(largest_difference(mapped, solved), 1e-3);
+    CHECK_LE(largest_difference(mapped, moved(cpu_backend(), true)), 1e-5);
+  }
+}
+
 // Suites run in the order of their names, so this follows "backend".
 TEST_SUITE("coverage") {
   TEST_CASE("the cases above have launched every __global__ function") {

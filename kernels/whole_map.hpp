@@ -1,13 +1,16 @@
-// In one or two coordinates, the map from a path's start to a later stage as a table. A particle then costs
-// one interpolation, however many stages there are.
+// Making and checking the table of kernels/math/map_table.hpp, for either back end.
 #pragma once
 
 #include <span>
 #include <vector>
 
-#include "kernels/math/level.hpp"
+#include "kernels/math/map_table.hpp"
 
-namespace varclock::cpu {
+namespace varclock {
+
+// A table costs as much as thousands of particles. The first ones never use it, so that a few are cheap and
+// are the same as the first of many.
+inline constexpr Index kAlwaysSolved = 4096;
 
 // Even nodes, in each axis's standard deviations at the start.
 class MapGrid {
@@ -30,20 +33,19 @@ class WholeMap {
   // `images` are those of the grid's points.
   WholeMap(const MapGrid& grid, std::span<const float> images);
 
-  // Adds to `left` the numbers, counted from `first`, of the particles that it cannot place: those beyond the
-  // grid, and in cells where the flow bends too sharply, as between two beams.
+  math::MapTable table() const { return {grid_.side_, grid_.density_, images_.data(), trusted_.data()}; }
+  const std::vector<float>& images() const { return images_; }
+  const std::vector<char>& trusted() const { return trusted_; }
+
+  // Adds to `left` the numbers, counted from `first`, of the particles that it cannot place.
   void apply(std::span<const float> starts, Index first, float* x, std::vector<Index>& left) const;
 
  private:
-  template <int kDims>
-  void apply_in(std::span<const float> starts, Index first, float* x, std::vector<Index>& left) const;
-  template <int kDims>
-  void interpolate(const std::array<float, 2>& place, float* x) const;
   bool is_smooth(int column, int row, const float* middle) const;
 
   MapGrid grid_;
   std::vector<float> images_;
-  std::vector<char> trusted_;  // of each cell, numbered as its first node
+  std::vector<char> trusted_;
 };
 
-}  // namespace varclock::cpu
+}  // namespace varclock
