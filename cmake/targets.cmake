@@ -30,7 +30,11 @@ endfunction()
 # Most of the build's time is spent reading headers. Compiling sources in batches reads them once a batch.
 # Sources with options of their own stay apart.
 function(varclock_batch target)
-  set_target_properties(${target} PROPERTIES UNITY_BUILD ${VARCLOCK_UNITY} UNITY_BUILD_BATCH_SIZE 20)
+  set(size 20)
+  if(VARCLOCK_FUZZ)
+    set(size 0) # all at once, so that each template is instrumented once; GCC's optimiser would gain nothing
+  endif()
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${VARCLOCK_UNITY} UNITY_BUILD_BATCH_SIZE ${size})
 endfunction()
 
 # A static library of the sources that match the patterns.

@@ -11,6 +11,10 @@ function(varclock_room name)
   else()
     target_compile_options(varclock_${name} PRIVATE -O2)
   endif()
+  # No fuzzer reaches these, and counting their branches slows every command.
+  if(VARCLOCK_FUZZ AND name MATCHES "plasma|inference|services|report")
+    target_compile_options(varclock_${name} PRIVATE -fno-sanitize=fuzzer-no-link)
+  endif()
   varclock_batch(varclock_${name})
 endfunction()
 
@@ -48,16 +52,18 @@ endif()
 # Complex products need no rescue of infinities here, which costs a call each.
 set_source_files_properties(plasma/fourier.cpp plasma/autocorrelation.cpp
   PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
-set_source_files_properties(plasma/line_transform.cpp plasma/mhd_grid.cpp plasma/mhd_solver.cpp
-  PROPERTIES COMPILE_OPTIONS $<$<NOT:$<BOOL:${VARCLOCK_SANITIZE}>>:-O3>)
 set_source_files_properties(base/version.cpp PROPERTIES COMPILE_DEFINITIONS VARCLOCK_VERSION="${PROJECT_VERSION}")
-# Eigen is slow to compile, so these stay out of the batches and build beside them.
-set_source_files_properties(model/scheduled/mixture_fit.cpp model/principal_axes.cpp model/least_squares.cpp
-  PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-# Nothing in these is hot, and their libraries are slow to optimise.
-set_source_files_properties(cli/command.cpp report/model_report.cpp model/scheduled/model_config.cpp
-  model/conditional/learned_config.cpp model/conditional/anchor_config.cpp model/paths/path_file.cpp formats/safetensors.cpp
-  PROPERTIES COMPILE_OPTIONS -O0)
+if(NOT VARCLOCK_SANITIZE)
+  set_source_files_properties(plasma/line_transform.cpp plasma/mhd_grid.cpp plasma/mhd_solver.cpp
+    PROPERTIES COMPILE_OPTIONS -O3)
+  # Eigen is slow to compile, so these stay out of the batches and build beside them.
+  set_source_files_properties(model/scheduled/mixture_fit.cpp model/principal_axes.cpp model/least_squares.cpp
+    PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+  # Nothing in these is hot, and their libraries are slow to optimise.
+  set_source_files_properties(cli/command.cpp report/model_report.cpp model/scheduled/model_config.cpp
+    model/conditional/learned_config.cpp model/conditional/anchor_config.cpp model/paths/path_file.cpp formats/safetensors.cpp
+    PROPERTIES COMPILE_OPTIONS -O0)
+endif()
 
 add_library(varclock_core INTERFACE)
 target_link_libraries(varclock_core INTERFACE varclock_report)

@@ -12,6 +12,10 @@ if(VARCLOCK_SANITIZE AND NOT VARCLOCK_SANITIZE_SIMD)
 endif()
 target_compile_definitions(varclock_kernels PRIVATE "HWY_DISABLED_TARGETS=(${unused_targets})")
 
+if(VARCLOCK_FUZZ) # no fuzzer reaches them
+  target_compile_options(varclock_kernels PRIVATE -fno-sanitize=fuzzer-no-link)
+endif()
+
 if(NOT VARCLOCK_HAS_CUDA)
   varclock_library(varclock_cuda cuda/absent.cpp)
 else()
