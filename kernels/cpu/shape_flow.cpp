@@ -58,8 +58,7 @@ class CpuShapeFlow final : public ShapeFlow {
       network_.share_of_conditions(count, piece.inputs.data(), piece.starts.data());
       std::ranges::fill(piece.speeds, 0);
       for (int number = 0; number < std::ssize(stages); ++number)
-        take_stage(stages[number], number, count, piece,
-                   log_volume.empty() || stages[number].share == 0 ? nullptr : &log_volume[begin]);
+        take_stage(stages[number], number, count, piece, log_volume.empty() ? nullptr : &log_volume[begin]);
       for (Index i = 0; i < count; ++i) {
         for (Index j = 0; j < net_.dims; ++j)
           points[(begin + i) * net_.dims + j] = piece.z[j * kPlaneRows + i];

@@ -39,7 +39,7 @@ __global__ void __launch_bounds__(kBlock, 2)
     const Thin inputs = of_coordinates(dims, [&](int i, int) { return math::tail_input(z[i]); });
     const Thin outputs =
         network.outputs(network.through_blocks(network.with_coordinates(inputs, start), tape));
-    for (int along = 0; along < dims && solve.log_volume != nullptr && stage.share != 0; ++along) {
+    for (int along = 0; along < dims && solve.log_volume != nullptr; ++along) {
       const Thin slopes =
           network.tangent(of_coordinates(dims, [&](int, int j) { return j == along ? 1.0F : 0.0F; }), tape);
       of_coordinates(dims, [&](int i, int j) {
@@ -112,7 +112,7 @@ class CudaShapeFlow final : public ShapeFlow {
                            std::ssize(conditions) > others ? others : 0,
                            state_.data(),
                            log_volume.empty() ? nullptr : state_.data() + points.size()};
-    is_fused() ? carry_fused(solve) : carry_by_cublas(solve, stages);
+    is_fused() ? carry_fused(solve) : carry_by_cublas(solve);
     state_.download(rows_.data());
     std::copy_n(rows_.begin(), points.size(), points.begin());
     for (std::size_t row = 0; row < log_volume.size(); ++row) log_volume[row] += rows_[points.size() + row];
@@ -132,14 +132,14 @@ class CudaShapeFlow final : public ShapeFlow {
            weights_.data(), network_.folded());
   }
 
-  void carry_by_cublas(const ShapeSolve& solve, std::span<const ShapeStage> stages) {
+  void carry_by_cublas(const ShapeSolve& solve) {
     for (DeviceFloats* array : {&inputs_, &direction_}) array->resize(solve.rows * net_.inputs);
     for (DeviceFloats* array : {&outputs_, &slopes_}) array->resize(solve.rows * net_.dims);
     speeds_.resize(kKeptSpeeds * outputs_.size());
     speeds_.zero();
+    const bool has_slopes = solve.log_volume != nullptr;
     network_.prepare({1, solve.rows}, Network::Mode::kDerivative);
     for (int number = 0; number < solve.stage_count; ++number) {
-      const bool has_slopes = solve.log_volume != nullptr && stages[number].share != 0;
       network_.condition(levels_.data() + number);
       for (int along = has_slopes ? 0 : net_.dims - 1; along < net_.dims; ++along) {
         launch(gpu_, shape_inputs, threads_for(inputs_.size()), solve, along, inputs_.data(),

@@ -11,8 +11,8 @@ namespace varclock {
 inline constexpr int kKeptSpeeds = 6;
 
 struct ShapeStage {
-  float time, gain;  // the network's, and the factor on its output
-  float share;       // of the divergence here, in the logarithm of the volume; with 0 it is not computed
+  float time, gain;                      // the network's, and the factor on its output
+  float share;                           // of the divergence here, in the logarithm of the volume
   std::array<float, kKeptSpeeds> moves;  // for this stage's speed, and then for those before it
 
   static ShapeStage at(double progress) {

@@ -139,7 +139,10 @@ std::vector<Eigen::VectorXd> ConditionLikelihood::starts() {
                          (one.response.is_perfect() ? 20 : 60 * std::ssize(one.rows.cells(kMostWindows))));
   const LearnedModel anchor = without_learning(model_);
   ConditionLikelihood plain(anchor, backend_, few, free_);
-  ConditionLikelihood full(model_, backend_, few, free_, {std::min(model_.solver_steps, 6)});
+  ConditionLikelihood full(model_, backend_, few, free_,
+                           model_.rule.to_noise.empty()
+                               ? LearnedFlow::Options{std::min(model_.solver_steps, 6)}
+                               : LearnedFlow::Options{});
   const Index count = std::clamp<Index>(12 * std::ssize(free_), 24, 64);
   std::vector<Summit> found;
   for (Index start = 0; start < count; ++start) {

@@ -268,6 +268,9 @@ class ConditionalModel : public Surrogate {
                            ? "none: the anchor alone"
                            : fmt::format("{} channels, {} blocks, {} solver steps", model_.net.width,
                                          model_.net.blocks, model_.solver_steps));
+    if (const SolverRule& rule = model_.rule; !rule.to_noise.empty())
+      lines.emplace_back("fitted solver", fmt::format("{} passes for a density, {} for a draw",
+                                                      rule.to_noise.size(), rule.from_noise.size()));
     if (const HeldOutScore& score = model_.held_out; score.rows > 0)
       lines.emplace_back("held out",
                          fmt::format("{} rows in {} units: log likelihood {:.4f}, the anchor alone {:.4f}",

@@ -13,6 +13,9 @@
 namespace varclock {
 namespace {
 
+constexpr Index kFewestRowsForRule = 100;
+constexpr double kSolverTolerance = 1e-3;  // in nats a coordinate, on average
+
 // At the middle of the other conditions.
 void measure_excess(LearnedModel& model, Backend& backend) {
   if (!model.law) return;
@@ -88,7 +91,7 @@ HeldOutScore score_of(const LearnedModel& model, Backend& backend, const Conditi
 }
 
 int solver_steps_for(const LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
-  const double tolerance = 1e-3 * model.dims();  // in nats, on average
+  const double tolerance = kSolverTolerance * model.dims();
   const ConditionedRows some = rows.at_most(192);
   const auto with = [&](int steps) { return log_likelihood(model, backend, some, {steps}); };
   const std::vector<double> fine = with(48);
@@ -100,6 +103,27 @@ int solver_steps_for(const LearnedModel& model, Backend& backend, const Conditio
     if (error < tolerance) return steps;
   }
   return 48;
+}
+
+void fit_solver(LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
+  model.rule = {};
+  if (model.weights.empty()) return;
+  // Rows that are neighbours in the file go to different halves.
+  const std::vector<Index> picked = attended_rows(model.scales(), rows, model.dims() > 4 ? 192 : 384);
+  std::vector<Index> order;
+  for (const std::size_t half : {0, 1}) {
+    for (std::size_t at = half; at < picked.size() / 2 * 2; at += 2) order.push_back(picked[at]);
+  }
+  const ConditionedRows some = rows.take(order);
+  const std::vector<double> features = features_of(model.scales(), some.conditions);
+  const LearnedModel anchor = without_learning(model);
+  // So few rows are not worth a GPU's waits.
+  const std::unique_ptr<Backend> cpu = Cpu::beside(backend).open();
+  if (some.rows() >= kFewestRowsForRule)
+    model.rule = fit_solver_rule(*cpu->shape_flow(model.net, model.weights), model.dims(),
+                                 LearnedFlow(anchor, *cpu).to_noise({some.samples.values, features}, false).z,
+                                 condition_inputs(model, features), kSolverTolerance);
+  if (model.rule.to_noise.empty()) model.solver_steps = solver_steps_for(model, backend, rows);
 }
 
 void measure_on_held_out(LearnedModel& model, Backend& backend, const ConditionedRows& held_out,
@@ -126,7 +150,8 @@ void measure_on_held_out(LearnedModel& model, Backend& backend, const Conditione
 
 void finish(LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
   constexpr Index kMostPlaces = 10;
-  model.solver_steps = solver_steps_for(model, backend, rows);
+  fit_solver(model, backend, rows);
+  model.solver_steps = solver_steps_for(model, backend, rows);  // for quantiles and transport
   measure_excess(model, backend);
   keep_first_shape(model, rows);
   measure_reach(backend.context(), model, rows);

@@ -9,6 +9,8 @@
 namespace varclock {
 
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(HeldOutPart, features, slope, information, noise, rows, misfit)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ShapeStage, time, gain, share, moves)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(SolverRule, to_noise, from_noise)
 
 namespace {
 
@@ -78,6 +80,12 @@ LearnedModel learned_from(const nlohmann::json& in) {
     model.seen.features.resize(json_integer(rows.at("seen_places"), 0, 10'000) * scales.size());
     require_consistent(model.anchor_share >= 0 && model.anchor_share < 1, "network");
   }
+  if (network.contains("rule")) {
+    model.rule = network["rule"];
+    for (const auto* stages : {&model.rule.to_noise, &model.rule.from_noise})
+      require_consistent(!stages->empty() && stages->size() <= 1000 && !model.anchor.margins.empty(),
+                         "solver");
+  }
   const nlohmann::json& held_out = in.at("held_out");
   model.held_out = {count(held_out.at("rows")), count(held_out.at("units")), held_out.at("anchor"),
                     held_out.at("model"), held_out.at("error")};
@@ -142,6 +150,7 @@ std::string model_config(const LearnedModel& model) {
         {{"seen_radius", model.seen.radius},
          {"seen_places", model.seen.features.size() / std::max<std::size_t>(model.scales().size(), 1)}});
   }
+  if (!model.rule.to_noise.empty()) config["network"]["rule"] = model.rule;
   return json_text(config);
 }
 

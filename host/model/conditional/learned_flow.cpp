@@ -16,6 +16,12 @@ constexpr Index kMostKnots = 6144;
 constexpr Index kRowsInTask = 512;
 constexpr int kFewestKnots = 49;
 
+SolverRule rule_of(const LearnedModel& model, std::optional<int> steps) {
+  if (!steps && !model.rule.to_noise.empty()) return model.rule;
+  return {runge_kutta(steps.value_or(model.solver_steps), true),
+          runge_kutta(steps.value_or(model.solver_steps), false)};
+}
+
 }  // namespace
 
 LearnedFlow::LearnedFlow(const LearnedModel& model, Backend& backend, const Options& options)
@@ -24,7 +30,7 @@ LearnedFlow::LearnedFlow(const LearnedModel& model, Backend& backend, const Opti
       cpu_(Cpu::beside(backend)),
       dims_(model.dims()),
       conditions_(std::ssize(model.scales())),
-      steps_(options.steps.value_or(model.solver_steps)),
+      rule_(rule_of(model, options.steps)),
       dense_(options.dense),
       network_(model.weights.empty() ? nullptr : backend.shape_flow(model.net, model.weights)) {}
 
@@ -188,7 +194,8 @@ void LearnedFlow::solve(std::span<float> points, std::span<const double> feature
                         std::span<double> log_volume) {
   context_.throw_if_stopping();
   std::vector<float> volumes(log_volume.size());
-  network_->carry(runge_kutta(steps_, to_noise), condition_inputs(model_, features), points, volumes);
+  network_->carry(to_noise ? rule_.to_noise : rule_.from_noise, condition_inputs(model_, features), points,
+                  volumes);
   for (std::size_t row = 0; row < volumes.size(); ++row) log_volume[row] += volumes[row];
 }
 

@@ -18,7 +18,7 @@ std::vector<float> condition_inputs(const LearnedModel& model, std::span<const d
 class LearnedFlow {
  public:
   struct Options {
-    std::optional<int> steps = {};  // of Runge and Kutta's rule
+    std::optional<int> steps = {};  // of Runge and Kutta's rule, in place of the model's own
     bool dense = false;  // in one coordinate, do not interpolate between rows that share their conditions
   };
 
@@ -61,7 +61,7 @@ class LearnedFlow {
   const Context& context_;
   Cpu cpu_;
   Index dims_, conditions_;
-  int steps_;
+  SolverRule rule_;
   bool dense_;
   std::unique_ptr<ShapeFlow> network_;
 };

@@ -124,6 +124,7 @@ void LearnedModel::each_frame(const Cpu& cpu, std::span<const double> features, 
 
 LearnedModel without_learning(LearnedModel model) {
   model.weights.clear();
+  model.rule = {};
   if (model.law) model.law->excess.clear();
   return model;
 }

@@ -8,6 +8,7 @@
 #include "host/model/conditional/anchor.hpp"
 #include "host/model/conditional/polynomial_fit.hpp"
 #include "host/model/conditional/seen_conditions.hpp"
+#include "host/model/conditional/solver_rule.hpp"
 #include "host/transport/law.hpp"
 #include "kernels/backend.hpp"
 
@@ -92,6 +93,7 @@ struct LearnedModel {
   // with no shape, and the network can never make a tail much thinner.
   double anchor_share = 0;
   SeenConditions seen = {};
+  SolverRule rule = {};  // for draws and densities, in place of solver_steps
 
   int dims() const { return static_cast<int>(columns.size()); }
   const std::vector<ConditionScale>& scales() const { return anchor.basis.scales(); }

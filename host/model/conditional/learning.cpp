@@ -98,7 +98,7 @@ class Learning {
       LearnedModel trial = model_;
       trial.weights = progress.state.ema;
       trial.law.reset();
-      trial.solver_steps = solver_steps_for(trial, backend_, judged);
+      fit_solver(trial, backend_, judged);
       const HeldOutScore score = score_of(trial, backend_, judged);
       const double gain = std::isfinite(score.model + score.error) ? score.model - score.anchor : -1e9;
       progress.rounds.push_back(
@@ -106,7 +106,8 @@ class Learning {
       backend_.context().note(fmt::format("step {}: the shape gains {:.4f} ± {:.4f} nats on held-out rows",
                                           progress.rounds.back().steps, gain, score.error));
       if (best_round(progress.rounds) == &progress.rounds.back())
-        std::tie(model_.weights, model_.solver_steps) = std::pair{trial.weights, trial.solver_steps};
+        std::tie(model_.weights, model_.solver_steps, model_.rule) =
+            std::tuple{trial.weights, trial.solver_steps, trial.rule};
       progress.state = fresh_state(trial.weights);
     }
     measure_on_held_out(model_, backend_, held_out, rows_.has_own_groups);
