@@ -12,7 +12,7 @@ function(varclock_room name)
     target_compile_options(varclock_${name} PRIVATE -O2)
   endif()
   # No fuzzer reaches these, and counting their branches slows every command.
-  if(VARCLOCK_FUZZ AND name MATCHES "plasma|inference|services|report")
+  if(VARCLOCK_FUZZ AND name MATCHES "inference|services|report")
     target_compile_options(varclock_${name} PRIVATE -fno-sanitize=fuzzer-no-link)
   endif()
   varclock_batch(varclock_${name})

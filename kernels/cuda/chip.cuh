@@ -1,14 +1,15 @@
 // Tiles of rows that stay on the chip through the whole network.
 //
 // A warp is one of GroupNorm's groups. In a tile of 32 rows a lane is a row, so a thread holds a group of one
-// row in registers and normalises it alone. In a tile of 8 rows, four lanes share that group. Products go
-// through shared memory: each tile as [channel][row], and beside them two stages for rows of a matrix. The
-// strides are 4 more than a multiple of 8, which spreads float4 rows and the tensor cores' fragments over the
-// banks.
+// row in registers and normalises it alone. In a tile of 8 or 4 rows, several lanes share that group.
+// Products go through shared memory: each tile as [channel][row], and beside them two stages for rows of a
+// matrix. The strides are 4 more than those lengths, which spreads float4 rows and the tensor cores'
+// fragments over the banks.
 //
 // All threads of the block must make each call. A call waits before it overwrites shared memory.
 #pragma once
 
+#include <utility>
 #include "kernels/cuda/quad.cuh"
 #include "kernels/cuda/tiles.hpp"
 
@@ -70,10 +71,14 @@ class Chip {
     }
   }
 
-  // These two touch only this thread's place in the tile, and do not wait.
+  // These three touch only this thread's place in the tile, and do not wait.
   __device__ void put(const Own& values) const { put(values, tile()); }
   __device__ Own take() const {
     return Own::of([&](int c) { return tile()[(first_channel() + c) * kTileStride + row()]; });
+  }
+
+  __device__ float exchange(int c, float value) const {
+    return std::exchange(tile()[(first_channel() + c) * kTileStride + row()], value);
   }
 
   // Brings up to three vectors of a value for each channel, and returns this thread's place in the first.
@@ -125,6 +130,11 @@ class Chip {
   __device__ void sum_rows(const Own& values, float* sums) const {
     __syncthreads();
     put(values);
+    sum_tile(sums);
+  }
+
+  // The same of what this warp has put there.
+  __device__ void sum_tile(float* sums) const {
     __syncwarp();
     if (lane_index() >= kGroup) return;
     const int channel = warp_in_block() * kGroup + lane_index();

@@ -31,10 +31,15 @@ struct NormalisedGroup {
   }
 
   // The Jacobian is symmetric, so this serves the forward derivative and the backward pass.
-  __device__ Own differentiate(const Own& change) const {
-    const float shift = mean([&](int c) { return change[c]; });
-    const float along = mean([&](int c) { return change[c] * value[c]; });
-    return Own::of([&](int c) { return (change[c] - shift - value[c] * along) * inverse_deviation; });
+  // Calls emit(c, result) for change(c).
+  template <class Change, class Emit>
+  __device__ void differentiate(const Change& change, const Emit& emit) const {
+    const float shift = mean(change);
+    const float along = mean([&](int c) { return change(c) * value[c]; });
+    VARCLOCK_FORGET;
+    VARCLOCK_UNROLL
+    for (int c = 0; c < ChipKind::kOwn; ++c)
+      emit(c, (change(c) - shift - value[c] * along) * inverse_deviation);
   }
 };
 
@@ -148,9 +153,10 @@ struct ChipNetwork {
     for (int block = 0; block < net.blocks; ++block) {
       const float* gains = modulation(block);
       const Group group(tape.state(block));
-      const Own through = group.differentiate(change);
-      const Own a =
-          Own::of([&](int c) { return activation(group, gains, c).tangent * gains[c] * through[c]; });
+      Own a;
+      group.differentiate(
+          [&](int c) { return change[c]; },
+          [&](int c, float through) { a.at[c] = activation(group, gains, c).tangent * gains[c] * through; });
       change = chip.template multiply<false>(matrix(block), matrix((block + 1) % net.blocks), a, change);
     }
     return chip.narrow(change, net.dims, weights + net.output_weight());

@@ -20,17 +20,22 @@ __global__ void __launch_bounds__(kBlock, 2)
         tile.network.through_blocks(tile.first_state(), tape, turns_back ? net.blocks - 1 : 0), loss);
     if (!turns_back) continue;
     for (int block = net.blocks - 1; block >= 0; --block) {
-      tile.sum_bias(block, gradient);
+      chip.sum_rows(gradient, tile.bias_sums(block));
       const Own work = chip.template multiply<true>(
           tile.network.matrix(block), tile.network.matrix(block > 0 ? block - 1 : 0), gradient, {});
-      Own activation;
+      Own activation, of_state, of_gains, of_offsets;
       tile.back_through(
-          block, tape.state(block), work, [&](const Own& a) { activation = a; },
-          [&](const Own& through) {
-            chip.outer(gradient, activation, number >= gridDim.x,
-                       pass.matrices + Index{blockIdx.x} * net.film_weight() + net.linear_weight(block));
-            gradient = Own::of([&](int c) { return gradient[c] + through[c]; });
+          block, tape.state(block), work, [&](int c, float a) { activation.at[c] = a; },
+          [&](int c, float state, float gain, float offset) {
+            of_state.at[c] = state;
+            of_gains.at[c] = gain;
+            of_offsets.at[c] = offset;
           });
+      chip.sum_rows(of_gains, tile.gain_sums(block));
+      chip.sum_rows(of_offsets, tile.offset_sums(block));
+      chip.outer(gradient, activation, number >= gridDim.x,
+                 pass.matrices + Index{blockIdx.x} * net.film_weight() + net.linear_weight(block));
+      gradient = Own::of([&](int c) { return gradient[c] + of_state[c]; });
     }
     tile.end(gradient);
   }
@@ -51,17 +56,21 @@ struct MemoryTape {
     return count;
   }
 
+  // Each call gives the place of the next channel.
+  __device__ auto places(int block) const {
+    return [at = first + block * ChipKind::kWidth * rows, stride = opaque_rows()]() mutable -> float& {
+      return *std::exchange(at, at + stride);
+    };
+  }
+
   __device__ void keep(int block, const Own& values) const {
-    const int stride = opaque_rows();
-    float* at = first + block * ChipKind::kWidth * rows;
-    VARCLOCK_UNROLL
-    for (int c = 0; c < ChipKind::kOwn; ++c) at[Index{c} * stride] = values[c];
+    auto next_place = places(block);
+    Own::of([&](int c) { return next_place() = values[c]; });
   }
 
   __device__ Own state(int block) const {
-    const int stride = opaque_rows();
-    const float* at = first + block * ChipKind::kWidth * rows;
-    return Own::of([&](int c) { return at[Index{c} * stride]; });
+    auto next_place = places(block);
+    return Own::of([&](int) { return next_place(); });
   }
 };
 
@@ -106,14 +115,20 @@ __global__ void __launch_bounds__(kBlock, kWidth* kTiles > 128 ? 1 : 2)
     each_tile([&](const TilePass<ChipKind>& tile, Index place, Own& work) {
       const Tape tape{pass.activations + place, rows};
       Tape{pass.state_gradients + place, rows}.keep(block, chip.take());
-      tile.sum_bias(block, chip.take());
-      Own gradient;
+      chip.sum_tile(tile.bias_sums(block));
+      const Own h = tape.state(block);
+      auto next_place = tape.places(block);
+      // The gradient and that of the offsets change places, so that the registers never hold three such
+      // arrays.
+      Own gradient, of_gains;
       tile.back_through(
-          block, tape.state(block), work, [&](const Own& a) { tape.keep(block, a); },
-          [&](const Own& through) {
-            const Own before = chip.take();
-            gradient = Own::of([&](int c) { return before[c] + through[c]; });
+          block, h, work, [&](int, float a) { next_place() = a; },
+          [&](int c, float state, float gain, float offset) {
+            gradient.at[c] = state + chip.exchange(c, offset);
+            of_gains.at[c] = gain;
           });
+      chip.sum_tile(tile.offset_sums(block));
+      chip.sum_rows(of_gains, tile.gain_sums(block));
       __syncwarp();
       chip.put(gradient);
       work = {};
@@ -138,6 +153,12 @@ namespace {
 
 constexpr int kWideTiles = 4;
 
+template <int kRows>
+void launch_narrow(const Device& gpu, const FusedLayout& layout, const FusedPass& pass,
+                   const FusedLoss& loss) {
+  launch(gpu, fused_pass<kRows>, {layout.blocks, kBlock, Chip<64, kRows>::kSharedBytes}, pass, loss);
+}
+
 template <int kWidth>
 void launch_wide(const Device& gpu, const FusedLayout& layout, const FusedPass& pass, const FusedLoss& loss) {
   const bool is_one = layout.tiles_at_once == 1;
@@ -153,7 +174,9 @@ FusedLayout::FusedLayout(const Device& gpu, const NetworkShape& net, const Tilin
   constexpr Index kMostSumsOfMatrices = 256;
   const int multiprocessors = gpu.properties().multiProcessorCount;
   if (fits_on_chip(net)) {
-    if (rows.tiles() < multiprocessors) tiling.tile_rows = kShortTileRows;
+    // The tallest tiles that give every multiprocessor one.
+    for (const int shorter : {8, 4})
+      tiling.tile_rows = tiling.tiles() < multiprocessors ? shorter : tiling.tile_rows;
     blocks = std::min(tiling.tiles(), kMostSumsOfMatrices);
     return;
   }
@@ -169,10 +192,10 @@ void launch_fused_pass(const Device& gpu, const FusedLayout& layout, const Fused
                        const FusedLoss& loss) {
   if (pass.net.width > 64)
     return (pass.net.width == 128 ? launch_wide<128> : launch_wide<256>)(gpu, layout, pass, loss);
-  const bool is_whole = layout.tiling.tile_rows == kTileRows;
-  launch(gpu, is_whole ? fused_pass<kTileRows> : fused_pass<kShortTileRows>,
-         {layout.blocks, kBlock, is_whole ? Chip<64>::kSharedBytes : Chip<64, kShortTileRows>::kSharedBytes},
-         pass, loss);
+  const int rows = layout.tiling.tile_rows;
+  (rows == 4   ? launch_narrow<4>
+   : rows == 8 ? launch_narrow<8>
+               : launch_narrow<kTileRows>)(gpu, layout, pass, loss);
 }
 
 void launch_fused_forward(const Device& gpu, const FusedPass& pass, float* outputs) {

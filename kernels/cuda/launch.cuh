@@ -11,10 +11,12 @@
 #ifdef __CUDACC__
 #define VARCLOCK_UNROLL _Pragma("unroll")
 #define VARCLOCK_KEEP_LOOP _Pragma("unroll 1")
+#define VARCLOCK_FORGET __syncwarp()  // what was read of shared memory, which frees its registers
 #define VARCLOCK_ONE_ACCESS
 #else
 #define VARCLOCK_UNROLL
 #define VARCLOCK_KEEP_LOOP
+#define VARCLOCK_FORGET
 #define VARCLOCK_ONE_ACCESS __attribute__((noinline))  // or a host compiler splits a vector load
 #endif
 

@@ -69,27 +69,26 @@ class TilePass {
     return chip().widen(slopes, net.dims, pass_.weights + net.output_weight(), {});
   }
 
-  __device__ void sum_bias(int block, const Own& gradient) const {
-    chip().sum_rows(gradient, sums_of(pass_.net.linear_bias(block)));
-  }
-
-  // `work` is the gradient of the block's activation, which `keep` gets. `finish` gets what then passes to
-  // the state, before the tile and the stage are overwritten.
-  template <class Keep, class Finish>
-  __device__ void back_through(int block, const Own& h, Own work, const Keep& keep,
-                               const Finish& finish) const {
+  // `work` is the gradient along the block's activation. keep(c, value) gets that activation, and then
+  // emit(c, ...) gets the gradients along the state, the gain and the offset.
+  template <class Keep, class Emit>
+  __device__ void back_through(int block, const Own& h, Own work, const Keep& keep, const Emit& emit) const {
     const float* gains = network.modulation(block);
     const NormalisedGroup<ChipKind> group(h);
-    keep(Own::of([&](int c) {
+    VARCLOCK_UNROLL
+    for (int c = 0; c < ChipKind::kOwn; ++c) {
       const math::Dual<float> activation = network.activation(group, gains, c);
       work.at[c] *= activation.tangent;
-      return activation.primal;
-    }));
-    finish(group.differentiate(Own::of([&](int c) { return work[c] * gains[c]; })));
-    float* of_block = sums() + block * 2 * ChipKind::kWidth;
-    chip().sum_rows(Own::of([&](int c) { return work[c] * group.value[c]; }), of_block);
-    chip().sum_rows(work, of_block + ChipKind::kWidth);
+      keep(c, activation.primal);
+    }
+    VARCLOCK_FORGET;
+    group.differentiate([&](int c) { return work[c] * gains[c]; },
+                        [&](int c, float of_state) { emit(c, of_state, work[c] * group.value[c], work[c]); });
   }
+
+  __device__ float* gain_sums(int block) const { return sums() + block * 2 * ChipKind::kWidth; }
+  __device__ float* offset_sums(int block) const { return gain_sums(block) + ChipKind::kWidth; }
+  __device__ float* bias_sums(int block) const { return sums_of(pass_.net.linear_bias(block)); }
 
   __device__ void end(const Own& gradient) const {
     const NetworkShape& net = pass_.net;

@@ -7,8 +7,6 @@
 namespace varclock::cuda {
 
 inline constexpr int kTileRows = 32;
-// For the fused pass, where a batch has too few rows to give every multiprocessor a whole tile.
-inline constexpr int kShortTileRows = 8;
 
 // A network of 64 channels keeps all its states in registers, up to this depth.
 inline constexpr int kMaxBlocksOnChip = 4;

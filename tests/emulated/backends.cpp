@@ -36,7 +36,7 @@ TEST_SUITE("backend") {
     const auto moved = [&](Backend& backend, bool may_interpolate) {
       const auto flow = flow_of(model, backend);
       flow->set_path({.levels = {model.level(1, 0)},
-                      .stages = {Stage{.level = 0, .to_base = 0.2F}},
+                      .stages = {Stage{.level = 0, .to_x = 0.2F, .to_base = 0.2F}},
                       .table = {},
                       .probes = {},
                       .may_interpolate = may_interpolate});
@@ -109,7 +109,7 @@ TEST_SUITE("emulator") {
   TEST_CASE("each way to share a batch among blocks gives the CPU's gradient") {
     // With many multiprocessors tiles are short or single, and with little shared memory single too.
     for (const auto& [width, multiprocessors, kilobytes] :
-         {std::array{64, 108, 163}, {128, 108, 163}, {256, 1, 64}, {256, 1, 163}}) {
+         {std::array{64, 108, 163}, {64, 12, 163}, {128, 108, 163}, {256, 1, 64}, {256, 1, 163}}) {
       const Model model = random_model(
           sample_problem(9), {.width = width, .blocks = width == 64 ? 3 : 2, .levels = 3, .draws = 34});
       const std::vector<float> expected = gradient_on(cpu_backend(), model);
@@ -197,7 +197,7 @@ TEST_SUITE("emulator") {
       emulator::setup().megabytes = 1;
       CHECK_EQ(flows[0]->chunk_size(), chunk);
     }
-    CHECK(open_backend(context)->name().starts_with("cpu"));
+    CHECK(open_backend(context, {.fused = false})->name().starts_with("cpu"));
     CHECK(contains(warning, "out of memory"));
     emulator::setup() = {.driver = 11040};
     CHECK(open_backend(context)->name().starts_with("cpu"));

@@ -96,7 +96,7 @@ TEST_SUITE("emulator") {
     CHECK_FAULT(launch(gpu, diverge, {1, 32}, false), "divergent shuffle");
     CHECK_FAULT(launch(gpu, diverge, {1, 64}, true), "divergent barrier");
     CHECK_FAULT(launch(gpu, fill_up_to, {1, 1025}, array.data(), 3), "limits");
-    CHECK_FAULT(launch(gpu, fill_up_to, {1, 32, 49 << 10}, array.data(), 3), "limits");
+    CHECK_FAULT(launch(gpu, fill_up_to, {1, 32, 164 << 10}, array.data(), 3), "limits");
     CHECK_FAULT(launch(gpu, fill_up_to, {1}, host.data(), 3), "host pointer");
     CHECK_FAULT(cuda::Graph(gpu, [&] { array.download(); }), "being captured");
     CHECK_FAULT(cuda::Graph(gpu, [&] { const DeviceFloats more(gpu, 5); }), "not allowed");
@@ -115,11 +115,13 @@ TEST_SUITE("emulator") {
     CHECK_FAULT(launch(gpu, fill_up_to, {1}, array.data(), 0), "divergent shuffle");
 
     emulator::setup().devices = 2;
-    const cuda::Device other(1, false);
-    const cuda::Scope scope(other, "test");
-    CHECK_FAULT(launch(gpu, fill_up_to, {1}, array.data(), 0), "present device");
-    launch(other, fill_up_to, {1}, array.data(), 0);
-    CHECK_THROWS_WITH(other.synchronise(), doctest::Contains("another device"));
+    {
+      const cuda::Device other(1, false);
+      const cuda::Scope scope(other, "test");
+      CHECK_FAULT(launch(gpu, fill_up_to, {1}, array.data(), 0), "present device");
+      launch(other, fill_up_to, {1}, array.data(), 0);
+      CHECK_THROWS_WITH(other.synchronise(), doctest::Contains("another device"));
+    }
     emulator::clear_fault();
     emulator::setup() = {};
   }

@@ -62,8 +62,8 @@ cudaError_t submit(cudaStream_t stream, std::function<cudaError_t()> work);
 cudaError_t launch_grid(const cudaLaunchConfig_t& config, const void* kernel,
                         const std::vector<const void*>& pointers, std::function<void()> body);
 
-// The 16 bytes land once this thread waits for its copies.
-void copy_later(void* to, const float4& value);
+// Takes the 16 bytes away, until this thread waits for its copies.
+void copy_later(void* to);
 void wait_for_copies();
 void barrier(const char* file, int line);
 // Gives `bits` to the warp, and takes those of the lane `source`.

@@ -12,7 +12,6 @@
 #include <cstring>
 #include <type_traits>
 
-#include <cmath>
 #include "tests/emulator/emulator.hpp"
 
 #undef __launch_bounds__
@@ -36,10 +35,12 @@ T __shfl_xor_sync(unsigned mask, T value, int lane_mask) {
 }
 
 // The place holds NaN while a copy is on its way, so a read that is too early or too late shows.
-__attribute__((noinline)) inline void __pipeline_memcpy_async(void* to, const void* from,
-                                                              std::size_t /*bytes*/) {
-  varclock::emulator::copy_later(to, float4(*static_cast<const float4*>(from)));
-  *static_cast<float4*>(to) = {NAN, NAN, NAN, NAN};
+__attribute__((noinline)) inline void move_sixteen_bytes(void* to, const void* from) {
+  *static_cast<float4*>(to) = *static_cast<const float4*>(from);
+}
+inline void __pipeline_memcpy_async(void* to, const void* from, std::size_t /*bytes*/) {
+  move_sixteen_bytes(to, from);
+  varclock::emulator::copy_later(to);
 }
 inline void __pipeline_commit() {}
 inline void __pipeline_wait_prior(std::size_t /*newest*/) { varclock::emulator::wait_for_copies(); }
@@ -58,7 +59,7 @@ namespace varclock::emulator {
 template <class... Parameters>
 cudaError_t launch_kernel(const cudaLaunchConfig_t* config, void (*kernel)(Parameters...),
                           std::type_identity_t<Parameters>... arguments) {
-  const auto address = []<class T>(const T& argument) -> const void* {
+  [[maybe_unused]] const auto address = []<class T>(const T& argument) -> const void* {
     if constexpr (std::is_pointer_v<T>) return argument;
     return nullptr;
   };

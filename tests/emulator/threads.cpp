@@ -11,6 +11,7 @@
 #include <numeric>
 #include <random>
 
+#include <fstream>
 #include <map>
 #include "tests/emulator/emulator.hpp"
 #include "tests/emulator/traffic.hpp"
@@ -142,10 +143,18 @@ void run_block(unsigned count) {
   } while (complete_barrier(count));
 }
 
+// ./run kernels reads the list.
+void list_launch(const void* kernel, const cudaLaunchConfig_t& config) {
+  machine.launched.insert(kernel);
+  if (const char* file = std::getenv("VARCLOCK_LAUNCHES"))
+    std::ofstream(file, std::ios::app) << name_of(kernel) << '|' << config.blockDim.x * config.blockDim.y
+                                       << '|' << config.dynamicSmemBytes << '\n';
+}
+
 cudaError_t run_grid(const cudaLaunchConfig_t& config, const void* kernel,
                      const std::function<void()>& body) {
   ++counters().kernels;
-  machine.launched.insert(kernel);
+  list_launch(kernel, config);
   const CountedLaunch counted(kernel, config);
   machine.body = &body;
   machine.fault.clear();
@@ -220,9 +229,10 @@ extern "C" cudaError_t cudaFuncSetAttribute(const void* kernel, cudaFuncAttribut
   return cudaSuccess;
 }
 
-void copy_later(void* to, const float4& value) {
-  machine.current->copies.emplace_back(to, value);
-  count_early_bytes(sizeof value);
+void copy_later(void* to) {
+  machine.current->copies.emplace_back(to, *static_cast<const float4*>(to));
+  std::memset(to, 0xFF, sizeof(float4));
+  count_early_bytes(sizeof(float4));
 }
 
 void wait_for_copies() {
