@@ -18,6 +18,7 @@ class CpuFlow final : public Flow {
   CpuFlow(const Machine& machine, const FlowPlan& plan)
       : threads_(machine.threads),
         kernels_(machine.points),
+        tile_rows_(kTileColumns * machine.network.lanes),
         dims_(plan.net.dims),
         inputs_per_row_(plan.net.inputs),
         head_(plan.head),
@@ -120,7 +121,7 @@ class CpuFlow final : public Flow {
     const Index particles = std::ssize(x) / dims_;
     const auto volume_of = [&](Index i) { return log_volume != nullptr ? log_volume + i : nullptr; };
     // Few particles go in smaller pieces, so that every thread has some.
-    const Index share = round_up(ceil_div(particles + 1, threads_.count()), kPlaneRows / 4);
+    const Index share = round_up(ceil_div(particles + 1, threads_.count()), tile_rows_);
     if (path_.knots > 0) {
       threads_.for_pieces(particles, std::min<Index>(share, kParticlePiece), [&](Index from, Index to) {
         kernels_.advance_on_knots(head_, path_, begin, end, first + from, static_cast<int>(to - from),
@@ -158,7 +159,7 @@ class CpuFlow final : public Flow {
 
   Threads threads_;
   const PointKernels& kernels_;
-  int dims_, inputs_per_row_;
+  int tile_rows_, dims_, inputs_per_row_;
   Head head_;
   Floats weights_;
   std::span<const float> entrance_;

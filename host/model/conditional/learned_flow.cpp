@@ -6,15 +6,12 @@
 
 #include "host/base/numerics.hpp"
 #include "host/model/conditional/solver_rule.hpp"
-#include "kernels/math/knots.hpp"
-#include "kernels/math/rotation.hpp"
+#include "host/model/line_map.hpp"
 
 namespace varclock {
 namespace {
 
-constexpr Index kMostKnots = 6144;
-constexpr Index kRowsInTask = 512;
-constexpr int kFewestKnots = 49;
+constexpr Index kFewestOnLattice = 100;  // twice its nodes
 
 SolverRule rule_of(const LearnedModel& model, std::optional<int> steps) {
   if (!steps && !model.rule.to_noise.empty()) return model.rule;
@@ -47,9 +44,10 @@ LearnedFlow::Noise LearnedFlow::scores_of(const FeatureRows& rows, const Within&
 }
 
 std::vector<double> LearnedFlow::log_shape(std::span<float> scores, std::span<const double> features) {
-  std::vector<double> logs(std::ssize(scores) / dims_);
+  std::vector<float> volumes(std::ssize(scores) / dims_);
   const std::vector<float> start(scores.begin(), scores.end());
-  carry(scores, features, true, logs);
+  carry(scores, features, true, volumes);
+  std::vector<double> logs(volumes.begin(), volumes.end());
   for (Index at = 0; at < std::ssize(scores); ++at)
     logs[at / dims_] += (1.0 * start[at] * start[at] - 1.0 * scores[at] * scores[at]) / 2;
   return logs;
@@ -125,7 +123,7 @@ std::vector<double> LearnedFlow::from_noise(std::vector<float> z, std::span<cons
 }
 
 void LearnedFlow::carry(std::span<float> points, std::span<const double> features, bool to_noise,
-                        std::span<double> log_volume) {
+                        std::span<float> log_volume) {
   if (!network_) return;
   const auto at = [&](Index begin, Index end) {
     return features.subspan(begin * conditions_, (end - begin) * conditions_);
@@ -133,70 +131,38 @@ void LearnedFlow::carry(std::span<float> points, std::span<const double> feature
   const auto volumes = [&](Index begin, Index end) {
     return log_volume.empty() ? log_volume : log_volume.subspan(begin, end - begin);
   };
-  Index waiting = 0;
-  const auto solve_to = [&](Index end) {
-    for (; waiting < end; waiting = std::min(end, waiting + network_->chunk_size())) {
-      const Index last = std::min(end, waiting + network_->chunk_size());
-      solve(points.subspan(waiting * dims_, (last - waiting) * dims_), at(waiting, last), to_noise,
-            volumes(waiting, last));
-    }
+  const auto solve_rows = [&](Index begin, Index end) {
+    solve(points.subspan(begin * dims_, (end - begin) * dims_), at(begin, end), to_noise,
+          volumes(begin, end));
   };
   const Index rows = std::ssize(points) / dims_;
+  Index waiting = 0;
   for (Index begin = 0, end = 0; dims_ == 1 && !dense_ && begin < rows; begin = end) {
     while (end < rows && std::ranges::equal(at(end, end + 1), at(begin, begin + 1))) ++end;
-    if (!carry_on_knots(points.subspan(begin, end - begin), at(begin, begin + 1), to_noise,
-                        volumes(begin, end)))
-      continue;
-    solve_to(begin);
-    waiting = end;
-  }
-  solve_to(rows);
-}
-
-// Every other knot must predict the rest. Cubic interpolation on all of them is then sixteen times better
-// still.
-bool LearnedFlow::carry_on_knots(std::span<float> points, std::span<const double> features, bool to_noise,
-                                 std::span<double> log_volume) {
-  constexpr double kTolerance = 2e-3;
-  const auto [least, most] = std::ranges::minmax(points);
-  const double low = std::asinh(least) - 0.01;
-  const double high = std::asinh(most) + 0.01;
-  for (int count = 2 * kFewestKnots - 1; 2 * count < std::ssize(points) && count < kMostKnots;
-       count = 4 * count - 3) {
-    std::vector<float> knots;
-    for (const double place : linear_spaced(low, high, count))
-      knots.push_back(static_cast<float>(std::sinh(place)));
-    std::vector<double> volumes(log_volume.empty() ? 0 : count);
-    solve(knots, features, to_noise, volumes);
-    const std::vector<double> ends(knots.begin(), knots.end());
-    const auto is_smooth = [&](const std::vector<double>& table) {
-      for (Index i = 3; i + 3 < std::ssize(table); i += 2) {
-        const double guess = (9 * (table[i - 1] + table[i + 1]) - table[i - 3] - table[i + 3]) / 16;
-        if (!(std::abs(guess - table[i]) < kTolerance * std::max(1.0, std::abs(table[i]) / 4))) return false;
-      }
-      return true;
+    if (end - begin < kFewestOnLattice) continue;
+    solve_rows(std::exchange(waiting, end), begin);
+    const auto of_nodes = [&](std::span<float> nodes, std::span<float> logs) {
+      solve(nodes, at(begin, begin + 1), to_noise, logs);
     };
-    if (!is_smooth(ends) || !is_smooth(volumes)) continue;
-    context_.threads.for_pieces(std::ssize(points), 8 * kRowsInTask, [&](Index begin, Index end) {
-      for (Index i = begin; i < end; ++i) {
-        const auto stencil =
-            math::cubic_stencil((math::asinh(points[i]) - low) / (high - low) * (count - 1), count);
-        points[i] = static_cast<float>(math::interpolate(stencil, ends.data()));
-        if (!volumes.empty()) log_volume[i] += math::interpolate(stencil, volumes.data());
-      }
-    });
-    return true;
+    carry_on_lattice(context_.threads, of_nodes, 1, points.subspan(begin, end - begin), volumes(begin, end));
   }
-  return false;
+  solve_rows(waiting, rows);
 }
 
 void LearnedFlow::solve(std::span<float> points, std::span<const double> features, bool to_noise,
-                        std::span<double> log_volume) {
-  context_.throw_if_stopping();
-  std::vector<float> volumes(log_volume.size());
-  network_->carry(to_noise ? rule_.to_noise : rule_.from_noise, condition_inputs(model_, features), points,
-                  volumes);
-  for (std::size_t row = 0; row < volumes.size(); ++row) log_volume[row] += volumes[row];
+                        std::span<float> log_volume) {
+  const Index rows = std::ssize(points) / dims_;
+  for (Index first = 0; first < rows; first += network_->chunk_size()) {
+    context_.throw_if_stopping();
+    const Index count = std::min(rows - first, network_->chunk_size());
+    const bool is_shared = std::ssize(features) == conditions_;
+    network_->carry(
+        to_noise ? rule_.to_noise : rule_.from_noise,
+        condition_inputs(model_,
+                         is_shared ? features : features.subspan(first * conditions_, count * conditions_)),
+        points.subspan(first * dims_, count * dims_),
+        log_volume.empty() ? log_volume : log_volume.subspan(first, count));
+  }
 }
 
 std::vector<float> condition_inputs(const LearnedModel& model, std::span<const double> features) {

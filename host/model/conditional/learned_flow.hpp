@@ -50,12 +50,10 @@ class LearnedFlow {
   // `points` go to the noise, or back from it. `log_volume` is empty, or gains the logarithm of the map's
   // Jacobian.
   void carry(std::span<float> points, std::span<const double> features, bool to_noise,
-             std::span<double> log_volume);
-  bool carry_on_knots(std::span<float> points, std::span<const double> features, bool to_noise,
-                      std::span<double> log_volume);
+             std::span<float> log_volume);
   // `features` may also be one row's, for all.
   void solve(std::span<float> points, std::span<const double> features, bool to_noise,
-             std::span<double> log_volume);
+             std::span<float> log_volume);
 
   const LearnedModel& model_;
   const Context& context_;

@@ -5,6 +5,7 @@
 #include <numbers>
 
 #include "host/base/error.hpp"
+#include "host/model/line_map.hpp"
 #include "host/model/scheduled/joint_mixture.hpp"
 #include "host/model/scheduled/known_tail.hpp"
 #include "kernels/math/pull.hpp"
@@ -73,9 +74,16 @@ RowFlow::RowFlow(const Model& model, Backend& backend, Readout start, double end
 ModelFlow& RowFlow::flow_for(bool in_tail) {
   std::unique_ptr<ModelFlow>& flow = flows_[in_tail ? 1 : 0];
   if (flow) return *flow;
-  flow = std::make_unique<ModelFlow>(model_, backend_, in_tail ? in_known_tail(options_) : options_,
-                                     start_.variance, std::span(&end_, 1), probes_);
+  FlowOptions own = in_tail ? in_known_tail(options_) : options_;
+  own.dense |= is_on_lattice(in_tail);
+  flow = std::make_unique<ModelFlow>(model_, backend_, own, start_.variance, std::span(&end_, 1), probes_);
   return *flow;
+}
+
+// A known score is only in tables of knots.
+bool RowFlow::is_on_lattice(bool in_tail) const {
+  return start_.frame.dims() == 1 && !in_tail && !options_.dense && !options_.exact_score &&
+         !options_.known_tail;
 }
 
 RowFlow::Carried RowFlow::carry(std::span<const double> rows) {
@@ -91,14 +99,22 @@ RowFlow::Carried RowFlow::carry(std::span<const double> rows) {
       values.insert(values.end(), &rows[row * dims], &rows[row * dims] + dims);
     }
     if (chosen.empty()) continue;
-    flow_for(in_tail).carry(start_.frame, values, [&](int, Index first, Flow& flow) {
-      const std::vector<float> ends = flow.positions();
-      const std::vector<float> log_volumes = flow.log_volume();
-      for (Index i = 0; i < std::ssize(log_volumes); ++i) {
-        std::copy_n(&ends[i * dims], dims, &carried.ends[chosen[first + i] * dims]);
-        carried.log_volumes[chosen[first + i]] = log_volumes[i];
-      }
-    });
+    const auto solve = [&](std::span<float> points, std::span<float> log_volumes) {
+      flow_for(in_tail).carry_to_end(points, log_volumes);
+    };
+    std::vector<float> points = start_.frame.to_model(values);
+    std::vector<float> log_volumes(probes_.count > 0 ? chosen.size() : 0);
+    if (is_on_lattice(in_tail)) {
+      const auto deviation =
+          static_cast<float>(std::sqrt(model_.head().entrance_variance[0] + start_.variance));
+      carry_on_lattice(backend_.context().threads, solve, deviation, points, log_volumes);
+    } else {
+      solve(points, log_volumes);
+    }
+    for (Index i = 0; i < std::ssize(chosen); ++i) {
+      std::copy_n(&points[i * dims], dims, &carried.ends[chosen[i] * dims]);
+      if (!log_volumes.empty()) carried.log_volumes[chosen[i]] = log_volumes[i];
+    }
   }
   return carried;
 }

@@ -154,6 +154,17 @@ void ModelFlow::carry(const Frame& frame, std::span<const double> rows, const Vi
   in_chunks(std::ssize(rows) / frame.dims(), load, visit);
 }
 
+void ModelFlow::carry_to_end(std::span<float> points, std::span<float> log_volumes) {
+  const Index dims = model_.settings.net.dims;
+  in_chunks(
+      std::ssize(points) / dims,
+      [&](Index first, Index size) { flow_->load(points.subspan(first * dims, size * dims), first); },
+      [&](int, Index first, Flow& flow) {
+        std::ranges::copy(flow.positions(), &points[first * dims]);
+        if (!log_volumes.empty()) std::ranges::copy(flow.log_volume(), &log_volumes[first]);
+      });
+}
+
 ModelFlow flow_from_end(const Model& model, Backend& backend, std::span<const double> times,
                         const FlowOptions& options) {
   std::vector<double> readouts;

@@ -39,6 +39,8 @@ class ModelFlow {
   void carry_draws(Index count, const Visit& visit, Index first_number = 0);
   // Given particles, in the user's units and the entrance's frame, or in a readout's.
   void carry(const Frame& frame, std::span<const double> rows, const Visit& visit);
+  // In the model's units, in place, to the one readout. `log_volumes` may be empty.
+  void carry_to_end(std::span<float> points, std::span<float> log_volumes);
   void carry(std::span<const double> rows, const Visit& visit);
 
   double k0() const { return k0_; }
