@@ -1,30 +1,10 @@
 // A learned model's flow and its training steps, on every back end.
 #include <numbers>
 
-#include "host/model/conditional/learned_flow.hpp"
-#include "host/model/conditional/shape_rows.hpp"
 #include "nn/optimiser.hpp"
-#include "nn/parameters.hpp"
-#include "tests/backend/cases.hpp"
+#include "tests/backend/learned_cases.hpp"
 
 namespace varclock::test {
-namespace {
-
-ConditionedRows conditioned_samples() { return {synthetic_samples(200, 2, 1), {"c"}, normals(200, 2)}; }
-
-LearnedModel random_learned_model() {
-  const ConditionedRows rows = conditioned_samples();
-  const std::vector<Index> units = first_rows(rows.rows());
-  LearnedModel model{rows.samples.columns,
-                     fit_anchor(kSilent, Basis({scale_of("c", rows.conditions)}), rows,
-                                std::vector<std::uint64_t>(units.begin(), units.end()))};
-  model.net = {2, 64, 1, 3, 0};
-  model.weights = initial_weights(model.net, 3, false);
-  model.solver_steps = 4;
-  return model;
-}
-
-}  // namespace
 
 TEST_SUITE("backend") {
   TEST_CASE("a learned density is that of its noise times the flow's Jacobian, and the flow comes back") {
@@ -47,6 +27,44 @@ TEST_SUITE("backend") {
       CHECK_GT(std::abs(log_density[0] - anchor), 0.02);
       CHECK_LE(largest_difference(flow.from_noise(z, features), cross), 1e-3);
     });
+  }
+
+  TEST_CASE(
+      "with many inputs, coordinates or channels, a stage moves as the bare network says, with its "
+      "divergence") {
+    for (const NetworkShape& net : {NetworkShape{9, 64, 2, 40, 0}, {2, 128, 1, 3, 0}}) {
+      constexpr int kRows = 3;
+      const int others = net.inputs - net.dims;
+      const std::vector<float> weights = initial_weights(net, 5, false);
+      const std::vector<float> start = normal_floats(Index{kRows} * net.dims, 1);
+      const std::vector<float> conditions = normal_floats(Index{kRows} * others, 2);
+      const ShapeStage stage{0.1F, 0.5F, 1, {1}};
+      const auto network = cpu_backend().evaluator(net, weights);
+      const auto moved = [&](int row, int j, float shift) {
+        std::vector<float> inputs(net.dims);
+        for (int i = 0; i < net.dims; ++i)
+          inputs[i] = math::tail_input(start[row * net.dims + i] + (i == j ? shift : 0));
+        inputs.insert(inputs.end(), conditions.begin() + row * others,
+                      conditions.begin() + (row + 1) * others);
+        return stage.speed(start[row * net.dims + j] + shift,
+                           network->evaluate(std::array{Conditions{stage.time}}, inputs)[j]);
+      };
+      std::vector<float> ends = start;
+      std::vector<float> divergences(kRows);
+      for (int at = 0; at < kRows * net.dims; ++at) {
+        ends[at] += moved(at / net.dims, at % net.dims, 0);
+        divergences[at / net.dims] +=
+            (moved(at / net.dims, at % net.dims, 0.01F) - moved(at / net.dims, at % net.dims, -0.01F)) /
+            0.02F;
+      }
+      each_backend([&](Backend& backend) {
+        std::vector<float> points = start;
+        std::vector<float> volumes(kRows);
+        backend.shape_flow(net, weights)->carry(std::array{stage}, conditions, points, volumes);
+        CHECK_LE(largest_difference(points, ends), 1e-5);
+        CHECK_LE(largest_difference(volumes, divergences), 2e-4);
+      });
+    }
   }
 
   TEST_CASE("a batch weighs a score's error by the stretch of the anchor's own tail") {

@@ -13,7 +13,7 @@
 namespace varclock {
 namespace {
 
-constexpr Index kFewestRowsForRule = 100;
+constexpr Index kRowsForRule = 384;
 constexpr double kSolverTolerance = 1e-3;  // in nats a coordinate, on average
 
 // At the middle of the other conditions.
@@ -32,6 +32,26 @@ void measure_excess(LearnedModel& model, Backend& backend) {
     for (int j = 0; j < model.dims(); ++j) excess[j].push_back(moments[j].variance / normal.variance(j));
   }
   model.law->excess = std::move(excess);
+}
+
+SolverRule rule_for(const LearnedModel& model, Backend& backend, const ConditionedRows& rows, Index most,
+                    double tolerance) {
+  constexpr Index kFewestRows = 100;
+  if (model.weights.empty() || rows.rows() < kFewestRows) return {};
+  // Rows that are neighbours in the file go to different halves.
+  const std::vector<Index> picked = attended_rows(model.scales(), rows, model.dims() > 4 ? most / 2 : most);
+  std::vector<Index> order;
+  for (const std::size_t half : {0, 1}) {
+    for (std::size_t at = half; at < picked.size() / 2 * 2; at += 2) order.push_back(picked[at]);
+  }
+  const ConditionedRows some = rows.take(order);
+  const std::vector<double> features = features_of(model.scales(), some.conditions);
+  const LearnedModel anchor = without_learning(model);
+  // So few rows are not worth a GPU's waits.
+  const std::unique_ptr<Backend> cpu = Cpu::beside(backend).open();
+  return fit_solver_rule(*cpu->shape_flow(model.net, model.weights), model.dims(),
+                         LearnedFlow(anchor, *cpu).to_noise({some.samples.values, features}, false).z,
+                         condition_inputs(model, features), tolerance);
 }
 
 void measure_reach(const Context& context, LearnedModel& model, const ConditionedRows& rows) {
@@ -106,23 +126,8 @@ int solver_steps_for(const LearnedModel& model, Backend& backend, const Conditio
 }
 
 void fit_solver(LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
-  model.rule = {};
-  if (model.weights.empty()) return;
-  // Rows that are neighbours in the file go to different halves.
-  const std::vector<Index> picked = attended_rows(model.scales(), rows, model.dims() > 4 ? 192 : 384);
-  std::vector<Index> order;
-  for (const std::size_t half : {0, 1}) {
-    for (std::size_t at = half; at < picked.size() / 2 * 2; at += 2) order.push_back(picked[at]);
-  }
-  const ConditionedRows some = rows.take(order);
-  const std::vector<double> features = features_of(model.scales(), some.conditions);
-  const LearnedModel anchor = without_learning(model);
-  // So few rows are not worth a GPU's waits.
-  const std::unique_ptr<Backend> cpu = Cpu::beside(backend).open();
-  if (some.rows() >= kFewestRowsForRule)
-    model.rule = fit_solver_rule(*cpu->shape_flow(model.net, model.weights), model.dims(),
-                                 LearnedFlow(anchor, *cpu).to_noise({some.samples.values, features}, false).z,
-                                 condition_inputs(model, features), kSolverTolerance);
+  // One round is compared with the next to a thousandth of a nat.
+  model.rule = rule_for(model, backend, rows, kRowsForRule, kSolverTolerance / 3);
   if (model.rule.to_noise.empty()) model.solver_steps = solver_steps_for(model, backend, rows);
 }
 
@@ -150,7 +155,12 @@ void measure_on_held_out(LearnedModel& model, Backend& backend, const Conditione
 
 void finish(LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
   constexpr Index kMostPlaces = 10;
-  fit_solver(model, backend, rows);
+  model.rule = rule_for(model, backend, rows, kRowsForRule, kSolverTolerance);
+  // A flow that needs many stages is sharp. Most of its error is then in a few rows, which a few hundred
+  // miss.
+  constexpr std::size_t kManyStages = 13;
+  if (model.rule.to_noise.size() >= kManyStages)
+    model.rule = rule_for(model, backend, rows, 16 * kRowsForRule, kSolverTolerance);
   model.solver_steps = solver_steps_for(model, backend, rows);  // for quantiles and transport
   measure_excess(model, backend);
   keep_first_shape(model, rows);

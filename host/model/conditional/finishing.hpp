@@ -12,7 +12,7 @@ HeldOutScore score_of(const LearnedModel& model, Backend& backend, const Conditi
 
 // The fewest that leave the density of some of these rows well within the model's own error.
 int solver_steps_for(const LearnedModel& model, Backend& backend, const ConditionedRows& rows);
-// To the same end. It sets the steps only if no rule of its own will do.
+// For judging a round. It sets the steps only if no rule of its own will do.
 void fit_solver(LearnedModel& model, Backend& backend, const ConditionedRows& rows);
 
 // The score and the calibration, from rows that the model has not seen.

@@ -172,7 +172,7 @@ SolverRule fit_solver_rule(ShapeFlow& flow, int dims, std::span<const float> sco
   const auto fewest = [&](bool to_noise) -> std::vector<ShapeStage> {
     for (const int count : {3, 4, 5, 6, 8, 10, 13, 16, 21, 26, 32, 43, kReferenceSteps}) {
       auto [stages, error] = fit.fit(count, to_noise);
-      if (std::getenv("DBG")) fprintf(stderr, "%d %d %g\n", to_noise, count, error);
+
       if (error < tolerance) return stages;
     }
     return {};

@@ -1,0 +1,51 @@
+// How often a learned model and its paths make the host wait.
+#include "host/model/conditional/learned_draws.hpp"
+#include "kernels/cuda/backend.hpp"
+#include "nn/loop.hpp"
+#include "nn/optimiser.hpp"
+#include "tests/backend/learned_cases.hpp"
+#include "tests/emulator/emulator.hpp"
+
+namespace varclock::test {
+
+TEST_SUITE("emulator") {
+  TEST_CASE(
+      "a learned model's training makes no wait between checkpoints, and still finds a step that fails") {
+    const LearnedModel model = random_learned_model();
+    std::vector<std::pair<Index, std::int64_t>> seen;  // the progress, and the waits by then
+    const auto backend =
+        cuda::make_backend(0, false, {.on_progress = [&](std::string_view, Index done, Index) {
+                             seen.emplace_back(done, emulator::counters().waits);
+                           }});
+    ShapeRows rows = shape_rows(Threads(1), model, conditioned_samples(), normal_floats(400, 1));
+    const ShapePlan plan{model.net, annealed_optimiser(1e-3F, 7), rows, {.levels = 1, .draws = 4}};
+    TrainingState state = fresh_state(model.weights);
+    const auto start = [&] {
+      std::unique_ptr<Training> training = backend->shape_training(plan, state);
+      emulator::counters() = {};
+      return training;
+    };
+    run_loop(backend->context(), {.start = start, .last_step = 7}, state);
+    REQUIRE_GE(seen.size(), 3);
+    CHECK_EQ(seen.back().first, 7);
+    seen.pop_back();
+    for (const auto& [done, waits] : seen)
+      CHECK_EQ(done + waits, 0);  // the emulator works only during a wait
+    CHECK_EQ(emulator::counters().graphs, 6);
+    CHECK_EQ(state.step, 7);
+    std::ranges::fill(rows.values, NAN);
+    CHECK_THROWS_WITH(run_loop(backend->context(), {.start = start, .last_step = 10}, state),
+                      doctest::Contains("at step 8"));
+  }
+
+  TEST_CASE("a learned density takes two launches and one wait") {
+    const auto backend = cuda::make_backend(0, false);
+    emulator::counters() = {};
+    CHECK(std::isfinite(
+        log_likelihood(random_learned_model(), *backend, conditioned_samples().at_most(40), {1}).back()));
+    CHECK_EQ(emulator::counters().kernels + emulator::counters().products, 2);
+    CHECK_EQ(emulator::counters().waits, 1);
+  }
+}
+
+}  // namespace varclock::test
