@@ -90,9 +90,12 @@ def two_moons_task() -> Task:
     )
 
 
-def all_tasks(data: Path) -> list[Task]:
+def all_tasks(data: Path, colloid: Path | None = None) -> list[Task]:
     tasks = [sinh_task(1), sinh_task(2), two_moons_task()]
-    for make, file in ((colloid_task, data / "colloid/trajectory.csv"), (kin8nm_task, data / "uci/kin8nm.npz")):
+    for make, file in (
+        (colloid_task, colloid or data / "colloid/trajectory.csv"),
+        (kin8nm_task, data / "uci/kin8nm.npz"),
+    ):
         if file.exists():
             tasks.append(make(file))
         else:
