@@ -4,6 +4,8 @@
 #include "kernels/cuda/backend.hpp"
 #include "kernels/cuda/device_array.hpp"
 #include "kernels/cuda/launch.cuh"
+#include "nn/optimiser.hpp"
+#include "nn/parameters.hpp"
 #include "tests/backend/cases.hpp"
 #include "tests/emulator/traffic.hpp"
 
@@ -25,26 +27,46 @@ emulator::TrafficRecord traffic_of(const std::function<void()>& work) {
   return record;
 }
 
-emulator::TrafficRecord traffic_of_step(const Model& model, bool tf32, bool fused = true) {
-  const auto backend = cuda::make_backend(0, tf32, {}, fused);
-  const auto training = backend->training(training_plan(model), model.state);
+constexpr int kMultiprocessors = 108;  // of an A100
+
+emulator::TrafficRecord traffic_of_step(Training& training) {
+  training.status();
   emulator::counters() = {};
   return traffic_of([&] {
-    training->run(1);
-    training->status();
+    training.run(1);
+    training.status();
   });
+}
+
+emulator::TrafficRecord traffic_of_step(const Model& model, bool tf32, bool fused = true) {
+  return traffic_of_step(
+      *cuda::make_backend(0, tf32, {}, fused)->training(training_plan(model), model.state));
+}
+
+const emulator::Traffic& traffic_in(const emulator::TrafficRecord& record, const std::string& kernel) {
+  const auto found =
+      std::ranges::find_if(record.kernels, [&](const auto& one) { return contains(one.first, kernel); });
+  REQUIRE((found != record.kernels.end()));
+  return found->second;
+}
+
+// All that its kernels and cuBLAS's operands ask of global memory, as if L1 held nothing.
+double bytes_of(const emulator::TrafficRecord& record) {
+  double sum = 0;
+  for (const auto& [size, bytes] : record.bytes_by_allocation_size) sum += static_cast<double>(bytes);
+  return sum;
 }
 
 // Of the kernels whose names hold `only`.
 void check_accesses(const std::string& work, const emulator::TrafficRecord& record,
                     const std::string& only = "") {
-  fmt::print("\n{:<44}{:>9}{:>13}{:>9}{:>9}{:>11}\n", work, "launches", "global bytes", "sectors", "used",
-             "conflicts");
+  fmt::print("\n{:<44}{:>9}{:>8}{:>13}{:>9}{:>9}{:>11}\n", work, "launches", "blocks", "global bytes",
+             "sectors", "used", "conflicts");
   for (const auto& kernel : record.kernels) {
     const auto& [name, traffic] = kernel;
     if (!contains(name, only)) continue;
-    fmt::print("  {:<42}{:>9}{:>13}{:>9.1f}{:>8.1f}%{:>7}-way\n", name.substr(name.rfind(':') + 1),
-               traffic.launches, traffic.bytes,
+    fmt::print("  {:<42}{:>9}{:>8}{:>13}{:>9.1f}{:>8.1f}%{:>7}-way\n", name.substr(name.rfind(':') + 1),
+               traffic.launches, traffic.blocks, traffic.bytes,
                static_cast<double>(traffic.sectors) / static_cast<double>(traffic.requests),
                100 * traffic.sector_use(), std::max(1, traffic.worst_conflict));
     INFO(kernel.first);
@@ -73,10 +95,14 @@ TEST_CASE("a strided access wastes sectors, and collides in the banks") {
   }
 }
 
-TEST_CASE("the default training step is ten launches") {
-  const Model model = make_model(standard_problem());
-  check_accesses("a default step", traffic_of_step(model, false));
+TEST_CASE("the default training step is ten launches, and its pass has a block for each multiprocessor") {
+  emulator::setup().multiprocessors = kMultiprocessors;
+  const emulator::TrafficRecord record = traffic_of_step(make_model(standard_problem()), false);
+  emulator::setup() = {};
+  check_accesses("a default step", record);
+  fmt::print("  {:.1f} MB go through L2\n", bytes_of(record) / 1e6);
   CHECK_EQ(emulator::counters().kernels + emulator::counters().products, 10);
+  CHECK_GE(traffic_in(record, "fused_pass").blocks, kMultiprocessors);
   check_accesses("a dense step on tensor cores",
                  traffic_of_step(make_model(standard_problem(), {.dense = true, .levels = 2}), true),
                  "fused");
@@ -104,22 +130,50 @@ TEST_CASE("a solve is one launch for each readout") {
              3);  // with the draw, and the gains
 }
 
-TEST_CASE("the paper's network passes over its activations 60 times in a step") {
-  const Model model = make_model(
-      standard_problem(),
-      {.recipe = Recipe::kPaper, .width = 256, .blocks = 10, .dense = true, .levels = 1, .draws = 32});
-  constexpr std::size_t kActivationBytes = sizeof(float) * 32 * 256;
-  for (const bool fused : {true, false}) {
+TEST_CASE("so has the default step of a learned model") {
+  const NetworkShape net{1, 64, 1, 1, 0};
+  const ShapeRows rows{{-1, 1}, {0.5, 1}, {}, {{1, 2}, 0, 1}};
+  emulator::setup().multiprocessors = kMultiprocessors;
+  const emulator::TrafficRecord record = traffic_of_step(*cuda::make_backend(0, false)->shape_training(
+      {net, {}, rows, {}}, fresh_state(initial_weights(net, 0, true))));
+  emulator::setup() = {};
+  check_accesses("a step of learn, with one block", record, "fused");
+  CHECK_EQ(emulator::counters().kernels + emulator::counters().products, 8);
+  CHECK_GE(traffic_in(record, "fused_pass").blocks, kMultiprocessors);
+}
+
+// One block's rows are run. What grows with the rows is then scaled to the paper's batch.
+TEST_CASE("four tiles at once more than halve what a step of the paper's network moves through L2") {
+  constexpr double kPaperRows = 32768, kMatrixBytes = 10 * sizeof(float) * 256 * 256;
+  std::vector<double> moved;
+  for (const auto& [fused, rows] : {std::pair{true, 128}, {true, 32}, {false, 32}}) {
+    const Model model = make_model(
+        standard_problem(),
+        {.recipe = Recipe::kPaper, .width = 256, .blocks = 10, .dense = true, .levels = 1, .draws = rows});
     const emulator::TrafficRecord record = traffic_of_step(model, false, fused);
+    const std::size_t activation_bytes = sizeof(float) * rows * 256;
     double passes = 0;
     for (const auto& [size, bytes] : record.bytes_by_allocation_size)
-      passes += size % kActivationBytes == 0 ? static_cast<double>(bytes) / kActivationBytes : 0;
-    if (fused) check_accesses("a step of the paper's network", record, "fused");
-    fmt::print("  {}: {} launches, {} of them cuBLAS, and {} passes over the activations\n",
+      passes += size % activation_bytes == 0
+                    ? static_cast<double>(bytes) / static_cast<double>(activation_bytes)
+                    : 0;
+    if (fused) check_accesses(fmt::format("the paper's network, {} rows in a block", rows), record, "wide");
+    fmt::print("  {}: {} launches, {} of them cuBLAS, and {:.0f} passes over the activations\n",
                fused ? "fused" : "cublas", emulator::counters().kernels + emulator::counters().products,
                emulator::counters().products, passes);
     CHECK_NEAR(passes, fused ? 60 : 156, 0.1);  // the table of levels has such a size too
+    if (!fused) continue;
+    const emulator::Traffic& pass = traffic_in(record, "wide_pass");
+    CHECK_EQ(pass.blocks, 1);
+    CHECK_EQ(pass.early_bytes, 2 * kMatrixBytes);
+    const auto of_block =
+        static_cast<double>(pass.bytes + traffic_in(record, "row_sums").bytes + 20 * activation_bytes);
+    moved.push_back(bytes_of(record) + (kPaperRows / rows - 1) * of_block);
+    fmt::print(
+        "  the paper's batch moves {:.2f} GB through L2; {:.2f} GB are weights, fetched while products run\n",
+        moved.back() / 1e9, 2 * kMatrixBytes * kPaperRows / rows / 1e9);
   }
+  CHECK_LT(moved[0], moved[1] / 2);
 }
 
 }  // namespace varclock::test
