@@ -15,16 +15,20 @@
 namespace varclock::bench {
 namespace {
 
-// As an outside sampler calls it. `place` takes a number that is new each time, from 0 to 1.
+// As an outside sampler calls it. `place` takes a number that is new each time, from 0 to 1, and gives the
+// first conditions.
 void new_conditions(Bench& bench, const std::string& name, const Surrogate& model,
                     const std::function<Place(double)>& place) {
   const auto distribution = model.on(bench.backend());
   std::vector<double> times;
   for (const double number : linear_spaced(0, 1, 10 * bench.repeats())) {
-    std::vector<std::string> names(model.conditions.size());
-    std::ranges::transform(model.conditions, names.begin(), &Condition::name);
-    ConditionedRows rows =
-        ConditionedRows::at_place({model.columns, std::vector<double>(1000)}, names, place(number));
+    Place own = place(number);
+    std::vector<std::string> names;
+    for (const Condition& condition : model.conditions) {
+      names.push_back(condition.name);
+      if (own.size() < names.size()) own.push_back(condition.usual.value());
+    }
+    ConditionedRows rows = ConditionedRows::at_place({model.columns, std::vector<double>(1000)}, names, own);
     rows.samples.values = distribution->draw_each(rows, 0);
     times.push_back(1e3 * seconds_of([&] { distribution->log_density(rows); }));
   }

@@ -50,7 +50,7 @@ class Lattice {
 
   void solve(const LineSolve& solve, float scale, bool with_volume) {
     // In nats, and in cells by which the start would have to move.
-    constexpr double kVolumeTolerance = 2e-4, kImageTolerance = 2e-3;
+    constexpr double kVolumeTolerance = 5e-5, kImageTolerance = 3e-4;
     std::vector<float> points(nodes_.size());
     std::vector<float> volumes(with_volume ? nodes_.size() : 0);
     std::ranges::transform(nodes_, points.begin(), [&](Index node) {

@@ -13,7 +13,7 @@ namespace varclock {
 // slope.
 using LineSolve = std::function<void(std::span<float> points, std::span<float> log_volumes)>;
 
-// The same as `solve`, to about 1e-5. A cell in which the map bends sharply is divided, and at last its rows
+// The same as `solve`, to about 1e-4. A cell in which the map bends sharply is divided, and at last its rows
 // are solved.
 void carry_on_lattice(const Threads& threads, const LineSolve& solve, float scale, std::span<float> points,
                       std::span<float> log_volumes);

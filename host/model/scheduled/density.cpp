@@ -80,10 +80,10 @@ ModelFlow& RowFlow::flow_for(bool in_tail) {
   return *flow;
 }
 
-// A known score is only in tables of knots.
+// For densities. Knots carry rows there and back more exactly, and only they can hold a known score.
 bool RowFlow::is_on_lattice(bool in_tail) const {
-  return start_.frame.dims() == 1 && !in_tail && !options_.dense && !options_.exact_score &&
-         !options_.known_tail;
+  return start_.frame.dims() == 1 && probes_.count > 0 && !in_tail && !options_.dense &&
+         !options_.exact_score && !options_.known_tail;
 }
 
 RowFlow::Carried RowFlow::carry(std::span<const double> rows) {
