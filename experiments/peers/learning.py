@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import torch
 import zuko
-from learning_tasks import Array, Rows, Task, all_tasks
 from sbi.inference import NLE
 
 import varclock
+from learning_tasks import Array, Rows, Task, all_tasks
 
 SAMPLES = 100_000
 CONVERGED_STEPS = 200

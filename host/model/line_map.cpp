@@ -102,14 +102,14 @@ class Lattice {
 
 void carry_on_lattice(const Threads& threads, const LineSolve& solve, float scale, std::span<float> points,
                       std::span<float> log_volumes) {
-  constexpr double kCoarsest = 10, kFinest = 2560;  // nodes in a unit
+  constexpr int kCoarsest = 10, kFinest = 2560;  // nodes in a unit
   constexpr float kFarthest = 1e9F;
   std::vector<Index> pending;
   std::vector<Index> unplaced;
   pending.reserve(points.size());
   for (Index row = 0; row < std::ssize(points); ++row)
     (std::abs(points[row]) < kFarthest * scale ? pending : unplaced).push_back(row);
-  for (double density = kCoarsest; density <= kFinest && !pending.empty(); density *= 4) {
+  for (int density = kCoarsest; density <= kFinest && !pending.empty(); density *= 4) {
     std::vector<float> places(pending.size());
     threads.for_pieces(std::ssize(pending), kRowsInPiece, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i) places[i] = math::asinh(points[pending[i]] / scale);

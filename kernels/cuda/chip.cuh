@@ -84,7 +84,7 @@ class Chip {
   // Brings up to three vectors of a value for each channel, and returns this thread's place in the first.
   __device__ const float* vectors(const float* first_two, const float* third) const {
     __syncthreads();
-    for (int i = static_cast<int>(threadIdx.x); i < 3 * kWidth; i += kBlock) {
+    for (auto i = static_cast<int>(opaque(threadIdx.x)); i < 3 * kWidth; i += kBlock) {
       const float* from = i < 2 * kWidth ? first_two : third;
       stage()[i] = from != nullptr ? from[i < 2 * kWidth ? i : i - 2 * kWidth] : 0.0F;
     }
@@ -149,7 +149,8 @@ class Chip {
     put(wide);
     put_thin(thin, count, stage());
     __syncthreads();
-    for (int at = static_cast<int>(threadIdx.x); at < count * kWidth; at += kBlock) {
+    VARCLOCK_KEEP_LOOP
+    for (auto at = static_cast<int>(opaque(threadIdx.x)); at < count * kWidth; at += kBlock) {
       float sum = 0;
       for (int r = 0; r < kRows; r += 4)
         sum += (Quad::load(stage() + at / kWidth * kTileStride + r) *
@@ -197,7 +198,8 @@ class Chip {
 
   __device__ void bring(const float* matrix, int first, int count) const {
     __syncthreads();
-    for (unsigned at = 4 * threadIdx.x; at < static_cast<unsigned>(count) * kWidth; at += 4 * kBlock)
+    VARCLOCK_KEEP_LOOP
+    for (unsigned at = opaque(4 * threadIdx.x); at < static_cast<unsigned>(count) * kWidth; at += 4 * kBlock)
       Quad::load(matrix + first * kWidth + at).store(stage() + at / kWidth * kStageStride + at % kWidth);
     __syncthreads();
   }

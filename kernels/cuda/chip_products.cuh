@@ -102,14 +102,15 @@ class ProductChip : public Chip<kWidth, kRows, kTiles> {
 
   template <bool kTransposed>
   static __device__ void fetch(const float* matrix, int first, float* to) {
-    constexpr unsigned kLength = kTransposed ? kWidth : kDepth;
+    constexpr int kLength = kTransposed ? kWidth : kDepth,
+                  kStride = kTransposed ? kStageStride : kChannelStride;
+    constexpr int kLinesAtOnce = 4 * kBlock / kLength;
+    const unsigned at = opaque(4 * threadIdx.x);
+    matrix += first * (kTransposed ? kWidth : 1) + at / kLength * kWidth + at % kLength;
+    to += at / kLength * kStride + at % kLength;
     VARCLOCK_UNROLL
-    for (unsigned piece = 0; piece < kDepth * kWidth; piece += 4 * kBlock) {
-      const unsigned at = piece + 4 * threadIdx.x;
-      __pipeline_memcpy_async(
-          to + at / kLength * (kTransposed ? kStageStride : kChannelStride) + at % kLength,
-          matrix + first * (kTransposed ? kWidth : 1) + at / kLength * kWidth + at % kLength, sizeof(float4));
-    }
+    for (int line = 0; line < kDepth * kWidth / kLength; line += kLinesAtOnce)
+      __pipeline_memcpy_async(to + line * kStride, matrix + line * kWidth, sizeof(float4));
     __pipeline_commit();
   }
 

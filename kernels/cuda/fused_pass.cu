@@ -49,16 +49,10 @@ struct MemoryTape {
   float* first;
   Index rows;
 
-  // The compiler would otherwise keep every channel's offset in registers for the whole kernel, and spill.
-  __device__ int opaque_rows() const {
-    auto count = static_cast<int>(rows);
-    asm volatile("" : "+r"(count));
-    return count;
-  }
-
   // Each call gives the place of the next channel.
   __device__ auto places(int block) const {
-    return [at = first + block * ChipKind::kWidth * rows, stride = opaque_rows()]() mutable -> float& {
+    return [at = first + block * ChipKind::kWidth * rows,
+            stride = opaque(static_cast<unsigned>(rows))]() mutable -> float& {
       return *std::exchange(at, at + stride);
     };
   }

@@ -55,10 +55,10 @@ __global__ void __launch_bounds__(kBlock, 2) fused_solve(const __grid_constant__
   const auto top = static_cast<int>(blockIdx.x * kTileRows);
   if (top >= count) return;
   const bool inside = top + lane_index() < count;
-  const Index particle =
+  const unsigned particle =
       solve.chosen != nullptr && inside ? solve.chosen[1 + top + lane_index()] : top + lane_index();
   auto* level = reinterpret_cast<Level*>(shared_memory<char>() + Chip<64>::kSharedBytes);
-  const auto axis = [&](int j) { return math::axis_of(solve.head, *level, j); };
+  const auto axis = [&](int j) { return math::axis_of(solve.head, *level, static_cast<int>(opaque(j))); };
   Thin x = of_coordinates(dims, [&](int, int j) { return inside ? solve.x[particle * dims + j] : 0.0F; });
   Thin base = x;
   SmallChip chip(solve.tensor_cores);
@@ -81,7 +81,8 @@ __global__ void __launch_bounds__(kBlock, 2) fused_solve(const __grid_constant__
     const Thin outputs = network.outputs(network.through_blocks(
         network.with_coordinates(inputs, chip.vector(solve.weights + solve.net.input_bias())), tape));
     for (int probe = 0; probe < chunk.probes.count; ++probe) {
-      const Thin v = of_coordinates(dims, [&](int, int j) { return chunk.probe(probe, particle, j); });
+      const Thin v =
+          of_coordinates(dims, [&](int, int j) { return chunk.probe(probe, opaque(particle), j); });
       const Thin tangents = network.tangent(
           of_coordinates(
               dims, [&](int i, int j) { return math::network_input(axis(j), Dual(x[i], v[i])).tangent; }),
@@ -95,7 +96,7 @@ __global__ void __launch_bounds__(kBlock, 2) fused_solve(const __grid_constant__
       float moved = x[i];
       log_volume += stage.to_base * slope[i];
       math::apply_stage(stage, math::pull(axis(j), x[i], outputs[i]) + added[i],
-                        chunk.noise(stage, number, particle, j), moved, base.at[i]);
+                        chunk.noise(stage, number, opaque(particle), j), moved, base.at[i]);
       return moved;
     });
   }

@@ -59,6 +59,13 @@ __device__ inline Index thread_index() { return Index{blockIdx.x} * blockDim.x +
 __device__ inline int lane_index() { return static_cast<int>(threadIdx.x % kWarp); }
 __device__ inline int warp_in_block() { return static_cast<int>(threadIdx.x / kWarp); }
 
+// The compiler would otherwise keep all that follows from the number in registers for the whole kernel, and
+// spill.
+__device__ inline unsigned opaque(unsigned number) {
+  asm volatile("" : "+r"(number));
+  return number;
+}
+
 // By a whole block, a word for each thread.
 template <class T>
 __device__ inline void copy_words(const T* from, T* to) {
