@@ -5,8 +5,6 @@
 
 namespace varclock {
 
-using enum Comparison::Role;
-
 ResultTable moments_table(const Surrogate& model, std::span<const Place> places, const MomentTable& moments) {
   ResultTable table{{{"time"},
                      {"column"},
@@ -45,8 +43,8 @@ ResultTable validation_table(const ValidationResult& result) {
           {c.place.empty() ? ResultTable::Cell(c.time) : c.place, result.columns[c.column], one.name,
            static_cast<double>(&one == c.candidates.data() ? c.observed_rows : std::ssize(one.sorted)),
            one.moments.variance, one.moments.kurtosis,
-           c.candidates[kData].moments.kurtosis - one.moments.kurtosis, one.wasserstein, c.wasserstein_noise,
-           one.ks, c.ks_noise, one.centred_wasserstein});
+           c.candidates[Comparison::kData].moments.kurtosis - one.moments.kurtosis, one.wasserstein,
+           c.wasserstein_noise, one.ks, c.ks_noise, one.centred_wasserstein});
     }
   }
   return table;
@@ -60,8 +58,9 @@ std::string verdict_sentence(const ValidationResult& result, Spelling spelling) 
   const std::string figures = fmt::format(
       "Wasserstein-1 distance {:.3g} standard deviations, sampling noise {:.2g}, plain normal {:.3g}, "
       "rescaled entrance {:.3g}",
-      distance(kModel), mean_over(chosen, [](const Comparison& c) { return c.wasserstein_noise; }),
-      distance(kNormal), distance(kRescaled));
+      distance(Comparison::kModel),
+      mean_over(chosen, [](const Comparison& c) { return c.wasserstein_noise; }),
+      distance(Comparison::kNormal), distance(Comparison::kRescaled));
   if (result.fits() && result.propagator.empty()) return fmt::format("The model fits ({}).", figures);
   if (result.fits())
     return spelled(fmt::format("The model fits ({}); keep ⟦kernel={}⟧.", figures, result.propagator),
@@ -106,12 +105,12 @@ std::string verdict_json(const ValidationResult& result) {
          {"p_value", test.columns[c.column].p_value},
          {"mean_difference", test.columns[c.column].mean.difference},
          {"variance_difference", test.columns[c.column].variance.difference},
-         {"wasserstein", c.candidates[kModel].wasserstein},
+         {"wasserstein", c.candidates[Comparison::kModel].wasserstein},
          {"wasserstein_noise", c.wasserstein_noise},
          {"wasserstein_untrained", c.untrained_wasserstein},
          {"wasserstein_direct_draws", c.direct_wasserstein},
-         {"wasserstein_plain_normal", c.candidates[kNormal].wasserstein},
-         {"wasserstein_rescaled_entrance", c.candidates[kRescaled].wasserstein}});
+         {"wasserstein_plain_normal", c.candidates[Comparison::kNormal].wasserstein},
+         {"wasserstein_rescaled_entrance", c.candidates[Comparison::kRescaled].wasserstein}});
   }
   return json_text(json, 2) + "\n";
 }
