@@ -7,7 +7,8 @@ set(unused_targets "HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV|HWY_SSSE3"
 set_source_files_properties(cpu/network_kernels.cpp PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-ter>)
 
 if(VARCLOCK_SANITIZE AND NOT VARCLOCK_SANITIZE_SIMD)
-  set_property(SOURCE cpu/network_kernels.cpp cpu/point_kernels.cpp cpu/path_kernels.cpp APPEND PROPERTY COMPILE_OPTIONS -fno-sanitize=all)
+  set_property(SOURCE cpu/network_kernels.cpp cpu/point_kernels.cpp cpu/path_kernels.cpp cpu/map_kernels.cpp
+               APPEND PROPERTY COMPILE_OPTIONS -fno-sanitize=all)
   string(APPEND unused_targets "|HWY_AVX3|HWY_SSE4") # unchecked copies, which only take time to compile
 endif()
 target_compile_definitions(varclock_kernels PRIVATE "HWY_DISABLED_TARGETS=(${unused_targets})")

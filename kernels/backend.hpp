@@ -5,12 +5,12 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 #include <stdexcept>
 #include <string>
 #include <vector>
 
-#include <optional>
 #include "kernels/context.hpp"
 #include "kernels/math/adamw.hpp"
 #include "kernels/math/boris.hpp"
@@ -19,6 +19,7 @@
 #include "kernels/math/layout.hpp"
 #include "kernels/math/moments.hpp"
 #include "kernels/math/shape_draw.hpp"
+#include "kernels/math/shape_map.hpp"
 #include "kernels/math/shape_stage.hpp"
 #include "kernels/math/stage.hpp"
 
@@ -209,6 +210,24 @@ class ShapeFlow {
   virtual Index chunk_size() const = 0;
 };
 
+// The network of a learned model whose shape is a map, on the device. See kernels/math/shape_map.hpp.
+class ShapeMap {
+ public:
+  virtual ~ShapeMap() = default;
+
+  // The arrays are as for a ShapeFlow. Only the way to the noise gives a volume.
+  virtual void carry(bool to_noise, std::span<const float> conditions, std::span<float> points,
+                     std::span<float> log_volume) = 0;
+  virtual Index chunk_size() const = 0;
+};
+
+// One for each coordinate of a map.
+inline std::vector<Conditions> map_groups(int dims) {
+  std::vector<Conditions> groups(dims);
+  for (int j = 0; j < dims; ++j) groups[j].time = math::map_time(j, dims);
+  return groups;
+}
+
 namespace math {
 struct PathRule;
 }
@@ -265,6 +284,14 @@ class Backend {
   virtual std::unique_ptr<ShapeFlow> shape_flow(const NetworkShape& /*net*/,
                                                 std::span<const float> /*weights*/) {
     throw std::logic_error(name() + " solves no learned model");
+  }
+  // By maximum likelihood. The batch has a level for each coordinate.
+  virtual std::unique_ptr<Training> map_training(const ShapePlan& /*plan*/, const TrainingState& /*state*/) {
+    throw std::logic_error(name() + " trains no learned map");
+  }
+  virtual std::unique_ptr<ShapeMap> shape_map(const NetworkShape& /*net*/, int /*dims*/,
+                                              std::span<const float> /*weights*/) {
+    throw std::logic_error(name() + " takes no learned map");
   }
   std::unique_ptr<Evaluator> evaluator(const NetworkShape& net, std::span<const float> weights) {
     return flow({net, {}, weights, {}});

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "kernels/cpu/map_kernels.hpp"
 #include "kernels/cpu/network_kernels.hpp"
 #include "kernels/cpu/parts.hpp"
 #include "kernels/cpu/path_kernels.hpp"
@@ -16,7 +17,8 @@ class CpuBackend final : public Backend {
  public:
   CpuBackend(Context surroundings, std::int64_t target)
       : Backend(std::move(surroundings)),
-        machine_{context().threads, network_kernels(target), point_kernels(target), &path_kernels(target)} {}
+        machine_{context().threads, network_kernels(target), point_kernels(target), &path_kernels(target),
+                 &map_kernels(target)} {}
 
   std::string name() const override {
     const int threads = machine_.threads.count();
@@ -35,6 +37,13 @@ class CpuBackend final : public Backend {
   }
   std::unique_ptr<ShapeFlow> shape_flow(const NetworkShape& net, std::span<const float> weights) override {
     return make_shape_flow(machine_, net, weights);
+  }
+  std::unique_ptr<Training> map_training(const ShapePlan& plan, const TrainingState& state) override {
+    return make_map_training(machine_, plan, state);
+  }
+  std::unique_ptr<ShapeMap> shape_map(const NetworkShape& net, int dims,
+                                      std::span<const float> weights) override {
+    return make_shape_map(machine_, net, dims, weights);
   }
   std::unique_ptr<Flow> flow(const FlowPlan& plan) override { return make_flow(machine_, plan); }
   std::unique_ptr<Rollout> rollout(const NetworkShape& net, std::span<const float> weights) override {

@@ -21,6 +21,19 @@ namespace varclock::cpu {
 // Rows that one thread takes through a piece of work: whole tiles for any instruction set.
 inline constexpr int kPlaneRows = 192;
 
+// Whole vectors of any instruction set, so that no loop needs a second copy for its last rows.
+struct EachPlaneRow {
+  int count;
+
+  template <class Function>
+  VARCLOCK_INLINE void operator()(const Function& of_row) const {
+    const Index rows = round_up(count, 16) & ~Index{15};
+    VARCLOCK_INDEPENDENT
+    for (Index row = 0; row < rows; ++row) of_row(row);
+  }
+};
+
+struct MapKernels;
 struct NetworkKernels;
 struct PathKernels;
 struct PointKernels;
@@ -30,6 +43,7 @@ struct Machine {
   const NetworkKernels& network;
   const PointKernels& points;
   const PathKernels* paths = nullptr;
+  const MapKernels* maps = nullptr;
 };
 
 // From Highway's table for one function, without its process-wide choice of target.

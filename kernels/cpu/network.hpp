@@ -44,6 +44,11 @@ class Network {
     float* output_tangents = nullptr;
     const float* starts = nullptr;  // from share_of_conditions(), in place of all but the first inputs
   };
+  // The rows of a piece. Few rows go in smaller pieces, so that every thread has some.
+  Index piece_of(Index rows) const {
+    return std::min<Index>(kPlaneRows, round_up(ceil_div(rows + 1, Index{2} * threads_.count()),
+                                                Index{kTileColumns} * kernels_.lanes));
+  }
   // Any number of threads may each call this, between calls of the others.
   void forward_alone(const Planes& planes);
   // Likewise. The first layer's bias, and its share of the inputs after the first `dims`, for kPlaneRows

@@ -13,6 +13,10 @@ std::unique_ptr<Training> make_shape_training(const Machine& machine, const Shap
                                               const TrainingState& state);
 std::unique_ptr<ShapeFlow> make_shape_flow(const Machine& machine, const NetworkShape& net,
                                            std::span<const float> weights);
+std::unique_ptr<Training> make_map_training(const Machine& machine, const ShapePlan& plan,
+                                            const TrainingState& state);
+std::unique_ptr<ShapeMap> make_shape_map(const Machine& machine, const NetworkShape& net, int dims,
+                                         std::span<const float> weights);
 std::unique_ptr<Flow> make_flow(const Machine& machine, const FlowPlan& plan);
 std::unique_ptr<Rollout> make_rollout(const Machine& machine, const NetworkShape& net,
                                       std::span<const float> weights);

@@ -12,14 +12,14 @@ namespace {
 template <int kDims>
 HWY_NOINLINE HWY_FLATTEN void describe_in(const PathPiece& piece, Index age) {
   math::PathRows<kDims>{piece.rule, {piece.state, kPlaneRows}, age}.describe({piece.inputs, kPlaneRows},
-                                                                             EachPath{piece.count});
+                                                                             EachPlaneRow{piece.count});
 }
 
 template <int kDims>
 HWY_NOINLINE HWY_FLATTEN void draw_in(const PathPiece& piece, Index age, Index step) {
   math::PathRows<kDims>{piece.rule, {piece.state, kPlaneRows}, age}.template draw<math::Philox>(
       {piece.outputs, kPlaneRows}, piece.seed, step, piece.first, {piece.steps, kPlaneRows},
-      EachPath{piece.count});
+      EachPlaneRow{piece.count});
 }
 
 void describe_paths(const PathPiece& piece, Index age) {

@@ -14,18 +14,6 @@ struct PathPiece {
   Index first;
 };
 
-// Whole vectors of any instruction set, so that no loop needs a second copy for its last rows.
-struct EachPath {
-  int count;
-
-  template <class Function>
-  VARCLOCK_INLINE void operator()(const Function& of_row) const {
-    const Index rows = round_up(count, 16) & ~Index{15};
-    VARCLOCK_INDEPENDENT
-    for (Index row = 0; row < rows; ++row) of_row(row);
-  }
-};
-
 struct PathKernels {
   void (*describe)(const PathPiece& piece, Index age);
   void (*draw)(const PathPiece& piece, Index age, Index step);

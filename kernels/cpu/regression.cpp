@@ -45,7 +45,57 @@ class CpuRegression final : public Learner {
   RowBatch rows_;
 };
 
+math::ShapeSource source_of(const ShapeRows& rows) {
+  math::ShapeSource source = rows.source;
+  source.rows.shares = rows.shares.data();
+  source.values = rows.values.data();
+  source.conditions = rows.conditions.data();
+  return source;
+}
+
+class CpuMapTraining final : public Learner {
+ public:
+  CpuMapTraining(const Machine& machine, const ShapePlan& plan, const TrainingState& state)
+      : Learner(machine, plan.net, plan.optimiser, state),
+        source_(source_of(plan.rows)),
+        batch_(plan.batch),
+        rows_{map_groups(batch_.levels), std::vector<float>(batch_.points() * source_.inputs),
+              std::vector<float>(batch_.points()), std::vector<float>(batch_.points())} {
+    for (Floats* array : {&outputs_, &output_gradients_}) array->resize(batch_.points() * math::kMapOutputs);
+    losses_.resize(batch_.points());
+  }
+
+  void draw_batch() override {
+    threads_.for_pieces(batch_.draws, 64, [&](Index begin, Index end) {
+      for (Index draw = begin; draw < end; ++draw)
+        math::draw_map_row<math::Philox>(source_, batch_, step(), draw,
+                                         {rows_.inputs.data(), rows_.targets.data(), rows_.weights.data()});
+    });
+  }
+
+  void loss_and_gradient() override {
+    const auto loss = [&](Index begin, Index end) {
+      for (Index row = begin; row < end; ++row)
+        losses_[row] = math::map_loss({outputs_.data(), 1, math::kMapOutputs}, row, rows_.targets[row],
+                                      rows_.weights[row], {output_gradients_.data(), 1, math::kMapOutputs});
+    };
+    differentiate(rows_.groups, rows_.inputs, loss, false);
+  }
+
+  Batch batch() override { return {{}, rows_.inputs, rows_.targets, rows_.weights}; }
+
+ private:
+  math::ShapeSource source_;
+  math::ShapeBatch batch_;
+  RowBatch rows_;
+};
+
 }  // namespace
+
+std::unique_ptr<Training> make_map_training(const Machine& machine, const ShapePlan& plan,
+                                            const TrainingState& state) {
+  return std::make_unique<CpuMapTraining>(machine, plan, state);
+}
 
 std::unique_ptr<Training> make_regression(const Machine& machine, const RegressionPlan& plan,
                                           const TrainingState& state) {
@@ -54,11 +104,8 @@ std::unique_ptr<Training> make_regression(const Machine& machine, const Regressi
 
 std::unique_ptr<Training> make_shape_training(const Machine& machine, const ShapePlan& plan,
                                               const TrainingState& state) {
-  math::ShapeSource source = plan.rows.source;
-  source.rows.shares = plan.rows.shares.data();
-  source.values = plan.rows.values.data();
-  source.conditions = plan.rows.conditions.data();
-  const auto batch_of = [source, batch = plan.batch, threads = machine.threads](Index step) {
+  const auto batch_of = [source = source_of(plan.rows), batch = plan.batch,
+                         threads = machine.threads](Index step) {
     RowBatch rows{std::vector<Conditions>(batch.levels), std::vector<float>(batch.points() * source.inputs),
                   std::vector<float>(batch.points() * source.rows.dims), std::vector<float>(batch.points())};
     threads.for_each(batch.levels, [&](Index slot) {

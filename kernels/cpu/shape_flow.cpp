@@ -26,7 +26,6 @@ class CpuShapeFlow final : public ShapeFlow {
  public:
   CpuShapeFlow(const Machine& machine, const NetworkShape& net, std::span<const float> weights)
       : threads_(machine.threads),
-        tile_rows_(kTileColumns * machine.network.lanes),
         net_(net),
         weights_(weights.begin(), weights.end()),
         network_(machine, net),
@@ -43,9 +42,7 @@ class CpuShapeFlow final : public ShapeFlow {
     const Index rows = std::ssize(points) / net_.dims;
     const Index others = net_.inputs - net_.dims;
     const Index stride = std::ssize(conditions) > others ? others : 0;
-    // Few rows go in smaller pieces, so that every thread has some.
-    const Index share = round_up(ceil_div(rows + 1, Index{2} * threads_.count()), tile_rows_);
-    threads_.for_pieces(rows, std::min<Index>(share, kPlaneRows), [&](Index begin, Index end) {
+    threads_.for_pieces(rows, network_.piece_of(rows), [&](Index begin, Index end) {
       std::optional<ShapePiece>& own = pieces_[Threads::number()];
       ShapePiece& piece = own ? *own : own.emplace(net_);
       const auto count = static_cast<int>(end - begin);
@@ -95,7 +92,6 @@ class CpuShapeFlow final : public ShapeFlow {
   }
 
   Threads threads_;
-  int tile_rows_;
   NetworkShape net_;
   Floats weights_;
   Network network_;

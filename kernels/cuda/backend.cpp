@@ -54,6 +54,15 @@ class CudaBackend final : public Backend {
     const Scope scope(*gpu_, "set up flow");
     return make_shape_flow(gpu_, net, weights);
   }
+  std::unique_ptr<Training> map_training(const ShapePlan& plan, const TrainingState& state) override {
+    const Scope scope(*gpu_, "set up training");
+    return make_map_training(gpu_, plan, state);
+  }
+  std::unique_ptr<ShapeMap> shape_map(const NetworkShape& net, int dims,
+                                      std::span<const float> weights) override {
+    const Scope scope(*gpu_, "set up map");
+    return make_shape_map(gpu_, net, dims, weights);
+  }
   std::unique_ptr<Flow> flow(const FlowPlan& plan) override {
     const Scope scope(*gpu_, "set up flow");
     return make_flow(gpu_, plan);

@@ -1,6 +1,8 @@
 // The FiLM-MLP on a tile that stays on the chip.
 #pragma once
 
+#include <algorithm>
+
 #include "kernels/cuda/chip_products.cuh"
 #include "kernels/math/dual.hpp"
 
@@ -165,6 +167,13 @@ struct ChipNetwork {
 
 // That of the solvers.
 using SmallChip = ProductChip<64>;
+
+// For a kernel whose blocks take whole tiles, and have a thread for each of their rows. Few rows are spread
+// over all multiprocessors.
+inline int rows_in_block(const Device& gpu, Index rows) {
+  const Index share = ceil_div(rows, Index{2} * gpu.properties().multiProcessorCount);
+  return static_cast<int>(std::clamp<Index>(round_up(share, kTileRows), kTileRows, kBlock));
+}
 
 // function(i, j) of each coordinate j that this thread holds, and 0 for the rest.
 template <class Function>

@@ -77,4 +77,10 @@ __global__ void draw_shapes(const __grid_constant__ math::ShapeSource source, ma
                                       Index{slot} * batch.draws + 2 * threadIdx.x, out);
 }
 
+__global__ void draw_map_rows(const __grid_constant__ math::ShapeSource source, math::ShapeBatch batch,
+                              const StepRecord* record, math::ShapePoints out) {
+  if (thread_index() < batch.draws)
+    math::draw_map_row<CurandPhilox>(source, batch, record->step, thread_index(), out);
+}
+
 }  // namespace varclock::cuda

@@ -50,7 +50,7 @@ __global__ void ends_backward(NetworkShape net, Tiling tiling, bool is_input, co
   if (is_input) {
     sums[layout.parameter(net.input_bias()) + c] =
         over_rows([&](Index row) { return wide[row * net.width + c]; });
-  } else if (c < kMaxDims) {
+  } else if (c < kMaxTrainedOutputs) {
     sums[layout.output_bias() + c] =
         over_rows([&](Index row) { return c < net.dims ? thin[row * net.dims + c] : 0.0F; });
   }

@@ -14,6 +14,7 @@ struct FusedLoss {
   Kind kind;
   float* outputs = nullptr;
   // For a given gradient, `targets` holds it as [level][slices][row], to be summed over the slices.
+  // Several outputs have one slice.
   const float *targets = nullptr, *weights = nullptr;
   int slices = 0;
   double* losses = nullptr;  // one for each warp of each tile

@@ -1,7 +1,7 @@
-
-#include <numeric>
 // What training on the device is, whatever the batches: the gradient, its norm, and the optimiser's step.
 #pragma once
+
+#include <numeric>
 
 #include "kernels/backend.hpp"
 #include "kernels/cuda/adamw.cuh"

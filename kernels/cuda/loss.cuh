@@ -4,6 +4,7 @@
 #include "kernels/cuda/sums.cuh"
 #include "kernels/math/draw.hpp"
 #include "kernels/math/knots.hpp"
+#include "kernels/math/shape_map.hpp"
 
 namespace varclock::cuda {
 
@@ -30,6 +31,13 @@ __global__ void regression_loss(Index count, int dims, const float* target, cons
     output_gradients[at] = term.output_gradient;
   }
   store_block_sum(term.loss, losses);
+}
+
+__global__ void map_losses(Index rows, const float* scores, const float* weights, math::Planes outputs,
+                           math::Planes gradients, double* losses) {
+  const Index row = thread_index();
+  store_block_sum(row < rows ? math::map_loss(outputs, row, scores[row], weights[row], gradients) : 0.0F,
+                  losses);
 }
 
 // What one point adds to the gradient of four knots. Five words apart, neighbours lie in different banks.

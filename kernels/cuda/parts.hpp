@@ -16,6 +16,10 @@ std::unique_ptr<Training> make_shape_training(std::shared_ptr<Device> gpu, const
                                               const TrainingState& state);
 std::unique_ptr<ShapeFlow> make_shape_flow(std::shared_ptr<Device> gpu, const NetworkShape& net,
                                            std::span<const float> weights);
+std::unique_ptr<Training> make_map_training(std::shared_ptr<Device> gpu, const ShapePlan& plan,
+                                            const TrainingState& state);
+std::unique_ptr<ShapeMap> make_shape_map(std::shared_ptr<Device> gpu, const NetworkShape& net, int dims,
+                                         std::span<const float> weights);
 std::unique_ptr<Flow> make_flow(std::shared_ptr<Device> gpu, const FlowPlan& plan);
 std::unique_ptr<Rollout> make_rollout(std::shared_ptr<Device> gpu, const NetworkShape& net,
                                       std::span<const float> weights);

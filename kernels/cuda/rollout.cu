@@ -99,9 +99,7 @@ class CudaRollout final : public Rollout {
     inputs_.resize(start.count * net_.inputs);
     outputs_.resize(start.count * net_.dims);
     drawn_.resize(start.count * steps * rule.dims);
-    // Few paths are spread over all multiprocessors.
-    const Index share = ceil_div(start.count, Index{2} * gpu_.properties().multiProcessorCount);
-    const auto in_block = static_cast<int>(std::clamp<Index>(round_up(share, kTileRows), kTileRows, kBlock));
+    const int in_block = rows_in_block(gpu_, start.count);
     return {rule_.data(), state_.data(), inputs_.data(),  outputs_.data(),  drawn_.data(),
             start.first,  start.count,   steps,           start.age,        start.seed,
             in_block,     net_,          weights_.data(), network_.folded()};

@@ -21,7 +21,7 @@ __device__ inline math::LossTerm loss_of(const FusedPass& pass, const FusedLoss&
   if (loss.kind == FusedLoss::Kind::kOnlyOutputs) loss.outputs[at] = output;
   for (int slice = 0; slice < loss.slices; ++slice)
     term.output_gradient +=
-        loss.targets[row + (Index{tile.level} * (loss.slices - 1) + slice) * pass.tiling.rows_per_level];
+        loss.targets[at + (Index{tile.level} * (loss.slices - 1) + slice) * pass.tiling.rows_per_level];
   return term;
 }
 
@@ -47,9 +47,8 @@ class TilePass {
     const Thin outputs = network.outputs(last);
     float total = 0;
     const Thin slopes = chip().thin_of(net.dims, [&](int i, int j) {
-      const math::LossTerm term = i * ChipKind::kSlots < kMaxDims && is_inside()
-                                      ? loss_of(pass_, loss, tile_, row(), j, outputs[i])
-                                      : math::LossTerm{};
+      const math::LossTerm term =
+          is_inside() ? loss_of(pass_, loss, tile_, row(), j, outputs[i]) : math::LossTerm{};
       total += term.loss;
       return term.output_gradient;
     });

@@ -49,7 +49,7 @@ struct TileSums {
 
   VARCLOCK_INLINE int parameter(int offset) const { return net.film_size() + offset - net.linear_bias(0); }
   VARCLOCK_INLINE int output_bias() const { return parameter(net.shape_weight1()); }
-  VARCLOCK_INLINE int size() const { return output_bias() + kMaxDims; }
+  VARCLOCK_INLINE int size() const { return output_bias() + kMaxTrainedOutputs; }
 };
 
 }  // namespace varclock::cuda

@@ -119,12 +119,12 @@ class RowLearner : public Learner {
   DeviceFloats targets_{gpu_}, row_weights_{gpu_};
 
  private:
-  void evaluate_loss() final {
+  void evaluate_loss() override {
     launch(gpu_, regression_loss, {losses_.size(), kBlock, kBlockSumBytes}, targets_.size(), net_.dims,
            targets_.data(), row_weights_.data(), outputs_.data(), output_gradients_.data(), losses_.data());
   }
 
-  FusedLoss fused_loss() final {
+  FusedLoss fused_loss() override {
     return {FusedLoss::Kind::kSquaredError, nullptr, targets_.data(), row_weights_.data(), 0, losses_.data()};
   }
 };
@@ -159,9 +159,24 @@ class CudaRegression final : public RowLearner {
 
 // A learned model's rows stay on the device. Its steps are short, so the host follows them by events and does
 // not wait.
-class CudaShapeTraining final : public RowLearner {
+class ShapeLearner : public RowLearner {
  public:
-  CudaShapeTraining(std::shared_ptr<Device> gpu, const ShapePlan& plan, const TrainingState& state)
+  void run(Index steps) final {
+    const Scope scope(gpu_, "training steps");
+    Learner::run(steps);
+    queued_.emplace_back(Event(gpu_), steps);
+    behind_ += steps;
+  }
+
+  std::optional<Index> steps_behind() final {
+    const Scope scope(gpu_, "look at progress");
+    for (; !queued_.empty() && queued_.front().first.has_happened(); queued_.pop_front())
+      behind_ -= queued_.front().second;
+    return behind_;
+  }
+
+ protected:
+  ShapeLearner(std::shared_ptr<Device> gpu, const ShapePlan& plan, const TrainingState& state)
       : RowLearner(std::move(gpu), plan.net, plan.optimiser, state),
         source_(plan.rows.source),
         batch_(plan.batch),
@@ -171,32 +186,14 @@ class CudaShapeTraining final : public RowLearner {
     source_.rows.shares = shares_.data();
     source_.values = values_.data();
     source_.conditions = conditions_.data();
-    prepare_rows({batch_.levels, batch_.draws});
   }
 
-  void draw_batch() override {
-    const Scope scope(gpu_, "draw batch");
-    launch(gpu_, draw_shapes, {batch_.levels, dim3(batch_.draws / 2)}, source_, batch_, record_.data(),
-           groups_.data(), math::ShapePoints{inputs_.data(), targets_.data(), row_weights_.data()});
-  }
+  math::ShapePoints points() const { return {inputs_.data(), targets_.data(), row_weights_.data()}; }
 
-  void run(Index steps) override {
-    const Scope scope(gpu_, "training steps");
-    Learner::run(steps);
-    queued_.emplace_back(Event(gpu_), steps);
-    behind_ += steps;
-  }
-
-  std::optional<Index> steps_behind() override {
-    const Scope scope(gpu_, "look at progress");
-    for (; !queued_.empty() && queued_.front().first.has_happened(); queued_.pop_front())
-      behind_ -= queued_.front().second;
-    return behind_;
-  }
-
- private:
   math::ShapeSource source_;
   math::ShapeBatch batch_;
+
+ private:
   DeviceFloats values_;
   DeviceArray<double> shares_;
   DeviceArray<math::ShapeCondition> conditions_;
@@ -204,7 +201,55 @@ class CudaShapeTraining final : public RowLearner {
   Index behind_ = 0;
 };
 
+class CudaShapeTraining final : public ShapeLearner {
+ public:
+  CudaShapeTraining(std::shared_ptr<Device> gpu, const ShapePlan& plan, const TrainingState& state)
+      : ShapeLearner(std::move(gpu), plan, state) {
+    prepare_rows({batch_.levels, batch_.draws});
+  }
+
+  void draw_batch() override {
+    const Scope scope(gpu_, "draw batch");
+    launch(gpu_, draw_shapes, {batch_.levels, dim3(batch_.draws / 2)}, source_, batch_, record_.data(),
+           groups_.data(), points());
+  }
+};
+
+class CudaMapTraining final : public ShapeLearner {
+ public:
+  CudaMapTraining(std::shared_ptr<Device> gpu, const ShapePlan& plan, const TrainingState& state)
+      : ShapeLearner(std::move(gpu), plan, state) {
+    for (DeviceFloats* array : {&targets_, &row_weights_}) array->resize(batch_.points());
+    prepare({batch_.levels, batch_.draws}, ceil_div(batch_.points(), kBlock), false);
+    groups_.upload(map_groups(batch_.levels));
+  }
+
+  void draw_batch() override {
+    const Scope scope(gpu_, "draw batch");
+    launch(gpu_, draw_map_rows, threads_for(batch_.draws), source_, batch_, record_.data(), points());
+  }
+
+ private:
+  void evaluate_loss() override {
+    launch(gpu_, map_losses, threads_for(batch_.points(), kBlockSumBytes), batch_.points(), targets_.data(),
+           row_weights_.data(), math::Planes{outputs_.data(), 1, net_.dims},
+           math::Planes{output_gradients_.data(), 1, net_.dims}, losses_.data());
+  }
+
+  // The gradient of each output needs all the others of its row, so those are made first.
+  FusedLoss fused_loss() override {
+    network_.fused_outputs(inputs_.data(), outputs_.data());
+    evaluate_loss();
+    return {FusedLoss::Kind::kGivenGradient, nullptr, output_gradients_.data(), nullptr, 1};
+  }
+};
+
 }  // namespace
+
+std::unique_ptr<Training> make_map_training(std::shared_ptr<Device> gpu, const ShapePlan& plan,
+                                            const TrainingState& state) {
+  return std::make_unique<CudaMapTraining>(std::move(gpu), plan, state);
+}
 
 std::unique_ptr<Training> make_shape_training(std::shared_ptr<Device> gpu, const ShapePlan& plan,
                                               const TrainingState& state) {

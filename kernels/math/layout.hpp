@@ -17,8 +17,8 @@ inline constexpr int kEmbeddingSize = kFeatures + kShapeFeatures;
 
 inline constexpr int kMaxConditions = 8;  // through FiLM; any others are inputs
 inline constexpr int kMaxRowConditions = 64;
-// Of either thin layer. The CPU alone trains more than kMaxDims outputs.
-inline constexpr int kMaxInputs = 160;
+inline constexpr int kMaxInputs = 160;         // of either thin layer
+inline constexpr int kMaxTrainedOutputs = 24;  // the CPU alone trains more
 
 using ConditionVector = std::array<float, kMaxConditions>;
 

@@ -55,6 +55,10 @@ struct ShapeSource {
   const float* values = nullptr;
   const ShapeCondition* conditions = nullptr;
 
+  VARCLOCK_INLINE const float* row(const Words& words) const {
+    return values + random_row(rows, words) * (rows.dims + condition_count);
+  }
+
   // An error in a score counts as much as the anchor's tail stretches it. Without this, heavy-tailed steps of
   // real tracks came out with up to a fifth too much variance. The limit keeps a few wild rows from ruling a
   // batch.
@@ -83,13 +87,30 @@ VARCLOCK_INLINE Turn shape_turn(const ShapeSource& source, const ShapeBatch& bat
   return turn_at((slot + 1.0 * uniform(words.x)) / batch.levels);
 }
 
+// Calls put(number, value) for each of the network's inputs after the scores.
+template <class Generator, class Put>
+VARCLOCK_INLINE void draw_conditions(const ShapeSource& source, const ShapeBatch& batch, const float* row,
+                                     Stream<Generator>& stream, const Put& put) {
+  const int dims = source.rows.dims;
+  for (int c = 0, at = dims; c < source.condition_count; ++c) {
+    const ShapeCondition& condition = source.conditions[c];
+    const float feature =
+        condition.level_count > 1 ? condition.blended(row[dims + c], stream.next()) : row[dims + c];
+    for (int label = 0; label == 0 || label < condition.labels; ++label, ++at) {
+      const float value =
+          condition.labels == 0 ? feature : static_cast<float>(static_cast<int>(row[dims + c]) == label);
+      put(at, batch.is_shared ? 0 : feature_input(value));
+    }
+  }
+}
+
 // The points `pair` and `pair + 1`: one row with opposite noise, which cancels most of the gradient's.
 template <class Generator>
 VARCLOCK_INLINE void draw_shape_pair(const ShapeSource& source, const ShapeBatch& batch, const Turn& turn,
                                      Index step, Index pair, const ShapePoints& out) {
   const int dims = source.rows.dims;
   Stream<Generator> stream(source.rows.seed, Purpose::kBatch, batch.first_step + step, pair);
-  const float* row = source.values + random_row(source.rows, stream.next()) * (dims + source.condition_count);
+  const float* row = source.row(stream.next());
   const float gain = clamp(turn.gain, 1e-4F, 1);
   float* inputs = out.inputs + pair * source.inputs;
   std::array<float, 2> stretches{};
@@ -108,16 +129,28 @@ VARCLOCK_INLINE void draw_shape_pair(const ShapeSource& source, const ShapeBatch
   for (int side = 0; side < 2; ++side)
     out.weights[pair + side] =
         gain * gain * stretches[side] / (tail_visits(row, dims) * static_cast<float>(batch.points()));
-  for (int c = 0, at = dims; c < source.condition_count; ++c) {
-    const ShapeCondition& condition = source.conditions[c];
-    const float feature =
-        condition.level_count > 1 ? condition.blended(row[dims + c], stream.next()) : row[dims + c];
-    for (int label = 0; label == 0 || label < condition.labels; ++label, ++at) {
-      const float value =
-          condition.labels == 0 ? feature : static_cast<float>(static_cast<int>(row[dims + c]) == label);
-      inputs[at] = inputs[source.inputs + at] = batch.is_shared ? 0 : feature_input(value);
-    }
+  draw_conditions(source, batch, row, stream,
+                  [&](int at, float input) { inputs[at] = inputs[source.inputs + at] = input; });
+}
+
+// For a map, whose levels are the coordinates: one row at every level. A point's target is its score.
+template <class Generator>
+VARCLOCK_INLINE void draw_map_row(const ShapeSource& source, const ShapeBatch& batch, Index step, Index draw,
+                                  const ShapePoints& out) {
+  const int dims = source.rows.dims;
+  Stream<Generator> stream(source.rows.seed, Purpose::kBatch, batch.first_step + step, draw);
+  const float* row = source.row(stream.next());
+  const auto put_from = [&](int first_level, int at, float input) {
+    for (int j = 0; j < dims; ++j)
+      out.inputs[(Index{j} * batch.draws + draw) * source.inputs + at] = j < first_level ? 0 : input;
+  };
+  for (int j = 0; j < dims; ++j) {
+    put_from(j + 1, j, tail_input(row[j]));
+    out.targets[Index{j} * batch.draws + draw] = row[j];
+    out.weights[Index{j} * batch.draws + draw] =
+        1 / (tail_visits(row, dims) * static_cast<float>(batch.points()));
   }
+  draw_conditions(source, batch, row, stream, [&](int at, float input) { put_from(0, at, input); });
 }
 
 }  // namespace varclock::math

@@ -10,6 +10,7 @@
 #include "kernels/cuda/probe.cu"
 #include "kernels/cuda/rollout.cu"
 #include "kernels/cuda/shape_flow.cu"
+#include "kernels/cuda/shape_map.cu"
 #include "kernels/cuda/statistics.cu"
 #include "kernels/cuda/tracer.cu"
 #include "kernels/cuda/training.cu"

@@ -1,0 +1,182 @@
+// A learned shape as a map, with no equation to solve. Given the conditions and the scores before it, each
+// normal score is a mixture of normals, and its noise is the normal with the same quantile. That takes one
+// pass of the network for each coordinate, and the density is exact.
+#pragma once
+
+#include "kernels/math/normal_tail.hpp"
+#include "kernels/math/planes.hpp"
+#include "kernels/math/rotation.hpp"
+
+namespace varclock::math {
+
+// The network gives every part's weight, then their means, and then their spreads.
+inline constexpr int kMapParts = 8, kMapOutputs = 3 * kMapParts;
+
+// The network's time tells it the coordinate. Its inputs for that one and the later ones are 0.
+VARCLOCK_INLINE float map_time(int coordinate, int dims) {
+  return 0.5F * static_cast<float>(coordinate) / static_cast<float>(dims);
+}
+
+// With outputs of 0 the parts lie side by side, and are together near the standard normal.
+struct MapPart {
+  static constexpr float kFinest = 1e-3F, kWidest = 1.5F, kFirstGap = 0.37F;
+
+  float log_weight, mean, spread;  // the weights are not normalised
+
+  VARCLOCK_INLINE MapPart(Planes outputs, int k, Index row)
+      : log_weight(clamp(outputs.at(k, row), -30, 30)),
+        mean(outputs.at(kMapParts + k, row) + kFirstGap * (static_cast<float>(k) - (kMapParts - 1) / 2.0F)),
+        spread(kFinest + kWidest / (1 + 2 * exp(-outputs.at(2 * kMapParts + k, row)))) {}
+
+  // Of the spread, along its output.
+  VARCLOCK_INLINE float spread_slope() const {
+    return (spread - kFinest) * (1 - (spread - kFinest) / kWidest);
+  }
+};
+
+// The negative log density of one row's score, and its gradient along the outputs, both times `weight`.
+VARCLOCK_INLINE float map_loss(Planes outputs, Index row, float score, float weight, Planes gradients) {
+  float total = 0, top = -3e38F, sum = 0;
+  for (int k = 0; k < kMapParts; ++k) {
+    const MapPart part(outputs, k, row);
+    const float t = (score - part.mean) / part.spread;
+    const float term = gradients.at(k, row) = part.log_weight - log(part.spread) - t * t / 2;
+    gradients.at(kMapParts + k, row) = -t / part.spread;
+    gradients.at(2 * kMapParts + k, row) = (1 - t * t) / part.spread * part.spread_slope();
+    total += exp(part.log_weight);
+    top = term > top ? term : top;
+  }
+  for (int k = 0; k < kMapParts; ++k) sum += gradients.at(k, row) = exp(gradients.at(k, row) - top);
+  for (int k = 0; k < kMapParts; ++k) {
+    const float share = weight * gradients.at(k, row) / sum;
+    gradients.at(k, row) = weight * exp(MapPart(outputs, k, row).log_weight) / total - share;
+    gradients.at(kMapParts + k, row) *= share;
+    gradients.at(2 * kMapParts + k, row) *= share;
+  }
+  return weight * (log(total / sum) - top + kLogRootTwoPi);
+}
+
+// Rows on their way between scores and noise. `points` has a last plane for the logarithm of the Jacobian.
+struct MapRows {
+  static constexpr int kWork = 5;
+
+  int dims;
+  Planes points, inputs, outputs, work;
+
+  // After the network's pass for the coordinate j, whose outputs it uses up.
+  template <class EachRow>
+  VARCLOCK_INLINE void carry(int j, bool to_noise, const EachRow& each_row) const {
+    const auto show_score = [&](Index row) { inputs.at(j, row) = tail_input(points.at(j, row)); };
+    make_parts(each_row);
+    if (to_noise) {
+      each_row(show_score);
+      find_noise(j, each_row);
+    } else {
+      find_score(j, each_row);
+      each_row(show_score);
+    }
+  }
+
+ private:
+  VARCLOCK_INLINE float& weight(int k, Index row) const { return outputs.at(k, row); }
+  VARCLOCK_INLINE float& mean(int k, Index row) const { return outputs.at(kMapParts + k, row); }
+  VARCLOCK_INLINE float& sharpness(int k, Index row) const { return outputs.at(2 * kMapParts + k, row); }
+  // In the part's spreads. Its square stays finite.
+  VARCLOCK_INLINE float distance(int k, Index row, float score) const {
+    return clamp((score - mean(k, row)) * sharpness(k, row), -1e18F, 1e18F);
+  }
+
+  template <class EachRow, class Visit>
+  static VARCLOCK_INLINE void each_part(const EachRow& each_row, const Visit& visit) {
+    for (int k = 0; k < kMapParts; ++k) each_row([&](Index row) { visit(k, row); });
+  }
+
+  template <class EachRow>
+  VARCLOCK_INLINE void make_parts(const EachRow& each_row) const {
+    const Planes total = work;
+    each_row([&](Index row) { total.at(0, row) = 0; });
+    each_part(each_row, [&](int k, Index row) {
+      const MapPart part(outputs, k, row);
+      total.at(0, row) += weight(k, row) = exp(part.log_weight);
+      mean(k, row) = part.mean;
+      sharpness(k, row) = 1 / part.spread;
+    });
+    each_part(each_row, [&](int k, Index row) { weight(k, row) /= total.at(0, row); });
+  }
+
+  // The mass below a score is the weight of the parts that it has passed, less their tails above it, plus the
+  // others' tails below it. Tails and the density are summed over the largest exponential.
+  template <class EachRow>
+  VARCLOCK_INLINE void find_noise(int j, const EachRow& each_row) const {
+    enum : int { kNearest, kPassed, kAhead, kTails, kDensity };
+    each_row([&](Index row) {
+      work.at(kNearest, row) = 3e38F;
+      work.at(kPassed, row) = work.at(kAhead, row) = work.at(kTails, row) = work.at(kDensity, row) = 0;
+    });
+    each_part(each_row, [&](int k, Index row) {
+      const float t = distance(k, row, points.at(j, row));
+      const float so_far = work.at(kNearest, row);
+      work.at(kNearest, row) = so_far < t * t ? so_far : t * t;
+    });
+    each_part(each_row, [&](int k, Index row) {
+      const float t = distance(k, row, points.at(j, row));
+      const float own = weight(k, row);
+      const float term = own * exp(clamp((work.at(kNearest, row) - t * t) / 2, -80, 0));
+      work.at(kPassed, row) += t < 0 ? 0 : own;
+      work.at(kAhead, row) += t < 0 ? own : 0;
+      work.at(kTails, row) += (t < 0 ? term : -term) * scaled_tail(::fabsf(t));
+      work.at(kDensity, row) += term * sharpness(k, row);
+    });
+    each_row([&](Index row) {
+      const float top = -work.at(kNearest, row) / 2, tails = work.at(kTails, row);
+      const float passed = work.at(kPassed, row), ahead = work.at(kAhead, row);
+      const float below = passed + tails * exp(top), above = ahead - tails * exp(top);
+      const bool is_outside = (below < above ? passed : ahead) == 0;
+      const float mass = is_outside ? ::fabsf(tails) : below < above ? below : above;
+      const float z = (below < above ? -1.0F : 1.0F) * tail_start(log(mass) + (is_outside ? top : 0));
+      points.at(j, row) = z;
+      points.at(dims, row) += log(work.at(kDensity, row)) + (top + z * z / 2);
+    });
+  }
+
+  // By bisection, between the scores that the parts would each give alone. The masses that it compares are
+  // those of the nearer tail, over exp(-z^2 / 2).
+  template <class EachRow>
+  VARCLOCK_INLINE void find_score(int j, const EachRow& each_row) const {
+    constexpr int kHalvings = 24;
+    enum : int { kLow, kHigh, kWhole, kWanted, kMass };
+    each_row([&](Index row) {
+      const float z = points.at(j, row);
+      work.at(kLow, row) = work.at(kHigh, row) = mean(0, row) + z / sharpness(0, row);
+      work.at(kWhole, row) = exp(z * z / 2);
+      work.at(kWanted, row) = scaled_tail(::fabsf(z));
+      work.at(kMass, row) = 0;
+    });
+    each_part(each_row, [&](int k, Index row) {
+      const float alone = mean(k, row) + points.at(j, row) / sharpness(k, row);
+      const float low = work.at(kLow, row), high = work.at(kHigh, row);
+      work.at(kLow, row) = alone < low ? alone : low;
+      work.at(kHigh, row) = alone > high ? alone : high;
+    });
+    const auto middle = [&](Index row) { return (work.at(kLow, row) + work.at(kHigh, row)) / 2; };
+    for (int halving = 0; halving < kHalvings; ++halving) {
+      each_part(each_row, [&](int k, Index row) {
+        const float z = points.at(j, row), whole = work.at(kWhole, row);
+        const float t = distance(k, row, middle(row));
+        const float tail = exp((z * z - t * t) / 2) * scaled_tail(::fabsf(t));
+        work.at(kMass, row) += weight(k, row) * ((z < 0 ? -t : t) > 0 ? tail : whole - tail);
+      });
+      each_row([&](Index row) {
+        const float low = work.at(kLow, row), high = work.at(kHigh, row), between = middle(row);
+        const float excess = work.at(kMass, row) - work.at(kWanted, row);
+        const bool is_past = (points.at(j, row) < 0 ? excess : -excess) > 0;
+        work.at(kLow, row) = is_past ? low : between;
+        work.at(kHigh, row) = is_past ? between : high;
+        work.at(kMass, row) = 0;
+      });
+    }
+    each_row([&](Index row) { points.at(j, row) = middle(row); });
+  }
+};
+
+}  // namespace varclock::math
