@@ -11,7 +11,7 @@
 namespace varclock {
 
 // The newest that this release reads.
-inline constexpr int kModelFormatVersion = 6;
+inline constexpr int kModelFormatVersion = 7;
 // The oldest that can hold this law.
 int format_version_of(const Clock& clock);
 

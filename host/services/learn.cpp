@@ -73,6 +73,9 @@ LearnRequest::LearnRequest(Options& declared)
   declared.integer({"--width", "N", "Channels: 64, 128, 256 or 512 (64)"}, learning.width, 64, 512);
   declared.integer({"--blocks", "N", "Residual blocks (4, or 2 for few rows)"}, learning.blocks, 1,
                    kMaxBlocks);
+  declared.choice(
+      {"--shape", "auto|flow|map", "A flow, or a one-pass map; auto tries both on a strong shape (auto)"},
+      shape);
 }
 
 Answer<LearnResult> learn(Engine& engine, const LearnRequest& request) {
@@ -92,6 +95,7 @@ Answer<LearnResult> learn(Engine& engine, const LearnRequest& request) {
   request.law.is_stated() ? void(options.law = request.law.read(request.data.table()))
                           : request.law.refuse_all("with ⟦law⟧");
   options.supports = supports_of(request);
+  if (request.shape != "auto") options.shape = request.shape == "map" ? ShapeKind::kMap : ShapeKind::kFlow;
   const RowChoice choice{.conditions = given};
   choice.categories->is_open = true;
   for (const std::string& name : request.categories)

@@ -33,6 +33,7 @@ struct LearnRequest {
   LearnOptions learning;
   std::optional<Index> stop_at;
   bool resume = false;
+  std::string shape = "auto";
 };
 
 struct LearnResult {

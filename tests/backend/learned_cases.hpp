@@ -24,4 +24,12 @@ inline LearnedModel random_learned_model() {
   return model;
 }
 
+inline LearnedModel random_learned_map() {
+  LearnedModel model = random_learned_model();
+  model.shape = ShapeKind::kMap;
+  model.net.dims = math::kMapOutputs;
+  model.weights = initial_weights(model.net, 3, false);
+  return model;
+}
+
 }  // namespace varclock::test

@@ -108,7 +108,8 @@ Walk learn_walk() {
                                  {"--resume"},
                                  {"--stop-at 1"},
                                  {"--width 128"},
-                                 {"--blocks 2"}}};
+                                 {"--blocks 2"},
+                                 {"--shape map"}}};
 }
 
 Walk learn_paths_walk() {

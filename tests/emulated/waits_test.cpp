@@ -11,17 +11,21 @@ namespace varclock::test {
 TEST_SUITE("emulator") {
   TEST_CASE(
       "a learned model's training makes no wait between checkpoints, and still finds a step that fails") {
-    const LearnedModel model = random_learned_model();
+    LearnedModel model;
+    SUBCASE("a flow") { model = random_learned_model(); }
+    SUBCASE("a map") { model = random_learned_map(); }
     std::vector<std::pair<Index, std::int64_t>> seen;  // the progress, and the waits by then
     const auto backend =
         cuda::make_backend(0, false, {.on_progress = [&](std::string_view, Index done, Index) {
                              seen.emplace_back(done, emulator::counters().waits);
                            }});
     ShapeRows rows = shape_rows(Threads(1), model, conditioned_samples(), normal_floats(400, 1));
-    const ShapePlan plan{model.net, annealed_optimiser(1e-3F, 7), rows, {.levels = 1, .draws = 4}};
+    const ShapePlan plan{
+        model.net, annealed_optimiser(1e-3F, 7), rows, {.levels = model.is_map() ? 2 : 1, .draws = 4}};
     TrainingState state = fresh_state(model.weights);
     const auto start = [&] {
-      std::unique_ptr<Training> training = backend->shape_training(plan, state);
+      std::unique_ptr<Training> training =
+          model.is_map() ? backend->map_training(plan, state) : backend->shape_training(plan, state);
       emulator::counters() = {};
       return training;
     };
@@ -40,11 +44,12 @@ TEST_SUITE("emulator") {
 
   TEST_CASE("a learned density takes two launches and one wait") {
     const auto backend = cuda::make_backend(0, false);
-    emulator::counters() = {};
-    CHECK(std::isfinite(
-        log_likelihood(random_learned_model(), *backend, conditioned_samples().at_most(40), {1}).back()));
-    CHECK_EQ(emulator::counters().kernels + emulator::counters().products, 2);
-    CHECK_EQ(emulator::counters().waits, 1);
+    for (const LearnedModel& model : {random_learned_model(), random_learned_map()}) {
+      emulator::counters() = {};
+      CHECK(std::isfinite(log_likelihood(model, *backend, conditioned_samples().at_most(40), {1}).back()));
+      CHECK_EQ(emulator::counters().kernels + emulator::counters().products, 2);
+      CHECK_EQ(emulator::counters().waits, 1);
+    }
   }
 }
 

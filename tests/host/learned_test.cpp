@@ -57,6 +57,7 @@ TEST_SUITE("learned") {
     MESSAGE(fmt::format("ACCURACY learned logp: trained {:.2g}, anchor alone {:.2g}", trained, anchor));
     CHECK_LE(trained, 0.05);
     CHECK_GT(anchor, 0.05);
+    CHECK_FALSE(sinh_model().is_map());  // its shape is slight
     const ConditionedRows run = sinh_runs(1, 2000, 1, 400);
     CHECK_LE(largest_difference(log_likelihood(sinh_model(), cpu_backend(), run),
                                 log_likelihood(sinh_model(), cpu_backend(), run, {.dense = true})),

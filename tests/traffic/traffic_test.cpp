@@ -1,6 +1,7 @@
 // Launches, sectors and bank conflicts, counted under the emulator. None of this is a time.
 #include "tests/emulator/language.hpp"
 // It must come first.
+#include "host/model/conditional/rounds.hpp"
 #include "kernels/cuda/backend.hpp"
 #include "kernels/cuda/device_array.hpp"
 #include "kernels/cuda/launch.cuh"
@@ -130,16 +131,27 @@ TEST_CASE("a solve is one launch for each readout") {
              3);  // with the draw, and the gains
 }
 
-TEST_CASE("so has the default step of a learned model") {
-  const NetworkShape net{1, 64, 1, 1, 0};
+TEST_CASE("so has the default step of a learned flow, and of a map") {
   const ShapeRows rows{{-1, 1}, {0.5, 1}, {}, {{1, 2}, 0, 1}};
-  emulator::setup().multiprocessors = kMultiprocessors;
-  const emulator::TrafficRecord record = traffic_of_step(*cuda::make_backend(0, false)->shape_training(
-      {net, {}, rows, {}}, fresh_state(initial_weights(net, 0, true))));
-  emulator::setup() = {};
-  check_accesses("a step of learn, with one block", record, "fused");
-  CHECK_EQ(emulator::counters().kernels + emulator::counters().products, 8);
-  CHECK_GE(traffic_in(record, "fused_pass").blocks, kMultiprocessors);
+  for (const ShapeKind shape : {ShapeKind::kFlow, ShapeKind::kMap}) {
+    LearnedModel model{.columns = {"x"},
+                       .anchor = {Basis(std::vector<ConditionScale>()), {}},
+                       .rows = 10'000,
+                       .shape = shape};
+    model.net = {model.is_map() ? math::kMapOutputs : 1, 64, 1, 1, 0};
+    const ShapePlan plan = plan_of(model, rows, 100);
+    const TrainingState state = fresh_state(initial_weights(model.net, 0, true));
+    emulator::setup().multiprocessors = kMultiprocessors;
+    const auto backend = cuda::make_backend(0, false);
+    const emulator::TrafficRecord record = traffic_of_step(
+        *(model.is_map() ? backend->map_training(plan, state) : backend->shape_training(plan, state)));
+    emulator::setup() = {};
+    check_accesses(model.is_map() ? "a step of a map, with one block" : "a step of a flow, with one block",
+                   record, "fused");
+    CHECK_EQ(emulator::counters().kernels + emulator::counters().products, model.is_map() ? 10 : 8);
+
+    CHECK_GE(traffic_in(record, "fused_pass").blocks, kMultiprocessors);
+  }
 }
 
 // One block's rows are run. What grows with the rows is then scaled to the paper's batch.

@@ -263,11 +263,12 @@ class ConditionalModel : public Surrogate {
     lines.emplace_back("anchor", model_.anchor.coordinates.empty() ? "networks" : "polynomials");
     lines.emplace_back("variance", model_.law ? "the law " + model_.law->clock.describe() : "fitted");
     lines.emplace_back("rows", std::to_string(model_.rows));
-    lines.emplace_back("network",
-                       model_.weights.empty()
-                           ? "none: the anchor alone"
-                           : fmt::format("{} channels, {} blocks, {} solver steps", model_.net.width,
-                                         model_.net.blocks, model_.solver_steps));
+    lines.emplace_back(
+        "network", model_.weights.empty()
+                       ? "none: the anchor alone"
+                       : fmt::format("{} channels, {} blocks, {}", model_.net.width, model_.net.blocks,
+                                     model_.is_map() ? "a map with no solver"
+                                                     : fmt::format("{} solver steps", model_.solver_steps)));
     if (const SolverRule& rule = model_.rule; !rule.to_noise.empty())
       lines.emplace_back("fitted solver", fmt::format("{} passes for a density, {} for a draw",
                                                       rule.to_noise.size(), rule.from_noise.size()));

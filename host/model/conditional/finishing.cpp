@@ -37,7 +37,7 @@ void measure_excess(LearnedModel& model, Backend& backend) {
 SolverRule rule_for(const LearnedModel& model, Backend& backend, const ConditionedRows& rows, Index most,
                     double tolerance) {
   constexpr Index kFewestRows = 100;
-  if (model.weights.empty() || rows.rows() < kFewestRows) return {};
+  if (model.weights.empty() || model.is_map() || rows.rows() < kFewestRows) return {};
   // Rows that are neighbours in the file go to different halves.
   const std::vector<Index> picked = attended_rows(model.scales(), rows, model.dims() > 4 ? most / 2 : most);
   std::vector<Index> order;
@@ -111,6 +111,7 @@ HeldOutScore score_of(const LearnedModel& model, Backend& backend, const Conditi
 }
 
 int solver_steps_for(const LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
+  if (model.is_map()) return model.solver_steps;
   const double tolerance = kSolverTolerance * model.dims();
   const ConditionedRows some = rows.at_most(192);
   const auto with = [&](int steps) { return log_likelihood(model, backend, some, {steps}); };

@@ -63,6 +63,12 @@ LearnedModel learned_from(const nlohmann::json& in) {
   model.net = {model.dims(), small(network.at("width"), 1, 512), small(network.at("blocks"), 1, kMaxBlocks),
                model.dims() + input_count(scales), 0};
   require_consistent(is_supported(model.net), "network");
+  if (network.contains("shape")) {
+    require_consistent(
+        network["shape"] == "map" && !network.contains("rule") && !model.anchor.margins.empty(), "shape");
+    model.shape = ShapeKind::kMap;
+    model.net.dims = math::kMapOutputs;
+  }
   model.solver_steps = small(network.at("solver_steps"), 1, 1000);
   if (in.contains("law"))
     model.law = AnchorLaw{clock_from(in["law"]), small(in["law"].at("condition"), 0, std::ssize(scales) - 1),
@@ -151,6 +157,7 @@ std::string model_config(const LearnedModel& model) {
          {"seen_places", model.seen.features.size() / std::max<std::size_t>(model.scales().size(), 1)}});
   }
   if (!model.rule.to_noise.empty()) config["network"]["rule"] = model.rule;
+  if (model.is_map()) config["network"]["shape"] = "map";
   return json_text(config);
 }
 

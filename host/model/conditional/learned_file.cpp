@@ -62,6 +62,7 @@ ModelContents contents_of(const LearnedModel& model) {
 }  // namespace
 
 int format_version_of(const LearnedModel& model) {
+  if (model.is_map()) return 7;
   if (!model.rule.to_noise.empty()) return 6;
   if (!model.anchor.margins.empty()) return 4;
   return std::max(2, model.law ? format_version_of(model.law->clock) : 1);

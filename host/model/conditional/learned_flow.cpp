@@ -28,8 +28,14 @@ LearnedFlow::LearnedFlow(const LearnedModel& model, Backend& backend, const Opti
       dims_(model.dims()),
       conditions_(std::ssize(model.scales())),
       rule_(rule_of(model, options.steps)),
-      dense_(options.dense),
-      network_(model.weights.empty() ? nullptr : backend.shape_flow(model.net, model.weights)) {}
+      dense_(options.dense) {
+  if (model.weights.empty()) return;
+  if (model.is_map()) {
+    map_ = backend.shape_map(model.net, model.dims(), model.weights);
+  } else {
+    flow_ = backend.shape_flow(model.net, model.weights);
+  }
+}
 
 LearnedFlow::Noise LearnedFlow::scores_of(const FeatureRows& rows, const Within& within) const {
   const Index count = std::ssize(rows.values) / dims_;
@@ -94,7 +100,7 @@ std::vector<float> LearnedFlow::noise_within(const FeatureRows& rows, double wit
 LearnedFlow::Noise LearnedFlow::to_noise(const FeatureRows& rows, bool with_density) {
   Noise noise = scores_of(rows, [&](Index row) { return places_in_cells(0, row, model_.dims()); });
   if (!with_density) noise.log_density.clear();
-  if (!network_) return noise;
+  if (model_.weights.empty()) return noise;
   const bool has_counts = model_.anchor.has_counts();
   if (!with_density || has_counts) carry(noise.z, rows.features, true, {});
   if (!with_density) return noise;
@@ -124,7 +130,7 @@ std::vector<double> LearnedFlow::from_noise(std::vector<float> z, std::span<cons
 
 void LearnedFlow::carry(std::span<float> points, std::span<const double> features, bool to_noise,
                         std::span<float> log_volume) {
-  if (!network_) return;
+  if (model_.weights.empty()) return;
   const auto at = [&](Index begin, Index end) {
     return features.subspan(begin * conditions_, (end - begin) * conditions_);
   };
@@ -152,16 +158,17 @@ void LearnedFlow::carry(std::span<float> points, std::span<const double> feature
 void LearnedFlow::solve(std::span<float> points, std::span<const double> features, bool to_noise,
                         std::span<float> log_volume) {
   const Index rows = std::ssize(points) / dims_;
-  for (Index first = 0; first < rows; first += network_->chunk_size()) {
+  const Index chunk = map_ ? map_->chunk_size() : flow_->chunk_size();
+  for (Index first = 0; first < rows; first += chunk) {
     context_.throw_if_stopping();
-    const Index count = std::min(rows - first, network_->chunk_size());
+    const Index count = std::min(rows - first, chunk);
     const bool is_shared = std::ssize(features) == conditions_;
-    network_->carry(
-        to_noise ? rule_.to_noise : rule_.from_noise,
-        condition_inputs(model_,
-                         is_shared ? features : features.subspan(first * conditions_, count * conditions_)),
-        points.subspan(first * dims_, count * dims_),
-        log_volume.empty() ? log_volume : log_volume.subspan(first, count));
+    const std::vector<float> inputs = condition_inputs(
+        model_, is_shared ? features : features.subspan(first * conditions_, count * conditions_));
+    const std::span<float> some = points.subspan(first * dims_, count * dims_);
+    const std::span<float> volumes = log_volume.empty() ? log_volume : log_volume.subspan(first, count);
+    map_ ? map_->carry(to_noise, inputs, some, volumes)
+         : flow_->carry(to_noise ? rule_.to_noise : rule_.from_noise, inputs, some, volumes);
   }
 }
 

@@ -18,7 +18,7 @@ std::vector<float> condition_inputs(const LearnedModel& model, std::span<const d
 class LearnedFlow {
  public:
   struct Options {
-    std::optional<int> steps = {};  // of Runge and Kutta's rule, in place of the model's own
+    std::optional<int> steps = {};  // of Runge and Kutta's rule, in place of the model's own; a map has none
     bool dense = false;  // in one coordinate, do not interpolate between rows that share their conditions
   };
 
@@ -61,7 +61,9 @@ class LearnedFlow {
   Index dims_, conditions_;
   SolverRule rule_;
   bool dense_;
-  std::unique_ptr<ShapeFlow> network_;
+  // At most one of them.
+  std::unique_ptr<ShapeFlow> flow_;
+  std::unique_ptr<ShapeMap> map_;
 };
 
 }  // namespace varclock

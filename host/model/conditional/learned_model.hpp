@@ -2,9 +2,9 @@
 // leaves.
 #pragma once
 
+#include <map>
 #include <optional>
 
-#include <map>
 #include "host/model/conditional/anchor.hpp"
 #include "host/model/conditional/polynomial_fit.hpp"
 #include "host/model/conditional/seen_conditions.hpp"
@@ -14,12 +14,16 @@
 
 namespace varclock {
 
+// A flow is the solution of an ODE. A map takes one pass for each coordinate; see kernels/math/shape_map.hpp.
+enum class ShapeKind { kFlow, kMap };
+
 struct LearnOptions {
   int width = 64, blocks = 0;  // 0: as many as suit the number of rows
   std::uint64_t seed = 0;
   Index most_steps = 40'000;
   std::optional<Clock> law = {};
   std::map<std::string, Support> supports = {};  // by column; any other may take any value
+  std::optional<ShapeKind> shape = {};  // by default a flow, unless a map does better on a strong shape
 };
 
 // Each coordinate has the variance of the earliest rows, plus what the law adds from then.
@@ -94,7 +98,9 @@ struct LearnedModel {
   double anchor_share = 0;
   SeenConditions seen = {};
   SolverRule rule = {};  // for draws and densities, in place of solver_steps
+  ShapeKind shape = ShapeKind::kFlow;
 
+  bool is_map() const { return shape == ShapeKind::kMap; }
   int dims() const { return static_cast<int>(columns.size()); }
   const std::vector<ConditionScale>& scales() const { return anchor.basis.scales(); }
   std::vector<std::string> condition_names() const;

@@ -16,12 +16,10 @@ namespace {
 
 using Phase = LearnProgress::Phase;
 
-// Tuned on the sinh process and the colloid of docs/learning.md.
-constexpr float kLineShapeRate = 0.08F, kPlaneShapeRate = 0.12F;  // the peak learning rate times the width
-
 // Its first layer then ignores them, and goes on doing so while they are 0.
-std::vector<float> without_conditions(const NetworkShape& net, std::vector<float> weights) {
-  std::fill(weights.begin() + net.input_weight() + Index{net.dims} * net.width,
+std::vector<float> without_conditions(const LearnedModel& model, std::vector<float> weights) {
+  const NetworkShape& net = model.net;
+  std::fill(weights.begin() + net.input_weight() + Index{model.dims()} * net.width,
             weights.begin() + net.input_bias(), 0.0F);
   return weights;
 }
@@ -61,27 +59,71 @@ class Learning {
                       anchors_.scores_of(Cpu::beside(backend_), anchor, rows, model_.seed));
   }
 
-  // False if it stopped before the end.
-  bool train(const ShapeRows& batches, Index steps, bool is_shared) {
-    LearnProgress& progress = model_.progress;
-    const Index before = steps_taken(progress) - progress.state.step;
-    const float rate =
-        (model_.dims() == 1 ? kLineShapeRate : kPlaneShapeRate) / static_cast<float>(model_.net.width);
-    const ShapePlan plan{
-        model_.net, annealed_optimiser(rate, steps), batches, {.first_step = before, .is_shared = is_shared}};
-    Loop loop{.start = [&] { return backend_.shape_training(plan, progress.state); },
-              .last_step = std::min(steps, checkpoints_.stop_at.value_or(before + steps) - before),
-              .save = [&] { save(); },
-              .save_seconds = checkpoints_.seconds};
+  // False if it stopped before the end. Only model_ is ever saved.
+  bool train(LearnedModel& model, const ShapeRows& batches, Index steps, bool is_shared) {
+    TrainingState& state = model.progress.state;
+    const Index before = steps_taken(model.progress) - state.step;
+    ShapePlan plan = plan_of(model, batches, steps);
+    plan.batch.first_step = before;
+    plan.batch.is_shared = is_shared;
+    const auto start = [&] {
+      return model.is_map() ? backend_.map_training(plan, state) : backend_.shape_training(plan, state);
+    };
+    const Loop loop{.start = start,
+                    .last_step = std::min(steps, checkpoints_.stop_at.value_or(before + steps) - before),
+                    .save = [&] { save(); },
+                    .save_seconds = checkpoints_.seconds};
     try {
-      run_loop(backend_.context(), loop, progress.state);
+      run_loop(backend_.context(), loop, state);
     } catch (const Interrupted&) {
       if (!checkpoints_.save) throw;
       throw Interrupted(
           fmt::format("interrupted; step {} is saved, and the same command with ⟦resume!⟧ continues from it",
-                      steps_taken(progress)));
+                      steps_taken(model_.progress)));
     }
-    return progress.state.step >= steps;
+    return state.step >= steps;
+  }
+
+  bool train_round(LearnedModel& model, const ShapeRows& batches, Index steps) {
+    LearnProgress& progress = model.progress;
+    const bool is_shared = has_shared_round(model) && progress.rounds.empty();
+    if (is_shared && progress.state.step == 0)
+      progress.state = fresh_state(without_conditions(model, progress.state.weights));
+    return train(model, batches, steps, is_shared);
+  }
+
+  // The model with its round's score, and with that round's weights if they are the best.
+  LearnedModel after_round(LearnedModel model, const ConditionedRows& judged) {
+    LearnProgress& progress = model.progress;
+    LearnedModel trial = model;
+    trial.weights = progress.state.ema;
+    trial.law.reset();
+    fit_solver(trial, backend_, judged);
+    const HeldOutScore score = score_of(trial, backend_, judged);
+    const double gain = std::isfinite(score.model + score.error) ? score.model - score.anchor : -1e9;
+    progress.rounds.push_back(
+        {steps_taken(progress), gain, gain > -1e9 ? score.error : 0, is_beyond_chance(gain, score)});
+    backend_.context().note(fmt::format("step {}: the {} gains {:.4f} ± {:.4f} nats on held-out rows",
+                                        progress.rounds.back().steps, model.is_map() ? "map" : "shape", gain,
+                                        score.error));
+    if (best_round(progress.rounds) == &progress.rounds.back())
+      std::tie(model.weights, model.solver_steps, model.rule) =
+          std::tuple{trial.weights, trial.solver_steps, trial.rule};
+    progress.state = fresh_state(trial.weights);
+    return model;
+  }
+
+  // A map is given the rounds that the flow has had, and takes its place if it gains more.
+  LearnedModel better_of_kinds(LearnedModel flow, const ShapeRows& batches, const ConditionedRows& judged) {
+    LearnedModel map = with_new_shape(flow, ShapeKind::kMap);
+    for (const Round& round : flow.progress.rounds) {
+      train_round(map, batches, round.steps - steps_taken(map.progress));
+      map = after_round(std::move(map), judged);
+    }
+    const Round* best = best_round(map.progress.rounds);
+    if (best == nullptr || best->gain <= flow.progress.rounds.back().gain) return flow;
+    backend_.context().note("the map is ahead of the flow, and takes its place");
+    return map;
   }
 
   bool take_rounds() {
@@ -91,24 +133,10 @@ class Learning {
     LearnProgress& progress = model_.progress;
     for (Index steps = next_round(model_, options_.most_steps); steps > 0;
          steps = next_round(model_, options_.most_steps)) {
-      const bool is_shared = has_shared_round(model_) && progress.rounds.empty();
-      if (is_shared && progress.state.step == 0)
-        progress.state = fresh_state(without_conditions(model_.net, progress.state.weights));
-      if (!train(batches, steps, is_shared)) return false;
-      LearnedModel trial = model_;
-      trial.weights = progress.state.ema;
-      trial.law.reset();
-      fit_solver(trial, backend_, judged);
-      const HeldOutScore score = score_of(trial, backend_, judged);
-      const double gain = std::isfinite(score.model + score.error) ? score.model - score.anchor : -1e9;
-      progress.rounds.push_back(
-          {steps_taken(progress), gain, gain > -1e9 ? score.error : 0, is_beyond_chance(gain, score)});
-      backend_.context().note(fmt::format("step {}: the shape gains {:.4f} ± {:.4f} nats on held-out rows",
-                                          progress.rounds.back().steps, gain, score.error));
-      if (best_round(progress.rounds) == &progress.rounds.back())
-        std::tie(model_.weights, model_.solver_steps, model_.rule) =
-            std::tuple{trial.weights, trial.solver_steps, trial.rule};
-      progress.state = fresh_state(trial.weights);
+      if (!train_round(model_, batches, steps)) return false;
+      LearnedModel next = after_round(model_, judged);
+      const bool tries_map = !options_.shape && !next.is_map() && has_become_strong(next.progress.rounds);
+      model_ = tries_map ? better_of_kinds(std::move(next), batches, judged) : std::move(next);
     }
     measure_on_held_out(model_, backend_, held_out, rows_.has_own_groups);
     progress.state = fresh_state(model_.weights.empty() ? progress.state.weights : model_.weights);
@@ -122,7 +150,8 @@ class Learning {
     const ShapeRows batches = batches_under(anchors_.whole, rows_.all);
     if (const Round* best = best_round(progress.rounds); best != nullptr) {
       const Index steps = last_round(model_, *best, options_.most_steps);
-      if (!train(batches, steps, has_shared_round(model_) && best == progress.rounds.data())) return false;
+      if (!train(model_, batches, steps, has_shared_round(model_) && best == progress.rounds.data()))
+        return false;
       model_.weights = progress.state.ema;
     }
     finish(model_, backend_, rows_.all);

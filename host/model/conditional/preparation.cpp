@@ -49,7 +49,15 @@ LearnedModel new_model(const Context& context, const TrainingRows& rows, const L
                                excerpt(scale.name)));
   }
   model.seen = seen_conditions_of(scales, all, rows.has_own_groups);
-  model.progress.state = fresh_state(initial_weights(model.net, options.seed, true));
+  return with_new_shape(std::move(model), options.shape.value_or(ShapeKind::kFlow));
+}
+
+LearnedModel with_new_shape(LearnedModel model, ShapeKind shape) {
+  model = without_learning(std::move(model));
+  model.shape = shape;
+  model.net.dims = model.is_map() ? math::kMapOutputs : model.dims();
+  model.progress.rounds.clear();
+  model.progress.state = fresh_state(initial_weights(model.net, model.seed, true));
   return model;
 }
 
@@ -92,7 +100,7 @@ void check_resumable(const LearnedModel& saved, const TrainingRows& rows, const 
       saved.condition_names() != rows.all.names)
     throw differs("other rows");
   if (saved.net.width != options.width || (options.blocks != 0 && saved.net.blocks != options.blocks) ||
-      saved.seed != options.seed)
+      saved.seed != options.seed || saved.shape != options.shape.value_or(saved.shape))
     throw differs("another network or seed");
   const auto key = [](const Clock& clock) {
     return std::tuple{clock.law->spec(), clock.start, clock.end, clock.added_variance};

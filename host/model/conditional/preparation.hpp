@@ -10,6 +10,9 @@ namespace varclock {
 // All but its anchor's functions.
 LearnedModel new_model(const Context& context, const TrainingRows& rows, const LearnOptions& options);
 
+// The same with an untrained network of that kind, and no rounds.
+LearnedModel with_new_shape(LearnedModel model, ShapeKind shape);
+
 // Refuses a checkpoint that other rows or options began.
 void check_resumable(const LearnedModel& saved, const TrainingRows& rows, const LearnOptions& options);
 

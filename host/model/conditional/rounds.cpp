@@ -2,11 +2,17 @@
 
 #include <algorithm>
 
+#include "nn/optimiser.hpp"
+
 namespace varclock {
 namespace {
 
 // Tuned on the sinh process, the colloid, and other simulations of the benchmarks than docs/learning.md
 // reports.
+constexpr float kLineRate = 0.08F, kPlaneRate = 0.12F, kMapRate = 0.32F;  // the peak rate times the width
+// No noise is added to a map's rows, so it would learn a few thousand by heart.
+constexpr float kMapDecayTimesRows = 2000;
+constexpr int kMapDraws = 256, kLineMapDraws = 512;
 constexpr Index kRowsForStep = 40, kShortestRound = 125, kLongestFirstRound = 500;
 constexpr Index kRowsForCondition = 2000;
 // A round must gain so many nats a coordinate, and the next must promise this share of all the gain so far.
@@ -26,6 +32,16 @@ double rise_in(std::span<const Round> rounds, std::size_t round) {
 
 bool has_shared_round(const LearnedModel& model) {
   return model.rows < kRowsForCondition * (model.net.inputs - model.dims());
+}
+
+ShapePlan plan_of(const LearnedModel& model, const ShapeRows& rows, Index steps) {
+  const bool is_line = model.dims() == 1;
+  const float rate = model.is_map() ? kMapRate : is_line ? kLineRate : kPlaneRate;
+  ShapePlan plan{model.net, annealed_optimiser(rate / static_cast<float>(model.net.width), steps), rows, {}};
+  if (!model.is_map()) return plan;
+  plan.optimiser.weight_decay = kMapDecayTimesRows / static_cast<float>(model.rows);
+  plan.batch = {.levels = model.dims(), .draws = is_line ? kLineMapDraws : kMapDraws};
+  return plan;
 }
 
 // Each round is twice the last, so all before it cost no more than it does.
@@ -68,6 +84,12 @@ const Round* best_round(std::span<const Round> rounds) {
     if (best != nullptr ? round.gain > best->gain : round.is_beyond_chance) best = &round;
   }
   return best;
+}
+
+bool has_become_strong(std::span<const Round> rounds) {
+  constexpr double kStrongGain = 0.05;  // in nats
+  const auto is_strong = [](const Round* best) { return best != nullptr && best->gain > kStrongGain; };
+  return is_strong(best_round(rounds)) && !is_strong(best_round(rounds.first(rounds.size() - 1)));
 }
 
 // A few groups judge too coarsely to see the tails improve, so this may be longer than any round before it.
