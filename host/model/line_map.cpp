@@ -102,7 +102,7 @@ class Lattice {
 
 void carry_on_lattice(const Threads& threads, const LineSolve& solve, float scale, std::span<float> points,
                       std::span<float> log_volumes) {
-  constexpr int kCoarsest = 10, kFinest = 2560;  // nodes in a unit
+  constexpr int kCoarsest = 16, kFinest = 4096;  // nodes in a unit
   constexpr float kFarthest = 1e9F;
   std::vector<Index> pending;
   std::vector<Index> unplaced;

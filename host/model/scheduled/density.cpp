@@ -5,9 +5,9 @@
 #include <numbers>
 
 #include "host/base/error.hpp"
-#include "host/model/line_map.hpp"
 #include "host/model/scheduled/joint_mixture.hpp"
 #include "host/model/scheduled/known_tail.hpp"
+#include "host/model/scheduled/line_density.hpp"
 #include "kernels/math/pull.hpp"
 
 namespace varclock {
@@ -74,16 +74,9 @@ RowFlow::RowFlow(const Model& model, Backend& backend, Readout start, double end
 ModelFlow& RowFlow::flow_for(bool in_tail) {
   std::unique_ptr<ModelFlow>& flow = flows_[in_tail ? 1 : 0];
   if (flow) return *flow;
-  FlowOptions own = in_tail ? in_known_tail(options_) : options_;
-  own.dense |= is_on_lattice(in_tail);
-  flow = std::make_unique<ModelFlow>(model_, backend_, own, start_.variance, std::span(&end_, 1), probes_);
+  flow = std::make_unique<ModelFlow>(model_, backend_, in_tail ? in_known_tail(options_) : options_,
+                                     start_.variance, std::span(&end_, 1), probes_);
   return *flow;
-}
-
-// For densities. Knots carry rows there and back more exactly, and only they can hold a known score.
-bool RowFlow::is_on_lattice(bool in_tail) const {
-  return start_.frame.dims() == 1 && probes_.count > 0 && !in_tail && !options_.dense &&
-         !options_.exact_score && !options_.known_tail;
 }
 
 RowFlow::Carried RowFlow::carry(std::span<const double> rows) {
@@ -99,18 +92,9 @@ RowFlow::Carried RowFlow::carry(std::span<const double> rows) {
       values.insert(values.end(), &rows[row * dims], &rows[row * dims] + dims);
     }
     if (chosen.empty()) continue;
-    const auto solve = [&](std::span<float> points, std::span<float> log_volumes) {
-      flow_for(in_tail).carry_to_end(points, log_volumes);
-    };
     std::vector<float> points = start_.frame.to_model(values);
     std::vector<float> log_volumes(probes_.count > 0 ? chosen.size() : 0);
-    if (is_on_lattice(in_tail)) {
-      const auto deviation =
-          static_cast<float>(std::sqrt(model_.head().entrance_variance[0] + start_.variance));
-      carry_on_lattice(backend_.context().threads, solve, deviation, points, log_volumes);
-    } else {
-      solve(points, log_volumes);
-    }
+    flow_for(in_tail).carry_to_end(points, log_volumes);
     for (Index i = 0; i < std::ssize(chosen); ++i) {
       std::copy_n(&points[i * dims], dims, &carried.ends[chosen[i] * dims]);
       if (!log_volumes.empty()) carried.log_volumes[chosen[i]] = log_volumes[i];
@@ -190,6 +174,8 @@ std::vector<double> log_likelihood(const Model& model, Backend& backend, double 
 std::vector<double> log_likelihood(const Model& model, Backend& backend, const Readout& at,
                                    std::span<const double> rows, const FlowOptions& options,
                                    std::optional<math::Probes> probes) {
+  if (LineDensity::serves(model, options))
+    return LineDensity(model, backend).log_likelihood(at, rows, options);
   return RowFlow(model, backend, at, 1, options,
                  probes.value_or(default_probes(model, std::ssize(rows) / at.frame.dims())))
       .log_likelihood(rows);

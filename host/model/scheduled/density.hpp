@@ -48,7 +48,6 @@ class RowFlow {
   std::vector<double> log_likelihood(std::span<const double> rows);
 
  private:
-  bool is_on_lattice(bool in_tail) const;
   ModelFlow& flow_for(bool in_tail);
 
   const Model& model_;

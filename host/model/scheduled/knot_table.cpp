@@ -83,4 +83,26 @@ int choose_knots(const Context& context, Flow& flow, const Model& model, std::sp
   }
 }
 
+void KeptTables::fill(const Context& context, Flow& flow, const Model& model, Path& path) {
+  const std::span<const Level> levels = path.levels;
+  const std::span<const Level> shared = levels.subspan(levels.size() > 1 ? 1 : 0);
+  int& knots = knots_[{shared[0].variance, levels.size()}];
+  if (knots == 0) knots = choose_knots(context, flow, model, shared);
+  path.knots = knots;
+  std::vector<Level> missing{levels[0]};
+  std::ranges::copy_if(levels.subspan(1), std::back_inserter(missing), [&](const Level& level) {
+    return !tables_.contains({level.variance, knots});
+  });
+  path.table = tabulate(flow, model.head(), missing, knots);
+  for (Index l = 1; l < std::ssize(missing); ++l)
+    tables_[{missing[l].variance, knots}].assign(path.table.begin() + l * knots,
+                                                 path.table.begin() + (l + 1) * knots);
+  path.table.resize(knots);
+  path.table.reserve(levels.size() * knots);
+  for (const Level& level : levels.subspan(1)) {
+    const std::vector<float>& own = tables_.at({level.variance, knots});
+    path.table.insert(path.table.end(), own.begin(), own.end());
+  }
+}
+
 }  // namespace varclock

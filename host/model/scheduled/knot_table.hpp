@@ -1,6 +1,8 @@
 // Tables of a one-coordinate network's output, and how well they stand for it.
 #pragma once
 
+#include <map>
+
 #include <span>
 #include <vector>
 
@@ -24,5 +26,17 @@ InterpolationError interpolation_error(Flow& flow, const Model& model, std::span
 
 // The fewest knots whose largest error is far below that of training.
 int choose_knots(const Context& context, Flow& flow, const Model& model, std::span<const Level> levels);
+
+// For a model with one K0, or none. Its paths from any time to the end share all their levels but the first,
+// so the tables of those are kept. A path's table does not depend on what was asked before.
+class KeptTables {
+ public:
+  // Gives the path its knots and its table.
+  void fill(const Context& context, Flow& flow, const Model& model, Path& path);
+
+ private:
+  std::map<std::pair<float, std::size_t>, int> knots_;  // by the second level's variance, and the levels
+  std::map<std::pair<float, int>, std::vector<float>> tables_;  // by the variance and the knots
+};
 
 }  // namespace varclock

@@ -50,6 +50,17 @@ std::vector<Stage> axis_stages_of(const Model& model, const Solver& solver, cons
   return stages;
 }
 
+void add_tables(const Context& context, Flow& flow, const Model& model, const FlowOptions& options,
+                Path& path) {
+  path.knots = options.exact_score  ? 512
+               : options.known_tail ? 1024
+                                    : choose_knots(context, flow, model, path.levels);
+  constexpr float kKnownReach = 200;
+  for (Level& level : path.levels)
+    level.reach = options.known_tail ? std::max(level.reach, kKnownReach) : level.reach;
+  if (!options.exact_score) path.table = tabulate(flow, model.head(), path.levels, path.knots);
+}
+
 }  // namespace
 
 int heun_steps(const Model& model) {
@@ -83,12 +94,17 @@ std::unique_ptr<Flow> flow_of(const Model& model, Backend& backend) {
 
 ModelFlow::ModelFlow(const Model& model, Backend& backend, const FlowOptions& options, double start,
                      std::span<const double> readouts, math::Probes probes)
-    : context_(backend.context()),
+    : ModelFlow(model, backend.context(), flow_of(model, backend), options,
+                path_plan_of(model, options, start, readouts), probes) {}
+
+ModelFlow::ModelFlow(const Model& model, Context context, std::shared_ptr<Flow> network,
+                     const FlowOptions& options, PathPlan plan, math::Probes probes, KeptTables* kept)
+    : context_(std::move(context)),
       model_(model),
       k0_(model.problem.entrance().resolve_k0(options.k0)),
       dense_(options.dense || model.settings.net.dims > 1),
-      plan_(path_plan_of(model, options, start, readouts)),
-      flow_(flow_of(model, backend)) {
+      plan_(std::move(plan)),
+      flow_(std::move(network)) {
   constexpr std::size_t kMostTables = 1024;
   Path path;
   for (const double variance : plan_.variances) path.levels.push_back(model.level(variance, k0_));
@@ -96,18 +112,13 @@ ModelFlow::ModelFlow(const Model& model, Backend& backend, const FlowOptions& op
   path.probes = probes;
   path.seed = options.seed;
   path.may_interpolate = !options.dense && probes.count == 0 && !find_solver(options.solver).stochastic &&
-                         model.settings.net.dims <= 2 && readouts.size() <= kMostTables;
+                         model.settings.net.dims <= 2 && plan_.stops.size() <= kMostTables;
   path.mixtures = joint_mixtures(model, path.levels);
   if (model.problem.has_axis_noise())
     path.axis_stages = axis_stages_of(model, find_solver(options.solver), plan_);
   if (!dense_)
-    path.knots = options.exact_score  ? 512
-                 : options.known_tail ? 1024
-                                      : choose_knots(context_, *flow_, model, path.levels);
-  constexpr float kKnownReach = 200;
-  for (Level& level : path.levels)
-    level.reach = options.known_tail ? std::max(level.reach, kKnownReach) : level.reach;
-  if (!dense_ && !options.exact_score) path.table = tabulate(*flow_, model.head(), path.levels, path.knots);
+    kept != nullptr ? kept->fill(context_, *flow_, model, path)
+                    : add_tables(context_, *flow_, model, options, path);
   if (options.exact_score || options.known_tail)
     apply_known_score(context_.threads, model, k0_, options.exact_score, path);
   flow_->set_path(std::move(path));

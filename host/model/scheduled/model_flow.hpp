@@ -27,11 +27,16 @@ PathPlan path_plan_of(const Model& model, const FlowOptions& options, double sta
                       std::span<const double> readouts);
 std::unique_ptr<Flow> flow_of(const Model& model, Backend& backend);
 
+class KeptTables;
+
 class ModelFlow {
  public:
   // `start` and the readouts are normalised variances. The model must outlive this.
   ModelFlow(const Model& model, Backend& backend, const FlowOptions& options, double start,
             std::span<const double> readouts, math::Probes probes = {});
+  // With a network that flow_of() has made. A plan of the caller's own needs a model with one law.
+  ModelFlow(const Model& model, Context context, std::shared_ptr<Flow> network, const FlowOptions& options,
+            PathPlan plan, math::Probes probes, KeptTables* kept = nullptr);
 
   // Called for each chunk at each readout, with the particles in `flow`.
   using Visit = std::function<void(int readout, Index first, Flow& flow)>;
@@ -53,7 +58,7 @@ class ModelFlow {
   double k0_;
   bool dense_;
   PathPlan plan_;
-  std::unique_ptr<Flow> flow_;
+  std::shared_ptr<Flow> flow_;
 };
 
 // From the end of the law to `times`, which are in the user's units.

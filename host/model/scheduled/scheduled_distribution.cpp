@@ -5,6 +5,7 @@
 #include "host/model/likelihood.hpp"
 #include "host/model/scheduled/density.hpp"
 #include "host/model/scheduled/known_tail.hpp"
+#include "host/model/scheduled/line_density.hpp"
 #include "host/model/scheduled/model_figures.hpp"
 #include "host/model/scheduled/parameter_likelihood.hpp"
 #include "host/model/scheduled/scheduled_model.hpp"
@@ -119,7 +120,9 @@ class ScheduledDistribution : public Distribution {
             describe_probe_noise(probe_noise(model_, backend_, own.time, values, own.flow, probes), probes);
         options_.probes || !options_.divergence.empty() ? context_.caveat(noise) : context_.warn(noise);
       }
-      return flow_to_end(own, probes).log_likelihood(values);
+      if (!LineDensity::serves(model_, own.flow)) return flow_to_end(own, probes).log_likelihood(values);
+      return (line_ ? *line_ : line_.emplace(model_, backend_))
+          .log_likelihood(own.at, values, as_named(own.flow));
     });
   }
 
@@ -164,7 +167,7 @@ class ScheduledDistribution : public Distribution {
   }
 
   std::unique_ptr<Likelihood> likelihood(std::span<const Observed> observed, std::vector<int> free) override {
-    return parameter_likelihood(model_, backend_, observed, std::move(free), flow_);
+    return parameter_likelihood(model_, backend_, observed, std::move(free), as_named(flow_));
   }
 
   std::vector<std::vector<double>> first_shape(const Place& place, Index count) override {
@@ -189,6 +192,11 @@ class ScheduledDistribution : public Distribution {
 
  private:
   Setting setting(std::span<const double> place) const { return {model_.problem, place, flow_}; }
+
+  // A solver that the user named is the one that given rows take.
+  FlowOptions as_named(const FlowOptions& flow) const {
+    return options_.solver.empty() ? flow : with_row_steps(model_, flow);
+  }
 
   // What the flow at `time` lacks of the drift at the place's own time.
   double drift(const Place& place, double time, int column) const {
@@ -246,6 +254,7 @@ class ScheduledDistribution : public Distribution {
   std::map<std::pair<std::string, std::optional<int>>, double> checked_;
   std::unique_ptr<RowFlow> kept_;
   Key key_;
+  std::optional<LineDensity> line_;
 };
 
 }  // namespace

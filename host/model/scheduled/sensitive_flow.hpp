@@ -3,6 +3,7 @@
 
 #include <numbers>
 
+#include "host/model/scheduled/density_plan.hpp"
 #include "host/model/scheduled/knot_table.hpp"
 #include "host/model/scheduled/known_tail.hpp"
 #include "host/model/scheduled/model_flow.hpp"
@@ -26,11 +27,15 @@ struct SensitiveFlow {
   };
   std::vector<std::vector<Normal>> marginals = {};
 
-  Nested pull(int level, Sensitive at) const {
+  // The closed form's pull, and its share.
+  struct Known {
+    Nested pull, share;
+
+    Nested over(const Nested& learned) const { return learned + share * (pull - learned); }
+  };
+
+  Known known_at(int level, Sensitive at) const {
     const Nested x(at, 1.0);
-    const Nested learned =
-        math::table_pull(axes[level], grids[level], &tables[Index{level} * grids[level].count], x);
-    if (marginals.empty()) return learned;
     const auto plain = [square = at.primal * at.primal / 2](const Normal& n) {
       return n.log_peak.primal - square * n.precision.primal;
     };
@@ -44,8 +49,13 @@ struct SensitiveFlow {
       density = density + term;
       precision = precision + term * Nested(n.precision, 0.0);
     }
-    const Nested share = known_share(log(density) + (largest + std::log(axes[level].r)));
-    return learned + share * (-x * precision / density - learned);
+    return {-x * precision / density, known_share(log(density) + (largest + std::log(axes[level].r)))};
+  }
+
+  Nested pull(int level, Sensitive at) const {
+    const Nested learned = math::table_pull(axes[level], grids[level],
+                                            &tables[Index{level} * grids[level].count], Nested(at, 1.0));
+    return marginals.empty() ? learned : known_at(level, at).over(learned);
   }
 
   // The end point and the log volume.
@@ -125,7 +135,8 @@ inline void add_known_tail(SensitiveFlow& flow, const Model& model, double k0, b
       if (a.weight < 1e-40) continue;
       a.variance += held;
       b.variance += held;
-      normals.push_back({{log_peak(a), (log_peak(b) - log_peak(a)) / kStep},
+      const double peak = log_peak(a);
+      normals.push_back({{peak, along_k0 ? (log_peak(b) - peak) / kStep : 0},
                          {1 / a.variance, (1 / b.variance - 1 / a.variance) / kStep}});
     }
   }
@@ -140,13 +151,18 @@ inline std::vector<std::pair<Sensitive, Sensitive>> carry_sensitively(
   for (Index n = 0; n < std::ssize(starts); ++n)
     farthest = std::max(farthest, is_wanted(n) ? std::abs(starts[n]) : 0);
   const double edge = options.dense ? HUGE_VAL : known_tail_edge(model, variance, k0, farthest);
-  const auto plan_with = [&](const FlowOptions& own) {
-    return path_plan_of(model, own, variance, std::vector{1.0});
+  const auto tabulated = [&](PathPlan plan) {
+    return sensitive_flow(model, network, std::move(plan), knots, k0, along_k0);
   };
-  const SensitiveFlow near = sensitive_flow(model, network, plan_with(options), knots, k0, along_k0);
+  const SensitiveFlow near = tabulated(density_plan(model, options, variance, false));
   SensitiveFlow far;
-  if (farthest > edge)
-    add_known_tail(far = refined(near, model, plan_with(in_known_tail(options)), k0), model, k0, along_k0);
+  if (farthest > edge) {
+    PathPlan plan = density_plan(model, options, variance, true);
+    // Levels of fourth order are too far apart to interpolate between.
+    far = takes_fourth_order(model, options) ? tabulated(std::move(plan))
+                                             : refined(near, model, std::move(plan), k0);
+    add_known_tail(far, model, k0, along_k0);
+  }
   std::vector<std::pair<Sensitive, Sensitive>> ends(starts.size(), {0.0, 0.0});
   context.threads.for_each(std::ssize(starts), [&](Index n) {
     if (is_wanted(n)) ends[n] = (std::abs(starts[n]) > edge ? far : near).carry(starts[n], along_variance);

@@ -33,10 +33,7 @@ Undrifted::Undrifted(const Model& given, std::vector<Snapshot> observed)
 
 SnapshotLikelihood::SnapshotLikelihood(const Model& model, Backend& backend, const Samples& samples,
                                        const FlowOptions& options, const Response& response)
-    : model_(model),
-      context_(backend.context()),
-      samples_(samples),
-      options_(with_row_steps(model, options)) {
+    : model_(model), context_(backend.context()), samples_(samples), options_(options) {
   require_density(model.problem);
   flow_ = flow_of(model, backend);
   const std::vector<double>& k0s = model.problem.entrance().k0_set().values;
