@@ -66,11 +66,17 @@ void observations(Bench& bench) {
     const Snapshot snapshot{0.05, draws(rows)};
     return seconds_of([&] { Fit(model, backend, {&snapshot, 1}, {.k0 = true}).estimates(); });
   });
-  for (const double time : {0.5, 0.05})
+  const Samples beam{{"x"}, draws(2000).values};
+  const Model of_samples = trained_model(Problem::from_samples(beam, formula_clock("linear")),
+                                         {.steps = bench.quick() ? 50 : 4000}, backend);
+  for (const double time : {0.5, 0.05}) {
     new_conditions(bench, fmt::format("from train near the time {}", time), *surrogate_of(model),
                    [&](double u) {
                      return Place{time * (0.9 + 0.2 * u), 0.6 + 0.8 * u};
                    });
+    new_conditions(bench, fmt::format("from train on samples near the time {}", time),
+                   *surrogate_of(of_samples), [&](double u) { return Place{time * (0.9 + 0.2 * u)}; });
+  }
   new_conditions(bench, "from learn", *surrogate_of(skewed_model(bench)),
                  [](double u) { return Place{0.1 + 0.8 * u}; });
   const TemporaryFolder folder;

@@ -20,6 +20,7 @@ from learning_tasks import Array, Rows, Task, all_tasks
 
 SAMPLES = 100_000
 CONVERGED_STEPS = 200
+SHAPES = {"varclock": "auto", "varclock-flow": "flow"}
 
 
 @dataclass
@@ -39,7 +40,7 @@ def schedule_for(task: Task) -> Schedule:
 class Result:
     log_density: Array
     seconds: list[float]  # to train, to sample and to evaluate
-    solver_error: float = 0  # the mean distance from a converged solve, in nats a coordinate
+    solver_error: float = 0  # the mean distance from a converged solve, in nats a coordinate; a map has no solver
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
@@ -52,16 +53,21 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
     return result, float(np.median(seconds))
 
 
-def with_varclock(task: Task, threads: int) -> Result:
+def mean_and_error(values: Array, groups: Array) -> tuple[float, float]:
+    """The rows of a group may depend on each other."""
+    sums = np.bincount(groups, values - values.mean())
+    return float(values.mean()), float(np.sqrt((sums**2).sum()) / len(values))
+
+
+def with_varclock(task: Task, threads: int, shape: str) -> Result:
     def named(conditions: Array) -> dict[str, Any]:
         return dict(zip(task.conditions, conditions.T, strict=True))
 
     warnings.simplefilter("ignore")
     rows, test = task.training, task.test
     groups = rows.groups if len(set(rows.groups)) < len(rows.groups) else None
-    model, training = timed(
-        lambda: varclock.learn(rows.values, given=named(rows.conditions), groups=groups, threads=threads)
-    )
+    options: dict[str, Any] = {"groups": groups, "threads": threads, "shape": shape}
+    model, training = timed(lambda: varclock.learn(rows.values, given=named(rows.conditions), **options))
     sampling = timed(lambda: model.sample(SAMPLES, at=named(test.conditions[0])), 5)[1]
     logs, evaluating = timed(lambda: model.log_prob(test.values, at=named(test.conditions)), 5)
     some = slice(None, None, len(logs) // 2000 + 1)
@@ -165,17 +171,21 @@ def main() -> None:
             "sample_s",
             "evaluate_s",
             "solver_error",
+            "behind_varclock",
+            "its_error",
         ]
     ]
     for task in all_tasks(options.data, options.colloid):
-        for name in ("varclock", "zuko", "sbi"):
-            result = with_varclock(task, options.threads) if name == "varclock" else with_peer(task, name)
+        results = {}
+        for name in (*SHAPES, "zuko", "sbi"):
+            result = with_varclock(task, options.threads, SHAPES[name]) if name in SHAPES else with_peer(task, name)
+            results[name] = result
+            behind = mean_and_error(results["varclock"].log_density - result.log_density, task.test.groups)
             parts = np.split(result.log_density, 3 if task.name == "colloid" else 1)
             error = "" if task.exact is None else f"{np.abs(result.log_density - task.exact).mean():.4f}"
             likelihood = " ".join(f"{-part.mean():.4f}" for part in parts)
-            table.append(
-                [task.name, name, likelihood, error, *(f"{s:.3g}" for s in [*result.seconds, result.solver_error])]
-            )
+            figures = [*result.seconds, result.solver_error, *behind]
+            table.append([task.name, name, likelihood, error, *(f"{figure:.3g}" for figure in figures)])
             print(",".join(table[-1]), flush=True)
     with (options.out / "learning.csv").open("w") as file:
         csv.writer(file).writerows(table)
