@@ -285,7 +285,7 @@ class Backend {
                                                 std::span<const float> /*weights*/) {
     throw std::logic_error(name() + " solves no learned model");
   }
-  // By maximum likelihood. The batch has a level for each coordinate.
+  // By math::map_loss. The batch has a level for each coordinate.
   virtual std::unique_ptr<Training> map_training(const ShapePlan& /*plan*/, const TrainingState& /*state*/) {
     throw std::logic_error(name() + " trains no learned map");
   }

@@ -77,7 +77,8 @@ class CpuMapTraining final : public Learner {
     const auto loss = [&](Index begin, Index end) {
       for (Index row = begin; row < end; ++row)
         losses_[row] = math::map_loss({outputs_.data(), 1, math::kMapOutputs}, row, rows_.targets[row],
-                                      rows_.weights[row], {output_gradients_.data(), 1, math::kMapOutputs});
+                                      rows_.weights[row], {source_.knees[row / batch_.draws]},
+                                      {output_gradients_.data(), 1, math::kMapOutputs});
     };
     differentiate(rows_.groups, rows_.inputs, loss, false);
   }

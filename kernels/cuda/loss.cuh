@@ -4,6 +4,7 @@
 #include "kernels/cuda/sums.cuh"
 #include "kernels/math/draw.hpp"
 #include "kernels/math/knots.hpp"
+#include "kernels/math/shape_draw.hpp"
 #include "kernels/math/shape_map.hpp"
 
 namespace varclock::cuda {
@@ -33,11 +34,15 @@ __global__ void regression_loss(Index count, int dims, const float* target, cons
   store_block_sum(term.loss, losses);
 }
 
-__global__ void map_losses(Index rows, const float* scores, const float* weights, math::Planes outputs,
-                           math::Planes gradients, double* losses) {
+__global__ void map_losses(const __grid_constant__ math::ShapeSource source, math::ShapeBatch batch,
+                           math::ShapePoints points, math::Planes outputs, math::Planes gradients,
+                           double* losses) {
   const Index row = thread_index();
-  store_block_sum(row < rows ? math::map_loss(outputs, row, scores[row], weights[row], gradients) : 0.0F,
-                  losses);
+  float loss = 0;
+  if (row < batch.points())
+    loss = math::map_loss(outputs, row, points.targets[row], points.weights[row],
+                          {source.knees[row / batch.draws]}, gradients);
+  store_block_sum(loss, losses);
 }
 
 // What one point adds to the gradient of four knots. Five words apart, neighbours lie in different banks.

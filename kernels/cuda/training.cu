@@ -231,9 +231,9 @@ class CudaMapTraining final : public ShapeLearner {
 
  private:
   void evaluate_loss() override {
-    launch(gpu_, map_losses, threads_for(batch_.points(), kBlockSumBytes), batch_.points(), targets_.data(),
-           row_weights_.data(), math::Planes{outputs_.data(), 1, net_.dims},
-           math::Planes{output_gradients_.data(), 1, net_.dims}, losses_.data());
+    launch(gpu_, map_losses, threads_for(batch_.points(), kBlockSumBytes), source_, batch_, points(),
+           math::Planes{outputs_.data(), 1, net_.dims}, math::Planes{output_gradients_.data(), 1, net_.dims},
+           losses_.data());
   }
 
   // The gradient of each output needs all the others of its row, so those are made first.

@@ -3,6 +3,8 @@
 // pass of the network for each coordinate, and the density is exact.
 #pragma once
 
+#include <array>
+
 #include "kernels/math/normal_tail.hpp"
 #include "kernels/math/planes.hpp"
 #include "kernels/math/rotation.hpp"
@@ -19,7 +21,7 @@ VARCLOCK_INLINE float map_time(int coordinate, int dims) {
 
 // With outputs of 0 the parts lie side by side, and are together near the standard normal.
 struct MapPart {
-  static constexpr float kFinest = 1e-3F, kWidest = 1.5F, kFirstGap = 0.37F;
+  static constexpr float kFinest = 0.005F, kWidest = 1.5F, kFirstGap = 0.37F;
 
   float log_weight, mean, spread;  // the weights are not normalised
 
@@ -34,26 +36,49 @@ struct MapPart {
   }
 };
 
-// The negative log density of one row's score, and its gradient along the outputs, both times `weight`.
-VARCLOCK_INLINE float map_loss(Planes outputs, Index row, float score, float weight, Planes gradients) {
-  float total = 0, top = -3e38F, sum = 0;
+// How much more a score counts where the anchor's tails stretch it, beyond the knees below and above 0.
+struct TailEmphasis {
+  std::array<float, 2> knees;
+
+  VARCLOCK_INLINE float below(float z) const { return exp(-z - knees[0]) / 2; }
+  VARCLOCK_INLINE float above(float z) const { return exp(z - knees[1]) / 2; }
+  // A part's mean of either, over its value at the part's middle.
+  static VARCLOCK_INLINE float widening(float spread) { return exp(spread * spread / 2); }
+};
+
+// The loss of one row's score z, and its gradient along the outputs, both times `weight`. With the emphasis e
+// it is -(1 + e(z)) ln p(z) + the mean of e under p. The true density is still the best (Diks, Panchenko and
+// van Dijk, 2011), but a little too much mass in a tail, which could rule the variance, now has a price.
+VARCLOCK_INLINE float map_loss(Planes outputs, Index row, float score, float weight,
+                               const TailEmphasis& emphasis, Planes gradients) {
+  const auto mean_emphasis = [&](const MapPart& part, float sign_below) {
+    return TailEmphasis::widening(part.spread) *
+           (emphasis.above(part.mean) + sign_below * emphasis.below(part.mean));
+  };
+  float total = 0, expected = 0, top = -3e38F, sum = 0;
   for (int k = 0; k < kMapParts; ++k) {
     const MapPart part(outputs, k, row);
     const float t = (score - part.mean) / part.spread;
     const float term = gradients.at(k, row) = part.log_weight - log(part.spread) - t * t / 2;
-    gradients.at(kMapParts + k, row) = -t / part.spread;
-    gradients.at(2 * kMapParts + k, row) = (1 - t * t) / part.spread * part.spread_slope();
     total += exp(part.log_weight);
+    expected += exp(part.log_weight) * mean_emphasis(part, 1);
     top = term > top ? term : top;
   }
+  expected /= total;
   for (int k = 0; k < kMapParts; ++k) sum += gradients.at(k, row) = exp(gradients.at(k, row) - top);
+  const float worth = 1 + emphasis.below(score) + emphasis.above(score);
   for (int k = 0; k < kMapParts; ++k) {
-    const float share = weight * gradients.at(k, row) / sum;
-    gradients.at(k, row) = weight * exp(MapPart(outputs, k, row).log_weight) / total - share;
-    gradients.at(kMapParts + k, row) *= share;
-    gradients.at(2 * kMapParts + k, row) *= share;
+    const MapPart part(outputs, k, row);
+    const float t = (score - part.mean) / part.spread;
+    // The part's share of the mixture, and of this row.
+    const float own = weight * exp(part.log_weight) / total,
+                seen = weight * worth * gradients.at(k, row) / sum;
+    gradients.at(k, row) = own * (worth + mean_emphasis(part, 1) - expected) - seen;
+    gradients.at(kMapParts + k, row) = own * mean_emphasis(part, -1) - seen * t / part.spread;
+    gradients.at(2 * kMapParts + k, row) =
+        (own * mean_emphasis(part, 1) * part.spread + seen * (1 - t * t) / part.spread) * part.spread_slope();
   }
-  return weight * (log(total / sum) - top + kLogRootTwoPi);
+  return weight * (worth * (log(total / sum) - top + kLogRootTwoPi) + expected);
 }
 
 // Rows on their way between scores and noise. `points` has a last plane for the logarithm of the Jacobian.

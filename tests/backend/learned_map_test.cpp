@@ -82,9 +82,10 @@ TEST_SUITE("backend") {
     }
   }
 
-  TEST_CASE("a map's loss is its batch's negative log density, and its gradient is that of differences") {
+  TEST_CASE("a map's loss is the weighted likelihood of its batch, and its gradient is that of differences") {
     const LearnedModel model = random_learned_map();
-    const ShapeRows rows = shape_rows(Threads(1), model, conditioned_samples(), normal_floats(400, 1, 1.3));
+    ShapeRows rows = shape_rows(Threads(1), model, conditioned_samples(), normal_floats(400, 1, 1.3));
+    rows.source.knees = {{{0.5F, 1.5F}, {INFINITY, 0}}};
     const ShapePlan plan{
         model.net, annealed_optimiser(1e-3F, 10), rows, {.levels = 2, .draws = 40, .first_step = 7}};
     const auto step_on = [&](Backend& backend) {
@@ -109,19 +110,26 @@ TEST_SUITE("backend") {
               .evaluator(model.net, std::vector<float>(moved.begin(), moved.end()))
               ->evaluate(map_groups(2), batch.x);
       double loss = 0;
-      for (auto own = outputs.begin(); const float& score : batch.target) {
-        const MixtureAt at = mixture_at({own, own + math::kMapOutputs}, score);
-        loss -= batch.weight[&score - batch.target.data()] * static_cast<double>(std::log(at.density));
-        own += math::kMapOutputs;
+      for (Index row = 0; row < std::ssize(batch.target); ++row) {
+        const std::vector<float> own(&outputs[row * math::kMapOutputs],
+                                     &outputs[row * math::kMapOutputs] + math::kMapOutputs);
+        const auto density = [&](double z) { return static_cast<double>(mixture_at(own, z).density); };
+        const auto emphasis = [knees = rows.source.knees[row / 40]](double z) {
+          return (std::exp(-z - knees[0]) + std::exp(z - knees[1])) / 2;
+        };
+        double term = -(1 + emphasis(batch.target[row])) * std::log(density(batch.target[row]));
+        for (const double z : linear_spaced(-10, 10, 201)) term += 0.1 * emphasis(z) * density(z);
+        loss += batch.weight[row] * term;
       }
       return loss;
     };
     const std::vector<float> gradient = training->gradient();
     CHECK_RELATIVE(std::inner_product(gradient.begin(), gradient.end(), direction.begin(), 0.0),
                    (loss_at(0.01) - loss_at(-0.01)) / 0.02, 1e-3);
+    const double loss = loss_at(0);
     each_backend([&](Backend& backend) {
       const auto own = step_on(backend);
-      CHECK_NEAR(own->status().loss, loss_at(0), 1e-5);
+      CHECK_NEAR(own->status().loss, loss, 1e-5);
       CHECK_LE(largest_difference(own->gradient(), gradient), 1e-6);
     });
   }
