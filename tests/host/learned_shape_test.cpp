@@ -77,6 +77,18 @@ TEST_SUITE("learned") {
     CHECK_LE(largest_difference(below, drawn_below), 1.95 / std::sqrt(kDraws));  // passed once in 1,000
   }
 
+  TEST_CASE("a narrow core gets a map and a spike keeps its flow, and both keep their variance") {
+    for (const double core : {0.01, 0.0}) {
+      ConditionedRows rows{{{"x"}, normals(3000, 1)}, {}};
+      for (Index i = 0; i < rows.rows(); ++i) rows.samples.values[i] *= i % 2 == 0 ? core : 1;
+      const LearnedModel model = learn(rows, {.most_steps = 1000}, cpu_backend());
+      CHECK_EQ(model.is_map(), core > 0);
+      // Two standard errors of that of the rows.
+      CHECK_RELATIVE(moments_at(model, cpu_backend(), {}, {}, 0)[0].variance,
+                     moments_of(rows.samples.values).variance, 0.073);
+    }
+  }
+
   TEST_CASE("a run that is stopped before or after the map takes over ends as if it had not been") {
     const TemporaryFolder folder;
     const auto save = [&](const LearnedModel& model) { save_model(model, folder / "model"); };
