@@ -33,6 +33,9 @@ run validate learned --snapshot 2=rows.csv -n 1000 --out check
 awk 'BEGIN { print "e,phase,n,a,strain"
   for (i = 1; i <= 200; ++i) print exp(4 * rand()) "," 6 * rand() "," int(3 * rand()) "," rand() "," (i % 2 ? "wt" : "ko") }' >mixed.csv
 run learn --data mixed.csv --given a,strain --bounds e=0: --periodic phase=0:6 --counts n "${small[@]}" --out mixed
+run learn --data mixed.csv --columns e,phase --given a --shape map "${small[@]}" --out map
+run logp "$data/v7-learned.safetensors" --at c=0.3 --data "$data/v7-learned.csv" --columns a,b --out logp.npy
+run sample "$data/v7-learned.safetensors" --at c=0.3 -n 50 --out drawn.npy
 run logp "$data/v4-learned.safetensors" --data mixed.csv --out logp.npy
 run sample "$data/v4-learned.safetensors" --data mixed.csv -n 2 --out drawn.npy
 run field --mhd --grid 32 --stop-at 0.2 --out mhd

@@ -183,3 +183,25 @@ def test_networks_find_what_polynomials_miss_among_64_conditions(rng):
     assert np.mean(exact[8000:] - model.log_prob(x[8000:], at=c[8000:])) < 0.3  # the best polynomial loses 1.5
     with pytest.raises(ValueError, match="up to 64 conditions"):
         varclock.learn(x[:100], given=rng.normal(size=(100, 65)))
+
+
+def test_a_map_keeps_counts_bounds_and_angles_and_carries_rows_back(rng):
+    c = rng.uniform(0, 1, 3000)
+    n = rng.poisson(np.where(rng.random(3000) < 0.5, 1, 8 + 4 * c))
+    counted = varclock.learn({"n": n, "c": c}, given="c", counts="n", shape="map", steps=250)
+    assert counted.info()["network"]["shape"] == "map"
+    masses = np.exp(counted.log_prob(np.arange(200), at={"c": 0.5}))
+    assert_allclose(masses.sum(), 1, atol=1e-4)
+    drawn = counted.sample(40_000, at={"c": 0.5}, seed=1).ravel().astype(int)
+    assert_allclose(np.bincount(drawn, minlength=200) / 40_000, masses, atol=4 * math.sqrt(0.25 / 40_000))
+
+    x = rng.beta(1, 1 + c)
+    rows = {"x": x, "phase": (6 * x + 0.3 * rng.normal(size=3000)) % 6, "c": c}
+    ranges = {"bounds": {"x": (0, 1)}, "periodic": {"phase": (0, 6)}}
+    model = varclock.learn(rows, given="c", shape="map", steps=250, **ranges)
+    middles = (np.arange(300) + 0.5) / 300
+    grid = np.stack(np.meshgrid(middles, 6 * middles), -1).reshape(-1, 2)
+    assert_allclose(6 * np.exp(model.log_prob(grid, at={"c": 0.5})).mean(), 1, atol=0.005)
+    drawn = model.sample(500, at={"c": 0.2}, seed=1)
+    back = model.transport(model.transport(drawn, {"c": 0.2}, {"c": 0.8}), {"c": 0.8}, {"c": 0.2})
+    assert_allclose(back, drawn, atol=1e-3)
