@@ -35,6 +35,7 @@ batch 2-tests 'tests/*.cpp' ':!tests/support/main.cpp' ':!tests/emulat*' ':!test
 batch 3-programs 'experiments/*.cpp' 'examples/nn/*.cpp' 'examples/demo/*.cpp'
 batch 3-released 'tests/released/*.cpp' 'examples/library/*.cpp'
 batch 4-network kernels/cpu/network_kernels.cpp
+batch 4-maps kernels/cpu/map_kernels.cpp
 batch 4-paths kernels/cpu/path_kernels.cpp
 batch 5-points kernels/cpu/point_kernels.cpp tests/support/main.cpp kernels/cuda/absent.cpp host/formats/hdf5_absent.cpp
 
