@@ -36,6 +36,7 @@ endfunction()
 set(taken "/(law_columns|binned_rows|response|conditioned_rows|advice|entrance_error|parameter_likelihood|scheduled_.*|score_match|setting|snapshot_likelihood)\\.cpp")
 add_group(points "-O3;-march=native;-fopenmp-simd" kernels/cpu/point_kernels.cpp)
 add_group(paths "-O0;-march=native" kernels/cpu/path_kernels.cpp)
+add_group(maps "-O0;-march=native" kernels/cpu/map_kernels.cpp)
 add_group(network "-O2;-march=native" kernels/cpu/network_kernels.cpp)
 add_group(hot "-O2;-march=native" kernels/cpu/*.cpp host/base/samples.cpp host/transport/mixture.cpp)
 # Apart only so that two cores finish together.
