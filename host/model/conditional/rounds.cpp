@@ -9,7 +9,7 @@ namespace {
 
 // Tuned on the sinh process, the colloid, and other simulations of the benchmarks than docs/learning.md
 // reports.
-constexpr float kLineRate = 0.08F, kPlaneRate = 0.12F, kMapRate = 0.32F;  // the peak rate times the width
+constexpr float kLineFlowRate = 0.08F, kPlaneFlowRate = 0.12F, kMapRate = 0.32F;  // the peak times the width
 // No noise is added to a map's rows, so it would learn a few thousand by heart.
 constexpr float kMapDecayTimesRows = 2000;
 constexpr int kMapDraws = 256, kLineMapDraws = 512;
@@ -36,7 +36,7 @@ bool has_shared_round(const LearnedModel& model) {
 
 ShapePlan plan_of(const LearnedModel& model, const ShapeRows& rows, Index steps) {
   const bool is_line = model.dims() == 1;
-  const float rate = model.is_map() ? kMapRate : is_line ? kLineRate : kPlaneRate;
+  const float rate = model.is_map() ? kMapRate : is_line ? kLineFlowRate : kPlaneFlowRate;
   ShapePlan plan{model.net, annealed_optimiser(rate / static_cast<float>(model.net.width), steps), rows, {}};
   if (!model.is_map()) return plan;
   plan.optimiser.weight_decay = kMapDecayTimesRows / static_cast<float>(model.rows);
