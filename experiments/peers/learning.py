@@ -178,7 +178,9 @@ def main() -> None:
     for task in all_tasks(options.data, options.colloid):
         results = {}
         for name in (*SHAPES, "zuko", "sbi"):
-            result = with_varclock(task, options.threads, SHAPES[name]) if name in SHAPES else with_peer(task, name)
+            result = (
+                with_varclock(task, options.threads, SHAPES[name]) if name in SHAPES else with_peer(task, name)
+            )
             results[name] = result
             behind = mean_and_error(results["varclock"].log_density - result.log_density, task.test.groups)
             parts = np.split(result.log_density, 3 if task.name == "colloid" else 1)
