@@ -135,16 +135,17 @@ void study_learning(cli::Arguments arguments) {
                                10'000);
   experiment.command().text(
       {"--model", "FILE", "The model.safetensors of an earlier run, in place of learning"}, saved);
+  std::string shape = "auto";
+  experiment.command().choice({"--shape", "auto|flow|map", "As for learn (auto)"}, shape);
   experiment.parse(arguments);
   Backend& backend = experiment.start();
   const std::uint64_t seed = experiment.run().seed;
   const bool quick = experiment.quick();
   const ConditionedRows training = sinh_runs(dims, 0, 64, rows.value_or(quick ? 20 : 2000), seed);
+  const LearnOptions options{
+      .seed = seed, .most_steps = quick ? 250 : LearnOptions{}.most_steps, .shape = shape_named(shape)};
   const Stopwatch watch;
-  const LearnedModel model =
-      !saved.empty()
-          ? load_learned_model(saved)
-          : learn(training, {.seed = seed, .most_steps = quick ? 250 : LearnOptions{}.most_steps}, backend);
+  const LearnedModel model = saved.empty() ? learn(training, options, backend) : load_learned_model(saved);
   const double seconds = watch.seconds();
   if (model.columns != training.samples.columns || model.condition_names() != training.names)
     throw InputError("{} is not a model of this process in {} coordinates", saved, dims);

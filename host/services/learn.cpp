@@ -95,7 +95,7 @@ Answer<LearnResult> learn(Engine& engine, const LearnRequest& request) {
   request.law.is_stated() ? void(options.law = request.law.read(request.data.table()))
                           : request.law.refuse_all("with ⟦law⟧");
   options.supports = supports_of(request);
-  if (request.shape != "auto") options.shape = request.shape == "map" ? ShapeKind::kMap : ShapeKind::kFlow;
+  options.shape = shape_named(request.shape);
   const RowChoice choice{.conditions = given};
   choice.categories->is_open = true;
   for (const std::string& name : request.categories)

@@ -4,6 +4,7 @@
 
 #include <map>
 #include <optional>
+#include <string_view>
 
 #include "host/model/conditional/anchor.hpp"
 #include "host/model/conditional/polynomial_fit.hpp"
@@ -16,6 +17,12 @@ namespace varclock {
 
 // A flow is the solution of an ODE. A map takes one pass for each coordinate; see kernels/math/shape_map.hpp.
 enum class ShapeKind { kFlow, kMap };
+
+// Of "flow", "map" or "auto", which leaves the choice open.
+inline std::optional<ShapeKind> shape_named(std::string_view name) {
+  if (name == "auto") return {};
+  return name == "map" ? ShapeKind::kMap : ShapeKind::kFlow;
+}
 
 struct LearnOptions {
   int width = 64, blocks = 0;  // 0: as many as suit the number of rows
