@@ -7,5 +7,8 @@ if(EXISTS ${unpacked}/usr)
   list(APPEND CMAKE_INCLUDE_PATH ${unpacked}/usr/include/hdf5/serial)
   set(VARCLOCK_UNPACKED_LIBRARIES ${unpacked}/usr/lib/${CMAKE_LIBRARY_ARCHITECTURE})
   list(APPEND CMAKE_LIBRARY_PATH ${VARCLOCK_UNPACKED_LIBRARIES}/hdf5/serial)
+endif()
+# patchelf alone brings no headers, and a new flag would compile an existing build again.
+if(EXISTS ${unpacked}/usr/include)
   include_directories(SYSTEM ${unpacked}/usr/include)
 endif()
