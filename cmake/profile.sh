@@ -19,7 +19,8 @@ else
   echo "Nsight Systems (nsys) is missing, so there is no timeline." >&2
 fi
 if command -v ncu >/dev/null; then
-  ncu --set full --import-source yes "${kernels[@]}" --force-overwrite --export "$out/kernels" "$@"
+  # By default ncu would hold the clocks at their base, for everyone who shares the card.
+  ncu --clock-control "${VARCLOCK_PROFILE_CLOCKS:-none}" --set full --import-source yes "${kernels[@]}" --force-overwrite --export "$out/kernels" "$@"
 else
   echo "Nsight Compute (ncu) is missing, so there is no report on the kernels." >&2
 fi

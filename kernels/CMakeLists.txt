@@ -20,7 +20,8 @@ endif()
 if(NOT VARCLOCK_HAS_CUDA)
   varclock_library(varclock_cuda cuda/absent.cpp)
 else()
-  varclock_library(varclock_cuda cuda/*.cu cuda/backend.cpp cuda/blas_library.cpp cuda/device.cpp cuda/driver.cpp)
+  varclock_library(varclock_cuda cuda/*.cu cuda/backend.cpp cuda/blas_library.cpp cuda/device.cpp cuda/driver.cpp
+                   cuda/self_check.cpp)
   set_target_properties(varclock_cuda PROPERTIES CUDA_RUNTIME_LIBRARY None)
   target_include_directories(varclock_cuda SYSTEM PRIVATE ${VARCLOCK_CUDA_INCLUDES})
   target_compile_definitions(varclock_cuda PRIVATE VARCLOCK_CUDA_LIBRARY_DIR="${VARCLOCK_CUDA_LIBRARY_DIR}")
@@ -29,9 +30,10 @@ else()
     list(APPEND nvcc_options --Werror=all-warnings -Xcompiler=-Werror)
   endif()
   target_compile_options(varclock_cuda PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:${nvcc_options}>")
-  # Not for Thrust's kernels, whose sort spills on some architectures.
+  # Not for Thrust's sort, nor for the fused network, which takes every register and spills a few by design.
+  # ./run kernels counts those.
   file(GLOB own_kernels cuda/*.cu)
-  list(FILTER own_kernels EXCLUDE REGEX statistics)
+  list(FILTER own_kernels EXCLUDE REGEX "/(statistics|network|pass|flow|shape_flow|shape_map|rollout)[.]cu$")
   set_source_files_properties(${own_kernels} PROPERTIES COMPILE_OPTIONS -Xptxas=-warn-spills)
   # The runtime is static and finds the driver itself, so the program starts on a machine without one.
   target_link_libraries(varclock_cuda PRIVATE $<BUILD_INTERFACE:${VARCLOCK_CUDART}>

@@ -17,10 +17,15 @@ function(varclock_test_sources target)
 endfunction()
 
 varclock_test_sources(varclock_test_support support/*.cpp)
-set_source_files_properties(support/reference.cpp PROPERTIES COMPILE_OPTIONS -O3)
+set_source_files_properties(support/reference.cpp support/plain_pass.cpp PROPERTIES COMPILE_OPTIONS -O3)
 set_source_files_properties(support/main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # One list of cases, which each test executable runs on its own back ends.
-varclock_test_sources(varclock_backend_cases backend/*.cpp)
+if(VARCLOCK_HAS_CUDA)
+  varclock_test_sources(varclock_backend_cases backend/*.cpp device/*.cpp)
+  target_include_directories(varclock_backend_cases SYSTEM PRIVATE ${VARCLOCK_CUDA_INCLUDES})
+else()
+  varclock_test_sources(varclock_backend_cases backend/*.cpp)
+endif()
 varclock_test_sources(varclock_host_cases host/*.cpp cli/*.cpp native_backends.cpp)
 
 target_compile_definitions(varclock_host_cases PRIVATE ${VARCLOCK_READER_DEFINITIONS})

@@ -19,7 +19,7 @@ void each_backend(const std::function<void(Backend&)>& body) {
   }();
   for (const bool fused : {true, false}) {
     if (!has_gpu) continue;
-    const auto gpu = cuda::make_backend(0, false, {}, fused);
+    const auto gpu = cuda::make_backend(0, {}, {}, fused);
     INFO(gpu->name());
     body(*gpu);
   }

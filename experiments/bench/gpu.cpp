@@ -1,4 +1,4 @@
-// Both kinds of kernels in both precisions, as a report that the owner of a GPU can send in.
+// Both kinds of kernels in each precision, as a report that the owner of a GPU can send in.
 #include "experiments/bench/bench.hpp"
 #include "host/base/version.hpp"
 #include "host/model/scheduled/draws.hpp"
@@ -21,10 +21,11 @@ void gpu(Bench& bench) {
   std::string report =
       fmt::format("varclock {}{}\n{}\nmilliseconds, as the median (lowest to highest) of {} rounds\n",
                   version(), quick ? ", at the quick scale" : "", cuda::versions(), bench.repeats());
-  for (const int variant : {0, 1, 2, 3}) {
+  for (const int variant : {0, 1, 2, 3, 4}) {
     DeviceChoice choice = bench.run().choice();
     choice.fused = variant % 2 == 0;
-    choice.tf32 = variant >= 2;
+    choice.tf32 = variant / 2 == 1;
+    choice.fp16 = variant / 2 == 2;
     const auto backend = open_backend(bench.backend().context(), choice);
     report += "\n" + backend->name() + "\n";
     const auto measure = [&](const std::string& work, Index times, const std::function<void()>& run) {
@@ -32,9 +33,9 @@ void gpu(Bench& bench) {
       std::vector<double> rounds(bench.repeats());
       for (double& round : rounds) round = 1e3 * seconds_of(run) / static_cast<double>(times);
       const Spread spread = spread_of(rounds);
-      bench.report(
-          fmt::format("{}, {}, {}", work, choice.fused ? "fused" : "cublas", choice.tf32 ? "tf32" : "fp32"),
-          "ms", spread);
+      bench.report(fmt::format("{}, {}, {}", work, choice.fused ? "fused" : "cublas",
+                               std::array{"fp32", "tf32", "fp16"}[variant / 2]),
+                   "ms", spread);
       report +=
           fmt::format("  {:<34}{:.4g} ({:.4g} to {:.4g})\n", work, spread.median, spread.low, spread.high);
     };

@@ -1,7 +1,6 @@
 """Checks the peers against varclock, then times them all in turn. Run by ./run bench."""
 
 import argparse
-import csv
 import os
 import subprocess
 import sys
@@ -12,31 +11,13 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
+from harness import Report, Worker, train_models
 from problem import READOUT_TIMES, SAMPLED_K0, Array, Problem
 
 PEERS = ("torch", "torch.compile", "jax")
 ROWS = 32 * 1024
 QUANTILES = (np.arange(2048) + 0.5) / 2048
 FORWARD_FLOPS = 2 * 10 * 256 * 256 * ROWS
-
-
-class Worker:
-    def __init__(self, name: str, command: Sequence[str | Path]) -> None:
-        self.name = name
-        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
-
-    def ask(self, request: str, model: str, count: int = 0) -> float:
-        assert self.process.stdin and self.process.stdout
-        time.sleep(0.05)  # the last worker's threads stop spinning
-        print(request, model, count, file=self.process.stdin, flush=True)
-        reply = self.process.stdout.readline()
-        if not reply:
-            sys.exit(f"{self.name} failed on '{request} {model}'")
-        return float(reply)
-
-    def peak_megabytes(self) -> float:
-        status = Path(f"/proc/{self.process.pid}/status").read_text()
-        return int(status.split("VmHWM:")[1].split()[0]) / 1024
 
 
 def exact_cdf(problem: Problem, x: Array, variance: float) -> Array:
@@ -51,31 +32,12 @@ def exact_cdf(problem: Problem, x: Array, variance: float) -> Array:
 class Comparison:
     def __init__(self, programs: Path, repeats: int) -> None:
         self.programs, self.repeats = programs, repeats
-        self.rows: list[list[object]] = [["work", "who", "unit", "median", "low", "high"]]
+        self.report = Report()
         self.everyone = [self.start(name) for name in ("varclock", *PEERS)]
         self.own, *self.peers = self.everyone
 
     def start(self, name: str) -> Worker:
-        if name == "varclock":
-            return Worker(name, [self.programs / "peers-worker", "--device", "cpu"])
-        return Worker(name, [sys.executable, Path(__file__).with_name("worker.py"), name])
-
-    def report(self, work: str, who: str, unit: str, values: Sequence[float] | Array) -> None:
-        spread = [f"{value:.4g}" for value in (np.median(values), np.min(values), np.max(values))]
-        self.rows.append([work, who, unit, *spread])
-        extent = f"({spread[1]} to {spread[2]})" if len(values) > 1 else ""
-        print(f"{work:<44}{who:<22}{spread[0]:>10} {unit:<19}{extent}", flush=True)
-
-    def train_models(self) -> None:
-        common = "train --student-t 0.5,1,1.5 --law telegraph:0.2 --device cpu --quiet --out"
-        for model in (
-            "paper --net paper --recipe paper --dense --stop-at 1",
-            "small --recipe paper --dense --stop-at 1",
-            "paper-check --net paper --recipe paper --dense --steps 21 --stop-at 20 --levels 4 --draws 64",
-            "fast-check --dense --steps 21 --stop-at 20",
-            "trained",
-        ):
-            subprocess.run([self.programs / "varclock", *common.split(), *model.split()], check=True)
+        return Worker.start(self.programs, name)
 
     def check(self) -> None:
         for model in ("paper-check", "fast-check"):
@@ -183,7 +145,7 @@ class Comparison:
                 print(f"{worker.name} did not reach a KS distance of 0.003")
 
     def run(self) -> None:
-        self.train_models()
+        train_models(self.programs, "small --recipe paper --dense --stop-at 1", "fast-check --dense --steps 21 --stop-at 20", "trained")
         grid = np.linspace(-6, 6, 4001)
         np.save("quantiles.npy", np.interp(QUANTILES, exact_cdf(Problem.load(Path("trained")), grid, 1), grid))
         self.check()
@@ -207,11 +169,10 @@ def main() -> None:
     (out / "models").mkdir(parents=True, exist_ok=True)
     os.chdir(out / "models")
     # Every worker uses the cores that this process may use, and none uses a GPU.
-    os.environ.update(OMP_NUM_THREADS=str(len(os.sched_getaffinity(0))), JAX_PLATFORMS="cpu")
+    os.environ.update(OMP_NUM_THREADS=str(len(os.sched_getaffinity(0))), JAX_PLATFORMS="cpu", CUDA_VISIBLE_DEVICES="-1")
     comparison = Comparison(programs, arguments.repeats)
     comparison.run()
-    with (out / "peers.csv").open("w", newline="") as file:
-        csv.writer(file).writerows(comparison.rows)
+    comparison.report.save(out / "peers.csv")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The network, loss, optimiser and sampler in JAX, each one jitted function."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -7,9 +8,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from problem import FREQUENCIES, GROUPS, Array, Batch, Levels, Problem, Stage, Tensors
+from problem import FREQUENCIES, GROUPS, PRECISION, Array, Batch, Levels, Problem, Stage, Tensors
 
 Weights = dict[str, Any]
+DEVICE = jax.default_backend()
+FACTORS = jnp.float16 if PRECISION == "fp16" else jnp.float32
+jax.config.update("jax_default_matmul_precision", "highest" if PRECISION == "fp32" else "tensorfloat32")
 
 
 @jax.jit
@@ -26,7 +30,8 @@ def network(w: Weights, levels: Levels, inputs: Any) -> Any:
         groups = h.reshape(*inputs.shape, GROUPS, -1)
         normal = jax.nn.standardize(groups, epsilon=1e-5).reshape(h.shape)
         activation = jax.nn.silu(normal * gains[:, block, None] + offsets[:, block, None])
-        h = h + (activation.reshape(inputs.size, -1) @ matrix.T).reshape(h.shape) + w["linear.bias"][block]
+        product = activation.reshape(inputs.size, -1).astype(FACTORS) @ matrix.T.astype(FACTORS)
+        h = h + product.reshape(h.shape) + w["linear.bias"][block]
     return h @ w["output.weight"][0] + w["output.bias"]
 
 
@@ -97,6 +102,27 @@ class JaxPeer:
         self.state = jax.block_until_ready(
             train_step(self.state, batch, schedule, self.problem.adamw(), self.problem.fast)
         )
+
+    def steps_on_device(self, batch: Batch, count: int) -> Callable[[], object]:
+        there = jax.device_put(batch)
+
+        @jax.jit
+        def steps(state: tuple[Weights, ...], rows: Batch) -> Any:
+            def step(done: Any, now: tuple[Weights, ...]) -> Any:
+                return train_step(now, rows, (done, 1e-4, 0.999), self.problem.adamw(), self.problem.fast)
+
+            return jax.lax.fori_loop(1, count + 1, step, state)
+
+        return lambda: jax.block_until_ready(steps(self.state, there))
+
+    def solve_on_device(self, stages: list[Stage], start: Array) -> Callable[[], object]:
+        there = jax.device_put((jax.tree.map(lambda *parts: np.stack(parts), *stages), start))
+
+        @jax.jit
+        def solve(w: Weights, route: Stage, x: Any) -> Any:
+            return jax.lax.scan(lambda now, stage: (advance(w, stage, *now), None), (x, x), route)
+
+        return lambda: jax.block_until_ready(solve(self.state[3], *there))
 
     def carry(self, stages: list[Stage], start: Array) -> list[Array]:
         x = anchor = jnp.asarray(start)

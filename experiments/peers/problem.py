@@ -1,6 +1,7 @@
 """What the peers share: varclock's model file, its noise levels and its batches, in NumPy."""
 
 import json
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from scipy import stats
 Array = NDArray[Any]
 Tensors = dict[str, Array]
 
+PRECISION = os.environ.get("PEER_PRECISION", "fp32")  # of the blocks' products, on a GPU
 GROUPS = 8
 FREQUENCIES = (32 * 2 ** (-6 * np.arange(32) / 31)).astype(np.float32)
 READOUT_TIMES = np.geomspace(0.003, 1, 40)

@@ -8,10 +8,12 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from problem import FREQUENCIES, GROUPS, Array, Batch, Levels, Problem, Stage, Tensors
+from problem import FREQUENCIES, GROUPS, PRECISION, Array, Batch, Levels, Problem, Stage, Tensors
 
 Weights = dict[str, Tensor]
-TIME_FREQUENCIES = torch.from_numpy(FREQUENCIES)
+DEVICE = "cuda" if torch.cuda.is_available() else "cpu"
+TIME_FREQUENCIES = torch.from_numpy(FREQUENCIES).to(DEVICE)
+torch.set_float32_matmul_precision("highest" if PRECISION == "fp32" else "high")
 torch._dynamo.config.recompile_limit = 64  # each size of part and of network is compiled for itself
 
 
@@ -29,7 +31,8 @@ def network(w: Weights, levels: Levels, inputs: Tensor) -> Tensor:
         groups = h.unflatten(-1, (GROUPS, -1))
         normal = functional.layer_norm(groups, groups.shape[-1:]).flatten(-2)
         activation = functional.silu(torch.addcmul(offset[:, None], normal, gain[:, None]))
-        h = h + functional.linear(activation, matrix, bias)
+        with torch.autocast(DEVICE, torch.half, enabled=PRECISION == "fp16"):
+            h = h + functional.linear(activation, matrix, bias)
     return h @ w["output.weight"][0] + w["output.bias"]
 
 
@@ -51,12 +54,38 @@ def advance(w: Weights, levels: Levels, x: Tensor, anchor: Tensor, moves: Tensor
     return anchor + moves[0] * s, anchor + moves[1] * s
 
 
+def _tensor(array: Array) -> Tensor:
+    return torch.as_tensor(array, device=DEVICE)
+
+
 def _levels(levels: Levels) -> Levels:
-    return Levels(*map(torch.from_numpy, levels))
+    return Levels(*map(_tensor, levels))
 
 
 def _batch(batch: Batch) -> Batch:
-    return Batch(_levels(batch.levels), *map(torch.from_numpy, batch[1:]))
+    return Batch(_levels(batch.levels), *map(_tensor, batch[1:]))
+
+
+def _replayed(work: Callable[[], object], times: int) -> Callable[[], object]:
+    """On a GPU the work is recorded once, as a graph. The result waits for it."""
+    if DEVICE == "cpu":
+        return lambda: [work() for _ in range(times)]
+    torch.cuda.synchronize()
+    with torch.cuda.stream(torch.cuda.Stream()):
+        for _ in range(3):
+            work()
+    torch.cuda.synchronize()
+    graph = torch.cuda.CUDAGraph()
+    with torch.cuda.graph(graph):
+        work()
+
+    def replay() -> object:
+        for _ in range(times):
+            graph.replay()
+        torch.cuda.synchronize()
+        return work  # which keeps alive the tensors that the graph reads
+
+    return replay
 
 
 class TorchPeer:
@@ -66,16 +95,16 @@ class TorchPeer:
 
         self.problem = problem
         self.network, self.loss, self.advance = prepare(network), prepare(loss), prepare(advance)
-        self.weights = {name: torch.tensor(value, requires_grad=True) for name, value in problem.weights.items()}
+        self.weights = {name: torch.tensor(value, device=DEVICE, requires_grad=True) for name, value in problem.weights.items()}
         self.ema = {name: value.detach().clone() for name, value in self.weights.items()}
         beta2, epsilon, decay = problem.adamw()
         self.optimiser = torch.optim.AdamW(
-            self.weights.values(), betas=(0.9, beta2), eps=epsilon, weight_decay=decay, fused=True
+            self.weights.values(), betas=(0.9, beta2), eps=epsilon, weight_decay=decay, fused=True, capturable=DEVICE == "cuda"
         )
 
     @torch.no_grad()
     def forward(self, levels: Levels, inputs: Array) -> Array:
-        return np.asarray(self.network(self.ema, _levels(levels), torch.from_numpy(inputs)))
+        return np.asarray(self.network(self.ema, _levels(levels), _tensor(inputs)).cpu())
 
     def _backward(self, batch: Batch) -> None:
         self.optimiser.zero_grad()
@@ -86,7 +115,7 @@ class TorchPeer:
 
     def gradient(self, batch: Batch) -> Tensors:
         self._backward(batch.split(1))
-        return {name: np.asarray(value.grad) for name, value in self.weights.items()}
+        return {name: np.asarray(torch.as_tensor(value.grad).cpu()) for name, value in self.weights.items()}
 
     def step(self, batch: Batch, rate: float, ema_decay: float) -> None:
         self._backward(batch)
@@ -95,6 +124,22 @@ class TorchPeer:
         self.optimiser.step()
         with torch.no_grad():
             torch._foreach_lerp_(list(self.ema.values()), list(self.weights.values()), 1 - ema_decay)
+
+    def steps_on_device(self, batch: Batch, count: int) -> Callable[[], object]:
+        there = _batch(batch)
+        return _replayed(lambda: self.step(there, 1e-4, 0.999), count)
+
+    def solve_on_device(self, stages: list[Stage], start: Array) -> Callable[[], object]:
+        first = _tensor(start)
+        there = [(_levels(stage.levels), _tensor(np.array([stage.to_x, stage.to_anchor]))) for stage in stages]
+
+        @torch.no_grad()
+        def solve() -> None:
+            x, anchor = first, first.clone()
+            for levels, moves in there:
+                x, anchor = self.advance(self.ema, levels, x, anchor, moves)
+
+        return _replayed(solve, 1)
 
     @torch.no_grad()
     def carry(self, stages: list[Stage], start: Array) -> list[Array]:

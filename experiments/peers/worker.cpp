@@ -65,7 +65,7 @@ double answer(const std::string& request, const std::string& path, Index count, 
     carry_quantiles(model, backend);
     return seconds;
   }
-  if (request == "train") {
+  if (request == "train" || request == "steps") {
     const auto training = backend.training(training_plan(model), model.state);
     training->run(1);
     training->status();
@@ -73,6 +73,12 @@ double answer(const std::string& request, const std::string& path, Index count, 
       training->run(count);
       training->status();
     });
+  }
+  if (request == "solve") {
+    ModelFlow flow(model, backend, {.k0 = kSampledK0, .dense = true}, 1, std::vector{0.003});
+    const auto solve = [&] { flow.carry_draws(count, [](int, Index, Flow&) {}); };
+    solve();
+    return seconds_of(solve);
   }
   if (request == "forward") {
     const auto flow = flow_of(model, backend);

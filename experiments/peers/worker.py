@@ -3,6 +3,7 @@
 import importlib
 import sys
 import time
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Protocol
@@ -24,6 +25,8 @@ class Peer(Protocol):
     def gradient(self, batch: Batch) -> Tensors: ...
     def step(self, batch: Batch, rate: float, ema_decay: float) -> None: ...
     def carry(self, stages: list[Stage], start: Array) -> list[Array]: ...
+    def steps_on_device(self, batch: Batch, count: int) -> Callable[[], object]: ...
+    def solve_on_device(self, stages: list[Stage], start: Array) -> Callable[[], object]: ...
 
 
 def make_peer(problem: Problem) -> Peer:
@@ -69,15 +72,28 @@ def carry(peer: Peer, times: Array, start: Array) -> Array:
     return np.concatenate([np.concatenate(peer.carry(stages, chunk)) for chunk in chunks], axis=1)
 
 
+@cache
+def on_device(request: str, model: str, count: int) -> Callable[[], object]:
+    """Work whose arrays lie on the device before the clock starts, though varclock's time includes its draws."""
+    peer, rng = peer_of(model), np.random.default_rng(0)
+    if request == "steps":
+        return peer.steps_on_device(peer.problem.draw(rng).split(1), count)
+    return peer.solve_on_device(peer.problem.heun_stages(READOUT_TIMES[:1]), rng.standard_normal((1, count), "f4"))
+
+
 def answer(request: str, model: str, count: int) -> float:
     if request == "check":
         return disagreement(model)
     if request == "split":
         parts[model] = count
         return 0
-    if request == "import":
-        importlib.import_module("jax_peer" if sys.argv[1] == "jax" else "torch_peer")
-        return 0
+    if request in ("steps", "solve"):
+        work = on_device(request, model, count)
+        start = time.perf_counter()
+        work()
+        return time.perf_counter() - start
+    if request in ("import", "has-gpu"):
+        return float(importlib.import_module("jax_peer" if sys.argv[1] == "jax" else "torch_peer").DEVICE != "cpu")
     peer = (
         make_peer(Problem.load(Path(model)))
         if request == "fit"

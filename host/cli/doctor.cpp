@@ -66,18 +66,23 @@ void doctor_command(Call& command) {
   fmt::print("Training and sampling, against {}:\n", processor->name());
   const std::vector<double> expected = effect_of_training(*processor, run.seed);
   bool passed = true;
-  const bool tf32 = run.precision == "tf32";
+  DeviceChoice choice = run.choice();
   for (const std::string kernels : {"fused", "cublas"}) {
     if (command.given("--kernels") && kernels != run.kernels) continue;
     for (int device = 0; device < std::ssize(gpus.devices); ++device) {
-      if (run.device == "auto" || run.device == "cuda" ||
-          (run.device.starts_with("cuda:") && std::stoi(run.device.substr(5)) == device))
-        passed &= agrees(*cuda::make_backend(device, tf32, context, kernels == "fused"), expected, run.seed);
+      if (run.device != "auto" && run.device != "cuda" &&
+          !(run.device.starts_with("cuda:") && std::stoi(run.device.substr(5)) == device))
+        continue;
+      choice.name = fmt::format("cuda:{}", device);
+      choice.fused = kernels == "fused";
+      const auto backend = open_backend(context, choice);
+      const std::string name = backend->name();  // it changes if the fused kernels fail their own check
+      passed &= agrees(*backend, expected, run.seed) && backend->name() == name;
     }
   }
   command.warn_unless(!gpus.devices.empty() && run.device != "cpu", {"--kernels"}, "no GPU is checked");
-  command.warn_unless(!tf32 || (!gpus.devices.empty() && run.device != "cpu"), {"--precision"},
-                      "no GPU is checked");
+  command.warn_unless(run.precision == "fp32" || (!gpus.devices.empty() && run.device != "cpu"),
+                      {"--precision"}, "no GPU is checked");
   for (const std::string& target : cpu::simd_targets()) {
     const auto other = cpu::make_backend(context, target);
     if (other->name() != processor->name()) passed &= agrees(*other, expected, run.seed);

@@ -8,7 +8,7 @@
 namespace varclock {
 
 std::unique_ptr<Backend> open_backend(const Context& context, const DeviceChoice& choice) {
-  const auto& [device, tf32, rank, simd, fused] = choice;
+  const auto& [device, tf32, rank, simd, fused, fp16] = choice;
   std::unique_ptr<Backend> processor = cpu::make_backend(context, simd);
   if (!processor)
     throw InputError("⟦simd⟧ must be one of {} on this machine, not '{}'", join(cpu::simd_targets()),
@@ -24,8 +24,13 @@ std::unique_ptr<Backend> open_backend(const Context& context, const DeviceChoice
   if (count == 0 && device == "auto") return processor;
   if (count == 0) throw InputError("⟦device={}⟧: {}. Or use ⟦device=cpu⟧", device, gpus.obstacle);
   if (wanted >= count) throw InputError("⟦device={}⟧: the GPUs here are numbered 0 to {}", device, count - 1);
+  using enum cuda::Precision;
   try {
-    return cuda::make_backend(numbered ? static_cast<int>(wanted) : rank % count, tf32, context, fused);
+    return cuda::make_backend(numbered ? static_cast<int>(wanted) : rank % count,
+                              fp16   ? kFp16
+                              : tf32 ? kTf32
+                                     : kFp32,
+                              context, fused);
   } catch (const std::runtime_error& error) {
     if (device != "auto") throw;
     context.warn(fmt::format("using the CPU, since the GPU could not be opened: {}", error.what()));

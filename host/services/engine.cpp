@@ -14,7 +14,7 @@ DeviceOptions::DeviceOptions(Options& declared) : options(declared) {
   declared.integer({"--threads", "N", "CPU threads (all cores); results do not depend on it"}, threads, 0,
                    1024);
   declared.text({"--device", "auto|cpu|cuda[:N]", "Where to compute (auto)"}, device);
-  declared.choice({"--precision", "fp32|tf32", "Of the GPU's matrix products (fp32)"}, precision);
+  declared.choice({"--precision", "fp32|tf32|fp16", "Of the GPU's matrix products (fp32)"}, precision);
   declared.choice({"--kernels", "fused|cublas", "What the GPU runs the network with (fused)"}, kernels);
   declared.custom({"--simd", "NAME", "Use this instruction set, such as AVX2, in place of the best"},
                   [this](const std::string& name) { simd = name; });

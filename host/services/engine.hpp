@@ -10,7 +10,9 @@ namespace varclock {
 struct DeviceOptions {
   explicit DeviceOptions(Options& declared);
 
-  DeviceChoice choice() const { return {device, precision == "tf32", rank, simd, kernels == "fused"}; }
+  DeviceChoice choice() const {
+    return {device, precision == "tf32", rank, simd, kernels == "fused", precision == "fp16"};
+  }
   Context with_threads(Context context) const;
   // Says which it is, and warns of options that it does not follow.
   std::unique_ptr<Backend> open(const Context& context) const;

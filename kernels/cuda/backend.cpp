@@ -18,19 +18,17 @@ std::string dotted(int version) {
 
 class CudaBackend final : public Backend {
  public:
-  CudaBackend(int device, bool tf32, const Context& surroundings, bool fused)
-      : Backend(surroundings), gpu_(std::make_shared<Device>(device, tf32, fused)) {
+  CudaBackend(int device, Precision precision, const Context& surroundings, bool fused)
+      : Backend(surroundings), gpu_(std::make_shared<Device>(device, precision, fused, surroundings)) {
     const Scope scope(*gpu_, "probe");
     probe(*gpu_);
     if (!fused) gpu_->open_blas();
-    if (tf32 && !gpu_->uses_tf32())
-      context().warn(std::string(gpu_->properties().name) +
-                     " has no TF32, which came with Ampere, so it computes in fp32");
   }
 
   std::string name() const override {
     return "cuda:" + std::to_string(gpu_->device()) + " (" + describe(gpu_->properties()) +
-           (gpu_->fuses() ? ", fused" : ", cublas") + (gpu_->uses_tf32() ? ", tf32)" : ", fp32)");
+           (gpu_->fuses() ? ", fused" : ", cublas") +
+           std::array{", fp32)", ", tf32)", ", fp16)"}[static_cast<int>(gpu_->precision())];
   }
 
   std::string identity() const override {
@@ -123,8 +121,8 @@ std::string versions() {
   }
 }
 
-std::unique_ptr<Backend> make_backend(int device, bool tf32, const Context& context, bool fused) {
-  return std::make_unique<CudaBackend>(device, tf32, context, fused);
+std::unique_ptr<Backend> make_backend(int device, Precision precision, const Context& context, bool fused) {
+  return std::make_unique<CudaBackend>(device, precision, context, fused);
 }
 
 }  // namespace varclock::cuda

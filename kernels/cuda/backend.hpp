@@ -19,8 +19,12 @@ Survey survey();
 // Of the runtime, the driver and cuBLAS.
 std::string versions();
 
-// With `tf32`, products use the tensor cores, which keep 10 bits of each factor. Without `fused`, cuBLAS does
-// all of the blocks' products.
-std::unique_ptr<Backend> make_backend(int device, bool tf32, const Context& context = {}, bool fused = true);
+// Of the factors of the blocks' products. The last two keep 10 bits of each, and both mean scaled halves in
+// the fused kernels and TF32 in cuBLAS. Sums, weights and the optimiser are always float32.
+enum class Precision { kFp32, kTf32, kFp16 };
+
+// Without `fused`, cuBLAS does all of the blocks' products.
+std::unique_ptr<Backend> make_backend(int device, Precision precision = Precision::kFp32,
+                                      const Context& context = {}, bool fused = true);
 
 }  // namespace varclock::cuda

@@ -2,10 +2,9 @@
 #pragma once
 
 #include "kernels/backend.hpp"
-#include "kernels/cuda/adamw.cuh"
 #include "kernels/cuda/curand_philox.cuh"
-#include "kernels/cuda/joint_mixture.cuh"
 #include "kernels/cuda/launch.cuh"
+#include "kernels/cuda/tiles.hpp"
 #include "kernels/math/knots.hpp"
 
 namespace varclock::cuda {
@@ -57,8 +56,10 @@ __global__ void corrupt(const __grid_constant__ Corruption batch, const StepReco
       {batch.x + first * dims, batch.target + first * dims, batch.weight + first});
   for (Index row = first + draw; row < first + shape.draws && shape.knots == 0;
        row += shape.distinct_draws()) {
-    if (batch.head.parts > 0)
-      joint_score_of_row(batch.mixtures.at_level(picked.index), batch.planes, batch.x, row);
+    if (batch.head.parts > 0) {
+      for (int j = 0; j < dims; ++j) batch.planes.x(j)[row] = batch.x[row * dims + j];
+      math::joint_score(batch.mixtures.at_level(picked.index), batch.planes, math::OnlyRow{row});
+    }
     for (int j = 0; j < dims; ++j) {
       batch.inputs[row * dims + j] =
           math::network_input(math::axis_of(batch.head, picked.level, j), batch.x[row * dims + j]);

@@ -3,9 +3,9 @@
 #include <nvtx3/nvToolsExt.h>
 
 #include <climits>
-
 #include <map>
 #include <mutex>
+
 #include "kernels/cuda/blas_library.hpp"
 
 namespace varclock::cuda {
@@ -34,13 +34,31 @@ cublasHandle_t blas_handle(int device) {
 
 }  // namespace
 
-Device::Device(int device, bool tf32, bool fuses) : device_(device), fuses_(fuses) {
+Device::Device(int device, Precision precision, bool fuses, Context context)
+    : device_(device), precision_(precision), context_(std::move(context)), fuses_(fuses) {
   const Scope scope(*this, "open device");
   check(cudaGetDeviceProperties(&properties_, device), "reading the GPU's properties");
-  tf32_ = tf32 && properties_.major >= 8;
+  if (properties_.major < 8 && (precision == Precision::kTf32 || (precision == Precision::kFp16 && !fuses))) {
+    precision_ = Precision::kFp32;
+    context_.warn(std::string(properties_.name) +
+                  " has no TF32, which came with Ampere, so it computes in fp32");
+  }
   cudaStream_t stream = nullptr;
   check(cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking), "creating a stream");
   stream_.reset(stream);
+}
+
+bool Device::fuses(int width, bool is_split, const std::function<double()>& error) const {
+  // Ten times what rounding gives. A wrong layout gives about 1, and a lost low half 3e-4.
+  const double limit = is_split ? 1e-5 : 1e-2;
+  if (!fuses_ || checked_.contains({width, is_split})) return fuses_;
+  fuses_ = error() <= limit;
+  checked_.emplace(width, is_split);
+  if (!fuses_)
+    context_.warn("the fused kernels of width " + std::to_string(width) +
+                  " disagree with the plain ones on " + properties_.name +
+                  ", so it goes on as with ⟦kernels=cublas⟧; please report this");
+  return fuses_;
 }
 
 void Device::open_blas() const {
@@ -66,11 +84,11 @@ void Device::SpareBlas::operator()(cublasContext* handle) const {
 void Device::synchronise() const { check(cudaStreamSynchronize(stream()), "running kernels"); }
 
 // cuBLAS is column-major, so it sees each of our matrices transposed, and computes c^T = b^T a^T.
-void Device::multiply(Matrix a, Matrix b, Index rows, Index columns, Index depth, float* c, bool add) const {
+void Device::multiply(Matrix a, Matrix b, Index rows, Index columns, Index depth, float* c, bool add,
+                      bool tf32) const {
   if (rows > INT_MAX || depth > INT_MAX) throw std::runtime_error("a batch has too many rows for cuBLAS");
   open_blas();
-  check(blas_library().set_math_mode(
-            blas_.get(), tf32_ && !wants_full_precision_ ? CUBLAS_TF32_TENSOR_OP_MATH : CUBLAS_DEFAULT_MATH),
+  check(blas_library().set_math_mode(blas_.get(), tf32 ? CUBLAS_TF32_TENSOR_OP_MATH : CUBLAS_DEFAULT_MATH),
         "setting the precision");
   const float one = 1;
   const float keep = add ? 1 : 0;

@@ -4,7 +4,9 @@
 
 #include <functional>
 #include <memory>
+#include <set>
 
+#include "kernels/cuda/backend.hpp"
 #include "kernels/cuda/status.hpp"
 #include "kernels/math/portable.hpp"
 
@@ -21,21 +23,24 @@ struct Matrix {
 
 class Device {
  public:
-  Device(int device, bool tf32, bool fuses = true);
+  explicit Device(int device, Precision precision = Precision::kFp32, bool fuses = true,
+                  Context context = {});
 
   int device() const { return device_; }
   const cudaDeviceProp& properties() const { return properties_; }
   cudaStream_t stream() const { return stream_.get(); }
-  // Only Ampere and later GPUs have it.
-  bool uses_tf32() const { return tf32_; }
-  // Whether a tile of rows stays on the chip through the network, where that is possible.
+  // What was asked for, if the GPU has it.
+  Precision precision() const { return precision_; }
   bool fuses() const { return fuses_; }
+  // The same, but each kind of fused network must first show a small `error`. If one does not, none is used.
+  bool fuses(int width, bool is_split, const std::function<double()>& error) const;
   void synchronise() const;
 
   // The first product does this too.
   void open_blas() const;
   // c[rows][columns] = a b, or c += a b. a is rows x depth and b is depth x columns, after any transposing.
-  void multiply(Matrix a, Matrix b, Index rows, Index columns, Index depth, float* c, bool add = false) const;
+  void multiply(Matrix a, Matrix b, Index rows, Index columns, Index depth, float* c, bool add = false,
+                bool tf32 = false) const;
 
  private:
   struct SpareBlas {
@@ -43,28 +48,15 @@ class Device {
     void operator()(cublasContext* handle) const;
   };
 
-  friend class FullPrecision;
-
   int device_;
-  bool tf32_ = false, fuses_;
-  mutable bool wants_full_precision_ = false;
+  Precision precision_;
+  Context context_;
+  mutable bool fuses_;
+  mutable std::set<std::pair<int, bool>> checked_;
   cudaDeviceProp properties_{};
   Owned<CUstream_st, cudaStreamDestroy> stream_{nullptr, {device_}};
   mutable Owned<void, cudaFree> workspace_{nullptr, {device_}};
   mutable std::unique_ptr<cublasContext, SpareBlas> blas_{nullptr, {device_}};
-};
-
-// While one lives, products are in float32. Tables and differences of the network's output need that: TF32's
-// rounding looks like structure.
-class FullPrecision {
- public:
-  explicit FullPrecision(const Device& gpu) : gpu_(gpu) { gpu_.wants_full_precision_ = true; }
-  ~FullPrecision() { gpu_.wants_full_precision_ = false; }
-  FullPrecision(const FullPrecision&) = delete;
-  FullPrecision& operator=(const FullPrecision&) = delete;
-
- private:
-  const Device& gpu_;
 };
 
 // Opens every call into the back end: selects its device until the call ends, and names a range for Nsight.

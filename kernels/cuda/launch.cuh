@@ -9,16 +9,15 @@
 
 // Unrolled loops keep their arrays in registers.
 #ifdef __CUDACC__
-#define VARCLOCK_UNROLL _Pragma("unroll")
-#define VARCLOCK_KEEP_LOOP _Pragma("unroll 1")
-#define VARCLOCK_FORGET __syncwarp()  // what was read of shared memory, which frees its registers
+#define VARCLOCK_PRAGMA(text) _Pragma(#text)
 #define VARCLOCK_ONE_ACCESS
 #else
-#define VARCLOCK_UNROLL
-#define VARCLOCK_KEEP_LOOP
-#define VARCLOCK_FORGET
+#define VARCLOCK_PRAGMA(text)
 #define VARCLOCK_ONE_ACCESS __attribute__((noinline))  // or a host compiler splits a vector load
 #endif
+#define VARCLOCK_UNROLL VARCLOCK_PRAGMA(unroll)
+#define VARCLOCK_UNROLL_BY(count) VARCLOCK_PRAGMA(unroll count)
+#define VARCLOCK_KEEP_LOOP VARCLOCK_PRAGMA(unroll 1)
 
 namespace varclock::cuda {
 
@@ -29,6 +28,7 @@ struct Grid {
   Index blocks;
   dim3 threads = kBlock;
   std::size_t shared_bytes = 0;
+  int members = 1;  // the grid's y
 };
 
 // At least `count` threads.
@@ -47,7 +47,7 @@ void launch(const Device& gpu, void (*kernel)(Parameters...), const Grid& grid, 
                                static_cast<int>(grid.shared_bytes)),
           "asking for shared memory");
   cudaLaunchConfig_t config{};
-  config.gridDim = dim3(static_cast<unsigned>(grid.blocks));
+  config.gridDim = dim3(static_cast<unsigned>(grid.blocks), grid.members);
   config.blockDim = grid.threads;
   config.dynamicSmemBytes = grid.shared_bytes;
   config.stream = gpu.stream();
@@ -56,6 +56,7 @@ void launch(const Device& gpu, void (*kernel)(Parameters...), const Grid& grid, 
 
 __device__ inline Index thread_index() { return Index{blockIdx.x} * blockDim.x + threadIdx.x; }
 
+__device__ inline int member_index() { return static_cast<int>(blockIdx.y); }
 __device__ inline int lane_index() { return static_cast<int>(threadIdx.x % kWarp); }
 __device__ inline int warp_in_block() { return static_cast<int>(threadIdx.x / kWarp); }
 
@@ -66,6 +67,16 @@ __device__ inline unsigned opaque(unsigned number) {
   return number;
 }
 
+template <class T>
+VARCLOCK_ONE_ACCESS __device__ inline T load128(const T* from) {
+  return *from;
+}
+
+template <class T>
+VARCLOCK_ONE_ACCESS __device__ inline void store128(T* to, T value) {
+  *to = value;
+}
+
 // By a whole block, a word for each thread.
 template <class T>
 __device__ inline void copy_words(const T* from, T* to) {
@@ -73,7 +84,7 @@ __device__ inline void copy_words(const T* from, T* to) {
     reinterpret_cast<int*>(to)[i] = reinterpret_cast<const int*>(from)[i];
 }
 
-extern __shared__ float4 shared_storage[];
+extern __shared__ __align__(128) float4 shared_storage[];
 
 template <class T>
 __device__ inline T* shared_memory() {

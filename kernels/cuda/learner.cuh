@@ -5,6 +5,7 @@
 
 #include "kernels/backend.hpp"
 #include "kernels/cuda/adamw.cuh"
+#include "kernels/cuda/loss.cuh"
 #include "kernels/cuda/network.hpp"
 
 namespace varclock::cuda {
@@ -14,22 +15,16 @@ class Learner : public Training {
   void loss_and_gradient() final {
     const Scope scope(gpu_, "loss and gradient");
     network_.condition(groups_.data());
-    if (network_.is_fused()) {
-      network_.fused_gradient(inputs_.data(), fused_loss(), gradient_.data());
-    } else {
-      network_.output(network_.forward(inputs_.data()), false, outputs_.data());
-      evaluate_loss();
-      network_.backward(inputs_.data(), output_gradients_.data(), gradient_.data());
-    }
-    launch(gpu_, square_gradient, {squares_.size(), kBlock, kBlockSumBytes}, gradient_.data(),
-           net_.parameters(), squares_.data(), losses_.data(), losses_.size(), record_.data());
+    pass_.goes_forward = true;
+    const AnyLoss chosen = loss();
+    network_.run(pass_, chosen);
   }
 
   void optimiser_step() final {
     const Scope scope(gpu_, "optimiser step");
-    launch(gpu_, clip_adamw_ema, {squares_.size(), kBlock, kBlockSumBytes}, optimiser_, record_.data(),
-           squares_.data(), net_.parameters(), gradient_.data(), weights_.data(), first_moment_.data(),
-           second_moment_.data(), ema_.data());
+    launch(gpu_, clip_adamw_ema, {network_.squares().size(), kBlock, kBlockSumBytes}, optimiser_, net_,
+           record_.data(), network_.squares().data(), network_.gradient().data(), weights_.data(),
+           first_moment_.data(), second_moment_.data(), ema_.data());
   }
 
   // A step is one graph.
@@ -50,7 +45,7 @@ class Learner : public Training {
   TrainingStatus status() final {
     const Scope scope(gpu_, "read status");
     const StepRecord record = record_.download()[0];
-    const std::vector<double> squares = squares_.download();
+    const std::vector<double> squares = network_.squares().download();
     return {record.step, record.loss,
             static_cast<float>(std::sqrt(std::reduce(squares.begin(), squares.end())))};
   }
@@ -63,7 +58,7 @@ class Learner : public Training {
 
   std::vector<float> gradient() final {
     const Scope scope(gpu_, "read gradient");
-    return gradient_.download();
+    return network_.gradient().download();
   }
 
  protected:
@@ -76,23 +71,20 @@ class Learner : public Training {
         ema_(gpu_, state.ema),
         first_moment_(gpu_, state.first_moment),
         second_moment_(gpu_, state.second_moment),
-        record_(gpu_, std::vector{StepRecord{.step = state.step}}) {
-    squares_.zero();
-  }
+        record_(gpu_, std::vector{StepRecord{.step = state.step}}) {}
 
-  // Allocates only when a batch is larger than any before. `loss_blocks` are those of evaluate_loss().
-  void prepare(const Tiling& tiling, Index loss_blocks, bool fuses_loss = true) {
+  // Allocates only when a batch is larger than any before.
+  void prepare(const Tiling& tiling) {
     groups_.resize(tiling.levels);
     inputs_.resize(tiling.rows() * net_.inputs);
-    for (DeviceFloats* array : {&outputs_, &output_gradients_}) array->resize(tiling.rows() * net_.dims);
-    network_.prepare(tiling, Network::Mode::kTraining);
-    losses_.resize(fuses_loss && network_.is_fused() ? network_.fused_losses() : loss_blocks);
+    outputs_.resize(2 * tiling.rows() * net_.dims);
+    const math::Planes outputs{outputs_.data(), tiling.rows()};
+    pass_ = {by_rows(inputs_.data(), net_.inputs), outputs, outputs.from(net_.dims)};
+    network_.prepare(tiling, Network::Mode::kTraining, record_.data());
   }
 
-  // Turns outputs_ into output_gradients_, and each block's share of the loss into losses_.
-  virtual void evaluate_loss() = 0;
-  // What takes its place in the fused pass.
-  virtual FusedLoss fused_loss() = 0;
+  // Of the batch that has been drawn. One that needs more than a row's outputs goes forward itself.
+  virtual AnyLoss loss() = 0;
 
   void one_step() {
     draw_batch();
@@ -107,14 +99,11 @@ class Learner : public Training {
   DeviceFloats weights_, ema_, first_moment_, second_moment_;
   DeviceArray<StepRecord> record_;
   DeviceArray<Conditions> groups_{gpu_};
-  DeviceFloats inputs_{gpu_}, outputs_{gpu_}, output_gradients_{gpu_};
-  DeviceArray<double> losses_{gpu_};
-
-  Network network_{gpu_, net_, weights_.data()};
+  DeviceFloats inputs_{gpu_}, outputs_{gpu_};  // the second also has their gradient
+  Pass pass_;
+  Network network_{gpu_, net_, weights_.data(), gpu_.precision()};
 
  private:
-  DeviceFloats gradient_{gpu_, net_.parameters()};
-  DeviceArray<double> squares_{gpu_, ceil_div(gradient_.size(), kParametersInBlock)};
   std::optional<Graph> graph_;
 };
 

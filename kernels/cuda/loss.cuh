@@ -1,108 +1,99 @@
-// The loss and its gradient in the network's outputs. Each block leaves its share of the loss.
+// The losses of varclock's own networks. pass.cuh says what a loss is.
 #pragma once
 
-#include "kernels/cuda/sums.cuh"
+#include <variant>
+
+#include "kernels/cuda/floats.cuh"
 #include "kernels/math/draw.hpp"
-#include "kernels/math/knots.hpp"
+#include "kernels/math/pull.hpp"
 #include "kernels/math/shape_draw.hpp"
 #include "kernels/math/shape_map.hpp"
 
 namespace varclock::cuda {
 
-__global__ void dense_loss(BatchShape shape, const __grid_constant__ Head head, float tail_power,
-                           const BatchLevel* picked, const float* x, const float* target, const float* weight,
-                           const float* outputs, float* output_gradients, double* losses) {
-  const auto at = static_cast<int>(thread_index());
-  const int row = at / head.dims;
-  math::LossTerm term{};
-  if (row < shape.points()) {
-    const math::Axis axis = math::axis_of(head, picked[row / shape.draws].level, at % head.dims);
-    term = math::loss_term(axis, tail_power, x[at], outputs[at], target[at], weight[row]);
-    output_gradients[at] = term.output_gradient;
+// A gradient that is already known, as [level][slice][row][dims], to be summed over the slices. An empty one
+// leaves `doutputs` as it finds it.
+struct GivenGradient {
+  const float* gradient = nullptr;
+  Index rows_per_level = 0;
+  int dims = 0, slices = 1;
+  const float* losses = nullptr;  // [level][slice], if there are any
+
+  __device__ float operator()(Index row, int level, math::Planes /*outputs*/, math::Planes doutputs) const {
+    const Index within = row - level * rows_per_level, first = Index{level} * slices;
+    for (int j = 0; j < dims; ++j)
+      doutputs.at(j, row) =
+          strided_sum(gradient + (first * rows_per_level + within) * dims + j, slices, rows_per_level * dims);
+    float loss = 0;
+    for (Index slice = within; slice < slices && losses != nullptr; slice += rows_per_level)
+      loss += losses[first + slice];
+    return loss;
   }
-  store_block_sum(term.loss, losses);
-}
-
-__global__ void regression_loss(Index count, int dims, const float* target, const float* weight,
-                                const float* outputs, float* output_gradients, double* losses) {
-  const Index at = thread_index();
-  math::LossTerm term{};
-  if (at < count) {
-    term = math::squared_error(outputs[at], target[at], weight[at / dims]);
-    output_gradients[at] = term.output_gradient;
-  }
-  store_block_sum(term.loss, losses);
-}
-
-__global__ void map_losses(const __grid_constant__ math::ShapeSource source, math::ShapeBatch batch,
-                           math::ShapePoints points, math::Planes outputs, math::Planes gradients,
-                           double* losses) {
-  const Index row = thread_index();
-  float loss = 0;
-  if (row < batch.points())
-    loss = math::map_loss(outputs, row, points.targets[row], points.weights[row],
-                          {source.knees[row / batch.draws]}, gradients);
-  store_block_sum(loss, losses);
-}
-
-// What one point adds to the gradient of four knots. Five words apart, neighbours lie in different banks.
-struct KnotShares {
-  int first;
-  float shares[4];
 };
 
-// The points, the table, and each warp's sums.
-inline std::size_t knot_loss_bytes(int knots) {
-  return kBlock * sizeof(KnotShares) + (1 + kBlock / kWarp) * knots * sizeof(float);
+// For a loss that is a sum over the outputs. term(j, output) gives a math::LossTerm.
+template <class Term>
+__device__ inline float sum_terms(int dims, Index row, math::Planes outputs, math::Planes doutputs,
+                                  const Term& term) {
+  float loss = 0;
+  VARCLOCK_KEEP_LOOP
+  for (int j = 0; j < dims; ++j) {
+    const math::LossTerm one = term(j, outputs.at(j, row));
+    doutputs.at(j, row) = one.output_gradient;
+    loss += one.loss;
+  }
+  return loss;
 }
 
-VARCLOCK_INLINE int slices_per_level(const BatchShape& shape) { return (shape.draws + kBlock - 1) / kBlock; }
+struct SquaredError {
+  int dims;
+  const float *targets, *weights;
 
-// A block takes a slice of one level's points. Scattering their gradients would need atomics, whose order
-// varies. So each warp's lanes turn from points into knots, and gather the warp's shares in a fixed order.
-__global__ void knot_loss(BatchShape shape, const __grid_constant__ Head head, float tail_power,
-                          const BatchLevel* picked, const float* x, const float* target, const float* weight,
-                          const float* outputs, float* slice_gradients, double* losses) {
-  const auto slot = static_cast<int>(blockIdx.x / slices_per_level(shape));
-  const auto draw = static_cast<int>(blockIdx.x % slices_per_level(shape) * kBlock + threadIdx.x);
-  auto* points = shared_memory<KnotShares>();
-  auto* table = reinterpret_cast<float*>(points + kBlock);
-  float* warp_sums = table + shape.knots;
-  auto* level = shared_memory<BatchLevel>();
-  copy_words(picked + slot, level);
-  for (auto knot = static_cast<int>(threadIdx.x); knot < shape.knots; knot += kBlock)
-    table[knot] = outputs[slot * shape.knots + knot];
-  __syncthreads();
-  math::LossTerm term{};
-  math::Stencil<float> stencil{};
-  if (draw < shape.draws) {
-    const Index at = Index{slot} * shape.draws + draw;
-    const math::Axis axis = math::axis_of(head, level->level, 0);
-    stencil = math::stencil_at(axis, math::knot_grid(axis, shape.knots, level->knot_shift), x[at]);
-    term =
-        math::loss_term(axis, tail_power, x[at], math::interpolate(stencil, table), target[at], weight[at]);
+  __device__ float operator()(Index row, int /*level*/, math::Planes outputs, math::Planes doutputs) const {
+    return sum_terms(dims, row, outputs, doutputs, [&](int j, float output) {
+      return math::squared_error(output, targets[row * dims + j], weights[row]);
+    });
   }
-  __syncthreads();  // the level lay where the points go
-  const float g = term.output_gradient;
-  points[threadIdx.x] = {stencil.first, {g * stencil.w0, g * stencil.w1, g * stencil.w2, g * stencil.w3}};
-  __syncwarp();
-  const KnotShares* own = points + warp_in_block() * kWarp;
-  for (int knot = lane_index(); knot < shape.knots; knot += kWarp) {
-    float sum = 0;
-    for (int i = 0; i < kWarp; ++i) {
-      const auto k = static_cast<unsigned>(knot - own[i].first);
-      const float share = own[i].shares[k % 4];
-      sum += k < 4 ? share : 0.0F;
-    }
-    warp_sums[warp_in_block() * shape.knots + knot] = sum;
+};
+
+struct PullLoss {
+  Head head;
+  float tail_power;
+  const BatchLevel* picked;
+  const float *x, *targets, *weights;
+
+  __device__ float operator()(Index row, int level, math::Planes outputs, math::Planes doutputs) const {
+    return sum_terms(head.dims, row, outputs, doutputs, [&](int j, float output) {
+      const Index at = row * head.dims + j;
+      return math::loss_term(math::axis_of(head, picked[level].level, j), tail_power, x[at], output,
+                             targets[at], weights[row]);
+    });
   }
-  __syncthreads();
-  for (auto knot = static_cast<int>(threadIdx.x); knot < shape.knots; knot += kBlock) {
-    float sum = 0;
-    for (int warp = 0; warp < kBlock / kWarp; ++warp) sum += warp_sums[warp * shape.knots + knot];
-    slice_gradients[Index{blockIdx.x} * shape.knots + knot] = sum;
+};
+
+// A level is a coordinate.
+struct MapLoss {
+  decltype(math::ShapeSource::knees) knees;
+  const float *targets, *weights;
+
+  __device__ float operator()(Index row, int level, math::Planes outputs, math::Planes doutputs) const {
+    return math::map_loss(outputs, row, targets[row], weights[row], {knees[level]}, doutputs);
   }
-  store_block_sum(term.loss, losses);
-}
+};
+
+// These share one set of kernels: a loss is a sliver of a pass, and each set takes long to compile.
+template <class... Losses>
+struct OneOf {
+  std::variant<Losses...> held;
+
+  __device__ float operator()(Index row, int level, math::Planes outputs, math::Planes doutputs) const {
+    const auto of = [&](const auto* loss) {
+      return loss != nullptr ? (*loss)(row, level, outputs, doutputs) : 0.0F;
+    };
+    return (of(std::get_if<Losses>(&held)) + ...);
+  }
+};
+
+using AnyLoss = OneOf<GivenGradient, SquaredError, PullLoss, MapLoss>;
 
 }  // namespace varclock::cuda

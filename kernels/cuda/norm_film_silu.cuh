@@ -1,49 +1,29 @@
-// a = SiLU(gain GroupNorm(h) + offset), fused, so that h is read once.
+// The plain network's a = SiLU(gain GroupNorm(h) + offset), in one kernel, so that h is read once.
 //
 // threadIdx.x picks four channels and threadIdx.y a row. A group is then 2 to 16 neighbouring lanes of one
 // warp, and its statistics are shuffles. Rows past the end of a tile compute on zeros, to keep the warp
 // whole.
 #pragma once
 
-#include "kernels/cuda/quad.cuh"
+#include "kernels/cuda/groupnorm.cuh"
 #include "kernels/cuda/tiles.hpp"
 #include "kernels/math/dual.hpp"
 
 namespace varclock::cuda {
 
-inline Grid tile_grid(const NetworkShape& net, const Tiling& tiling, std::size_t shared_bytes = 0) {
-  return {tiling.tiles(), dim3(net.width / 4, 4 * kBlock / net.width), shared_bytes};
+inline Grid tile_grid(const NetworkView& view, std::size_t shared_bytes = 0) {
+  return {view.tiling.tiles(), dim3(view.net.width / 4, 4 * kBlock / view.net.width), shared_bytes,
+          view.tiling.members};
 }
 
-__device__ inline float group_mean(Quad values) {
-  const int lanes = static_cast<int>(blockDim.x) / kNormGroups;
-  return warp_sum(values.sum(), lanes) / static_cast<float>(4 * lanes);
+__device__ inline int group_lanes() { return static_cast<int>(blockDim.x) / kNormGroups; }
+
+__device__ inline Floats4 silu(Floats4 y) {
+  return Floats4::of([&](int i) { return math::silu(y[i]); });
 }
 
-struct Normalised {
-  Quad value;
-  float inverse_deviation;
-
-  // GroupNorm's Jacobian is symmetric, so this serves the forward derivative and the backward pass.
-  __device__ Quad differentiate(Quad change) const {
-    const float mean = group_mean(change);
-    const float along = group_mean(change * value);
-    return (change - mean + value * -along) * inverse_deviation;
-  }
-};
-
-__device__ inline Normalised normalise(Quad h) {
-  const Quad centred = h - group_mean(h);
-  const float inverse_deviation = 1 / math::sqrt(group_mean(centred * centred) + kNormEpsilon);
-  return {centred * inverse_deviation, inverse_deviation};
-}
-
-__device__ inline Quad silu(Quad y) {
-  return y.map([](float x) { return math::silu(x); });
-}
-
-__device__ inline Quad silu_slope(Quad y) {
-  return y.map([](float x) { return math::silu(math::Dual<float>(x, 1.0F)).tangent; });
+__device__ inline Floats4 silu_slope(Floats4 y) {
+  return Floats4::of([&](int i) { return math::silu(math::Dual<float>(y[i], 1.0F)).tangent; });
 }
 
 // One thread's part of a tile in one residual block.
@@ -51,15 +31,16 @@ struct Share {
   Tile tile;
   int channel, width;
   Index film;  // where its gains lie in [level][film_size]
+  Floats4 gain, offset, bias;
 
-  __device__ Share(const NetworkShape& net, const Tiling& tiling, int block)
-      : tile(tiling.tile(blockIdx.x)),
+  __device__ Share(const NetworkView& view, int block)
+      : tile(view.tiling.tile(blockIdx.x, member_index())),
         channel(4 * static_cast<int>(threadIdx.x)),
-        width(net.width),
-        film(Index{tile.level} * net.film_size() + block * 2 * net.width + channel) {}
-
-  __device__ Quad gain(const float* folded) const { return Quad::load(folded + film); }
-  __device__ Quad offset(const float* folded) const { return Quad::load(folded + film + width); }
+        width(view.net.width),
+        film(Index{tile.level} * view.net.film_size() + block * 2 * width + channel),
+        gain(Floats4::load(view.folded + film)),
+        offset(Floats4::load(view.folded + film + width)),
+        bias(Floats4::load(view.weights(member_index()) + view.net.linear_bias(block) + channel)) {}
 
   // visit(load, store), where both address this thread's channels in one row of an array.
   template <class Visit>
@@ -68,8 +49,8 @@ struct Share {
       const int row = base + static_cast<int>(threadIdx.y);
       const bool inside = row < tile.rows;
       const Index at = (tile.first_row + row) * width + channel;
-      visit([=](const float* array) { return inside ? Quad::load(array + at) : Quad::all(0); },
-            [=](Quad value, float* array) {
+      visit([=](const float* array) { return inside ? Floats4::load(array + at) : Floats4{}; },
+            [=](Floats4 value, float* array) {
               if (inside) value.store(array + at);
             });
     }
@@ -78,51 +59,46 @@ struct Share {
 
 // Also writes next = h + bias, to which cuBLAS adds the product: the residual costs no pass of its own.
 // `next` may be `h`.
-__global__ void norm_film_silu_forward(NetworkShape net, Tiling tiling, int block, const float* weights,
-                                       const float* folded, const float* h, float* activation, float* next) {
-  const Share share(net, tiling, block);
-  const Quad gain = share.gain(folded);
-  const Quad offset = share.offset(folded);
-  const Quad bias = Quad::load(weights + net.linear_bias(block) + share.channel);
+__global__ void norm_film_silu_forward(const __grid_constant__ NetworkView view, int block, const float* h,
+                                       float* activation, float* next) {
+  const Share share(view, block);
   share.each_row([&](auto load, auto store) {
-    const Quad state = load(h);
-    store(silu(normalise(state).value * gain + offset), activation);
-    store(state + bias, next);
+    const Floats4 state = load(h);
+    store(silu(groupnorm_forward(state, group_lanes()).value * share.gain + share.offset), activation);
+    store(state + share.bias, next);
   });
 }
 
-// In forward mode. The tangents follow the values in both arrays, so one product serves both.
-__global__ void norm_film_silu_derivative(NetworkShape net, Tiling tiling, int block, const float* weights,
-                                          const float* folded, const float* folded_tangent, float* h,
-                                          float* activation) {
-  const Share share(net, tiling, block);
-  const Quad gain = share.gain(folded);
-  const Quad offset = share.offset(folded);
-  const Quad gain_tangent = folded_tangent != nullptr ? share.gain(folded_tangent) : Quad::all(0);
-  const Quad offset_tangent = folded_tangent != nullptr ? share.offset(folded_tangent) : Quad::all(0);
-  const Quad bias = Quad::load(weights + net.linear_bias(block) + share.channel);
-  const Index tangents = tiling.rows() * net.width;
+// In both arrays the tangents lie `tangents` after the values. `folded_tangent` may be null.
+__global__ void norm_film_silu_tangent(const __grid_constant__ NetworkView view, int block,
+                                       const float* folded_tangent, Index tangents, float* h,
+                                       float* activation) {
+  const Share share(view, block);
+  const auto of_film = [&](Index at) {
+    return folded_tangent != nullptr ? Floats4::load(folded_tangent + at) : Floats4{};
+  };
+  const Floats4 gain_tangent = of_film(share.film), offset_tangent = of_film(share.film + share.width);
   share.each_row([&](auto load, auto store) {
-    const Quad state = load(h);
-    const Normalised n = normalise(state);
-    const Quad y = n.value * gain + offset;
-    const Quad y_tangent =
-        n.differentiate(load(h + tangents)) * gain + n.value * gain_tangent + offset_tangent;
+    const Floats4 state = load(h);
+    const Normalised<4> norm = groupnorm_forward(state, group_lanes());
+    const Floats4 y = norm.value * share.gain + share.offset;
+    const Floats4 y_tangent = groupnorm_backward(norm, load(h + tangents), group_lanes()) * share.gain +
+                              norm.value * gain_tangent + offset_tangent;
     store(silu(y), activation);
     store(silu_slope(y) * y_tangent, activation + tangents);
-    store(state + bias, h);
+    store(state + share.bias, h);
   });
 }
 
-inline constexpr std::size_t kNormBackwardBytes = kBlock * sizeof(Quad);
+inline constexpr std::size_t kNormBackwardBytes = kBlock * sizeof(Floats4);
 
 // Sums over threadIdx.y, and stores this thread's four channels.
-__device__ inline void store_column_sums(Quad value, float* to) {
-  Quad* rows = shared_memory<Quad>();
-  rows[threadIdx.y * blockDim.x + threadIdx.x] = value;
+__device__ inline void store_column_sums(Floats4 value, float* to) {
+  float* own = shared_memory<float>() + 4 * threadIdx.x;
+  value.store(own + 4 * threadIdx.y * blockDim.x);
   __syncthreads();
   if (threadIdx.y == 0) {
-    for (unsigned y = 1; y < blockDim.y; ++y) value = value + rows[y * blockDim.x + threadIdx.x];
+    for (unsigned y = 1; y < blockDim.y; ++y) value = value + Floats4::load(own + 4 * y * blockDim.x);
     value.store(to);
   }
   __syncthreads();
@@ -130,31 +106,26 @@ __device__ inline void store_column_sums(Quad value, float* to) {
 
 // `work` comes in as the activation's gradient and leaves as the activation, recomputed for the weight
 // gradient. So the tape holds only h.
-__global__ void norm_film_silu_backward(NetworkShape net, Tiling tiling, int block, const float* folded,
-                                        const float* h, const float* next_gradient, float* work,
-                                        float* h_gradient, float* tile_sums) {
-  const Share share(net, tiling, block);
-  const Quad gain = share.gain(folded);
-  const Quad offset = share.offset(folded);
-  Quad gain_sum = Quad::all(0);
-  Quad offset_sum = gain_sum;
-  Quad bias_sum = gain_sum;
+__global__ void norm_film_silu_backward(const __grid_constant__ NetworkView view, int block, const float* h,
+                                        const float* dout, float* work, float* dh) {
+  const NetworkShape& net = view.net;
+  const Share share(view, block);
+  Floats4 dgain{}, doffset{}, dbias{};
   share.each_row([&](auto load, auto store) {
-    const Normalised n = normalise(load(h));
-    const Quad y = n.value * gain + offset;
-    const Quad y_gradient = silu_slope(y) * load(work);
-    const Quad residual = load(next_gradient);
+    const Normalised<4> norm = groupnorm_forward(load(h), group_lanes());
+    const Floats4 y = norm.value * share.gain + share.offset;
+    const Floats4 dy = silu_slope(y) * load(work);
+    const Floats4 residual = load(dout);
     store(silu(y), work);
-    store(residual + n.differentiate(y_gradient * gain), h_gradient);
-    gain_sum = gain_sum + y_gradient * n.value;
-    offset_sum = offset_sum + y_gradient;
-    bias_sum = bias_sum + residual;
+    store(residual + groupnorm_backward(norm, dy * share.gain, group_lanes()), dh);
+    dgain = dgain + dy * norm.value;
+    doffset = doffset + dy;
+    dbias = dbias + residual;
   });
-  const TileSums layout{net};
-  float* sums = tile_sums + Index{blockIdx.x} * layout.size() + share.channel;
-  store_column_sums(gain_sum, sums + block * 2 * net.width);
-  store_column_sums(offset_sum, sums + (block * 2 + 1) * net.width);
-  store_column_sums(bias_sum, sums + layout.parameter(net.linear_bias(block)));
+  float* sums = view.sums(blockIdx.x, member_index()) + share.channel;
+  store_column_sums(dgain, sums + block * 2 * net.width);
+  store_column_sums(doffset, sums + (block * 2 + 1) * net.width);
+  store_column_sums(dbias, sums + TileSums{net}.parameter(net.linear_bias(block)));
 }
 
 }  // namespace varclock::cuda

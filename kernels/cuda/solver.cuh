@@ -2,10 +2,11 @@
 #pragma once
 
 #include "kernels/cuda/curand_philox.cuh"
-#include "kernels/cuda/joint_mixture.cuh"
-#include "kernels/cuda/output_layer.cuh"
+#include "kernels/cuda/solve.cuh"
 #include "kernels/math/draw.hpp"
+#include "kernels/math/joint_mixture.hpp"
 #include "kernels/math/knots.hpp"
+#include "kernels/math/map_table.hpp"
 #include "kernels/math/stage.hpp"
 
 namespace varclock::cuda {
@@ -34,68 +35,83 @@ __global__ void draw_particles(Chunk chunk, Source source, const __grid_constant
   });
 }
 
-// With a `direction`, also the probe as the network's input sees it.
-__global__ void particle_inputs(Chunk chunk, const __grid_constant__ Head head,
-                                const __grid_constant__ Level level, int probe, const float* x, float* inputs,
-                                float* direction) {
-  const Index at = thread_index();
-  if (at >= chunk.count * head.dims) return;
-  const auto j = static_cast<int>(at % head.dims);
-  const float v = direction != nullptr ? chunk.probe(probe, at / head.dims, j) : 0.0F;
-  const auto input = math::network_input(math::axis_of(head, level, j), math::Dual<float>(x[at], v));
-  inputs[at] = input.primal;
-  if (direction != nullptr) direction[at] = input.tangent;
+// The particles that the table cannot place are listed in `chosen`, after their count. Their order varies,
+// and changes no result.
+__global__ void apply_map(Chunk chunk, Index first_mapped, math::MapTable table, const float* starts,
+                          float* x, int* chosen) {
+  const Index i = thread_index();
+  if (i < chunk.count && (i < first_mapped || !table.apply<2>(starts + 2 * i, x + 2 * i)))
+    chosen[1 + atomicAdd(chosen, 1)] = static_cast<int>(i);
 }
 
-__global__ void mixture_scores(Index count, math::JointMixture mixture, math::MixturePlanes planes,
-                               const float* x) {
-  if (thread_index() < count) joint_score_of_row(mixture, planes, x, thread_index());
-}
-
-struct DenseStage {
-  std::array<Stage, kMaxDims> stages;
-  Level level;
-  math::MixturePlanes mixture;
-  int number, probe;
-  bool starts_step;  // the base is then x itself
-};
-
-// The output layer, the pull and the solver's update in one, so the network's output never reaches memory.
-// One warp for each particle, and lane j has coordinate j. With probes, only the last moves the particle.
-__global__ void output_and_stage(NetworkShape net, Chunk chunk, const __grid_constant__ Head head,
-                                 const __grid_constant__ DenseStage now, const float* weights, const float* h,
-                                 float* x, float* base, float* log_volume) {
-  const Index i = warp_index();
-  if (i >= chunk.count) return;
-  const int j = lane_index();
-  const Index at = i * net.dims + j;
-  const bool probing = chunk.probes.count > 0;
-  const float output = output_layer(net, weights, h + i * net.width, false);
-  const float tangent = probing ? output_layer(net, weights, h + (chunk.count + i) * net.width, true) : 0.0F;
-  float divergence = 0;
-  if (j < net.dims) {
-    const float v = probing ? chunk.probe(now.probe, i, j) : 0.0F;
-    const auto s = math::pull(math::axis_of(head, now.level, j), math::Dual<float>(x[at], v),
-                              math::Dual<float>(output, tangent));
-    const Stage& stage = now.stages[j];
-    divergence = stage.to_base * v * s.tangent;
-    if (now.probe + 1 >= chunk.probes.count) {
-      const float added = head.parts > 0 ? now.mixture.score(j)[i] : 0.0F;
-      if (head.parts > 0) divergence += stage.to_base * now.mixture.slope(j)[i];
-      float own_base = now.starts_step ? x[at] : base[at];
-      math::apply_stage(stage, s.primal + added, chunk.noise(stage, now.number, i, j), x[at], own_base);
-      base[at] = own_base;
-    }
-  }
-  if (!probing) return;
-  divergence = warp_sum(divergence);
-  if (j == 0) log_volume[i] += divergence;
-}
-
-// What the host works out once for a stage on knots.
-struct KnotStage {
+// What the host works out once for each coordinate of a stage.
+struct AxisStage {
   Stage stage;
   math::Axis axis;
+};
+
+// The probability-flow ODE, or the SDE, with the network at every particle. A stage has a pass for each probe
+// of the divergence, and the last moves the particle.
+struct DenseSolver {
+  static constexpr bool kMayBeHalf = true, kHasTangents = true;
+  static constexpr int kWidest = 256;
+
+  Chunk chunk;
+  int dims;
+  const AxisStage* stages;  // [stage][dims]
+  math::JointMixture mixtures;
+  math::MixturePlanes mixture;
+  math::Planes x, base;
+  float *positions, *log_volume;
+  const int* chosen;  // the particles' numbers, or null for all
+
+  __device__ void before(const Solve& solve, Index number, int pass, Index row) const {
+    const Index particle = chosen != nullptr ? chosen[row] : row;
+    VARCLOCK_KEEP_LOOP
+    for (int j = 0; j < dims; ++j) {
+      if (number == solve.begin && pass == 0) base.at(j, row) = x.at(j, row) = positions[particle * dims + j];
+      const math::Axis& axis = stages[number * dims + j].axis;
+      if (solve.tangents == 0) {
+        solve.inputs.at(j, row) = math::network_input(axis, x.at(j, row));
+        continue;
+      }
+      const auto input =
+          math::network_input(axis, math::Dual<float>(x.at(j, row), chunk.probe(pass, particle, j)));
+      solve.inputs.at(j, row) = input.primal;
+      solve.inputs.at(dims + j, row) = input.tangent;
+    }
+  }
+
+  __device__ void after(const Solve& solve, Index number, int pass, Index row) const {
+    const Index particle = chosen != nullptr ? chosen[row] : row;
+    const bool moves = pass + 1 >= solve.tangents, has_mixture = moves && mixtures.parts > 0;
+    if (has_mixture) {
+      for (int j = 0; j < dims; ++j) mixture.x(j)[row] = x.at(j, row);
+      math::joint_score(mixtures.at_level(stages[number * dims].stage.level), mixture, math::OnlyRow{row});
+    }
+    float divergence = 0;
+    VARCLOCK_KEEP_LOOP
+    for (int j = 0; j < dims; ++j) {
+      const auto& [stage, axis] = stages[number * dims + j];
+      float moved = x.at(j, row);
+      const float output = solve.outputs.at(j, row),
+                  v = solve.tangents > 0 ? chunk.probe(pass, particle, j) : 0.0F;
+      if (v != 0)
+        divergence += stage.to_base * v *
+                      math::pull(axis, math::Dual<float>(moved, v),
+                                 math::Dual<float>(output, solve.outputs.at(dims + j, row)))
+                          .tangent;
+      if (!moves) continue;
+      if (has_mixture) divergence += stage.to_base * mixture.slope(j)[row];
+      math::apply_stage(stage, math::pull(axis, moved, output) + (has_mixture ? mixture.score(j)[row] : 0.0F),
+                        chunk.noise(stage, static_cast<int>(number), particle, j), moved, base.at(j, row));
+      (number + 1 == solve.end ? positions[particle * dims + j] : x.at(j, row)) = moved;
+    }
+    if (solve.tangents > 0) log_volume[particle] += divergence;
+  }
+};
+
+struct KnotStage : AxisStage {
   math::KnotGrid grid;
 };
 

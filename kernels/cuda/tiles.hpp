@@ -1,42 +1,41 @@
-// How rows are shared among blocks. Activations are [level][row][channel]. A tile is up to 32 rows of one
-// level, so a thread loads its FiLM gains once and keeps them in registers.
+// What a kernel knows of a network and its rows. Rows are [member][level][row]. A member is one of several
+// networks of one shape, and is the grid's y. A tile is up to 16 rows of one level, which share their FiLM.
 #pragma once
 
+#include <vector_types.h>
+
 #include "kernels/math/layout.hpp"
+#include "kernels/math/planes.hpp"
 
 namespace varclock::cuda {
 
-inline constexpr int kTileRows = 32;
-
-// A network of 64 channels keeps all its states in registers, up to this depth.
-inline constexpr int kMaxBlocksOnChip = 4;
-
-// The fused kernels keep a row's inputs in registers too. Wider ones go by way of cuBLAS.
-inline constexpr int kMaxFusedInputs = 24;
-
-VARCLOCK_INLINE bool fits_on_chip(const NetworkShape& net) {
-  return net.width == 64 && net.blocks <= kMaxBlocksOnChip && net.inputs <= kMaxFusedInputs;
-}
+inline constexpr int kTileRows = 16;
+inline constexpr int kTilesInBlock = 4;  // of the fused network, where a warp has one
 
 struct Tile {
-  int level;
+  int level;  // counted through all members, as the row is
   Index first_row;
   int rows;
 };
 
+// The counts are those of one member.
 struct Tiling {
   int levels = 0;
   Index rows_per_level = 0;
+  int members = 1;
   int tile_rows = kTileRows;
 
   VARCLOCK_INLINE Index rows() const { return levels * rows_per_level; }
   VARCLOCK_INLINE Index tiles_per_level() const { return ceil_div(rows_per_level, tile_rows); }
   VARCLOCK_INLINE Index tiles() const { return levels * tiles_per_level(); }
+  VARCLOCK_INLINE Index padded_tiles() const { return round_up(tiles(), kTilesInBlock); }
 
-  VARCLOCK_INLINE Tile tile(unsigned number) const {
+  // One of the padding has no rows.
+  VARCLOCK_INLINE Tile tile(unsigned number, int member) const {
+    if (number >= tiles()) return {0, 0, 0};
     const auto per_level = static_cast<unsigned>(tiles_per_level());
     const Index within = Index{number % per_level} * tile_rows;
-    const auto level = static_cast<int>(number / per_level);
+    const int level = member * levels + static_cast<int>(number / per_level);
     const Index left = rows_per_level - within;
     return {level, level * rows_per_level + within, static_cast<int>(left < tile_rows ? left : tile_rows)};
   }
@@ -49,7 +48,42 @@ struct TileSums {
 
   VARCLOCK_INLINE int parameter(int offset) const { return net.film_size() + offset - net.linear_bias(0); }
   VARCLOCK_INLINE int output_bias() const { return parameter(net.shape_weight1()); }
-  VARCLOCK_INLINE int size() const { return output_bias() + kMaxTrainedOutputs; }
+  VARCLOCK_INLINE int size() const { return output_bias() + static_cast<int>(round_up(net.dims, 32)); }
+};
+
+// Between two members' weights, and their gradients.
+VARCLOCK_INLINE Index member_stride(const NetworkShape& net) { return round_up(net.parameters(), 32); }
+
+// One member's training.
+struct StepRecord {
+  Index step = 0;
+  // The update reads this copy while it advances the step, so no block can see the wrong one.
+  Index step_of_gradient = 0;
+  float loss = 0;
+  bool is_stopped = false;  // its gradient and its weights are then left as they are
+};
+
+struct NetworkView {
+  NetworkShape net;
+  Tiling tiling;
+  const float* all_weights;
+  StepRecord* records;  // null outside training
+  float* folded;        // [level][block][gain, offset][width]
+  float* bounds;        // [level][block]: no activation is larger
+  // The fused network's matrices, forward and then perhaps backward: see matmul.cuh.
+  uint4* packed;
+  float* packed_scales;
+  int slices;
+  float* tile_sums;
+
+  VARCLOCK_INLINE const float* weights(int member) const { return all_weights + member * member_stride(net); }
+  VARCLOCK_INLINE bool is_stopped(int member) const {
+    return records != nullptr && records[member].is_stopped;
+  }
+  VARCLOCK_INLINE Index slot(Index tile, int member) const { return member * tiling.padded_tiles() + tile; }
+  VARCLOCK_INLINE float* sums(Index tile, int member) const {
+    return tile_sums + slot(tile, member) * TileSums{net}.size();
+  }
 };
 
 }  // namespace varclock::cuda

@@ -2,8 +2,8 @@
 #include <deque>
 
 #include "kernels/cuda/corruption.cuh"
+#include "kernels/cuda/knot_loss.cuh"
 #include "kernels/cuda/learner.cuh"
-#include "kernels/cuda/loss.cuh"
 #include "kernels/cuda/parts.hpp"
 
 namespace varclock::cuda {
@@ -15,7 +15,7 @@ class CudaTraining final : public Learner {
   CudaTraining(std::shared_ptr<Device> gpu, TrainingPlan plan, const TrainingState& state)
       : Learner(std::move(gpu), plan.net, plan.optimiser, state), plan_(std::move(plan)) {
     plan_.source.shares = shares_.data();
-    prepare({shape_.levels, shape_.network_rows()}, loss_blocks(), shape_.knots == 0);
+    prepare({shape_.levels, shape_.network_rows()});
   }
 
   void draw_batch() override {
@@ -44,45 +44,18 @@ class CudaTraining final : public Learner {
   }
 
  private:
-  Index loss_blocks() const {
-    return shape_.knots > 0 ? Index{shape_.levels} * slices_per_level(shape_) : ceil_div(x_.size(), kBlock);
-  }
-
-  void evaluate_loss() override {
-    if (shape_.knots == 0) {
-      launch(gpu_, dense_loss, {loss_blocks(), kBlock, kBlockSumBytes}, shape_, plan_.head, plan_.tail_power,
-             picked_.data(), x_.data(), target_.data(), point_weights_.data(), outputs_.data(),
-             output_gradients_.data(), losses_.data());
-      return;
-    }
-    knot_slices();
-    sum_rows(gpu_, {{{slice_gradients_.data(), shape_.knots, slices_per_level(shape_), shape_.levels,
-                      shape_.knots, output_gradients_.data()}}});
-  }
-
   // A knot's gradient needs the whole table of its level, so that is made first.
-  FusedLoss fused_loss() override {
+  AnyLoss loss() override {
     if (shape_.knots == 0)
-      return {FusedLoss::Kind::kPull,
-              nullptr,
-              target_.data(),
-              point_weights_.data(),
-              0,
-              losses_.data(),
-              x_.data(),
-              picked_.data(),
-              plan_.head,
-              plan_.tail_power};
-    network_.fused_outputs(inputs_.data(), outputs_.data());
-    knot_slices();
-    return {FusedLoss::Kind::kGivenGradient, nullptr, slice_gradients_.data(), nullptr,
-            slices_per_level(shape_)};
-  }
-
-  void knot_slices() {
-    launch(gpu_, knot_loss, {loss_blocks(), kBlock, knot_loss_bytes(shape_.knots)}, shape_, plan_.head,
+      return {PullLoss{plan_.head, plan_.tail_power, picked_.data(), x_.data(), target_.data(),
+                       point_weights_.data()}};
+    network_.forward(pass_.inputs, pass_.outputs);
+    pass_.goes_forward = false;
+    launch(gpu_, knot_loss, {slice_losses_.size(), kBlock, knot_loss_bytes(shape_.knots)}, shape_, plan_.head,
            plan_.tail_power, picked_.data(), x_.data(), target_.data(), point_weights_.data(),
-           outputs_.data(), slice_gradients_.data(), losses_.data());
+           outputs_.data(), slice_gradients_.data(), slice_losses_.data());
+    return {GivenGradient{slice_gradients_.data(), shape_.knots, 1, slices_per_level(shape_),
+                          slice_losses_.data()}};
   }
 
   TrainingPlan plan_;
@@ -93,7 +66,8 @@ class CudaTraining final : public Learner {
   DeviceArray<BatchLevel> picked_{gpu_, shape_.levels};
   DeviceFloats point_weights_{gpu_, shape_.points()};
   DeviceFloats x_{gpu_, shape_.points() * plan_.net.dims}, target_{gpu_, x_.size()};
-  DeviceFloats slice_gradients_{gpu_, loss_blocks() * shape_.knots};
+  DeviceFloats slice_losses_{gpu_, Index{shape_.levels} * slices_per_level(shape_)};
+  DeviceFloats slice_gradients_{gpu_, slice_losses_.size() * shape_.knots};
   DeviceFloats mixtures_{gpu_, plan_.mixtures};
   DeviceFloats planes_{gpu_,
                        plan_.head.parts > 0 ? shape_.points() * math::MixturePlanes::count(net_.dims) : 0};
@@ -113,20 +87,13 @@ class RowLearner : public Learner {
   void prepare_rows(const Tiling& tiling) {
     targets_.resize(tiling.rows() * net_.dims);
     row_weights_.resize(tiling.rows());
-    prepare(tiling, ceil_div(targets_.size(), kBlock));
+    prepare(tiling);
   }
 
   DeviceFloats targets_{gpu_}, row_weights_{gpu_};
 
  private:
-  void evaluate_loss() override {
-    launch(gpu_, regression_loss, {losses_.size(), kBlock, kBlockSumBytes}, targets_.size(), net_.dims,
-           targets_.data(), row_weights_.data(), outputs_.data(), output_gradients_.data(), losses_.data());
-  }
-
-  FusedLoss fused_loss() override {
-    return {FusedLoss::Kind::kSquaredError, nullptr, targets_.data(), row_weights_.data(), 0, losses_.data()};
-  }
+  AnyLoss loss() override { return {SquaredError{net_.dims, targets_.data(), row_weights_.data()}}; }
 };
 
 // The caller's rows. Each step waits for their copy, so there is no graph.
@@ -220,7 +187,7 @@ class CudaMapTraining final : public ShapeLearner {
   CudaMapTraining(std::shared_ptr<Device> gpu, const ShapePlan& plan, const TrainingState& state)
       : ShapeLearner(std::move(gpu), plan, state) {
     for (DeviceFloats* array : {&targets_, &row_weights_}) array->resize(batch_.points());
-    prepare({batch_.levels, batch_.draws}, ceil_div(batch_.points(), kBlock), false);
+    prepare({batch_.levels, batch_.draws});
     groups_.upload(map_groups(batch_.levels));
   }
 
@@ -230,18 +197,7 @@ class CudaMapTraining final : public ShapeLearner {
   }
 
  private:
-  void evaluate_loss() override {
-    launch(gpu_, map_losses, threads_for(batch_.points(), kBlockSumBytes), source_, batch_, points(),
-           math::Planes{outputs_.data(), 1, net_.dims}, math::Planes{output_gradients_.data(), 1, net_.dims},
-           losses_.data());
-  }
-
-  // The gradient of each output needs all the others of its row, so those are made first.
-  FusedLoss fused_loss() override {
-    network_.fused_outputs(inputs_.data(), outputs_.data());
-    evaluate_loss();
-    return {FusedLoss::Kind::kGivenGradient, nullptr, output_gradients_.data(), nullptr, 1};
-  }
+  AnyLoss loss() override { return {MapLoss{source_.knees, targets_.data(), row_weights_.data()}}; }
 };
 
 }  // namespace

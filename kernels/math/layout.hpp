@@ -17,8 +17,7 @@ inline constexpr int kEmbeddingSize = kFeatures + kShapeFeatures;
 
 inline constexpr int kMaxConditions = 8;  // through FiLM; any others are inputs
 inline constexpr int kMaxRowConditions = 64;
-inline constexpr int kMaxInputs = 160;         // of either thin layer
-inline constexpr int kMaxTrainedOutputs = 24;  // the CPU alone trains more
+inline constexpr int kMaxInputs = 160;  // of either thin layer
 
 using ConditionVector = std::array<float, kMaxConditions>;
 

@@ -3,6 +3,7 @@
 
 #include "nn/optimiser.hpp"
 #include "tests/backend/learned_cases.hpp"
+#include "tests/support/plain_pass.hpp"
 
 namespace varclock::test {
 namespace {
@@ -26,6 +27,19 @@ MixtureAt mixture_at(std::vector<float> outputs, double score) {
     at.above += weight * mass_above(t);
   }
   return at;
+}
+
+template <class Real>
+Doubles map_gradient(const LearnedModel& model, const ShapeRows& rows, const Batch& batch) {
+  PassCase pass{model.net, model.weights, map_groups(2), batch.x,
+                std::vector<float>(batch.target.size() * math::kMapOutputs)};
+  const Doubles found = plain_pass<Real>(pass).outputs;
+  std::vector<float> outputs(found.begin(), found.end());
+  for (Index row = 0; row < std::ssize(batch.target); ++row)
+    math::map_loss({outputs.data(), 1, math::kMapOutputs}, row, batch.target[row], batch.weight[row],
+                   {rows.source.knees[2 * row / std::ssize(batch.target)]},
+                   {pass.doutputs.data(), 1, math::kMapOutputs});
+  return plain_pass<Real>(pass).gradient;
 }
 
 }  // namespace
@@ -127,10 +141,12 @@ TEST_SUITE("backend") {
     CHECK_RELATIVE(std::inner_product(gradient.begin(), gradient.end(), direction.begin(), 0.0),
                    (loss_at(0.01) - loss_at(-0.01)) / 0.02, 1e-3);
     const double loss = loss_at(0);
+    const Doubles exact = map_gradient<double>(model, rows, batch),
+                  single = map_gradient<float>(model, rows, batch);
     each_backend([&](Backend& backend) {
       const auto own = step_on(backend);
       CHECK_NEAR(own->status().loss, loss, 1e-5);
-      CHECK_LE(largest_difference(own->gradient(), gradient), 1e-6);
+      CHECK_LE(norm_error(as_doubles(own->gradient()), exact), 5 * norm_error(single, exact));
     });
   }
 }

@@ -5,11 +5,12 @@
 #include "host/model/open_backend.hpp"
 #include "tests/backend/cases.hpp"
 #include "tests/emulator/emulator.hpp"
+#include "tests/support/plain_pass.hpp"
 
 namespace varclock::test {
 
 void each_backend(const std::function<void(Backend&)>& body) {
-  static const std::array backends{cuda::make_backend(0, false), cuda::make_backend(0, false, {}, false)};
+  static const std::array backends{cuda::make_backend(0), cuda::make_backend(0, {}, {}, false)};
   for (const auto order : {emulator::Order::kRising, emulator::Order::kFalling, emulator::Order::kRandom}) {
     for (const auto& backend : backends) {
       INFO(backend->name() << ", thread order " << static_cast<int>(order));
@@ -44,7 +45,7 @@ TEST_SUITE("backend") {
       flow->advance(0, 1);
       return flow->positions();
     };
-    const auto backend = cuda::make_backend(0, false);
+    const auto backend = cuda::make_backend(0);
     const std::vector<float> mapped = moved(*backend, true);
     const std::vector<float> solved = moved(*backend, false);
     CHECK_EQ(largest_difference(std::span(mapped).first(12), std::span(solved).first(12)), 0);
@@ -58,8 +59,10 @@ TEST_SUITE("backend") {
 TEST_SUITE("coverage") {
   TEST_CASE("the cases above have launched every __global__ function") {
     std::set<std::string> launched;
-    for (const std::string& name : emulator::launched_kernels())
-      launched.insert(name.substr(name.rfind(':') + 1, name.find('<') - name.rfind(':') - 1));
+    for (const std::string& whole : emulator::launched_kernels()) {
+      const std::string name = whole.substr(0, whole.find('<'));
+      launched.insert(name.substr(name.rfind(':') + 1));
+    }
     const std::string keyword = "__global__ void ";
     std::size_t kernels = 0;
     for (const auto& file : fs::directory_iterator(fs::path(VARCLOCK_SOURCE_DIR) / "kernels/cuda")) {
@@ -98,68 +101,98 @@ TEST_SUITE("emulator") {
     }
   }
 
-  TEST_CASE("a block of the fused pass takes many tiles") {
-    const Model model =
-        random_model(standard_problem(), {.blocks = 1, .dense = true, .levels = 258, .draws = 2});
-    const std::vector<float> expected = gradient_on(cpu_backend(), model);
-    CHECK_LE(largest_difference(gradient_on(*cuda::make_backend(0, false), model), expected),
-             1e-5 * largest_difference(expected, Doubles(expected.size())));
-  }
-
   TEST_CASE("each way to share a batch among blocks gives the CPU's gradient") {
-    // With many multiprocessors tiles are short or single, and with little shared memory single too.
-    for (const auto& [width, multiprocessors, kilobytes] :
-         {std::array{64, 108, 163}, {64, 12, 163}, {128, 108, 163}, {256, 1, 64}, {256, 1, 163}}) {
-      const Model model = random_model(
-          sample_problem(9), {.width = width, .blocks = width == 64 ? 3 : 2, .levels = 3, .draws = 34});
+    // Many levels, a level of several runs, many splits of a matrix's gradient, and Turing's shared memory.
+    for (const auto& [width, levels, draws, multiprocessors, kilobytes] : {std::array{64, 70, 2, 1, 163},
+                                                                           {64, 2, 1100, 108, 163},
+                                                                           {128, 3, 34, 108, 64},
+                                                                           {256, 3, 34, 12, 99},
+                                                                           {256, 1, 34, 1, 64}}) {
+      const Model model =
+          random_model(sample_problem(2), {.width = width, .blocks = 1, .levels = levels, .draws = draws});
       const std::vector<float> expected = gradient_on(cpu_backend(), model);
       emulator::setup() = {.multiprocessors = multiprocessors, .shared_kilobytes = kilobytes};
-      for (const auto order : {emulator::Order::kRising, emulator::Order::kFalling}) {
-        emulator::set_order(order);
-        CHECK_LE(largest_difference(gradient_on(*cuda::make_backend(0, false), model), expected),
-                 1e-5 * largest_difference(expected, Doubles(expected.size())));
-      }
+      emulator::set_order(emulator::Order::kRandom);
+      emulator::counters() = {};
+      CHECK_LE(largest_difference(gradient_on(*cuda::make_backend(0), model), expected),
+               1e-5 * largest_difference(expected, Doubles(expected.size())));
+      CHECK_EQ(emulator::counters().products > 0, width == 256 && kilobytes == 64);
     }
     emulator::setup() = {};
   }
 
-  TEST_CASE("tf32 costs about ten bits with either kernels, and none in a table or on a GPU that lacks it") {
-    for (const int width : {64, 256}) {
+  TEST_CASE("fp16 and tf32 keep about ten bits with either kernels, and a table keeps all") {
+    using enum cuda::Precision;
+    struct Case {
+      int width, major;
+      cuda::Precision precision;
+      bool fused;
+    };
+    for (const Case& c : {Case{64, 7, kFp16, true},
+                          {64, 9, kFp16, true},
+                          {128, 9, kFp16, true},
+                          {256, 8, kTf32, true},
+                          {256, 9, kFp16, true},
+                          {64, 8, kTf32, false},
+                          {64, 8, kFp16, false}}) {
+      INFO("width " << c.width << ", major " << c.major);
       const Model model =
-          random_model(sample_problem(2), {.width = width, .blocks = 2, .levels = 1, .draws = 40});
-      const auto moved = [&](Backend& backend) {
-        return sample(model, backend, std::vector{0.9}, 40, {.steps = 1})[0].values;
+          random_model(sample_problem(2), {.width = c.width, .blocks = 2, .levels = 1, .draws = 20});
+      const auto solved = [&](Backend& backend) {
+        const auto flow = flow_of(model, backend);
+        flow->set_path({.levels = {model.level(1, 0)},
+                        .stages = {Stage{.to_x = 0.5F, .to_base = 0.5F}},
+                        .table = {},
+                        .probes = {2}});
+        flow->load(normal_floats(18, 1), 0);
+        flow->advance(0, 1);
+        return std::array{as_doubles(flow->positions()), as_doubles(flow->log_volume()),
+                          as_doubles(gradient_on(backend, model))};
       };
-      const std::vector<float> gradient = gradient_on(cpu_backend(), model);
-      for (const bool fused : {true, false}) {
-        emulator::set_order(fused ? emulator::Order::kRandom : emulator::Order::kRising);
-        const auto backend = cuda::make_backend(0, true, {}, fused);
-        for (const double difference : {largest_difference(gradient_on(*backend, model), gradient) /
-                                            largest_difference(gradient, Doubles(gradient.size())),
-                                        largest_difference(moved(*backend), moved(cpu_backend()))}) {
-          CHECK_GT(difference, 2e-6);
-          CHECK_LT(difference, 2e-3);
-        }
+      emulator::setup().major = c.major;
+      emulator::set_order(emulator::Order::kRandom);
+      const auto backend = cuda::make_backend(0, c.precision, {}, c.fused);
+      const auto found = solved(*backend), expected = solved(cpu_backend());
+      CHECK_EQ(contains(backend->name(), "fused"), c.fused);
+      for (int i = 0; i < 3; ++i) {
+        CHECK_GT(norm_error(found[i], expected[i]), 2e-6);
+        CHECK_LT(norm_error(found[i], expected[i]), 2e-3);
       }
     }
     const Model model = random_model(standard_problem(), {});
-    const auto table = [&](bool tf32) {
-      return flow_of(model, *cuda::make_backend(0, tf32))
+    const auto table = [&](cuda::Precision precision) {
+      return flow_of(model, *cuda::make_backend(0, precision))
           ->forward(std::vector<Level>(1), normal_floats(9, 1));
     };
-    CHECK_EQ(largest_difference(table(true), table(false)), 0);
+    CHECK_EQ(largest_difference(table(kFp16), table(kFp32)), 0);
     std::string warning;
     emulator::setup().major = 7;
     CHECK(contains(
-        cuda::make_backend(0, true, {.on_warning = [&](std::string_view text) { warning = text; }})->name(),
+        cuda::make_backend(0, kTf32, {.on_warning = [&](std::string_view text) { warning = text; }})->name(),
         "fp32"));
     CHECK(contains(warning, "no TF32"));
     emulator::setup() = {};
   }
 
+  TEST_CASE("on tensor cores that are not as expected, it says so and takes the plain network") {
+    const Model model = random_model(standard_problem(), {.blocks = 1, .levels = 2, .draws = 8});
+    const std::vector<float> expected = gradient_on(cpu_backend(), model);
+    for (const int swaps_rows : {1, 0}) {
+      for (const auto precision : {cuda::Precision::kFp32, cuda::Precision::kFp16}) {
+        emulator::setup().swaps_rows = swaps_rows;
+        std::string warning;
+        const auto backend =
+            cuda::make_backend(0, precision, {.on_warning = [&](std::string_view text) { warning += text; }});
+        CHECK_LE(norm_error(as_doubles(gradient_on(*backend, model)), as_doubles(expected)), 2e-3);
+        CHECK_EQ(contains(warning, "disagree with the plain ones"), swaps_rows == 1);
+        CHECK(contains(backend->name(), swaps_rows == 1 ? "cublas" : "fused"));
+      }
+    }
+  }
+
   TEST_CASE("without its wait, Thrust reads particles that are not there yet") {
     const Model model = random_model(standard_problem(), {.blocks = 1});
-    const auto backend = cuda::make_backend(0, false);
+    const auto backend = cuda::make_backend(0);
     for (const bool ignored : {false, true}) {
       const auto flow = flow_of(model, *backend);
       flow->draw(model.level(1, 1), 0, 100);
@@ -172,7 +205,7 @@ TEST_SUITE("emulator") {
   TEST_CASE("progress is reported only of work that is done") {
     const Model model = random_model(standard_problem(), {.blocks = 1});
     std::vector<std::int64_t> done;
-    const auto backend = cuda::make_backend(0, false, {.on_progress = [&](std::string_view, Index, Index) {
+    const auto backend = cuda::make_backend(0, {}, {.on_progress = [&](std::string_view, Index, Index) {
                                               done.push_back(emulator::counters().kernels);
                                             }});
     ModelFlow flow(model, *backend, {.k0 = 1, .steps = 50}, 1, std::vector{0.9, 0.0});

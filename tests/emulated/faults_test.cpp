@@ -3,7 +3,7 @@
 
 #include "kernels/cuda/curand_philox.cuh"
 #include "kernels/cuda/device_array.hpp"
-#include "kernels/cuda/sums.cuh"
+#include "kernels/cuda/floats.cuh"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {
@@ -45,7 +45,7 @@ __global__ void take_tickets(float* counter, float* tickets) {
 
 TEST_SUITE("emulator") {
   TEST_CASE("a removed barrier changes the result in every order") {
-    const cuda::Device gpu(0, false);
+    const cuda::Device gpu(0);
     const std::vector<float> values = normal_floats(64, 1);
     const std::vector<float> reversed(values.rbegin(), values.rend());
     for (const Order order : {Order::kRising, Order::kFalling, Order::kRandom}) {
@@ -68,7 +68,7 @@ TEST_SUITE("emulator") {
   }
 
   TEST_CASE("unset memory reads as NaN") {
-    const cuda::Device gpu(0, false);
+    const cuda::Device gpu(0);
     const DeviceFloats array(gpu, 10);
     launch(gpu, fill_up_to, {1}, array.data(), 8);
     const std::vector<float> values = array.download();
@@ -77,7 +77,7 @@ TEST_SUITE("emulator") {
   }
 
   TEST_CASE("a swapped transpose is refused, or changes the product") {
-    const cuda::Device gpu(0, false);
+    const cuda::Device gpu(0);
     const DeviceFloats a(gpu, std::vector<float>{1, 2, 3, 4, 5, 6});
     const DeviceFloats c(gpu, 4);
     gpu.multiply({a.data(), 3}, {a.data(), 3, true}, 2, 2, 3, c.data());
@@ -90,7 +90,7 @@ TEST_SUITE("emulator") {
   }
 
   TEST_CASE("divergence, launches over the limits, host pointers and illegal captures are reported") {
-    const cuda::Device gpu(0, false);
+    const cuda::Device gpu(0);
     DeviceFloats array(gpu, 4);
     std::vector<float> host(4);
     CHECK_FAULT(launch(gpu, diverge, {1, 32}, false), "divergent shuffle");
@@ -104,7 +104,7 @@ TEST_SUITE("emulator") {
   }
 
   TEST_CASE("work waits for the host, its fault sticks, and another device's memory is refused") {
-    const cuda::Device gpu(0, false);
+    const cuda::Device gpu(0);
     const DeviceFloats array(gpu, std::vector<float>{0});
     launch(gpu, fill_up_to, {1}, array.data(), 0);
     CHECK_EQ(*array.data(), 0);
@@ -116,7 +116,7 @@ TEST_SUITE("emulator") {
 
     emulator::setup().devices = 2;
     {
-      const cuda::Device other(1, false);
+      const cuda::Device other(1);
       const cuda::Scope scope(other, "test");
       CHECK_FAULT(launch(gpu, fill_up_to, {1}, array.data(), 0), "present device");
       launch(other, fill_up_to, {1}, array.data(), 0);
@@ -127,7 +127,7 @@ TEST_SUITE("emulator") {
   }
 
   TEST_CASE("atomics give each thread its own ticket, in an order that the seed sets") {
-    const cuda::Device gpu(0, false);
+    const cuda::Device gpu(0);
     const auto tickets = [&](std::uint64_t seed) {
       emulator::set_order(Order::kRandom, seed);
       const DeviceFloats counter(gpu, std::vector<float>{0});
@@ -154,12 +154,12 @@ TEST_SUITE("emulator") {
 // Run only by the case above, each in a process of its own.
 TEST_SUITE("fatal") {
   TEST_CASE("a write past device memory") {
-    const cuda::Device gpu(0, false);
+    const cuda::Device gpu(0);
     launch(gpu, fill_up_to, {1}, DeviceFloats(gpu, 10).data(), 10);
   }
 
   TEST_CASE("a write past shared memory") {
-    const cuda::Device gpu(0, false);
+    const cuda::Device gpu(0);
     launch(gpu, reverse_block, {1, 64, 252}, DeviceFloats(gpu, 64).data(), true);
   }
 }

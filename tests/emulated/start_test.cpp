@@ -55,7 +55,7 @@ TEST_SUITE("emulator") {
       if (has_own) REQUIRE_EQ(cudaSetDevice(2), cudaSuccess);
       const CUctx_st* own = cuda::current_context();
       emulator::opened_devices().clear();
-      train_a_step(*cuda::make_backend(1, false, {}, false));
+      train_a_step(*cuda::make_backend(1, {}, {}, false));
       CHECK((cuda::current_context() == own));
       CHECK((emulator::opened_devices() == std::set{1}));
     }
@@ -66,13 +66,13 @@ TEST_SUITE("emulator") {
     void* memory = nullptr;
     CHECK_NE(cudaMalloc(&memory, std::size_t{1} << 40U), cudaSuccess);
     CHECK_EQ(cudaPeekAtLastError(), cudaErrorMemoryAllocation);
-    const cuda::Device gpu(0, false);
+    const cuda::Device gpu(0);
     CHECK_THROWS(cuda::DeviceFloats(gpu, Index{1} << 40));
     CHECK_EQ(cudaPeekAtLastError(), cudaSuccess);
   }
 
   TEST_CASE("closing a back end leaves another thread's graph whole, which cublasDestroy would not") {
-    const cuda::Device gpu(0, false);
+    const cuda::Device gpu(0);
     const auto record_beside = [&](const std::function<void()>& work) {
       const cuda::Graph graph(gpu, [&] { std::thread(work).join(); });
     };
@@ -80,7 +80,7 @@ TEST_SUITE("emulator") {
     cuda::blas_library().create(&handle);
     CHECK_THROWS_WITH(record_beside([&] { cuda::blas_library().destroy(handle); }),
                       doctest::Contains("invalidated"));
-    auto backend = cuda::make_backend(0, false, {}, false);
+    auto backend = cuda::make_backend(0, {}, {}, false);
     CHECK_NOTHROW(record_beside([&] { backend.reset(); }));
   }
 }

@@ -15,10 +15,9 @@ TEST_SUITE("emulator") {
     SUBCASE("a flow") { model = random_learned_model(); }
     SUBCASE("a map") { model = random_learned_map(); }
     std::vector<std::pair<Index, std::int64_t>> seen;  // the progress, and the waits by then
-    const auto backend =
-        cuda::make_backend(0, false, {.on_progress = [&](std::string_view, Index done, Index) {
-                             seen.emplace_back(done, emulator::counters().waits);
-                           }});
+    const auto backend = cuda::make_backend(0, {}, {.on_progress = [&](std::string_view, Index done, Index) {
+                                              seen.emplace_back(done, emulator::counters().waits);
+                                            }});
     ShapeRows rows = shape_rows(Threads(1), model, conditioned_samples(), normal_floats(400, 1));
     const ShapePlan plan{
         model.net, annealed_optimiser(1e-3F, 7), rows, {.levels = model.is_map() ? 2 : 1, .draws = 4}};
@@ -43,8 +42,9 @@ TEST_SUITE("emulator") {
   }
 
   TEST_CASE("a learned density takes two launches and one wait") {
-    const auto backend = cuda::make_backend(0, false);
+    const auto backend = cuda::make_backend(0);
     for (const LearnedModel& model : {random_learned_model(), random_learned_map()}) {
+      log_likelihood(model, *backend, conditioned_samples().at_most(1), {1});  // the first use has its check
       emulator::counters() = {};
       CHECK(std::isfinite(log_likelihood(model, *backend, conditioned_samples().at_most(40), {1}).back()));
       CHECK_EQ(emulator::counters().kernels + emulator::counters().products, 2);

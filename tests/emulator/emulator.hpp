@@ -20,13 +20,14 @@ void set_order(Order order, std::uint64_t seed = 0);
 // The machine that is emulated. VARCLOCK_EMULATOR sets it for a whole program, as in "devices=2,major=7".
 struct Setup {
   int devices = 1;
-  int major = 8;  // of the compute capability
+  int major = 8;  // of the compute capability; 9 has wgmma
   int driver = CUDART_VERSION;
   int megabytes = 1024;  // of each device
   int multiprocessors = 1;
   int shared_kilobytes = kSharedBytes >> 10U;  // that a kernel may ask for
   int loads_kernels = 1;  // 0: the program has only PTX for it, which is newer than the driver
   int has_blas = 1;
+  int swaps_rows = 0;          // 1: its tensor cores lay out their sums otherwise than any real ones
   bool ignores_waits = false;  // as if the product had left them out
 };
 Setup& setup();
@@ -36,6 +37,7 @@ void clear_fault();
 
 struct Counters {
   std::int64_t kernels = 0, products = 0, graphs = 0, allocations = 0, copies = 0, waits = 0;
+  std::int64_t barriers = 0, mmas = 0;  // of blocks, and of warps
   double product_flops = 0;
 };
 
@@ -62,9 +64,10 @@ cudaError_t submit(cudaStream_t stream, std::function<cudaError_t()> work);
 cudaError_t launch_grid(const cudaLaunchConfig_t& config, const void* kernel,
                         const std::vector<const void*>& pointers, std::function<void()> body);
 
-// Takes the 16 bytes away, until this thread waits for its copies.
+// Takes the 16 bytes away, until this thread has committed them as a group and waited for that.
 void copy_later(void* to);
-void wait_for_copies();
+void commit_copies();
+void wait_for_copies(std::size_t groups_left);
 void barrier(const char* file, int line);
 // Gives `bits` to the warp, and takes those of the lane `source`.
 std::uint64_t exchange(unsigned mask, std::uint64_t bits, int source);

@@ -9,11 +9,15 @@
 #define QUALIFIERS static inline
 #define THRUST_DEVICE_SYSTEM THRUST_DEVICE_SYSTEM_CPP
 
+#include <bit>
 #include <cstring>
 #include <type_traits>
 
 #include "tests/emulator/emulator.hpp"
+#include "tests/emulator/ptx.hpp"
 
+#undef __forceinline__
+#define __forceinline__ inline
 #undef __launch_bounds__
 #define __launch_bounds__(threads, blocks)
 #define __syncwarp() ::varclock::emulator::exchange(~0U, 0, 0)
@@ -34,16 +38,39 @@ T __shfl_xor_sync(unsigned mask, T value, int lane_mask) {
   return __shfl_sync(mask, value, varclock::emulator::lane() ^ lane_mask);
 }
 
-// The place holds NaN while a copy is on its way, so a read that is too early or too late shows.
-__attribute__((noinline)) inline void move_sixteen_bytes(void* to, const void* from) {
-  *static_cast<float4*>(to) = *static_cast<const float4*>(from);
+// Not inlined, so that the compiler keeps each as one access.
+template <class T>
+__attribute__((noinline)) T __ldg(const T* from) {
+  return *from;
 }
-inline void __pipeline_memcpy_async(void* to, const void* from, std::size_t /*bytes*/) {
-  move_sixteen_bytes(to, from);
+template <class T>
+T __ldcs(const T* from) {
+  return __ldg(from);
+}
+template <class T>
+__attribute__((noinline)) void __stcs(T* to, T value) {
+  *to = value;
+}
+
+inline unsigned __float_as_uint(float value) { return std::bit_cast<unsigned>(value); }
+inline float __uint_as_float(unsigned bits) { return std::bit_cast<float>(bits); }
+
+inline unsigned __byte_perm(unsigned a, unsigned b, unsigned choice) {
+  const auto byte = [&](unsigned i) {
+    return static_cast<unsigned>((std::uint64_t{b} << 32U | a) >> (choice >> 4 * i & 7U) * 8 & 255U) << 8 * i;
+  };
+  return byte(0) | byte(1) | byte(2) | byte(3);
+}
+
+// The place holds NaN while a copy is on its way, so a read that is too early or too late shows.
+#define _CUDA_PIPELINE_PRIMITIVES_H_  // the toolkit's own are for the device alone
+__attribute__((noinline)) inline void __pipeline_memcpy_async(void* to, const void* from,
+                                                              std::size_t /*bytes*/) {
+  *static_cast<float4*>(to) = *static_cast<const float4*>(from);
   varclock::emulator::copy_later(to);
 }
-inline void __pipeline_commit() {}
-inline void __pipeline_wait_prior(std::size_t /*newest*/) { varclock::emulator::wait_for_copies(); }
+inline void __pipeline_commit() { varclock::emulator::commit_copies(); }
+inline void __pipeline_wait_prior(std::size_t newest) { varclock::emulator::wait_for_copies(newest); }
 
 // Threads change over only at barriers and shuffles, so this is atomic.
 template <class T>

@@ -130,6 +130,7 @@ Setup& setup() {
     const char* text = std::getenv("VARCLOCK_EMULATOR");
     for (const auto& [name, value] : {std::pair{"devices=", &read.devices},
                                       {"major=", &read.major},
+                                      {"swaps_rows=", &read.swaps_rows},
                                       {"driver=", &read.driver},
                                       {"megabytes=", &read.megabytes},
                                       {"multiprocessors=", &read.multiprocessors},

@@ -4,13 +4,16 @@ find_package(Boost 1.74 REQUIRED COMPONENTS context)
 
 function(varclock_emulator target)
   add_library(${target} OBJECT emulator/product.cpp emulator/threads.cpp emulator/runtime.cpp emulator/blas.cpp
-              emulator/traffic.cpp)
+              emulator/traffic.cpp emulator/ptx.cpp)
   varclock_configure(${target})
   target_include_directories(${target} SYSTEM PUBLIC ${VARCLOCK_CUDA_INCLUDES})
   # Device code reads floats as float4, as CUDA allows.
   target_compile_options(${target} PRIVATE -fno-strict-aliasing ${ARGN})
   target_link_libraries(${target} PUBLIC Boost::context ${CMAKE_DL_LIBS})
 endfunction()
+
+# Most of the emulator's time is here, in arithmetic on its own buffers.
+set_source_files_properties(emulator/ptx.cpp PROPERTIES COMPILE_OPTIONS "-O3;-fopenmp-simd;-fno-trapping-math;-fno-sanitize=all")
 
 varclock_emulator(varclock_emulator -O2)
 # GCC reports each access to the hooks in traffic.cpp. Real sanitizers would want those names.

@@ -18,7 +18,6 @@
 
 namespace varclock::cuda {
 alignas(128) float4 shared_storage[emulator::kSharedBytes / sizeof(float4)];
-void mma_tf32(const float (&a)[4], const float (&b)[2], float* c);
 }  // namespace varclock::cuda
 
 namespace varclock::emulator {
@@ -31,6 +30,12 @@ constexpr unsigned kMaxThreads = 1024;
 
 enum class State { kReady, kAtShuffle, kAtBarrier, kFinished };
 
+struct Copy {
+  void* to;
+  float4 value;
+  std::size_t group;
+};
+
 struct Thread {
   context::fiber fiber, scheduler;
   State state = State::kFinished;
@@ -40,7 +45,8 @@ struct Thread {
   unsigned mask = 0;
   int source = 0;
   std::uint64_t given = 0, taken = 0;
-  std::vector<std::pair<void*, float4>> copies;
+  std::vector<Copy> copies;
+  std::size_t commits = 0;
 };
 
 struct Machine {
@@ -72,6 +78,8 @@ void resume(Thread& thread) {
           thread.scheduler = std::move(back);
           while (true) {
             (*machine.body)();
+            if (!thread.copies.empty()) machine.fault = "an asynchronous copy that it never waits for";
+            thread.copies.clear();
             stop(State::kFinished);
           }
         });
@@ -230,18 +238,24 @@ extern "C" cudaError_t cudaFuncSetAttribute(const void* kernel, cudaFuncAttribut
 }
 
 void copy_later(void* to) {
-  machine.current->copies.emplace_back(to, *static_cast<const float4*>(to));
+  machine.current->copies.push_back({to, *static_cast<const float4*>(to), machine.current->commits});
   std::memset(to, 0xFF, sizeof(float4));
   count_early_bytes(sizeof(float4));
 }
 
-void wait_for_copies() {
-  for (const auto& [to, value] : machine.current->copies) std::memcpy(to, &value, sizeof value);
-  machine.current->copies.clear();
+void commit_copies() { ++machine.current->commits; }
+
+void wait_for_copies(std::size_t groups_left) {
+  Thread& self = *machine.current;
+  auto copy = self.copies.begin();
+  for (; copy != self.copies.end() && copy->group + groups_left < self.commits; ++copy)
+    std::memcpy(copy->to, &copy->value, sizeof copy->value);
+  self.copies.erase(self.copies.begin(), copy);
 }
 
 void barrier(const char* file, int line) {
   machine.current->barrier = {file, line};
+  if (machine.current == machine.threads.data()) ++counters().barriers;
   stop(State::kAtBarrier);
 }
 
@@ -257,19 +271,3 @@ std::uint64_t exchange(unsigned mask, std::uint64_t bits, int source) {
 int lane() { return machine.current->lane; }
 
 }  // namespace varclock::emulator
-
-// The PTX ISA's mma.m16n8k8 for TF32. A warp's lanes run side by side, so one buffer serves all warps.
-void varclock::cuda::mma_tf32(const float (&a)[4], const float (&b)[2], float* c) {
-  using namespace emulator;
-  static float left[16][8];
-  static float right[8][8];
-  const int group = lane() / 4;
-  const int member = lane() % 4;
-  for (int i = 0; i < 4; ++i) left[group + i % 2 * 8][member + i / 2 * 4] = to_tf32(a[i]);
-  for (int i = 0; i < 2; ++i) right[member + i * 4][group] = to_tf32(b[i]);
-  exchange(~0U, 0, 0);
-  for (int i = 0; i < 4; ++i) {
-    for (int k = 0; k < 8; ++k) c[i] += left[group + i / 2 * 8][k] * right[k][2 * member + i % 2];
-  }
-  exchange(~0U, 0, 0);
-}

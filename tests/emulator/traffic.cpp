@@ -14,7 +14,8 @@ extern float4 shared_storage[];
 namespace varclock::emulator {
 namespace {
 
-using Request = std::array<std::uintptr_t, 32>;  // 0 for a lane that takes no part
+using Request =
+    std::array<std::uintptr_t, 32>;  // 0 for a lane that takes no part, and odd for one that ends its sector
 
 struct Site {
   const void* place = nullptr;
@@ -29,6 +30,7 @@ struct Recorder {
   Traffic* kernel = nullptr;
   std::array<Site, 4096> sites;  // by a hash of the place
   std::vector<Site*> used;
+  Request last{};  // each lane's last access to global memory
 };
 
 Recorder& recorder = *new Recorder;
@@ -77,7 +79,10 @@ int conflict_of(const Request& request, std::size_t size) {
   site.is_shared = is_shared;
   const unsigned number = site.made[lane()]++;
   if (number == site.requests.size()) site.requests.emplace_back();
-  site.requests[number][lane()] = address;
+  const bool ends_sector =
+      !is_shared && size == 16 && address % 32 == 16 && recorder.last[lane()] + 16 == address;
+  site.requests[number][lane()] = address + (ends_sector ? 1 : 0);
+  if (!is_shared) recorder.last[lane()] = address;
 }
 
 }  // namespace
@@ -117,7 +122,8 @@ void end_requests() {
       count_operand(reinterpret_cast<const void*>(room[0]), bytes);  // NOLINT(performance-no-int-to-ptr)
       ++traffic.requests;
       traffic.bytes += static_cast<std::int64_t>(bytes);
-      traffic.sectors += std::ssize(distinct(request, 32, room));
+      if (bytes == site->size) traffic.single_bytes += static_cast<std::int64_t>(bytes);
+      if (bytes > site->size && room[0] % 2 == 0) traffic.sectors += std::ssize(distinct(request, 32, room));
     }
     site->place = nullptr;
     site->made = {};

@@ -1,6 +1,7 @@
 // What the kernels ask of memory, counted as a GPU's profiler would. The compiler reports each access of the
 // CUDA source, and the nth access that a warp's lanes make at one place in the code is one request. nvcc may
-// merge or hoist accesses, so these are counts of the source, and no measure of time.
+// merge or hoist accesses, so these are counts of the source, and no measure of time. A lane's two
+// accesses of 16 bytes, one after the other, count their sector once.
 #pragma once
 
 #include <cuda_runtime_api.h>
@@ -13,12 +14,15 @@ namespace varclock::emulator {
 struct Traffic {
   std::int64_t launches = 0;
   std::int64_t requests = 0, sectors = 0;  // to global memory, in sectors of 32 bytes
-  std::int64_t bytes = 0;        // of those sectors that were wanted; lanes that read the same count once
-  std::int64_t early_bytes = 0;  // of those, the ones that are copied while the threads go on
+  std::int64_t bytes = 0;         // of those sectors that were wanted; lanes that read the same count once
+  std::int64_t single_bytes = 0;  // of those, the ones in requests for one address, which count no sector
+  std::int64_t early_bytes = 0;   // of those, the ones that are copied while the threads go on
   std::int64_t blocks = 0, threads = 0, shared_bytes = 0;  // of the last launch
   int worst_conflict = 0;  // the most words of one bank in a request to shared memory
 
-  double sector_use() const { return static_cast<double>(bytes) / static_cast<double>(32 * sectors); }
+  double sector_use() const {
+    return static_cast<double>(bytes - single_bytes) / static_cast<double>(32 * sectors);
+  }
 };
 
 struct TrafficRecord {
