@@ -75,10 +75,10 @@ void Network::prepare(const Tiling& tiling, Mode mode, StepRecord* records) {
   if (is_fused()) {
     with_config(net_.width, is_split(), [&]<class C>(C) {
       // One wave of blocks. The order of the sums follows this, so a seed repeats on one kind of GPU.
-      constexpr int kSquares = MatrixSquare<C>::kPerSide * MatrixSquare<C>::kPerSide, kMostSplits = 32;
+      constexpr int kMostSplits = 32;
       const Index wave = gpu_.properties().multiProcessorCount * MatrixSquare<C>::kBlocksAtOnce;
-      tiles_in_split_ =
-          ceil_div(tiling.tiles(), std::clamp<Index>(wave / (kSquares * net_.blocks), 1, kMostSplits));
+      tiles_in_split_ = ceil_div(
+          tiling.tiles(), std::clamp<Index>(wave / (MatrixSquare<C>::kCount * net_.blocks), 1, kMostSplits));
       splits_ = ceil_div(tiling.tiles(), tiles_in_split_);
       tape_.resize(tiles * net_.blocks * static_cast<Index>(sizeof(BlockTape<C>) / sizeof(uint4)));
     });
@@ -130,8 +130,7 @@ void Network::finish_gradient() {
     with_config(net_.width, is_split(), [&]<class C>(C) {
       using Square = MatrixSquare<C>;
       launch(gpu_, matmul_backward_weight<C>,
-             {splits_ * net_.blocks * Square::kPerSide * Square::kPerSide, Square::kThreads,
-              Square::Ring::kBytes, members},
+             {splits_ * net_.blocks * Square::kCount, Square::kThreads, Square::Ring::kBytes, members},
              view(), reinterpret_cast<const BlockTape<C>*>(tape_.data()), static_cast<int>(tiles_in_split_),
              matrix_sums_.data());
     });
