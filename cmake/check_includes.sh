@@ -4,11 +4,11 @@ set -euo pipefail
 cd "${1:-$(dirname "${BASH_SOURCE[0]}")/..}"
 
 rooms="kernels/math kernels nn host/base host/formats host/plot host/transport host/tracks host/plasma
-  host/model host/inference host/services host/report host/cli host/python host/released experiments tests examples"
+  host/model host/inference host/services host/report host/include host/cli host/python host experiments tests examples"
 
 grep -rnE --include='*.[ch]pp' --include='*.cu' --include='*.cuh' --include='*.inl' \
   '^#include ("|<(varclock|host|nn|kernels)/)' kernels nn host experiments tests examples |
-  awk -F: -v names="$(xargs <<<"$rooms")" -v released=" $(find host/released -type f -printf '%P ' 2>/dev/null)" '
+  awk -F: -v names="$(xargs <<<"$rooms")" '
     BEGIN { count = split(names, rooms, " ") }
     function rank(path, i, best) {
       for (i = 1; i <= count; ++i)
@@ -18,9 +18,7 @@ grep -rnE --include='*.[ch]pp' --include='*.cu' --include='*.cuh' --include='*.i
     {
       split($3, parts, /["<>]/)
       header = parts[2]
-      sub(/^host\/include\//, "host/released/", $1) # the public header also gathers the released ones
-      if (header ~ /^varclock\//) header = "host/released/" header
-      else if (index(released, " " header " ")) header = "host/released/" header
+      if (header ~ /^varclock\//) header = "host/include/" header
       if (rank($1) > 0 && rank(header) > 0 && rank(header) <= rank($1)) next
       printf "%s:%s: may not include %s\n", $1, $2, header
       failed = 1

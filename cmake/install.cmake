@@ -1,17 +1,17 @@
 # What cmake --install and CPack deliver.
 include(CMakePackageConfigHelpers)
 
-set_target_properties(varclock_released PROPERTIES EXPORT_NAME varclock)
+set_target_properties(varclock_text PROPERTIES EXPORT_NAME varclock)
 set_target_properties(varclock_core PROPERTIES EXPORT_NAME core)
 set_target_properties(varclock_nn PROPERTIES EXPORT_NAME nn)
-set(libraries released text core report services inference model plasma tracks transport plot formats base nn kernels cuda)
+set(libraries text core report services inference model plasma tracks transport plot formats base nn kernels cuda)
 list(TRANSFORM libraries PREPEND varclock_)
 install(TARGETS varclock ${VARCLOCK_PROGRAMS})
 install(TARGETS ${libraries} EXPORT varclock-targets)
 set(header_dir ${CMAKE_INSTALL_INCLUDEDIR}/varclock)
 install(DIRECTORY host nn kernels DESTINATION ${header_dir} FILES_MATCHING PATTERN *.hpp
-  REGEX "/(kernels/cuda|simd|host/include|released/host)$" EXCLUDE)
-install(DIRECTORY host/released/host host/include/varclock/ DESTINATION ${header_dir})
+  REGEX "/(kernels/cuda|simd|host/include)$" EXCLUDE)
+install(DIRECTORY host/include/varclock/ DESTINATION ${header_dir})
 install(FILES README.md LICENSE CITATION.cff TYPE DOC)
 install(DIRECTORY docs examples TYPE DOC)
 if(VARCLOCK_HAS_CUDA)

@@ -31,15 +31,14 @@ batch() {
 batch 0-models 'host/model/*.cpp' 'host/inference/*.cpp'
 batch 1-library 'host/*.cpp' 'nn/*.cpp' 'kernels/cpu/*.cpp' ':!host/model' ':!host/inference' \
   ':!kernels/cpu/*_kernels.cpp' ':!*_absent.cpp'
-batch 2-tests 'tests/*.cpp' ':!tests/support/main.cpp' ':!tests/emulat*' ':!tests/traffic' ':!tests/released'
-batch 3-programs 'experiments/*.cpp' 'examples/nn/*.cpp' 'examples/demo/*.cpp'
-batch 3-released 'tests/released/*.cpp' 'examples/library/*.cpp'
+batch 2-tests 'tests/*.cpp' ':!tests/support/main.cpp' ':!tests/emulat*' ':!tests/traffic'
+batch 3-programs 'experiments/*.cpp' 'examples/*.cpp'
 batch 4-network kernels/cpu/network_kernels.cpp
 batch 4-maps kernels/cpu/map_kernels.cpp
 batch 4-paths kernels/cpu/path_kernels.cpp
 batch 5-points kernels/cpu/point_kernels.cpp tests/support/main.cpp kernels/cuda/absent.cpp host/formats/hdf5_absent.cpp
 
-flags=(-std=c++20 -I. -Ihost/include -Ihost/released -DVARCLOCK_HDF5 -fopenmp-simd -Wall -Wextra -Wshadow -DHWY_COMPILE_ONLY_STATIC -march=skylake-avx512
+flags=(-std=c++20 -I. -Ihost/include -DVARCLOCK_HDF5 -fopenmp-simd -Wall -Wextra -Wshadow -DHWY_COMPILE_ONLY_STATIC -march=skylake-avx512
   -DDOCTEST_CONFIG_SUPER_FAST_ASSERTS)
 # The sanitizers' headers are GCC's. Its library calls functions that it marks as deprecated itself.
 flags+=(-idirafter "$(c++ -print-file-name=include)" -U__DEPRECATED)

@@ -129,7 +129,7 @@ def library_page() -> str:
     page += "| header | for | declares |\n|---|---|---|\n"
     for header in re.findall(
         r'#include "(.*)"',
-        (ROOT / "host/include/varclock/varclock.hpp").read_text().partition("// What release")[0],
+        (ROOT / "host/include/varclock/varclock.hpp").read_text(),
     ):
         text = (ROOT / header).read_text()
         purpose = " ".join(line[3:] for line in text.partition("#pragma")[0].splitlines()).replace("|", r"\|")

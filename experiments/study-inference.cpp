@@ -4,7 +4,7 @@
 #include <numeric>
 
 #include "experiments/studies/experiment.hpp"
-#include "host/analysis/inference.hpp"
+#include "experiments/studies/snapshots.hpp"
 #include "host/cli/console.hpp"
 #include "host/model/scheduled/density.hpp"
 #include "host/model/scheduled/draws.hpp"
@@ -83,7 +83,7 @@ Interval fit_behind_detector(const Model& model, Backend& backend, Index rows, s
       kSnapshotTime,
       detector.observe(exact_draws(model, backend, kSnapshotTime, rows, {.k0 = kTrueK0, .seed = seed}), seed),
       detector};
-  return Fit(model, backend, {&snapshot, 1}, {.k0 = true}).estimates()[0].interval;
+  return fit_snapshots(model, backend, {&snapshot, 1}, {"k0"})[0].interval;
 }
 
 void study(cli::Arguments arguments) {
@@ -103,7 +103,7 @@ void study(cli::Arguments arguments) {
   for (int set = 0; set < sets; ++set) {
     const Snapshot snapshot{kSnapshotTime, exact_draws(model, backend, kSnapshotTime, 20'000,
                                                        {.k0 = kTrueK0, .seed = seed + 1 + set})};
-    by_model.push_back(Fit(model, backend, {&snapshot, 1}, {.k0 = true}).estimates()[0].interval);
+    by_model.push_back(fit_snapshots(model, backend, {&snapshot, 1}, {"k0"})[0].interval);
     by_exact.push_back(fit_exactly(model, snapshot.samples));
     detected.push_back(
         fit_behind_detector(model, backend, experiment.quick() ? 5000 : 200'000, seed + 1 + set));

@@ -4,12 +4,14 @@
 #include <cmath>
 
 #include "experiments/studies/experiment.hpp"
-#include "host/analysis/learned_fit.hpp"
+#include "host/inference/fit.hpp"
 #include "host/inference/posterior.hpp"
+#include "host/model/conditional/conditional_model.hpp"
 #include "host/model/conditional/learned_file.hpp"
 #include "host/model/conditional/learning.hpp"
 #include "host/plasma/beam.hpp"
 #include "host/plasma/synthetic_field.hpp"
+#include "host/report/model_report.hpp"
 
 namespace varclock {
 namespace {
@@ -118,20 +120,23 @@ void study_plasma_inference(cli::Arguments arguments) {
                            between(kCorrelations, math::uniform(words.y))};
     ConditionedRows rows = traced_run(backend, truth[0], truth[1], first_seed + 500 + run, quick);
     rows.samples.groups.clear();
-    const LearnedFit fit(model, backend, rows, {0, 1});
+    const FitResult found =
+        fit(*surrogate_of(model), backend, std::array{Observed{rows}}, {0, 1}, {}, run == 0);
     bool covered = true;
     for (const int p : {0, 1}) {
-      const Interval& interval = fit.estimates()[p].interval;
+      const Interval& interval = found.estimates[p].interval;
       covered = covered && interval.low <= truth[p] && truth[p] <= interval.high;
       csv += fmt::format("{:.4g},{:.4g},{:.4g},{:.4g},", truth[p], interval.estimate, interval.low,
                          interval.high);
       add_point(figure.panels[p], truth[p], interval);
     }
     const Interval alone =
-        LearnedFit(model, backend, rows.take(rows.cells(2).back()), {0, 1}).estimates()[1].interval;
-    csv += fmt::format("{:d},{:.2f},{:.4g},{:.4g}\n", covered, fit.correlation(0, 1), alone.low, alone.high);
+        fit(*surrogate_of(model), backend, std::array{Observed{rows.take(rows.cells(2).back())}}, {0, 1})
+            .estimates[1]
+            .interval;
+    csv += fmt::format("{:d},{:.2f},{:.4g},{:.4g}\n", covered, found.correlations[1], alone.low, alone.high);
     if (run > 0) continue;
-    figure.panels.push_back(fit.figure().panels[0]);
+    figure.panels.push_back(fit_figure(found).panels[0]);
     const Observed long_path{rows.take(rows.cells(2).back())};
     experiment.plot(
         ridge_figure(fit_posterior(*surrogate_of(model), backend, {&long_path, 1}, {0, 1}), truth),

@@ -68,17 +68,14 @@ endif()
 add_library(varclock_core INTERFACE)
 target_link_libraries(varclock_core INTERFACE varclock_report)
 target_include_directories(varclock_core INTERFACE
-  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/released>
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 add_library(varclock::core ALIAS varclock_core)
 
-# The console, which the forwards share with the command line.
+# The console, which host/varclock.hpp shares with the command line.
 varclock_library(varclock_text cli/console.cpp)
 target_link_libraries(varclock_text PUBLIC varclock_core)
-
-add_library(varclock_released INTERFACE)
-target_link_libraries(varclock_released INTERFACE varclock_text)
-add_library(varclock::varclock ALIAS varclock_released)
+add_library(varclock::varclock ALIAS varclock_text)
 
 # What the experiments share with the command line.
 varclock_library(varclock_options cli/command.cpp)

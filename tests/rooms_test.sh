@@ -20,6 +20,6 @@ host/formats/planted.cpp "host/model/scheduled/model.hpp"
 nn/planted.hpp "host/base/error.hpp"
 kernels/math/planted.hpp "kernels/backend.hpp"
 host/inference/planted.cpp <varclock/varclock.hpp>
-host/cli/planted.cpp "host/surrogate/trainer.hpp"
+host/cli/planted.cpp "host/varclock.hpp"
 host/model/planted.cpp "host/services/engine.hpp"
 FAULTS

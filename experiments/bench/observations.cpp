@@ -2,7 +2,7 @@
 #include <fmt/format.h>
 
 #include "experiments/bench/bench.hpp"
-#include "host/analysis/inference.hpp"
+#include "experiments/studies/snapshots.hpp"
 #include "host/cli/console.hpp"
 #include "host/formats/sample_files.hpp"
 #include "host/model/conditional/conditional_model.hpp"
@@ -64,7 +64,7 @@ void observations(Bench& bench) {
   });
   bench.report_scaling("infer --fit k0", unit / 5, [&](Index rows) {
     const Snapshot snapshot{0.05, draws(rows)};
-    return seconds_of([&] { Fit(model, backend, {&snapshot, 1}, {.k0 = true}).estimates(); });
+    return seconds_of([&] { fit_snapshots(model, backend, {&snapshot, 1}, {"k0"}); });
   });
   const Samples beam{{"x"}, draws(2000).values};
   const Model of_samples = trained_model(Problem::from_samples(beam, formula_clock("linear")),

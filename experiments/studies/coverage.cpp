@@ -3,7 +3,6 @@
 #include <cmath>
 #include <numbers>
 
-#include "host/analysis/validation.hpp"
 #include "host/inference/goodness.hpp"
 #include "host/model/scheduled/draws.hpp"
 #include "host/model/scheduled/training.hpp"
@@ -44,7 +43,7 @@ CoverageTrial coverage_trial(const CoverageCase& wanted, Backend& backend, Index
   Snapshot snapshot{kTime, laplace_rows(wanted, wanted.observed_rows, 4 * variance, seed, 1)};
 
   const auto fit = [&] {
-    return Fit(model, backend, {&snapshot, 1}, {.tau_c = true, .flow = {.seed = seed}}).estimates()[0];
+    return fit_snapshots(model, backend, {&snapshot, 1}, {"tau-c"}, {}, {.seed = seed})[0];
   };
   const auto holds_truth = [](const Interval& found) { return found.low <= kTauC && kTauC <= found.high; };
   const double time = clock.time_of_variance(variance);

@@ -1,7 +1,7 @@
 // How often the intervals of infer cover the truth, and how often validate rejects, on synthetic data.
 #pragma once
 
-#include "host/analysis/inference.hpp"
+#include "experiments/studies/snapshots.hpp"
 
 namespace varclock {
 

@@ -6,8 +6,8 @@
 
 #include "experiments/studies/plasma_figure.hpp"
 #include "experiments/studies/spread.hpp"
-#include "host/analysis/validation.hpp"
 #include "host/cli/console.hpp"
+#include "host/inference/validation.hpp"
 #include "host/model/scheduled/training.hpp"
 #include "host/transport/laws/table.hpp"
 #include "host/transport/laws/telegraph.hpp"

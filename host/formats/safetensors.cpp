@@ -75,6 +75,13 @@ SafetensorsFile::SafetensorsFile(std::istream& stream, std::string name)
   }
 }
 
+void SafetensorsFile::each_stored_piece(const std::function<void(std::string_view)>& visit) {
+  std::string piece(1 << 16, '\0');
+  for (stream_.seekg(data_start_); stream_.read(piece.data(), std::ssize(piece)).gcount() > 0;)
+    visit(std::string_view(piece).substr(0, stream_.gcount()));
+  stream_.clear();
+}
+
 std::vector<float> SafetensorsFile::read(const std::string& tensor, const std::vector<Index>& shape) {
   const auto found = entries_.find(tensor);
   if (found == entries_.end() || found->second.shape != shape)

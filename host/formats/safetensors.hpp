@@ -1,6 +1,7 @@
 // The safetensors container, for float32 tensors: 8 bytes of header length, a JSON header, then the data.
 #pragma once
 
+#include <functional>
 #include <istream>
 #include <map>
 #include <span>
@@ -30,6 +31,8 @@ class SafetensorsFile {
   std::size_t tensor_count() const { return entries_.size(); }
   // Fails unless the tensor is there with this shape.
   std::vector<float> read(const std::string& tensor, const std::vector<Index>& shape);
+  // The bytes of all tensors, in the file's order.
+  void each_stored_piece(const std::function<void(std::string_view)>& visit);
 
  private:
   struct Entry {

@@ -6,33 +6,30 @@
 #include <cmath>
 
 #include "host/base/text.hpp"
+#include "host/formats/json.hpp"
 #include "nn/parameters.hpp"
 
 namespace varclock {
+namespace {
 
-std::string model_checksum(const std::string& config, const std::string& step,
-                           std::span<const TensorView> tensors) {
-  uLong crc = 0;
-  const auto add = [&](std::string_view bytes) {
-    crc = crc32_z(crc, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size());
-  };
-  add(config);
-  add(step);
-  for (const TensorView& tensor : tensors) add(bytes_of(tensor.values));
-  return fmt::format("crc32:{:08x}", crc);
-}
-
-void check_model_format(Metadata& metadata, const std::string& name) {
-  if (metadata["format"] != "varclock")
-    throw InputError("{} is a safetensors file, but not a varclock model", name);
-  if (const double version = to_number(metadata["format_version"]).value_or(0);
-      version < 1 || version > kModelFormatVersion) {
-    throw InputError("{} has format version '{}', and this varclock reads up to {}; use a newer varclock",
-                     name, excerpt(metadata["format_version"]), kModelFormatVersion);
+// Of the configuration, the step and the tensors' bytes, as they are stored.
+class Checksum {
+ public:
+  explicit Checksum(Metadata& metadata) {
+    add(metadata["config"]);
+    add(metadata["step"]);
   }
-}
 
-int format_version_of(const Clock& clock) { return clock.law->spec().name == "confined" ? 3 : 1; }
+  void add(std::string_view bytes) {
+    crc_ = crc32_z(crc_, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size());
+  }
+  std::string text() const { return fmt::format("crc32:{:08x}", crc_); }
+
+ private:
+  uLong crc_ = 0;
+};
+
+}  // namespace
 
 void ModelContents::add_network(const std::string& prefix, const NetworkShape& net,
                                 std::span<const float> weights) {
@@ -48,18 +45,30 @@ void write_model_file(const fs::path& path, const ModelContents& contents, const
       throw Error(
           fmt::format("{} is not finite, so {} is left as it was; {}", tensor.name, path.string(), remedy));
   }
-  const std::string step = std::to_string(contents.step);
   Metadata metadata{{"format", "varclock"},
-                    {"format_version", std::to_string(contents.version)},
+                    {"format_version", std::to_string(kModelFormatVersion)},
                     {"config", config},
-                    {"step", step},
-                    {"checksum", model_checksum(config, step, contents.tensors)}};
+                    {"step", std::to_string(contents.step)}};
+  Checksum checksum(metadata);
+  for (const TensorView& tensor : contents.tensors) checksum.add(bytes_of(tensor.values));
+  metadata["checksum"] = checksum.text();
   if (!contents.kind.empty()) metadata["kind"] = contents.kind;
   write_safetensors(path, contents.tensors, metadata);
 }
 
 ModelFile::ModelFile(std::istream& stream, std::string name) : file_(stream, name), name_(std::move(name)) {
-  check_model_format(metadata_, name_);
+  if (metadata_["format"] != "varclock")
+    throw InputError("{} is a safetensors file, but not a varclock model", name_);
+  const double version = to_number(metadata_["format_version"]).value_or(0);
+  if (!(version >= 1 && version <= kModelFormatVersion))
+    throw InputError("{} has format version '{}', and this varclock reads up to {}; use a newer varclock",
+                     name_, excerpt(metadata_["format_version"]), kModelFormatVersion);
+  blaming_damage([&] {
+    Checksum checksum(metadata_);
+    file_.each_stored_piece(std::bind_front(&Checksum::add, &checksum));
+    if (checksum.text() != metadata_["checksum"]) throw InputError("its checksum does not match");
+    metadata_["config"] = migrated(config(), kind(), static_cast<int>(version));
+  });
 }
 
 Index ModelFile::step(Index most) { return parse_integer(metadata_["step"], "the step", 0, most); }
@@ -72,17 +81,24 @@ std::vector<float> ModelFile::read_network(const std::string& prefix, const Netw
   return weights;
 }
 
-void ModelFile::read_whole(const std::function<ModelContents()>& read) {
+void ModelFile::read_whole(const std::function<void()>& read) {
+  blaming_damage([&] {
+    read();
+    if (tensors_read_.size() != file_.tensor_count())
+      throw InputError("it has a tensor that is no part of the model");
+  });
+}
+
+void ModelFile::blaming_damage(const std::function<void()>& work) const {
+  const auto damage = [&](std::string_view cause) {
+    return InputError("{} is damaged or was altered: {}; copy it again, or make it again", name_, cause);
+  };
   try {
-    const ModelContents contents = read();
-    if (contents.tensors.size() != file_.tensor_count() ||
-        model_checksum(config(), metadata_["step"], contents.tensors) != metadata_["checksum"])
-      throw InputError("its checksum does not match");
-    if (metadata_["format_version"] != std::to_string(contents.version) || kind() != contents.kind)
-      throw InputError("its format version does not match its contents");
+    work();
   } catch (const InputError& error) {
-    throw InputError("{} is damaged or was altered: {}; copy it again, or make it again", name_,
-                     error.marked());
+    throw damage(error.marked());
+  } catch (const nlohmann::json::exception& error) {
+    throw damage("its configuration cannot be read: " + excerpt(error.what()));
   }
 }
 

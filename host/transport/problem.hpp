@@ -35,9 +35,6 @@ class Problem {
   const Clock& clock() const { return clock_; }
   const PropagatorSpec& propagator_spec() const { return propagator_spec_; }
   const Propagator& propagator() const { return *propagator_; }
-  // The same two, under their released names.
-  const PropagatorSpec& kernel_spec() const { return propagator_spec_; }
-  const Propagator& kernel() const { return *propagator_; }
 
   // The same entrance and medium.
   Problem with_propagator(PropagatorSpec propagator) const;

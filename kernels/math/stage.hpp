@@ -12,10 +12,7 @@ namespace varclock {
 struct Stage {
   int level = 0;
   float to_x = 0;
-  union {
-    float to_base = 0;
-    float to_anchor;  // its released name
-  };
+  float to_base = 0;
   float noise = 0;
 };
 

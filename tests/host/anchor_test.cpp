@@ -121,7 +121,7 @@ TEST_SUITE("anchor") {
     CHECK_GT(five_anchor, 3 * 0.1);
   }
 
-  TEST_CASE("a learned model of format version 4 still opens, whole") {
+  TEST_CASE("a learned model of format version 4 gives the same numbers") {
     const LearnedModel model = load_learned_model(test_data("v4-learned.safetensors"));
     REQUIRE_FALSE(
         (model.weights.empty() || model.anchor.networks.members.empty() || model.anchor.directions.empty()));
@@ -131,9 +131,6 @@ TEST_SUITE("anchor") {
                                                      model.condition_names(), place);
     rows.samples.add_column("logp", log_likelihood(model, cpu_backend(), rows));
     CHECK_LE(largest_difference(rows.samples.values, recorded.values), 1e-3);
-    const TemporaryFolder folder;
-    save_model(model, folder / "again");
-    CHECK((read_file(folder / "again") == read_file(test_data("v4-learned.safetensors"))));
   }
 }
 

@@ -1,11 +1,11 @@
 #include <numbers>
 #include <numeric>
 
-#include "host/analysis/inference.hpp"
+#include "experiments/studies/snapshots.hpp"
 #include "host/inference/profile.hpp"
 #include "host/inference/sandwich.hpp"
 #include "host/model/scheduled/density.hpp"
-#include "tests/support/support.hpp"
+#include "tests/support/likelihoods.hpp"
 
 namespace varclock::test {
 namespace {
@@ -67,23 +67,16 @@ TEST_SUITE("surrogate") {
                           snapshot_of(0.3, 3000, 1.4, "telegraph:0.1", 2)};
     // In the known tail, where the network alone is off by far more than the tolerance.
     snapshots[0].samples.values.insert(snapshots[0].samples.values.end(), {2.5, -3.2, 4.0});
-    const Objective objective = snapshot_objective(standard_model(), cpu_backend(), snapshots, {true, true});
-    const Point point{std::log(0.7), std::log(0.2)};
+    const auto likelihood = snapshot_likelihood(standard_model(), snapshots);
+    const Eigen::Vector2d point{std::log(0.7), std::log(0.2)};
     double total = 0;
     for (const Snapshot& s : snapshots) {
       for (const double value :
            log_likelihood(standard_model(), cpu_backend(), s.time, s.samples.values, {.k0 = 0.7}))
         total += value;
     }
-    CHECK_NEAR(objective(point, {}).value, total, 0.01);
-    for (const int p : {0, 1}) {
-      Point above = point;
-      Point below = point;
-      above[p] += 0.02;
-      below[p] -= 0.02;
-      CHECK_RELATIVE(objective(point, p).slope,
-                     (objective(above, {}).value - objective(below, {}).value) / 0.04, 0.005);
-    }
+    CHECK_NEAR(likelihood->value(point), total, 0.01);
+    for (const int p : {0, 1}) check_slope(*likelihood, point, p, 0.005);
   }
 
   TEST_CASE("the sandwich and the profile of a correlated normal mean are its closed forms") {
@@ -112,7 +105,9 @@ TEST_SUITE("surrogate") {
 
   TEST_CASE("infer finds K0 between its trained values, and K0 with tau_c, and says when it cannot") {
     const auto fit = [](const std::vector<Snapshot>& snapshots, bool tau_c) {
-      return Fit(standard_model(), cpu_backend(), snapshots, {true, tau_c}).estimates();
+      std::vector<std::string> names{"k0"};
+      if (tau_c) names.emplace_back("tau-c");
+      return fit_snapshots(standard_model(), cpu_backend(), snapshots, names);
     };
     for (const double k0 : {0.75, 1.25}) {
       const Estimate found = fit({snapshot_of(0.05, 200'000, k0, "telegraph:0.2", 1)}, false)[0];

@@ -1,10 +1,10 @@
 // Drift, a law for each coordinate, the rescaled entrance, and a detector.
-#include "host/analysis/inference.hpp"
+#include "experiments/studies/snapshots.hpp"
 
 #include <numbers>
 #include <numeric>
-#include "host/analysis/validation.hpp"
 #include "host/model/scheduled/density.hpp"
+#include "tests/support/likelihoods.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {
@@ -106,11 +106,12 @@ TEST_SUITE("surrogate") {
 
     const Snapshot snapshot{0.3, later_rows(synthetic_samples(20'000, 1, 2),
                                             2 * formula_clock("telegraph:0.5").variance(0.3), 0.9, true)};
-    check_found(Fit(model, cpu_backend(), {&snapshot, 1}, {.tau_c = true}).estimates()[0], 0.5, 0.8);
+    check_found(fit_snapshots(model, cpu_backend(), {&snapshot, 1}, {"tau-c"})[0], 0.5, 0.8);
     const Model gaussian = without_learning(make_model(model.problem.with_propagator({})));
     const Snapshot on_time{
         0.3, later_rows(synthetic_samples(5000, 1, 2), 2 * model.problem.clock().variance(0.3), 0.9, true)};
-    CHECK(contains(validate(gaussian, cpu_backend(), {&on_time, 1}, {}, 20'000).advice, "--kernel similar"));
+    CHECK(contains(validate_snapshots(gaussian, cpu_backend(), {&on_time, 1}, 20'000).advice,
+                   "--kernel similar"));
   }
 
   TEST_CASE("infer finds tau_c in two coordinates with a drift, also behind a detector") {
@@ -121,16 +122,8 @@ TEST_SUITE("surrogate") {
                                     2 * formula_clock("telegraph:0.4").variance(0.3), 0.9, false);
     const Response detector{{{0.2, 3.5, 6}, {0.1, 5.5, HUGE_VAL}}};
     for (const Snapshot& snapshot : {Snapshot{0.3, rows}, Snapshot{0.3, detector.observe(rows, 5), detector}})
-      check_found(Fit(model, cpu_backend(), {&snapshot, 1},
-                      {.tau_c = true, .flow = {.steps = 16}, .with_log_likelihood = false})
-                      .estimates()[0],
-                  0.4, 0.8);
-
-    Snapshot few{0.3, rows};
-    few.samples.values.resize(200);
-    const Objective objective = snapshot_objective(model, cpu_backend(), {&few, 1}, {.tau_c = true});
-    const double difference = (objective({0, -3.98}, {}).value - objective({0, -4.02}, {}).value) / 0.04;
-    CHECK_RELATIVE(objective({0, -4}, 1).slope, difference, 0.05);
+      check_found(fit_snapshots(model, cpu_backend(), {&snapshot, 1}, {"tau-c"}, {}, {.steps = 16})[0], 0.4,
+                  0.8);
   }
 
   TEST_CASE("behind a detector infer finds K0, and validate passes only if it is told of the detector") {
@@ -149,16 +142,14 @@ TEST_SUITE("surrogate") {
       const Observation seen = observation_of(kSilent, "rows", *given, options);
       Snapshot snapshot{0.05, seen.rows, seen.response};
       CHECK_EQ(snapshot.samples.rows(), std::reduce(counts.weights.begin(), counts.weights.end()));
-      check_found(Fit(model, cpu_backend(), {&snapshot, 1}, {.k0 = true}).estimates()[0], 0.9, 0.3);
-      const Objective objective = snapshot_objective(model, cpu_backend(), {&snapshot, 1}, {true, true});
-      CHECK_RELATIVE(objective({0.3, -1.6}, 0).slope,
-                     (objective({0.32, -1.6}, {}).value - objective({0.28, -1.6}, {}).value) / 0.04, 0.01);
-      CHECK_RELATIVE(objective({0.3, -2}, 1).slope,
-                     (objective({0.3, -1.98}, {}).value - objective({0.3, -2.02}, {}).value) / 0.04, 0.01);
+      check_found(fit_snapshots(model, cpu_backend(), {&snapshot, 1}, {"k0"})[0], 0.9, 0.3);
+      const auto likelihood = snapshot_likelihood(model, {&snapshot, 1});
+      check_slope(*likelihood, {0.3, -1.6}, 0, 0.01);
+      check_slope(*likelihood, {0.3, -2}, 1, 0.01);
       if (!options.histogram) continue;
-      CHECK_GT(validate(model, cpu_backend(), {&snapshot, 1}, {.k0 = 0.9}, 100'000).p_value(), 0.002);
+      CHECK_GT(validate_snapshots(model, cpu_backend(), {&snapshot, 1}, 100'000, 0.9).p_value(), 0.002);
       snapshot.response.channels[0].resolution = 0;
-      CHECK_LT(validate(model, cpu_backend(), {&snapshot, 1}, {.k0 = 0.9}, 100'000).p_value(), 0.002);
+      CHECK_LT(validate_snapshots(model, cpu_backend(), {&snapshot, 1}, 100'000, 0.9).p_value(), 0.002);
     }
   }
 

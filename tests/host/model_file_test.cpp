@@ -3,7 +3,7 @@
 #include <sstream>
 
 #include "host/model/scheduled/model_config.hpp"
-#include "tests/support/support.hpp"
+#include "tests/support/saved_again.hpp"
 
 namespace varclock::test {
 
@@ -34,12 +34,22 @@ TEST_SUITE("io") {
     }
   }
 
+  TEST_CASE("there is a stored model of every format version, and each opens whole") {
+    std::set<std::string> versions;
+    for (const auto& entry : fs::directory_iterator(test_data(""))) {
+      if (entry.path().extension() != ".safetensors") continue;
+      INFO(entry.path().filename().string());
+      versions.insert(StoredModel(entry).metadata["format_version"]);
+      check_saved_again(entry);
+    }
+    CHECK_EQ(versions.size(), kModelFormatVersion);
+  }
+
   // The expected values were recorded when each file was made. They pin the meaning of its weights.
   TEST_CASE("models of each format version still open, give the same results, and train on") {
     for (const std::string name :
          {"v1-student-t", "v1-samples", "v2-clusters", "v2-weights", "v3-laws", "v3-similar"}) {
       Model model = load_model(test_data(name + ".safetensors"));
-      CHECK_EQ(format_version_of(model), name[1] - '0');
       CHECK_EQ(model.problem.entrance().groups().size(), name == "v2-clusters" ? 120 : 0);
       CHECK_EQ(model.problem.entrance().weights().size(), name == "v2-weights" ? 40 : 0);
       const Table recorded = read_table(kSilent, test_data(name + ".csv"));

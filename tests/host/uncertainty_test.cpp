@@ -96,7 +96,7 @@ TEST_SUITE("answers") {
       tenfold.samples.groups.push_back(i / 10);
     }
     const auto fit = [&](const Snapshot& snapshot) {
-      return Fit(model, cpu_backend(), {&snapshot, 1}, {.k0 = true}).estimates()[0];
+      return fit_snapshots(model, cpu_backend(), {&snapshot, 1}, {"k0"})[0];
     };
     const Interval plain = fit(once).interval;
     const Interval grouped = fit(tenfold).interval;

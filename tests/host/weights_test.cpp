@@ -1,6 +1,5 @@
 // A row of weight k is k rows, but for its error bars.
-#include "host/analysis/inference.hpp"
-#include "host/analysis/validation.hpp"
+#include "experiments/studies/snapshots.hpp"
 #include "host/model/scheduled/density.hpp"
 #include "host/model/scheduled/model_file.hpp"
 #include "tests/support/support.hpp"
@@ -94,18 +93,15 @@ TEST_SUITE("trained") {
     const Model& model = standard_model();
     Samples rows = exact_draws(model, cpu_backend(), 0.2, 20'000, {.k0 = 1});
     const auto fit = [&](const Samples& samples) {
-      return Fit(model, cpu_backend(), std::vector<Snapshot>{{0.2, samples}},
-                 {.tau_c = true, .flow = {.k0 = 1}});
+      return fit_snapshots(model, cpu_backend(), std::vector<Snapshot>{{0.2, samples}}, {"tau-c"}, 1)[0]
+          .interval;
     };
-    const auto width = [](const Fit& of) {
-      return std::log(of.estimates()[0].interval.high / of.estimates()[0].interval.low);
-    };
-    const Fit plain = fit(rows);
+    const auto width = [](const Interval& of) { return std::log(of.high / of.low); };
+    const Interval plain = fit(rows);
     for (Index i = 0; i < rows.rows(); ++i) rows.weights.push_back(i % 5 == 0 ? 9 : 1);
-    const Fit weighted = fit(rows);
-    const Fit twin = fit(repeated(rows));
-    CHECK_RELATIVE(weighted.estimates()[0].interval.estimate, twin.estimates()[0].interval.estimate, 1e-3);
-    CHECK_RELATIVE(weighted.log_likelihood(), twin.log_likelihood(), 1e-6);
+    const Interval weighted = fit(rows);
+    const Interval twin = fit(repeated(rows));
+    CHECK_RELATIVE(weighted.estimate, twin.estimate, 1e-3);
     CHECK_RELATIVE(width(weighted) / width(plain), std::sqrt(20'000 / rows.effective_rows()), 0.1);
   }
 }
@@ -119,13 +115,14 @@ TEST_SUITE("files") {
       const Model model = make_model(
           Problem::from_samples(importance_draws(4000, 1, 2 * seed), formula_clock("linear")), {.blocks = 1});
       std::vector<Snapshot> observed{{0.5, importance_draws(4000, 1.5, 2 * seed + 1)}};
-      const FlowOptions options{.steps = 8, .seed = static_cast<std::uint64_t>(seed)};
-      const ValidationResult result = validate(model, cpu_backend(), observed, options, 20'000);
+      const SolverOptions options{.steps = 8, .seed = static_cast<std::uint64_t>(seed)};
+      const ValidationResult result = validate_snapshots(model, cpu_backend(), observed, 20'000, {}, options);
       rejected += result.fits() ? 0 : 1;
       CHECK_LT(result.comparisons[0].candidates[Comparison::kRescaled].wasserstein,
                5 * result.comparisons[0].wasserstein_noise);
       observed[0].samples.weights.clear();
-      if (seed == 0) CHECK_FALSE(validate(model, cpu_backend(), observed, options, 20'000).fits());
+      if (seed == 0)
+        CHECK_FALSE(validate_snapshots(model, cpu_backend(), observed, 20'000, {}, options).fits());
     }
     CHECK_LE(rejected, 7);  // 2 are expected, and more than 7 once in 1,000
   }

@@ -30,8 +30,3 @@
 #include "host/tracks/track_set.hpp"
 #include "host/transport/law_file.hpp"
 #include "nn/mlp.hpp"
-
-// What release 0.1 had in their place.
-#include "host/analysis/learned_validation.hpp"
-#include "host/surrogate/density.hpp"
-#include "host/surrogate/learned/learned_file.hpp"

@@ -31,12 +31,10 @@ void check_tables(const LearnedModel& model) {
 }
 
 Calibration calibration_from(const nlohmann::json& in, std::size_t count) {
-  Calibration calibration{{}, in.at("runs"), in.at("seen_runs")};
+  Calibration calibration{{}, in.at("runs")};
   for (const nlohmann::json& c : in.at("fixed_in_runs"))
     calibration.fixed_in_runs.push_back(static_cast<int>(json_integer(c, 0, static_cast<Index>(count) - 1)));
-  std::vector<std::vector<HeldOutPart>> all = calibration.runs;
-  all.insert(all.end(), calibration.seen_runs.begin(), calibration.seen_runs.end());
-  for (const std::vector<HeldOutPart>& run : all) {
+  for (const std::vector<HeldOutPart>& run : calibration.runs) {
     require_consistent(!run.empty() && std::ranges::all_of(run,
                                                            [&](const HeldOutPart& part) {
                                                              return part.features.size() == count &&
@@ -79,13 +77,11 @@ LearnedModel learned_from(const nlohmann::json& in) {
   model.reach = rows.at("reach");
   rows.at("pixels").get_to(model.pixels);
   rows.at("first_shape").get_to(model.first_shape);
-  if (format_version_of(model) >= 4) {
-    if (model.law) in["law"].at("start_variance").get_to(model.law->start);
-    model.anchor_share = network.at("anchor_share");
-    model.seen.radius = rows.at("seen_radius");
-    model.seen.features.resize(json_integer(rows.at("seen_places"), 0, 10'000) * scales.size());
-    require_consistent(model.anchor_share >= 0 && model.anchor_share < 1, "network");
-  }
+  if (model.law) in["law"].at("start_variance").get_to(model.law->start);
+  model.anchor_share = network.at("anchor_share");
+  model.seen.radius = rows.at("seen_radius");
+  model.seen.features.resize(json_integer(rows.at("seen_places"), 0, 10'000) * scales.size());
+  require_consistent(model.anchor_share >= 0 && model.anchor_share < 1, "network");
   if (network.contains("rule")) {
     model.rule = network["rule"];
     for (const auto* stages : {&model.rule.to_noise, &model.rule.from_noise})
@@ -120,6 +116,7 @@ std::string model_config(const LearnedModel& model) {
        {{"width", model.net.width},
         {"blocks", model.net.blocks},
         {"solver_steps", model.solver_steps},
+        {"anchor_share", model.anchor_share},
         {"in_use", !model.weights.empty()}}},
       {"rows",
        {{"count", model.rows},
@@ -127,6 +124,8 @@ std::string model_config(const LearnedModel& model) {
         {"reach", model.reach},
         {"pixels", model.pixels},
         {"first_shape", model.first_shape},
+        {"seen_radius", model.seen.radius},
+        {"seen_places", model.seen.features.size() / std::max<std::size_t>(model.scales().size(), 1)},
         {"fingerprint", model.progress.fingerprint}}},
       {"held_out",
        {{"rows", score.rows},
@@ -135,8 +134,7 @@ std::string model_config(const LearnedModel& model) {
         {"model", score.model},
         {"error", score.error},
         {"fixed_in_runs", model.calibration.fixed_in_runs},
-        {"runs", model.calibration.runs},
-        {"seen_runs", model.calibration.seen_runs}}},
+        {"runs", model.calibration.runs}}},
       {"training",
        {{"seed", model.seed}, {"phase", model.progress.phase}, {"rounds", nlohmann::json::array()}}}};
   for (const Round& round : model.progress.rounds)
@@ -146,16 +144,11 @@ std::string model_config(const LearnedModel& model) {
                                             {"is_beyond_chance", round.is_beyond_chance}});
   if (model.law) {
     config["law"] = json_of(model.law->clock);
-    config["law"].update({{"condition", model.law->condition}, {"excess", model.law->excess}});
+    config["law"].update({{"condition", model.law->condition},
+                          {"excess", model.law->excess},
+                          {"start_variance", model.law->start}});
   }
   add_anchor(model.anchor, config);
-  if (format_version_of(model) >= 4) {
-    if (model.law) config["law"]["start_variance"] = model.law->start;
-    config["network"]["anchor_share"] = model.anchor_share;
-    config["rows"].update(
-        {{"seen_radius", model.seen.radius},
-         {"seen_places", model.seen.features.size() / std::max<std::size_t>(model.scales().size(), 1)}});
-  }
   if (!model.rule.to_noise.empty()) config["network"]["rule"] = model.rule;
   if (model.is_map()) config["network"]["shape"] = "map";
   return json_text(config);

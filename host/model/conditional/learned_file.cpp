@@ -49,7 +49,7 @@ void each_other_tensor(Learned& model, const Visit& visit) {
 }
 
 ModelContents contents_of(const LearnedModel& model) {
-  ModelContents contents{format_version_of(model), "learned", model.progress.state.step};
+  ModelContents contents{"learned", model.progress.state.step};
   for (const auto& [prefix, values] : parts_in_file(model, !model.weights.empty()))
     contents.add_network(prefix, model.net, *values);
   each_other_tensor(
@@ -60,13 +60,6 @@ ModelContents contents_of(const LearnedModel& model) {
 }
 
 }  // namespace
-
-int format_version_of(const LearnedModel& model) {
-  if (model.is_map()) return 7;
-  if (!model.rule.to_noise.empty()) return 6;
-  if (!model.anchor.margins.empty()) return 4;
-  return std::max(2, model.law ? format_version_of(model.law->clock) : 1);
-}
 
 void save_model(const LearnedModel& model, const fs::path& path) {
   constexpr const char* kRemedy = "check the rows for wild values";
@@ -96,7 +89,6 @@ LearnedModel load_learned_model(ModelFile& file) {
                       [&](const std::string& name, const std::vector<Index>& shape, std::span<float> values) {
                         std::ranges::copy(file.read(name, shape), values.begin());
                       });
-    return contents_of(model);
   });
   return model;
 }

@@ -6,8 +6,8 @@
 
 namespace varclock {
 
-// The oldest version that can hold this model, which is the one that it is saved in.
-int format_version_of(const LearnedModel& model);
+// The version that it is saved in.
+inline int format_version_of(const LearnedModel& /*model*/) { return kModelFormatVersion; }
 
 void save_model(const LearnedModel& model, const fs::path& path);
 LearnedModel load_learned_model(const fs::path& path);

@@ -70,8 +70,6 @@ struct Calibration {
   std::vector<int> fixed_in_runs =
       {};  // the conditions; empty where the held-out rows are not runs of a simulation
   std::vector<std::vector<HeldOutPart>> runs = {};
-  // Runs that were trained on. Only files of version 3 have them, and they are kept but not used.
-  std::vector<std::vector<HeldOutPart>> seen_runs = {};
 };
 
 struct LearnProgress {

@@ -92,7 +92,7 @@ void each_path_tensor(Own& model, Centres& centres, const Visit& visit) {
 }
 
 ModelContents path_contents(const PathModel& model, const Eigen::MatrixXf& centres) {
-  ModelContents contents{kPathFormatVersion, "paths", model.optimiser_steps};
+  ModelContents contents{"paths", model.optimiser_steps};
   each_path_tensor(
       model, centres,
       [&](const std::string& name, const std::vector<Index>& shape, std::span<const float> values) {
@@ -138,18 +138,13 @@ PathModel load_path_model(ModelFile& file) {
   PathModel model;
   Eigen::MatrixXf centres;
   file.read_whole([&] {
-    try {
-      model = path_model_from(parse_json(file.config()));
-    } catch (const nlohmann::json::exception& error) {
-      throw InputError("its configuration cannot be read ({})", excerpt(error.what()));
-    }
+    model = path_model_from(parse_json(file.config()));
     model.optimiser_steps = file.step(1'000'000'000);
     centres.resize(model.cell_point(Place(model.scales.size())).size(), model.processes.cols());
     each_path_tensor(model, centres,
                      [&](const std::string& name, const std::vector<Index>& shape, std::span<float> values) {
                        std::ranges::copy(file.read(name, shape), values.begin());
                      });
-    return path_contents(model, centres);
   });
   model.cells = CellSpline(centres.cast<double>());
   return model;

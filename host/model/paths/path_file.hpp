@@ -6,8 +6,6 @@
 
 namespace varclock {
 
-inline constexpr int kPathFormatVersion = 5;
-
 std::string model_config(const PathModel& model);  // JSON
 void save_model(const PathModel& model, const fs::path& path);
 PathModel load_path_model(ModelFile& file);

@@ -104,7 +104,7 @@ class PathSurrogate final : public Surrogate {
   std::vector<std::pair<const char*, std::string>> summary() const override {
     const HeldOutSteps& score = model_.held_out;
     std::vector<std::pair<const char*, std::string>> lines{
-        {"format version", std::to_string(kPathFormatVersion)},
+        {"format version", std::to_string(kModelFormatVersion)},
         {"kind", "paths"},
         {"columns", join(columns)}};
     for (std::size_t c = 0; const ConditionScale& scale : model_.scales)

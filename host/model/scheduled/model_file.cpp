@@ -24,7 +24,7 @@ struct RowTensors {
 };
 
 ModelContents contents_of(const Model& model, const RowTensors& rows) {
-  ModelContents contents{format_version_of(model), "", model.state.step};
+  ModelContents contents{"", model.state.step};
   for (const auto& [prefix, part] : kStateParts)
     contents.add_network(prefix, model.settings.net, model.state.*part);
   std::vector<TensorView>& tensors = contents.tensors;
@@ -41,16 +41,6 @@ ModelContents contents_of(const Model& model, const RowTensors& rows) {
 
 }  // namespace
 
-int format_version_of(const Model& model) {
-  const Entrance& entrance = model.problem.entrance();
-  const Medium& medium = model.problem.medium();
-  if (medium.clocks.size() > 1 || !medium.drifts.empty() || format_version_of(medium.clocks[0]) > 2 ||
-      !entrance.frame().stretch.empty() || model.problem.propagator().rescales() ||
-      model.settings.mixture_parts() > 0)
-    return 3;
-  return model.settings.clusters.empty() && entrance.groups().empty() && entrance.weights().empty() ? 1 : 2;
-}
-
 void save_model(const Model& model, const fs::path& path) {
   const RowTensors rows(model.problem.entrance());
   write_model_file(path, contents_of(model, rows), model_config(model), "try a lower ⟦learning-rate⟧");
@@ -60,14 +50,12 @@ Model load_model(ModelFile& file) {
   if (file.kind() == "learned")
     throw InputError("{} was made by `learn`, and this needs a model from `train`", file.name());
   std::unique_ptr<Model> model;
-  std::optional<RowTensors> rows;
   file.read_whole([&] {
     model =
         std::make_unique<Model>(parse_model_config(file.config(), std::bind_front(&ModelFile::read, &file)));
     model->state.step = file.step(model->settings.steps);
     for (const auto& [prefix, part] : kStateParts)
       model->state.*part = file.read_network(prefix, model->settings.net);
-    return contents_of(*model, rows.emplace(model->problem.entrance()));
   });
   return std::move(*model);
 }

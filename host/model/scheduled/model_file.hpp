@@ -6,8 +6,8 @@
 
 namespace varclock {
 
-// The oldest version that can hold this model, which is the one that it is saved in.
-int format_version_of(const Model& model);
+// The version that it is saved in.
+inline int format_version_of(const Model& /*model*/) { return kModelFormatVersion; }
 
 void save_model(const Model& model, const fs::path& path);
 Model load_model(const fs::path& path);

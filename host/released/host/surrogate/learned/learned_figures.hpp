@@ -1,4 +1,0 @@
-// The place that this header had in release 0.1.
-#pragma once
-
-#include "host/model/conditional/learned_figures.hpp"

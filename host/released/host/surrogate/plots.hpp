@@ -1,4 +1,0 @@
-// A released name.
-#pragma once
-
-#include "host/released/forwards.hpp"
