@@ -6,6 +6,7 @@
 #include "experiments/studies/experiment.hpp"
 #include "host/base/error.hpp"
 #include "host/cli/console.hpp"
+#include "nn/parameters.hpp"
 
 namespace varclock {
 namespace {
@@ -30,6 +31,14 @@ void figure_2(cli::Arguments arguments) {
   std::string recipe = "fast";
   experiment.command().choice(
       {"--recipe", "fast|paper", "paper: a small model for each schedule, by Algorithm 1 (fast)"}, recipe);
+  std::string law = "telegraph:0.2";
+  std::optional<int> width, blocks;
+  std::optional<Index> steps;
+  experiment.command().text({"--law", "LAW", "The medium's law, as a formula of `train` (telegraph:0.2)"},
+                            law);
+  experiment.command().integer({"--width", "N", "Channels: 64, 128, 256 or 512"}, width, 64, 512);
+  experiment.command().integer({"--blocks", "N", "Residual blocks"}, blocks, 1, kMaxBlocks);
+  experiment.command().integer({"--steps", "N", "Optimiser steps of each model"}, steps, 1, 1'000'000'000);
   experiment.parse(arguments);
   cli::RunOptions& run = experiment.run();
   if (paper && experiment.quick()) throw InputError("give --quick or --paper, not both");
@@ -44,10 +53,14 @@ void figure_2(cli::Arguments arguments) {
   // Ranks that the launcher has not bound to cores share the node's.
   if (run.threads == 0 && Threads().count() == static_cast<int>(std::thread::hardware_concurrency()))
     run.threads = std::max(1, Threads().count() / ranks.size_on_node);
-  const AblationScale scale = AblationScale::named(paper                ? "paper"
-                                                   : experiment.quick() ? "quick"
-                                                   : recipe == "paper"  ? "paper-recipe"
-                                                                        : "default");
+  AblationScale scale = AblationScale::named(paper                ? "paper"
+                                             : experiment.quick() ? "quick"
+                                             : recipe == "paper"  ? "paper-recipe"
+                                                                  : "default",
+                                             law);
+  scale.training.width = width.value_or(scale.training.width);
+  scale.training.blocks = blocks.value_or(scale.training.blocks);
+  if (steps) scale.training.steps = steps;
   experiment.record("scale", scale.name);
   experiment.record("settings", scale.describe());
   Backend& backend = experiment.start();

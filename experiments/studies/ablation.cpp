@@ -7,6 +7,7 @@
 #include "host/base/text.hpp"
 #include "host/base/version.hpp"
 #include "host/cli/console.hpp"
+#include "host/model/scheduled/model_file.hpp"
 #include "host/model/scheduled/training.hpp"
 #include "host/transport/law_file.hpp"
 #include "nn/parameters.hpp"
@@ -21,37 +22,40 @@ Problem problem_of(const AblationRow& row) {
 
 }  // namespace
 
-AblationScale AblationScale::named(const std::string& name) {
-  const std::string telegraph = "telegraph:0.2";
+AblationScale AblationScale::named(const std::string& name, const std::string& law) {
+  const bool is_telegraph = formula_clock(law).law->spec().name == "telegraph";
   std::vector<AblationRow> rows{
-      {"linear", "linear", "gaussian", "euler"},       {"cosine", "cosine", "gaussian", "euler"},
-      {"karras", "karras", "gaussian", "euler"},       {"telegraph-ode", telegraph, "gaussian", "euler"},
-      {"telegraph-sde", telegraph, "gaussian", "sde"}, {"kac", telegraph, "kac", "euler"}};
-  if (name == "quick") return {name, {.steps = 250, .draws = 1024}, 16'384, rows};
+      {"linear", "linear", "gaussian", "euler"}, {"cosine", "cosine", "gaussian", "euler"},
+      {"karras", "karras", "gaussian", "euler"}, {"telegraph-ode", law, "gaussian", "euler"},
+      {"telegraph-sde", law, "gaussian", "sde"}, {"kac", law, "kac", "euler"}};
+  if (!is_telegraph) rows.pop_back();  // the Kac process has no other law
+  if (name == "quick") return {name, {.steps = 250, .draws = 1024}, 16'384, rows, law};
   if (name == "paper") {
     const NetworkShape net = paper_network(1);
     return {name,
             {.recipe = Recipe::kPaper, .width = net.width, .blocks = net.blocks, .dense = true},
             262'144,
-            rows};
+            rows,
+            law};
   }
   using enum AblationRow::Source;
   if (name == "paper-recipe") {
-    return {name, {.recipe = Recipe::kPaper, .steps = 10'000, .levels = 16, .draws = 256}, 262'144, rows};
+    return {
+        name, {.recipe = Recipe::kPaper, .steps = 10'000, .levels = 16, .draws = 256}, 262'144, rows, law};
   }
-  rows.insert(rows.end(), {{"telegraph-heun", telegraph, "gaussian", "heun"},
-                           {"exact-score-ode", telegraph, "gaussian", "euler", kExactScore},
-                           {"exact-score-sde", telegraph, "gaussian", "sde", kExactScore},
-                           {"untrained-ode", telegraph, "gaussian", "euler", kUntrained},
-                           {"direct-draws", telegraph, "gaussian", "euler", kDirectDraws}});
-  return {name, {}, 262'144, rows};
+  rows.insert(rows.end(), {{"telegraph-heun", law, "gaussian", "heun"},
+                           {"exact-score-ode", law, "gaussian", "euler", kExactScore},
+                           {"exact-score-sde", law, "gaussian", "sde", kExactScore},
+                           {"untrained-ode", law, "gaussian", "euler", kUntrained},
+                           {"direct-draws", law, "gaussian", "euler", kDirectDraws}});
+  return {name, {}, 262'144, rows, law};
 }
 
 std::string AblationScale::describe() const {
   const TrainingSettings s = make_model(problem_of(rows[0]), training).settings;
-  return fmt::format("{} scale, {} recipe, {}x{} network, {} steps of {}x{} draws, {}, {} samples", name,
-                     s.recipe == Recipe::kFast ? "fast" : "paper", s.net.width, s.net.blocks, s.steps,
-                     s.batch.levels, s.batch.draws, s.batch.knots > 0 ? "knots" : "dense", samples);
+  return fmt::format("{} scale, {} recipe, {}x{} network, {} steps of {}x{} draws, {}, {} samples, law {}",
+                     name, s.recipe == Recipe::kFast ? "fast" : "paper", s.net.width, s.net.blocks, s.steps,
+                     s.batch.levels, s.batch.draws, s.batch.knots > 0 ? "knots" : "dense", samples, law);
 }
 
 std::vector<double> ablation_times() { return log_spaced(0.003, 1, 40); }
@@ -79,6 +83,7 @@ Ablation::Ablation(AblationScale scale, std::vector<std::uint64_t> seeds, fs::pa
       heading_(
           fmt::format("# varclock {}, {}, {}, with quadrature\n", version(), scale_.describe(), arithmetic)) {
   make_folder(folder_);
+  make_folder(folder_.parent_path() / "models");
 }
 
 std::vector<AblationJob> Ablation::jobs() const {
@@ -90,9 +95,9 @@ std::vector<AblationJob> Ablation::jobs() const {
 }
 
 // The hash lets results of different settings lie side by side. The heading decides whether one is used.
-fs::path Ablation::file_of(const AblationJob& job) const {
-  return folder_ / fmt::format("{}-seed{}-{:08x}.csv", job.row.name, job.seed,
-                               std::hash<std::string>()(heading_) & 0xFFFFFFFFU);
+std::string Ablation::stem_of(const AblationJob& job) const {
+  return fmt::format("{}-seed{}-{:08x}", job.row.name, job.seed,
+                     std::hash<std::string>()(heading_) & 0xFFFFFFFFU);
 }
 
 bool Ablation::is_done(const AblationJob& job) const {
@@ -117,6 +122,8 @@ Model Ablation::model_of(const AblationJob& job, Backend& backend) {
 void Ablation::run(const AblationJob& job, Backend& backend) {
   using enum AblationRow::Source;
   const Model model = model_of(job, backend);
+  if (job.row.source == kTrained)
+    save_model(model, folder_.parent_path() / "models" / (stem_of(job) + ".safetensors"));
   std::vector<double> times = ablation_times();
   times.push_back(0);
   const bool has_network = job.row.source == kTrained || job.row.source == kUntrained;

@@ -23,8 +23,9 @@ struct AblationScale {
   TrainingOptions training;
   Index samples;
   std::vector<AblationRow> rows;
+  std::string law;  // of the medium: the anchored rows follow it, and all are judged against it
 
-  static AblationScale named(const std::string& name);
+  static AblationScale named(const std::string& name, const std::string& law = "telegraph:0.2");
   std::string describe() const;
 };
 
@@ -60,7 +61,8 @@ class Ablation {
   std::vector<AblationCurves> results(const AblationRow& row) const;
 
  private:
-  fs::path file_of(const AblationJob& job) const;
+  std::string stem_of(const AblationJob& job) const;
+  fs::path file_of(const AblationJob& job) const { return folder_ / (stem_of(job) + ".csv"); }
   Model model_of(const AblationJob& job, Backend& backend);
 
   AblationScale scale_;

@@ -19,14 +19,14 @@ Curves of_each_seed(const std::vector<AblationCurves>& results, Curves AblationC
   return curves;
 }
 
-std::vector<double> law_diffusion() {
+std::vector<double> law_diffusion(const Ablation& ablation) {
   std::vector<double> values = ablation_times();
-  for (double& tau : values) tau = formula_clock("telegraph:0.2").variance(tau) / tau;
+  for (double& tau : values) tau = formula_clock(ablation.scale().law).variance(tau) / tau;
   return values;
 }
 
-std::vector<double> law_kurtosis(const std::string& kernel, double k0) {
-  const Problem problem = Problem::student_t({{k0}}, formula_clock("telegraph:0.2"), 0.08, {kernel});
+std::vector<double> law_kurtosis(const Ablation& ablation, const std::string& kernel, double k0) {
+  const Problem problem = Problem::student_t({{k0}}, formula_clock(ablation.scale().law), 0.08, {kernel});
   std::vector<double> values = ablation_times();
   for (double& tau : values) tau = problem.exact_moments(0, tau, k0).kurtosis;
   return values;
@@ -73,12 +73,12 @@ std::string ablation_table(const Ablation& ablation) {
     Deviation on_grid;
     const bool has_grid = !results[0].grid_kurtosis.empty();
     for (int k = 0; k < std::ssize(kAblationK0); ++k) {
-      variance.add(of_each_seed(results, &AblationCurves::diffusion, k), law_diffusion());
+      variance.add(of_each_seed(results, &AblationCurves::diffusion, k), law_diffusion(ablation));
       kurtosis.add(of_each_seed(results, &AblationCurves::kurtosis, k),
-                   law_kurtosis("gaussian", kAblationK0[k]));
+                   law_kurtosis(ablation, "gaussian", kAblationK0[k]));
       if (has_grid)
         on_grid.add(of_each_seed(results, &AblationCurves::grid_kurtosis, k),
-                    law_kurtosis("gaussian", kAblationK0[k]));
+                    law_kurtosis(ablation, "gaussian", kAblationK0[k]));
     }
     const char* recipe = ablation.scale().training.recipe == Recipe::kFast ? "fast" : "paper";
     csv += fmt::format("{},{},{},{:.3g},{:.3g},{:.3g},{:.3g},{},{},{},{}\n", row.name, variance.q_text(),
@@ -93,11 +93,13 @@ std::string ablation_table(const Ablation& ablation) {
 Figure ablation_figure(const Ablation& ablation) {
   const std::vector<double> times = ablation_times();
   const PlotAxis time{"time τ", true, {{0.0025, 1}}};
+  const std::vector<double> diffusion = law_diffusion(ablation);
+  const double most = std::ranges::max(diffusion);
   Figure figure{
       "Trained models, mean and deviation over seeds: " + ablation.scale().describe(), 2, {}, 6.4, 4.4};
   figure.panels.push_back({"a) Running diffusion coefficient",
                            time,
-                           {"[σ²(τ) − σ²(0)] / τ", true, {{1e-3, 3}}},
+                           {"[σ²(τ) − σ²(0)] / τ", true, {{1e-3 * most, 3 * most}}},
                            {},
                            "at graph 0.72, 0.4"});
   for (int k = 0; k < 3; ++k) {
@@ -110,8 +112,11 @@ Figure ablation_figure(const Ablation& ablation) {
   }
   constexpr std::array kColours = {Colour::kOrange, Colour::kGreen,     Colour::kPurple,
                                    Colour::kBlue,   Colour::kVermilion, Colour::kSky};
-  for (std::size_t r = 0; r < kColours.size(); ++r) {
-    const AblationRow& row = ablation.scale().rows[r];
+  const std::vector<AblationRow>& rows = ablation.scale().rows;
+  const bool has_kac = std::ranges::find(rows, "kac", &AblationRow::kernel) != rows.end();
+  // The paper's rows come first, and Kac's is the last of them.
+  for (std::size_t r = 0; r < kColours.size() - (has_kac ? 0 : 1); ++r) {
+    const AblationRow& row = rows[r];
     const std::vector<AblationCurves> results = ablation.results(row);
     figure.panels[0].series.push_back(
         band_across(row.name, kColours[r], times, of_each_seed(results, &AblationCurves::diffusion, 1)));
@@ -121,20 +126,23 @@ Figure ablation_figure(const Ablation& ablation) {
                       of_each_seed(results, &AblationCurves::grid_kurtosis, k)));
     }
   }
-  figure.panels[0].series.push_back({"closed form", Style::kDashed, Colour::kBlack, times, law_diffusion()});
+  figure.panels[0].series.push_back({"closed form", Style::kDashed, Colour::kBlack, times, diffusion});
   for (int k = 0; k < 3; ++k) {
     const double k0 = kAblationK0[k];
     // A poorly trained model may lie far above its entrance.
     double top = 1.7;
-    for (const Series& series : figure.panels[k + 1].series) {
-      for (const double value : series.high.empty() ? series.y : series.high) top = std::max(top, value);
+    for (const Series& band : figure.panels[k + 1].series) {
+      for (const double value : band.high.empty() ? band.y : band.high) top = std::max(top, value);
     }
     figure.panels[k + 1].y.range = {-0.7 * top, 1.03 * top};
-    figure.panels[k + 1].series.insert(
-        figure.panels[k + 1].series.end(),
-        {{"closed form, Gaussian", Style::kThin, Colour::kBlack, times, law_kurtosis("gaussian", k0)},
-         {"closed form, Kac", Style::kDotted, Colour::kBlack, times, law_kurtosis("kac", k0)},
-         {"entrance", Style::kPoints, Colour::kBlack, {0.0027}, {k0}}});
+    std::vector<Series>& series = figure.panels[k + 1].series;
+    series.push_back({"closed form, Gaussian", Style::kThin, Colour::kBlack, times,
+                      law_kurtosis(ablation, "gaussian", k0)});
+    if (has_kac) {
+      series.push_back(
+          {"closed form, Kac", Style::kDotted, Colour::kBlack, times, law_kurtosis(ablation, "kac", k0)});
+    }
+    series.push_back({"entrance", Style::kPoints, Colour::kBlack, {0.0027}, {k0}});
   }
   return figure;
 }

@@ -1,5 +1,6 @@
 #include <numbers>
 #include "experiments/studies/plasma_snapshots.hpp"
+#include "host/model/scheduled/model_file.hpp"
 #include "tests/support/support.hpp"
 
 namespace varclock::test {
@@ -31,6 +32,18 @@ TEST_SUITE("figures") {
       CHECK_NEAR(cell_of(csv, "0,", "kurtosis"), 1.5, 0.1);
       check_outputs(folder, name.substr(0, 4));
     }
+  }
+
+  TEST_CASE("figure 2 takes another law and network, and keeps its models") {
+    const TemporaryFolder folder;
+    const std::string table =
+        succeed(folder, "fig2-ablation --quick --seeds 0-1 --law power:1.5 --blocks 1 --steps 60 --out out");
+    CHECK_GT(cell_of(table, "linear", "q_variance"), 10 * cell_of(table, "telegraph-ode", "q_variance"));
+    const std::set<fs::path> models(fs::directory_iterator(folder / "out/models"), {});
+    REQUIRE_EQ(models.size(), 10);
+    const Model last = load_model(*models.rbegin());
+    CHECK((last.state.step == 60 && last.settings.net.blocks == 1 &&
+           last.problem.clock().law->spec().name == "power"));
   }
 
   TEST_CASE("figure 2 sets the anchored schedule apart, and one process, two ranks and a restart agree") {
