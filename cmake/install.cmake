@@ -12,6 +12,7 @@ set(header_dir ${CMAKE_INSTALL_INCLUDEDIR}/varclock)
 install(DIRECTORY host nn kernels DESTINATION ${header_dir} FILES_MATCHING PATTERN *.hpp
   REGEX "/(kernels/cuda|simd|host/include)$" EXCLUDE)
 install(DIRECTORY host/include/varclock/ DESTINATION ${header_dir})
+install(FILES kernels/cuda/backend.hpp DESTINATION ${header_dir}/kernels/cuda)
 install(FILES README.md LICENSE CITATION.cff TYPE DOC)
 install(DIRECTORY docs examples TYPE DOC)
 if(VARCLOCK_HAS_CUDA)

@@ -125,7 +125,8 @@ def python_page() -> str:
 def library_page() -> str:
     page = f"# C++\n\n{NOTICE}\n"
     page += "`#include <varclock/varclock.hpp>` and [link `varclock::core`](../building.md#the-library). "
-    page += "Each header documents what it declares, in the namespace `varclock`.\n\n"
+    page += "Each header documents what it declares, in the namespace `varclock`. "
+    page += "Those of paths also need Eigen 3.4 on the include path.\n\n"
     page += "| header | for | declares |\n|---|---|---|\n"
     for header in re.findall(
         r'#include "(.*)"',

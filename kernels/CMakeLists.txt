@@ -33,7 +33,7 @@ else()
   # Not for Thrust's sort, nor for the fused network, which takes every register and spills a few by design.
   # ./run kernels counts those.
   file(GLOB own_kernels cuda/*.cu)
-  list(FILTER own_kernels EXCLUDE REGEX "/(statistics|network|pass|flow|shape_flow|shape_map|rollout)[.]cu$")
+  list(FILTER own_kernels EXCLUDE REGEX "/(statistics|network|pass|flow|shape_flow|shape_map|rollout|training)[.]cu$")
   set_source_files_properties(${own_kernels} PROPERTIES COMPILE_OPTIONS -Xptxas=-warn-spills)
   # The runtime is static and finds the driver itself, so the program starts on a machine without one.
   target_link_libraries(varclock_cuda PRIVATE $<BUILD_INTERFACE:${VARCLOCK_CUDART}>

@@ -15,11 +15,10 @@
 #include "kernels/math/adamw.hpp"
 #include "kernels/math/boris.hpp"
 #include "kernels/math/draw.hpp"
+#include "kernels/math/heads/all.hpp"
 #include "kernels/math/joint_mixture.hpp"
 #include "kernels/math/layout.hpp"
 #include "kernels/math/moments.hpp"
-#include "kernels/math/shape_draw.hpp"
-#include "kernels/math/shape_map.hpp"
 #include "kernels/math/shape_stage.hpp"
 #include "kernels/math/stage.hpp"
 
@@ -44,38 +43,42 @@ struct TrainingPlan {
 struct RowBatch {
   std::vector<Conditions> groups;
   std::vector<float> inputs;   // [group][row][net.inputs]
-  std::vector<float> targets;  // [group][row][net.dims]
-  std::vector<float> weights;  // of each row's squared error
+  std::vector<float> targets;  // [group][row][target]; a squared error has one for each output
+  std::vector<float> weights;  // of each row's loss
 };
+
+// One row's loss. It fills in the gradient along the outputs. Many threads call it at once.
+using RowLoss = std::function<float(std::span<const float> targets, std::span<const float> outputs,
+                                    std::span<float> gradients)>;
 
 // For batches that come from the caller.
 struct RegressionPlan {
   NetworkShape net;
   OptimiserSettings optimiser;
   std::function<RowBatch(Index step)> batch_of;
-  // On the CPU alone, in place of the squared error. It gets a row of the last batch and its outputs, fills
-  // in their gradients, and returns the loss. The batch then needs no targets.
-  std::function<float(Index row, std::span<const float> outputs, std::span<float> gradients)> loss = {};
-};
+  RowLoss loss = {};  // in place of the squared error; it runs on the host
 
-// The rows that a learned model's shape is trained on. See kernels/math/shape_draw.hpp.
-struct ShapeRows {
-  std::vector<float> values;   // [row]: the normal scores, then the conditions' features
-  std::vector<double> shares;  // cumulative: how often each is drawn
-  std::vector<math::ShapeCondition> conditions;
-  math::ShapeSource source;  // without its pointers
-};
-
-struct ShapePlan {
-  NetworkShape net;
-  OptimiserSettings optimiser;
-  const ShapeRows& rows;  // must outlive the Training
-  math::ShapeBatch batch;
+  // The last two are [row][net.dims].
+  float weighted_loss(const RowBatch& rows, Index row, const float* outputs, float* doutputs) const {
+    const std::size_t targets = rows.targets.size() / rows.weights.size();
+    const std::span<float> gradients(doutputs + row * net.dims, net.dims);
+    const float own = loss(std::span(rows.targets).subspan(row * targets, targets),
+                           {outputs + row * net.dims, gradients.size()}, gradients);
+    for (float& gradient : gradients) gradient *= rows.weights[row];
+    return rows.weights[row] * own;
+  }
 };
 
 struct TrainingState {
   std::vector<float> weights, ema, first_moment, second_moment;
   Index step = 0;
+};
+
+// One of several networks of one shape that train together. Those that go on are at one step.
+struct Member {
+  OptimiserSettings optimiser;
+  const TrainingState& state;
+  bool is_stopped = false;  // not all may be
 };
 
 struct TrainingStatus {
@@ -101,8 +104,11 @@ class Training {
   // The three calls above, `steps` times.
   virtual void run(Index steps) = 0;
 
+  // Of the member that is furthest behind, among those that go on.
   virtual TrainingStatus status() = 0;
-  virtual TrainingState state() = 0;
+  virtual std::vector<TrainingState> states() = 0;
+  // These are the first member's.
+  TrainingState state() { return std::move(states()[0]); }
   virtual Batch batch() = 0;
   virtual std::vector<float> gradient() = 0;
 
@@ -277,17 +283,14 @@ class Backend {
                                                const TrainingState& /*state*/) {
     throw std::logic_error(name() + " trains only on the batches that it draws");
   }
-  virtual std::unique_ptr<Training> shape_training(const ShapePlan& /*plan*/,
-                                                   const TrainingState& /*state*/) {
-    throw std::logic_error(name() + " trains no learned model");
+  // What the head points to must outlive the Training.
+  virtual std::unique_ptr<Training> head_training(const NetworkShape& /*net*/, const math::AnyHead& /*head*/,
+                                                  std::span<const Member> /*members*/) {
+    throw std::logic_error(name() + " trains no head");
   }
   virtual std::unique_ptr<ShapeFlow> shape_flow(const NetworkShape& /*net*/,
                                                 std::span<const float> /*weights*/) {
     throw std::logic_error(name() + " solves no learned model");
-  }
-  // By math::map_loss. The batch has a level for each coordinate.
-  virtual std::unique_ptr<Training> map_training(const ShapePlan& /*plan*/, const TrainingState& /*state*/) {
-    throw std::logic_error(name() + " trains no learned map");
   }
   virtual std::unique_ptr<ShapeMap> shape_map(const NetworkShape& /*net*/, int /*dims*/,
                                               std::span<const float> /*weights*/) {

@@ -2,9 +2,11 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <stdexcept>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "kernels/messages.hpp"
 #include "kernels/threads.hpp"
@@ -14,6 +16,17 @@ namespace varclock {
 class Interrupted : public Error {
  public:
   explicit Interrupted(const std::string& message = "interrupted") : Error(message) {}
+};
+
+// The losses of single batches, from each training that runs while it records.
+struct LossCurve {
+  struct Run {
+    std::string task;
+    std::vector<double> steps = {}, losses = {};
+  };
+
+  bool is_recording = true;  // which makes the host wait for a GPU at each point
+  std::vector<Run> runs = {};
 };
 
 // A callback that is left empty is not called. All are called on the thread that called the library.
@@ -26,6 +39,7 @@ struct Context {
   // What a result does or does not owe to the network, or how much noise it has. If empty, these are notes.
   std::function<void(std::string_view)> on_caveat = {};
   Spelling spelling = Spelling::kFlags;
+  std::shared_ptr<LossCurve> losses = {};
 
   std::string spell(std::string_view message) const { return spelled(message, spelling); }
   void note(std::string_view message) const {

@@ -17,7 +17,9 @@ class Diverged : public std::runtime_error {
                            ", so training stopped") {}
 };
 
-// The loop brings its state up to date before it calls any of these.
+enum class Review { kGoOn, kStartAgain, kEnd };
+
+// The loop brings its states up to date before it calls any of these.
 struct Loop {
   // Sets training up on a back end, from the state.
   std::function<std::unique_ptr<Training>()> start;
@@ -26,13 +28,18 @@ struct Loop {
   std::function<void()> save = {};  // also called at the end, and on a request to stop
   double save_seconds = 5;
 
-  // Called at fixed steps, so that a resumed run decides as an unbroken one does. True makes the loop start()
-  // again.
-  std::function<bool()> review = {};
+  // Judges the training. It is called at fixed steps, so that a resumed run decides as an unbroken one does.
+  std::function<Review()> review = {};
   Index review_steps = 250;
+
+  const char* task = "training";  // for the progress
 };
 
-// From the state's step to the last. Throws Diverged, or Interrupted once it has saved.
-void run_loop(const Context& context, const Loop& loop, TrainingState& state);
+// From the states' step to the last, with a state for each member. Throws Diverged, or Interrupted once it
+// has saved.
+void run_loop(const Context& context, const Loop& loop, std::span<TrainingState> states);
+inline void run_loop(const Context& context, const Loop& loop, TrainingState& state) {
+  run_loop(context, loop, {&state, 1});
+}
 
 }  // namespace varclock

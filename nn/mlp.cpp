@@ -37,9 +37,9 @@ Index count_of(const MlpShape& shape, const MlpRows& rows, bool with_targets) {
   require(std::ssize(rows.inputs) == count * shape.inputs &&
               std::ssize(rows.conditions) == count * shape.conditions,
           "each row needs as many inputs and conditions as the network has");
-  require(!with_targets || (count > 0 && std::ssize(rows.targets) == count * shape.outputs &&
+  require(!with_targets || (count > 0 && std::ssize(rows.targets) % count == 0 &&
                             (rows.weights.empty() || std::ssize(rows.weights) == count)),
-          "a batch needs rows, each with a target for every output, and with a weight or none");
+          "a batch needs rows, each with equally many targets, and with a weight or none");
   return count;
 }
 
@@ -89,7 +89,7 @@ BatchSource Mlp::random_batches(MlpRows rows, Index size, std::uint64_t seed) co
       const Index row = math::uniform_index(words.x, words.y, count);
       append_row(all.inputs, row, shape.inputs, batch.inputs);
       append_row(all.conditions, row, shape.conditions, batch.conditions);
-      append_row(all.targets, row, shape.outputs, batch.targets);
+      append_row(all.targets, row, static_cast<int>(std::ssize(all.targets) / count), batch.targets);
       append_row(all.weights, row, 1, batch.weights);
     }
     return batch;
@@ -100,13 +100,16 @@ void Mlp::fit(Backend& backend, const BatchSource& source, const FitSettings& se
   const auto batch_of = [&](Index step) {
     MlpRows rows = source(step);
     const Index count = count_of(shape_, rows, true);
+    require(settings.loss || std::ssize(rows.targets) == count * shape_.outputs,
+            "a squared error needs a target for every output");
     RowBatch batch = arranged(shape_, rows, 0, count, group_size(shape_, rows, 0, count));
     batch.targets = std::move(rows.targets);
     batch.weights =
         rows.weights.empty() ? std::vector(count, 1 / static_cast<float>(count)) : std::move(rows.weights);
     return batch;
   };
-  const RegressionPlan plan{net_, annealed_optimiser(settings.learning_rate, settings.steps), batch_of};
+  const RegressionPlan plan{net_, annealed_optimiser(settings.learning_rate, settings.steps), batch_of,
+                            settings.loss};
   Loop loop{.start = [&] { return backend.regression(plan, state_); }, .last_step = settings.steps};
   if (settings.save) loop.save = [&] { settings.save(state_); };
   run_loop(backend.context(), loop, state_);

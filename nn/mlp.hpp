@@ -1,4 +1,4 @@
-// The FiLM-MLP as a function that can be fitted to any rows, by weighted least squares.
+// The FiLM-MLP as a function that can be fitted to any rows, by least squares or by a loss of one's own.
 #pragma once
 
 #include "nn/loop.hpp"
@@ -20,8 +20,8 @@ struct MlpShape {
 // Each array is [row][coordinate]. Values should be of order 1.
 struct MlpRows {
   std::vector<float> inputs, conditions = {};
-  std::vector<float> targets = {};
-  std::vector<float> weights = {};  // of each row's squared error; by default one over the rows
+  std::vector<float> targets = {};  // one for each output, or as many as a loss of one's own takes
+  std::vector<float> weights = {};  // of each row's loss; by default one over the rows
 };
 
 // A source that depends only on the step makes a run repeat, and resume, exactly.
@@ -31,7 +31,8 @@ struct FitSettings {
   Index steps = 2000;  // in all, so a state that has some goes on from there
   float learning_rate = 4e-3F;
   std::function<void(const TrainingState&)> save =
-      {};  // every few seconds, at the end, and on a request to stop
+      {};             // every few seconds, at the end, and on a request to stop
+  RowLoss loss = {};  // in place of the squared error
 };
 
 // Arrays of the wrong size, and shapes beyond the limits, throw std::invalid_argument.

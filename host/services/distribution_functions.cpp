@@ -104,7 +104,7 @@ Answer<std::vector<double>> cdf(Engine& engine, const SharedModel& model, const 
 
 QuantileRequest::QuantileRequest(Options& declared)
     : options(declared),
-      model(declared, {"--time", "T[,T...]", "Times, on the law's clock"}, "heun|euler"),
+      model(declared, {"--time", "T[,T...]", "Times, on the law's clock"}, Solvers::kOfOde),
       data(declared, DataOptions::Form::kConditions) {
   declare_count(declared, count);
   declared.numbers({"--levels", "P[,P...]", "Probabilities, such as 0.05,0.5,0.95", true}, levels);

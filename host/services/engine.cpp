@@ -44,6 +44,7 @@ Engine::Engine(const Context& front_end) : context_(front_end) {
       if (shown) shown(text);
     };
   };
+  context_.losses = std::make_shared<LossCurve>(LossCurve{.is_recording = false});
   context_.on_note = keeping(Message::kNote, front_end.on_note);
   context_.on_warning = keeping(Message::kWarning, front_end.on_warning);
   context_.on_caveat =

@@ -63,7 +63,7 @@ PosteriorOptions posterior_options(const Surrogate& model, const InferRequest& r
 }  // namespace
 
 InferRequest::InferRequest(Options& options)
-    : model(options, {}, "heun|euler"),
+    : model(options, {}, Solvers::kOfOde),
       data(options, DataOptions::Form::kDetected),
       tracks(options, &data.table()) {
   options.group("Options");
@@ -117,7 +117,7 @@ Answer<FitResult> infer(Engine& engine, const SharedModel& model, const InferReq
 }
 
 ValidateRequest::ValidateRequest(Options& options)
-    : model(options, {}, "heun|euler|sde"),
+    : model(options, {}, Solvers::kAll),
       data(options, DataOptions::Form::kDetected),
       tracks(options, &data.table()) {
   options.group("Options");

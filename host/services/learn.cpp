@@ -53,7 +53,7 @@ std::map<std::string, Support> supports_of(const LearnRequest& request) {
 }  // namespace
 
 LearnRequest::LearnRequest(Options& declared)
-    : options(declared), data(declared, DataOptions::Form::kSnapshots), law(declared) {
+    : options(declared), curve(declared), data(declared, DataOptions::Form::kSnapshots), law(declared) {
   declared.group("Options");
   declared.output({"--out", "MODEL", "The model file, which is also the checkpoint", true}, out);
   declared.list({"--given", "C,D", "The names of the columns of conditions; a snapshot's time is one more"},
@@ -103,7 +103,9 @@ Answer<LearnResult> learn(Engine& engine, const LearnRequest& request) {
   ConditionedRows rows = request.data.read_new(context, choice);
   ConditionedRows some = rows.at_most(100'000);
   const Stopwatch watch;
-  const LearnedModel model = learn(std::move(rows), options, backend, checkpoints_of(context, request));
+  LearnedModel model;
+  request.curve.record(
+      context, [&] { model = learn(std::move(rows), options, backend, checkpoints_of(context, request)); });
   context.note(fmt::format("learned to step {} in {}: {}", steps_taken(model.progress),
                            format_duration(watch.seconds()), request.out));
   if (model.progress.phase == LearnProgress::Phase::kDone && model.weights.empty())

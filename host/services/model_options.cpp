@@ -6,12 +6,12 @@
 
 namespace varclock {
 
-ModelOptions::ModelOptions(Options& options, const Options::Option& time, const std::string& solvers) {
+ModelOptions::ModelOptions(Options& options, const Options::Option& time, Solvers solvers) {
   if (!time.help.empty()) options.numbers(time, times);
   options.list({"--at", "C=V[,D=W]", "Conditions, for all rows"}, at_);
-  if (solvers.empty()) return;
+  if (solvers == Solvers::kNone) return;
   options.number({"--k0", "K", "Entrance kurtosis, for a Student-t model that serves several"}, k0);
-  options.choice({"--solver", solvers, "(heun)"}, solver.solver);
+  options.choice({"--solver", join(solver_names(solvers == Solvers::kAll), "|"), "(heun)"}, solver.solver);
   options.integer({"--steps", "N", "Solver steps over the whole flow (as the model needs)"}, solver.steps, 1,
                   kMaxSolverSteps);
   options.flag("--dense", "Evaluate the network at every particle, not on knots", solver.dense);

@@ -5,12 +5,14 @@
 
 namespace varclock {
 
+enum class Solvers { kNone, kOfOde, kAll };
+
 using GivenConditions = std::map<std::string, double>;  // by the model's names
 
 class ModelOptions {
  public:
   // With no help for it, there is no --time. With no solvers, there are only conditions.
-  ModelOptions(Options& options, const Options::Option& time, const std::string& solvers);
+  ModelOptions(Options& options, const Options::Option& time, Solvers solvers);
 
   // Refuses several times.
   GivenConditions given(const Surrogate& model) const;

@@ -71,7 +71,7 @@ bool leaves_range(const PathModel& model, std::span<const double> positions) {
 }  // namespace
 
 LearnPathsRequest::LearnPathsRequest(Options& declared)
-    : options(declared), reading(declared), law(declared) {
+    : options(declared), curve(declared), reading(declared), law(declared) {
   declared.group("Options");
   declared.several({"FILE", "FILE", "Tracks, as `tracks` reads them, with a file for each movie", true},
                    names);
@@ -108,19 +108,22 @@ Answer<LearnedPaths> learn_paths(Engine& engine, const LearnPathsRequest& reques
   options.seed = engine.seed();
   if (request.law.is_stated()) add_stated_law(request, tracks.dims, options);
   const Stopwatch watch;
-  PathModel learned = learn_paths(tracks, options, backend);
-  learned.reading = {set.position_names(), request.reading.pixel_size, set.interval()};
-  if (!learned.has_network())
-    context.caveat("the model is its Gaussian process: the network has no part in it");
-  SharedModel model = surrogate_of(std::move(learned));
-  if (!request.out.empty()) model->save(request.out);
+  SharedModel model;
+  request.curve.record(context, [&] {
+    PathModel learned = learn_paths(tracks, options, backend);
+    learned.reading = {set.position_names(), request.reading.pixel_size, set.interval()};
+    if (!learned.has_network())
+      context.caveat("the model is its Gaussian process: the network has no part in it");
+    model = surrogate_of(std::move(learned));
+    if (!request.out.empty()) model->save(request.out);
+  });
   context.note(fmt::format("learned {} steps in {}: {}", tracks.step_count(),
                            format_duration(watch.seconds()), request.out));
   return engine.answer(LearnedPaths{std::move(model), std::move(tracks)});
 }
 
 PathsRequest::PathsRequest(Options& declared)
-    : options(declared), model(declared, {}, ""), reading(declared) {
+    : options(declared), model(declared, {}, Solvers::kNone), reading(declared) {
   declared.group("Options");
   declared.integer({"-n", "N", "Paths, or forecasts of each track", true}, count, 1, 1'000'000'000'000);
   declared.integer({"--length", "L", "Steps of each", true}, length, 1, kMaxPathLength);

@@ -3,6 +3,7 @@
 
 #include "host/model/paths/path_learning.hpp"
 #include "host/services/law_options.hpp"
+#include "host/services/loss_curve.hpp"
 #include "host/services/track_options.hpp"
 
 namespace varclock {
@@ -11,6 +12,7 @@ struct LearnPathsRequest {
   explicit LearnPathsRequest(Options& declared);
 
   const Options& options;
+  LossCurveOption curve;
   TrackOptions reading;
   LawOptions law;
   std::vector<std::string> names, given, categories;

@@ -5,7 +5,7 @@ namespace varclock {
 
 SampleRequest::SampleRequest(Options& declared)
     : options(declared),
-      model(declared, {"--time", "T[,T...]", "Readout times, on the law's clock"}, "heun|euler|sde"),
+      model(declared, {"--time", "T[,T...]", "Readout times, on the law's clock"}, Solvers::kAll),
       data(declared, DataOptions::Form::kConditions) {
   declared.group("Options");
   declared.integer({"-n", "N", "Particles, for each time or each row of conditions", true}, count, 1,
@@ -51,7 +51,7 @@ Answer<std::vector<Place>> sample(Engine& engine, const SharedModel& model, cons
 }
 
 MomentsRequest::MomentsRequest(Options& options)
-    : model(options, {"--time", "T[,T...]", "Readout times, on the law's clock"}, "heun|euler|sde") {
+    : model(options, {"--time", "T[,T...]", "Readout times, on the law's clock"}, Solvers::kAll) {
   options.integer({"-n", "N", "Use this many particles (one coordinate: quadrature; otherwise 100000)"},
                   count, 4, 1'000'000'000'000);
 }
@@ -69,7 +69,7 @@ Answer<PlacedMoments> moments(Engine& engine, const SharedModel& model, const Mo
 }
 
 RowsRequest::RowsRequest(Options& options, bool takes_time)
-    : model(options, {"--time", "T", takes_time ? "When the rows were observed" : ""}, "heun|euler"),
+    : model(options, {"--time", "T", takes_time ? "When the rows were observed" : ""}, Solvers::kOfOde),
       data(options, DataOptions::Form::kRows) {}
 
 ConditionedRows RowsRequest::read(Engine& engine, const SharedModel& bound,

@@ -62,7 +62,7 @@ Model resumed_model(const std::string& path, const ProblemOptions& problem, Trai
 
 }  // namespace
 
-TrainRequest::TrainRequest(Options& declared) : options(declared), problem(declared) {
+TrainRequest::TrainRequest(Options& declared) : options(declared), curve(declared), problem(declared) {
   declared.group("Options");
   declared.output({"--out", "MODEL", "The model file, which is also the checkpoint", true}, out);
   declared.group("Training (defaults suit the problem)");
@@ -116,7 +116,9 @@ Answer<SharedModel> train(Engine& engine, const TrainRequest& request) {
     if (!out.empty() && (current.state.step == last || !is_stream(out)))
       save_model(current, out);  // a stream can take only one
   };
-  train(model, backend, {save, request.checkpoint_seconds}, request.stop_at);
+  request.curve.record(engine.context(), [&] {
+    train(model, backend, {save, request.checkpoint_seconds}, request.stop_at);
+  });
   engine.context().note(fmt::format("trained to step {} of {} in {}: {}", model.state.step,
                                     model.settings.steps, format_duration(watch.seconds()), out));
   return engine.answer(surrogate_of(std::move(model)));

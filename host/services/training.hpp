@@ -4,6 +4,7 @@
 #include "host/model/conditional/learning.hpp"
 #include "host/model/scheduled/training.hpp"
 #include "host/services/data_options.hpp"
+#include "host/services/loss_curve.hpp"
 #include "host/services/problem_options.hpp"
 
 namespace varclock {
@@ -12,6 +13,7 @@ struct TrainRequest {
   explicit TrainRequest(Options& declared);
 
   const Options& options;
+  LossCurveOption curve;
   ProblemOptions problem;
   std::string out, net = "small", recipe = "fast";
   TrainingOptions training;
@@ -26,6 +28,7 @@ struct LearnRequest {
   explicit LearnRequest(Options& declared);
 
   const Options& options;
+  LossCurveOption curve;
   DataOptions data;
   LawOptions law;
   std::string out;

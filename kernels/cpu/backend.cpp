@@ -32,14 +32,12 @@ class CpuBackend final : public Backend {
   std::unique_ptr<Training> regression(const RegressionPlan& plan, const TrainingState& state) override {
     return make_regression(machine_, plan, state);
   }
-  std::unique_ptr<Training> shape_training(const ShapePlan& plan, const TrainingState& state) override {
-    return make_shape_training(machine_, plan, state);
+  std::unique_ptr<Training> head_training(const NetworkShape& net, const math::AnyHead& head,
+                                          std::span<const Member> members) override {
+    return make_head_training(machine_, net, head, members);
   }
   std::unique_ptr<ShapeFlow> shape_flow(const NetworkShape& net, std::span<const float> weights) override {
     return make_shape_flow(machine_, net, weights);
-  }
-  std::unique_ptr<Training> map_training(const ShapePlan& plan, const TrainingState& state) override {
-    return make_map_training(machine_, plan, state);
   }
   std::unique_ptr<ShapeMap> shape_map(const NetworkShape& net, int dims,
                                       std::span<const float> weights) override {

@@ -31,7 +31,7 @@ class Learner : public Training {
   }
 
   TrainingStatus status() final { return {state_.step, loss_, norm_}; }
-  TrainingState state() final { return state_; }
+  std::vector<TrainingState> states() final { return std::vector<TrainingState>(1, state_); }
   std::vector<float> gradient() final { return {gradient_.begin(), gradient_.end()}; }
 
  protected:

@@ -9,12 +9,10 @@ namespace varclock::cpu {
 std::unique_ptr<Training> make_training(const Machine& machine, TrainingPlan plan, TrainingState state);
 std::unique_ptr<Training> make_regression(const Machine& machine, const RegressionPlan& plan,
                                           const TrainingState& state);
-std::unique_ptr<Training> make_shape_training(const Machine& machine, const ShapePlan& plan,
-                                              const TrainingState& state);
+std::unique_ptr<Training> make_head_training(const Machine& machine, const NetworkShape& net,
+                                             const math::AnyHead& head, std::span<const Member> members);
 std::unique_ptr<ShapeFlow> make_shape_flow(const Machine& machine, const NetworkShape& net,
                                            std::span<const float> weights);
-std::unique_ptr<Training> make_map_training(const Machine& machine, const ShapePlan& plan,
-                                            const TrainingState& state);
 std::unique_ptr<ShapeMap> make_shape_map(const Machine& machine, const NetworkShape& net, int dims,
                                          std::span<const float> weights);
 std::unique_ptr<Flow> make_flow(const Machine& machine, const FlowPlan& plan);

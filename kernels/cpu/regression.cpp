@@ -1,124 +1,152 @@
-// Training on the CPU, on the caller's rows and targets, or on those of a learned model's shape.
+// Training on the CPU, on a head's batches or on the caller's own.
 #include "kernels/cpu/learner.hpp"
 #include "kernels/cpu/parts.hpp"
 
 namespace varclock::cpu {
 namespace {
 
-class CpuRegression final : public Learner {
+// A loss that each row has for itself.
+class RowLearner : public Learner {
+ public:
+  Batch batch() final { return {{}, rows_.inputs, rows_.targets, rows_.weights}; }
+
+ protected:
+  RowLearner(const Machine& machine, const NetworkShape& net, const OptimiserSettings& optimiser,
+             const TrainingState& state)
+      : Learner(machine, net, optimiser, state), dims_(net.dims) {}
+
+  // loss(row, outputs, doutputs)
+  template <class Loss>
+  void differentiate_rows(const Loss& loss) {
+    losses_.resize(rows_.weights.size());
+    for (Floats* array : {&outputs_, &output_gradients_}) array->resize(losses_.size() * dims_);
+    const auto of_rows = [&](Index begin, Index end) {
+      for (Index row = begin; row < end; ++row)
+        losses_[row] = loss(row, math::Planes{outputs_.data(), 1, dims_},
+                            math::Planes{output_gradients_.data(), 1, dims_});
+    };
+    differentiate(rows_.groups, rows_.inputs, of_rows, false);
+  }
+
+  RowBatch rows_;
+
+ private:
+  int dims_;
+};
+
+class CpuRegression final : public RowLearner {
  public:
   CpuRegression(const Machine& machine, const RegressionPlan& plan, const TrainingState& state)
-      : Learner(machine, plan.net, plan.optimiser, state), plan_(plan) {}
+      : RowLearner(machine, plan.net, plan.optimiser, state), plan_(plan) {}
 
-  void draw_batch() override {
-    rows_ = plan_.batch_of(step());
-    for (Floats* array : {&outputs_, &output_gradients_, &losses_})
-      array->resize(rows_.weights.size() * plan_.net.dims);
-  }
+  void draw_batch() override { rows_ = plan_.batch_of(step()); }
 
   void loss_and_gradient() override {
-    const int dims = plan_.net.dims;
-    const auto own_loss = [&](Index begin, Index end) {
-      for (Index row = begin; row < end; ++row) {
-        const std::span<float> gradients(&output_gradients_[row * dims], dims);
-        losses_[row * dims] =
-            rows_.weights[row] * plan_.loss(row, std::span(outputs_).subspan(row * dims, dims), gradients);
-        for (float& gradient : gradients) gradient *= rows_.weights[row];
-      }
-    };
-    if (plan_.loss) return differentiate(rows_.groups, rows_.inputs, own_loss, false);
-    const auto loss = [&](Index begin, Index end) {
-      for (Index at = begin * dims; at < end * dims; ++at) {
-        const math::LossTerm term =
-            math::squared_error(outputs_[at], rows_.targets[at], rows_.weights[at / dims]);
-        losses_[at] = term.loss;
-        output_gradients_[at] = term.output_gradient;
-      }
-    };
-    differentiate(rows_.groups, rows_.inputs, loss, false);
+    differentiate_rows([&](Index row, math::Planes outputs, math::Planes doutputs) {
+      return plan_.loss ? plan_.weighted_loss(rows_, row, outputs.data, doutputs.data)
+                        : math::squared_error(plan_.net.dims, rows_.targets.data(), rows_.weights.data(), row,
+                                              outputs, doutputs);
+    });
   }
-
-  Batch batch() override { return {{}, rows_.inputs, rows_.targets, rows_.weights}; }
 
  private:
   RegressionPlan plan_;
-  RowBatch rows_;
 };
 
-math::ShapeSource source_of(const ShapeRows& rows) {
-  math::ShapeSource source = rows.source;
-  source.rows.shares = rows.shares.data();
-  source.values = rows.values.data();
-  source.conditions = rows.conditions.data();
-  return source;
-}
-
-class CpuMapTraining final : public Learner {
+template <class HeadKind>
+class CpuHeadTraining final : public RowLearner {
  public:
-  CpuMapTraining(const Machine& machine, const ShapePlan& plan, const TrainingState& state)
-      : Learner(machine, plan.net, plan.optimiser, state),
-        source_(source_of(plan.rows)),
-        batch_(plan.batch),
-        rows_{map_groups(batch_.levels), std::vector<float>(batch_.points() * source_.inputs),
-              std::vector<float>(batch_.points()), std::vector<float>(batch_.points())} {
-    for (Floats* array : {&outputs_, &output_gradients_}) array->resize(batch_.points() * math::kMapOutputs);
-    losses_.resize(batch_.points());
+  CpuHeadTraining(const Machine& machine, const NetworkShape& net, const HeadKind& head, const Member& member,
+                  int number)
+      : RowLearner(machine, net, member.optimiser, member.state),
+        head_(head),
+        number_(number),
+        picked_(size_.rows()) {
+    rows_ = {std::vector<Conditions>(size_.levels), std::vector<float>(size_.rows() * net.inputs),
+             std::vector<float>(size_.rows() * size_.targets), std::vector<float>(size_.rows())};
+    batch_ = {rows_.groups.data(), rows_.inputs.data(), rows_.targets.data(), rows_.weights.data(),
+              picked_.data()};
   }
 
   void draw_batch() override {
-    threads_.for_pieces(batch_.draws, 64, [&](Index begin, Index end) {
-      for (Index draw = begin; draw < end; ++draw)
-        math::draw_map_row<math::Philox>(source_, batch_, step(), draw,
-                                         {rows_.inputs.data(), rows_.targets.data(), rows_.weights.data()});
+    threads_.for_pieces(size_.draws, 64, [&](Index begin, Index end) {
+      head_.template draw<math::Philox>(step(), number_, begin, end, batch_);
     });
   }
 
   void loss_and_gradient() override {
-    const auto loss = [&](Index begin, Index end) {
-      for (Index row = begin; row < end; ++row)
-        losses_[row] = math::map_loss({outputs_.data(), 1, math::kMapOutputs}, row, rows_.targets[row],
-                                      rows_.weights[row], {source_.knees[row / batch_.draws]},
-                                      {output_gradients_.data(), 1, math::kMapOutputs});
-    };
-    differentiate(rows_.groups, rows_.inputs, loss, false);
+    differentiate_rows([&](Index row, math::Planes outputs, math::Planes doutputs) {
+      return head_.loss(batch_, row, static_cast<int>(row) / size_.rows_per_level, outputs, doutputs);
+    });
   }
 
-  Batch batch() override { return {{}, rows_.inputs, rows_.targets, rows_.weights}; }
+ private:
+  HeadKind head_;
+  math::BatchSize size_ = head_.size();
+  int number_;
+  std::vector<Index> picked_;
+  math::HeadBatch batch_{};
+};
+
+// Their batches are too small to share among threads, so each member takes one.
+class CpuMembers final : public Training {
+ public:
+  CpuMembers(Threads threads, std::vector<std::unique_ptr<Training>> all, std::span<const Member> members)
+      : threads_(std::move(threads)), all_(std::move(all)) {
+    for (std::size_t m = 0; m < all_.size(); ++m) {
+      if (!members[m].is_stopped) going_.push_back(all_[m].get());
+    }
+  }
+
+  void draw_batch() override { each_going(&Training::draw_batch); }
+  void loss_and_gradient() override { each_going(&Training::loss_and_gradient); }
+  void optimiser_step() override { each_going(&Training::optimiser_step); }
+  void run(Index steps) override { each_going(&Training::run, steps); }
+
+  TrainingStatus status() override {
+    return std::ranges::min(going_, {}, [](Training* one) { return one->status().step; })->status();
+  }
+  std::vector<TrainingState> states() override {
+    std::vector<TrainingState> each(all_.size());
+    std::ranges::transform(all_, each.begin(), &Training::state);
+    return each;
+  }
+  Batch batch() override { return all_[0]->batch(); }
+  std::vector<float> gradient() override { return all_[0]->gradient(); }
 
  private:
-  math::ShapeSource source_;
-  math::ShapeBatch batch_;
-  RowBatch rows_;
+  template <class Call, class... Arguments>
+  void each_going(Call call, Arguments... arguments) {
+    threads_.for_each(std::ssize(going_), [&](Index m) { (going_[m]->*call)(arguments...); });
+  }
+
+  Threads threads_;
+  std::vector<std::unique_ptr<Training>> all_;
+  std::vector<Training*> going_;
 };
 
 }  // namespace
-
-std::unique_ptr<Training> make_map_training(const Machine& machine, const ShapePlan& plan,
-                                            const TrainingState& state) {
-  return std::make_unique<CpuMapTraining>(machine, plan, state);
-}
 
 std::unique_ptr<Training> make_regression(const Machine& machine, const RegressionPlan& plan,
                                           const TrainingState& state) {
   return std::make_unique<CpuRegression>(machine, plan, state);
 }
 
-std::unique_ptr<Training> make_shape_training(const Machine& machine, const ShapePlan& plan,
-                                              const TrainingState& state) {
-  const auto batch_of = [source = source_of(plan.rows), batch = plan.batch,
-                         threads = machine.threads](Index step) {
-    RowBatch rows{std::vector<Conditions>(batch.levels), std::vector<float>(batch.points() * source.inputs),
-                  std::vector<float>(batch.points() * source.rows.dims), std::vector<float>(batch.points())};
-    threads.for_each(batch.levels, [&](Index slot) {
-      const math::Turn turn = math::shape_turn<math::Philox>(source, batch, step, static_cast<int>(slot));
-      rows.groups[slot].time = turn.time;
-      for (Index pair = slot * batch.draws; pair < (slot + 1) * batch.draws; pair += 2)
-        math::draw_shape_pair<math::Philox>(source, batch, turn, step, pair,
-                                            {rows.inputs.data(), rows.targets.data(), rows.weights.data()});
-    });
-    return rows;
-  };
-  return make_regression(machine, {plan.net, plan.optimiser, batch_of}, state);
+std::unique_ptr<Training> make_head_training(const Machine& machine, const NetworkShape& net,
+                                             const math::AnyHead& head, std::span<const Member> members) {
+  std::vector<std::unique_ptr<Training>> all;
+  for (const Member& member : members) {
+    Machine own = machine;
+    if (members.size() > 1) own.threads = Threads(1);
+    std::visit(
+        [&]<class HeadKind>(const HeadKind& kind) {
+          all.push_back(std::make_unique<CpuHeadTraining<HeadKind>>(own, net, kind, member,
+                                                                    static_cast<int>(all.size())));
+        },
+        head);
+  }
+  if (all.size() == 1) return std::move(all[0]);
+  return std::make_unique<CpuMembers>(machine.threads, std::move(all), members);
 }
 
 }  // namespace varclock::cpu

@@ -9,11 +9,12 @@ namespace varclock::cuda {
 
 // It has a block for each of a member's `squares`. Every block finishes the norm for itself, which costs less
 // than a launch.
-__global__ void clip_adamw_ema(OptimiserSettings settings, NetworkShape net, StepRecord* records,
+__global__ void clip_adamw_ema(const OptimiserSettings* optimisers, NetworkShape net, StepRecord* records,
                                const double* squares, const float* __restrict__ gradient,
                                float* __restrict__ weights, float* __restrict__ first,
                                float* __restrict__ second, float* __restrict__ ema) {
   StepRecord& record = records[member_index()];
+  const OptimiserSettings settings = optimisers[member_index()];
   const Index step = record.step_of_gradient;
   const auto norm =
       static_cast<float>(math::sqrt(array_sum(squares + member_index() * gridDim.x, gridDim.x)));

@@ -44,17 +44,14 @@ class CudaBackend final : public Backend {
     return make_regression(gpu_, plan, state);
   }
 
-  std::unique_ptr<Training> shape_training(const ShapePlan& plan, const TrainingState& state) override {
+  std::unique_ptr<Training> head_training(const NetworkShape& net, const math::AnyHead& head,
+                                          std::span<const Member> members) override {
     const Scope scope(*gpu_, "set up training");
-    return make_shape_training(gpu_, plan, state);
+    return make_head_training(gpu_, net, head, members);
   }
   std::unique_ptr<ShapeFlow> shape_flow(const NetworkShape& net, std::span<const float> weights) override {
     const Scope scope(*gpu_, "set up flow");
     return make_shape_flow(gpu_, net, weights);
-  }
-  std::unique_ptr<Training> map_training(const ShapePlan& plan, const TrainingState& state) override {
-    const Scope scope(*gpu_, "set up training");
-    return make_map_training(gpu_, plan, state);
   }
   std::unique_ptr<ShapeMap> shape_map(const NetworkShape& net, int dims,
                                       std::span<const float> weights) override {

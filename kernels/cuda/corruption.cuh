@@ -68,20 +68,14 @@ __global__ void corrupt(const __grid_constant__ Corruption batch, const StepReco
   }
 }
 
-// A block takes one level, and a thread a pair of its points.
-__global__ void draw_shapes(const __grid_constant__ math::ShapeSource source, math::ShapeBatch batch,
-                            const StepRecord* record, Conditions* groups, math::ShapePoints out) {
-  const auto slot = static_cast<int>(blockIdx.x);
-  const math::Turn turn = math::shape_turn<CurandPhilox>(source, batch, record->step, slot);
-  if (threadIdx.x == 0) groups[slot] = {turn.time};
-  math::draw_shape_pair<CurandPhilox>(source, batch, turn, record->step,
-                                      Index{slot} * batch.draws + 2 * threadIdx.x, out);
-}
-
-__global__ void draw_map_rows(const __grid_constant__ math::ShapeSource source, math::ShapeBatch batch,
-                              const StepRecord* record, math::ShapePoints out) {
-  if (thread_index() < batch.draws)
-    math::draw_map_row<CurandPhilox>(source, batch, record->step, thread_index(), out);
+// A thread makes one draw.
+template <class HeadKind>
+__global__ void draw_head(const __grid_constant__ HeadKind head, math::HeadBatch batch, int inputs,
+                          const StepRecord* records) {
+  const int member = member_index();
+  if (thread_index() < head.size().draws)
+    head.template draw<CurandPhilox>(records[member].step, member, thread_index(), thread_index() + 1,
+                                     batch.of_member(member, head.size(), inputs));
 }
 
 }  // namespace varclock::cuda

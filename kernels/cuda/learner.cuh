@@ -1,6 +1,7 @@
 // What training on the device is, whatever the batches: the gradient, its norm, and the optimiser's step.
 #pragma once
 
+#include <algorithm>
 #include <numeric>
 
 #include "kernels/backend.hpp"
@@ -16,15 +17,14 @@ class Learner : public Training {
     const Scope scope(gpu_, "loss and gradient");
     network_.condition(groups_.data());
     pass_.goes_forward = true;
-    const AnyLoss chosen = loss();
-    network_.run(pass_, chosen);
+    differentiate();
   }
 
   void optimiser_step() final {
     const Scope scope(gpu_, "optimiser step");
-    launch(gpu_, clip_adamw_ema, {network_.squares().size(), kBlock, kBlockSumBytes}, optimiser_, net_,
-           record_.data(), network_.squares().data(), network_.gradient().data(), weights_.data(),
-           first_moment_.data(), second_moment_.data(), ema_.data());
+    launch(gpu_, clip_adamw_ema, {network_.squares().size() / members_, kBlock, kBlockSumBytes, members_},
+           optimisers_.data(), net_, record_.data(), network_.squares().data(), network_.gradient().data(),
+           part(0), part(1), part(2), part(3));
   }
 
   // A step is one graph.
@@ -44,47 +44,78 @@ class Learner : public Training {
 
   TrainingStatus status() final {
     const Scope scope(gpu_, "read status");
-    const StepRecord record = record_.download()[0];
+    const std::vector<StepRecord> records = record_.download();
+    const auto last = std::ranges::min_element(records, {}, [](const StepRecord& one) {
+      return std::pair{one.is_stopped, one.step};
+    });
     const std::vector<double> squares = network_.squares().download();
-    return {record.step, record.loss,
-            static_cast<float>(std::sqrt(std::reduce(squares.begin(), squares.end())))};
+    const Index count = std::ssize(squares) / members_;
+    const auto own = squares.begin() + (last - records.begin()) * count;
+    return {last->step, last->loss, static_cast<float>(std::sqrt(std::reduce(own, own + count)))};
   }
 
-  TrainingState state() final {
+  std::vector<TrainingState> states() final {
     const Scope scope(gpu_, "read state");
-    return {weights_.download(), ema_.download(), first_moment_.download(), second_moment_.download(),
-            status().step};
+    const std::vector<StepRecord> records = record_.download();
+    const std::vector<float> all = state_.download();
+    std::vector<TrainingState> states(members_);
+    for (int member = 0; member < members_; ++member) {
+      states[member].step = records[member].step;
+      for (int i = 0; i < 4; ++i) {
+        const auto first = all.begin() + start_of(i, member);
+        (states[member].*kParts[i]).assign(first, first + net_.parameters());
+      }
+    }
+    return states;
   }
 
   std::vector<float> gradient() final {
     const Scope scope(gpu_, "read gradient");
-    return network_.gradient().download();
+    std::vector<float> all = network_.gradient().download();
+    all.resize(net_.parameters());
+    return all;
   }
 
  protected:
-  Learner(std::shared_ptr<Device> gpu, const NetworkShape& net, const OptimiserSettings& optimiser,
-          const TrainingState& state)
-      : owner_(std::move(gpu)),
+  Learner(const std::shared_ptr<Device>& gpu, const NetworkShape& net, std::span<const Member> members,
+          bool may_be_half = true)
+      : owner_(gpu),
         net_(net),
-        optimiser_(optimiser),
-        weights_(gpu_, state.weights),
-        ema_(gpu_, state.ema),
-        first_moment_(gpu_, state.first_moment),
-        second_moment_(gpu_, state.second_moment),
-        record_(gpu_, std::vector{StepRecord{.step = state.step}}) {}
-
-  // Allocates only when a batch is larger than any before.
-  void prepare(const Tiling& tiling) {
-    groups_.resize(tiling.levels);
-    inputs_.resize(tiling.rows() * net_.inputs);
-    outputs_.resize(2 * tiling.rows() * net_.dims);
-    const math::Planes outputs{outputs_.data(), tiling.rows()};
-    pass_ = {by_rows(inputs_.data(), net_.inputs), outputs, outputs.from(net_.dims)};
-    network_.prepare(tiling, Network::Mode::kTraining, record_.data());
+        members_(static_cast<int>(members.size())),
+        network_(gpu_, net_, state_.data(), may_be_half ? gpu_.precision() : Precision::kFp32) {
+    std::vector<float> all(state_.size());
+    std::vector<StepRecord> records(members_);
+    std::vector<OptimiserSettings> optimisers(members_);
+    for (int member = 0; member < members_; ++member) {
+      const auto& [optimiser, state, is_stopped] = members[member];
+      for (int i = 0; i < 4; ++i) std::ranges::copy(state.*kParts[i], all.begin() + start_of(i, member));
+      records[member] = {.step = state.step, .is_stopped = is_stopped};
+      optimisers[member] = optimiser;
+    }
+    state_.upload(all);
+    record_.upload(records);
+    optimisers_.upload(optimisers);
   }
 
-  // Of the batch that has been drawn. One that needs more than a row's outputs goes forward itself.
-  virtual AnyLoss loss() = 0;
+  // Allocates only when a batch is larger than any before.
+  void prepare(int levels, Index rows_per_level) {
+    const Index rows = members_ * levels * rows_per_level;
+    groups_.resize(Index{members_} * levels);
+    inputs_.resize(rows * net_.inputs);
+    outputs_.resize(2 * rows * net_.dims);
+    const math::Planes outputs{outputs_.data(), rows};
+    pass_ = {by_rows(inputs_.data(), net_.inputs), outputs, outputs.from(net_.dims)};
+    network_.prepare({levels, rows_per_level, members_}, Network::Mode::kTraining, record_.data());
+  }
+
+  // Takes the network through pass_, with the loss of the batch that has been drawn.
+  virtual void differentiate() = 0;
+
+  // For a loss that needs more than the device has of one row.
+  void go_forward() {
+    network_.forward(pass_.inputs, pass_.outputs);
+    pass_.goes_forward = false;
+  }
 
   void one_step() {
     draw_batch();
@@ -95,15 +126,23 @@ class Learner : public Training {
   std::shared_ptr<Device> owner_;
   const Device& gpu_ = *owner_;
   NetworkShape net_;
-  OptimiserSettings optimiser_;
-  DeviceFloats weights_, ema_, first_moment_, second_moment_;
-  DeviceArray<StepRecord> record_;
+  int members_;
+  DeviceFloats state_{gpu_, start_of(4, 0)};  // [part][member][parameter]
+  DeviceArray<StepRecord> record_{gpu_};
   DeviceArray<Conditions> groups_{gpu_};
   DeviceFloats inputs_{gpu_}, outputs_{gpu_};  // the second also has their gradient
   Pass pass_;
-  Network network_{gpu_, net_, weights_.data(), gpu_.precision()};
+  Network network_;
 
  private:
+  static constexpr std::array<std::vector<float> TrainingState::*, 4> kParts{
+      &TrainingState::weights, &TrainingState::first_moment, &TrainingState::second_moment,
+      &TrainingState::ema};
+
+  Index start_of(int number, int member) const { return (number * members_ + member) * member_stride(net_); }
+  float* part(int number) const { return state_.data() + start_of(number, 0); }
+
+  DeviceArray<OptimiserSettings> optimisers_{gpu_};
   std::optional<Graph> graph_;
 };
 

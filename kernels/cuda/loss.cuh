@@ -4,10 +4,9 @@
 #include <variant>
 
 #include "kernels/cuda/floats.cuh"
-#include "kernels/math/draw.hpp"
+#include "kernels/cuda/network.hpp"
+#include "kernels/math/heads/all.hpp"
 #include "kernels/math/pull.hpp"
-#include "kernels/math/shape_draw.hpp"
-#include "kernels/math/shape_map.hpp"
 
 namespace varclock::cuda {
 
@@ -31,28 +30,12 @@ struct GivenGradient {
   }
 };
 
-// For a loss that is a sum over the outputs. term(j, output) gives a math::LossTerm.
-template <class Term>
-__device__ inline float sum_terms(int dims, Index row, math::Planes outputs, math::Planes doutputs,
-                                  const Term& term) {
-  float loss = 0;
-  VARCLOCK_KEEP_LOOP
-  for (int j = 0; j < dims; ++j) {
-    const math::LossTerm one = term(j, outputs.at(j, row));
-    doutputs.at(j, row) = one.output_gradient;
-    loss += one.loss;
-  }
-  return loss;
-}
-
 struct SquaredError {
   int dims;
   const float *targets, *weights;
 
   __device__ float operator()(Index row, int /*level*/, math::Planes outputs, math::Planes doutputs) const {
-    return sum_terms(dims, row, outputs, doutputs, [&](int j, float output) {
-      return math::squared_error(output, targets[row * dims + j], weights[row]);
-    });
+    return math::squared_error(dims, targets, weights, row, outputs, doutputs);
   }
 };
 
@@ -63,21 +46,28 @@ struct PullLoss {
   const float *x, *targets, *weights;
 
   __device__ float operator()(Index row, int level, math::Planes outputs, math::Planes doutputs) const {
-    return sum_terms(head.dims, row, outputs, doutputs, [&](int j, float output) {
+    float loss = 0;
+    VARCLOCK_KEEP_LOOP
+    for (int j = 0; j < head.dims; ++j) {
       const Index at = row * head.dims + j;
-      return math::loss_term(math::axis_of(head, picked[level].level, j), tail_power, x[at], output,
-                             targets[at], weights[row]);
-    });
+      const math::LossTerm term = math::loss_term(math::axis_of(head, picked[level].level, j), tail_power,
+                                                  x[at], outputs.at(j, row), targets[at], weights[row]);
+      doutputs.at(j, row) = term.output_gradient;
+      loss += term.loss;
+    }
+    return loss;
   }
 };
 
-// A level is a coordinate.
-struct MapLoss {
-  decltype(math::ShapeSource::knees) knees;
-  const float *targets, *weights;
+template <class HeadKind>
+struct HeadLoss {
+  static constexpr bool kIsSmall = HeadKind::kIsSmall;
+
+  HeadKind head;
+  math::HeadBatch batch;
 
   __device__ float operator()(Index row, int level, math::Planes outputs, math::Planes doutputs) const {
-    return math::map_loss(outputs, row, targets[row], weights[row], {knees[level]}, doutputs);
+    return head.loss(batch, row, level, outputs, doutputs);
   }
 };
 
@@ -94,6 +84,8 @@ struct OneOf {
   }
 };
 
-using AnyLoss = OneOf<GivenGradient, SquaredError, PullLoss, MapLoss>;
+using AnyLoss =
+    OneOf<GivenGradient, SquaredError, PullLoss, HeadLoss<math::FlowHead>, HeadLoss<math::MapHead>>;
+extern template void Network::run(const Pass&, const AnyLoss&);
 
 }  // namespace varclock::cuda

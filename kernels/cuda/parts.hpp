@@ -8,16 +8,14 @@
 
 namespace varclock::cuda {
 
-std::unique_ptr<Training> make_training(std::shared_ptr<Device> gpu, TrainingPlan plan,
+std::unique_ptr<Training> make_training(const std::shared_ptr<Device>& gpu, TrainingPlan plan,
                                         const TrainingState& state);
-std::unique_ptr<Training> make_regression(std::shared_ptr<Device> gpu, const RegressionPlan& plan,
+std::unique_ptr<Training> make_regression(const std::shared_ptr<Device>& gpu, const RegressionPlan& plan,
                                           const TrainingState& state);
-std::unique_ptr<Training> make_shape_training(std::shared_ptr<Device> gpu, const ShapePlan& plan,
-                                              const TrainingState& state);
+std::unique_ptr<Training> make_head_training(const std::shared_ptr<Device>& gpu, const NetworkShape& net,
+                                             const math::AnyHead& head, std::span<const Member> members);
 std::unique_ptr<ShapeFlow> make_shape_flow(std::shared_ptr<Device> gpu, const NetworkShape& net,
                                            std::span<const float> weights);
-std::unique_ptr<Training> make_map_training(std::shared_ptr<Device> gpu, const ShapePlan& plan,
-                                            const TrainingState& state);
 std::unique_ptr<ShapeMap> make_shape_map(std::shared_ptr<Device> gpu, const NetworkShape& net, int dims,
                                          std::span<const float> weights);
 std::unique_ptr<Flow> make_flow(std::shared_ptr<Device> gpu, const FlowPlan& plan);

@@ -2,7 +2,8 @@
 //
 //   __device__ float operator()(Index row, int level, math::Planes outputs, math::Planes doutputs) const;
 //
-// which reads one row's outputs, writes their gradient, and returns the row's loss.
+// which reads one row's outputs, writes their gradient, and returns the row's loss. If it has a constant
+// kIsSmall that is true, it is compiled only for 64 channels in float32.
 #pragma once
 
 #include "kernels/cuda/fused_network.cuh"
@@ -54,7 +55,8 @@ __global__ void plain_loss(const __grid_constant__ NetworkView view, const __gri
 template <class Loss>
 void Network::run(const Pass& pass, const Loss& loss) {
   if (is_fused()) {
-    with_config(net_.width, is_split(), [&]<class C>(C) {
+    constexpr bool kIsSmall = requires { requires Loss::kIsSmall; };
+    with_config<!kIsSmall, kIsSmall ? 64 : 256>(net_.width, is_split(), [&]<class C>(C) {
       launch(gpu_, fused_pass<C, Loss>, fused_grid<C>(tiling_), view(), pass, loss,
              reinterpret_cast<BlockTape<C>*>(tape_.data()), reinterpret_cast<float4*>(states_.data()),
              losses_.data());

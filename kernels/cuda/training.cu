@@ -5,6 +5,7 @@
 #include "kernels/cuda/knot_loss.cuh"
 #include "kernels/cuda/learner.cuh"
 #include "kernels/cuda/parts.hpp"
+#include "kernels/cuda/pass.cuh"
 
 namespace varclock::cuda {
 namespace {
@@ -12,10 +13,10 @@ namespace {
 // Entrance points with their kicks. All memory is allocated at the start.
 class CudaTraining final : public Learner {
  public:
-  CudaTraining(std::shared_ptr<Device> gpu, TrainingPlan plan, const TrainingState& state)
-      : Learner(std::move(gpu), plan.net, plan.optimiser, state), plan_(std::move(plan)) {
+  CudaTraining(const std::shared_ptr<Device>& gpu, TrainingPlan plan, const TrainingState& state)
+      : Learner(gpu, plan.net, std::array{Member{plan.optimiser, state}}), plan_(std::move(plan)) {
     plan_.source.shares = shares_.data();
-    prepare({shape_.levels, shape_.network_rows()});
+    prepare(shape_.levels, shape_.network_rows());
   }
 
   void draw_batch() override {
@@ -45,17 +46,16 @@ class CudaTraining final : public Learner {
 
  private:
   // A knot's gradient needs the whole table of its level, so that is made first.
-  AnyLoss loss() override {
+  void differentiate() override {
     if (shape_.knots == 0)
-      return {PullLoss{plan_.head, plan_.tail_power, picked_.data(), x_.data(), target_.data(),
-                       point_weights_.data()}};
-    network_.forward(pass_.inputs, pass_.outputs);
-    pass_.goes_forward = false;
+      return network_.run(pass_, AnyLoss{PullLoss{plan_.head, plan_.tail_power, picked_.data(), x_.data(),
+                                                  target_.data(), point_weights_.data()}});
+    go_forward();
     launch(gpu_, knot_loss, {slice_losses_.size(), kBlock, knot_loss_bytes(shape_.knots)}, shape_, plan_.head,
            plan_.tail_power, picked_.data(), x_.data(), target_.data(), point_weights_.data(),
            outputs_.data(), slice_gradients_.data(), slice_losses_.data());
-    return {GivenGradient{slice_gradients_.data(), shape_.knots, 1, slices_per_level(shape_),
-                          slice_losses_.data()}};
+    network_.run(pass_, AnyLoss{GivenGradient{slice_gradients_.data(), shape_.knots, 1,
+                                              slices_per_level(shape_), slice_losses_.data()}});
   }
 
   TrainingPlan plan_;
@@ -73,46 +73,20 @@ class CudaTraining final : public Learner {
                        plan_.head.parts > 0 ? shape_.points() * math::MixturePlanes::count(net_.dims) : 0};
 };
 
-// The squared error of weighted rows.
-class RowLearner : public Learner {
- public:
-  Batch batch() final {
-    const Scope scope(gpu_, "read batch");
-    return {{}, inputs_.download(), targets_.download(), row_weights_.download()};
-  }
-
- protected:
-  using Learner::Learner;
-
-  void prepare_rows(const Tiling& tiling) {
-    targets_.resize(tiling.rows() * net_.dims);
-    row_weights_.resize(tiling.rows());
-    prepare(tiling);
-  }
-
-  DeviceFloats targets_{gpu_}, row_weights_{gpu_};
-
- private:
-  AnyLoss loss() override { return {SquaredError{net_.dims, targets_.data(), row_weights_.data()}}; }
-};
-
 // The caller's rows. Each step waits for their copy, so there is no graph.
-class CudaRegression final : public RowLearner {
+class CudaRegression final : public Learner {
  public:
-  CudaRegression(std::shared_ptr<Device> gpu, const RegressionPlan& plan, const TrainingState& state)
-      : RowLearner(std::move(gpu), plan.net, plan.optimiser, state), batch_of_(plan.batch_of) {
-    if (plan.loss) throw std::logic_error("a GPU trains only on the squared error");
-  }
+  CudaRegression(const std::shared_ptr<Device>& gpu, const RegressionPlan& plan, const TrainingState& state)
+      : Learner(gpu, plan.net, std::array{Member{plan.optimiser, state}}), plan_(plan) {}
 
   void draw_batch() override {
     const Scope scope(gpu_, "take batch");
-    const RowBatch rows = batch_of_(status().step);
-    const auto groups = static_cast<int>(rows.groups.size());
-    prepare_rows({groups, std::ssize(rows.weights) / groups});
-    groups_.upload(rows.groups);
-    inputs_.upload(rows.inputs);
-    targets_.upload(rows.targets);
-    row_weights_.upload(rows.weights);
+    rows_ = plan_.batch_of(status().step);
+    prepare(static_cast<int>(rows_.groups.size()), std::ssize(rows_.weights) / std::ssize(rows_.groups));
+    groups_.send(rows_.groups);
+    inputs_.send(rows_.inputs);
+    targets_.send(rows_.targets);
+    row_weights_.upload(rows_.weights);
   }
 
   void run(Index steps) override {
@@ -120,106 +94,116 @@ class CudaRegression final : public RowLearner {
     for (Index i = 0; i < steps; ++i) one_step();
   }
 
+  Batch batch() override { return {{}, rows_.inputs, rows_.targets, rows_.weights}; }
+
  private:
-  std::function<RowBatch(Index)> batch_of_;
+  void differentiate() override {
+    if (!plan_.loss)
+      return network_.run(pass_, AnyLoss{SquaredError{net_.dims, targets_.data(), row_weights_.data()}});
+    pass_.outputs = by_rows(outputs_.data(), net_.dims);
+    go_forward();
+    const std::vector<float> outputs = outputs_.download();
+    const Index rows = std::ssize(rows_.weights), per_level = rows / groups_.size();
+    std::vector<float> given(rows * net_.dims + groups_.size());  // and then each level's loss
+    for (Index row = 0; row < rows; ++row)
+      given[rows * net_.dims + row / per_level] +=
+          plan_.weighted_loss(rows_, row, outputs.data(), given.data());
+    given_.upload(given);
+    network_.run(pass_, AnyLoss{GivenGradient{given_.data(), per_level, net_.dims, 1,
+                                              given_.data() + rows * net_.dims}});
+  }
+
+  RegressionPlan plan_;
+  RowBatch rows_;
+  DeviceFloats targets_{gpu_}, row_weights_{gpu_}, given_{gpu_};
 };
 
-// A learned model's rows stay on the device. Its steps are short, so the host follows them by events and does
-// not wait.
-class ShapeLearner : public RowLearner {
+// A head's rows stay on the device. Its steps are short, so the host follows them by events and does not
+// wait.
+template <class HeadKind>
+class CudaHeadTraining final : public Learner {
  public:
-  void run(Index steps) final {
+  CudaHeadTraining(const std::shared_ptr<Device>& gpu, const NetworkShape& net, const HeadKind& head,
+                   std::span<const Member> members)
+      : Learner(gpu, net, members, !HeadKind::kIsSmall), head_(head) {
+    if (HeadKind::kIsSmall && net.width != 64) throw std::logic_error("this head is for 64 channels");
+    head_.each_array([&]<class T>(const T*& array, Index count) {
+      array = reinterpret_cast<const T*>(
+          arrays_.emplace_back(gpu_, std::as_bytes(std::span(array, count))).data());
+    });
+    prepare(size_.levels, size_.rows_per_level);
+    groups_.zero();
+  }
+
+  void draw_batch() override {
+    const Scope scope(gpu_, "draw batch");
+    constexpr int kThreads = 64;  // a draw is long, so few go to each multiprocessor
+    launch(gpu_, draw_head<HeadKind>, {ceil_div(size_.draws, kThreads), kThreads, 0, members_}, head_,
+           drawn(), net_.inputs, record_.data());
+  }
+
+  void run(Index steps) override {
     const Scope scope(gpu_, "training steps");
     Learner::run(steps);
     queued_.emplace_back(Event(gpu_), steps);
     behind_ += steps;
   }
 
-  std::optional<Index> steps_behind() final {
+  std::optional<Index> steps_behind() override {
     const Scope scope(gpu_, "look at progress");
     for (; !queued_.empty() && queued_.front().first.has_happened(); queued_.pop_front())
       behind_ -= queued_.front().second;
     return behind_;
   }
 
- protected:
-  ShapeLearner(std::shared_ptr<Device> gpu, const ShapePlan& plan, const TrainingState& state)
-      : RowLearner(std::move(gpu), plan.net, plan.optimiser, state),
-        source_(plan.rows.source),
-        batch_(plan.batch),
-        values_(gpu_, plan.rows.values),
-        shares_(gpu_, plan.rows.shares),
-        conditions_(gpu_, plan.rows.conditions) {
-    source_.rows.shares = shares_.data();
-    source_.values = values_.data();
-    source_.conditions = conditions_.data();
+  Batch batch() override {
+    const Scope scope(gpu_, "read batch");
+    Batch all{{}, inputs_.download(), targets_.download(), row_weights_.download()};
+    for (std::vector<float>* array : {&all.x, &all.target, &all.weight})
+      array->resize(array->size() / members_);
+    return all;
   }
 
-  math::ShapePoints points() const { return {inputs_.data(), targets_.data(), row_weights_.data()}; }
-
-  math::ShapeSource source_;
-  math::ShapeBatch batch_;
-
  private:
-  DeviceFloats values_;
-  DeviceArray<double> shares_;
-  DeviceArray<math::ShapeCondition> conditions_;
+  math::HeadBatch drawn() const {
+    return {groups_.data(), inputs_.data(), targets_.data(), row_weights_.data(), picked_.data()};
+  }
+
+  // A head that AnyLoss does not hold gets kernels of its own.
+  void differentiate() override {
+    using Loss = HeadLoss<HeadKind>;
+    using Compiled =
+        std::conditional_t<std::is_constructible_v<decltype(AnyLoss::held), Loss>, AnyLoss, Loss>;
+    network_.run(pass_, Compiled{Loss{head_, drawn()}});
+  }
+
+  HeadKind head_;
+  math::BatchSize size_ = head_.size();
+  std::deque<DeviceArray<std::byte>> arrays_;
+  DeviceFloats row_weights_{gpu_, members_*size_.rows()}, targets_{gpu_, row_weights_.size() * size_.targets};
+  DeviceArray<Index> picked_{gpu_, row_weights_.size()};
   std::deque<std::pair<Event, Index>> queued_;
   Index behind_ = 0;
 };
 
-class CudaShapeTraining final : public ShapeLearner {
- public:
-  CudaShapeTraining(std::shared_ptr<Device> gpu, const ShapePlan& plan, const TrainingState& state)
-      : ShapeLearner(std::move(gpu), plan, state) {
-    prepare_rows({batch_.levels, batch_.draws});
-  }
-
-  void draw_batch() override {
-    const Scope scope(gpu_, "draw batch");
-    launch(gpu_, draw_shapes, {batch_.levels, dim3(batch_.draws / 2)}, source_, batch_, record_.data(),
-           groups_.data(), points());
-  }
-};
-
-class CudaMapTraining final : public ShapeLearner {
- public:
-  CudaMapTraining(std::shared_ptr<Device> gpu, const ShapePlan& plan, const TrainingState& state)
-      : ShapeLearner(std::move(gpu), plan, state) {
-    for (DeviceFloats* array : {&targets_, &row_weights_}) array->resize(batch_.points());
-    prepare({batch_.levels, batch_.draws});
-    groups_.upload(map_groups(batch_.levels));
-  }
-
-  void draw_batch() override {
-    const Scope scope(gpu_, "draw batch");
-    launch(gpu_, draw_map_rows, threads_for(batch_.draws), source_, batch_, record_.data(), points());
-  }
-
- private:
-  AnyLoss loss() override { return {MapLoss{source_.knees, targets_.data(), row_weights_.data()}}; }
-};
-
 }  // namespace
 
-std::unique_ptr<Training> make_map_training(std::shared_ptr<Device> gpu, const ShapePlan& plan,
-                                            const TrainingState& state) {
-  return std::make_unique<CudaMapTraining>(std::move(gpu), plan, state);
-}
-
-std::unique_ptr<Training> make_shape_training(std::shared_ptr<Device> gpu, const ShapePlan& plan,
-                                              const TrainingState& state) {
-  return std::make_unique<CudaShapeTraining>(std::move(gpu), plan, state);
-}
-
-std::unique_ptr<Training> make_training(std::shared_ptr<Device> gpu, TrainingPlan plan,
+std::unique_ptr<Training> make_training(const std::shared_ptr<Device>& gpu, TrainingPlan plan,
                                         const TrainingState& state) {
-  return std::make_unique<CudaTraining>(std::move(gpu), std::move(plan), state);
+  return std::make_unique<CudaTraining>(gpu, std::move(plan), state);
 }
 
-std::unique_ptr<Training> make_regression(std::shared_ptr<Device> gpu, const RegressionPlan& plan,
+std::unique_ptr<Training> make_regression(const std::shared_ptr<Device>& gpu, const RegressionPlan& plan,
                                           const TrainingState& state) {
-  return std::make_unique<CudaRegression>(std::move(gpu), plan, state);
+  return std::make_unique<CudaRegression>(gpu, plan, state);
+}
+
+std::unique_ptr<Training> make_head_training(const std::shared_ptr<Device>& gpu, const NetworkShape& net,
+                                             const math::AnyHead& head, std::span<const Member> members) {
+  const auto make = [&]<class HeadKind>(const HeadKind& kind) -> std::unique_ptr<Training> {
+    return std::make_unique<CudaHeadTraining<HeadKind>>(gpu, net, kind, members);
+  };
+  return std::visit(make, head);
 }
 
 }  // namespace varclock::cuda

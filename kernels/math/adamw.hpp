@@ -15,6 +15,7 @@ struct OptimiserSettings {
   float ema_decay = 0.999F;
   Index warmup_steps = 0;
   Index decay_steps = 0;  // the rate falls to zero along a cosine by this step; 0 keeps it constant
+  Index first_step = 0;   // from which the two above count, and at which the moments were zero
 };
 
 }  // namespace varclock
@@ -28,6 +29,7 @@ struct UpdateFactors {
 
 // step counts from 0.
 VARCLOCK_INLINE UpdateFactors update_factors(const OptimiserSettings& settings, Index step, float norm) {
+  step -= settings.first_step;
   const auto done = static_cast<float>(step + 1);
   float rate = settings.learning_rate;
   if (step < settings.warmup_steps) rate *= done / static_cast<float>(settings.warmup_steps);

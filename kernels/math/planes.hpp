@@ -57,6 +57,8 @@ struct Planes {
 
   VARCLOCK_INLINE float& at(int number, Index row) const { return data[number * plane + row * row_step]; }
   VARCLOCK_INLINE Planes from(int number) const { return {data + number * plane, plane, row_step}; }
+  // In which that row is row 0.
+  VARCLOCK_INLINE Planes of_row(Index row) const { return {data + row * row_step, plane, row_step}; }
 
   template <int kDims>
   VARCLOCK_INLINE Vector<kDims> get(Index row) const {

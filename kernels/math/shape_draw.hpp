@@ -1,10 +1,9 @@
-// Batches that teach a network the shape that an anchor leaves, by flow matching (Lipman et al., 2023). A
-// row's normal scores u and normal noise e give z = u cos a + e sin a, and the target is
-//   dz/da = e cos a - u sin a.
+// The rows of a learned model, as the heads of its flow and its map draw from them.
 // The constants were tuned on the sinh process and the colloid of docs/learning.md.
 #pragma once
 
 #include "kernels/math/draw.hpp"
+#include "kernels/math/heads/head.hpp"
 #include "kernels/math/rotation.hpp"
 
 namespace varclock::math {
@@ -59,6 +58,13 @@ struct ShapeSource {
     return values + random_row(rows, words) * (rows.dims + condition_count);
   }
 
+  template <class Visit>
+  void each_array(const Visit& visit) {
+    visit(values, rows.samples * (rows.dims + condition_count));
+    visit(rows.shares, rows.samples);
+    visit(conditions, condition_count);
+  }
+
   // An error in a score counts as much as the anchor's tail stretches it. Without this, heavy-tailed steps of
   // real tracks came out with up to a fifth too much variance. The limit keeps a few wild rows from ruling a
   // batch.
@@ -76,17 +82,6 @@ struct ShapeBatch {
   VARCLOCK_INLINE Index points() const { return Index{levels} * draws; }
 };
 
-struct ShapePoints {
-  float *inputs, *targets, *weights;
-};
-
-template <class Generator>
-VARCLOCK_INLINE Turn shape_turn(const ShapeSource& source, const ShapeBatch& batch, Index step, int slot) {
-  const Words words =
-      Stream<Generator>(source.rows.seed, Purpose::kLevels, batch.first_step + step, slot).at(0);
-  return turn_at((slot + 1.0 * uniform(words.x)) / batch.levels);
-}
-
 // Calls put(number, value) for each of the network's inputs after the scores.
 template <class Generator, class Put>
 VARCLOCK_INLINE void draw_conditions(const ShapeSource& source, const ShapeBatch& batch, const float* row,
@@ -102,55 +97,6 @@ VARCLOCK_INLINE void draw_conditions(const ShapeSource& source, const ShapeBatch
       put(at, batch.is_shared ? 0 : feature_input(value));
     }
   }
-}
-
-// The points `pair` and `pair + 1`: one row with opposite noise, which cancels most of the gradient's.
-template <class Generator>
-VARCLOCK_INLINE void draw_shape_pair(const ShapeSource& source, const ShapeBatch& batch, const Turn& turn,
-                                     Index step, Index pair, const ShapePoints& out) {
-  const int dims = source.rows.dims;
-  Stream<Generator> stream(source.rows.seed, Purpose::kBatch, batch.first_step + step, pair);
-  const float* row = source.row(stream.next());
-  const float gain = clamp(turn.gain, 1e-4F, 1);
-  float* inputs = out.inputs + pair * source.inputs;
-  std::array<float, 2> stretches{};
-  for (int j = 0; j < dims; ++j) {
-    const Words words = stream.next();
-    float noise = normal(words.x, words.y);
-    for (int side = 0; side < 2; ++side, noise = -noise) {
-      const float z = turn.cosine * row[j] + turn.sine * noise;
-      inputs[side * source.inputs + j] = tail_input(z);
-      out.targets[(pair + side) * dims + j] =
-          (turn.cosine * noise - turn.sine * row[j]) / (gain * tail_stretch(z));
-      stretches[side] += source.stretch_of(j, z) / static_cast<float>(dims);
-    }
-  }
-  // A factor that depends on the noisy point alone leaves the optimum in place, and makes the tails count.
-  for (int side = 0; side < 2; ++side)
-    out.weights[pair + side] =
-        gain * gain * stretches[side] / (tail_visits(row, dims) * static_cast<float>(batch.points()));
-  draw_conditions(source, batch, row, stream,
-                  [&](int at, float input) { inputs[at] = inputs[source.inputs + at] = input; });
-}
-
-// For a map, whose levels are the coordinates: one row at every level. A point's target is its score.
-template <class Generator>
-VARCLOCK_INLINE void draw_map_row(const ShapeSource& source, const ShapeBatch& batch, Index step, Index draw,
-                                  const ShapePoints& out) {
-  const int dims = source.rows.dims;
-  Stream<Generator> stream(source.rows.seed, Purpose::kBatch, batch.first_step + step, draw);
-  const float* row = source.row(stream.next());
-  const auto put_from = [&](int first_level, int at, float input) {
-    for (int j = 0; j < dims; ++j)
-      out.inputs[(Index{j} * batch.draws + draw) * source.inputs + at] = j < first_level ? 0 : input;
-  };
-  for (int j = 0; j < dims; ++j) {
-    put_from(j + 1, j, tail_input(row[j]));
-    out.targets[Index{j} * batch.draws + draw] = row[j];
-    out.weights[Index{j} * batch.draws + draw] =
-        1 / (tail_visits(row, dims) * static_cast<float>(batch.points()));
-  }
-  draw_conditions(source, batch, row, stream, [&](int at, float input) { put_from(0, at, input); });
 }
 
 }  // namespace varclock::math

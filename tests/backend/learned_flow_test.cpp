@@ -80,7 +80,7 @@ TEST_SUITE("backend") {
     const ShapePlan plan{
         model.net, annealed_optimiser(1e-3F, 10), rows, {.levels = 2, .draws = 40, .first_step = 7}};
     const auto gradient_on = [&](Backend& backend) {
-      const auto training = backend.shape_training(plan, fresh_state(model.weights));
+      const auto training = plan.start(backend, fresh_state(model.weights));
       training->draw_batch();
       training->loss_and_gradient();
       return training->gradient();

@@ -100,10 +100,13 @@ TEST_SUITE("backend") {
     const LearnedModel model = random_learned_map();
     ShapeRows rows = shape_rows(Threads(1), model, conditioned_samples(), normal_floats(400, 1, 1.3));
     rows.source.knees = {{{0.5F, 1.5F}, {INFINITY, 0}}};
-    const ShapePlan plan{
-        model.net, annealed_optimiser(1e-3F, 10), rows, {.levels = 2, .draws = 40, .first_step = 7}};
+    const ShapePlan plan{model.net,
+                         annealed_optimiser(1e-3F, 10),
+                         rows,
+                         {.levels = 2, .draws = 40, .first_step = 7},
+                         ShapeKind::kMap};
     const auto step_on = [&](Backend& backend) {
-      auto training = backend.map_training(plan, fresh_state(model.weights));
+      auto training = plan.start(backend, fresh_state(model.weights));
       training->draw_batch();
       training->loss_and_gradient();
       return training;

@@ -6,6 +6,7 @@
 #include "nn/optimiser.hpp"
 #include "nn/parameters.hpp"
 #include "tests/backend/cases.hpp"
+#include "tests/support/plain_pass.hpp"
 
 namespace varclock::test {
 namespace {
@@ -112,6 +113,31 @@ TEST_SUITE("backend") {
         }
       });
     }
+  }
+
+  TEST_CASE("a loss of the caller's own trains as the same loss does when it is built in") {
+    const MlpCase& c = kMlpCases[1];
+    const auto squares = [](std::span<const float> targets, std::span<const float> outputs,
+                            std::span<float> gradients) {
+      float loss = 0;
+      for (std::size_t j = 0; j < outputs.size(); ++j)
+        loss += std::pow(gradients[j] = 2 * (outputs[j] - targets[j]), 2.0F) / 4;
+      return loss;
+    };
+    each_backend([&](Backend& backend) {
+      Mlp own = random_mlp(c.shape), built_in = own;
+      own.fit(backend, [&](Index) { return random_rows(c, 1); }, {.steps = 1, .loss = squares});
+      built_in.fit(backend, [&](Index) { return random_rows(c, 1); }, {.steps = 1});
+      CHECK_LE(norm_error(as_doubles(own.state().first_moment), as_doubles(built_in.state().first_moment)),
+               1e-6);
+      const auto spoiled = [](auto, auto, std::span<float> gradients) {
+        std::ranges::fill(gradients, 0);
+        return NAN;
+      };
+      CHECK_THROWS_AS(
+          own.fit(backend, [&](Index) { return random_rows(c, 1); }, {.steps = 2, .loss = spoiled}),
+          Diverged);
+    });
   }
 
   TEST_CASE("a fit that is stopped resumes to the same bytes, and a wrong batch or a NaN is an error") {

@@ -15,6 +15,19 @@ TEST_SUITE("cli") {
     check_bad_input(folder, train + " --device gpu", "auto, cpu, cuda");
   }
 
+  TEST_CASE("a loss curve leaves the model as it is, and is there when training diverges") {
+    const TemporaryFolder folder;
+    const std::string train = "varclock train --student-t 1.5 --law linear --blocks 1 --steps 400 --out ";
+    succeed(folder, train + "plain");
+    succeed(folder, train + "recorded --loss-table loss.csv");
+    CHECK((read_file(folder / "plain") == read_file(folder / "recorded")));
+    const Table curve = table_from(read_file(folder / "loss.csv"));
+    CHECK_LE(largest_difference(column_of(curve, "step"), linear_spaced(2, 400, 200)), 1e-9);
+    CHECK_GT(std::ranges::min(column_of(curve, "loss")), 0);
+    CHECK_NE(run_in(folder, train + "wild --learning-rate 1e30 --loss-table wild.csv").status, 0);
+    CHECK(read_file(folder / "wild.csv").starts_with("task,run,step,loss"));
+  }
+
   TEST_CASE("the emulated GPU trains and samples as the CPU does, and each continues the other's model") {
     if (!fs::exists(fs::path(VARCLOCK_BIN_DIR) / "varclock-emulated")) {
       MESSAGE("SKIPPED: the emulator needs the CUDA Toolkit's headers");
@@ -40,6 +53,34 @@ TEST_SUITE("cli") {
       on(!gpu_first, train + "mixed --resume");
       CHECK_LT(largest_difference(samples(gpu_first, "mixed"), expected), 0.05 * change);
     }
+  }
+
+  TEST_CASE("the emulated GPU learns rows and tracks, and fits a condition, as the CPU does") {
+    if (!fs::exists(fs::path(VARCLOCK_BIN_DIR) / "varclock-emulated")) return;
+    const TemporaryFolder folder;
+    std::string rows = "x,c\n", tracks = "particle,frame,x\n";
+    const std::vector<double> noise = normals(600, 1);
+    double position = 0;
+    for (int i = 0; i < 300; ++i) {
+      rows += fmt::format("{},{}\n", std::sin(i / 15.0) + 0.1 * std::exp(noise[i] / 2), i / 300.0);
+      tracks += fmt::format("{},{},{}\n", i / 30, i % 30, position += noise[300 + i]);
+    }
+    write_file(folder / "rows.csv", rows);
+    write_file(folder / "tracks.csv", tracks);
+    write_samples(folder / "seen.csv", {{"x"}, normals(30, 2)});
+    const auto results = [&](const std::string& device) {
+      std::vector<double> found;
+      for (const std::string line :
+           {"learn --data rows.csv --given c --steps 3 --out rows",
+            "logp rows --data rows.csv --out rows.npy", "infer rows --data seen.csv --fit c",
+            "learn-paths tracks.csv --memory 4 --steps 3 --out tracks",
+            "logp tracks --data tracks.csv --out tracks.npy"})
+        succeed(folder, fmt::format("varclock-emulated {} --device {}", line, device));
+      for (const char* file : {"rows.npy", "tracks.npy"})
+        std::ranges::copy(read_samples(kSilent, folder / file).values, std::back_inserter(found));
+      return found;
+    };
+    CHECK_LE(largest_difference(results("cuda"), results("cpu")), 1e-3);
   }
 }
 

@@ -73,6 +73,8 @@ Walk train_walk() {
              {"--learning-rate 1e-3", t},
              {"--noise-floor 0.01", t},
              {"--plot p.svg", t},
+             {"--loss-table l.csv", t},
+             {"--loss-plot l.svg", t},
              {"--checkpoint-seconds 1e-9", t + " --learning-rate 1e30"}}};
   for (const Trial& trial : kUsual) walk.trials.push_back({trial.option, t});
   for (const Trial& trial : kTable)
@@ -90,6 +92,8 @@ Walk learn_walk() {
                                  {"--given y"},
                                  {"--groups run"},
                                  {"--weights run"},
+                                 {"--loss-table l.csv"},
+                                 {"--loss-plot l.svg"},
                                  {"--plot p.svg"},
                                  {"--law linear"},
                                  {"--categories t"},
@@ -121,6 +125,8 @@ Walk learn_paths_walk() {
                                  {"--categories particle", "--given particle"},
                                  {"--memory 3"},
                                  {"--steps 3"},
+                                 {"--loss-table l.csv"},
+                                 {"--loss-plot l.svg"},
                                  {"--plot p.svg"},
                                  {formula},
                                  {"--t-obs 4", formula},

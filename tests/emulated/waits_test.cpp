@@ -19,12 +19,14 @@ TEST_SUITE("emulator") {
                                               seen.emplace_back(done, emulator::counters().waits);
                                             }});
     ShapeRows rows = shape_rows(Threads(1), model, conditioned_samples(), normal_floats(400, 1));
-    const ShapePlan plan{
-        model.net, annealed_optimiser(1e-3F, 7), rows, {.levels = model.is_map() ? 2 : 1, .draws = 4}};
+    const ShapePlan plan{model.net,
+                         annealed_optimiser(1e-3F, 7),
+                         rows,
+                         {.levels = model.is_map() ? 2 : 1, .draws = 4},
+                         model.shape};
     TrainingState state = fresh_state(model.weights);
     const auto start = [&] {
-      std::unique_ptr<Training> training =
-          model.is_map() ? backend->map_training(plan, state) : backend->shape_training(plan, state);
+      std::unique_ptr<Training> training = plan.start(*backend, state);
       emulator::counters() = {};
       return training;
     };

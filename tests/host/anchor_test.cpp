@@ -87,6 +87,28 @@ TEST_SUITE("anchor") {
     }
   }
 
+  TEST_CASE("far from its centre, where every mass underflows, a margin is still normalised and maps back") {
+    for (const bool is_logarithmic : {false, true}) {
+      for (const Tails& tails : {Tails{}, Tails{0.5, 1}}) {
+        for (const auto& [centre, spread] :
+             {std::pair{3.0, 1.0}, {6000.0, 70.0}, {-3e5, 900.0}, {40.0, 0.5}, {0.0, 1e9}}) {
+          INFO("centre " << centre << ", spread " << spread);
+          const Margin margin{{Support::Kind::kCounts, 1, 5, is_logarithmic}, tails};
+          const PlacedMargin placed(margin, centre, spread);
+          double total = 0;
+          for (const double count : {1, 2, 3, 4, 5}) {
+            const double y = margin.support.to_scale(count), chance = std::exp(placed.log_density(y));
+            total += chance;
+            if (chance < 1e-6) continue;
+            CHECK_RELATIVE(normal_mass(placed.score_of(y, 0), placed.score_of(y, 1)), chance, 1e-3);
+            CHECK_EQ(margin.support.from_scale(placed.value_of(placed.score_of(y, 0.5))), count);
+          }
+          CHECK_NEAR(total, 1, 1e-5);
+        }
+      }
+    }
+  }
+
   TEST_CASE("the slopes of a margin's loss agree with differences") {
     constexpr double kStep = 1e-6;
     const std::vector<double> noise = normals(300, 2);

@@ -5,7 +5,6 @@
 #include "host/formats/sample_files.hpp"
 #include "host/model/paths/path_file.hpp"
 #include "host/model/paths/step_split.hpp"
-#include "host/model/paths/turned_rows.hpp"
 #include "host/model/surrogate.hpp"
 #include "host/tracks/path_statistics.hpp"
 #include "tests/support/path_cases.hpp"
@@ -102,12 +101,12 @@ TEST_SUITE("paths") {
       std::vector<float> outputs = normal_floats(Index{math::kStepParts} * math::part_outputs(dims), 7, 0.6);
       Innovation seen{{0.3F, -1, 0.5F}, 0.8F, 0.05F, 0, dims == 2 ? 1.0F : 0.0F};
       std::vector<float> gradient(outputs.size());
-      StepDensity(network, dims, seen, outputs).gradient(gradient);
+      step_density(network, dims, seen, outputs).gradient({gradient.data(), 1});
       for (std::size_t i = 0; i < outputs.size(); ++i) {
         const auto at = [&](float by) {
           std::vector<float> moved = outputs;
           moved[i] += by;
-          return StepDensity(network, dims, seen, moved).log_density();
+          return step_density(network, dims, seen, moved).log_density();
         };
         CHECK_NEAR(gradient[i], (at(-0.01F) - at(0.01F)) / 0.02, 1e-3);
       }
@@ -122,7 +121,7 @@ TEST_SUITE("paths") {
               {seen.finest, network.widest, network.anchor_share}, {outputs.data(), 1}, {&seen.scale, 1},
               {&seen.is_wild, 1}, 0, 0, draw, {work.data(), 1}, {seen.value.data(), 1}, math::OnlyRow{0});
         });
-        const StepDensity density(network, dims, seen, outputs);
+        const StepDensity density = step_density(network, dims, seen, outputs);
         const double square =
             std::inner_product(seen.value.begin(), seen.value.begin() + dims, seen.value.begin(), 0.0);
         ratios.push_back(std::exp(-square - dims * std::log(std::numbers::pi) / 2 - density.log_density()));
@@ -157,7 +156,7 @@ TEST_SUITE("paths") {
       model.processes.setZero();
       for (int j = 0; j < dims; ++j) model.processes(model.form.partial(0, j, j)) = 0.7F;
       math::Stream<> stream(1, math::Purpose::kHost, 0, 0);
-      const math::AxisMatrix rotation = random_rotation(dims, stream);
+      const math::AxisMatrix rotation = math::random_rotation(dims, stream);
       const PlacedPaths placed(model, {});
       std::array states{placed.start({}), placed.start({})};
       std::array inputs{std::vector<float>(model.net().inputs), std::vector<float>(model.net().inputs)};
@@ -167,7 +166,7 @@ TEST_SUITE("paths") {
         for (int j = 0; j < dims; ++j)
           turned[j] = std::inner_product(step.begin(), step.end(), rotation[j].begin(), 0.0);
         Innovation next = placed.observe(states[0], step, inputs[0]);
-        turn_row(dims, rotation, inputs[0], next);
+        math::turn_row(dims, rotation, inputs[0].data(), next.value.data());
         CHECK_LE(largest_difference(next.value, placed.observe(states[1], turned, inputs[1]).value), 1e-4);
         CHECK_LE(largest_difference(inputs[0], inputs[1]), 1e-3);
       }

@@ -206,6 +206,13 @@ TEST_SUITE("trained") {
     check_learned_moments(fmt::format("kicks, K0 = {:.2g}", one.kurtosis), model, times, {}, {0.0024, 0.07});
   }
 
+  TEST_CASE("the example with a loss of its own finds its quantiles") {
+    const Table table = table_from(succeed(TemporaryFolder(), "quantiles"));
+    const double error = largest_difference(column_of(table, "quantile"), column_of(table, "exact"));
+    MESSAGE("ACCURACY quantiles: " << error);
+    CHECK_LE(error, 0.05);  // four standard errors of the highest, from the 15,000 rows near one x
+  }
+
   TEST_CASE("the example that uses the network alone fits its function and its slope") {
     const Table table = table_from(succeed(TemporaryFolder(), "oscillator"));
     for (const auto& [name, bound] : {std::pair{std::string("y"), 0.003}, {"slope", 0.015}}) {

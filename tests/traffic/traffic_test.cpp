@@ -147,8 +147,7 @@ TEST_CASE("the default step of a learned flow or map is seven launches") {
     const TrainingState state = fresh_state(initial_weights(model.net, 0, true));
     emulator::setup().multiprocessors = kMultiprocessors;
     const auto backend = cuda::make_backend(0);
-    const emulator::TrafficRecord record = traffic_of_step(
-        *(model.is_map() ? backend->map_training(plan, state) : backend->shape_training(plan, state)));
+    const emulator::TrafficRecord record = traffic_of_step(*plan.start(*backend, state));
     emulator::setup() = {};
     check_accesses(model.is_map() ? "a step of a map, with one block" : "a step of a flow, with one block",
                    record, "fused");

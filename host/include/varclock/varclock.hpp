@@ -6,6 +6,8 @@
 #include "host/formats/conditioned_files.hpp"
 #include "host/formats/sample_files.hpp"
 #include "host/inference/fit.hpp"
+#include "host/inference/posterior.hpp"
+#include "host/inference/prior.hpp"
 #include "host/inference/validation.hpp"
 #include "host/model/conditional/conditional_model.hpp"
 #include "host/model/conditional/learned_draws.hpp"
@@ -30,3 +32,12 @@
 #include "host/tracks/track_set.hpp"
 #include "host/transport/law_file.hpp"
 #include "nn/mlp.hpp"
+
+// A model of paths holds Eigen's matrices, so these need Eigen 3.4 on the include path.
+#if __has_include(<Eigen/Core>)
+#include "host/inference/path_validation.hpp"
+#include "host/model/paths/path_draws.hpp"
+#include "host/model/paths/path_file.hpp"
+#include "host/model/paths/path_learning.hpp"
+#include "host/model/paths/path_surrogate.hpp"
+#endif

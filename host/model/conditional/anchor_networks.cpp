@@ -10,13 +10,6 @@ namespace varclock {
 
 std::unique_ptr<Backend> Cpu::open() const { return cpu::make_backend({threads}, simd); }
 
-double spread_of_output(float output) { return std::exp(std::clamp(1.0 * output, -30.0, 30.0)); }
-
-double coupling_of_output(float output) {
-  constexpr double kGain = 0.3;  // there are many couplings, which would otherwise be the first to fit noise
-  return kGain * output;
-}
-
 NetworkRows::NetworkRows(const AnchorNetworks& networks, std::span<const ConditionScale> scales,
                          const Cpu& cpu, std::span<const double> features)
     : networks_(networks) {
@@ -34,16 +27,18 @@ NetworkRows::NetworkRows(const AnchorNetworks& networks, std::span<const Conditi
 
 void NetworkRows::evaluate(Index row, Normal& normal) const {
   const int dims = networks_.dims();
-  const int size = networks_.couplings(dims);
+  const int size = math::first_coupling(dims, dims);
   const auto members = static_cast<float>(outputs_.size());
   std::array<float, kMaxInputs> mean{};
   for (const std::vector<float>& member : outputs_) {
     for (int i = 0; i < size; ++i) mean[i] += member[row * size + i] / members;
   }
   for (int j = 0; j < dims; ++j) {
-    const auto coupling = [&](int i) { return coupling_of_output(mean[networks_.couplings(j) + i]); };
+    const auto coupling = [&](int i) {
+      return math::coupling_of_output(mean[math::first_coupling(dims, j) + i]);
+    };
     // Where the members' centres differ, the anchor is that much less sure.
-    double variance = std::pow(spread_of_output(mean[dims + j]), 2);
+    double variance = std::pow(math::spread_of_output(mean[dims + j]), 2);
     for (const std::vector<float>& member : outputs_) {
       double apart = member[row * size + j] - mean[j];
       for (int i = 0; i < j; ++i) apart -= coupling(i) * (member[row * size + i] - mean[i]);

@@ -1,7 +1,5 @@
-// Small networks from the conditions to an anchor's mean m and covariance. Each coordinate, given those
-// before it, has
-//   centre_j = m_j + sum over i < j of B_ji (y_i - m_i),   spread_j = exp(s_j).
-// A network's outputs are m, then s, then the rows of B. Those of several networks are averaged.
+// Small networks from the conditions to an anchor's mean and covariance. kernels/math/heads/anchor.hpp says
+// what their outputs mean. Those of several networks are averaged.
 #pragma once
 
 #include <optional>
@@ -13,7 +11,7 @@ namespace varclock {
 
 struct Normal;
 
-// Where an anchor's networks run, whatever device the shape has: they are too small to fill a GPU.
+// Where an anchor's networks are evaluated, whatever device trains them.
 struct Cpu {
   Threads threads = Threads(1);
   std::optional<std::string> simd = {};
@@ -31,12 +29,7 @@ struct AnchorNetworks {
 
   int dims() const { return static_cast<int>(units.size()); }
   NetworkShape shape(int inputs) const { return {dims() * (dims() + 3) / 2, kWidth, blocks, inputs, 0}; }
-  // Where B_j0 lies among the outputs.
-  int couplings(int j) const { return 2 * dims() + j * (j - 1) / 2; }
 };
-
-double spread_of_output(float output);
-double coupling_of_output(float output);
 
 // At many rows of features, [row][condition].
 class NetworkRows {

@@ -74,8 +74,9 @@ CrossFit unwind(const Context& context, const Basis& basis, ConditionedRows& row
     plane.samples.values.insert(plane.samples.values.end(), {std::cos(angle), std::sin(angle)});
   }
   CrossFit direction = cross_fit(context, basis, plane, {2, Support{}}, {}, options);
-  each_row({context.threads, options.simd}, direction, direction.is_overfitted ? nullptr : &direction.whole,
-           plane, [&](Index row, const Anchor&, const Normal& normal) {
+  each_row({context.threads, options.backend.simd()}, direction,
+           direction.is_overfitted ? nullptr : &direction.whole, plane,
+           [&](Index row, const Anchor&, const Normal& normal) {
              double& x = rows.samples.values[row * rows.samples.dims() + column];
              x = support.to_scale(x, origin_of(support, normal));
            });
@@ -119,7 +120,7 @@ CrossFit cross_fit(const Context& context, const Basis& basis, const Conditioned
                    const NetworkFitOptions& options) {
   if (std::ranges::any_of(supports, &Support::is_circle))
     return cross_fit_on_circles(context, basis, rows, supports, options);
-  const Cpu cpu{context.threads, options.simd};
+  const Cpu cpu{context.threads, options.backend.simd()};
   const int dims = rows.samples.dims();
   const ConditionedRows judged = rows.take(attended_rows(basis.scales(), rows, kMostResiduals));
   CrossFit fit = polynomials_of(context, basis, rows, supports, growth, options.seed);

@@ -81,10 +81,7 @@ class Learning {
     ShapePlan plan = plan_of(model, batches, steps);
     plan.batch.first_step = before;
     plan.batch.is_shared = is_shared;
-    const auto start = [&] {
-      return model.is_map() ? backend_.map_training(plan, state) : backend_.shape_training(plan, state);
-    };
-    const Loop loop{.start = start,
+    const Loop loop{.start = [&] { return plan.start(backend_, state); },
                     .last_step = std::min(steps, checkpoints_.stop_at.value_or(before + steps) - before),
                     .save = [&] { save(); },
                     .save_seconds = checkpoints_.seconds};

@@ -1,90 +1,72 @@
 #include "host/model/conditional/margin.hpp"
 
 #include <algorithm>
-#include <numbers>
 
 #include "host/base/numerics.hpp"
 
 namespace varclock {
 namespace {
 
-constexpr double kLeastMass = 1e-300;   // keeps every logarithm finite
 constexpr double kShareOnWall = 1e-10;  // gives a row on a wall a score
 
-double log_normal_density(double w) { return -(w * w + std::log(2 * std::numbers::pi)) / 2; }
+// ln(exp a + exp b)
+double log_sum(double a, double b) {
+  return a == -HUGE_VAL ? b : std::max(a, b) + std::log1p(std::exp(-std::abs(a - b)));
+}
 
-double mass_between(double a, double b) { return std::max(normal_mass(a, b), kLeastMass); }
+// The w that has the mass exp(log_mass) above it. Where that underflows, Newton's method takes the logarithm.
+double score_below_tail(double log_mass) {
+  if (log_mass > -600) return -normal_quantile(std::exp(log_mass));
+  double w = std::sqrt(-2 * log_mass);
+  for (int step = 0; step < 4 && std::isfinite(w); ++step)
+    w += (math::log_normal_tail(w) - log_mass) / (w + 1 / w);
+  return w;
+}
 
+// From the logarithms of the masses on either side, which add up to 1.
 double score_between(double below, double above) {
-  return below < above ? normal_quantile(below) : -normal_quantile(above);
+  return below < above ? -score_below_tail(below) : score_below_tail(above);
 }
 
 }  // namespace
 
-PlacedMargin::PlacedMargin(const Margin& margin, double centre, double spread)
-    : margin_(margin),
-      centre_(centre),
-      spread_(spread),
-      damping_(margin.support.is_logarithmic ? std::min(1.0, spread * margin.tails.width) : 0),
-      walls_(margin.support.walls()),
-      is_cut_(margin.support.is_cut()) {}
-
-Tails::Score PlacedMargin::at(double y) const {
-  if (std::isinf(y)) return {y, 0, 0};
-  return margin_.tails.score_of(std::clamp((y - centre_) / spread_, -kFarthestResidual, kFarthestResidual),
-                                damping_);
+math::MarginForm Margin::form() const {
+  const auto [low, high] = support.walls();
+  return {tails.lower,      tails.upper, tails.centre, tails.width, support.is_logarithmic,
+          support.is_cut(), low,         high};
 }
 
-PlacedMargin::Loss PlacedMargin::log_mass(const std::pair<double, double>& ends) const {
-  const Tails::Score low = at(ends.first);
-  const Tails::Score high = at(ends.second);
-  const double mass = mass_between(low.w, high.w);
-  Loss result{std::log(mass), 0, 0};
-  const auto add = [&](const Tails::Score& end, double y, double sign) {
-    if (std::isinf(y)) return;
-    const double change = sign * std::exp(log_normal_density(end.w)) * end.slope / (mass * spread_);
-    result.by_centre -= change;
-    result.by_log_spread -= change * (y - centre_);
-  };
-  add(low, ends.first, -1);
-  add(high, ends.second, 1);
-  return result;
+math::MarginValue Margin::value_at(double y) const {
+  if (!support.has_counts()) return {y};
+  const auto [low, high] = support.cell(y);
+  return {y, low, high, support.is_logarithmic ? 2 * std::atanh(std::exp(-y) / 2) : 1};
 }
-
-PlacedMargin::Loss PlacedMargin::loss(double y) const {
-  const Loss cut = is_cut_ ? log_mass(walls_) : Loss{0, 0, 0};
-  if (margin_.support.has_counts()) {
-    const Loss own = log_mass(margin_.support.cell(y));
-    return {cut.value - own.value, cut.by_centre - own.by_centre, cut.by_log_spread - own.by_log_spread};
-  }
-  const Tails::Score own = at(y);
-  const double pull = (own.bend - own.w * own.slope) / spread_;  // d ln p / dy
-  return {cut.value - log_normal_density(own.w) - std::log(own.slope / spread_), cut.by_centre + pull,
-          cut.by_log_spread + 1 + pull * (y - centre_)};
-}
-
-double PlacedMargin::log_density(double y) const { return -loss(y).value; }
 
 double PlacedMargin::score_of(double y, double within) const {
-  if (!is_cut_) return at(y).w;
-  const auto [start, end] = margin_.support.has_counts() ? margin_.support.cell(y) : std::pair{y, y};
-  const double first = at(start).w;
-  const double last = start == end ? first : at(end).w;
-  const double own = start == end ? 0 : mass_between(first, last);
-  const double below = mass_between(at(walls_.first).w, first) + within * own;
-  const double above = mass_between(last, at(walls_.second).w) + (1 - within) * own;
-  return score_between(std::max(below / (below + above), kShareOnWall),
-                       std::max(above / (below + above), kShareOnWall));
+  if (!placed_.form.is_cut) return placed_.at(y).w;
+  const math::MarginValue value = margin_.value_at(y);
+  const double first = placed_.at(value.low).w;
+  const double last = value.width > 0 ? placed_.at(value.high).w : first;
+  const double own = math::log_normal_mass(first, last);
+  const double low = std::min(placed_.at(placed_.form.low_wall).w, first);
+  const double high = std::max(placed_.at(placed_.form.high_wall).w, last);
+  const double below = log_sum(math::log_normal_mass(low, first), std::log(within) + own);
+  const double above = log_sum(math::log_normal_mass(last, high), std::log1p(-within) + own);
+  const double total = log_sum(below, above), least = std::log(kShareOnWall);
+  return score_between(std::max(below - total, least), std::max(above - total, least));
 }
 
 double PlacedMargin::value_of(double score) const {
-  if (!is_cut_) return centre_ + spread_ * margin_.tails.value_of(score, damping_);
-  const double low = at(walls_.first).w;
-  const double high = at(walls_.second).w;
-  const double mass = mass_between(low, high);
-  const double w = score_between(std::max(normal_cdf(low) + normal_cdf(score) * mass, kLeastMass),
-                                 std::max(normal_cdf(-high) + normal_cdf(-score) * mass, kLeastMass));
-  return std::clamp(centre_ + spread_ * margin_.tails.value_of(w, damping_), walls_.first, walls_.second);
+  const math::MarginForm& form = placed_.form;
+  const auto value = [&](double w) {
+    return placed_.centre + placed_.spread * margin_.tails.value_of(w, placed_.damping);
+  };
+  if (!form.is_cut) return value(score);
+  const double low = placed_.at(form.low_wall).w, high = placed_.at(form.high_wall).w;
+  const double mass = math::log_normal_mass(low, high);
+  const double w = score_between(log_sum(math::log_normal_tail(-low), math::log_normal_tail(-score) + mass),
+                                 log_sum(math::log_normal_tail(high), math::log_normal_tail(score) + mass));
+  return std::clamp(value(w), form.low_wall, form.high_wall);
 }
 
 }  // namespace varclock

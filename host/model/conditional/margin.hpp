@@ -7,42 +7,37 @@
 
 #include "host/model/conditional/support.hpp"
 #include "host/model/conditional/tails.hpp"
+#include "kernels/math/margin.hpp"
 
 namespace varclock {
 
-inline constexpr double kFarthestResidual = 1e6;  // in standard deviations; keeps every row's flow finite
+using math::kFarthestResidual;
 
 struct Margin {
   Support support = {};
   Tails tails = {};
+
+  math::MarginForm form() const;
+  math::MarginValue value_at(double y) const;
 };
 
 class PlacedMargin {
  public:
   // The margin must outlive this.
-  PlacedMargin(const Margin& margin, double centre, double spread);
+  PlacedMargin(const Margin& margin, double centre, double spread)
+      : margin_(margin), placed_(margin.form(), centre, spread) {}
 
   // In y; for a count, its probability.
-  double log_density(double y) const;
-  // Of minus that.
-  struct Loss {
-    double value, by_centre, by_log_spread;
-  };
-  Loss loss(double y) const;
+  double log_density(double y) const { return -loss(y).value; }
+  math::MarginLoss loss(double y) const { return placed_.loss(margin_.value_at(y)); }
 
   // A count has a range of scores, and `within` goes through it from 0 to 1 (Dunn and Smyth, 1996).
   double score_of(double y, double within) const;
   double value_of(double score) const;
 
  private:
-  Tails::Score at(double y) const;
-  // Of the logarithm of the mass between two places.
-  Loss log_mass(const std::pair<double, double>& ends) const;
-
   const Margin& margin_;
-  double centre_, spread_, damping_;
-  std::pair<double, double> walls_;
-  bool is_cut_;
+  math::PlacedForm placed_;
 };
 
 }  // namespace varclock

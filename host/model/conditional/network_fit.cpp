@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "nn/loop.hpp"
 #include "nn/optimiser.hpp"
 #include "nn/parameters.hpp"
 
@@ -16,7 +17,7 @@ constexpr int kAnchorBlocks = 2;
 constexpr Index kSmallestBatch = 128, kLargestBatch = 512, kRowsForBatchRow = 2000;
 constexpr float kAnchorRate = 0.005F, kAnchorDecay = 0.1F, kLateRateFactor = 0.25F;
 constexpr double kTrainingKnee = 0.5;  // heavy tails, so that a wild row pulls little
-constexpr Index kStepsInBurst = 100, kMostAnchorSteps = 12'000, kMostJudgedRows = 2000;
+constexpr Index kStepsToReview = 100, kMostAnchorSteps = 12'000, kMostJudgedRows = 2000;
 // A member waits so many steps, or a quarter of those so far, for a gain of so many nats a coordinate.
 constexpr Index kPatientAnchorSteps = 1000;
 constexpr double kLeastAnchorGain = 1e-3;
@@ -27,19 +28,20 @@ struct NetworkProblem {
                  std::span<const Support> supports)
       : width(input_count(scales)),
         inputs(rows.rows() * width),
-        y(rows.samples.values),
+        values(rows.samples.values.size()),
         shares(attention_of(scales, rows)) {
     const int dims = rows.samples.dims();
     form.blocks = kAnchorBlocks;
     for (int j = 0; j < dims; ++j) {
       std::vector<double> column = rows.samples.column(j);
+      const bool is_free = supports[j].is_logarithmic && !supports[j].has_counts();
+      const Margin margin{is_free ? Support{} : supports[j], {kTrainingKnee, kTrainingKnee}};
       for (Index row = 0; row < rows.rows(); ++row)
-        y[row * dims + j] = column[row] = supports[j].to_scale(column[row]);
+        values[row * dims + j] = margin.value_at(column[row] = supports[j].to_scale(column[row]));
       const Moments moments = moments_of(column, rows.samples.weights);
       form.origins.push_back(moments.mean);
       form.units.push_back(std::sqrt(moments.variance));
-      const bool is_free = supports[j].is_logarithmic && !supports[j].has_counts();
-      margins.push_back({is_free ? Support{} : supports[j], {kTrainingKnee, kTrainingKnee}});
+      coordinates.push_back({margin.form(), form.origins[j], form.units[j]});
     }
     for (Index row = 0; row < rows.rows(); ++row) {
       shares[row] *= weight_at(rows.samples.weights, row);
@@ -52,18 +54,32 @@ struct NetworkProblem {
       const Moments moments = moments_of(column);
       centres.push_back(static_cast<float>(moments.mean));
       gains.push_back(static_cast<float>(1 / std::sqrt(std::max(moments.variance, 0.01))));
+      for (Index row = 0; row < rows.rows(); ++row)
+        inputs[row * width + i] = (inputs[row * width + i] - centres[i]) * gains[i];
+    }
+    for (int fold = 0; fold < kAnchorFolds; ++fold) {
+      std::vector<double> own = shares;
+      for (const Index row : rows_of_fold(rows, fold, true)) own[row] = 0;
+      std::partial_sum(own.begin(), own.end(), own.begin());
+      for (const double share : own) fold_shares.push_back(share / own.back());
     }
   }
 
   NetworkShape net() const { return form.shape(width); }
 
-  std::vector<float> inputs_of(std::span<const Index> rows) const {
-    std::vector<float> chosen(rows.size() * width);
-    for (std::size_t r = 0; r < rows.size(); ++r) {
-      for (int i = 0; i < width; ++i)
-        chosen[r * width + i] = (inputs[rows[r] * width + i] - centres[i]) * gains[i];
-    }
-    return chosen;
+  math::AnchorHead head(std::uint64_t seed) const {
+    const Index rows = std::ssize(shares);
+    return {
+        .dims = form.dims(),
+        .inputs = width,
+        .members = kAnchorFolds,
+        .batch_rows = static_cast<int>(std::clamp(rows / kRowsForBatchRow, kSmallestBatch, kLargestBatch)),
+        .rows = rows,
+        .seed = seed,
+        .features = inputs.data(),
+        .values = values.data(),
+        .form = coordinates.data(),
+        .shares = fold_shares.data()};
   }
 
   // So that they take the inputs as they are.
@@ -71,132 +87,85 @@ struct NetworkProblem {
     return without_film(net(), with_plain_inputs(net(), std::move(weights), centres, gains));
   }
 
-  // The negative log likelihood of a row, and its gradient along the outputs times the root of the spread.
-  // That keeps a few rows that are fitted well from ruling the rest (Seitzer et al., 2022), and leaves the
-  // optimum in place.
-  float loss(Index row, std::span<const float> outputs, std::span<float> gradients) const {
-    const int dims = form.dims();
-    std::array<double, kMaxDims> rest;  // y - m, in the networks' units
-    double sum = 0;
-    for (int j = 0; j < dims; ++j) {
-      const double own = y[row * dims + j];
-      rest[j] = (own - form.origins[j]) / form.units[j] - outputs[j];
-      double centre = outputs[j];
-      for (int i = 0; i < j; ++i) centre += coupling_of_output(outputs[form.couplings(j) + i]) * rest[i];
-      const double spread = spread_of_output(outputs[dims + j]);
-      const PlacedMargin::Loss term =
-          PlacedMargin(margins[j], form.origins[j] + form.units[j] * centre, form.units[j] * spread)
-              .loss(own);
-      const double emphasis = std::sqrt(spread);
-      const double by_centre = emphasis * term.by_centre * form.units[j];
-      sum += term.value;
-      gradients[j] = static_cast<float>(by_centre);
-      gradients[dims + j] = static_cast<float>(emphasis * term.by_log_spread);
-      for (int i = 0; i < j; ++i) {
-        gradients[i] -= static_cast<float>(by_centre * coupling_of_output(outputs[form.couplings(j) + i]));
-        gradients[form.couplings(j) + i] = static_cast<float>(by_centre * coupling_of_output(1) * rest[i]);
-      }
-    }
-    return static_cast<float>(sum);
-  }
-
   int width;
   std::vector<float> inputs, centres, gains;
-  std::vector<double> y, shares;
-  std::vector<Margin> margins;
+  std::vector<math::MarginValue> values;
+  std::vector<double> shares, fold_shares;
+  std::vector<math::AnchorCoordinateForm> coordinates;
   AnchorNetworks form;  // with no members
 };
 
-Index most_steps_of(const NetworkFitOptions& options) {
-  return std::min(options.most_steps, kMostAnchorSteps);
-}
-
-// Trains at one rate until its own fold stops gaining, then goes on from its best weights at a lower one.
-class Member {
+// A member trains at one rate until its own fold stops gaining, then goes on from its best weights at a lower
+// one.
+class FoldJudge {
  public:
-  Member(const NetworkProblem& problem, const ConditionedRows& rows, int fold,
-         const NetworkFitOptions& options)
+  FoldJudge(const NetworkProblem& problem, const ConditionedRows& rows, int fold,
+            const NetworkFitOptions& options)
       : problem_(problem),
-        seed_(options.seed),
-        fold_(fold),
-        most_steps_(most_steps_of(options)),
-        backend_(Cpu{.simd = options.simd}.open()),
-        trained_(rows_of_fold(rows, fold, false)),
+        head_(problem.head(options.seed)),
+        backend_(Cpu{.simd = options.backend.simd()}.open()),
         judged_(thinned(rows_of_fold(rows, fold, true), kMostJudgedRows)),
-        batch_(std::clamp(rows.rows() / kRowsForBatchRow, kSmallestBatch, kLargestBatch)),
         best_(initial_weights(problem.net(), options.seed * kAnchorFolds + fold, true)) {
-    for (const Index row : trained_)
-      shares_.push_back((shares_.empty() ? 0 : shares_.back()) + problem.shares[row]);
-    for (double& share : shares_) share /= shares_.back();
-    start_stage();
+    for (const Index row : judged_)
+      std::copy_n(&problem.inputs[row * problem.width], problem.width, std::back_inserter(inputs_));
   }
 
-  bool is_done() const { return !training_; }
+  bool is_done() const { return is_done_; }
   const std::vector<float>& weights() const { return best_; }
 
-  void run(Index steps) {
-    training_->run(steps);
-    steps_ += steps;
-    std::vector<float> weights = training_->state().ema;
+  OptimiserSettings optimiser() const {
+    return {.learning_rate = kAnchorRate * (late_from_ > 0 ? kLateRateFactor : 1),
+            .beta2 = 0.99F,
+            .weight_decay = kAnchorDecay,
+            .ema_decay = 0.99F,
+            .warmup_steps = 50,
+            .first_step = late_from_};
+  }
+
+  // True if the member stops here, or starts again from its best weights.
+  bool review(TrainingState& state, Index most_steps) {
+    if (is_done_) return false;
+    const Index step = state.step;
+    std::vector<float> weights = state.ema;
     if (const double loss = judged_loss(weights); loss < least_) {
-      if (loss < marked_ - kLeastAnchorGain * problem_.form.dims())
-        std::tie(marked_, gained_at_) = std::pair{loss, steps_};
+      if (loss < marked_ - kLeastAnchorGain * head_.dims)
+        std::tie(marked_, gained_at_) = std::pair{loss, step};
       least_ = loss;
       best_ = std::move(weights);
     }
-    const Index patience = std::max(kPatientAnchorSteps, steps_ / 4) / (is_late_ ? 3 : 1);
-    if (steps_ - gained_at_ < patience && (is_late_ || 5 * steps_ < 4 * most_steps_)) return;
-    gained_at_ = steps_;
-    std::exchange(is_late_, true) ? training_.reset() : start_stage();
+    const bool is_late = late_from_ > 0;
+    const Index patience = std::max(kPatientAnchorSteps, step / 4) / (is_late ? 3 : 1);
+    if (step - gained_at_ < patience && (is_late || 5 * step < 4 * most_steps)) return false;
+    is_done_ = is_late;
+    state = fresh_state(best_);
+    state.step = late_from_ = gained_at_ = step;
+    return true;
   }
 
  private:
-  void start_stage() {
-    const OptimiserSettings optimiser{.learning_rate = kAnchorRate * (is_late_ ? kLateRateFactor : 1),
-                                      .beta2 = 0.99F,
-                                      .weight_decay = kAnchorDecay,
-                                      .ema_decay = 0.99F,
-                                      .warmup_steps = 50};
-    training_ = backend_->regression({problem_.net(), optimiser, [this](Index) { return next_batch(); },
-                                      [this](Index row, auto outputs, auto gradients) {
-                                        return problem_.loss(batch_[row], outputs, gradients);
-                                      }},
-                                     fresh_state(best_));
-  }
-
-  RowBatch next_batch() {
-    const Source source{1, std::ssize(trained_), seed_, shares_.data()};
-    math::Stream<> stream(seed_, math::Purpose::kAnchor, batches_++, fold_);
-    for (Index& row : batch_) row = trained_[math::random_row(source, stream.next())];
-    return {{Conditions{}},
-            problem_.inputs_of(batch_),
-            {},
-            std::vector(batch_.size(), 1 / static_cast<float>(batch_.size()))};
-  }
-
   // Its own rows' residuals shrink as it trains, long before its means stop improving. So the spreads are
   // first widened by the factors that suit its fold, and `weights` keep those.
   double judged_loss(std::vector<float>& weights) {
+    // Of the loss along a spread's logarithm: 2 for a normal, and less for these tails.
+    constexpr double kCurvature = 1.3;
     const NetworkShape net = problem_.net();
-    const int dims = problem_.form.dims();
+    const int dims = head_.dims;
     std::vector<float> outputs =
-        backend_->evaluator(net, weights)->evaluate(std::array{Conditions{}}, problem_.inputs_of(judged_));
+        backend_->evaluator(net, weights)->evaluate(std::array{Conditions{}}, inputs_);
     double total = 0;
     for (const Index row : judged_) total += problem_.shares[row];
-    std::array<float, kMaxInputs> gradients;
-    constexpr double kCurvature =
-        1.3;  // of the loss along a spread's logarithm: 2 for a normal, and less for these tails
+    std::array<float, kMaxInputs> gradients{};
     std::vector<double> step = widening_;
     for (int round = 0;; ++round) {
       double loss = 0;
       std::vector<double> slopes(dims);
       for (Index i = 0; const Index row : judged_) {
-        const std::span<float> own = std::span(outputs).subspan(i++ * net.dims, net.dims);
+        float* own = &outputs[i++ * net.dims];
         for (int j = 0; j < dims; ++j) own[dims + j] += static_cast<float>(step[j]);
-        loss += problem_.shares[row] / total * problem_.loss(row, own, gradients);
+        loss += problem_.shares[row] / total * head_.loss_at(row, 1, {own, 1}, {gradients.data(), 1});
         for (int j = 0; j < dims; ++j)
-          slopes[j] +=
-              problem_.shares[row] / total * gradients[dims + j] / std::sqrt(spread_of_output(own[dims + j]));
+          slopes[j] += problem_.shares[row] / total * gradients[dims + j] /
+                       std::sqrt(math::spread_of_output(own[dims + j]));
       }
       if (round == 1) {
         for (int j = 0; j < dims; ++j)
@@ -208,18 +177,14 @@ class Member {
   }
 
   const NetworkProblem& problem_;
-  std::uint64_t seed_;
-  int fold_;
-  Index most_steps_;
-  bool is_late_ = false;
+  math::AnchorHead head_;
   std::unique_ptr<Backend> backend_;
-  std::vector<Index> trained_, judged_, batch_;
-  std::vector<double> shares_;  // cumulative, of the rows that it trains on
-  std::vector<float> best_;
-  std::vector<double> widening_ = std::vector<double>(problem_.form.dims());
+  std::vector<Index> judged_;
+  std::vector<float> inputs_, best_;
+  std::vector<double> widening_ = std::vector<double>(head_.dims);
   double least_ = HUGE_VAL, marked_ = HUGE_VAL;  // its fold's loss: the least, and that at the last real gain
-  Index steps_ = 0, gained_at_ = 0, batches_ = 0;
-  std::unique_ptr<Training> training_;
+  Index gained_at_ = 0, late_from_ = 0;
+  bool is_done_ = false;
 };
 
 }  // namespace
@@ -232,26 +197,40 @@ std::vector<Index> rows_of_fold(const ConditionedRows& rows, int fold, bool insi
   return chosen;
 }
 
-// A batch is too small to share among threads, so each member takes one.
 AnchorNetworks fit_networks(const Context& context, std::span<const ConditionScale> scales,
                             const ConditionedRows& rows, std::span<const Support> supports,
                             const NetworkFitOptions& options) {
   const NetworkProblem problem(scales, rows, supports);
-  std::vector<std::unique_ptr<Member>> members(kAnchorFolds);
+  const Index most = std::min(options.most_steps, kMostAnchorSteps);
+  std::vector<FoldJudge> judges;
+  std::vector<TrainingState> states(kAnchorFolds);
+  judges.reserve(kAnchorFolds);
   for (int fold = 0; fold < kAnchorFolds; ++fold)
-    members[fold] = std::make_unique<Member>(problem, rows, fold, options);
-  const Index most = most_steps_of(options);
-  for (Index step = 0; step < most && !std::ranges::all_of(members, &Member::is_done);
-       step += kStepsInBurst) {
-    context.throw_if_stopping();
-    context.progress("fitting the anchor", step, most);
-    context.threads.for_each(kAnchorFolds, [&](Index fold) {
-      if (!members[fold]->is_done()) members[fold]->run(std::min(kStepsInBurst, most - step));
-    });
-  }
-  context.progress("fitting the anchor", most, most);
+    states[fold] = fresh_state(judges.emplace_back(problem, rows, fold, options).weights());
+  const auto start = [&] {
+    std::vector<Member> members;
+    members.reserve(kAnchorFolds);
+    for (int fold = 0; fold < kAnchorFolds; ++fold)
+      members.push_back({judges[fold].optimiser(), states[fold], judges[fold].is_done()});
+    return options.backend.head_training(problem.net(), problem.head(options.seed), members);
+  };
+  const auto review = [&] {
+    std::array<bool, kAnchorFolds> changes{};
+    context.threads.for_each(kAnchorFolds,
+                             [&](Index fold) { changes[fold] = judges[fold].review(states[fold], most); });
+    if (std::ranges::all_of(judges, &FoldJudge::is_done)) return Review::kEnd;
+    return std::ranges::count(changes, true) > 0 ? Review::kStartAgain : Review::kGoOn;
+  };
+  run_loop(context,
+           {.start = start,
+            .last_step = most,
+            .review = review,
+            .review_steps = kStepsToReview,
+            .task = "fitting the anchor"},
+           states);
+  if (most % kStepsToReview != 0) review();
   AnchorNetworks networks = problem.form;
-  for (const auto& member : members) networks.members.push_back(problem.finished(member->weights()));
+  for (const FoldJudge& judge : judges) networks.members.push_back(problem.finished(judge.weights()));
   return networks;
 }
 

@@ -14,7 +14,7 @@ std::vector<Index> rows_of_fold(const ConditionedRows& rows, int fold, bool insi
 struct NetworkFitOptions {
   std::uint64_t seed;
   Index most_steps;
-  std::optional<std::string> simd;
+  Backend& backend;
 };
 
 // Member k never trains on fold k, and keeps the weights that predict that fold best. No support may be a

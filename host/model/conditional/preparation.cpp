@@ -76,7 +76,7 @@ CrossFit anchors_of(Backend& backend, const LearnedModel& model, const TrainingR
   std::optional<KnownGrowth> growth;
   if (model.law) growth = {model.law->condition, [&](double time) { return model.added_by_law(time); }};
   return cross_fit(context, model.anchor.basis, rows.all, supports, growth,
-                   {options.seed, options.most_steps, backend.simd()});
+                   {options.seed, options.most_steps, backend});
 }
 
 void set_anchor(LearnedModel& model, const Anchor& anchor, const ConditionedRows& rows) {

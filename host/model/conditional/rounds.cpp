@@ -37,7 +37,11 @@ bool has_shared_round(const LearnedModel& model) {
 ShapePlan plan_of(const LearnedModel& model, const ShapeRows& rows, Index steps) {
   const bool is_line = model.dims() == 1;
   const float rate = model.is_map() ? kMapRate : is_line ? kLineFlowRate : kPlaneFlowRate;
-  ShapePlan plan{model.net, annealed_optimiser(rate / static_cast<float>(model.net.width), steps), rows, {}};
+  ShapePlan plan{model.net,
+                 annealed_optimiser(rate / static_cast<float>(model.net.width), steps),
+                 rows,
+                 {},
+                 model.shape};
   if (!model.is_map()) return plan;
   plan.optimiser.weight_decay = kMapDecayTimesRows / static_cast<float>(model.rows);
   plan.batch = {.levels = model.dims(), .draws = is_line ? kLineMapDraws : kMapDraws};

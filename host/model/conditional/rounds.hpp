@@ -1,7 +1,7 @@
 // How a learned model's shape is trained, and for how long. It goes in rounds, each judged on held-out rows.
 #pragma once
 
-#include "host/model/conditional/learned_model.hpp"
+#include "host/model/conditional/shape_rows.hpp"
 
 namespace varclock {
 

@@ -5,6 +5,15 @@
 
 namespace varclock {
 
+math::AnyHead ShapePlan::head() const {
+  math::ShapeSource source = rows.source;
+  source.rows.shares = rows.shares.data();
+  source.values = rows.values.data();
+  source.conditions = rows.conditions.data();
+  if (kind == ShapeKind::kMap) return math::MapHead{source, batch};
+  return math::FlowHead{source, batch};
+}
+
 ShapeRows shape_rows(const Threads& threads, const LearnedModel& model, const ConditionedRows& rows,
                      std::span<const float> scores) {
   const int dims = model.dims();

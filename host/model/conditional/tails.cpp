@@ -4,11 +4,10 @@
 #include <numbers>
 
 #include "host/base/numerics.hpp"
+#include "kernels/math/margin.hpp"
 
 namespace varclock {
 namespace {
-
-constexpr double kLargestExponent = 600;
 
 // What one tail adds to the mean and to the mean square of g, over those of a normal.
 std::pair<double, double> added_by(double knee) {
@@ -35,23 +34,10 @@ Tails Tails::standardised() const {
   return {lower, upper, -mean / deviation, 1 / deviation};
 }
 
-Tails::Score Tails::score_of(double u, double damping) const {
-  const double g = (u - centre) / width;
-  const double knee = g < 0 ? lower : upper;
-  const double beyond = std::abs(g) - knee;
-  if (!(beyond > 0) || damping >= 1) return {g, 1 / width, 0};
-  const double damped = std::min(damping * beyond, kLargestExponent);
-  const double sine = damping > 0 ? std::sinh(damped) / damping : beyond;
-  const double cosine = damping > 0 ? std::hypot(1.0, sine) : std::sqrt(1 + sine * sine);
-  return {std::copysign(knee + std::log(sine + cosine), g),
-          (damping > 0 ? std::cosh(damped) : 1) / (cosine * width),
-          -std::copysign(sine, g) / (cosine * cosine * width)};
-}
-
 double Tails::value_of(double w, double damping) const {
   const double knee = w < 0 ? lower : upper;
   if (!(std::abs(w) > knee) || damping >= 1) return centre + width * w;
-  const double sine = std::sinh(std::min(std::abs(w) - knee, kLargestExponent));
+  const double sine = std::sinh(std::min(std::abs(w) - knee, math::kLargestExponent));
   return centre +
          width * std::copysign(knee + (damping > 0 ? std::asinh(damping * sine) / damping : sine), w);
 }

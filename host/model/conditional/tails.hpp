@@ -17,13 +17,8 @@ struct Tails {
   // The same knees, with a mean of 0 and a variance of 1.
   Tails standardised() const;
 
-  struct Score {
-    double w, slope;  // dw/du
-    double bend;      // d ln(slope) / du, with no damping
-  };
   // On a logarithmic scale the exponential stretches the tails already. With a `damping` s from 0 to 1, sinh
-  // t becomes asinh(s sinh t) / s, so that they are not stretched twice.
-  Score score_of(double u, double damping = 0) const;
+  // t becomes asinh(s sinh t) / s, so that they are not stretched twice. math::MarginForm has the inverse.
   double value_of(double w, double damping = 0) const;
 
   // dg/dw

@@ -45,13 +45,13 @@ void PathDensity::each_step(const TrackRuns& tracks,
                             const std::function<void(Index, const Innovation&, const StepDensity&)>& visit) {
   const Index size = network_ ? model_.net().dims : 0;
   each_batch_of_steps(context_, model_, tracks, network_ != nullptr, [&](const ObservedSteps& batch) {
-    const std::vector<float> outputs =
+    std::vector<float> outputs =
         network_ ? network_->evaluate(std::array{Conditions{}}, batch.inputs) : std::vector<float>();
     context_.threads.for_pieces(std::ssize(batch.innovations), 2048, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i)
         visit(batch.first + i, batch.innovations[i],
-              {model_.network, model_.dims(), batch.innovations[i],
-               std::span(outputs).subspan(i * size, size)});
+              step_density(model_.network, model_.dims(), batch.innovations[i],
+                           std::span(outputs).subspan(i * size, size)));
     });
   });
 }

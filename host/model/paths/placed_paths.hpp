@@ -3,6 +3,7 @@
 
 #include "host/model/paths/path_model.hpp"
 #include "kernels/math/path_step.hpp"
+#include "kernels/math/step_density.hpp"
 
 namespace varclock {
 
@@ -11,13 +12,7 @@ struct PathState {
   Index age = 0;
 };
 
-// What the network's mixture needs of an observed step.
-struct Innovation {
-  math::AxisValues value{};
-  float scale = 1, finest = 0;
-  float log_volume = 0;  // of the step in the user's units, for a unit volume of the innovation
-  float is_wild = 0;
-};
+using math::Innovation;
 
 class PlacedPaths {
  public:

@@ -3,12 +3,11 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <limits>
 #include <numeric>
 
-#include <limits>
-#include "host/model/conditional/anchor_networks.hpp"
 #include "host/model/paths/observed_steps.hpp"
-#include "host/model/paths/turned_rows.hpp"
+#include "nn/loop.hpp"
 #include "nn/optimiser.hpp"
 #include "nn/parameters.hpp"
 
@@ -21,9 +20,7 @@ constexpr float kStepRate = 0.008F;
 constexpr Index kStepEpochs = 100, kFewestOptimiserSteps = 1000, kStepChecks = 20;
 // Over the distinct steps, this is the weight decay: a prior counts for less as the steps grow.
 constexpr double kDecaySteps = 10'000;
-// Of a batch, at the start of training and at its end.
-constexpr double kFirstTurnedShare = 0.9, kLastTurnedShare = 0.4;
-constexpr Index kStepBatch = 512, kRowsInTurn = 8;
+constexpr int kStepBatch = 512;
 constexpr Index kMostTrainedRows = 1'500'000, kMostHeldOutRows = 50'000;
 
 // Short runs are many and often wild, and would rule what a young path does. A run of n steps should give n /
@@ -87,51 +84,30 @@ class StepProblem {
 
   Index rows() const { return trained_.rows(); }
 
-  RowBatch batch(Index step, double turned_share) {
-    RowBatch drawn{{Conditions{}},
-                   std::vector<float>(kStepBatch * (width_ + 1)),
-                   {},
-                   std::vector(kStepBatch, 1.0F / kStepBatch)};
-    math::Stream<> stream(seed_, math::Purpose::kPathTraining, kFirstBatch + step, 0);
-    std::array<Index, kStepBatch> chosen{};
-    for (Index& row : chosen) {
-      for (bool is_taken = false; !is_taken;) {
-        const math::Words words = stream.next();
-        row = math::uniform_index(words.x, words.y, rows());
-        is_taken = math::uniform(words.z) <= trained_.weights[row];
-      }
-    }
-    for (Index i = 0; i < kStepBatch; ++i) {
-      std::copy_n(&trained_.inputs[chosen[i] * width_], width_, &drawn.inputs[i * (width_ + 1)]);
-      batch_[i] = trained_.innovations[chosen[i]];
-    }
-    const Index turned = static_cast<Index>(kStepBatch * turned_share);
-    math::AxisMatrix rotation{};
-    for (Index i = 0; i < kStepBatch; ++i) {
-      const std::span<float> inputs = std::span(drawn.inputs).subspan(i * (width_ + 1), width_ + 1);
-      if (i < turned) {
-        if (i % kRowsInTurn == 0) rotation = random_rotation(dims_, stream);
-        turn_row(dims_, rotation, inputs, batch_[i]);
-        inputs[width_] = 1;
-      }
-      standardise(inputs);
-    }
-    return drawn;
-  }
-
-  float loss(Index row, std::span<const float> outputs, std::span<float> gradients) const {
-    const StepDensity density(network, dims_, batch_[row], outputs);
-    density.gradient(gradients);
-    return static_cast<float>(-density.log_density());
+  math::StepHead head(Index steps) const {
+    return {.dims = dims_,
+            .features = static_cast<int>(width_),
+            .batch_rows = kStepBatch,
+            .rows = rows(),
+            .seed = seed_,
+            .first_stream = kFirstBatch,
+            .steps = steps,
+            .widest = network.widest,
+            .anchor_share = network.anchor_share,
+            .pasts = trained_.inputs.data(),
+            .innovations = trained_.innovations.data(),
+            .chances = trained_.weights.data(),
+            .centres = centres.data(),
+            .gains = gains.data()};
   }
 
   double judged_loss(Evaluator& evaluator) const {
-    const std::vector<float> outputs = evaluator.evaluate(std::array{Conditions{}}, judged_.inputs);
+    std::vector<float> outputs = evaluator.evaluate(std::array{Conditions{}}, judged_.inputs);
     const Index size = std::ssize(outputs) / judged_.rows();
     double sum = 0;
     for (Index i = 0; i < judged_.rows(); ++i)
       sum -= judged_.weights[i] *
-             StepDensity(network, dims_, judged_.innovations[i], std::span(outputs).subspan(i * size, size))
+             step_density(network, dims_, judged_.innovations[i], std::span(outputs).subspan(i * size, size))
                  .log_density();
     return sum / static_cast<double>(judged_.rows());
   }
@@ -180,17 +156,13 @@ class StepProblem {
     }
   }
 
-  void standardise(std::span<float> inputs) const {
-    for (Index i = 0; i < width_; ++i) inputs[i] = (inputs[i] - centres[i]) * gains[i];
-  }
-
   void prepare_judged() {
     std::vector<float> inputs(judged_.rows() * (width_ + 1));
     for (Index row = 0; row < judged_.rows(); ++row) {
       const std::span<float> own = std::span(inputs).subspan(row * (width_ + 1));
       for (Index i = 0; i < width_; ++i)
         own[i] = std::clamp(judged_.inputs[row * width_ + i], network.lowest[i], network.highest[i]);
-      standardise(own);
+      head(1).standardise(own.data());
     }
     judged_.inputs = std::move(inputs);
   }
@@ -199,7 +171,6 @@ class StepProblem {
   int dims_;
   Index width_;
   StepRows trained_, judged_;
-  std::array<Innovation, kStepBatch> batch_;
 };
 
 // The parts start at different widths, the widest being rare, so that each row finds one.
@@ -217,7 +188,7 @@ std::vector<float> first_step_weights(const NetworkShape& net, int dims, std::ui
 
 }  // namespace
 
-TrainedSteps train_steps(const Backend& backend, const PathModel& model, const TrackRuns& tracks,
+TrainedSteps train_steps(Backend& backend, const PathModel& model, const TrackRuns& tracks,
                          const StepSplit& split, Index most_steps) {
   const Context& context = backend.context();
   StepProblem problem(context, model, tracks, split.held_out);
@@ -228,27 +199,25 @@ TrainedSteps train_steps(const Backend& backend, const PathModel& model, const T
       std::min(most_steps, std::max(kFewestOptimiserSteps, kStepEpochs * split.distinct / kStepBatch));
   OptimiserSettings optimiser = annealed_optimiser(kStepRate, steps);
   optimiser.weight_decay = static_cast<float>(kDecaySteps / static_cast<double>(split.distinct));
-  const std::unique_ptr<Backend> cpu = Cpu::beside(backend).open();
-  const std::unique_ptr<Training> training = cpu->regression(
-      {net, optimiser,
-       [&](Index step) {
-         return problem.batch(step, std::lerp(kFirstTurnedShare, kLastTurnedShare,
-                                              static_cast<double>(step) / static_cast<double>(steps)));
-       },
-       [&](Index row, auto outputs, auto gradients) { return problem.loss(row, outputs, gradients); }},
-      fresh_state(first_step_weights(net, model.dims(), model.seed)));
-  std::vector<float> best = training->state().ema;
+  TrainingState state = fresh_state(first_step_weights(net, model.dims(), model.seed));
+  std::vector<float> best = state.ema;
   double least = HUGE_VAL;
-  const Index between = std::clamp<Index>(steps / kStepChecks, 1, 1000);
-  for (Index step = 0; step < steps; step += between) {
-    context.throw_if_stopping();
-    context.progress("learning the steps", step, steps);
-    training->run(std::min(between, steps - step));
-    std::vector<float> weights = training->state().ema;
-    const double loss = problem.judged_loss(*cpu->evaluator(net, weights));
-    if (loss < least) std::tie(least, best) = std::pair{loss, std::move(weights)};
-  }
-  context.progress("learning the steps", steps, steps);
+  const auto review = [&] {
+    if (const double loss = problem.judged_loss(*backend.evaluator(net, state.ema)); loss < least)
+      std::tie(least, best) = std::pair{loss, state.ema};
+    return Review::kGoOn;
+  };
+  const Loop loop{
+      .start =
+          [&] {
+            return backend.head_training(net, problem.head(steps), std::array{Member{optimiser, state}});
+          },
+      .last_step = steps,
+      .review = review,
+      .review_steps = std::clamp<Index>(steps / kStepChecks, 1, 1000),
+      .task = "learning the steps"};
+  run_loop(context, loop, state);
+  if (steps % loop.review_steps != 0) review();
   best.erase(best.begin() + net.input_bias() - net.width, best.begin() + net.input_bias());
   --net.inputs;
   problem.network.weights = without_film(net, with_plain_inputs(net, best, problem.centres, problem.gains));

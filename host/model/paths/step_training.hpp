@@ -13,7 +13,7 @@ struct TrainedSteps {
 };
 
 // The model is its measured anchor so far. The network that predicts the held-out steps best is returned.
-TrainedSteps train_steps(const Backend& backend, const PathModel& model, const TrackRuns& tracks,
+TrainedSteps train_steps(Backend& backend, const PathModel& model, const TrackRuns& tracks,
                          const StepSplit& split, Index most_steps);
 
 }  // namespace varclock

@@ -5,17 +5,32 @@
 #include <numeric>
 
 #include "host/base/error.hpp"
+#include "host/base/text.hpp"
 #include "host/model/scheduled/solvers/euler.hpp"
 #include "host/model/scheduled/solvers/heun.hpp"
 #include "host/model/scheduled/solvers/sde.hpp"
 
 namespace varclock {
 
+namespace {
+
+constexpr const Solver* kSolvers[] = {&kHeun, &kEuler, &kReverseSde};
+
+}  // namespace
+
+std::vector<std::string> solver_names(bool with_stochastic) {
+  std::vector<std::string> names;
+  for (const Solver* solver : kSolvers) {
+    if (with_stochastic || !solver->stochastic) names.emplace_back(solver->name);
+  }
+  return names;
+}
+
 const Solver& find_solver(std::string_view name) {
-  for (const Solver* solver : {&kHeun, &kEuler, &kReverseSde}) {
+  for (const Solver* solver : kSolvers) {
     if (solver->name == name) return *solver;
   }
-  throw InputError("unknown solver '{}'; use heun, euler or sde", name);
+  throw InputError("unknown solver '{}'; use one of {}", name, join(solver_names(true)));
 }
 
 PathPlan plan_path(const Solver& solver, const SolverScales& scales, std::vector<double> grid, double start,

@@ -27,6 +27,7 @@ struct Solver {
   std::vector<Stage> (*step)(const SolverScales& scales, double from, double to);
 };
 
+std::vector<std::string> solver_names(bool with_stochastic);
 const Solver& find_solver(std::string_view name);
 
 struct PathPlan {

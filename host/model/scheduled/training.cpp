@@ -90,7 +90,7 @@ void train(Model& model, Backend& backend, const Checkpoints& checkpoints, std::
   loop.review = [&] {
     const bool more = model.state.step < model.settings.steps && needs_more_knots(model, backend);
     if (more) model.settings.batch.knots *= 2;
-    return more;
+    return more ? Review::kStartAgain : Review::kGoOn;
   };
   try {
     run_loop(backend.context(), loop, model.state);
