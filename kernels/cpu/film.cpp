@@ -8,20 +8,18 @@ void Film::forward(const float* weights, std::span<const Conditions> levels,
                    std::span<const ConditionVector> along) {
   const bool tangent = !along.empty();
   levels_.assign(levels.begin(), levels.end());
-  const Index padded = round_up(std::ssize(levels), kLevelGroup);
   const Index size = net_.film_size();
-  embeddings_.resize(padded * kEmbeddingSize);
-  film_.resize(padded * size);
-  folded_.resize(padded * size);
+  embeddings_.resize(std::ssize(levels) * kEmbeddingSize);
+  film_.resize(std::ssize(levels) * size);
+  folded_.resize(std::ssize(levels) * size);
   threads_.for_each(std::ssize(levels), [&](Index l) {
     float* embedding = &embeddings_[l * kEmbeddingSize];
     for (int i = 0; i < kShapeFeatures; ++i)
       math::embed_hidden(net_, weights, levels[l], tangent ? &along[l] : nullptr, i, embedding);
     for (int i = 0; i < kFeatures; ++i) math::embed_feature(net_, weights, levels[l], tangent, i, embedding);
   });
-  const SmallProduct product{
-      embeddings_.data(), kEmbeddingSize,           1,         weights + net_.film_weight(),
-      film_.data(),       static_cast<int>(padded), kFeatures, net_.film_size()};
+  const SmallProduct product{embeddings_.data(), kEmbeddingSize, 1,         weights + net_.film_weight(),
+                             film_.data(),       this->levels(), kFeatures, net_.film_size()};
   threads_.for_each(net_.blocks, [&](Index block) {
     const int first = math::gain_slot(net_, static_cast<int>(block), 0);
     for (int c = 0; c < 2 * net_.width; c += kernels_.panel) kernels_.small_product(product, first + c);

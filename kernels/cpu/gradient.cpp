@@ -22,13 +22,14 @@ void Gradient::add_sums(const Pass& pass, Index first_tile, int tiles, const Roo
   const auto [film_begin, film_end] = part(film_size);
   const auto [thin_begin, thin_end] = part(static_cast<int>(thin_.size()));
   const Index per_level = network_.columns_per_level(pass);
-  const Index first_column = first_tile * kTileColumns;
-  for (Index column = first_column;
-       column < std::min(first_column + Index{tiles} * kTileColumns, per_level * pass.levels); ++column) {
-    const float* sums = &room.column_sums[(column - first_column) * column_sums_size(net_)];
-    kernels_.add(sums + film_begin, film_end - film_begin,
-                 totals.folded + column / per_level * film_size + film_begin);
-    kernels_.add(sums + film_size + thin_begin, thin_end - thin_begin, totals.thin + thin_begin);
+  for (Index tile = 0; tile < tiles; ++tile) {
+    const float* sums = &room.sums[tile * tile_sums_size(net_)];
+    for (Index v = 0; v < kTileColumns; ++v, sums += film_size) {
+      if (const Index level = ((first_tile + tile) * kTileColumns + v) / per_level; level < pass.levels)
+        kernels_.add(sums + film_begin, film_end - film_begin,
+                     totals.folded + level * film_size + film_begin);
+    }
+    kernels_.add(sums + thin_begin, thin_end - thin_begin, totals.thin + thin_begin);
   }
 }
 
@@ -37,9 +38,9 @@ void Gradient::sweep(const Rows& rows, Index round, bool shared, Room& room, con
   const Index tiles = network_.tiles_of(pass);
   round = rows.whole_levels ? tiles : std::min(round, tiles);
   const Index tape_stride = tape_slots(net_) * network_.tile_size();
-  const Index sums_stride = Index{kTileColumns} * column_sums_size(net_);
+  const Index sums_stride = tile_sums_size(net_);
   room.tape.resize(std::max(std::ssize(room.tape), round * tape_stride));
-  room.column_sums.resize(std::max(std::ssize(room.column_sums), round * sums_stride));
+  room.sums.resize(std::max(std::ssize(room.sums), round * sums_stride));
   const auto each = [&](Index count, const auto& task) {
     if (shared) return threads_.for_each(count, task);
     for (Index i = 0; i < count; ++i) task(i);
@@ -66,7 +67,7 @@ void Gradient::sweep(const Rows& rows, Index round, bool shared, Room& room, con
                   rows.first + first_row(pass, start + first + size));
       }
       kernels_.backward(pass, start + first, size, &room.tape[first * tape_stride],
-                        &room.column_sums[first * sums_stride], network_.scratch());
+                        &room.sums[first * sums_stride], network_.scratch());
     });
     const int shares = shared ? std::max(1, net_.blocks - 1) * net_.width / kernels_.panel : 1;
     each(shares, [&](Index share) {
@@ -129,6 +130,15 @@ void Gradient::unfold_last_block(const Pass& pass, float* gradient) const {
   const int width = net_.width;
   const float* matrix = pass.weights + net_.linear_weight(net_.blocks - 1);
   const float* bias = pass.weights + net_.linear_bias(net_.blocks - 1);
+  const SmallProduct of_matrix{.a = pass.weights + net_.output_weight(),
+                               .a_row = 1,
+                               .a_step = width,
+                               .b = &thin_[thin_size(net_)],
+                               .c = gradient + net_.linear_weight(net_.blocks - 1),
+                               .rows = width,
+                               .depth = net_.dims,
+                               .row_length = width};
+  for (int c = 0; c < width; c += kernels_.panel) kernels_.small_product(of_matrix, c);
   for (int j = 0; j < net_.dims; ++j) {
     double sum = 0;
     for (Index i = j; i < pass.levels * pass.rows_per_level * net_.dims; i += net_.dims)
@@ -137,8 +147,6 @@ void Gradient::unfold_last_block(const Pass& pass, float* gradient) const {
     const float* of_through = &thin_[thin_size(net_) + j * width];
     for (int out = 0; out < width; ++out) {
       const float output = pass.weights[net_.output_weight() + j * width + out];
-      float* __restrict row = gradient + net_.linear_weight(net_.blocks - 1) + out * width;
-      for (int in = 0; in < width; ++in) row[in] += output * of_through[in];
       gradient[net_.linear_bias(net_.blocks - 1) + out] += output * of_bias;
       gradient[net_.output_weight() + j * width + out] +=
           kernels_.dot(matrix + out * width, of_through, width) + bias[out] * of_bias;
@@ -150,7 +158,7 @@ void Gradient::take(std::span<const float> inputs, float* outputs, const float* 
                     const Loss& loss, bool whole_levels, std::span<float> gradient) {
   Rows batch{network_.pass_over(inputs, outputs), 0, loss, whole_levels};
   batch.pass.output_gradients = output_gradients;
-  thin_.assign(column_sums_size(net_) - net_.film_size(), 0);
+  thin_.assign(tile_sums_size(net_) - kTileColumns * net_.film_size(), 0);
   folded_.assign(Index{batch.pass.levels} * net_.film_size(), 0);
   threads_.for_pieces(net_.film_weight(), 1 << 16,
                       [&](Index begin, Index end) { std::fill(&gradient[begin], &gradient[end], 0.0F); });

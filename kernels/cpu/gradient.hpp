@@ -22,11 +22,11 @@ class Gradient {
             bool whole_levels, std::span<float> gradient);
 
  private:
-  // Where the tiles in hand keep their tape, and their columns' sums.
+  // Where the tiles in hand keep their tape, and their sums.
   struct Room {
-    Floats tape, column_sums;
+    Floats tape, sums;
   };
-  // Where sums are added: as the weights are laid out, from linear_bias(0) as a column has them, and for each
+  // Where sums are added: as the weights are laid out, from linear_bias(0) as a tile has them, and for each
   // level of a pass.
   struct Totals {
     float *matrices, *thin, *folded;

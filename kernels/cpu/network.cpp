@@ -16,7 +16,7 @@ void Network::set_weights(const float* weights, bool for_training) {
   weights_ = weights;
   packed_.resize(net_.linear_weight(net_.blocks));
   if (for_training) packed_transposed_.resize(packed_.size());
-  through_.assign(Index{net_.dims} * (net_.width + 1), 0);
+  through_.resize(Index{net_.dims} * (net_.width + 1));
   threads_.for_each(net_.blocks, [&](Index block) {
     if (block + 1 == net_.blocks) return fold_last_block();
     const int at = net_.linear_weight(static_cast<int>(block));
@@ -27,13 +27,17 @@ void Network::set_weights(const float* weights, bool for_training) {
 
 void Network::fold_last_block() {
   const int width = net_.width;
-  const float* matrix = weights_ + net_.linear_weight(net_.blocks - 1);
+  const SmallProduct product{.a = weights_ + net_.output_weight(),
+                             .a_row = width,
+                             .a_step = 1,
+                             .b = weights_ + net_.linear_weight(net_.blocks - 1),
+                             .c = through_.data(),
+                             .rows = net_.dims,
+                             .depth = width,
+                             .row_length = width};
+  for (int c = 0; c < width; c += kernels_.panel) kernels_.small_product(product, c);
   for (int j = 0; j < net_.dims; ++j) {
     const float* output = weights_ + net_.output_weight() + j * width;
-    float* __restrict row = &through_[Index{j} * width];
-    for (int out = 0; out < width; ++out) {
-      for (int in = 0; in < width; ++in) row[in] += output[out] * matrix[out * width + in];
-    }
     through_[net_.dims * width + j] =
         weights_[net_.output_bias() + j] +
         kernels_.dot(output, weights_ + net_.linear_bias(net_.blocks - 1), width);

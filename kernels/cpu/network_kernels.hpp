@@ -9,8 +9,6 @@
 namespace varclock::cpu {
 
 inline constexpr int kTileColumns = 3;
-// FiLM products take this many levels at once.
-inline constexpr int kLevelGroup = 4;
 
 // One evaluation of the network. Arrays of rows are [level][row][dims].
 struct Pass {
@@ -38,11 +36,12 @@ struct Pass {
   const float* starts = nullptr;
 };
 
-// What the backward pass leaves for each column: gradients of `folded`, of the parameters from linear_bias(0)
-// up to shape_weight1(), and of `through`. Summing them in column order makes any thread count agree.
+// What the backward pass leaves for each tile: each column's gradient of `folded`, and then the tile's of the
+// parameters from linear_bias(0) up to shape_weight1(), and of `through`. Summing them in the tiles' order
+// makes any thread count agree.
 inline int thin_size(const NetworkShape& net) { return net.shape_weight1() - net.linear_bias(0); }
-inline int column_sums_size(const NetworkShape& net) {
-  return net.film_size() + thin_size(net) + net.dims * net.width;
+inline int tile_sums_size(const NetworkShape& net) {
+  return kTileColumns * net.film_size() + thin_size(net) + net.dims * net.width;
 }
 
 // A training tile keeps each block's state, and its gradient.
@@ -52,7 +51,7 @@ inline int tape_slots(const NetworkShape& net) { return 2 * net.blocks; }
 // in.
 inline int derivative_slots(const NetworkShape& net) { return 3 * net.blocks + 2; }
 
-// c[m][n] = sum over k of a[m * a_row + k * a_step] b[k][n]. rows is a multiple of kLevelGroup.
+// c[m][n] = sum over k of a[m * a_row + k * a_step] b[k][n].
 struct SmallProduct {
   const float* a;
   int a_row, a_step;

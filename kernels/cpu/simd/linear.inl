@@ -38,6 +38,14 @@ struct Accumulators {
   }
 };
 
+// Calls visit<size>(first) on blocks that cover [first, end): of kSize while they fit, and then of its
+// halves.
+template <int kSize, class Visit>
+HWY_INLINE void in_blocks(int first, int end, const Visit& visit) {
+  for (; first + kSize <= end; first += kSize) visit.template operator()<kSize>(first);
+  if constexpr (kSize > 1) in_blocks<kSize / 2>(first, end, visit);
+}
+
 // Orders a matrix as [sweep][group of outputs][input][output], which tile_product reads straight through.
 void pack(const float* matrix, int width, bool transposed, float* packed) {
   const int depth = std::min(width, kMaxDepth);
@@ -114,13 +122,13 @@ HWY_NOINLINE void add_weight_gradient(const float* gradients, const float* panel
 }
 
 void small_product(const SmallProduct& p, int first_column) {
-  for (int row = 0; row < p.rows; row += kLevelGroup) {
-    Accumulators<kLevelGroup, kPanelVectors> block;
+  in_blocks<4>(0, p.rows, [&]<int kRows>(int row) HWY_ATTR {
+    Accumulators<kRows, kPanelVectors> block;
     block.each([](Vec& sum, int, int) { sum = splat(0); });
     block.multiply_add(p.a + row * p.a_row, p.a_row, p.a_step, p.b + first_column, p.row_length, p.depth);
     float* to = p.c + Index{row} * p.row_length + first_column;
     block.each([&](Vec& sum, int m, int c) { store(sum, to + m * p.row_length + c); });
-  }
+  });
 }
 
 // count is a multiple of kPanel.

@@ -2,12 +2,6 @@
 
 HWY_INLINE Index tile_size(const NetworkShape& net) { return Index{net.width} * kTileRows; }
 
-// visit(column, where the column starts in its tile)
-template <class Visit>
-HWY_INLINE void each_column(const Pass& pass, Index tile, const Visit& visit) {
-  for (int v = 0; v < kTileColumns; ++v) visit(column_of(pass, tile, v), v * kLanes);
-}
-
 HWY_INLINE Index folded_offset(const NetworkShape& net, const Column& column, int block) {
   return column.level * net.film_size() + block * 2 * net.width;
 }
@@ -15,20 +9,18 @@ HWY_INLINE Index folded_offset(const NetworkShape& net, const Column& column, in
 void share_of_conditions(const Pass& pass, int tiles, float* starts) {
   const NetworkShape& net = pass.net;
   for (int t = 0; t < tiles; ++t) {
-    each_column(pass, t, [&](const Column& column, int at) {
-      widen(net, net.inputs - net.dims, pass.weights + net.input_weight() + net.dims * net.width,
-            pass.weights + net.input_bias(), pass.inputs + net.dims * pass.plane, column,
-            starts + t * tile_size(net) + at);
-    });
+    widen(net.width, pass.weights + net.input_weight() + net.dims * net.width,
+          pass.weights + net.input_bias(),
+          {pass, t, pass.inputs + net.dims * pass.plane, net.inputs - net.dims}, starts + t * tile_size(net));
   }
 }
 
-HWY_INLINE void input_layer(const Pass& pass, Index tile, const Column& column, int at, float* h) {
+void input_layer(const Pass& pass, Index tile, float* h) {
   const NetworkShape& net = pass.net;
   const bool has_start = pass.starts != nullptr;
-  widen(net, has_start ? net.dims : net.inputs, pass.weights + net.input_weight(),
-        pass.weights + net.input_bias(), pass.inputs, column, h + at,
-        has_start ? pass.starts + tile * tile_size(net) + at : nullptr);
+  widen(net.width, pass.weights + net.input_weight(), pass.weights + net.input_bias(),
+        {pass, tile, pass.inputs, has_start ? net.dims : net.inputs}, h,
+        has_start ? pass.starts + tile * tile_size(net) : nullptr);
 }
 
 // The state of tile t before block b is at states + t * tile_stride + b * block_stride.
@@ -39,13 +31,13 @@ void forward_states(const Pass& pass, Index first_tile, int tiles, float* states
   for (int block = 0; block < net.blocks; ++block) {
     for (int t = 0; t < tiles; ++t) {
       float* h = states + t * tile_stride + block * block_stride;
+      if (block == 0) input_layer(pass, first_tile + t, h);
       each_column(pass, first_tile + t, [&](const Column& column, int at) {
-        if (block == 0) input_layer(pass, first_tile + t, column, at, h);
         norm_film_silu_forward(h + at, pass.folded + folded_offset(net, column, block), net.width,
                                activation + at);
-        if (block + 1 == net.blocks)
-          narrow(pass, 0, net.dims, true, h + at, activation + at, column, pass.outputs);
       });
+      if (block + 1 == net.blocks)
+        narrow(pass, first_tile + t, 0, net.dims, true, h, activation, pass.outputs);
       if (block + 1 < net.blocks)
         tile_product(pass.packed + net.linear_weight(block), net.width, activation, h,
                      w + net.linear_bias(block), h + block_stride);
@@ -88,32 +80,26 @@ void forward_derivative(const Pass& pass, Index tile, float* scratch) {
   const float* w = pass.weights;
   float* h = scratch;
   float* a = h + tile_size(net);
+  input_layer(pass, tile, h);
   for (int block = 0; block < net.blocks; ++block) {
     each_column(pass, tile, [&](const Column& column, int at) {
-      if (block == 0) input_layer(pass, tile, column, at, h);
       norm_film_silu_linearise(h + at, pass.folded + folded_offset(net, column, block), net.width, a + at,
                                linearised(net, scratch, block, at));
     });
     if (block + 1 < net.blocks)
       tile_product(pass.packed + net.linear_weight(block), net.width, a, h, w + net.linear_bias(block), h);
   }
-  each_column(pass, tile, [&](const Column& column, int at) {
-    narrow(pass, 0, net.dims, true, h + at, a + at, column, pass.outputs);
-  });
+  narrow(pass, tile, 0, net.dims, true, h, a, pass.outputs);
   const bool diagonal = pass.tangents == 0;
   const int inputs = diagonal ? 1 : net.inputs;
   const int outputs = diagonal ? 1 : net.dims;
   for (int t = 0; t < (diagonal ? net.dims : pass.tangents); ++t) {
     const int own = diagonal ? t * net.width : 0;
-    each_column(pass, tile, [&](const Column& column, int at) {
-      widen(net, inputs, w + net.input_weight() + own, nullptr, pass.input_tangents + t * pass.plane * inputs,
-            column, h + at);
-    });
+    widen(net.width, w + net.input_weight() + own, nullptr,
+          {pass, tile, pass.input_tangents + t * pass.plane * inputs, inputs}, h);
     carry_tangent(pass, tile, scratch);
-    each_column(pass, tile, [&](const Column& column, int at) {
-      narrow(pass, diagonal ? t : 0, outputs, false, h + at, a + at, column,
-             pass.output_tangents + t * pass.plane * outputs);
-    });
+    narrow(pass, tile, diagonal ? t : 0, outputs, false, h, a,
+           pass.output_tangents + t * pass.plane * outputs);
   }
 }
 
@@ -129,11 +115,9 @@ void backward(const Pass& pass, Index first_tile, int tiles, float* tape, float*
       const bool is_last = block + 1 == net.blocks;
       float* h_gradient = h + net.blocks * size;
       float* next_gradient = is_last ? scratch + 2 * size : h_gradient + size;
-      const auto column_sums = [&](int at) {
-        return sums + Index{t * kTileColumns + at / kLanes} * column_sums_size(net);
-      };
-      const auto parameter_sums = [&](int at, int parameter) {
-        return column_sums(at) + net.film_size() + (parameter - net.linear_bias(0));
+      float* tile_sums = sums + Index{t} * tile_sums_size(net);
+      const auto sums_of = [&](int parameter) {
+        return tile_sums + kTileColumns * net.film_size() + (parameter - net.linear_bias(0));
       };
       // A wide network's tape has left the cache, and columns cross it in strides that the processor cannot
       // foresee.
@@ -141,31 +125,30 @@ void backward(const Pass& pass, Index first_tile, int tiles, float* tape, float*
         __builtin_prefetch(h + at, 0, 2);
         __builtin_prefetch(h_gradient + at, 1, 2);
       }
-      if (!is_last)
+      const ThinTile doutputs(pass, first_tile + t, pass.output_gradients, is_last ? net.dims : 0);
+      if (is_last) {
+        widen(net.width, pass.weights + net.output_weight(), nullptr, doutputs, next_gradient);
+        widen(net.width, pass.through, nullptr, doutputs, work);
+      } else {
         tile_product(pass.packed_transposed + net.linear_weight(block), net.width, next_gradient, nullptr,
                      nullptr, work);
+        bias_gradient(net.width, next_gradient, sums_of(net.linear_bias(block)));
+      }
       each_column(pass, first_tile + t, [&](const Column& column, int at) {
-        if (is_last) {
-          thin_weight_gradient(net, net.dims, pass.output_gradients, column, h + at,
-                               parameter_sums(at, net.output_weight()));
-          widen(net, net.dims, pass.weights + net.output_weight(), nullptr, pass.output_gradients, column,
-                next_gradient + at);
-          widen(net, net.dims, pass.through, nullptr, pass.output_gradients, column, work + at);
-        } else {
-          bias_gradient(net.width, next_gradient + at, parameter_sums(at, net.linear_bias(block)));
-        }
         norm_film_silu_backward(h + at, pass.folded + folded_offset(net, column, block), net.width,
                                 next_gradient + at, work + at, activation + at, h_gradient + at,
-                                column_sums(at) + block * 2 * net.width);
-        if (is_last)
-          thin_weight_gradient(net, net.dims, pass.output_gradients, column, activation + at,
-                               parameter_sums(at, net.shape_weight1()));
-        if (block > 0) return;
-        thin_weight_gradient(net, net.inputs, pass.inputs, column, h_gradient + at,
-                             parameter_sums(at, net.input_weight()));
-        bias_gradient(net.width, h_gradient + at, parameter_sums(at, net.input_bias()));
+                                tile_sums + at / kLanes * net.film_size() + block * 2 * net.width);
       });
-      if (!is_last) transpose_to_panels(activation, net.width, h);
+      if (is_last) {
+        thin_weight_gradient(net.width, doutputs, h, sums_of(net.output_weight()), work);
+        thin_weight_gradient(net.width, doutputs, activation, sums_of(net.shape_weight1()), work);
+      } else {
+        transpose_to_panels(activation, net.width, h);
+      }
+      if (block > 0) continue;
+      thin_weight_gradient(net.width, {pass, first_tile + t, pass.inputs, net.inputs}, h_gradient,
+                           sums_of(net.input_weight()), work);
+      bias_gradient(net.width, h_gradient, sums_of(net.input_bias()));
     }
   }
 }

@@ -86,6 +86,13 @@ HWY_INLINE HWY_FLATTEN void sum_rows(int width, float* sums, const Source& vecto
   for (Index c = 0; c < width; c += kLanes) store(lane_sums(vector, c), sums + c);
 }
 
+// The same over a tile. add(c, where a column starts, sum) adds that column's vector.
+template <class Add>
+HWY_INLINE void sum_tile_rows(int width, float* sums, const Add& add) {
+  static_assert(kTileColumns == 3);
+  sum_rows(width, sums, [&](Index c) { return add(c, 2 * kLanes, add(c, kLanes, add(c, 0, splat(0)))); });
+}
+
 // A square of kLanes by kLanes, in log2(kLanes) rounds of unshuffling.
 HWY_INLINE void transpose(const float* from, int from_stride, float* to, int to_stride) {
   Vec rows[kLanes];
