@@ -47,7 +47,9 @@ def judge(run: Callable[[str], object], folder: Path, case: str, options: str) -
         rows, exact = two_tailed_peaks(100_000, rng)
         np.savetxt(folder / "new.csv", rows, delimiter=",", header="x,s", comments="")
         run(f"learn --data rows.csv --given s --shape {choice} --out model.safetensors {options}")
-    run(f"logp model.safetensors --data new.csv --out logp.npy --device cpu {f'--time {TIME}' * (kind == 'train')}")
+    run(
+        f"logp model.safetensors --data new.csv --out logp.npy --device cpu {f'--time {TIME}' * (kind == 'train')}"
+    )
     shortfall = exact - np.load(folder / "logp.npy").ravel()
     return float(np.mean(abs(shortfall) if kind == "train" else shortfall))
 
@@ -63,7 +65,9 @@ def main() -> None:
     arguments.folder.mkdir(parents=True, exist_ok=True)
 
     def run(command: str) -> None:
-        subprocess.run([arguments.varclock.resolve(), *command.split(), "--quiet"], cwd=arguments.folder, check=True)
+        subprocess.run(
+            [arguments.varclock.resolve(), *command.split(), "--quiet"], cwd=arguments.folder, check=True
+        )
 
     for case in arguments.cases:
         for precision, device in (("fp32", arguments.fp32_device), ("fp16", "cuda")):

@@ -145,7 +145,12 @@ class Comparison:
                 print(f"{worker.name} did not reach a KS distance of 0.003")
 
     def run(self) -> None:
-        train_models(self.programs, "small --recipe paper --dense --stop-at 1", "fast-check --dense --steps 21 --stop-at 20", "trained")
+        train_models(
+            self.programs,
+            "small --recipe paper --dense --stop-at 1",
+            "fast-check --dense --steps 21 --stop-at 20",
+            "trained",
+        )
         grid = np.linspace(-6, 6, 4001)
         np.save("quantiles.npy", np.interp(QUANTILES, exact_cdf(Problem.load(Path("trained")), grid, 1), grid))
         self.check()
@@ -169,7 +174,9 @@ def main() -> None:
     (out / "models").mkdir(parents=True, exist_ok=True)
     os.chdir(out / "models")
     # Every worker uses the cores that this process may use, and none uses a GPU.
-    os.environ.update(OMP_NUM_THREADS=str(len(os.sched_getaffinity(0))), JAX_PLATFORMS="cpu", CUDA_VISIBLE_DEVICES="-1")
+    os.environ.update(
+        OMP_NUM_THREADS=str(len(os.sched_getaffinity(0))), JAX_PLATFORMS="cpu", CUDA_VISIBLE_DEVICES="-1"
+    )
     comparison = Comparison(programs, arguments.repeats)
     comparison.run()
     comparison.report.save(out / "peers.csv")

@@ -40,7 +40,9 @@ class Comparison:
         with ThreadPoolExecutor(len(self.everyone)) as pool:  # they compile side by side
             list(pool.map(lambda worker: worker.ask(request, model, count), self.everyone))
         rounds = [[worker.ask(request, model, count) for worker in self.everyone] for _ in range(self.repeats)]
-        times = dict(zip(self.everyone, 1e3 * np.array(rounds).T / (count if request == "steps" else 1), strict=True))
+        times = dict(
+            zip(self.everyone, 1e3 * np.array(rounds).T / (count if request == "steps" else 1), strict=True)
+        )
         for worker, milliseconds in times.items():
             self.report(work, f"{worker.name}, {worker.precision}", "ms", milliseconds)
         for own in self.own:
@@ -63,7 +65,9 @@ def main() -> None:
     os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"  # the workers share the card
     if arguments.rehearse:
         os.environ.update(JAX_PLATFORMS="cpu", CUDA_VISIBLE_DEVICES="-1")
-    train_models(programs, "wide --net paper --dense --stop-at 1", "narrow --dense --stop-at 1", "default --stop-at 1")
+    train_models(
+        programs, "wide --net paper --dense --stop-at 1", "narrow --dense --stop-at 1", "default --stop-at 1"
+    )
     if arguments.rehearse:
         Path("paper").write_bytes(Path("paper-check").read_bytes())
     comparison = Comparison(programs, device, arguments.repeats)

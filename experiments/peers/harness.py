@@ -19,7 +19,13 @@ PAPER = "--net paper --recipe paper --dense"
 class Worker:
     def __init__(self, name: str, command: Sequence[str | Path], precision: str) -> None:
         self.name, self.precision = name, precision
-        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env={**os.environ, "PEER_PRECISION": precision})
+        self.process = subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+            env={**os.environ, "PEER_PRECISION": precision},
+        )
 
     @classmethod
     def start(cls, programs: Path, name: str, device: str = "cpu", precision: str = "fp32") -> "Worker":

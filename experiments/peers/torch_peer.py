@@ -95,11 +95,18 @@ class TorchPeer:
 
         self.problem = problem
         self.network, self.loss, self.advance = prepare(network), prepare(loss), prepare(advance)
-        self.weights = {name: torch.tensor(value, device=DEVICE, requires_grad=True) for name, value in problem.weights.items()}
+        self.weights = {
+            name: torch.tensor(value, device=DEVICE, requires_grad=True) for name, value in problem.weights.items()
+        }
         self.ema = {name: value.detach().clone() for name, value in self.weights.items()}
         beta2, epsilon, decay = problem.adamw()
         self.optimiser = torch.optim.AdamW(
-            self.weights.values(), betas=(0.9, beta2), eps=epsilon, weight_decay=decay, fused=True, capturable=DEVICE == "cuda"
+            self.weights.values(),
+            betas=(0.9, beta2),
+            eps=epsilon,
+            weight_decay=decay,
+            fused=True,
+            capturable=DEVICE == "cuda",
         )
 
     @torch.no_grad()

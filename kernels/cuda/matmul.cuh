@@ -17,7 +17,7 @@ __device__ inline void pack_slice(const NetworkView& view, int slice, bool split
   const bool transposed = turn >= view.net.blocks;
   const float* matrix = view.weights(member_index()) +
                         view.net.linear_weight(transposed ? 2 * view.net.blocks - 1 - turn : turn);
-  float* near = shared_memory<float>() + kBlockSumBytes / sizeof(float);  // [out][in], and one for the banks
+  float* near = shared_memory<float>() + kBlockSumBytes / 4;  // [out][in], and one for the banks
   float largest = 0;
   VARCLOCK_UNROLL_BY(8)
   for (auto i = static_cast<int>(threadIdx.x); i < 32 * width; i += kBlock) {
@@ -108,7 +108,7 @@ class Matmul {
 
  private:
   static __device__ uint4* shared_low(int k) {
-    return shared_memory<uint4>() + Ring::kBytes / sizeof(uint4) + k * kFusedThreads + threadIdx.x;
+    return shared_memory<uint4>() + Ring::kBytes / 16 + k * kFusedThreads + threadIdx.x;
   }
 
   // It counts stages from the start of the present matrix, so that most addresses are constants.

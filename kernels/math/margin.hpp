@@ -55,7 +55,7 @@ struct MarginForm {
 
 // On the support's scale. A count has a cell, from half a count below to half a count above.
 struct MarginValue {
-  double y, low = y, high = y;
+  double y = 0, low = y, high = y;
   double width = 0;  // of the cell, free of its ends' rounding; 0 if it is no count
 };
 
