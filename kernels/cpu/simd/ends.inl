@@ -91,14 +91,16 @@ void narrow(const Pass& pass, Index tile, int first, int count, bool with_bias, 
   // Two sums for each output, so that even one output has enough that do not wait for each other.
   in_blocks<kOutputsAtOnce / 2>(0, count, [&]<int kRows>(int j) HWY_ATTR {
     Accumulators<kRows, kTileColumns> state, activation;
-    state.each([&](Vec& sum, int m, int) { sum = splat(with_bias ? bias[j + m] : 0.0F); });
-    activation.each([](Vec& sum, int, int) { sum = splat(0); });
+    state.each([](Vec& sum, int, int) { sum = splat(0); });
+    activation = state;
     for (int c = 0; c < width; ++c) {
       state.multiply_add(of_state + j * width + c, width, 0, h + c * kTileRows, 0, 1);
       activation.multiply_add(of_activation + j * width + c, width, 0, a + c * kTileRows, 0, 1);
     }
     state.each([&](Vec& sum, int m, int row) {
-      store(sum + activation.sum[m][row / kLanes], outputs + (j + m) * stride + row);
+      const Vec last =
+          splat(with_bias ? bias[j + m] : 0.0F);  // or small products would be rounded to its size
+      store(sum + activation.sum[m][row / kLanes] + last, outputs + (j + m) * stride + row);
     });
   });
   if (pass.plane > 0) return;
