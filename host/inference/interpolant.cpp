@@ -10,63 +10,36 @@ namespace varclock {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-Eigen::ArrayXd Interpolant::square_distances(const VectorXd& x) const {
-  Eigen::ArrayXd squares = Eigen::ArrayXd::Zero(centres_.rows());
-  for (Index p = 0; p < x.size(); ++p) squares += (centres_.col(p).array() - x[p]).square();
-  return squares;
-}
-
-VectorXd Interpolant::basis(const VectorXd& x) const {
-  const Eigen::ArrayXd squares = square_distances(x);
-  VectorXd all(squares.size() + terms());
-  all.head(squares.size()) = squares.square() * squares.sqrt();
-  Index at = squares.size();
-  all[at++] = 1;
-  for (Index a = 0; a < x.size(); ++a) {
-    all[at++] = x[a];
-    for (Index b = 0; b <= a; ++b) all[at++] = x[a] * x[b];
-  }
-  return all;
-}
-
 void Interpolant::add(const VectorXd& point, double height) {
   constexpr double kSameSquare = 1e-12;
-  const VectorXd x = point - origin_;
-  if (!std::isfinite(height) || (square_distances(x) < kSameSquare).any()) return;
-  centres_.conservativeResize(centres_.rows() + 1, Eigen::NoChange);
-  centres_.bottomRows(1) = x.transpose();
+  if (!std::isfinite(height) || (spline_.square_distances(point) < kSameSquare).any()) return;
+  spline_.centres.conservativeResize(Eigen::NoChange, spline_.centres.cols() + 1);
+  spline_.centres.rightCols(1) = point;
   heights_.push_back(height);
 }
 
-// The weights are orthogonal to every quadratic, which fixes the solution.
 void Interpolant::solve() {
-  const Index count = centres_.rows();
-  MatrixXd system = MatrixXd::Zero(count + terms(), count + terms());
-  VectorXd right = VectorXd::Zero(count + terms());
-  for (Index i = 0; i < count; ++i) {
-    system.col(i) = basis(centres_.row(i));
-    right[i] = heights_[i];
-  }
-  system.topRightCorner(count, terms()) = system.bottomLeftCorner(terms(), count).transpose().eval();
-  coefficients_ = solution_of(system, right);
+  VectorXd right = VectorXd::Zero(std::ssize(heights_) + terms());
+  std::ranges::copy(heights_, right.begin());
+  coefficients_ = solution_of(spline_.system(), right);
 }
 
 VectorXd Interpolant::at(const Threads& threads, const MatrixXd& points) const {
   VectorXd heights(points.cols());
-  threads.for_pieces(points.cols(), 128, [&](Index begin, Index end) {
-    for (Index i = begin; i < end; ++i) heights[i] = coefficients_.dot(basis(points.col(i) - origin_));
+  threads.for_pieces(points.cols(), 32, [&](Index begin, Index end) {
+    heights.segment(begin, end - begin) =
+        spline_.basis(points.middleCols(begin, end - begin)).transpose() * coefficients_;
   });
   return heights;
 }
 
 MatrixXd Interpolant::least_known(const MatrixXd& candidates, Index count) const {
-  const MatrixXd all = candidates.colwise() - origin_;
-  VectorXd squares =
-      VectorXd::NullaryExpr(all.cols(), [&](Index i) { return square_distances(all.col(i)).minCoeff(); });
-  std::vector<Index> chosen(std::min(count, all.cols()));
+  VectorXd squares = spline_.square_distances(candidates).colwise().minCoeff();
+  std::vector<Index> chosen(std::min(count, candidates.cols()));
   for (Index& one : chosen) {
     squares.maxCoeff(&one);
-    squares = squares.cwiseMin((all.colwise() - all.col(one)).colwise().squaredNorm().transpose());
+    squares =
+        squares.cwiseMin((candidates.colwise() - candidates.col(one)).colwise().squaredNorm().transpose());
   }
   return candidates(Eigen::all, chosen);
 }

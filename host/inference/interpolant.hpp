@@ -1,11 +1,8 @@
-// A log likelihood between the points at which it is known: a quadratic plus a quintic polyharmonic spline
-// (Duchon, 1977),
-//   l(x) = q(x) + sum of w_i |x - x_i|^5.
-// It is exact for a normal likelihood, and has no length scale to choose.
+// A log likelihood between the points at which it is known. It is a quintic spline with a quadratic, and so
+// exact for a normal likelihood.
 #pragma once
 
-#include <Eigen/Core>
-
+#include "host/model/spline.hpp"
 #include "kernels/context.hpp"
 
 namespace varclock {
@@ -13,10 +10,11 @@ namespace varclock {
 class Interpolant {
  public:
   // Distances are on the model's own scale, on which it is about equally smooth in every direction.
-  explicit Interpolant(Eigen::VectorXd origin) : origin_(std::move(origin)), centres_(0, origin_.size()) {}
+  explicit Interpolant(const Eigen::VectorXd& origin)
+      : spline_{2, origin, Eigen::MatrixXd(origin.size(), 0)} {}
 
   // The number of a quadratic's coefficients. It needs at least as many points.
-  Index terms() const { return (origin_.size() + 1) * (origin_.size() + 2) / 2; }
+  Index terms() const { return spline_.terms(); }
   // Takes effect at the next solve(). A point that it has already is left out.
   void add(const Eigen::VectorXd& point, double height);
   void solve();
@@ -27,12 +25,7 @@ class Interpolant {
   Eigen::MatrixXd least_known(const Eigen::MatrixXd& candidates, Index count) const;
 
  private:
-  Eigen::ArrayXd square_distances(const Eigen::VectorXd& x) const;
-  // The splines, and then the quadratic's terms.
-  Eigen::VectorXd basis(const Eigen::VectorXd& x) const;
-
-  Eigen::VectorXd origin_;
-  Eigen::MatrixXd centres_;  // [point][parameter], from the origin
+  Spline spline_;
   std::vector<double> heights_;
   Eigen::VectorXd coefficients_;
 };

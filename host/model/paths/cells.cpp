@@ -69,32 +69,23 @@ std::vector<Cell> cells_of(const Eigen::MatrixXd& points, const std::vector<Inde
   return cells;
 }
 
-CellSpline::CellSpline(Eigen::MatrixXd centres)
-    : centres_(std::move(centres)), inverse_(inverse_with(Eigen::VectorXd::Zero(centres_.cols()))) {}
-
-Eigen::VectorXd CellSpline::basis(const Eigen::VectorXd& point) const {
-  Eigen::VectorXd terms(centres_.cols() + centres_.rows() + 1);
-  for (Index c = 0; c < centres_.cols(); ++c) terms[c] = std::pow((centres_.col(c) - point).norm(), 3);
-  terms.segment(centres_.cols(), point.size()) = point - centres_.rowwise().mean();
-  terms[terms.size() - 1] = 1;
-  return terms;
-}
+CellSpline::CellSpline(const Eigen::MatrixXd& centres)
+    : spline_{1, centres.rowwise().mean(), centres},
+      inverse_(inverse_with(Eigen::VectorXd::Zero(centres.cols()))) {}
 
 // A slope that the centres leave open, as among a category's labels, is 0.
 Eigen::MatrixXd CellSpline::inverse_with(const Eigen::VectorXd& noise) const {
-  const Index cells = centres_.cols();
-  Eigen::MatrixXd system = Eigen::MatrixXd::Zero(cells + centres_.rows() + 1, cells + centres_.rows() + 1);
-  for (Index c = 0; c < cells; ++c) system.row(c) = system.col(c) = basis(centres_.col(c));
-  system.diagonal().head(cells) += noise;
+  Eigen::MatrixXd system = spline_.system();
+  system.diagonal().head(noise.size()) += noise;
   return with_eigenvalues(system, [](double value) { return std::abs(value) > 1e-10 ? 1 / value : 0; });
 }
 
 Eigen::VectorXd CellSpline::weights(const Eigen::VectorXd& point) const {
-  return inverse_.topRows(centres_.cols()) * basis(point);
+  return inverse_.topRows(centres().cols()) * spline_.basis(point);
 }
 
 Eigen::MatrixXd CellSpline::smoothed(const Eigen::MatrixXd& values, const Eigen::VectorXd& sizes) const {
-  const Index cells = centres_.cols();
+  const Index cells = centres().cols();
   Eigen::MatrixXd best = values;
   Eigen::VectorXd least = Eigen::VectorXd::Constant(values.rows(), HUGE_VAL);
   // From nearly a plane to nearly no smoothing. A rougher fit must be clearly better.

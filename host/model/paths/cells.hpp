@@ -1,11 +1,10 @@
 // What depends on a track's conditions is measured in cells of them, and interpolated between the cells by a
-// cubic spline, f(x) = sum of a_c |x - x_c|^3 + b . x + b_0 (Duchon, 1977).
+// cubic spline.
 #pragma once
 
-#include <Eigen/Core>
 #include <vector>
 
-#include "kernels/math/portable.hpp"
+#include "host/model/spline.hpp"
 
 namespace varclock {
 
@@ -24,19 +23,19 @@ std::vector<Cell> cells_of(const Eigen::MatrixXd& points, const std::vector<Inde
 class CellSpline {
  public:
   CellSpline() = default;
-  explicit CellSpline(Eigen::MatrixXd centres);  // [input][cell]
+  explicit CellSpline(const Eigen::MatrixXd& centres);  // [input][cell]
 
-  const Eigen::MatrixXd& centres() const { return centres_; }
+  const Eigen::MatrixXd& centres() const { return spline_.centres; }
   // Of each cell's value, at a point.
   Eigen::VectorXd weights(const Eigen::VectorXd& point) const;
   // Each row of `values`, [quantity][cell], as far as predicts the cells best when each is left out.
   Eigen::MatrixXd smoothed(const Eigen::MatrixXd& values, const Eigen::VectorXd& sizes) const;
 
  private:
-  Eigen::VectorXd basis(const Eigen::VectorXd& point) const;
   Eigen::MatrixXd inverse_with(const Eigen::VectorXd& noise) const;
 
-  Eigen::MatrixXd centres_, inverse_;
+  Spline spline_;
+  Eigen::MatrixXd inverse_;
 };
 
 }  // namespace varclock
