@@ -30,15 +30,15 @@ CrossFit polynomials_of(const Context& context, const Basis& basis, const Condit
                         std::span<const Support> supports, const std::optional<KnownGrowth>& growth,
                         std::uint64_t seed) {
   const ConditionedRows uncut = uncut_rows(context, basis, rows, supports, seed);
-  std::vector<Index> penalties;
-  CrossFit fit{fit_anchor(context, basis, uncut, uncut.samples.groups, growth, penalties)};
+  std::vector<Index> chosen;
+  CrossFit fit{fit_anchor(context, basis, uncut, uncut.samples.groups, growth, chosen)};
   context.throw_if_stopping();
   context.threads.for_each(kAnchorFolds, [&](Index fold) {
     // The first is the anchor while the shape is judged. The others give only residuals.
     ConditionedRows part = uncut.take(rows_of_fold(uncut, static_cast<int>(fold), false));
     if (fold > 0) part = part.take(attended_rows(basis.scales(), part, kMostRowsOfFold));
     fit.without[fold] =
-        fit_anchor({Threads(1)}, basis, part, number_groups(part.samples.groups), growth, penalties);
+        fit_anchor({Threads(1)}, basis, part, number_groups(part.samples.groups), growth, chosen);
   });
   each_anchor(fit, [&](Anchor& anchor, int) { set_supports(anchor, supports); });
   return fit;

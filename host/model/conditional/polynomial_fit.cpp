@@ -17,11 +17,12 @@ using Eigen::VectorXd;
 
 constexpr int kFolds = 5;
 // Rows of one fold with equal conditions are one cell. With more cells than this, only so many rows are used.
-constexpr Index kMostCells = 150'000;
+constexpr Index kMostCells = 150'000, kCellsInTask = 1024, kCellsInCache = 256;
 
 struct Design {
   Design(const Context& context, const Basis& basis, const ConditionedRows& rows,
-         std::span<const std::uint64_t> units) {
+         std::span<const std::uint64_t> units)
+      : threads(context.threads) {
     std::vector<std::vector<Index>> cells = rows.cells(kMostCells / kFolds);
     if (cells.empty()) {
       for (const Index row : attended_rows(basis.scales(), rows, kMostCells)) cells.push_back({row});
@@ -39,7 +40,7 @@ struct Design {
       fold_ends[fold + 1] = std::ssize(examples);
     }
     values.resize(basis.size(), std::ssize(examples));
-    context.threads.for_pieces(values.cols(), 1024, [&](Index begin, Index end) {
+    threads.for_pieces(values.cols(), kCellsInTask, [&](Index begin, Index end) {
       Basis::Values own;
       for (Index cell = begin; cell < end; ++cell) {
         basis.evaluate(features_of(basis.scales(), rows.at(examples[cell])), own);
@@ -62,47 +63,67 @@ struct Design {
   }
 
   ArrayXd at_rows(const VectorXd& function) const {
-    const VectorXd at_cells = values.topRows(function.size()).transpose() * function;
+    VectorXd at_cells(values.cols());
+    threads.for_pieces(values.cols(), kCellsInTask, [&](Index begin, Index end) {
+      at_cells.segment(begin, end - begin) =
+          values.block(0, begin, function.size(), end - begin).transpose() * function;
+    });
     return at_cells(cell_of);
   }
 
   double mean(const ArrayXd& of_rows) const { return (weights * of_rows).sum(); }
 
+  Threads threads;
   std::vector<Index> used, cell_of;  // of each row, by fold and then by cell
   std::array<Index, kFolds + 1> fold_ends{};
   MatrixXd values;  // [function][cell]
   ArrayXd weights;
 };
 
-// The penalty of each regression in turn.
-struct PenaltyRecord {
-  std::vector<Index>& chosen;
-  bool is_replayed = !chosen.empty();
-  std::size_t next = 0;
+// What a fit chose, in turn: each regression's penalty, and where each iteration began and ended. Another can
+// replay it.
+class Choices {
+ public:
+  explicit Choices(std::vector<Index>& chosen) : chosen_(chosen) {}
+
+  bool is_replayed() const { return is_replayed_; }
+  Index next(const std::function<Index()>& choose) {
+    if (!is_replayed_) chosen_.push_back(choose());
+    return chosen_.at(made_++);
+  }
+
+ private:
+  std::vector<Index>& chosen_;
+  bool is_replayed_ = !chosen_.empty();
+  std::size_t made_ = 0;
 };
 
 // Ridge regression: c = (B^T W B + P)^-1 B^T W y, with B the basis at the rows and W their weights. The
 // diagonal penalty P grows with the degree, as a Gaussian process's would, and is chosen by cross-validation.
 class Smoother {
  public:
-  Smoother(const Context& context, const Basis& basis, const Design& design, int size, const ArrayXd& weights,
-           bool with_plain, PenaltyRecord& record)
+  Smoother(const Basis& basis, const Design& design, int size, const ArrayXd& weights, bool with_plain,
+           Choices& choices)
       : basis_(basis),
         design_(design),
-        record_(record),
+        choices_(choices),
         size_(size),
         with_plain_(with_plain),
         weights_(weights / weights.sum()) {
     const VectorXd roots = design.cell_sums(weights_).cwiseSqrt();
-    context.threads.for_each(kFolds, [&](Index fold) {
-      const MatrixXd scaled = functions_in(fold) * part_of(roots, fold).asDiagonal();
+    design.threads.for_each(kFolds, [&](Index fold) {
       grams_[fold] = MatrixXd::Zero(size, size);
-      grams_[fold].selfadjointView<Eigen::Lower>().rankUpdate(scaled);
+      for (Index first = design.fold_ends[fold]; first < design.fold_ends[fold + 1]; first += kCellsInCache) {
+        const Index count = std::min(kCellsInCache, design.fold_ends[fold + 1] - first);
+        const MatrixXd scaled =
+            design.values.block(0, first, size, count) * roots.segment(first, count).asDiagonal();
+        grams_[fold].selfadjointView<Eigen::Lower>().rankUpdate(scaled);
+      }
       grams_[fold] = grams_[fold].selfadjointView<Eigen::Lower>();
     });
     for (const MatrixXd& gram : grams_) gram_ += gram;
-    solvers_.resize(record.is_replayed ? 0 : kGrowths.size() * kDecades);
-    context.threads.for_each(std::ssize(solvers_), [&](Index i) {
+    solvers_.resize(choices.is_replayed() ? 0 : kGrowths.size() * kDecades);
+    design.threads.for_each(std::ssize(solvers_), [&](Index i) {
       for (int fold = 0; fold < kFolds; ++fold) solvers_[i][fold].compute(penalised(i) - grams_[fold]);
     });
   }
@@ -112,10 +133,13 @@ class Smoother {
     const VectorXd sums = design_.cell_sums(weights_ * (response - level));
     std::array<VectorXd, kFolds> moments;
     VectorXd all = VectorXd::Zero(size_);
-    for (int fold = 0; fold < kFolds; ++fold) all += moments[fold] = functions_in(fold) * part_of(sums, fold);
-    if (!record_.is_replayed) record_.chosen.push_back(best_penalty(moments, all));
+    design_.threads.for_each(kFolds, [&](Index fold) {
+      const Index first = design_.fold_ends[fold], count = design_.fold_ends[fold + 1] - first;
+      moments[fold] = design_.values.block(0, first, size_, count) * sums.segment(first, count);
+    });
+    for (const VectorXd& own : moments) all += own;
     VectorXd function = VectorXd::Zero(size_);
-    if (const Index penalty = record_.chosen.at(record_.next++); penalty >= 0)
+    if (const Index penalty = choices_.next([&] { return best_penalty(moments, all); }); penalty >= 0)
       function = penalised(penalty).llt().solve(all);
     function[0] += level;
     return function;
@@ -152,17 +176,9 @@ class Smoother {
     return best;
   }
 
-  Eigen::Block<const MatrixXd> functions_in(Index fold) const {
-    return design_.values.block(0, design_.fold_ends[fold], size_,
-                                design_.fold_ends[fold + 1] - design_.fold_ends[fold]);
-  }
-  VectorXd part_of(const VectorXd& cells, Index fold) const {
-    return cells.segment(design_.fold_ends[fold], design_.fold_ends[fold + 1] - design_.fold_ends[fold]);
-  }
-
   const Basis& basis_;
   const Design& design_;
-  PenaltyRecord& record_;
+  Choices& choices_;
   int size_;
   bool with_plain_;
   ArrayXd weights_;
@@ -171,21 +187,43 @@ class Smoother {
   std::vector<std::array<Eigen::LLT<MatrixXd>, kFolds>> solvers_;  // for each penalty, without each fold
 };
 
+// A function, and its value at each of the design's rows.
+struct Fitted {
+  VectorXd function;
+  ArrayXd at_rows;
+};
+
 // Fisher scoring for l = ln(variance): each round smooths l + r^2 exp(-l) - 1 (Harvey, 1976). It starts from
-// a fit to the logarithms, which is near however many decades the variance spans.
-VectorXd fit_log_variance(const Design& design, const Smoother& smoother, const ArrayXd& residuals) {
-  constexpr int kRounds = 6;
+// a fit to the logarithms, which is near however many decades the variance spans, or from an `earlier` fit if
+// that is likelier.
+Fitted fit_log_variance(const Design& design, const Smoother& smoother, const ArrayXd& residuals,
+                        Choices& choices, const Fitted& earlier = {}) {
+  constexpr int kMostRounds = 6;
   constexpr double kLongestStep = 2;
+  const double settled = 2 / static_cast<double>(residuals.size());  // the variance of a constant's estimate
   const ArrayXd squares = residuals.square() + 1e-300;
   VectorXd function = smoother.fit((squares + 1e-12 * design.mean(squares)).log());
+  ArrayXd logs = design.at_rows(function);
+  const auto deviance = [&](const ArrayXd& own) {
+    return design.mean(own) + std::log(design.mean(squares * (-own).exp()));
+  };
+  if (choices.next(
+          [&] { return earlier.function.size() > 0 && deviance(earlier.at_rows) < deviance(logs); }) != 0)
+    std::tie(function, logs) = std::tie(earlier.function, earlier.at_rows);
+  double last_step = HUGE_VAL;
   for (int round = 0;; ++round) {
-    ArrayXd logs = design.at_rows(function);
-    const double shift = std::log(design.mean(squares * (-logs).exp()));
-    function[0] += shift;
-    if (round == kRounds) return function;
-    logs += shift;
-    const VectorXd step = smoother.fit(logs + squares * (-logs).exp() - 1) - function;
-    function += step * std::min(1.0, kLongestStep / design.at_rows(step).abs().maxCoeff());
+    const ArrayXd ratios = squares * (-logs).exp();
+    const double level = design.mean(ratios);
+    function[0] += std::log(level);
+    logs += std::log(level);
+    if (choices.next([&] { return round == kMostRounds || last_step < settled; }) != 0)
+      return {function, logs};
+    const VectorXd step = smoother.fit(logs + ratios / level - 1) - function;
+    const ArrayXd change = design.at_rows(step);
+    const double share = std::min(1.0, kLongestStep / change.abs().maxCoeff());
+    function += share * step;
+    logs += share * change;
+    last_step = design.mean(change.square());
   }
 }
 
@@ -207,16 +245,16 @@ std::vector<double> listed(const VectorXd& function) { return {function.begin(),
 
 Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedRows& rows,
                   std::span<const std::uint64_t> units, const std::optional<KnownGrowth>& growth) {
-  std::vector<Index> penalties;
-  return fit_anchor(context, basis, rows, units, growth, penalties);
+  std::vector<Index> chosen;
+  return fit_anchor(context, basis, rows, units, growth, chosen);
 }
 
 Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedRows& rows,
                   std::span<const std::uint64_t> units, const std::optional<KnownGrowth>& growth,
-                  std::vector<Index>& penalties) {
-  PenaltyRecord record{penalties};
+                  std::vector<Index>& chosen) {
+  Choices choices(chosen);
   const Design design(context, basis, rows, units);
-  const Smoother even(context, basis, design, basis.size(), design.weights, false, record);
+  const Smoother even(basis, design, basis.size(), design.weights, false, choices);
   Anchor anchor{basis, {}};
   std::vector<ArrayXd> whitened;
   for (int j = 0; j < rows.samples.dims(); ++j) {
@@ -224,20 +262,21 @@ Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedR
     const double origin = rows.point(0)[j];  // taken out, so that a far offset costs no digits
     const ArrayXd y = design.each_row([&](Index row) { return rows.point(row)[j] - origin; });
     AnchorCoordinate& own = anchor.coordinates.emplace_back();
+    Fitted log_variance;
     ArrayXd rest;
     ArrayXd deviations = ArrayXd::Ones(y.size());
     for (int round = 0; round < 4; ++round) {
       if (round > 0) {
         const ArrayXd residuals = rest * deviations;
-        VectorXd log_variance = growth ? log_variance_of_law(design, even, rows, *growth, residuals)
-                                       : VectorXd::Zero(basis.size());
-        log_variance += fit_log_variance(design, even, residuals * (-design.at_rows(log_variance) / 2).exp());
-        deviations = (design.at_rows(log_variance) / 2).exp();
-        own.log_variance = listed(log_variance);
+        const VectorXd known = growth ? log_variance_of_law(design, even, rows, *growth, residuals)
+                                      : VectorXd::Zero(basis.size());
+        deviations = growth ? (design.at_rows(known) / 2).exp().eval() : ArrayXd::Ones(y.size());
+        log_variance = fit_log_variance(design, even, residuals / deviations, choices, log_variance);
+        deviations *= (log_variance.at_rows / 2).exp();
+        own.log_variance = listed(known + log_variance.function);
       }
       const VectorXd trend =
-          Smoother(context, basis, design, basis.trends(), design.weights / deviations.square(), true, record)
-              .fit(y);
+          Smoother(basis, design, basis.trends(), design.weights / deviations.square(), true, choices).fit(y);
       rest = (y - design.at_rows(trend)) / deviations;
       const VectorXd offset = even.fit(rest);
       rest -= design.at_rows(offset);
@@ -247,16 +286,18 @@ Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedR
     }
     // The earlier u are uncorrelated, so each is taken out alone. Later passes see less noise.
     std::vector<VectorXd> on_earlier(j, VectorXd::Zero(basis.size()));
+    std::vector<ArrayXd> at_rows(j, ArrayXd::Zero(y.size()));
     for (int pass = 0; pass < 3 * j; ++pass) {
       const ArrayXd& u = whitened[pass % j];
       VectorXd& own_function = on_earlier[pass % j];
-      const VectorXd step = even.fit(design.at_rows(own_function) + rest * u) - own_function;
+      const VectorXd step = even.fit(at_rows[pass % j] + rest * u) - own_function;
       // That takes u^2 for 1. Where u has far rows it would overshoot, so it goes no further than lowers the
       // error.
-      const ArrayXd change = design.at_rows(step) * u;
+      const ArrayXd slopes = design.at_rows(step), change = slopes * u;
       const double share =
           std::clamp(design.mean(rest * change) / (design.mean(change.square()) + 1e-300), 0.0, 1.0);
       own_function += share * step;
+      at_rows[pass % j] += share * slopes;
       rest -= share * change;
     }
     // What is left must be more than the rounding of the fit, and of the values themselves.
@@ -268,9 +309,9 @@ Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedR
           excerpt(rows.samples.columns[j]));
     std::ranges::transform(on_earlier, std::back_inserter(own.on_earlier), listed);
     if (j > 0) {
-      const VectorXd log_variance = fit_log_variance(design, even, rest);
-      own.log_own_variance = listed(log_variance);
-      rest *= (-design.at_rows(log_variance) / 2).exp();
+      log_variance = fit_log_variance(design, even, rest, choices);
+      own.log_own_variance = listed(log_variance.function);
+      rest *= (-log_variance.at_rows / 2).exp();
     }
     whitened.push_back(std::move(rest));
   }
@@ -291,9 +332,9 @@ ConditionedRows uncut_rows(const Context& context, const Basis& basis, const Con
         value +
         (supports[at % dims].has_counts() ? places_in_cells(seed, at / dims, dims)[at % dims] - 0.5 : 0));
   }
-  std::vector<Index> penalties;
+  std::vector<Index> chosen;
   for (int round = 0; round < kRounds && std::ranges::any_of(supports, &Support::is_cut); ++round) {
-    Anchor anchor = fit_anchor(context, basis, uncut, rows.samples.groups, {}, penalties);
+    Anchor anchor = fit_anchor(context, basis, uncut, rows.samples.groups, {}, chosen);
     for (const Support& support : supports) anchor.margins.push_back({support});
     each_normal({context.threads}, anchor, rows, [&](Index row, const Normal& normal) {
       const std::array within = places_in_cells(seed, row, dims);

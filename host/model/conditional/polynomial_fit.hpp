@@ -16,11 +16,11 @@ struct KnownGrowth {
 Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedRows& rows,
                   std::span<const std::uint64_t> units, const std::optional<KnownGrowth>& growth = {});
 
-// The same, and fills `penalties` with how smooth each function is. If they are given, as from a fit to like
-// rows, that saves the search.
+// The same, and fills `chosen` with how smooth each function is and how it was reached. If that is given, as
+// from a fit to like rows, that saves the search.
 Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedRows& rows,
                   std::span<const std::uint64_t> units, const std::optional<KnownGrowth>& growth,
-                  std::vector<Index>& penalties);
+                  std::vector<Index>& chosen);
 
 // Rows that fit_anchor can take in place of these: on their scales, and as they would lie with no walls and
 // no rounding to counts. No support may be a circle.

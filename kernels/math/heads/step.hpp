@@ -79,21 +79,27 @@ struct StepHead {
     const float progress = static_cast<float>(step) / static_cast<float>(steps);
     const float turned = static_cast<float>(batch_rows) *
                          (kFirstTurnedShare + progress * (kLastTurnedShare - kFirstTurnedShare));
+    // Three loops, so that a CPU waits for many rows' memory at once.
     for (Index i = begin; i < end; ++i) {
       Stream<Generator> stream(seed, Purpose::kPathTraining, first_stream + step, i);
-      Index row = 0;
       for (bool is_taken = false; !is_taken;) {
         const Words words = stream.next();
-        row = uniform_index(words.x, words.y, rows);
-        is_taken = uniform(words.z) <= chances[row];
+        batch.picked[i] = uniform_index(words.x, words.y, rows);
+        is_taken = uniform(words.z) <= chances[batch.picked[i]];
       }
-      float *inputs = batch.inputs + i * (features + 1), *target = batch.targets + i * kMaxAxes;
-      for (int k = 0; k < features; ++k) inputs[k] = pasts[row * features + k];
-      for (int j = 0; j < kMaxAxes; ++j) target[j] = innovations[row].value[j];
+    }
+    for (Index i = begin; i < end; ++i) {
+      const Index row = batch.picked[i];
+      for (int k = 0; k < features; ++k) batch.inputs[i * (features + 1) + k] = pasts[row * features + k];
+      for (int j = 0; j < kMaxAxes; ++j) batch.targets[i * kMaxAxes + j] = innovations[row].value[j];
+    }
+    for (Index i = begin; i < end; ++i) {
+      Stream<Generator> stream(seed, Purpose::kPathTraining, first_stream + step, batch_rows + i);
+      float* inputs = batch.inputs + i * (features + 1);
       inputs[features] = static_cast<float>(i) < turned ? 1 : 0;
-      if (inputs[features] > 0) turn_row(dims, random_rotation(dims, stream), inputs, target);
+      if (inputs[features] > 0)
+        turn_row(dims, random_rotation(dims, stream), inputs, batch.targets + i * kMaxAxes);
       standardise(inputs);
-      batch.picked[i] = row;
       batch.weights[i] = 1 / static_cast<float>(batch_rows);
     }
   }
