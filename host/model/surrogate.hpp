@@ -2,6 +2,7 @@
 // units.
 #pragma once
 
+#include <algorithm>
 #include <memory>
 
 #include "host/base/node_grid.hpp"
@@ -32,6 +33,20 @@ struct SolverOptions {
   bool dense = false;   // never interpolate between rows
   bool direct = false;  // draw from the closed form
   std::uint64_t seed = 0;
+};
+
+// About how much a call asks of a model.
+struct Workload {
+  double rows = HUGE_VAL;
+  double places = 1;  // different sets of conditions
+  bool has_density = false;
+
+  // The multiply-adds of one pass. Rows on a line, at one place, are interpolated between a few nodes.
+  double of_pass(const NetworkShape& net, bool is_interpolated) const {
+    constexpr double kNodes = 128;
+    return (is_interpolated ? std::min(rows, kNodes * places) : rows) * net.width *
+           (net.inputs + net.blocks * net.width + net.dims);
+  }
 };
 
 // Rows under the model's conditions, in its order, and the detector that saw them.
@@ -73,6 +88,11 @@ class Distribution {
   // Of `count` draws, or without it, in one coordinate, by quadrature.
   virtual MomentTable moments(std::span<const Place> places, std::optional<Index> count) = 0;
   virtual std::vector<double> log_density(const ConditionedRows& rows) = 0;
+  // With check_values(), which may share its work.
+  virtual std::vector<double> checked_log_density(const ConditionedRows& rows) {
+    check_values(rows);
+    return log_density(rows);
+  }
   // Whether that depends on the seed.
   virtual bool has_noisy_density(Index /*rows*/) const { return false; }
   // In one coordinate: from a value to the normal noise that gives it, z = Phi^-1(F(x)), and back. For
@@ -113,6 +133,10 @@ class Surrogate {
   // Null unless its rows are the steps of tracks, with each run a group.
   virtual const PathModel* paths() const { return nullptr; }
   virtual std::unique_ptr<Distribution> on(Backend& backend) const = 0;
+  // About how many its network needs for that. It chooses the device.
+  virtual double multiply_adds(const Workload& /*work*/, const SolverOptions& /*options*/) const {
+    return HUGE_VAL;
+  }
   // With its network's output at zero.
   virtual std::shared_ptr<const Surrogate> untrained() const = 0;
   // Of each column, without the network. The kurtosis is NaN where no closed form gives it.

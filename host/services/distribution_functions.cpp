@@ -22,10 +22,11 @@ void each_marginal(Engine& engine, const ConditionedRows& rows, std::optional<In
       fmt::format("these are of each coordinate's marginal, from {} draws, so a probability has a standard "
                   "error of up to {:.2g}",
                   count, 0.5 / std::sqrt(static_cast<double>(count))));
+  Distribution& distribution = engine.distribution({static_cast<double>(count * std::ssize(cells))});
   for (Index done = 0; const std::vector<Index>& cell : cells) {
     Samples drawn{rows.samples.columns, {}};
     const Place place(rows.at(cell[0]).begin(), rows.at(cell[0]).end());
-    engine.distribution().draw({&place, 1}, count, [&](int, Index, std::span<const double> values) {
+    distribution.draw({&place, 1}, count, [&](int, Index, std::span<const double> values) {
       std::ranges::copy(values, std::back_inserter(drawn.values));
     });
     for (int j = 0; j < drawn.dims(); ++j) {
@@ -117,7 +118,6 @@ Answer<std::vector<double>> quantile(Engine& engine, const SharedModel& model,
     throw InputError("⟦levels⟧ must lie above 0 and below 1");
   request.options.refuse_unless(request.data.is_given(),
                                 {"--delimiter", "--decimal", "--header", "--skip-lines"}, "with ⟦data⟧");
-  Distribution& distribution = engine.distribution(model, request.model.solver_for(engine));
   const Index dims = std::ssize(model->columns);
   const std::vector<Place> places =
       request.data.is_given() ? std::vector<Place>() : request.model.places(*model);
@@ -126,8 +126,10 @@ Answer<std::vector<double>> quantile(Engine& engine, const SharedModel& model,
                      : ConditionedRows{{model->columns, std::vector<double>(places.size() * dims)},
                                        model->condition_names(),
                                        flattened(places)};
-  check_places(engine.context(), distribution, rows.conditions);
   const Index count = std::ssize(levels);
+  Distribution& distribution = engine.distribution(
+      model, request.model.solver_for(engine), workload_of(rows, 4.0 * static_cast<double>(count), false));
+  check_places(engine.context(), distribution, rows.conditions);
   if (is_exact(engine, *model, request.count)) {
     std::vector<Index> repeated(rows.rows() * count);
     for (Index i = 0; i < std::ssize(repeated); ++i) repeated[i] = i / count;
@@ -168,7 +170,7 @@ Answer<std::vector<double>> score(Engine& engine, const SharedModel& model, cons
     throw InputError("row {} lies on or beyond a bound, where the density has no gradient",
                      (none - widths.begin()) / rows.samples.dims() + 1);
   engine.warn_of_seed_unless(false);
-  Distribution& distribution = engine.distribution(model, request.model.solver_for(engine));
+  Distribution& distribution = engine.distribution(workload_of(rows, 4.0 * rows.samples.dims(), true));
   if (distribution.has_noisy_density(4 * rows.rows())) {
     SolverOptions exact = request.model.solver_for(engine);
     exact.divergence = "exact";

@@ -26,8 +26,10 @@ Context DeviceOptions::with_threads(Context context) const {
   return context;
 }
 
-std::unique_ptr<Backend> DeviceOptions::open(const Context& context) const {
-  std::unique_ptr<Backend> backend = open_backend(context, choice());
+std::unique_ptr<Backend> DeviceOptions::open(const Context& context, bool is_small) const {
+  DeviceChoice chosen = choice();
+  if (is_small) chosen.name = "cpu";
+  std::unique_ptr<Backend> backend = open_backend(context, chosen);
   context.note("device: " + backend->name());
   const bool on_cpu = backend->name().starts_with("cpu");
   options.warn_unless(!on_cpu || precision == "fp32", {"--precision"}, "the CPU always computes in fp32");
@@ -53,12 +55,21 @@ Engine::Engine(const Context& front_end) : context_(front_end) {
 
 void Engine::begin(const DeviceOptions& run) {
   run_ = &run;
-  if (!backend_) context_ = run.with_threads(context_);
+  device_ = &chosen_;
+  if (!chosen_.backend && !for_small_work_.backend) context_ = run.with_threads(context_);
+}
+
+// It does not depend on earlier calls, so that a seed gives the same digits each time.
+bool Engine::is_small(double multiply_adds) const {
+  constexpr double kSecondsToStartGpu = 0.45;   // measured on an H200
+  constexpr double kMultiplyAddsOfCore = 2e10;  // in a second
+  return run_->device == "auto" && run_->precision == "fp32" && run_->kernels == "fused" &&
+         multiply_adds < kSecondsToStartGpu * kMultiplyAddsOfCore * context_.threads.count();
 }
 
 Backend& Engine::backend() {
-  if (!backend_) backend_ = run_->open(context_);
-  return *backend_;
+  if (!device_->backend) device_->backend = run_->open(context_, device_ == &for_small_work_);
+  return *device_->backend;
 }
 
 const Context& Engine::host() {
@@ -70,15 +81,24 @@ const Context& Engine::host() {
   return context_;
 }
 
-Distribution& Engine::distribution(const SharedModel& model, const SolverOptions& options) {
-  if (model != model_) distribution_ = model->on(backend());
-  model_ = model;
-  distribution_->choose(options);
-  return *distribution_;
+Distribution& Engine::distribution(const SharedModel& model, const SolverOptions& options,
+                                   const Workload& work) {
+  device_ = is_small(model->multiply_adds(work, options)) ? &for_small_work_ : &chosen_;
+  if (model != device_->model) device_->distribution = model->on(backend());
+  device_->model = model;
+  distribution().choose(options_ = options);
+  return distribution();
 }
 
 void Engine::warn_of_seed_unless(bool is_random) const {
   run_->options.warn_unless(is_random, {"--seed"}, "nothing here is drawn at random");
+}
+
+Workload workload_of(const ConditionedRows& rows, double each, bool has_density) {
+  Workload work{each * static_cast<double>(rows.rows()), 1, has_density};
+  for (Index row = 1; row < rows.rows(); ++row)
+    work.places += std::ranges::equal(rows.at(row), rows.at(row - 1)) ? 0 : 1;
+  return work;
 }
 
 SharedModel open_for_use(const Context& context, const fs::path& path) {

@@ -15,7 +15,7 @@ struct DeviceOptions {
   }
   Context with_threads(Context context) const;
   // Says which it is, and warns of options that it does not follow.
-  std::unique_ptr<Backend> open(const Context& context) const;
+  std::unique_ptr<Backend> open(const Context& context, bool is_small = false) const;
 
   const Options& options;
   std::uint64_t seed = 0;
@@ -54,9 +54,14 @@ class Engine {
   Backend& backend();
   // For a verb that runs no network.
   const Context& host();
-  Distribution& distribution(const SharedModel& model, const SolverOptions& options);
-  // The last one again.
-  Distribution& distribution() { return *distribution_; }
+  // With `auto`, work that the CPU ends before a GPU could start stays there, and backend() follows.
+  Distribution& distribution(const SharedModel& model, const SolverOptions& options,
+                             const Workload& work = {});
+  // The last one again, and the same for other work.
+  Distribution& distribution() { return *device_->distribution; }
+  Distribution& distribution(const Workload& work) {
+    return distribution(SharedModel(device_->model), options_, work);
+  }
   void warn_of_seed_unless(bool is_random) const;
 
   std::vector<Message> take_messages() { return std::exchange(messages_, {}); }
@@ -66,13 +71,24 @@ class Engine {
   }
 
  private:
+  struct Device {
+    std::unique_ptr<Backend> backend;
+    SharedModel model;
+    std::unique_ptr<Distribution> distribution;
+  };
+
+  bool is_small(double multiply_adds) const;
+
   std::vector<Message> messages_;
   Context context_;
   const DeviceOptions* run_ = nullptr;
-  std::unique_ptr<Backend> backend_;
-  SharedModel model_;
-  std::unique_ptr<Distribution> distribution_;
+  SolverOptions options_;
+  Device chosen_, for_small_work_;
+  Device* device_ = &chosen_;
 };
+
+// So many draws or densities under the conditions of each row.
+Workload workload_of(const ConditionedRows& rows, double each, bool has_density);
 
 // Warns if its training is not finished.
 SharedModel open_for_use(const Context& context, const fs::path& path);

@@ -16,6 +16,17 @@ std::vector<double> conditions_of(std::span<const Observed> observed) {
   return conditions;
 }
 
+// So many densities of each row, and so many draws.
+Workload workload_of(std::span<const Observed> observed, double each, double draws = 0) {
+  Workload all{draws, 0, true};
+  for (const Observed& one : observed) {
+    const Workload own = workload_of(one.rows, each, true);
+    all.rows += own.rows;
+    all.places += each * own.places;
+  }
+  return all;
+}
+
 // The steps of tracks are rows, with each run a group.
 template <class Request>
 std::vector<Observed> observed_for(const Context& context, const Surrogate& model, const Request& request,
@@ -89,8 +100,10 @@ Answer<FitResult> infer(Engine& engine, const SharedModel& model, const InferReq
       throw InputError("'{}' cannot be both given and fitted", excerpt(name));
   }
   const SolverOptions solver = request.model.solver_for(engine);
-  Distribution& distribution = engine.distribution(model, solver);
   std::vector<Observed> observed = observed_for(engine.context(), *model, request, names);
+  constexpr double kPassesOfParameter = 100;  // about
+  Distribution& distribution = engine.distribution(
+      model, solver, workload_of(observed, kPassesOfParameter * static_cast<double>(free.size())));
   for (const int c : free) {
     const Condition& own = model->conditions[c];
     const double middle =
@@ -133,8 +146,9 @@ ValidateRequest::ValidateRequest(Options& options)
 Answer<ValidationResult> validate(Engine& engine, const SharedModel& model, const ValidateRequest& request) {
   if (!request.fitted.empty()) throw InputError("⟦fit⟧ applies only with ⟦calibration!⟧; leave it out");
   const SolverOptions solver = request.model.solver_for(engine);
-  Distribution& distribution = engine.distribution(model, solver);
   const std::vector<Observed> observed = observed_for(engine.context(), *model, request);
+  Distribution& distribution = engine.distribution(
+      model, solver, workload_of(observed, 1, static_cast<double>(request.count.value_or(50'000))));
   check_places(engine.context(), distribution, conditions_of(observed));
   ValidationResult result = validate(*model, engine.backend(), observed, solver, request.count);
   if (!result.caveat.empty()) engine.context().warn(result.caveat);
@@ -151,6 +165,7 @@ Answer<PathValidation> validate_paths(Engine& engine, const SharedModel& model,
   if (count > kMostSteps / own.memory())
     throw InputError("⟦n⟧ is at most {} for this model, since the paths are kept", kMostSteps / own.memory());
   const TrackRuns tracks = checked_tracks(engine, model, request.model, request.tracks, request.data.files());
+  engine.distribution({static_cast<double>(count * own.memory())});
   return engine.answer(validate(own, engine.backend(), tracks, count, engine.seed()));
 }
 

@@ -51,7 +51,7 @@ TrackRuns pasts_of(Engine& engine, const SharedModel& model, const PathsRequest&
       "with ⟦from⟧");
   const std::vector<int>& axes = model->paths()->axes;
   TrackRun start{.place = request.model.places(*model)[0]};
-  check_places(engine.context(), engine.distribution(model, {}), start.place);
+  check_places(engine.context(), engine.distribution(model, {}, {.rows = 0}), start.place);
   for (std::size_t c = 0; c < axes.size(); ++c) {
     if (axes[c] >= 0) start.start[axes[c]] = start.place[c];
   }
@@ -137,10 +137,10 @@ Answer<std::vector<Index>> paths(Engine& engine, const SharedModel& model, const
     throw InputError("a model from `{}` gives distributions and not paths; make one with `learn-paths`",
                      model->kind);
   const TrackRuns pasts = pasts_of(engine, model, request);
-  if (static_cast<double>(pasts.runs.size()) * static_cast<double>(request.count) *
-          static_cast<double>(request.length) >
-      1e12)
-    throw InputError("the paths would have more than the limit of 1e12 steps");
+  const double all_steps = static_cast<double>(pasts.runs.size()) * static_cast<double>(request.count) *
+                           static_cast<double>(request.length);
+  if (all_steps > 1e12) throw InputError("the paths would have more than the limit of 1e12 steps");
+  engine.distribution({all_steps});
   std::vector<Index> shape{request.count, request.length + 1};
   if (!request.pasts.empty()) shape.insert(shape.begin(), std::ssize(pasts.runs));
   const PathSink sink = open(shape);
@@ -172,8 +172,9 @@ Answer<std::vector<Index>> paths(Engine& engine, const SharedModel& model, const
 
 TrackRuns checked_tracks(Engine& engine, const SharedModel& model, const ModelOptions& conditions,
                          const TrackOptions& reading, std::span<const std::string> names) {
-  Distribution& distribution = engine.distribution(model, conditions.solver_for(engine));
   TrackRuns tracks = reading.read_for(engine.context(), *model, names, conditions.given(*model));
+  Distribution& distribution =
+      engine.distribution(model, conditions.solver_for(engine), {static_cast<double>(tracks.step_count())});
   std::vector<double> places;
   for (const TrackRun& run : tracks.runs) places.insert(places.end(), run.place.begin(), run.place.end());
   check_places(engine.context(), distribution, places);

@@ -32,12 +32,14 @@ Answer<std::vector<Place>> sample(Engine& engine, const SharedModel& model, cons
                                   const std::function<SampleSink(const SampleShape&)>& open) {
   request.options.refuse_unless(!request.model.solver.direct, {"--solver", "--steps", "--dense", "--data"},
                                 "without ⟦direct!⟧");
-  Distribution& distribution = engine.distribution(model, request.model.solver_for(engine));
+  const SolverOptions solver = request.model.solver_for(engine);
+  const auto count = static_cast<double>(request.count);
   if (request.data.is_given()) {
     const ConditionedRows rows =
         request.data.read(engine.context(), *model, request.model.given(*model))[0].rows;
-    if (static_cast<double>(rows.rows()) * static_cast<double>(request.count) > 1e12)
+    if (static_cast<double>(rows.rows()) * count > 1e12)
       throw InputError("⟦n⟧ times the rows is over the limit of 1e12");
+    Distribution& distribution = engine.distribution(model, solver, workload_of(rows, count, false));
     check_places(engine.context(), distribution, rows.conditions);
     draw_for_rows(distribution, rows, request.count, open({request.count, rows.rows(), true}));
     return engine.answer(std::vector<Place>());
@@ -45,6 +47,8 @@ Answer<std::vector<Place>> sample(Engine& engine, const SharedModel& model, cons
   request.options.refuse_unless(false, {"--delimiter", "--decimal", "--header", "--skip-lines"},
                                 "with ⟦data⟧");
   std::vector<Place> places = request.model.places(*model);
+  const auto slices = static_cast<double>(places.size());
+  Distribution& distribution = engine.distribution(model, solver, {count * slices, slices});
   check_places(engine.context(), distribution, flattened(places));
   distribution.draw(places, request.count, open({request.count, std::ssize(places), false}));
   return engine.answer(std::move(places));
@@ -57,10 +61,14 @@ MomentsRequest::MomentsRequest(Options& options)
 }
 
 Answer<PlacedMoments> moments(Engine& engine, const SharedModel& model, const MomentsRequest& request) {
-  Distribution& distribution = engine.distribution(model, request.model.solver_for(engine));
   const std::vector<Place> places = request.model.places(*model);
   std::optional<Index> count = request.count;
   if (!count && (model->columns.size() > 1 || request.model.solver.solver == "sde")) count = 100'000;
+  const auto slices = static_cast<double>(places.size());
+  constexpr Index kQuadratureNodes = 1000;  // about
+  Distribution& distribution =
+      engine.distribution(model, request.model.solver_for(engine),
+                          {static_cast<double>(count.value_or(kQuadratureNodes)) * slices, slices});
   engine.warn_of_seed_unless(count.has_value());
   check_places(engine.context(), distribution, flattened(places));
   if (count)
@@ -72,12 +80,13 @@ RowsRequest::RowsRequest(Options& options, bool takes_time)
     : model(options, {"--time", "T", takes_time ? "When the rows were observed" : ""}, Solvers::kOfOde),
       data(options, DataOptions::Form::kRows) {}
 
-ConditionedRows RowsRequest::read(Engine& engine, const SharedModel& bound,
-                                  const GivenConditions& given) const {
-  Distribution& distribution = engine.distribution(bound, model.solver_for(engine));
+ConditionedRows RowsRequest::read(Engine& engine, const SharedModel& bound, const GivenConditions& given,
+                                  bool checks_values) const {
+  const SolverOptions solver = model.solver_for(engine);
   ConditionedRows rows = std::move(data.read(engine.context(), *bound, given)[0].rows);
+  Distribution& distribution = engine.distribution(bound, solver, workload_of(rows, 1, true));
   check_places(engine.context(), distribution, rows.conditions);
-  distribution.check_values(rows);
+  if (checks_values) distribution.check_values(rows);
   return rows;
 }
 
@@ -93,9 +102,9 @@ Answer<std::vector<double>> logp(Engine& engine, const SharedModel& model, const
   if (model->paths() != nullptr)
     return logp(engine, model,
                 checked_tracks(engine, model, request.model, request.tracks, request.data.files()));
-  const ConditionedRows rows = request.read(engine, model, request.model.given(*model));
+  const ConditionedRows rows = request.read(engine, model, request.model.given(*model), false);
   engine.warn_of_seed_unless(engine.distribution().has_noisy_density(rows.rows()));
-  std::vector<double> values = engine.distribution().log_density(rows);
+  std::vector<double> values = engine.distribution().checked_log_density(rows);
   if (!rows.samples.weights.empty())
     engine.context().note(fmt::format("the weighted mean is {:.8g} nats",
                                       moments_of(values, rows.samples.relative_weights()).mean));

@@ -47,7 +47,8 @@ struct RowsRequest {
   explicit RowsRequest(Options& options, bool takes_time = true);
 
   // Checked against the model, which is then the engine's distribution.
-  ConditionedRows read(Engine& engine, const SharedModel& bound, const GivenConditions& given) const;
+  ConditionedRows read(Engine& engine, const SharedModel& bound, const GivenConditions& given,
+                       bool checks_values = true) const;
 
   ModelOptions model;
   DataOptions data;

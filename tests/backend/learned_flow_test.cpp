@@ -19,7 +19,8 @@ TEST_SUITE("backend") {
         LearnedFlow(without_learning(model), cpu_backend()).to_noise({cross, features}).log_density[0];
     each_backend([&](Backend& backend) {
       LearnedFlow flow(model, backend);
-      const auto [z, log_density] = flow.to_noise({cross, features});
+      const auto [z, log_density, far_rows] = flow.to_noise({cross, features});
+      CHECK_EQ(far_rows, 0);
       const double jacobian =
           ((z[2] - z[4]) * (z[7] - z[9]) - (z[3] - z[5]) * (z[6] - z[8])) / (4 * kStep * kStep);
       CHECK_NEAR(log_density[0],

@@ -55,6 +55,21 @@ TEST_SUITE("cli") {
     }
   }
 
+  TEST_CASE("by itself a command starts the GPU only for work that repays the start") {
+    if (!fs::exists(fs::path(VARCLOCK_BIN_DIR) / "varclock-emulated")) return;
+    const TemporaryFolder folder;
+    succeed(folder, "varclock train --student-t 1 --law linear --steps 20 --levels 4 --out model");
+    // The device is named before the time is refused. The emulator would take minutes over the draws.
+    const auto device_of = [&](const std::string& options) {
+      return run_in(folder, "varclock-emulated sample model --time -1 --threads 1 --out s.npy " + options)
+          .errors;
+    };
+    for (const char* small : {"-n 100000", "-n 100 --dense"})
+      CHECK(device_of(small).starts_with("device: cpu"));
+    for (const char* other : {"-n 100000 --dense", "-n 100 --device cuda", "-n 100 --precision fp16"})
+      CHECK(device_of(other).starts_with("device: cuda"));
+  }
+
   TEST_CASE("the emulated GPU learns rows and tracks, and fits a condition, as the CPU does") {
     if (!fs::exists(fs::path(VARCLOCK_BIN_DIR) / "varclock-emulated")) return;
     const TemporaryFolder folder;

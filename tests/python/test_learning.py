@@ -40,6 +40,14 @@ def test_the_moments_of_a_narrow_log_normal_stay_finite(rng):
     assert_allclose(found["variance"], (math.exp(0.25) - 1) * math.exp(0.25), rtol=0.16)  # three standard errors
 
 
+def test_densities_and_shares_count_the_same_far_rows(rng):
+    c = rng.uniform(0, 1, 3000)
+    model = varclock.learn({"x": 100 * c + rng.normal(size=3000), "c": c}, given="c", steps=1)
+    for verb in (model.log_prob, model.cdf):
+        with pytest.warns(UserWarning, match="2 of 4 rows lie far outside"):
+            verb([10.0, 90.0, 10.0, 90.0], at={"c": [0.1, 0.1, 0.9, 0.9]})
+
+
 def test_a_wall(rng):
     x = rng.exponential(size=4000)
     with pytest.warns(UserWarning, match="looks bounded"):

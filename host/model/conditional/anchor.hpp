@@ -2,10 +2,11 @@
 // conditions. It is a normal on each coordinate's own scale, with heavier tails, and cut off at any walls.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
+#include <numeric>
 #include <optional>
 
-#include <algorithm>
-#include <numeric>
 #include "host/base/conditioned_rows.hpp"
 #include "host/model/conditional/anchor_networks.hpp"
 #include "host/model/conditional/basis.hpp"
@@ -60,6 +61,11 @@ struct Anchor {
   bool is_on_whole_line() const;
 
   void evaluate(std::span<const double> features, Normal& normal) const;
+
+  // On its own scale, less its mean, over its standard deviation.
+  double standardised(const Normal& normal, int j, double x) const {
+    return (margin(j).support.to_scale(x, normal.origin[j]) - normal.mean[j]) / std::sqrt(normal.variance(j));
+  }
 
   // The u on which later coordinates depend. Polynomials are fitted to rows as they would lie with no walls,
   // so for them a coordinate that is cut off passes on its normal score.

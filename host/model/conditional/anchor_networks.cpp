@@ -29,26 +29,28 @@ void NetworkRows::evaluate(Index row, Normal& normal) const {
   const int dims = networks_.dims();
   const int size = math::first_coupling(dims, dims);
   const auto members = static_cast<float>(outputs_.size());
-  std::array<float, kMaxInputs> mean{};
-  for (const std::vector<float>& member : outputs_) {
-    for (int i = 0; i < size; ++i) mean[i] += member[row * size + i] / members;
+  std::array<float, kMaxInputs> mean;
+  for (int i = 0; i < size; ++i) {
+    float sum = 0;
+    for (const std::vector<float>& member : outputs_) sum += member[row * size + i];
+    mean[i] = sum / members;
   }
   for (int j = 0; j < dims; ++j) {
     const auto coupling = [&](int i) {
       return math::coupling_of_output(mean[math::first_coupling(dims, j) + i]);
     };
     // Where the members' centres differ, the anchor is that much less sure.
-    double variance = std::pow(math::spread_of_output(mean[dims + j]), 2);
+    double squares = 0;
     for (const std::vector<float>& member : outputs_) {
       double apart = member[row * size + j] - mean[j];
       for (int i = 0; i < j; ++i) apart -= coupling(i) * (member[row * size + i] - mean[i]);
-      variance += apart * apart / members;
+      squares += apart * apart;
     }
     std::fill_n(normal.factor[j].begin(), j, 0);
     for (int i = 0; i < j; ++i) {
       for (int k = 0; k <= i; ++k) normal.factor[j][k] += coupling(i) * normal.factor[i][k];
     }
-    normal.factor[j][j] = std::sqrt(variance);
+    normal.factor[j][j] = std::sqrt(std::pow(math::spread_of_output(mean[dims + j]), 2) + squares / members);
   }
   for (int j = 0; j < dims; ++j) {
     normal.mean[j] = networks_.origins[j] + networks_.units[j] * mean[j];

@@ -42,7 +42,8 @@ class ConditionalDistribution : public Distribution {
     warn_of_range(backend_.context(), model_, conditions);
   }
   std::string doubt_of(std::span<const double> conditions) override {
-    const std::vector<Index> unseen = unseen_rows(model_.scales(), model_.seen, conditions);
+    const std::vector<Index> unseen =
+        unseen_rows(backend_.context().threads, model_.scales(), model_.seen, conditions);
     if (unseen.empty()) return "";
     std::vector<std::string> values;
     for (Index at = unseen[0] * std::ssize(model_.scales()); const ConditionScale& scale : model_.scales())
@@ -84,6 +85,11 @@ class ConditionalDistribution : public Distribution {
 
   std::vector<double> log_density(const ConditionedRows& rows) override {
     return log_likelihood(model_, backend_, rows, flow_);
+  }
+
+  std::vector<double> checked_log_density(const ConditionedRows& rows) override {
+    if (!outside_support(model_, rows).empty()) return Distribution::checked_log_density(rows);
+    return log_likelihood(model_, backend_, rows, flow_, true);
   }
 
   std::vector<double> to_noise(const ConditionedRows& rows) override {
@@ -182,6 +188,13 @@ class ConditionalModel : public Surrogate {
 
   std::unique_ptr<Distribution> on(Backend& backend) const override {
     return std::make_unique<ConditionalDistribution>(model_, backend);
+  }
+  double multiply_adds(const Workload& work, const SolverOptions& options) const override {
+    if (model_.weights.empty()) return 0;
+    const int dims = model_.dims();
+    const double stages = static_cast<double>(rule_of(model_, options.steps).to_noise.size());
+    return work.of_pass(model_.net, dims == 1 && !options.dense) *
+           (model_.is_map() ? dims : stages * (work.has_density ? 1 + dims : 1));
   }
   SharedModel untrained() const override { return surrogate_of(without_learning(model_)); }
 

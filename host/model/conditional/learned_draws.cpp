@@ -1,6 +1,7 @@
 #include "host/model/conditional/learned_draws.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 
 #include "host/base/error.hpp"
@@ -42,11 +43,13 @@ void check_rows(const LearnedModel& model, const ConditionedRows& rows) {
 }  // namespace
 
 std::vector<double> log_likelihood(const LearnedModel& model, Backend& backend, const ConditionedRows& rows,
-                                   const LearnedFlow::Options& options) {
+                                   const LearnedFlow::Options& options, bool warns_of_far_rows) {
   check_rows(model, rows);
-  return LearnedFlow(model, backend, options)
-      .to_noise({rows.samples.values, features_of(model.scales(), rows.conditions)})
-      .log_density;
+  LearnedFlow::Noise noise =
+      LearnedFlow(model, backend, options)
+          .to_noise({rows.samples.values, features_of(model.scales(), rows.conditions)});
+  if (warns_of_far_rows) warn_of_far_count(backend.context(), noise.far_rows, rows.rows());
+  return std::move(noise.log_density);
 }
 
 Samples sample(const LearnedModel& model, Backend& backend, std::span<const double> conditions, Index count,
@@ -112,14 +115,11 @@ std::vector<double> transport(const LearnedModel& model, Backend& backend, Condi
 
 Samples standardised(const LearnedModel& model, const ConditionedRows& rows) {
   Samples result = rows.samples;
-  model.each_anchor({}, features_of(model.scales(), rows.conditions), rows.rows(),
-                    [&](Index row, const Normal& normal) {
-                      for (int j = 0; j < model.dims(); ++j)
-                        result.values[row * model.dims() + j] =
-                            (model.anchor.margin(j).support.to_scale(rows.point(row)[j], normal.origin[j]) -
-                             normal.mean[j]) /
-                            std::sqrt(normal.variance(j));
-                    });
+  model.each_anchor(
+      {}, features_of(model.scales(), rows.conditions), rows.rows(), [&](Index row, const Normal& normal) {
+        for (int j = 0; j < model.dims(); ++j)
+          result.values[row * model.dims() + j] = model.anchor.standardised(normal, j, rows.point(row)[j]);
+      });
   return result;
 }
 
@@ -148,13 +148,11 @@ std::string outside_support(const LearnedModel& model, const ConditionedRows& ro
 }
 
 void warn_of_far_rows(const Context& context, const LearnedModel& model, const ConditionedRows& rows) {
-  const Samples standard = standardised(model, rows);
-  Index far = 0;
-  for (auto row = standard.values.begin(); row != standard.values.end(); row += model.dims())
-    far += std::any_of(row, row + model.dims(),
-                       [&](double value) { return !(std::abs(value) < 2 * model.reach); })
-               ? 1
-               : 0;
+  std::atomic<Index> far = 0;
+  model.each_frame({context.threads}, features_of(model.scales(), rows.conditions), rows.rows(),
+                   [&](Index row, const Normal& normal) {
+                     if (model.is_far(normal, rows.point(row))) ++far;
+                   });
   warn_of_far_count(context, far, rows.rows());
 }
 

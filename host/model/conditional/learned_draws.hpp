@@ -8,7 +8,7 @@ namespace varclock {
 
 // Of each row under its own conditions, which are the model's, in its order.
 std::vector<double> log_likelihood(const LearnedModel& model, Backend& backend, const ConditionedRows& rows,
-                                   const LearnedFlow::Options& options = {});
+                                   const LearnedFlow::Options& options = {}, bool warns_of_far_rows = false);
 
 // Rows `first` to `first + count` of a seed's samples. `conditions` holds one set, or one for each row.
 Samples sample(const LearnedModel& model, Backend& backend, std::span<const double> conditions, Index count,

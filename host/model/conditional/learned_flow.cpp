@@ -1,6 +1,7 @@
 #include "host/model/conditional/learned_flow.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 #include <numbers>
 
@@ -13,13 +14,13 @@ namespace {
 
 constexpr Index kFewestOnLattice = 100;  // twice its nodes
 
+}  // namespace
+
 SolverRule rule_of(const LearnedModel& model, std::optional<int> steps) {
   if (!steps && !model.rule.to_noise.empty()) return model.rule;
   return {runge_kutta(steps.value_or(model.solver_steps), true),
           runge_kutta(steps.value_or(model.solver_steps), false)};
 }
-
-}  // namespace
 
 LearnedFlow::LearnedFlow(const LearnedModel& model, Backend& backend, const Options& options)
     : model_(model),
@@ -42,6 +43,7 @@ LearnedFlow::Noise LearnedFlow::scores_of(const FeatureRows& rows, const Within&
   const bool has_counts = model_.anchor.has_counts();
   Noise scores{std::vector<float>(rows.values.size()), std::vector<double>(count)};
   model_.each_frame(cpu_, rows.features, count, [&](Index row, const Normal& normal) {
+    if (model_.is_far(normal, rows.values.subspan(row * dims_, dims_))) ++std::atomic_ref(scores.far_rows);
     scores.log_density[row] =
         model_.anchor.to_scores(normal, rows.values.subspan(row * dims_, dims_),
                                 has_counts ? within(row).data() : nullptr, &scores.z[row * dims_]);

@@ -15,6 +15,9 @@ using math::feature_input;
 // What its network is given of rows of features.
 std::vector<float> condition_inputs(const LearnedModel& model, std::span<const double> features);
 
+// Its own, unless a number of steps is given.
+SolverRule rule_of(const LearnedModel& model, std::optional<int> steps);
+
 class LearnedFlow {
  public:
   struct Options {
@@ -29,6 +32,7 @@ class LearnedFlow {
   struct Noise {
     std::vector<float> z;
     std::vector<double> log_density;  // of the rows, in the user's units
+    Index far_rows = 0;
   };
   Noise to_noise(const FeatureRows& rows, bool with_density = true);
   // The rows `unshaped` come from the anchor alone.

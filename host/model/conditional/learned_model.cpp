@@ -122,6 +122,13 @@ void LearnedModel::each_frame(const Cpu& cpu, std::span<const double> features, 
   each_normal(cpu.threads, source_of(*this, cpu, true), features, count, visit);
 }
 
+bool LearnedModel::is_far(const Normal& normal, std::span<const double> x) const {
+  for (int j = 0; j < dims(); ++j) {
+    if (!(std::abs(anchor.standardised(normal, j, x[j])) < 2 * reach)) return true;
+  }
+  return false;
+}
+
 LearnedModel without_learning(LearnedModel model) {
   model.weights.clear();
   model.rule = {};

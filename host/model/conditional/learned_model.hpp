@@ -106,6 +106,8 @@ struct LearnedModel {
   ShapeKind shape = ShapeKind::kFlow;
 
   bool is_map() const { return shape == ShapeKind::kMap; }
+  // Whether a row lies much further from the anchor than any of the training rows did.
+  bool is_far(const Normal& normal, std::span<const double> x) const;
   int dims() const { return static_cast<int>(columns.size()); }
   const std::vector<ConditionScale>& scales() const { return anchor.basis.scales(); }
   std::vector<std::string> condition_names() const;

@@ -37,9 +37,14 @@ class PlaceMap {
     }
   }
 
-  Index size() const { return std::ssize(points_); }
-  void add(std::span<const double> features) { points_.emplace_back(whitening_ * inputs_of(features)); }
-  double distance(Index a, Index b) const { return (points_[a] - points_[b]).norm(); }
+  Index size() const { return size_; }
+  void add(std::span<const double> features) {
+    if (size_ == points_.rows())
+      points_.conservativeResizeLike(
+          Eigen::ArrayXXd::Constant(size_ + kPlacesAtOnce, whitening_.rows(), HUGE_VAL));
+    points_.row(size_++) = whitening_ * inputs_of(features);
+  }
+  double distance(Index a, Index b) const { return (points_.row(a) - points_.row(b)).matrix().norm(); }
 
   bool has_near(std::vector<double> features, double radius) const {
     if (is_within(features, radius)) return true;
@@ -60,15 +65,22 @@ class PlaceMap {
 
   bool is_within(std::span<const double> features, double radius) const {
     const Eigen::VectorXd point = whitening_ * inputs_of(features);
-    return std::ranges::any_of(points_, [&](const Eigen::VectorXd& other) {
-      return (other - point).squaredNorm() <= radius * radius;
-    });
+    for (Index first = 0; first < size_; first += kPlacesAtOnce) {
+      Eigen::Array<double, kPlacesAtOnce, 1> squares = decltype(squares)::Zero();
+      for (Index i = 0; i < point.size(); ++i)
+        squares += (points_.col(i).segment<kPlacesAtOnce>(first) - point[i]).square();
+      if (squares.minCoeff() <= radius * radius) return true;
+    }
+    return false;
   }
+
+  static constexpr int kPlacesAtOnce = 16;
 
   std::span<const ConditionScale> scales_;
   std::vector<std::vector<double>> steps_;  // of each condition whose values repeat
   Eigen::MatrixXd whitening_;
-  std::vector<Eigen::VectorXd> points_;
+  Eigen::ArrayXXd points_;  // [place][input], and infinite beyond the last place
+  Index size_ = 0;
 };
 
 }  // namespace
@@ -112,23 +124,27 @@ SeenConditions seen_conditions_of(std::span<const ConditionScale> scales, const 
   return seen;
 }
 
-std::vector<Index> unseen_rows(std::span<const ConditionScale> scales, const SeenConditions& seen,
-                               std::span<const double> conditions) {
-  std::vector<Index> unseen;
-  if (seen.features.empty()) return unseen;
+std::vector<Index> unseen_rows(const Threads& threads, std::span<const ConditionScale> scales,
+                               const SeenConditions& seen, std::span<const double> conditions) {
+  if (seen.features.empty()) return {};
   const PlaceMap map(scales, seen.features);
   const Index count = std::ssize(scales);
-  bool is_unseen = false;
-  for (Index row = 0; row < std::ssize(conditions) / count; ++row) {
-    const std::span<const double> own = conditions.subspan(row * count, count);
-    if (row == 0 || !std::ranges::equal(own, conditions.subspan((row - 1) * count, count)))
-      is_unseen = std::ranges::equal(own, scales,
-                                     [](double value, const ConditionScale& scale) {
-                                       return value >= scale.low && value <= scale.high;
-                                     }) &&
-                  !map.has_near(features_of(scales, own), seen.radius);
-    if (is_unseen) unseen.push_back(row);
-  }
+  const auto is_in_range = [](double value, const ConditionScale& scale) {
+    return value >= scale.low && value <= scale.high;
+  };
+  std::vector<char> is_unseen(conditions.size() / count);
+  threads.for_pieces(std::ssize(is_unseen), 4096, [&](Index begin, Index end) {
+    for (Index row = begin; row < end; ++row) {
+      const std::span<const double> own = conditions.subspan(row * count, count);
+      const bool is_repeated =
+          row > begin && std::ranges::equal(own, conditions.subspan((row - 1) * count, count));
+      is_unseen[row] = is_repeated ? is_unseen[row - 1]
+                                   : static_cast<char>(std::ranges::equal(own, scales, is_in_range) &&
+                                                       !map.has_near(features_of(scales, own), seen.radius));
+    }
+  });
+  std::vector<Index> unseen = first_rows(std::ssize(is_unseen));
+  std::erase_if(unseen, [&](Index row) { return is_unseen[row] == 0; });
   return unseen;
 }
 

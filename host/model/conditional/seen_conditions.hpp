@@ -18,7 +18,7 @@ SeenConditions seen_conditions_of(std::span<const ConditionScale> scales, const 
 // training row. The distance is Mahalanobis's, so it is long across a narrow band of rows. A condition that
 // was stepped through a few values counts as the nearest of them, since a model is meant to interpolate
 // there.
-std::vector<Index> unseen_rows(std::span<const ConditionScale> scales, const SeenConditions& seen,
-                               std::span<const double> conditions);
+std::vector<Index> unseen_rows(const Threads& threads, std::span<const ConditionScale> scales,
+                               const SeenConditions& seen, std::span<const double> conditions);
 
 }  // namespace varclock

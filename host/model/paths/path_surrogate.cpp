@@ -87,6 +87,9 @@ class PathSurrogate final : public Surrogate {
   std::unique_ptr<Distribution> on(Backend& backend) const override {
     return std::make_unique<PathDistribution>(model_, backend);
   }
+  double multiply_adds(const Workload& work, const SolverOptions& /*options*/) const override {
+    return work.of_pass(model_.net(), false);
+  }
   SharedModel untrained() const override { return surrogate_of(without_network(model_)); }
 
   std::vector<Moments> baseline(std::span<const double>) const override { refuse_for_paths(); }

@@ -8,6 +8,7 @@
 #include "host/model/scheduled/model_config.hpp"
 #include "host/model/scheduled/model_figures.hpp"
 #include "host/model/scheduled/model_file.hpp"
+#include "host/model/scheduled/model_flow.hpp"
 #include "host/model/scheduled/setting.hpp"
 
 namespace varclock {
@@ -37,6 +38,19 @@ class ScheduledModel : public Surrogate {
 
   std::unique_ptr<Distribution> on(Backend& backend) const override {
     return scheduled_distribution(model_, backend);
+  }
+  double multiply_adds(const Workload& work, const SolverOptions& options) const override {
+    constexpr double kAsManyAsNoisyStep = 100;  // of a row that looks up its score
+    if (options.direct) return 0;
+    const NetworkShape& net = model_.settings.net;
+    const PathPlan plan = path_plan_of(
+        model_, {.solver = options.solver.empty() ? "heun" : options.solver, .steps = options.steps}, 1,
+        std::array{0.0});
+    const double of_stage =
+        work.of_pass(net, net.dims == 1 && !options.dense) * (work.has_density ? 1 + net.dims : 1);
+    const bool has_noise = !options.solver.empty() && find_solver(options.solver).stochastic;
+    return static_cast<double>(plan.stages.size()) *
+           (of_stage + (has_noise ? kAsManyAsNoisyStep * work.rows : 0));
   }
   SharedModel untrained() const override { return surrogate_of(without_learning(model_)); }
 
