@@ -34,7 +34,7 @@ COMMANDS = {
     "learned-logp": "logp sinh --data many.npz --out out.npy",
     "infer": FIT,
     "posterior": f"{FIT} --posterior out.npy",
-    "learn-paths": "learn-paths cells.npy --out cells",
+    "learn-paths": "learn-paths cells.npz --out cells",
     "paths": "paths cells -n 10000 --length 500 --out out.npy",
     "trace": "trace --field field.npy --box 461um --energy 3MeV --length 1mm -n 100000 --out beam",
 }
@@ -62,7 +62,9 @@ def write_inputs(folder: Path) -> None:
     names = [f"p{i}" for i in range(5)] + [f"x{i}" for i in range(8)]
     simulated = dict(zip(names, np.hstack(slcp(10_000, rng)).T, strict=True))
     np.savez(folder / "slcp.npz", allow_pickle=False, **simulated)
-    np.save(folder / "cells.npy", crawling_cells(np.full(3000, 4.0), np.full(3000, 0.5), 65, rng))
+    x, y = crawling_cells(np.full(3000, 4.0), np.full(3000, 0.5), 65, rng).reshape(-1, 2).T
+    track, frame = np.divmod(np.arange(len(x)), 65)
+    np.savez(folder / "cells.npz", track=track, frame=frame, x=x, y=y)
 
 
 def share_outside(profile: Path) -> float:
