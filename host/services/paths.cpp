@@ -51,7 +51,8 @@ TrackRuns pasts_of(Engine& engine, const SharedModel& model, const PathsRequest&
       "with ⟦from⟧");
   const std::vector<int>& axes = model->paths()->axes;
   TrackRun start{.place = request.model.places(*model)[0]};
-  check_places(engine.context(), engine.distribution(model, {}, {.rows = 0}), start.place);
+  const Workload work{static_cast<double>(request.count) * static_cast<double>(request.length)};
+  check_places(engine.context(), engine.distribution(model, {}, work), start.place);
   for (std::size_t c = 0; c < axes.size(); ++c) {
     if (axes[c] >= 0) start.start[axes[c]] = start.place[c];
   }

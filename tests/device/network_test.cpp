@@ -51,6 +51,7 @@ std::vector<PassResult> on_device(const std::vector<PassCase>& members, const Wa
     return as_doubles(std::span(values).subspan(first, size));
   };
   std::vector<PassResult> results;
+  results.reserve(count);
   for (Index m = 0; m < count; ++m)
     results.push_back({part(outputs, m * outputs.size() / count, outputs.size() / count),
                        part(network.gradient(), m * stride, net.parameters()),
