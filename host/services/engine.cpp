@@ -60,11 +60,12 @@ void Engine::begin(const DeviceOptions& run) {
 }
 
 // It does not depend on earlier calls, so that a seed gives the same digits each time.
-bool Engine::is_small(double multiply_adds) const {
+bool Engine::is_small(const Surrogate& model, const SolverOptions& options, const Workload& work) const {
   constexpr double kSecondsToStartGpu = 0.45;   // measured on an H200
   constexpr double kMultiplyAddsOfCore = 2e10;  // in a second
   return run_->device == "auto" && run_->precision == "fp32" && run_->kernels == "fused" &&
-         multiply_adds < kSecondsToStartGpu * kMultiplyAddsOfCore * context_.threads.count();
+         model.multiply_adds(work, options) <
+             kSecondsToStartGpu * kMultiplyAddsOfCore * context_.threads.count();
 }
 
 Backend& Engine::backend() {
@@ -83,7 +84,7 @@ const Context& Engine::host() {
 
 Distribution& Engine::distribution(const SharedModel& model, const SolverOptions& options,
                                    const Workload& work) {
-  device_ = is_small(model->multiply_adds(work, options)) ? &for_small_work_ : &chosen_;
+  device_ = is_small(*model, options, work) ? &for_small_work_ : &chosen_;
   if (model != device_->model) device_->distribution = model->on(backend());
   device_->model = model;
   distribution().choose(options_ = options);

@@ -77,7 +77,7 @@ class Engine {
     std::unique_ptr<Distribution> distribution;
   };
 
-  bool is_small(double multiply_adds) const;
+  bool is_small(const Surrogate& model, const SolverOptions& options, const Workload& work) const;
 
   std::vector<Message> messages_;
   Context context_;

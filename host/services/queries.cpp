@@ -1,6 +1,8 @@
 #include "host/services/queries.hpp"
 #include "host/services/paths.hpp"
 
+#include "host/model/scheduled/solver.hpp"
+
 namespace varclock {
 
 SampleRequest::SampleRequest(Options& declared)
@@ -63,7 +65,7 @@ MomentsRequest::MomentsRequest(Options& options)
 Answer<PlacedMoments> moments(Engine& engine, const SharedModel& model, const MomentsRequest& request) {
   const std::vector<Place> places = request.model.places(*model);
   std::optional<Index> count = request.count;
-  if (!count && (model->columns.size() > 1 || request.model.solver.solver == "sde")) count = 100'000;
+  if (!count && (model->columns.size() > 1 || is_stochastic(request.model.solver.solver))) count = 100'000;
   const auto slices = static_cast<double>(places.size());
   constexpr Index kQuadratureNodes = 1000;  // about
   Distribution& distribution =

@@ -10,6 +10,11 @@ namespace varclock::math {
 inline constexpr double kFarthestResidual = 1e6;  // in standard deviations; keeps every row's flow finite
 inline constexpr double kLargestExponent = 600;
 
+// ln(exp a + exp b)
+VARCLOCK_INLINE double log_add(double a, double b) {
+  return a == -HUGE_VAL ? b : (a < b ? b : a) + ::log1p(exp(-::fabs(a - b)));
+}
+
 VARCLOCK_INLINE double log_normal_density(double w) { return -w * w / 2 - 0.91893853320467274; }
 
 // Of the mass above w. Beyond 30 its asymptotic series is good to 1e-12.

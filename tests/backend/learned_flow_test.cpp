@@ -18,7 +18,7 @@ TEST_SUITE("backend") {
     const double anchor =
         LearnedFlow(without_learning(model), cpu_backend()).to_noise({cross, features}).log_density[0];
     each_backend([&](Backend& backend) {
-      LearnedFlow flow(model, backend);
+      LearnedFlow flow(model, backend, {.counts_far_rows = true});
       const auto [z, log_density, far_rows] = flow.to_noise({cross, features});
       CHECK_EQ(far_rows, 0);
       const double jacobian =

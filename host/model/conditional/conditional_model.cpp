@@ -89,7 +89,9 @@ class ConditionalDistribution : public Distribution {
 
   std::vector<double> checked_log_density(const ConditionedRows& rows) override {
     if (!outside_support(model_, rows).empty()) return Distribution::checked_log_density(rows);
-    return log_likelihood(model_, backend_, rows, flow_, true);
+    LearnedFlow::Options counting = flow_;
+    counting.counts_far_rows = true;
+    return log_likelihood(model_, backend_, rows, counting);
   }
 
   std::vector<double> to_noise(const ConditionedRows& rows) override {

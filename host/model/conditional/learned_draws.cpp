@@ -43,12 +43,12 @@ void check_rows(const LearnedModel& model, const ConditionedRows& rows) {
 }  // namespace
 
 std::vector<double> log_likelihood(const LearnedModel& model, Backend& backend, const ConditionedRows& rows,
-                                   const LearnedFlow::Options& options, bool warns_of_far_rows) {
+                                   const LearnedFlow::Options& options) {
   check_rows(model, rows);
   LearnedFlow::Noise noise =
       LearnedFlow(model, backend, options)
           .to_noise({rows.samples.values, features_of(model.scales(), rows.conditions)});
-  if (warns_of_far_rows) warn_of_far_count(backend.context(), noise.far_rows, rows.rows());
+  warn_of_far_count(backend.context(), noise.far_rows, rows.rows());
   return std::move(noise.log_density);
 }
 

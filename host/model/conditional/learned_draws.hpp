@@ -6,9 +6,10 @@
 
 namespace varclock {
 
-// Of each row under its own conditions, which are the model's, in its order.
+// Of each row under its own conditions, which are the model's, in its order. It warns of any far rows that
+// the options have it count.
 std::vector<double> log_likelihood(const LearnedModel& model, Backend& backend, const ConditionedRows& rows,
-                                   const LearnedFlow::Options& options = {}, bool warns_of_far_rows = false);
+                                   const LearnedFlow::Options& options = {});
 
 // Rows `first` to `first + count` of a seed's samples. `conditions` holds one set, or one for each row.
 Samples sample(const LearnedModel& model, Backend& backend, std::span<const double> conditions, Index count,

@@ -29,7 +29,8 @@ LearnedFlow::LearnedFlow(const LearnedModel& model, Backend& backend, const Opti
       dims_(model.dims()),
       conditions_(std::ssize(model.scales())),
       rule_(rule_of(model, options.steps)),
-      dense_(options.dense) {
+      dense_(options.dense),
+      counts_far_rows_(options.counts_far_rows) {
   if (model.weights.empty()) return;
   if (model.is_map()) {
     map_ = backend.shape_map(model.net, model.dims(), model.weights);
@@ -43,7 +44,8 @@ LearnedFlow::Noise LearnedFlow::scores_of(const FeatureRows& rows, const Within&
   const bool has_counts = model_.anchor.has_counts();
   Noise scores{std::vector<float>(rows.values.size()), std::vector<double>(count)};
   model_.each_frame(cpu_, rows.features, count, [&](Index row, const Normal& normal) {
-    if (model_.is_far(normal, rows.values.subspan(row * dims_, dims_))) ++std::atomic_ref(scores.far_rows);
+    if (counts_far_rows_ && model_.is_far(normal, rows.values.subspan(row * dims_, dims_)))
+      ++std::atomic_ref(scores.far_rows);
     scores.log_density[row] =
         model_.anchor.to_scores(normal, rows.values.subspan(row * dims_, dims_),
                                 has_counts ? within(row).data() : nullptr, &scores.z[row * dims_]);
@@ -111,9 +113,7 @@ LearnedFlow::Noise LearnedFlow::to_noise(const FeatureRows& rows, bool with_dens
   // ln((1 - e) r + e), for the shape's factor r and the anchor's share e.
   const double of_anchor = std::log(model_.anchor_share);
   for (std::size_t row = 0; row < logs.size(); ++row) {
-    const double of_shape = logs[row] + std::log1p(-model_.anchor_share);
-    noise.log_density[row] +=
-        std::max(of_shape, of_anchor) + std::log1p(std::exp(-std::abs(of_shape - of_anchor)));
+    noise.log_density[row] += math::log_add(logs[row] + std::log1p(-model_.anchor_share), of_anchor);
   }
   return noise;
 }

@@ -23,6 +23,7 @@ class LearnedFlow {
   struct Options {
     std::optional<int> steps = {};  // of Runge and Kutta's rule, in place of the model's own; a map has none
     bool dense = false;  // in one coordinate, do not interpolate between rows that share their conditions
+    bool counts_far_rows = false;
   };
 
   // The model must outlive this.
@@ -32,7 +33,7 @@ class LearnedFlow {
   struct Noise {
     std::vector<float> z;
     std::vector<double> log_density;  // of the rows, in the user's units
-    Index far_rows = 0;
+    Index far_rows = 0;               // if they are counted
   };
   Noise to_noise(const FeatureRows& rows, bool with_density = true);
   // The rows `unshaped` come from the anchor alone.
@@ -64,7 +65,7 @@ class LearnedFlow {
   Cpu cpu_;
   Index dims_, conditions_;
   SolverRule rule_;
-  bool dense_;
+  bool dense_, counts_far_rows_;
   // At most one of them.
   std::unique_ptr<ShapeFlow> flow_;
   std::unique_ptr<ShapeMap> map_;

@@ -9,11 +9,6 @@ namespace {
 
 constexpr double kShareOnWall = 1e-10;  // gives a row on a wall a score
 
-// ln(exp a + exp b)
-double log_sum(double a, double b) {
-  return a == -HUGE_VAL ? b : std::max(a, b) + std::log1p(std::exp(-std::abs(a - b)));
-}
-
 // The w that has the mass exp(log_mass) above it. Where that underflows, Newton's method takes the logarithm.
 double score_below_tail(double log_mass) {
   if (log_mass > -600) return -normal_quantile(std::exp(log_mass));
@@ -50,9 +45,9 @@ double PlacedMargin::score_of(double y, double within) const {
   const double own = math::log_normal_mass(first, last);
   const double low = std::min(placed_.at(placed_.form.low_wall).w, first);
   const double high = std::max(placed_.at(placed_.form.high_wall).w, last);
-  const double below = log_sum(math::log_normal_mass(low, first), std::log(within) + own);
-  const double above = log_sum(math::log_normal_mass(last, high), std::log1p(-within) + own);
-  const double total = log_sum(below, above), least = std::log(kShareOnWall);
+  const double below = math::log_add(math::log_normal_mass(low, first), std::log(within) + own);
+  const double above = math::log_add(math::log_normal_mass(last, high), std::log1p(-within) + own);
+  const double total = math::log_add(below, above), least = std::log(kShareOnWall);
   return score_between(std::max(below - total, least), std::max(above - total, least));
 }
 
@@ -64,8 +59,9 @@ double PlacedMargin::value_of(double score) const {
   if (!form.is_cut) return value(score);
   const double low = placed_.at(form.low_wall).w, high = placed_.at(form.high_wall).w;
   const double mass = math::log_normal_mass(low, high);
-  const double w = score_between(log_sum(math::log_normal_tail(-low), math::log_normal_tail(-score) + mass),
-                                 log_sum(math::log_normal_tail(high), math::log_normal_tail(score) + mass));
+  const double w =
+      score_between(math::log_add(math::log_normal_tail(-low), math::log_normal_tail(-score) + mass),
+                    math::log_add(math::log_normal_tail(high), math::log_normal_tail(score) + mass));
   return std::clamp(value(w), form.low_wall, form.high_wall);
 }
 

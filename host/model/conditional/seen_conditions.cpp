@@ -37,14 +37,9 @@ class PlaceMap {
     }
   }
 
-  Index size() const { return size_; }
-  void add(std::span<const double> features) {
-    if (size_ == points_.rows())
-      points_.conservativeResizeLike(
-          Eigen::ArrayXXd::Constant(size_ + kPlacesAtOnce, whitening_.rows(), HUGE_VAL));
-    points_.row(size_++) = whitening_ * inputs_of(features);
-  }
-  double distance(Index a, Index b) const { return (points_.row(a) - points_.row(b)).matrix().norm(); }
+  Index size() const { return std::ssize(points_); }
+  void add(std::span<const double> features) { points_.emplace_back(whitening_ * inputs_of(features)); }
+  double distance(Index a, Index b) const { return (points_[a] - points_[b]).norm(); }
 
   bool has_near(std::vector<double> features, double radius) const {
     if (is_within(features, radius)) return true;
@@ -65,22 +60,15 @@ class PlaceMap {
 
   bool is_within(std::span<const double> features, double radius) const {
     const Eigen::VectorXd point = whitening_ * inputs_of(features);
-    for (Index first = 0; first < size_; first += kPlacesAtOnce) {
-      Eigen::Array<double, kPlacesAtOnce, 1> squares = decltype(squares)::Zero();
-      for (Index i = 0; i < point.size(); ++i)
-        squares += (points_.col(i).segment<kPlacesAtOnce>(first) - point[i]).square();
-      if (squares.minCoeff() <= radius * radius) return true;
-    }
-    return false;
+    return std::ranges::any_of(points_, [&](const Eigen::VectorXd& other) {
+      return (other - point).squaredNorm() <= radius * radius;
+    });
   }
-
-  static constexpr int kPlacesAtOnce = 16;
 
   std::span<const ConditionScale> scales_;
   std::vector<std::vector<double>> steps_;  // of each condition whose values repeat
   Eigen::MatrixXd whitening_;
-  Eigen::ArrayXXd points_;  // [place][input], and infinite beyond the last place
-  Index size_ = 0;
+  std::vector<Eigen::VectorXd> points_;
 };
 
 }  // namespace

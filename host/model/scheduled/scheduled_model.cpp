@@ -48,9 +48,8 @@ class ScheduledModel : public Surrogate {
         std::array{0.0});
     const double of_stage =
         work.of_pass(net, net.dims == 1 && !options.dense) * (work.has_density ? 1 + net.dims : 1);
-    const bool has_noise = !options.solver.empty() && find_solver(options.solver).stochastic;
     return static_cast<double>(plan.stages.size()) *
-           (of_stage + (has_noise ? kAsManyAsNoisyStep * work.rows : 0));
+           (of_stage + (is_stochastic(options.solver) ? kAsManyAsNoisyStep * work.rows : 0));
   }
   SharedModel untrained() const override { return surrogate_of(without_learning(model_)); }
 

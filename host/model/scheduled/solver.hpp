@@ -29,6 +29,8 @@ struct Solver {
 
 std::vector<std::string> solver_names(bool with_stochastic);
 const Solver& find_solver(std::string_view name);
+// An empty name is the default, which is not.
+inline bool is_stochastic(std::string_view name) { return !name.empty() && find_solver(name).stochastic; }
 
 struct PathPlan {
   std::vector<double> variances;  // of the levels that the stages refer to

@@ -1,8 +1,9 @@
 // A head says how a batch is drawn, and what a network's outputs mean. It is a type with
 //
 //   BatchSize size() const;
-//   template <class Generator> void draw(Index step, int member, Index begin, Index end, const HeadBatch&)
-//   const; float loss(const HeadBatch&, Index row, int level, Planes outputs, Planes doutputs) const;
+//   template <class Generator>
+//   void draw(Index step, int member, Index begin, Index end, const HeadBatch&) const;
+//   float loss(const HeadBatch&, Index row, int level, Planes outputs, Planes doutputs) const;
 //   template <class Visit> void each_array(const Visit& visit);
 //
 // draw() makes the draws [begin, end) of one member's batch, from the step and the member alone. loss()
