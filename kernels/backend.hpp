@@ -27,7 +27,7 @@ namespace varclock {
 // For batches that the device draws itself: entrance points with their kicks.
 struct TrainingPlan {
   NetworkShape net;
-  Head head;
+  PullForm form;
   Source source;
   std::span<const float> entrance;  // [sample][dims]; must outlive the Training
   std::vector<Level> levels;        // a step picks from these, which rise in noise
@@ -117,7 +117,7 @@ class Training {
 };
 
 // What particles follow.
-struct Path {
+struct Route {
   std::vector<Level> levels;
   std::vector<Stage> stages;
   int knots = 0;             // 0: the network is evaluated at every particle
@@ -126,7 +126,7 @@ struct Path {
   std::uint64_t seed = 0;
   std::vector<float> mixtures = {};     // each level's JointMixture
   std::vector<Stage> axis_stages = {};  // [stage][dims], where the axes' laws have different shapes
-  // Whether drawn particles may be interpolated between others that took the path. It has no noise then.
+  // Whether drawn particles may be interpolated between others that took the route. It has no noise then.
   bool may_interpolate = false;
 
   const Stage& stage_of(Index number, int coordinate) const {
@@ -169,13 +169,13 @@ class Flow : public Evaluator {
     return evaluate(conditions_of(levels), inputs);
   }
   Derivative forward_derivative(std::span<const Level> levels, std::span<const float> inputs,
-                                std::span<const float> direction, bool along_shape) {
+                                std::span<const float> direction, bool along_k0) {
     return differentiate(conditions_of(levels), inputs, direction,
-                         std::vector(along_shape ? levels.size() : 0, ConditionVector{1}));
+                         std::vector(along_k0 ? levels.size() : 0, ConditionVector{1}));
   }
 
-  virtual void set_path(Path path) = 0;
-  // The most particles to hold at once on the present path.
+  virtual void set_route(Route route) = 0;
+  // The most particles to hold at once on the present route.
   virtual Index chunk_size() = 0;
 
   // Both replace the chunk. `first` numbers its first particle, which fixes the random numbers.
@@ -197,7 +197,7 @@ class Flow : public Evaluator {
 
 struct FlowPlan {
   NetworkShape net;
-  Head head;
+  PullForm form;
   std::span<const float> weights;       // copied
   std::span<const float> entrance;      // must outlive the Flow
   std::span<const double> shares = {};  // likewise; cumulative, if it is weighted
@@ -238,7 +238,7 @@ namespace math {
 struct PathRule;
 }
 
-// Paths of one age and under one rule. The rule's lattices are in the host's memory.
+// Paths of one age and under one rule. The rule's ladders are in the host's memory.
 struct PathStart {
   const math::PathRule& rule;
   std::span<const float> state;      // that all of them share

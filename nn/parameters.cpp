@@ -25,8 +25,8 @@ Index Parameter::size() const {
 std::vector<Parameter> parameters_of(const NetworkShape& net) {
   const int h = net.width;
   const int fan_in = std::max(1, net.conditions);
-  std::vector<Index> first_layer{net.conditions, kShapeFeatures};
-  if (net.conditions == 1) first_layer = {kShapeFeatures};  // as model files have it
+  std::vector<Index> first_layer{net.conditions, kConditionFeatures};
+  if (net.conditions == 1) first_layer = {kConditionFeatures};  // as model files have it
   return {{"linear.weight", {net.blocks, h, h}, net.linear_weight(0), h},
           {"film.weight", {kFeatures, net.blocks, 2, h}, net.film_weight(), kFeatures},
           {"film.bias", {net.blocks, 2, h}, net.film_bias(), kFeatures},
@@ -35,10 +35,13 @@ std::vector<Parameter> parameters_of(const NetworkShape& net) {
           {"input.weight", {net.inputs, h}, net.input_weight(), net.inputs},
           {"input.bias", {h}, net.input_bias(), net.inputs},
           {"output.weight", {net.dims, h}, net.output_weight(), h},
-          {"shape1.weight", first_layer, net.shape_weight1(), fan_in},
-          {"shape1.bias", {kShapeFeatures}, net.shape_bias1(), fan_in},
-          {"shape2.weight", {kShapeFeatures, kShapeFeatures}, net.shape_weight2(), kShapeFeatures},
-          {"shape2.bias", {kShapeFeatures}, net.shape_bias2(), kShapeFeatures},
+          {"shape1.weight", first_layer, net.condition_weight1(), fan_in},
+          {"shape1.bias", {kConditionFeatures}, net.condition_bias1(), fan_in},
+          {"shape2.weight",
+           {kConditionFeatures, kConditionFeatures},
+           net.condition_weight2(),
+           kConditionFeatures},
+          {"shape2.bias", {kConditionFeatures}, net.condition_bias2(), kConditionFeatures},
           {"output.bias", {net.dims}, net.output_bias(), h}};
 }
 
@@ -67,7 +70,7 @@ std::vector<float> initial_weights(const NetworkShape& net, std::uint64_t seed, 
 
 std::vector<float> without_film(const NetworkShape& net, std::vector<float> weights) {
   std::array<float, kEmbeddingSize> embedding{};
-  for (int i = 0; i < kShapeFeatures; ++i)
+  for (int i = 0; i < kConditionFeatures; ++i)
     math::embed_hidden(net, weights.data(), {}, nullptr, i, embedding.data());
   for (int i = 0; i < kFeatures; ++i) {
     math::embed_feature(net, weights.data(), {}, false, i, embedding.data());
@@ -75,7 +78,7 @@ std::vector<float> without_film(const NetworkShape& net, std::vector<float> weig
       weights[net.film_bias() + slot] +=
           embedding[i] * std::exchange(weights[net.film_weight() + i * net.film_size() + slot], 0);
   }
-  std::fill(weights.begin() + net.shape_weight1(), weights.begin() + net.output_bias(), 0.0F);
+  std::fill(weights.begin() + net.condition_weight1(), weights.begin() + net.output_bias(), 0.0F);
   return weights;
 }
 

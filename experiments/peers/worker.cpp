@@ -35,7 +35,7 @@ void write_check(const Model& model, Backend& backend, const std::string& path) 
     columns["time_feature"].push_back(picked.level.time_feature);
   }
   const std::vector<float> outputs =
-      backend.flow({model.settings.net, model.head(), model.state.weights, {}})->forward(levels, batch.x);
+      backend.flow({model.settings.net, model.form(), model.state.weights, {}})->forward(levels, batch.x);
   const std::vector<Index> shape{model.settings.batch.levels, model.settings.batch.draws};
   std::vector<TensorView> tensors{{"x", shape, batch.x},
                                   {"target", shape, batch.target},

@@ -16,13 +16,13 @@ MomentTable sde_grid_moments(const Model& model, Backend& backend, std::span<con
   const double k0 = entrance.resolve_k0(options.k0);
   std::vector<double> readouts;
   for (const double time : times) readouts.push_back(model.problem.clock().variance(time));
-  const PathPlan plan = path_plan_of(model, options, 1, readouts);
+  const RoutePlan plan = route_plan_of(model, options, 1, readouts);
   std::vector<Level> levels;
   levels.reserve(plan.variances.size());
   for (const double variance : plan.variances) levels.push_back(model.level(variance, k0));
   const auto flow = flow_of(model, backend);
   const int knots = choose_knots(backend.context(), *flow, model, levels);
-  const std::vector<float> table = tabulate(*flow, model.head(), levels, knots);
+  const std::vector<float> table = tabulate(*flow, model.form(), levels, knots);
 
   const double scale = std::sqrt(entrance.axis_variance(0));
   const double half_range = std::asinh(4 * entrance.axis_extent(0) / scale);
@@ -36,7 +36,7 @@ MomentTable sde_grid_moments(const Model& model, Backend& backend, std::span<con
 
   // Three points give a step's noise its moments up to the fifth, and cubic weights keep them on the grid.
   const auto step = [&](const Stage& stage) {
-    const math::Axis axis = math::axis_of(model.head(), levels[stage.level], 0);
+    const math::Axis axis = math::axis_of(model.form(), levels[stage.level], 0);
     std::vector<double> moved(kNodes);
     for (int n = 0; n < kNodes; ++n) {
       const double s =
@@ -55,7 +55,7 @@ MomentTable sde_grid_moments(const Model& model, Backend& backend, std::span<con
   };
   MomentTable moments(times.size());
   int done = 0;
-  for (const PathPlan::Stop& stop : plan.stops) {
+  for (const RoutePlan::Stop& stop : plan.stops) {
     for (; done < stop.stages; ++done) step(plan.stages[done]);
     moments[stop.readout] = {entrance.frame().to_user(0, moments_of(x, mass))};
   }

@@ -5,13 +5,14 @@
 
 namespace varclock::cpu {
 
-DenseSolver::DenseSolver(const PointKernels& kernels, const Head& head, const Path& path, Network& network)
+DenseSolver::DenseSolver(const PointKernels& kernels, const PullForm& form, const Route& route,
+                         Network& network)
     : kernels_(kernels),
-      head_(head),
-      path_(path),
+      form_(form),
+      route_(route),
       network_(network),
       xi_(kPlaneRows),
-      mixture_(Index{math::MixturePlanes::count(head.dims)} * kPlaneRows) {
+      mixture_(Index{math::MixturePlanes::count(form.dims)} * kPlaneRows) {
   for (Floats* planes : {&x_, &base_, &inputs_, &outputs_}) planes->resize(Index{dims_} * kPlaneRows);
   for (Floats* planes : {&probes_, &input_tangents_, &output_tangents_})
     planes->resize(probe_sets() * x_.size());
@@ -23,12 +24,12 @@ void DenseSolver::advance(int begin, int end, Index first, int count, float* x, 
     for (int set = 0; set < probe_sets(); ++set) {
       for (int i = 0; i < count; ++i)
         plane(probes_, set * dims_ + j)[i] = math::probe_component<math::Philox>(
-            path_.probes, path_.seed, path_.probes.random ? set : j, first + i, j);
+            route_.probes, route_.seed, route_.probes.random ? set : j, first + i, j);
     }
   }
   base_ = x_;
   for (int number = begin; number < end; ++number) {
-    evaluate(path_.levels[path_.stages[number].level], number - begin, count);
+    evaluate(route_.levels[route_.stages[number].level], number - begin, count);
     take_stage(number, first, count, log_volume);
   }
   for (int j = 0; j < dims_; ++j) {
@@ -38,27 +39,27 @@ void DenseSolver::advance(int begin, int end, Index first, int count, float* x, 
 
 void DenseSolver::evaluate(const Level& level, int group, int count) {
   for (int j = 0; j < dims_; ++j) {
-    axes_[j] = math::axis_of(head_, level, j);
+    axes_[j] = math::axis_of(form_, level, j);
     kernels_.network_inputs(axes_[j], plane(x_, j), count, 1, plane(inputs_, j));
     for (int at = j; at < probe_sets() * dims_; at += dims_)
       kernels_.input_tangents(axes_[j], plane(x_, j), plane(probes_, at), count, plane(input_tangents_, at));
   }
   network_.forward_alone({group, count, inputs_.data(), outputs_.data(),
-                          path_.probes.random ? probe_sets() : 0,
+                          route_.probes.random ? probe_sets() : 0,
                           probe_sets() > 0 ? input_tangents_.data() : nullptr, output_tangents_.data()});
 }
 
 void DenseSolver::take_stage(int number, Index first, int count, float* log_volume) {
   const math::MixturePlanes mixture{mixture_.data(), kPlaneRows,
                                     dims_};  // its score stays 0 if there is none
-  if (head_.parts > 0) {
+  if (form_.parts > 0) {
     std::ranges::copy(x_, mixture.x(0));
     kernels_.joint_score(
-        math::JointMixture{path_.mixtures.data(), head_.parts, dims_}.at_level(path_.stages[number].level),
+        math::JointMixture{route_.mixtures.data(), form_.parts, dims_}.at_level(route_.stages[number].level),
         mixture, count);
   }
   for (int j = 0; j < dims_; ++j) {
-    const Stage& stage = path_.stage_of(number, j);
+    const Stage& stage = route_.stage_of(number, j);
     if (probe_sets() > 0) {
       float* slopes = mixture.slope(j);
       for (int at = j; at < probe_sets() * dims_; at += dims_)
@@ -67,7 +68,7 @@ void DenseSolver::take_stage(int number, Index first, int count, float* log_volu
       for (int i = 0; i < count; ++i) log_volume[i] += stage.to_base * std::exchange(slopes[i], 0.0F);
     }
     for (int i = 0; i < count && stage.noise > 0; ++i)
-      xi_[i] = math::solver_noise<math::Philox>(path_.seed, number, first + i, j);
+      xi_[i] = math::solver_noise<math::Philox>(route_.seed, number, first + i, j);
     kernels_.move(axes_[j], stage, plane(outputs_, j), mixture.score(j), xi_.data(), count, plane(x_, j),
                   plane(base_, j));
   }

@@ -1,4 +1,4 @@
-// Takes a few particles through the stages of a path with the network at each, all on one thread and in its
+// Takes a few particles through the stages of a route with the network at each, all on one thread and in its
 // cache.
 #pragma once
 
@@ -10,7 +10,7 @@ namespace varclock::cpu {
 class DenseSolver {
  public:
   // All must outlive it.
-  DenseSolver(const PointKernels& kernels, const Head& head, const Path& path, Network& network);
+  DenseSolver(const PointKernels& kernels, const PullForm& form, const Route& route, Network& network);
 
   // At most kPlaneRows particles, numbered from `first`. The network is conditioned on one level for each of
   // the stages.
@@ -20,16 +20,16 @@ class DenseSolver {
   static float* plane(Floats& planes, int number) { return &planes[Index{number} * kPlaneRows]; }
   // Unit vectors need no more than one set of planes, as each is along its own axis.
   int probe_sets() const {
-    return path_.probes.random ? path_.probes.count : std::min(1, path_.probes.count);
+    return route_.probes.random ? route_.probes.count : std::min(1, route_.probes.count);
   }
   void evaluate(const Level& level, int group, int count);
   void take_stage(int number, Index first, int count, float* log_volume);
 
   const PointKernels& kernels_;
-  const Head& head_;
-  const Path& path_;
+  const PullForm& form_;
+  const Route& route_;
   Network& network_;
-  int dims_ = head_.dims;
+  int dims_ = form_.dims;
   std::array<math::Axis, kMaxDims> axes_{};
   Floats x_, base_, inputs_, outputs_, probes_, input_tangents_, output_tangents_, xi_, mixture_;
 };

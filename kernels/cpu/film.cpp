@@ -14,7 +14,7 @@ void Film::forward(const float* weights, std::span<const Conditions> levels,
   folded_.resize(std::ssize(levels) * size);
   threads_.for_each(std::ssize(levels), [&](Index l) {
     float* embedding = &embeddings_[l * kEmbeddingSize];
-    for (int i = 0; i < kShapeFeatures; ++i)
+    for (int i = 0; i < kConditionFeatures; ++i)
       math::embed_hidden(net_, weights, levels[l], tangent ? &along[l] : nullptr, i, embedding);
     for (int i = 0; i < kFeatures; ++i) math::embed_feature(net_, weights, levels[l], tangent, i, embedding);
   });
@@ -43,14 +43,14 @@ void Film::backward(const float* weights, float* folded_gradient, float* gradien
     }
     for (int c = 0; c < 2 * net_.width; c += kernels_.panel) kernels_.small_product(product, first + c);
   });
-  feature_gradient_.resize(levels_.size() * kShapeFeatures);
-  threads_.for_each(kShapeFeatures, [&](Index unit) {
+  feature_gradient_.resize(levels_.size() * kConditionFeatures);
+  threads_.for_each(kConditionFeatures, [&](Index unit) {
     const float* row = weights + net_.film_weight() + (kTimeFeatures + unit) * size;
     for (Index l = 0; l < levels(); ++l) {
-      feature_gradient_[l * kShapeFeatures + unit] = kernels_.dot(row, folded_gradient + l * size, size);
+      feature_gradient_[l * kConditionFeatures + unit] = kernels_.dot(row, folded_gradient + l * size, size);
     }
   });
-  threads_.for_each(kShapeFeatures, [&](Index unit) {
+  threads_.for_each(kConditionFeatures, [&](Index unit) {
     math::embed_backward(net_, weights, levels_.data(), levels(), embeddings_.data(),
                          feature_gradient_.data(), static_cast<int>(unit), gradient);
   });

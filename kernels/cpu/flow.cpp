@@ -1,4 +1,4 @@
-// Particles carried along a path on the CPU.
+// Particles carried along a route on the CPU.
 #include <algorithm>
 #include <array>
 #include <map>
@@ -8,7 +8,7 @@
 #include "kernels/cpu/dense_solver.hpp"
 #include "kernels/cpu/parts.hpp"
 #include "kernels/cpu/point_kernels.hpp"
-#include "kernels/whole_map.hpp"
+#include "kernels/image_table.hpp"
 
 namespace varclock::cpu {
 namespace {
@@ -21,7 +21,7 @@ class CpuFlow final : public Flow {
         tile_rows_(kTileColumns * machine.network.lanes),
         dims_(plan.net.dims),
         inputs_per_row_(plan.net.inputs),
-        head_(plan.head),
+        form_(plan.form),
         weights_(plan.weights.begin(), plan.weights.end()),
         entrance_(plan.entrance),
         shares_(plan.shares),
@@ -46,26 +46,26 @@ class CpuFlow final : public Flow {
     return result;
   }
 
-  void set_path(Path path) override {
-    path_ = std::move(path);
+  void set_route(Route route) override {
+    route_ = std::move(route);
     solvers_.clear();
-    maps_.clear();
-    for (int i = 0; i < threads_.count() && path_.knots == 0; ++i)
-      solvers_.emplace_back(kernels_, head_, path_, network_);
+    image_tables_.clear();
+    for (int i = 0; i < threads_.count() && route_.knots == 0; ++i)
+      solvers_.emplace_back(kernels_, form_, route_, network_);
   }
-  Index chunk_size() override { return path_.knots > 0 ? 1 << 16 : 3 << 14; }
-  int stages_at_once() override { return path_.knots > 0 ? 4096 : path_.may_interpolate ? 256 : 8; }
+  Index chunk_size() override { return route_.knots > 0 ? 1 << 16 : 3 << 14; }
+  int stages_at_once() override { return route_.knots > 0 ? 4096 : route_.may_interpolate ? 256 : 8; }
 
   void draw(const Level& level, Index first, Index count) override {
     start_chunk(first, count);
-    const Source source{dims_, std::ssize(entrance_) / dims_, path_.seed,
+    const Source source{dims_, std::ssize(entrance_) / dims_, route_.seed,
                         shares_.empty() ? nullptr : shares_.data()};
     threads_.for_pieces(count, kParticlePiece, [&](Index begin, Index end) {
       kernels_.draw_points(source, entrance_.data(), level,
                            {math::Purpose::kTerminal, 0, first + begin, static_cast<int>(end - begin)},
                            &x_[begin * dims_], nullptr);
     });
-    if (path_.may_interpolate && dims_ <= 2 && first + count > kAlwaysSolved) starts_ = x_;
+    if (route_.may_interpolate && dims_ <= 2 && first + count > kAlwaysSolved) starts_ = x_;
   }
 
   void load(std::span<const float> positions, Index first) override {
@@ -76,15 +76,15 @@ class CpuFlow final : public Flow {
   void advance(int begin, int end) override {
     if (begin == end) return;
     if (starts_.empty()) return solve(begin, end, first_, x_, log_volume_.data());
-    const WholeMap& map = map_to(begin, end);
+    const ImageTable& images = table_to(begin, end);
     const Index solved = std::max<Index>(0, kAlwaysSolved - first_);
-    std::vector<std::vector<Index>> left(1 + ceil_div(count() - solved, kMappedPiece));
+    std::vector<std::vector<Index>> left(1 + ceil_div(count() - solved, kLookedUpPiece));
     left[0].resize(solved);
     std::iota(left[0].begin(), left[0].end(), 0);
-    threads_.for_pieces(count() - solved, kMappedPiece, [&](Index from, Index to) {
+    threads_.for_pieces(count() - solved, kLookedUpPiece, [&](Index from, Index to) {
       const Index at = (solved + from) * dims_;
-      map.apply(std::span(starts_).subspan(at, (to - from) * dims_), solved + from, &x_[at],
-                left[1 + from / kMappedPiece]);
+      images.apply(std::span(starts_).subspan(at, (to - from) * dims_), solved + from, &x_[at],
+                   left[1 + from / kLookedUpPiece]);
     });
     std::vector<float> others;
     for (const std::vector<Index>& piece : left) {
@@ -114,24 +114,24 @@ class CpuFlow final : public Flow {
   }
 
  private:
-  static constexpr Index kMappedPiece = 4096;
+  static constexpr Index kLookedUpPiece = 4096;
 
-  // `log_volume` may be null on a path without probes.
+  // `log_volume` may be null on a route without probes.
   void solve(int begin, int end, Index first, std::span<float> x, float* log_volume) {
     const Index particles = std::ssize(x) / dims_;
     const auto volume_of = [&](Index i) { return log_volume != nullptr ? log_volume + i : nullptr; };
     // Few particles go in smaller pieces, so that every thread has some.
     const Index share = round_up(ceil_div(particles + 1, threads_.count()), tile_rows_);
-    if (path_.knots > 0) {
+    if (route_.knots > 0) {
       threads_.for_pieces(particles, std::min<Index>(share, kParticlePiece), [&](Index from, Index to) {
-        kernels_.advance_on_knots(head_, path_, begin, end, first + from, static_cast<int>(to - from),
+        kernels_.advance_on_knots(form_, route_, begin, end, first + from, static_cast<int>(to - from),
                                   &x[from], volume_of(from));
       });
       return;
     }
     std::vector<Conditions> groups;
     for (int number = begin; number < end; ++number)
-      groups.push_back(conditions_of(path_.levels[path_.stages[number].level]));
+      groups.push_back(conditions_of(route_.levels[route_.stages[number].level]));
     network_.condition(groups);
     threads_.for_pieces(particles, std::min<Index>(share, kPlaneRows), [&](Index from, Index to) {
       solvers_[Threads::number()].advance(begin, end, first + from, static_cast<int>(to - from),
@@ -140,12 +140,12 @@ class CpuFlow final : public Flow {
   }
 
   // Every chunk takes the same steps, so the first that needs a table makes it.
-  const WholeMap& map_to(int begin, int end) {
-    if (const auto known = maps_.find(end); known != maps_.end()) return known->second;
-    const MapGrid grid(head_, path_.levels[0]);
+  const ImageTable& table_to(int begin, int end) {
+    if (const auto known = image_tables_.find(end); known != image_tables_.end()) return known->second;
+    const ImageGrid grid(form_, route_.levels[0]);
     if (begin == 0) grid_images_ = grid.points();
     solve(begin, end, 0, grid_images_, nullptr);
-    return maps_.try_emplace(end, grid, grid_images_).first->second;
+    return image_tables_.try_emplace(end, grid, grid_images_).first->second;
   }
 
   Index count() const { return std::ssize(log_volume_); }
@@ -160,15 +160,15 @@ class CpuFlow final : public Flow {
   Threads threads_;
   const PointKernels& kernels_;
   int tile_rows_, dims_, inputs_per_row_;
-  Head head_;
+  PullForm form_;
   Floats weights_;
   std::span<const float> entrance_;
   std::span<const double> shares_;
   Network network_;
-  Path path_;
+  Route route_;
   Index first_ = 0;
-  std::vector<DenseSolver> solvers_;  // one for each thread
-  std::map<int, WholeMap> maps_;      // by the stage that they lead to
+  std::vector<DenseSolver> solvers_;        // one for each thread
+  std::map<int, ImageTable> image_tables_;  // by the stage that they lead to
   std::vector<float> x_, log_volume_, grid_images_;
   std::vector<float> starts_;  // empty unless the chunk is interpolated
 };

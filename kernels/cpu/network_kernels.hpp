@@ -37,9 +37,9 @@ struct Pass {
 };
 
 // What the backward pass leaves for each tile: each column's gradient of `folded`, and then the tile's of the
-// parameters from linear_bias(0) up to shape_weight1(), and of `through`. Summing them in the tiles' order
-// makes any thread count agree.
-inline int thin_size(const NetworkShape& net) { return net.shape_weight1() - net.linear_bias(0); }
+// parameters from linear_bias(0) up to condition_weight1(), and of `through`. Summing them in the tiles'
+// order makes any thread count agree.
+inline int thin_size(const NetworkShape& net) { return net.condition_weight1() - net.linear_bias(0); }
 inline int tile_sums_size(const NetworkShape& net) {
   return kTileColumns * net.film_size() + thin_size(net) + net.dims * net.width;
 }

@@ -166,7 +166,7 @@ HWY_FLATTEN void dense_loss(math::Axis any_axis, float tail_power, math::Points 
 HWY_FLATTEN float knot_loss(const TrainingPlan& plan, const BatchLevel& picked, math::Points points,
                             const float* table, float* table_gradient) {
   constexpr int kPiece = 256;
-  const math::Axis any_axis = math::axis_of(plan.head, picked.level, 0);
+  const math::Axis any_axis = math::axis_of(plan.form, picked.level, 0);
   const math::KnotGrid grid = math::knot_grid(any_axis, plan.batch.knots, picked.knot_shift);
   const float tail_power = plan.tail_power;
   std::array<int, kPiece> first;
@@ -221,22 +221,22 @@ void adamw(OptimiserSettings settings, math::UpdateFactors factors, ParameterArr
   }
 }
 
-HWY_FLATTEN void advance_on_knots(const Head& head, const Path& path, int begin, int end, Index first,
+HWY_FLATTEN void advance_on_knots(const PullForm& form, const Route& route, int begin, int end, Index first,
                                   int count, float* x, float* log_volume) {
   std::array<float, kParticlePiece> base;
   std::array<float, kParticlePiece> xi{};
   std::copy_n(x, count, base.begin());
-  const std::uint64_t seed = path.seed;
+  const std::uint64_t seed = route.seed;
   for (int number = begin; number < end; ++number) {
-    const Stage stage = path.stages[number];
-    const math::Axis any_axis = math::axis_of(head, path.levels[stage.level], 0);
-    const math::KnotGrid grid = math::knot_grid(any_axis, path.knots, 0);
-    const float* table = &path.table[Index{stage.level} * path.knots];
+    const Stage stage = route.stages[number];
+    const math::Axis any_axis = math::axis_of(form, route.levels[stage.level], 0);
+    const math::KnotGrid grid = math::knot_grid(any_axis, route.knots, 0);
+    const float* table = &route.table[Index{stage.level} * route.knots];
     if (stage.noise > 0) {
       for (int i = 0; i < count; ++i) xi[i] = math::solver_noise<math::Philox>(seed, number, first + i, 0);
     }
     with_known_form(any_axis, [&](math::Axis axis) {
-      if (path.probes.count > 0) {
+      if (route.probes.count > 0) {
         VARCLOCK_INDEPENDENT
         for (int i = 0; i < count; ++i) {
           const math::Dual<float> s = math::table_pull(axis, grid, table, math::Dual<float>(x[i], 1.0F));

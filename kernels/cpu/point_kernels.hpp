@@ -37,9 +37,9 @@ struct PointKernels {
   double (*sum_of_squares)(const float* values, Index count);
   void (*adamw)(OptimiserSettings settings, math::UpdateFactors factors, ParameterArrays arrays, Index begin,
                 Index end);
-  // At most kParticlePiece particles. log_volume is used if the path has probes.
-  void (*advance_on_knots)(const Head& head, const Path& path, int begin, int end, Index first, int count,
-                           float* x, float* log_volume);
+  // At most kParticlePiece particles. log_volume is used if the route has probes.
+  void (*advance_on_knots)(const PullForm& form, const Route& route, int begin, int end, Index first,
+                           int count, float* x, float* log_volume);
 
   void (*joint_score)(math::JointMixture mixture, math::MixturePlanes planes, int count);
   // The rest are for one coordinate of a dense stage. The first gives a probe as the network's input sees it.

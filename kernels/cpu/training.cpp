@@ -34,7 +34,7 @@ class CpuTraining final : public Learner {
       kernels_.draw_level(plan_, batch_.levels[slot], step(), static_cast<int>(slot),
                           points(slot * plan_.batch.draws));
       fill_inputs(slot);
-      if (plan_.head.parts > 0) take_off_mixture(slot);
+      if (plan_.form.parts > 0) take_off_mixture(slot);
     });
   }
 
@@ -57,7 +57,7 @@ class CpuTraining final : public Learner {
     const BatchShape& shape = plan_.batch;
     float* inputs = &inputs_[slot * shape.network_rows() * plan_.net.dims];
     for (int j = 0; j < plan_.net.dims; ++j) {
-      const math::Axis axis = math::axis_of(plan_.head, batch_.levels[slot].level, j);
+      const math::Axis axis = math::axis_of(plan_.form, batch_.levels[slot].level, j);
       if (shape.knots == 0) {
         kernels_.network_inputs(axis, points(slot * shape.draws, j).x, shape.draws, plan_.net.dims,
                                 inputs + j);
@@ -73,7 +73,7 @@ class CpuTraining final : public Learner {
     std::array<float, Index{math::MixturePlanes::count(kMaxDims)} * kPlaneRows> room;
     const math::MixturePlanes planes{room.data(), kPlaneRows, dims};
     const auto mixture =
-        math::JointMixture{plan_.mixtures.data(), plan_.head.parts, dims}.at_level(batch_.levels[slot].index);
+        math::JointMixture{plan_.mixtures.data(), plan_.form.parts, dims}.at_level(batch_.levels[slot].index);
     for (int first = 0; first < plan_.batch.draws; first += kPlaneRows) {
       const int count = std::min(kPlaneRows, plan_.batch.draws - first);
       const math::Points rows = points(slot * plan_.batch.draws + first);
@@ -99,7 +99,7 @@ class CpuTraining final : public Learner {
       const auto count = static_cast<int>(std::min(end, (slot + 1) * plan_.batch.draws) - begin);
       for (int j = 0; j < plan_.net.dims; ++j) {
         const Index at = begin * plan_.net.dims + j;
-        kernels_.dense_loss(math::axis_of(plan_.head, batch_.levels[slot].level, j), plan_.tail_power,
+        kernels_.dense_loss(math::axis_of(plan_.form, batch_.levels[slot].level, j), plan_.tail_power,
                             points(begin, j), &outputs_[at], count, plan_.net.dims, &losses_[at],
                             &output_gradients_[at]);
       }

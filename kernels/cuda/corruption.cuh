@@ -12,7 +12,7 @@ namespace varclock::cuda {
 struct Corruption {
   BatchShape shape;
   Source source;
-  Head head;
+  PullForm form;
   const float* entrance;
   const Level* table;
   Index table_size;
@@ -43,7 +43,7 @@ __global__ void corrupt(const __grid_constant__ Corruption batch, const StepReco
     copy_words(&picked, batch.picked + slot);
     if (threadIdx.x == 0) batch.groups[slot] = conditions_of(picked.level);
     for (auto knot = static_cast<int>(threadIdx.x); knot < shape.knots; knot += kBlock) {
-      const math::Axis axis = math::axis_of(batch.head, picked.level, 0);
+      const math::Axis axis = math::axis_of(batch.form, picked.level, 0);
       batch.inputs[slot * shape.knots + knot] =
           math::knot_input(axis, math::knot_grid(axis, shape.knots, picked.knot_shift), knot);
     }
@@ -56,14 +56,14 @@ __global__ void corrupt(const __grid_constant__ Corruption batch, const StepReco
       {batch.x + first * dims, batch.target + first * dims, batch.weight + first});
   for (Index row = first + draw; row < first + shape.draws && shape.knots == 0;
        row += shape.distinct_draws()) {
-    if (batch.head.parts > 0) {
+    if (batch.form.parts > 0) {
       for (int j = 0; j < dims; ++j) batch.planes.x(j)[row] = batch.x[row * dims + j];
       math::joint_score(batch.mixtures.at_level(picked.index), batch.planes, math::OnlyRow{row});
     }
     for (int j = 0; j < dims; ++j) {
       batch.inputs[row * dims + j] =
-          math::network_input(math::axis_of(batch.head, picked.level, j), batch.x[row * dims + j]);
-      if (batch.head.parts > 0) batch.target[row * dims + j] -= batch.planes.score(j)[row];
+          math::network_input(math::axis_of(batch.form, picked.level, j), batch.x[row * dims + j]);
+      if (batch.form.parts > 0) batch.target[row * dims + j] -= batch.planes.score(j)[row];
     }
   }
 }

@@ -21,12 +21,12 @@ __global__ void film_forward(const __grid_constant__ NetworkView view, bool spli
   const bool tangent = along != nullptr;
   auto* embedding = shared_memory<float>();
   // Eight lanes share a row of the conditions' second layer.
-  const Floats4 second_layer = Floats4::load_constant(weights + net.shape_weight2() + 4 * i);
-  const float bias = tangent ? 0.0F : weights[net.shape_bias2() + i / 8];
-  if (i < kShapeFeatures)
+  const Floats4 second_layer = Floats4::load_constant(weights + net.condition_weight2() + 4 * i);
+  const float bias = tangent ? 0.0F : weights[net.condition_bias2() + i / 8];
+  if (i < kConditionFeatures)
     math::embed_hidden(net, weights, levels[level], tangent ? along + level : nullptr, i, embedding);
   else if (i < kFeatures)
-    math::embed_feature(net, weights, levels[level], tangent, i - kShapeFeatures, embedding);
+    math::embed_feature(net, weights, levels[level], tangent, i - kConditionFeatures, embedding);
   __syncthreads();
   const float sum = warp_sum((second_layer * Floats4::load(embedding + kFeatures + i % 8 * 4)).sum(), 8);
   if (i % 8 == 0) embedding[kTimeFeatures + i / 8] = sum + bias;
@@ -66,11 +66,11 @@ struct RunSums {
   VARCLOCK_INLINE Index run_size() const {
     return round_up(net.parameters() + kFeatures - net.film_bias(), 32);
   }
-  // The conditions' MLP, from shape_weight1() on, has a share for each run and residual block.
+  // The conditions' MLP, from condition_weight1() on, has a share for each run and residual block.
   VARCLOCK_INLINE float* of_mlp(Index share, int member) const {
     return mlp + (member * runs.tiles() * net.blocks + share) * mlp_size();
   }
-  VARCLOCK_INLINE Index mlp_size() const { return net.output_bias() - net.shape_weight1(); }
+  VARCLOCK_INLINE Index mlp_size() const { return net.output_bias() - net.condition_weight1(); }
 };
 
 // One block for each run and residual block. Every step here is linear in the tiles' sums, so no block waits
@@ -119,20 +119,20 @@ __global__ void film_backward(const __grid_constant__ NetworkView view, const __
   __syncthreads();
   // 4. That MLP's two layers.
   const auto of_mlp = [&](int parameter) {
-    return sums.of_mlp(blockIdx.x, member) + (parameter - net.shape_weight1());
+    return sums.of_mlp(blockIdx.x, member) + (parameter - net.condition_weight1());
   };
   (Floats4::load_constant(embedding + kFeatures + i % 8 * 4) * sum)
-      .store(of_mlp(net.shape_weight2()) + 4 * i);
+      .store(of_mlp(net.condition_weight2()) + 4 * i);
   if (warp_in_block() > 0) return;
   float dhidden = 0;
   VARCLOCK_UNROLL
-  for (int k = 0; k < kShapeFeatures; ++k)
-    dhidden += dfeatures[k] * __ldg(weights + net.shape_weight2() + k * kShapeFeatures + lane);
-  dhidden *= math::shape_hidden(net, weights, levels[run.level], lane).tangent;
+  for (int k = 0; k < kConditionFeatures; ++k)
+    dhidden += dfeatures[k] * __ldg(weights + net.condition_weight2() + k * kConditionFeatures + lane);
+  dhidden *= math::condition_hidden(net, weights, levels[run.level], lane).tangent;
   for (int c = 0; c < net.conditions; ++c)
-    of_mlp(net.shape_weight1())[c * kShapeFeatures + lane] = dhidden * levels[run.level].values[c];
-  of_mlp(net.shape_bias1())[lane] = dhidden;
-  of_mlp(net.shape_bias2())[lane] = dfeatures[lane];
+    of_mlp(net.condition_weight1())[c * kConditionFeatures + lane] = dhidden * levels[run.level].values[c];
+  of_mlp(net.condition_bias1())[lane] = dhidden;
+  of_mlp(net.condition_bias2())[lane] = dfeatures[lane];
 }
 
 }  // namespace varclock::cuda

@@ -22,7 +22,7 @@ VARCLOCK_INLINE int slices_per_level(const BatchShape& shape) { return (shape.dr
 
 // A block takes a slice of one level's points. Scattering their gradients would need atomics, whose order
 // varies. So each warp's lanes turn from points into knots, and gather the warp's shares in a fixed order.
-__global__ void knot_loss(BatchShape shape, const __grid_constant__ Head head, float tail_power,
+__global__ void knot_loss(BatchShape shape, const __grid_constant__ PullForm form, float tail_power,
                           const BatchLevel* picked, const float* x, const float* target, const float* weight,
                           const float* outputs, float* slice_gradients, float* losses) {
   const auto slot = static_cast<int>(blockIdx.x / slices_per_level(shape));
@@ -39,7 +39,7 @@ __global__ void knot_loss(BatchShape shape, const __grid_constant__ Head head, f
   math::Stencil<float> stencil{};
   if (draw < shape.draws) {
     const Index at = Index{slot} * shape.draws + draw;
-    const math::Axis axis = math::axis_of(head, level->level, 0);
+    const math::Axis axis = math::axis_of(form, level->level, 0);
     stencil = math::stencil_at(axis, math::knot_grid(axis, shape.knots, level->knot_shift), x[at]);
     term =
         math::loss_term(axis, tail_power, x[at], math::interpolate(stencil, table), target[at], weight[at]);

@@ -40,7 +40,7 @@ struct SquaredError {
 };
 
 struct PullLoss {
-  Head head;
+  PullForm form;
   float tail_power;
   const BatchLevel* picked;
   const float *x, *targets, *weights;
@@ -48,9 +48,9 @@ struct PullLoss {
   __device__ float operator()(Index row, int level, math::Planes outputs, math::Planes doutputs) const {
     float loss = 0;
     VARCLOCK_KEEP_LOOP
-    for (int j = 0; j < head.dims; ++j) {
-      const Index at = row * head.dims + j;
-      const math::LossTerm term = math::loss_term(math::axis_of(head, picked[level].level, j), tail_power,
+    for (int j = 0; j < form.dims; ++j) {
+      const Index at = row * form.dims + j;
+      const math::LossTerm term = math::loss_term(math::axis_of(form, picked[level].level, j), tail_power,
                                                   x[at], outputs.at(j, row), targets[at], weights[row]);
       doutputs.at(j, row) = term.output_gradient;
       loss += term.loss;

@@ -30,8 +30,8 @@ __global__ void sum_gradient(const __grid_constant__ NetworkView view, const __g
       VARCLOCK_UNROLL_BY(16)
       for (Index run = 0; run < runs; ++run)
         sum += feature[run * sums.run_size()] * dfilm[run * sums.run_size()];
-    } else if (at >= net.shape_weight1() && at < net.output_bias()) {
-      sum = strided_sum(sums.of_mlp(0, member) + (at - net.shape_weight1()), runs * net.blocks,
+    } else if (at >= net.condition_weight1() && at < net.output_bias()) {
+      sum = strided_sum(sums.of_mlp(0, member) + (at - net.condition_weight1()), runs * net.blocks,
                         sums.mlp_size());
     } else {
       sum = strided_sum(first_run + at, runs, sums.run_size());
@@ -137,7 +137,7 @@ void Network::finish_gradient() {
   }
   const RunSums sums{net_, runs(), run_sums_.data(), mlp_sums_.data()};
   launch(gpu_, film_backward,
-         {sums.runs.tiles() * net_.blocks, kBlock, kShapeFeatures * sizeof(float), members}, view(), sums,
+         {sums.runs.tiles() * net_.blocks, kBlock, kConditionFeatures * sizeof(float), members}, view(), sums,
          levels_, embeddings_.data(), film_.data());
   launch(gpu_, sum_gradient, {squares_.size() / members, kBlock, kBlockSumBytes, members}, view(), sums,
          matrix_sums_.data(), splits_, losses_.data(), gradient_.data(), squares_.data());

@@ -73,10 +73,10 @@ class CudaRollout final : public Rollout {
  private:
   DevicePaths prepare(const PathStart& start, Index steps) {
     math::PathRule rule = start.rule;
-    for (const auto& [lattice, stages] : {std::pair{&rule.measured, &measured_}, {&rule.stated, &stated_}}) {
-      if (lattice->stages == nullptr) continue;
-      stages->upload(std::span(lattice->stages, lattice->order + 1));
-      lattice->stages = stages->data();
+    for (const auto& [ladder, stages] : {std::pair{&rule.measured, &measured_}, {&rule.stated, &stated_}}) {
+      if (ladder->stages == nullptr) continue;
+      stages->upload(std::span(ladder->stages, ladder->order + 1));
+      ladder->stages = stages->data();
     }
     rule_.upload(std::span(&rule, 1));
     first_state_.upload(start.state);
@@ -94,7 +94,7 @@ class CudaRollout final : public Rollout {
   Network network_{gpu_, net_, weights_.data()};
   DeviceArray<Conditions> levels_{gpu_};
   DeviceArray<math::PathRule> rule_{gpu_};
-  DeviceArray<math::LatticeStage> measured_{gpu_}, stated_{gpu_};
+  DeviceArray<math::LadderStage> measured_{gpu_}, stated_{gpu_};
   DeviceFloats first_state_{gpu_}, positions_{gpu_}, state_{gpu_}, drawn_{gpu_};
 };
 

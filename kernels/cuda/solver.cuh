@@ -4,9 +4,9 @@
 #include "kernels/cuda/curand_philox.cuh"
 #include "kernels/cuda/solve.cuh"
 #include "kernels/math/draw.hpp"
+#include "kernels/math/image_lookup.hpp"
 #include "kernels/math/joint_mixture.hpp"
 #include "kernels/math/knots.hpp"
-#include "kernels/math/map_table.hpp"
 #include "kernels/math/stage.hpp"
 
 namespace varclock::cuda {
@@ -37,10 +37,10 @@ __global__ void draw_particles(Chunk chunk, Source source, const __grid_constant
 
 // The particles that the table cannot place are listed in `chosen`, after their count. Their order varies,
 // and changes no result.
-__global__ void apply_map(Chunk chunk, Index first_mapped, math::MapTable table, const float* starts,
-                          float* x, int* chosen) {
+__global__ void look_up_images(Chunk chunk, Index first_looked_up, math::ImageLookup table,
+                               const float* starts, float* x, int* chosen) {
   const Index i = thread_index();
-  if (i < chunk.count && (i < first_mapped || !table.apply<2>(starts + 2 * i, x + 2 * i)))
+  if (i < chunk.count && (i < first_looked_up || !table.apply<2>(starts + 2 * i, x + 2 * i)))
     chosen[1 + atomicAdd(chosen, 1)] = static_cast<int>(i);
 }
 

@@ -42,12 +42,12 @@ struct Tiling {
 };
 
 // What the backward pass leaves for each tile: the gradients of `folded`, of the parameters from
-// linear_bias(0) up to shape_weight1(), and of the output's bias.
+// linear_bias(0) up to condition_weight1(), and of the output's bias.
 struct TileSums {
   NetworkShape net;
 
   VARCLOCK_INLINE int parameter(int offset) const { return net.film_size() + offset - net.linear_bias(0); }
-  VARCLOCK_INLINE int output_bias() const { return parameter(net.shape_weight1()); }
+  VARCLOCK_INLINE int output_bias() const { return parameter(net.condition_weight1()); }
   VARCLOCK_INLINE int size() const { return output_bias() + static_cast<int>(round_up(net.dims, 32)); }
 };
 

@@ -23,11 +23,11 @@ class CudaTraining final : public Learner {
     const Scope scope(gpu_, "draw batch");
     const Corruption batch{shape_,
                            plan_.source,
-                           plan_.head,
+                           plan_.form,
                            entrance_.data(),
                            level_table_.data(),
                            level_table_.size(),
-                           {mixtures_.data(), plan_.head.parts, net_.dims},
+                           {mixtures_.data(), plan_.form.parts, net_.dims},
                            {planes_.data(), shape_.points(), net_.dims},
                            picked_.data(),
                            groups_.data(),
@@ -48,10 +48,10 @@ class CudaTraining final : public Learner {
   // A knot's gradient needs the whole table of its level, so that is made first.
   void differentiate() override {
     if (shape_.knots == 0)
-      return network_.run(pass_, AnyLoss{PullLoss{plan_.head, plan_.tail_power, picked_.data(), x_.data(),
+      return network_.run(pass_, AnyLoss{PullLoss{plan_.form, plan_.tail_power, picked_.data(), x_.data(),
                                                   target_.data(), point_weights_.data()}});
     go_forward();
-    launch(gpu_, knot_loss, {slice_losses_.size(), kBlock, knot_loss_bytes(shape_.knots)}, shape_, plan_.head,
+    launch(gpu_, knot_loss, {slice_losses_.size(), kBlock, knot_loss_bytes(shape_.knots)}, shape_, plan_.form,
            plan_.tail_power, picked_.data(), x_.data(), target_.data(), point_weights_.data(),
            outputs_.data(), slice_gradients_.data(), slice_losses_.data());
     network_.run(pass_, AnyLoss{GivenGradient{slice_gradients_.data(), shape_.knots, 1,
@@ -70,7 +70,7 @@ class CudaTraining final : public Learner {
   DeviceFloats slice_gradients_{gpu_, slice_losses_.size() * shape_.knots};
   DeviceFloats mixtures_{gpu_, plan_.mixtures};
   DeviceFloats planes_{gpu_,
-                       plan_.head.parts > 0 ? shape_.points() * math::MixturePlanes::count(net_.dims) : 0};
+                       plan_.form.parts > 0 ? shape_.points() * math::MixturePlanes::count(net_.dims) : 0};
 };
 
 // The caller's rows. Each step waits for their copy, so there is no graph.

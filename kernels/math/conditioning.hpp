@@ -17,22 +17,22 @@ VARCLOCK_INLINE float condition_product(const NetworkShape& net, const float* we
                                         const ConditionVector& values, int unit) {
   float sum = 0;
   for (int c = 0; c < net.conditions; ++c)
-    sum += weights[net.shape_weight1() + c * kShapeFeatures + unit] * values[c];
+    sum += weights[net.condition_weight1() + c * kConditionFeatures + unit] * values[c];
   return sum;
 }
 
 // Hidden unit i of the conditions' MLP, and its slope with respect to the unit's input.
-VARCLOCK_INLINE Dual<float> shape_hidden(const NetworkShape& net, const float* weights, const Conditions& at,
-                                         int i) {
+VARCLOCK_INLINE Dual<float> condition_hidden(const NetworkShape& net, const float* weights,
+                                             const Conditions& at, int i) {
   return silu(
-      Dual<float>(condition_product(net, weights, at.values, i) + weights[net.shape_bias1() + i], 1.0F));
+      Dual<float>(condition_product(net, weights, at.values, i) + weights[net.condition_bias1() + i], 1.0F));
 }
 
 // The embedding is filled in two passes, with i over the hidden units and then over the features.
 // With a direction `along`, and then `tangent`, it is the derivative with respect to the conditions.
 VARCLOCK_INLINE void embed_hidden(const NetworkShape& net, const float* weights, const Conditions& at,
                                   const ConditionVector* along, int i, float* embedding) {
-  const Dual<float> hidden = shape_hidden(net, weights, at, i);
+  const Dual<float> hidden = condition_hidden(net, weights, at, i);
   embedding[kFeatures + i] =
       along != nullptr ? hidden.tangent * condition_product(net, weights, *along, i) : hidden.primal;
 }
@@ -44,39 +44,39 @@ VARCLOCK_INLINE void embed_feature(const NetworkShape& net, const float* weights
     return;
   }
   const int unit = i - kTimeFeatures;
-  const float* row = weights + net.shape_weight2() + unit * kShapeFeatures;
-  float sum = tangent ? 0.0F : weights[net.shape_bias2() + unit];
-  for (int k = 0; k < kShapeFeatures; ++k) sum += row[k] * embedding[kFeatures + k];
+  const float* row = weights + net.condition_weight2() + unit * kConditionFeatures;
+  float sum = tangent ? 0.0F : weights[net.condition_bias2() + unit];
+  for (int k = 0; k < kConditionFeatures; ++k) sum += row[k] * embedding[kFeatures + k];
   embedding[i] = sum;
 }
 
 // Gradients of the conditions' MLP's parameters that belong to `unit` of either layer.
-// feature_gradient is [level][kShapeFeatures].
+// feature_gradient is [level][kConditionFeatures].
 VARCLOCK_INLINE void embed_backward(const NetworkShape& net, const float* weights, const Conditions* groups,
                                     int count, const float* embeddings, const float* feature_gradient,
                                     int unit, float* gradient) {
-  float* weight1 = gradient + net.shape_weight1() + unit;
-  for (int c = 0; c < net.conditions; ++c) weight1[c * kShapeFeatures] = 0;
+  float* weight1 = gradient + net.condition_weight1() + unit;
+  for (int c = 0; c < net.conditions; ++c) weight1[c * kConditionFeatures] = 0;
   float bias1 = 0;
   float bias2 = 0;
-  float* weight2 = gradient + net.shape_weight2() + unit * kShapeFeatures;
-  for (int k = 0; k < kShapeFeatures; ++k) weight2[k] = 0;
+  float* weight2 = gradient + net.condition_weight2() + unit * kConditionFeatures;
+  for (int k = 0; k < kConditionFeatures; ++k) weight2[k] = 0;
   for (int l = 0; l < count; ++l) {
-    const float* incoming = feature_gradient + l * kShapeFeatures;
+    const float* incoming = feature_gradient + l * kConditionFeatures;
     float hidden_gradient = 0;
-    for (int k = 0; k < kShapeFeatures; ++k) {
+    for (int k = 0; k < kConditionFeatures; ++k) {
       weight2[k] += incoming[unit] * embeddings[l * kEmbeddingSize + kFeatures + k];
-      hidden_gradient += incoming[k] * weights[net.shape_weight2() + k * kShapeFeatures + unit];
+      hidden_gradient += incoming[k] * weights[net.condition_weight2() + k * kConditionFeatures + unit];
     }
-    hidden_gradient *= shape_hidden(net, weights, groups[l], unit).tangent;
+    hidden_gradient *= condition_hidden(net, weights, groups[l], unit).tangent;
     for (int c = 0; c < net.conditions; ++c)
-      weight1[c * kShapeFeatures] += hidden_gradient * groups[l].values[c];
+      weight1[c * kConditionFeatures] += hidden_gradient * groups[l].values[c];
     bias1 += hidden_gradient;
     bias2 += incoming[unit];
   }
 
-  gradient[net.shape_bias1() + unit] = bias1;
-  gradient[net.shape_bias2() + unit] = bias2;
+  gradient[net.condition_bias1() + unit] = bias1;
+  gradient[net.condition_bias2() + unit] = bias2;
 }
 
 // Where the gain of a channel lies in a row of film_size(). Its offset lies `width` later.

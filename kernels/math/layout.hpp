@@ -10,10 +10,10 @@ namespace varclock {
 inline constexpr int kNormGroups = 8;
 inline constexpr float kNormEpsilon = 1e-5F;
 inline constexpr int kTimeFeatures = 64;
-inline constexpr int kShapeFeatures = 32;
-inline constexpr int kFeatures = kTimeFeatures + kShapeFeatures;
+inline constexpr int kConditionFeatures = 32;
+inline constexpr int kFeatures = kTimeFeatures + kConditionFeatures;
 // A level's embedding: its features, then the hidden layer of the conditions' MLP for the backward pass.
-inline constexpr int kEmbeddingSize = kFeatures + kShapeFeatures;
+inline constexpr int kEmbeddingSize = kFeatures + kConditionFeatures;
 
 inline constexpr int kMaxConditions = 8;  // through FiLM; any others are inputs
 inline constexpr int kMaxRowConditions = 64;
@@ -45,12 +45,20 @@ struct NetworkShape {
   VARCLOCK_INLINE int linear_bias(int block) const { return norm_affine() + film_size() + block * width; }
   VARCLOCK_INLINE int input_weight() const { return linear_bias(blocks); }  // [inputs][width]
   VARCLOCK_INLINE int input_bias() const { return input_weight() + inputs * width; }
-  VARCLOCK_INLINE int output_weight() const { return input_bias() + width; }            // [dims][width]
-  VARCLOCK_INLINE int shape_weight1() const { return output_weight() + dims * width; }  // [conditions][unit]
-  VARCLOCK_INLINE int shape_bias1() const { return shape_weight1() + conditions * kShapeFeatures; }
-  VARCLOCK_INLINE int shape_weight2() const { return shape_bias1() + kShapeFeatures; }  // [out][in]
-  VARCLOCK_INLINE int shape_bias2() const { return shape_weight2() + kShapeFeatures * kShapeFeatures; }
-  VARCLOCK_INLINE int output_bias() const { return shape_bias2() + kShapeFeatures; }
+  VARCLOCK_INLINE int output_weight() const { return input_bias() + width; }  // [dims][width]
+  VARCLOCK_INLINE int condition_weight1() const {
+    return output_weight() + dims * width;
+  }  // [conditions][unit]
+  VARCLOCK_INLINE int condition_bias1() const {
+    return condition_weight1() + conditions * kConditionFeatures;
+  }
+  VARCLOCK_INLINE int condition_weight2() const {
+    return condition_bias1() + kConditionFeatures;
+  }  // [out][in]
+  VARCLOCK_INLINE int condition_bias2() const {
+    return condition_weight2() + kConditionFeatures * kConditionFeatures;
+  }
+  VARCLOCK_INLINE int output_bias() const { return condition_bias2() + kConditionFeatures; }
   VARCLOCK_INLINE int parameters() const { return output_bias() + dims; }
 };
 

@@ -19,7 +19,7 @@ struct AxisNoise {
 // One noise level of one entrance distribution.
 struct Level {
   float time_feature = 0;  // the network's time, and its one condition
-  float shape_feature = 0;
+  float k0_feature = 0;
   float variance = 1;  // sigma^2, added so far
   float gain = 1;      // scales the network's output
   float reach = 1;     // the network is trained for |z| <= reach
@@ -51,7 +51,7 @@ VARCLOCK_INLINE AxisNoise noise_of(const Level& level, int coordinate) {
 }
 
 VARCLOCK_INLINE Conditions conditions_of(const Level& level) {
-  return {level.time_feature, {level.shape_feature}};
+  return {level.time_feature, {level.k0_feature}};
 }
 
 inline constexpr int kMaxClusters = 4;
@@ -64,7 +64,7 @@ struct Cluster {
 };
 
 // How the network's output becomes a pull.
-struct Head {
+struct PullForm {
   int dims = 1;
   bool preconditioned = true;  // false: the output is the score, and the input is x
   std::array<float, kMaxDims> entrance_variance{};

@@ -1,16 +1,16 @@
 // One step of a path, in units of the anchor's standard deviations and about its drift.
 //   1. The network's mixture gives an innovation e.
-//   2. The measured lattice colours it to a step y.
-//   3. If a law was stated, its lattice gives y instead. The summary keeps to the measured one.
+//   2. The measured ladder colours it to a step y.
+//   3. If a law was stated, its ladder gives y instead. The summary keeps to the measured one.
 //   4. A causal filter makes the law hold again:  x = gain(age) (y' + sum of taps_r average_r(y')),
 //      with y' = y - shift(age).
-//   5. The lattices and the summary take the step in. An innovation beyond a limit is cut down to it first,
+//   5. The ladders and the summary take the step in. An innovation beyond a limit is cut down to it first,
 //   as in a
 //      robust filter (Masreliez and Martin, 1977), so a glitch is one jump and not the start of a flight.
 // Each part can be undone for an observed step, which gives its density.
 #pragma once
 
-#include "kernels/math/lattice.hpp"
+#include "kernels/math/ladder.hpp"
 #include "kernels/math/layout.hpp"
 #include "kernels/math/path_summary.hpp"
 #include "kernels/math/step_mixture.hpp"
@@ -54,7 +54,7 @@ struct Reanchoring {
 // All that is fixed for the paths under one set of conditions.
 struct PathRule {
   int dims = 1, inputs = 0;
-  Lattice measured = {}, stated = {};  // the second has no stages unless a law was stated
+  Ladder measured = {}, stated = {};  // the second has no stages unless a law was stated
   SummaryRule summary = {};
   StepLimits limits = {};
   float largest_kept = 1e30F;  // |e|
@@ -67,11 +67,11 @@ struct PathRule {
   AxisValues input_per_step = {}, input_drift = {};
 
   // A row's state: the positions' inputs, the innovation, the scale, whether it is wild, the filter's
-  // averages, the summary, the lattices and room to work.
+  // averages, the summary, the ladders and room to work.
   VARCLOCK_INLINE int summary_plane() const { return (2 + kRates) * dims + 2; }
-  VARCLOCK_INLINE int lattice_plane() const { return summary_plane() + summary_planes(dims); }
+  VARCLOCK_INLINE int ladder_plane() const { return summary_plane() + summary_planes(dims); }
   VARCLOCK_INLINE int work_plane() const {
-    return lattice_plane() + measured.planes(dims) + stated.planes(dims);
+    return ladder_plane() + measured.planes(dims) + stated.planes(dims);
   }
   VARCLOCK_INLINE int planes() const { return work_plane() + 1 + part_outputs(dims); }
 };
@@ -122,7 +122,7 @@ struct PathRows {
     for (int j = 0; j < kDims; ++j) {
       const float gain = exp(place.value(rule.reanchoring[j].log_gains));
       const float shift = place.value(rule.reanchoring[j].shifts);
-      const Rates taps = rule.reanchoring[j].taps_at(age, outer().lattice.order);
+      const Rates taps = rule.reanchoring[j].taps_at(age, outer().ladder.order);
       each_row([&](Index row) {
         x.at(j, row) = gain * (outer().step().at(j, row) - shift + filtered(taps, j, row));
       });
@@ -139,7 +139,7 @@ struct PathRows {
       const Reanchoring& own = rule.reanchoring[j];
       const float gain = exp(place.value(own.log_gains));
       outer().step().at(j, 0) = x.at(j, 0) / gain + place.value(own.shifts) -
-                                filtered(own.taps_at(age, outer().lattice.order), j, 0);
+                                filtered(own.taps_at(age, outer().ladder.order), j, 0);
       volume *= gain;
     }
     volume *= outer().whiten(innovation(), 0);
@@ -149,12 +149,12 @@ struct PathRows {
 
  private:
   VARCLOCK_INLINE bool has_law() const { return rule.stated.stages != nullptr; }
-  VARCLOCK_INLINE LatticeRows<kDims> measured() const {
-    return {rule.measured, state.from(rule.lattice_plane()), age};
+  VARCLOCK_INLINE LadderRows<kDims> measured() const {
+    return {rule.measured, state.from(rule.ladder_plane()), age};
   }
-  VARCLOCK_INLINE LatticeRows<kDims> outer() const {
+  VARCLOCK_INLINE LadderRows<kDims> outer() const {
     return {has_law() ? rule.stated : rule.measured,
-            state.from(rule.lattice_plane() + (has_law() ? rule.measured.planes(kDims) : 0)), age};
+            state.from(rule.ladder_plane() + (has_law() ? rule.measured.planes(kDims) : 0)), age};
   }
   VARCLOCK_INLINE Planes averages(int j) const { return state.from(2 * kDims + 2 + j * kRates); }
 

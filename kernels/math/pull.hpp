@@ -23,19 +23,19 @@ struct Axis {
   VARCLOCK_INLINE bool is_clustered() const { return clusters.half_range > 0; }
 };
 
-VARCLOCK_INLINE Axis axis_of(const Head& head, const Level& level, int coordinate) {
-  const float entrance_variance = head.entrance_variance[coordinate];
+VARCLOCK_INLINE Axis axis_of(const PullForm& form, const Level& level, int coordinate) {
+  const float entrance_variance = form.entrance_variance[coordinate];
   const AxisNoise noise = noise_of(level, coordinate);
   const float r = sqrt(entrance_variance + noise.variance);
-  const float gain = head.preconditioned ? noise.gain * sqrt(entrance_variance) / r : noise.gain;
+  const float gain = form.preconditioned ? noise.gain * sqrt(entrance_variance) / r : noise.gain;
   return {r,
           1 / r,
           level.reach,
           gain,
           level.score_limit,
-          head.preconditioned ? 1.0F : 0.0F,
-          add_noise(head.clusters[coordinate], noise.variance),
-          head.parts > 0 ? 0.0F : 1.0F,
+          form.preconditioned ? 1.0F : 0.0F,
+          add_noise(form.clusters[coordinate], noise.variance),
+          form.parts > 0 ? 0.0F : 1.0F,
           noise.loss_share};
 }
 

@@ -34,7 +34,7 @@ VARCLOCK_INLINE float solver_noise(std::uint64_t seed, Index stage, Index partic
 }
 
 // The divergence is the sum of v . (ds/dx) v over the probes v. Unit vectors give it exactly; random signs
-// give Hutchinson's estimate, and a particle keeps its signs along the whole path.
+// give Hutchinson's estimate, and a particle keeps its signs along the whole route.
 struct Probes {
   int count = 0;
   bool random = false;

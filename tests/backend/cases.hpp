@@ -34,7 +34,7 @@ inline Problem clustered_problem(int dims) {
 }
 
 inline Reference reference_of(const Model& model) {
-  return {model.settings.net, model.head(), {model.state.weights.begin(), model.state.weights.end()}};
+  return {model.settings.net, model.form(), {model.state.weights.begin(), model.state.weights.end()}};
 }
 
 template <class Values>

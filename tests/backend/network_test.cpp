@@ -39,10 +39,10 @@ TEST_SUITE("backend") {
       Doubles outputs;
       Doubles tangents;
       for (int l = 0; l < c.levels; ++l) {
-        levels.push_back({.time_feature = 0.1F + 0.2F * l, .shape_feature = 0.7F * l - 1});
+        levels.push_back({.time_feature = 0.1F + 0.2F * l, .k0_feature = 0.7F * l - 1});
         const auto at = [&](double step) {
           return reference.forward(
-              levels[l].time_feature, {levels[l].shape_feature + step},
+              levels[l].time_feature, {levels[l].k0_feature + step},
               displaced(std::span(inputs).subspan(l * size, size), step, &direction[l * size]));
         };
         for (const double value : at(0)) outputs.push_back(value);

@@ -22,7 +22,7 @@ std::pair<Doubles, Doubles> carry_on_reference(const Model& model, const FlowOpt
                                                const std::vector<float>& start) {
   const Reference reference = reference_of(model);
   const int dims = reference.net.dims;
-  const PathPlan plan = path_plan_of(model, options, 1, Doubles{0.2});
+  const RoutePlan plan = route_plan_of(model, options, 1, Doubles{0.2});
   Doubles x = as_doubles(start);
   Doubles base = x;
   Doubles log_volume(x.size() / dims);
@@ -111,7 +111,7 @@ TEST_SUITE("backend") {
         CHECK_LE(largest_difference(carried.positions, expected.first), 1e-5);
         CHECK_LE(largest_difference(carried.log_volume, expected.second), 1e-4);
         const auto batch_with = [&](int parts) {
-          plan.head.parts = parts;
+          plan.form.parts = parts;
           const auto training = backend.training(plan, model.state);
           training->draw_batch();
           return training->batch();

@@ -36,11 +36,11 @@ TEST_SUITE("backend") {
     const Model model = random_model(sample_problem(2), {.blocks = 1});
     const auto moved = [&](Backend& backend, bool may_interpolate) {
       const auto flow = flow_of(model, backend);
-      flow->set_path({.levels = {model.level(1, 0)},
-                      .stages = {Stage{.level = 0, .to_x = 0.2F, .to_base = 0.2F}},
-                      .table = {},
-                      .probes = {},
-                      .may_interpolate = may_interpolate});
+      flow->set_route({.levels = {model.level(1, 0)},
+                       .stages = {Stage{.level = 0, .to_x = 0.2F, .to_base = 0.2F}},
+                       .table = {},
+                       .probes = {},
+                       .may_interpolate = may_interpolate});
       flow->draw(model.level(1, 0), 4090, 100);
       flow->advance(0, 1);
       return flow->positions();
@@ -140,10 +140,10 @@ TEST_SUITE("emulator") {
           random_model(sample_problem(2), {.width = c.width, .blocks = 2, .levels = 1, .draws = 20});
       const auto solved = [&](Backend& backend) {
         const auto flow = flow_of(model, backend);
-        flow->set_path({.levels = {model.level(1, 0)},
-                        .stages = {Stage{.to_x = 0.5F, .to_base = 0.5F}},
-                        .table = {},
-                        .probes = {2}});
+        flow->set_route({.levels = {model.level(1, 0)},
+                         .stages = {Stage{.to_x = 0.5F, .to_base = 0.5F}},
+                         .table = {},
+                         .probes = {2}});
         flow->load(normal_floats(18, 1), 0);
         flow->advance(0, 1);
         return std::array{as_doubles(flow->positions()), as_doubles(flow->log_volume()),

@@ -14,7 +14,7 @@ TEST_SUITE("surrogate") {
     constexpr double kEntrance =
         0.5;  // so that x grows as sqrt(0.5 + v), which is not the rule's own variable
     const auto error = [](int steps) {
-      const PathPlan plan = fourth_order_plan(linear_spaced(0, 4, steps + 1), 3);
+      const RoutePlan plan = fourth_order_plan(linear_spaced(0, 4, steps + 1), 3);
       double x = 1, base = 1;
       for (const Stage& stage : plan.stages)
         math::apply_stage(stage, -x / (kEntrance + plan.variances[stage.level]), 0, x, base);

@@ -1,13 +1,13 @@
 // The shortcuts by which a flow is solved, against closed forms and a converged solve.
 #include "host/model/conditional/learned_draws.hpp"
 #include "host/model/conditional/learned_file.hpp"
-#include "host/model/line_map.hpp"
+#include "host/model/line_mesh.hpp"
 #include "tests/backend/learned_cases.hpp"
 
 namespace varclock::test {
 
 TEST_SUITE("anchor") {
-  TEST_CASE("a lattice gives a map of the line and its slope from few solves, also across a sharp rise") {
+  TEST_CASE("a mesh gives a map of the line and its slope from few solves, also across a sharp rise") {
     for (const double width : {1.0, 0.01, 1e-5}) {
       Index solved = 0;
       const LineSolve solve = [&](std::span<float> points, std::span<float> log_volumes) {
@@ -23,7 +23,7 @@ TEST_SUITE("anchor") {
       std::vector<float> exact = points;
       std::vector<float> volumes(points.size());
       std::vector<float> exact_volumes = volumes;
-      carry_on_lattice(Threads(2), solve, 2, points, volumes);
+      carry_on_mesh(Threads(2), solve, 2, points, volumes);
       CHECK_LT(solved, 500);
       solve(exact, exact_volumes);
       for (std::size_t i = 0; i < points.size(); ++i)

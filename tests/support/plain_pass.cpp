@@ -65,8 +65,8 @@ class PlainNetwork {
     Vector normal, spread, y, activation;
   };
 
-  Layer first_layer() const { return {net_.shape_weight1(), 1, 32, net_.shape_bias1(), 32}; }
-  Layer second_layer() const { return {net_.shape_weight2(), 32, 1, net_.shape_bias2(), 32}; }
+  Layer first_layer() const { return {net_.condition_weight1(), 1, 32, net_.condition_bias1(), 32}; }
+  Layer second_layer() const { return {net_.condition_weight2(), 32, 1, net_.condition_bias2(), 32}; }
   Layer film_layer() const {
     return {net_.film_weight(), 1, net_.film_size(), net_.film_bias(), net_.film_size()};
   }

@@ -31,36 +31,36 @@ Doubles group_norm(Doubles h) {
 }
 
 struct Scaling {
-  const Head& head;
+  const PullForm& form;
   const Level& level;
   int j;
 
   bool has_own_noise() const { return level.axes[j].variance > 0; }
   double r() const {
-    return std::sqrt(double{head.entrance_variance[j]} +
+    return std::sqrt(double{form.entrance_variance[j]} +
                      (has_own_noise() ? level.axes[j].variance : level.variance));
   }
   double z(double x) const { return std::clamp<double>(x / r(), -level.reach, level.reach); }
   double cluster_count() const {
     return static_cast<double>(
-        std::ranges::count_if(head.clusters[j], [](const Cluster& c) { return c.weight > 0; }));
+        std::ranges::count_if(form.clusters[j], [](const Cluster& c) { return c.weight > 0; }));
   }
   // What the knots are uniform in.
   double u(double x) const {
     double sum = 0;
-    for (const Cluster& c : head.clusters[j]) {
+    for (const Cluster& c : form.clusters[j]) {
       const double distance = z(x) * r() - c.mean;
       if (c.weight > 0)
         sum += 3 * distance / std::sqrt(distance * distance + 9 * (c.variance + level.variance));
     }
     return cluster_count() > 0 ? sum / std::sqrt(cluster_count()) : std::asinh(z(x));
   }
-  double input(double at_u) const { return head.preconditioned ? at_u : std::sinh(at_u) * r(); }
+  double input(double at_u) const { return form.preconditioned ? at_u : std::sinh(at_u) * r(); }
   double clustered_score(double x, double correction) const {
     long double density = 0;
     long double slope = 0;
     long double square = 0;
-    for (const Cluster& c : head.clusters[j]) {
+    for (const Cluster& c : form.clusters[j]) {
       const long double variance = c.variance + level.variance;
       const long double part =
           c.weight / std::sqrt(variance) * std::exp(-(x - c.mean) * (x - c.mean) / (2 * variance));
@@ -72,25 +72,25 @@ struct Scaling {
   }
   double score(double x, double output) const {
     double s = (has_own_noise() ? level.axes[j].gain : level.gain) * output;
-    if (head.preconditioned) {
-      s *= std::sqrt(head.entrance_variance[j]) / r();
+    if (form.preconditioned) {
+      s *= std::sqrt(form.entrance_variance[j]) / r();
       s = cluster_count() > 0 ? clustered_score(z(x) * r(), s)
-                              : s * std::hypot(1, z(x)) - (head.parts > 0 ? 0 : z(x) / r());
+                              : s * std::hypot(1, z(x)) - (form.parts > 0 ? 0 : z(x) / r());
     }
-    if (head.preconditioned && head.parts == 0) s *= std::clamp(std::abs(x) / r() / level.reach, 1.0, 1e3);
+    if (form.preconditioned && form.parts == 0) s *= std::clamp(std::abs(x) / r() / level.reach, 1.0, 1e3);
     return level.score_limit > 0 ? level.score_limit * std::tanh(s / level.score_limit) : s;
   }
 };
 
 Doubles scores_on_knots(const Reference& reference, const BatchLevel& picked, int knots, const Doubles& x) {
-  const Scaling scaling{reference.head, picked.level, 0};
+  const Scaling scaling{reference.form, picked.level, 0};
   const double half_range =
       scaling.cluster_count() > 0 ? 3 * std::sqrt(scaling.cluster_count()) : std::asinh(picked.level.reach);
   const double spacing = 2 * half_range / (knots - 4);
   const double origin = -half_range - (1 + picked.knot_shift) * spacing;
   Doubles inputs(knots);
   for (int k = 0; k < knots; ++k) inputs[k] = scaling.input(origin + k * spacing);
-  const Doubles table = reference.forward(picked.level.time_feature, {picked.level.shape_feature}, inputs);
+  const Doubles table = reference.forward(picked.level.time_feature, {picked.level.k0_feature}, inputs);
   Doubles scores;
   for (const double point : x) {
     const double position = (scaling.u(point) - origin) / spacing;
@@ -117,9 +117,9 @@ Doubles Reference::forward(double time_feature, const Doubles& conditions, const
     features[i] = std::sin(angle);
     features[32 + i] = std::cos(angle);
   }
-  Doubles hidden = affine(w + net.shape_weight1(), 1, 32, w + net.shape_bias1(), 32, conditions);
+  Doubles hidden = affine(w + net.condition_weight1(), 1, 32, w + net.condition_bias1(), 32, conditions);
   std::transform(hidden.begin(), hidden.end(), hidden.begin(), silu);
-  for (const double f : affine(w + net.shape_weight2(), 32, 1, w + net.shape_bias2(), 32, hidden))
+  for (const double f : affine(w + net.condition_weight2(), 32, 1, w + net.condition_bias2(), 32, hidden))
     features.push_back(f);
   const Doubles film =
       affine(w + net.film_weight(), 1, net.film_size(), w + net.film_bias(), net.film_size(), features);
@@ -175,10 +175,10 @@ Doubles mixture_score(const std::vector<float>& mixture, const Doubles& noise, c
 }
 
 Doubles Reference::score(const Level& level, const Doubles& x) const {
-  const auto scaling = [&](std::size_t i) { return Scaling{head, level, static_cast<int>(i % net.dims)}; };
+  const auto scaling = [&](std::size_t i) { return Scaling{form, level, static_cast<int>(i % net.dims)}; };
   Doubles values(x.size());
   for (std::size_t i = 0; i < x.size(); ++i) values[i] = scaling(i).input(scaling(i).u(x[i]));
-  values = forward(level.time_feature, {level.shape_feature}, values);
+  values = forward(level.time_feature, {level.k0_feature}, values);
   for (std::size_t i = 0; i < x.size(); ++i) values[i] = scaling(i).score(x[i], values[i]);
   return values;
 }
@@ -192,7 +192,7 @@ double Reference::loss(const Batch& batch, const BatchShape& shape, double tail_
     const Doubles s =
         shape.knots > 0 ? scores_on_knots(*this, picked, shape.knots, x) : score(picked.level, x);
     for (Index i = 0; i < size; ++i) {
-      const double z = Scaling{head, picked.level, static_cast<int>(i % net.dims)}.z(x[i]);
+      const double z = Scaling{form, picked.level, static_cast<int>(i % net.dims)}.z(x[i]);
       if (std::abs(z) >= picked.level.reach) continue;
       sum += batch.weight[(l * size + i) / net.dims] * picked.level.axes[i % net.dims].loss_share *
              std::pow(1 + z * z / 4, tail_power) * std::pow(s[i] - batch.target[l * size + i], 2);

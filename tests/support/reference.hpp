@@ -12,7 +12,7 @@ using Doubles = std::vector<double>;
 
 struct Reference {
   NetworkShape net;
-  Head head;
+  PullForm form;
   Doubles weights;
 
   // rows is [row][dims], all at one level.

@@ -7,12 +7,12 @@
 
 #include "host/base/numerics.hpp"
 #include "host/model/conditional/solver_rule.hpp"
-#include "host/model/line_map.hpp"
+#include "host/model/line_mesh.hpp"
 
 namespace varclock {
 namespace {
 
-constexpr Index kFewestOnLattice = 100;  // twice its nodes
+constexpr Index kFewestOnMesh = 100;  // twice its nodes
 
 }  // namespace
 
@@ -147,12 +147,12 @@ void LearnedFlow::carry(std::span<float> points, std::span<const double> feature
   Index waiting = 0;
   for (Index begin = 0, end = 0; dims_ == 1 && !dense_ && begin < rows; begin = end) {
     while (end < rows && std::ranges::equal(at(end, end + 1), at(begin, begin + 1))) ++end;
-    if (end - begin < kFewestOnLattice) continue;
+    if (end - begin < kFewestOnMesh) continue;
     solve_rows(std::exchange(waiting, end), begin);
     const auto of_nodes = [&](std::span<float> nodes, std::span<float> logs) {
       solve(nodes, at(begin, begin + 1), to_noise, logs);
     };
-    carry_on_lattice(context_.threads, of_nodes, 1, points.subspan(begin, end - begin), volumes(begin, end));
+    carry_on_mesh(context_.threads, of_nodes, 1, points.subspan(begin, end - begin), volumes(begin, end));
   }
   solve_rows(waiting, rows);
 }

@@ -14,10 +14,10 @@ constexpr Index kSampledPlaces = 1500, kMostPlaces = 3000, kMostSearchedRows = 1
 constexpr double kRadiusFactor = 1.3, kLeastRadius = 0.1;
 
 // Places in coordinates whose covariance is the identity.
-class PlaceMap {
+class SeenPlaces {
  public:
   // The first kSampledPlaces set the coordinates.
-  PlaceMap(std::span<const ConditionScale> scales, std::span<const float> features)
+  SeenPlaces(std::span<const ConditionScale> scales, std::span<const float> features)
       : scales_(scales), steps_(scales.size()) {
     const Index count = std::ssize(scales);
     const Index sampled = std::min(kSampledPlaces, std::ssize(features) / count);
@@ -86,7 +86,7 @@ SeenConditions seen_conditions_of(std::span<const ConditionScale> scales, const 
     seen.features.insert(seen.features.end(), features.begin(), features.end());
   };
   for (const Index row : sampled) keep(features_of(scales, searched.at(row)));
-  PlaceMap map(scales, seen.features);
+  SeenPlaces map(scales, seen.features);
 
   std::vector<double> gaps(sampled.size());
   for (Index a = 0; a < map.size(); ++a) {
@@ -115,7 +115,7 @@ SeenConditions seen_conditions_of(std::span<const ConditionScale> scales, const 
 std::vector<Index> unseen_rows(const Threads& threads, std::span<const ConditionScale> scales,
                                const SeenConditions& seen, std::span<const double> conditions) {
   if (seen.features.empty()) return {};
-  const PlaceMap map(scales, seen.features);
+  const SeenPlaces map(scales, seen.features);
   const Index count = std::ssize(scales);
   const auto is_in_range = [](double value, const ConditionScale& scale) {
     return value >= scale.low && value <= scale.high;

@@ -22,7 +22,7 @@ PlacedPaths::PlacedPaths(const PathModel& model, const Place& place)
       measured_((model.network.processes.size() > 0
                      ? GaussianProcess(model.form, model.network.processes.cast<double>() * of_cells_)
                      : process_)
-                    .lattice()),
+                    .ladder()),
       rule_{.dims = model.dims(),
             .inputs = model.net().inputs,
             .measured = {measured_.data(), model.form.memory()}} {
@@ -41,7 +41,7 @@ PlacedPaths::PlacedPaths(const PathModel& model, const Place& place)
                            Eigen::Map<const Eigen::VectorXf>(own.data(), std::ssize(own)).cast<double>());
     stated.drift = process_.drift;
     process_ = std::move(stated);
-    stated_ = process_.lattice();
+    stated_ = process_.ladder();
     rule_.stated = {stated_.data(), model.memory()};
   }
   log_units_ = static_cast<float>(process_.units.array().log().sum());

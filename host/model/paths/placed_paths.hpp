@@ -38,7 +38,7 @@ class PlacedPaths {
   Place place_;
   Eigen::VectorXd of_cells_;
   GaussianProcess process_;
-  std::vector<math::LatticeStage> measured_, stated_;
+  std::vector<math::LadderStage> measured_, stated_;
   math::PathRule rule_;
   float log_units_ = 0;
 };

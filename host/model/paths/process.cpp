@@ -99,10 +99,10 @@ GaussianProcess::GaussianProcess(const ProcessForm& form, const Eigen::VectorXd&
   stages_.push_back({factor, back, Matrix3d::Zero(), Matrix3d::Zero()});
 }
 
-std::vector<math::LatticeStage> GaussianProcess::lattice() const {
-  std::vector<math::LatticeStage> stages(stages_.size());
+std::vector<math::LadderStage> GaussianProcess::ladder() const {
+  std::vector<math::LadderStage> stages(stages_.size());
   std::ranges::transform(stages_, stages.begin(), [](const ProcessStage& stage) {
-    return math::LatticeStage{in_floats(stage.factor), in_floats(stage.forward), in_floats(stage.backward)};
+    return math::LadderStage{in_floats(stage.factor), in_floats(stage.forward), in_floats(stage.backward)};
   });
   return stages;
 }

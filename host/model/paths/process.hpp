@@ -10,7 +10,7 @@
 #include <span>
 #include <vector>
 
-#include "kernels/math/lattice.hpp"
+#include "kernels/math/ladder.hpp"
 
 namespace varclock {
 
@@ -47,7 +47,7 @@ class GaussianProcess {
   GaussianProcess(const ProcessForm& form, const Eigen::VectorXd& parameters);
 
   // Of the steps in units of their standard deviations.
-  std::vector<math::LatticeStage> lattice() const;
+  std::vector<math::LadderStage> ladder() const;
   // The variance of a displacement, [lag - 1][axis], up to the memory.
   Eigen::MatrixXd law() const;
 

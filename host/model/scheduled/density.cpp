@@ -197,13 +197,13 @@ void note_known_tail(const Context& context, Index rows) {
 }
 
 Index count_outside(const Model& model, const Readout& at, std::span<const double> rows, double k0) {
-  const Head head = model.head();
+  const PullForm form = model.form();
   const Level level = model.level(at.variance, k0);
   const std::vector<float> x = at.frame.to_model(rows);
-  std::vector<float> reaches(head.dims);
-  for (int j = 0; j < head.dims; ++j) reaches[j] = level.reach * math::axis_of(head, level, j).r;
+  std::vector<float> reaches(form.dims);
+  for (int j = 0; j < form.dims; ++j) reaches[j] = level.reach * math::axis_of(form, level, j).r;
   Index count = 0;
-  for (auto row = x.begin(); row != x.end(); row += head.dims)
+  for (auto row = x.begin(); row != x.end(); row += form.dims)
     count += std::equal(reaches.begin(), reaches.end(), row,
                         [](float reach, float value) { return std::abs(value) <= reach; })
                  ? 0

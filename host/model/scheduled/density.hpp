@@ -32,7 +32,7 @@ std::vector<double> log_likelihood(const Model& model, Backend& backend, const R
 std::string describe_probe_noise(double noise, math::Probes probes);
 
 // The flow from one readout to another level, set up once for any number of calls. The model and the back end
-// must outlive it. Rows in the known tail go by a finer path of their own, so no row's result depends on the
+// must outlive it. Rows in the known tail go by a finer route of their own, so no row's result depends on the
 // others.
 class RowFlow {
  public:

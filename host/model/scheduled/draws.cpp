@@ -27,7 +27,7 @@ void stream_exact_draws(const Model& model, Backend& backend, std::span<const do
   constexpr Index kChunk = 1 << 18;
   const double k0 = model.problem.entrance().resolve_k0(options.k0);
   const auto flow = flow_of(model, backend);
-  flow->set_path({{}, {}, 0, {}, {}, options.seed});
+  flow->set_route({{}, {}, 0, {}, {}, options.seed});
   for (int t = 0; t < std::ssize(times); ++t) {
     const Readout at = model.problem.readout(times[t]);
     const Level level = model.problem.exact_level(at.variance, k0);

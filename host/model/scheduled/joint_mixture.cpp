@@ -78,12 +78,12 @@ bool mixture_is_valid(const TrainingSettings& settings) {
 }
 
 std::vector<float> joint_mixtures(const Model& model, std::span<const Level> levels) {
-  const Head head = model.head();
+  const PullForm form = model.form();
   std::vector<float> table;
-  for (std::size_t l = 0; l < levels.size() && head.parts > 0; ++l) {
+  for (std::size_t l = 0; l < levels.size() && form.parts > 0; ++l) {
     table.push_back(1e3F * levels[l].reach *
-                    std::sqrt(std::ranges::max(head.entrance_variance) + levels[l].variance));
-    for (int k = 0; k < head.parts; ++k) {
+                    std::sqrt(std::ranges::max(form.entrance_variance) + levels[l].variance));
+    for (int k = 0; k < form.parts; ++k) {
       const StoredPart part(model.settings, k);
       table.push_back(std::log(*part.weight));
       table.insert(table.end(), part.weight + 1, part.axes);

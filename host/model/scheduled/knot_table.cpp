@@ -9,24 +9,24 @@
 
 namespace varclock {
 
-std::vector<float> knot_inputs(const Head& head, std::span<const Level> levels, int knots, float shift) {
+std::vector<float> knot_inputs(const PullForm& form, std::span<const Level> levels, int knots, float shift) {
   std::vector<float> inputs;
   inputs.reserve(levels.size() * knots);
   for (const Level& level : levels) {
-    const math::Axis axis = math::axis_of(head, level, 0);
+    const math::Axis axis = math::axis_of(form, level, 0);
     const math::KnotGrid grid = math::knot_grid(axis, knots, shift);
     for (int knot = 0; knot < knots; ++knot) inputs.push_back(math::knot_input(axis, grid, knot));
   }
   return inputs;
 }
 
-std::vector<float> tabulate(Flow& flow, const Head& head, std::span<const Level> levels, int knots,
+std::vector<float> tabulate(Flow& flow, const PullForm& form, std::span<const Level> levels, int knots,
                             float shift) {
   const std::size_t at_once = std::max(1, 32768 / knots);  // bounds the back end's buffers
   std::vector<float> table;
   for (std::size_t first = 0; first < levels.size(); first += at_once) {
     const auto some = levels.subspan(first, std::min(at_once, levels.size() - first));
-    const std::vector<float> part = flow.forward(some, knot_inputs(head, some, knots, shift));
+    const std::vector<float> part = flow.forward(some, knot_inputs(form, some, knots, shift));
     table.insert(table.end(), part.begin(), part.end());
   }
   return table;
@@ -34,14 +34,14 @@ std::vector<float> tabulate(Flow& flow, const Head& head, std::span<const Level>
 
 InterpolationError interpolation_error(Flow& flow, const Model& model, std::span<const Level> levels,
                                        int knots) {
-  const Head head = model.head();
-  const std::vector<float> table = tabulate(flow, head, levels, knots);
-  const std::vector<float> midway = tabulate(flow, head, levels, knots, 0.5F);
+  const PullForm form = model.form();
+  const std::vector<float> table = tabulate(flow, form, levels, knots);
+  const std::vector<float> midway = tabulate(flow, form, levels, knots, 0.5F);
   double largest = 0;
   double squares = 0;
   double weights = 0;
   for (std::size_t l = 0; l < levels.size(); ++l) {
-    const math::Axis axis = math::axis_of(head, levels[l], 0);
+    const math::Axis axis = math::axis_of(form, levels[l], 0);
     const math::KnotGrid grid = math::knot_grid(axis, knots, 0.5F);
     const double to_speed = (levels[l].variance + model.smoothness()) / axis.r;
     for (int knot = 2; knot < knots - 2; ++knot) {
@@ -83,25 +83,25 @@ int choose_knots(const Context& context, Flow& flow, const Model& model, std::sp
   }
 }
 
-void KeptTables::fill(const Context& context, Flow& flow, const Model& model, Path& path) {
-  const std::span<const Level> levels = path.levels;
+void KeptTables::fill(const Context& context, Flow& flow, const Model& model, Route& route) {
+  const std::span<const Level> levels = route.levels;
   const std::span<const Level> shared = levels.subspan(levels.size() > 1 ? 1 : 0);
   int& knots = knots_[{shared[0].variance, levels.size()}];
   if (knots == 0) knots = choose_knots(context, flow, model, shared);
-  path.knots = knots;
+  route.knots = knots;
   std::vector<Level> missing{levels[0]};
   std::ranges::copy_if(levels.subspan(1), std::back_inserter(missing), [&](const Level& level) {
     return !tables_.contains({level.variance, knots});
   });
-  path.table = tabulate(flow, model.head(), missing, knots);
+  route.table = tabulate(flow, model.form(), missing, knots);
   for (Index l = 1; l < std::ssize(missing); ++l)
-    tables_[{missing[l].variance, knots}].assign(path.table.begin() + l * knots,
-                                                 path.table.begin() + (l + 1) * knots);
-  path.table.resize(knots);
-  path.table.reserve(levels.size() * knots);
+    tables_[{missing[l].variance, knots}].assign(route.table.begin() + l * knots,
+                                                 route.table.begin() + (l + 1) * knots);
+  route.table.resize(knots);
+  route.table.reserve(levels.size() * knots);
   for (const Level& level : levels.subspan(1)) {
     const std::vector<float>& own = tables_.at({level.variance, knots});
-    path.table.insert(path.table.end(), own.begin(), own.end());
+    route.table.insert(route.table.end(), own.begin(), own.end());
   }
 }
 

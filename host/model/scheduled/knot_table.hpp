@@ -11,8 +11,9 @@
 namespace varclock {
 
 // [level][knot]
-std::vector<float> knot_inputs(const Head& head, std::span<const Level> levels, int knots, float shift = 0);
-std::vector<float> tabulate(Flow& flow, const Head& head, std::span<const Level> levels, int knots,
+std::vector<float> knot_inputs(const PullForm& form, std::span<const Level> levels, int knots,
+                               float shift = 0);
+std::vector<float> tabulate(Flow& flow, const PullForm& form, std::span<const Level> levels, int knots,
                             float shift = 0);
 
 // Midway between knots. It is the error of a particle's speed in z, for each e-fold of the noise scale.
@@ -27,12 +28,12 @@ InterpolationError interpolation_error(Flow& flow, const Model& model, std::span
 // The fewest knots whose largest error is far below that of training.
 int choose_knots(const Context& context, Flow& flow, const Model& model, std::span<const Level> levels);
 
-// For a model with one K0, or none. Its paths from any time to the end share all their levels but the first,
-// so the tables of those are kept. A path's table does not depend on what was asked before.
+// For a model with one K0, or none. Its routes from any time to the end share all their levels but the first,
+// so the tables of those are kept. A route's table does not depend on what was asked before.
 class KeptTables {
  public:
-  // Gives the path its knots and its table.
-  void fill(const Context& context, Flow& flow, const Model& model, Path& path);
+  // Gives the route its knots and its table.
+  void fill(const Context& context, Flow& flow, const Model& model, Route& route);
 
  private:
   std::map<std::pair<float, std::size_t>, int> knots_;  // by the second level's variance, and the levels

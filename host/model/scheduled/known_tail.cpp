@@ -15,7 +15,7 @@ namespace {
 constexpr double kTailMass = 2.5e-5;
 
 bool has_known_score(const Model& model) {
-  return model.settings.net.dims == 1 && model.head().preconditioned &&
+  return model.settings.net.dims == 1 && model.form().preconditioned &&
          model.problem.propagator().is_gaussian() && model.settings.clusters.empty();
 }
 
@@ -51,24 +51,24 @@ std::vector<bool> rows_in_known_tail(const Model& model, const Readout& at, std:
   return far;
 }
 
-void apply_known_score(const Threads& threads, const Model& model, double k0, bool everywhere, Path& path) {
-  if (path.knots == 0 || !has_known_score(model))
+void apply_known_score(const Threads& threads, const Model& model, double k0, bool everywhere, Route& route) {
+  if (route.knots == 0 || !has_known_score(model))
     throw InputError(
         "the exact score needs one coordinate without clusters, knots, the fast recipe and the Gaussian "
         "kernel");
-  path.table.resize(path.levels.size() * path.knots);
-  threads.for_each(std::ssize(path.levels), [&](Index l) {
-    const Mixture marginal = model.problem.exact_marginal(0, path.levels[l].variance, k0);
-    math::Axis axis = math::axis_of(model.head(), path.levels[l], 0);
-    const math::KnotGrid grid = math::knot_grid(axis, path.knots, 0);
+  route.table.resize(route.levels.size() * route.knots);
+  threads.for_each(std::ssize(route.levels), [&](Index l) {
+    const Mixture marginal = model.problem.exact_marginal(0, route.levels[l].variance, k0);
+    math::Axis axis = math::axis_of(model.form(), route.levels[l], 0);
+    const math::KnotGrid grid = math::knot_grid(axis, route.knots, 0);
     axis.reach *= 2;  // the outermost knots lie beyond the trained range
-    for (int knot = 0; knot < path.knots; ++knot) {
+    for (int knot = 0; knot < route.knots; ++knot) {
       const double x = axis.r * math::knot_z(grid, knot);
       const Mixture::Density exact = marginal.density(x);
       const double share = everywhere ? 1 : known_share(exact.log_density + std::log(axis.r));
       const math::Dual<double> gaussian =
           math::pull(axis, math::Dual<double>(x), math::Dual<double>(0.0, 1.0));
-      float& output = path.table[l * path.knots + knot];
+      float& output = route.table[l * route.knots + knot];
       output = static_cast<float>(
           std::lerp(double{output}, (exact.score - gaussian.primal) / gaussian.tangent, share));
     }

@@ -27,8 +27,8 @@ double known_tail_edge(const Model& model, double variance, double k0, double fa
 std::vector<bool> rows_in_known_tail(const Model& model, const Readout& at, std::span<const double> rows,
                                      const FlowOptions& options);
 
-// Replaces the network's output at the path's knots by that which gives the closed-form score: in the known
+// Replaces the network's output at the route's knots by that which gives the closed-form score: in the known
 // tail, or with `everywhere` at all of them.
-void apply_known_score(const Threads& threads, const Model& model, double k0, bool everywhere, Path& path);
+void apply_known_score(const Threads& threads, const Model& model, double k0, bool everywhere, Route& route);
 
 }  // namespace varclock

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "host/model/line_map.hpp"
+#include "host/model/line_mesh.hpp"
 #include "host/model/open_backend.hpp"
 #include "host/model/scheduled/density.hpp"
 #include "host/model/scheduled/sensitive_flow.hpp"
@@ -18,12 +18,12 @@ float deviation_at(const Model& model, double variance) {
 // in.
 class TailFlow {
  public:
-  TailFlow(const Model& model, Backend& backend, PathPlan plan, double k0)
+  TailFlow(const Model& model, Backend& backend, RoutePlan plan, double k0)
       : cpu_(open_backend(backend.context(), {.name = "cpu", .simd = backend.simd()})),
         network_(flow_of(model, *cpu_)),
         known_{std::move(plan), {}, {}, {}} {
     for (const double variance : known_.plan.variances)
-      known_.axes.push_back(math::axis_of(model.head(), levels_.emplace_back(model.level(variance, k0)), 0));
+      known_.axes.push_back(math::axis_of(model.form(), levels_.emplace_back(model.level(variance, k0)), 0));
     add_known_tail(known_, model, k0, false);
   }
 
@@ -88,7 +88,7 @@ bool LineDensity::serves(const Model& model, const FlowOptions& options) {
   return model.settings.net.dims == 1 && !options.dense && !options.exact_score && !options.known_tail;
 }
 
-// One that changes with K0 is a Student-t's, which is smooth enough for a coarse lattice.
+// One that changes with K0 is a Student-t's, which is smooth enough for a coarse mesh.
 std::vector<double> LineDensity::terminal_log_density(std::vector<float> ends, double k0) {
   const Threads& threads = backend_.context().threads;
   if (has_one_k0_) {
@@ -101,7 +101,7 @@ std::vector<double> LineDensity::terminal_log_density(std::vector<float> ends, d
                       values.begin());
   };
   std::vector<float> values(ends.size());
-  carry_on_lattice(threads, at_nodes, deviation_at(model_, 1), ends, values);
+  carry_on_mesh(threads, at_nodes, deviation_at(model_, 1), ends, values);
   return {values.begin(), values.end()};
 }
 
@@ -111,12 +111,12 @@ std::vector<double> LineDensity::log_density(std::vector<float> points, double v
   const double k0 = model_.problem.entrance().resolve_k0(options.k0);
   std::vector<float> log_volumes(points.size());
   // Rows in the tail lie far apart, and a row on knots costs little more than its interpolation.
-  const Index fewest_on_lattice = in_tail ? 200 : has_one_k0_ ? 10'000 : 0;
+  const Index fewest_on_mesh = in_tail ? 200 : has_one_k0_ ? 10'000 : 0;
   const auto carry = [&](const LineSolve& solve) {
-    if (std::ssize(points) < fewest_on_lattice) return solve(points, log_volumes);
-    carry_on_lattice(backend_.context().threads, solve, deviation_at(model_, variance), points, log_volumes);
+    if (std::ssize(points) < fewest_on_mesh) return solve(points, log_volumes);
+    carry_on_mesh(backend_.context().threads, solve, deviation_at(model_, variance), points, log_volumes);
   };
-  PathPlan plan = density_plan(model_, options, variance, in_tail);
+  RoutePlan plan = density_plan(model_, options, variance, in_tail);
   if (in_tail) {
     TailFlow flow(model_, backend_, std::move(plan), k0);
     carry(std::bind_front(&TailFlow::carry, &flow));

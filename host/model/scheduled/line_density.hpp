@@ -1,6 +1,6 @@
 // Log densities in one coordinate, for an outside sampler that asks for another time or K0 on every call.
 // With one K0 the knots' tables serve every time, and are kept. Otherwise the network is called only on a
-// lattice about the rows.
+// mesh about the rows.
 #pragma once
 
 #include "host/model/scheduled/knot_table.hpp"

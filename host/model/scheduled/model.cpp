@@ -17,18 +17,18 @@ Moments log_k0_moments(const KurtosisSet& set) {
 
 }  // namespace
 
-Head Model::head() const {
-  Head head{problem.entrance().dims(), settings.recipe == Recipe::kFast};
-  for (int j = 0; j < head.dims; ++j)
-    head.entrance_variance[j] = static_cast<float>(problem.entrance().axis_variance(j));
+PullForm Model::form() const {
+  PullForm form{problem.entrance().dims(), settings.recipe == Recipe::kFast};
+  for (int j = 0; j < form.dims; ++j)
+    form.entrance_variance[j] = static_cast<float>(problem.entrance().axis_variance(j));
   for (std::size_t j = 0; j < settings.clusters.size(); ++j) {
-    std::ranges::transform(settings.clusters[j], head.clusters[j].begin(), [](const Component& c) {
+    std::ranges::transform(settings.clusters[j], form.clusters[j].begin(), [](const Component& c) {
       return Cluster{static_cast<float>(c.weight), static_cast<float>(c.mean),
                      static_cast<float>(c.variance)};
     });
   }
-  head.parts = settings.mixture_parts();
-  return head;
+  form.parts = settings.mixture_parts();
+  return form;
 }
 
 double Model::smoothness() const {
@@ -36,7 +36,7 @@ double Model::smoothness() const {
   return smooth ? problem.entrance().axis_variance(0) : 0;
 }
 
-double Model::shape_feature_slope() const {
+double Model::k0_feature_slope() const {
   const KurtosisSet& set = problem.entrance().k0_set();
   return set.values.size() < 2 ? 0 : 1 / std::sqrt(log_k0_moments(set).variance);
 }
@@ -75,8 +75,8 @@ Level Model::level(double variance, double k0) const {
     level.axes[j].loss_share = static_cast<float>(own / v);
   }
   if (entrance.is_student_t()) {
-    level.shape_feature =
-        static_cast<float>((std::log(k0) - log_k0_moments(entrance.k0_set()).mean) * shape_feature_slope());
+    level.k0_feature =
+        static_cast<float>((std::log(k0) - log_k0_moments(entrance.k0_set()).mean) * k0_feature_slope());
   }
   if (fast) {
     level.time_feature = static_cast<float>(progress(variances));

@@ -53,11 +53,11 @@ struct Model {
   TrainingSettings settings;
   TrainingState state;
 
-  Head head() const;
+  PullForm form() const;
   // `variance` is normalised. This mapping is part of the file format.
   Level level(double variance, double k0) const;
   // d(shape feature) / d ln K0
-  double shape_feature_slope() const;
+  double k0_feature_slope() const;
   // The score changes on the scale sqrt(sigma^2 + this): a smooth entrance's variance, or 0 for samples.
   double smoothness() const;
   // The fast recipe's time, which rises from 0 to 1 with the logarithm of each axis's variance.

@@ -34,7 +34,7 @@ std::vector<double> shared_grid(const Problem& problem, const Solver& solver, do
 }
 
 // Each axis takes the solver's steps between its own variances, so no law's rate is needed.
-std::vector<Stage> axis_stages_of(const Model& model, const Solver& solver, const PathPlan& plan) {
+std::vector<Stage> axis_stages_of(const Model& model, const Solver& solver, const RoutePlan& plan) {
   const int dims = model.settings.net.dims;
   std::vector<Stage> stages(plan.stages.size() * dims);
   std::vector<double> from = model.problem.axis_variances(plan.variances[0]);
@@ -51,14 +51,14 @@ std::vector<Stage> axis_stages_of(const Model& model, const Solver& solver, cons
 }
 
 void add_tables(const Context& context, Flow& flow, const Model& model, const FlowOptions& options,
-                Path& path) {
-  path.knots = options.exact_score  ? 512
-               : options.known_tail ? 1024
-                                    : choose_knots(context, flow, model, path.levels);
+                Route& route) {
+  route.knots = options.exact_score  ? 512
+                : options.known_tail ? 1024
+                                     : choose_knots(context, flow, model, route.levels);
   constexpr float kKnownReach = 200;
-  for (Level& level : path.levels)
+  for (Level& level : route.levels)
     level.reach = options.known_tail ? std::max(level.reach, kKnownReach) : level.reach;
-  if (!options.exact_score) path.table = tabulate(flow, model.head(), path.levels, path.knots);
+  if (!options.exact_score) route.table = tabulate(flow, model.form(), route.levels, route.knots);
 }
 
 }  // namespace
@@ -69,8 +69,8 @@ int heun_steps(const Model& model) {
   return std::max(model.smoothness() > 0 ? 32 : 64, static_cast<int>(kStepsPerLog * range));
 }
 
-PathPlan path_plan_of(const Model& model, const FlowOptions& options, double start,
-                      std::span<const double> readouts) {
+RoutePlan route_plan_of(const Model& model, const FlowOptions& options, double start,
+                        std::span<const double> readouts) {
   const Solver& solver = find_solver(options.solver);
   if (solver.stochastic && !model.problem.propagator().is_gaussian()) {
     throw InputError("the reverse SDE exists only for the Gaussian kernel; use ⟦solver=heun⟧");
@@ -84,21 +84,21 @@ PathPlan path_plan_of(const Model& model, const FlowOptions& options, double sta
   if (grid.empty())
     grid = model.problem.has_axis_noise() ? shared_grid(model.problem, solver, scales.smoothness, steps)
                                           : solver.grid(scales, steps);
-  return plan_path(solver, scales, std::move(grid), start, readouts);
+  return plan_route(solver, scales, std::move(grid), start, readouts);
 }
 
 std::unique_ptr<Flow> flow_of(const Model& model, Backend& backend) {
-  return backend.flow({model.settings.net, model.head(), model.state.ema, model.problem.entrance().samples(),
+  return backend.flow({model.settings.net, model.form(), model.state.ema, model.problem.entrance().samples(),
                        model.problem.entrance().shares()});
 }
 
 ModelFlow::ModelFlow(const Model& model, Backend& backend, const FlowOptions& options, double start,
                      std::span<const double> readouts, math::Probes probes)
     : ModelFlow(model, backend.context(), flow_of(model, backend), options,
-                path_plan_of(model, options, start, readouts), probes) {}
+                route_plan_of(model, options, start, readouts), probes) {}
 
 ModelFlow::ModelFlow(const Model& model, Context context, std::shared_ptr<Flow> network,
-                     const FlowOptions& options, PathPlan plan, math::Probes probes, KeptTables* kept)
+                     const FlowOptions& options, RoutePlan plan, math::Probes probes, KeptTables* kept)
     : context_(std::move(context)),
       model_(model),
       k0_(model.problem.entrance().resolve_k0(options.k0)),
@@ -106,22 +106,22 @@ ModelFlow::ModelFlow(const Model& model, Context context, std::shared_ptr<Flow> 
       plan_(std::move(plan)),
       flow_(std::move(network)) {
   constexpr std::size_t kMostTables = 1024;
-  Path path;
-  for (const double variance : plan_.variances) path.levels.push_back(model.level(variance, k0_));
-  path.stages = plan_.stages;
-  path.probes = probes;
-  path.seed = options.seed;
-  path.may_interpolate = !options.dense && probes.count == 0 && !find_solver(options.solver).stochastic &&
-                         model.settings.net.dims <= 2 && plan_.stops.size() <= kMostTables;
-  path.mixtures = joint_mixtures(model, path.levels);
+  Route route;
+  for (const double variance : plan_.variances) route.levels.push_back(model.level(variance, k0_));
+  route.stages = plan_.stages;
+  route.probes = probes;
+  route.seed = options.seed;
+  route.may_interpolate = !options.dense && probes.count == 0 && !find_solver(options.solver).stochastic &&
+                          model.settings.net.dims <= 2 && plan_.stops.size() <= kMostTables;
+  route.mixtures = joint_mixtures(model, route.levels);
   if (model.problem.has_axis_noise())
-    path.axis_stages = axis_stages_of(model, find_solver(options.solver), plan_);
+    route.axis_stages = axis_stages_of(model, find_solver(options.solver), plan_);
   if (!dense_)
-    kept != nullptr ? kept->fill(context_, *flow_, model, path)
-                    : add_tables(context_, *flow_, model, options, path);
+    kept != nullptr ? kept->fill(context_, *flow_, model, route)
+                    : add_tables(context_, *flow_, model, options, route);
   if (options.exact_score || options.known_tail)
-    apply_known_score(context_.threads, model, k0_, options.exact_score, path);
-  flow_->set_path(std::move(path));
+    apply_known_score(context_.threads, model, k0_, options.exact_score, route);
+  flow_->set_route(std::move(route));
 }
 
 void ModelFlow::in_chunks(Index count, const std::function<void(Index, Index)>& fill, const Visit& visit) {
@@ -131,7 +131,7 @@ void ModelFlow::in_chunks(Index count, const std::function<void(Index, Index)>& 
   for (Index first = 0; first < count; first += chunk) {
     fill(first, std::min(chunk, count - first));
     int done = 0;
-    for (const PathPlan::Stop& stop : plan_.stops) {
+    for (const RoutePlan::Stop& stop : plan_.stops) {
       while (done < stop.stages) {
         // Pieces keep the progress bar and Ctrl-C alive. Each must end where a step does.
         int end = std::min(stop.stages, done + flow_->stages_at_once());

@@ -23,8 +23,8 @@ struct FlowOptions {
 
 // The default for sampling. It grows where the law spans many decades above the finest structure.
 int heun_steps(const Model& model);
-PathPlan path_plan_of(const Model& model, const FlowOptions& options, double start,
-                      std::span<const double> readouts);
+RoutePlan route_plan_of(const Model& model, const FlowOptions& options, double start,
+                        std::span<const double> readouts);
 std::unique_ptr<Flow> flow_of(const Model& model, Backend& backend);
 
 class KeptTables;
@@ -36,7 +36,7 @@ class ModelFlow {
             std::span<const double> readouts, math::Probes probes = {});
   // With a network that flow_of() has made. A plan of the caller's own needs a model with one law.
   ModelFlow(const Model& model, Context context, std::shared_ptr<Flow> network, const FlowOptions& options,
-            PathPlan plan, math::Probes probes, KeptTables* kept = nullptr);
+            RoutePlan plan, math::Probes probes, KeptTables* kept = nullptr);
 
   // Called for each chunk at each readout, with the particles in `flow`.
   using Visit = std::function<void(int readout, Index first, Flow& flow)>;
@@ -57,7 +57,7 @@ class ModelFlow {
   const Model& model_;
   double k0_;
   bool dense_;
-  PathPlan plan_;
+  RoutePlan plan_;
   std::shared_ptr<Flow> flow_;
 };
 

@@ -43,7 +43,7 @@ class ScheduledModel : public Surrogate {
     constexpr double kAsManyAsNoisyStep = 100;  // of a row that looks up its score
     if (options.direct) return 0;
     const NetworkShape& net = model_.settings.net;
-    const PathPlan plan = path_plan_of(
+    const RoutePlan plan = route_plan_of(
         model_, {.solver = options.solver.empty() ? "heun" : options.solver, .steps = options.steps}, 1,
         std::array{0.0});
     const double of_stage =
@@ -87,7 +87,7 @@ class ScheduledModel : public Surrogate {
     return figure;
   }
 
-  void save(const fs::path& path) const override { save_model(model_, path); }
+  void save(const fs::path& route) const override { save_model(model_, route); }
   std::string config() const override { return model_config(model_); }
 
   std::vector<std::pair<const char*, std::string>> summary() const override {

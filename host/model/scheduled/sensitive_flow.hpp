@@ -16,7 +16,7 @@ using Sensitive = math::Dual<double>;
 using Nested = math::Dual<Sensitive>;
 
 struct SensitiveFlow {
-  PathPlan plan;
+  RoutePlan plan;
   std::vector<math::Axis> axes;
   std::vector<math::KnotGrid> grids;
   std::vector<Nested> tables;
@@ -78,32 +78,32 @@ struct SensitiveFlow {
   }
 };
 
-inline SensitiveFlow sensitive_flow(const Model& model, Flow& network, PathPlan plan, int knots, double k0,
+inline SensitiveFlow sensitive_flow(const Model& model, Flow& network, RoutePlan plan, int knots, double k0,
                                     bool along_k0) {
   SensitiveFlow flow{std::move(plan), {}, {}, {}};
   std::vector<Level> levels;
   for (const double variance : flow.plan.variances) {
     levels.push_back(model.level(variance, k0));
-    flow.axes.push_back(math::axis_of(model.head(), levels.back(), 0));
+    flow.axes.push_back(math::axis_of(model.form(), levels.back(), 0));
     flow.grids.push_back(math::knot_grid(flow.axes.back(), knots, 0));
   }
-  const std::vector<float> inputs = knot_inputs(model.head(), levels, knots);
+  const std::vector<float> inputs = knot_inputs(model.form(), levels, knots);
   const std::vector<float> zeros(inputs.size());
   const Derivative table = along_k0 ? network.forward_derivative(levels, inputs, zeros, true)
                                     : Derivative{network.forward(levels, inputs), zeros};
-  const double chain = model.shape_feature_slope();
+  const double chain = model.k0_feature_slope();
   for (std::size_t i = 0; i < inputs.size(); ++i)
     flow.tables.emplace_back(Sensitive(table.output[i], table.tangent[i] * chain), 0.0);
   return flow;
 }
 
 // On a plan with more levels. The network is smooth from level to level, so its tables are interpolated.
-inline SensitiveFlow refined(const SensitiveFlow& coarse, const Model& model, PathPlan plan, double k0) {
+inline SensitiveFlow refined(const SensitiveFlow& coarse, const Model& model, RoutePlan plan, double k0) {
   SensitiveFlow fine{std::move(plan), {}, {}, {}};
   const std::vector<double>& known = coarse.plan.variances;  // rising
   const Index knots = coarse.grids[0].count;
   for (const double variance : fine.plan.variances) {
-    fine.axes.push_back(math::axis_of(model.head(), model.level(variance, k0), 0));
+    fine.axes.push_back(math::axis_of(model.form(), model.level(variance, k0), 0));
     fine.grids.push_back(math::knot_grid(fine.axes.back(), static_cast<int>(knots), 0));
     const Index above =
         std::min(std::ranges::lower_bound(known, variance) - known.begin(), std::ssize(known) - 1);
@@ -142,7 +142,7 @@ inline void add_known_tail(SensitiveFlow& flow, const Model& model, double k0, b
   }
 }
 
-// The end point and the log volume of each start that `is_wanted`, on the path that `logp` takes for it.
+// The end point and the log volume of each start that `is_wanted`, on the route that `logp` takes for it.
 inline std::vector<std::pair<Sensitive, Sensitive>> carry_sensitively(
     const Context& context, const Model& model, Flow& network, const FlowOptions& options, int knots,
     std::span<const double> starts, const std::function<bool(Index)>& is_wanted, double variance, double k0,
@@ -151,13 +151,13 @@ inline std::vector<std::pair<Sensitive, Sensitive>> carry_sensitively(
   for (Index n = 0; n < std::ssize(starts); ++n)
     farthest = std::max(farthest, is_wanted(n) ? std::abs(starts[n]) : 0);
   const double edge = options.dense ? HUGE_VAL : known_tail_edge(model, variance, k0, farthest);
-  const auto tabulated = [&](PathPlan plan) {
+  const auto tabulated = [&](RoutePlan plan) {
     return sensitive_flow(model, network, std::move(plan), knots, k0, along_k0);
   };
   const SensitiveFlow near = tabulated(density_plan(model, options, variance, false));
   SensitiveFlow far;
   if (farthest > edge) {
-    PathPlan plan = density_plan(model, options, variance, true);
+    RoutePlan plan = density_plan(model, options, variance, true);
     // Levels of fourth order are too far apart to interpolate between.
     far = takes_fourth_order(model, options) ? tabulated(std::move(plan))
                                              : refined(near, model, std::move(plan), k0);

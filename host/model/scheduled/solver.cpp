@@ -33,8 +33,8 @@ const Solver& find_solver(std::string_view name) {
   throw InputError("unknown solver '{}'; use one of {}", name, join(solver_names(true)));
 }
 
-PathPlan plan_path(const Solver& solver, const SolverScales& scales, std::vector<double> grid, double start,
-                   std::span<const double> readouts) {
+RoutePlan plan_route(const Solver& solver, const SolverScales& scales, std::vector<double> grid, double start,
+                     std::span<const double> readouts) {
   const bool upward = std::any_of(readouts.begin(), readouts.end(), [&](double v) { return v > start; });
   const auto before = [&](double a, double b) { return upward ? a < b : a > b; };
   std::vector<int> order(readouts.size());
@@ -43,7 +43,7 @@ PathPlan plan_path(const Solver& solver, const SolverScales& scales, std::vector
                    [&](int a, int b) { return before(readouts[a], readouts[b]); });
   std::sort(grid.begin(), grid.end(), before);
 
-  PathPlan plan{{start}, {}, {}};
+  RoutePlan plan{{start}, {}, {}};
   const auto step_to = [&](double variance) {
     if (!before(plan.variances.back(), variance)) return;
     for (Stage stage : solver.step(scales, plan.variances.back(), variance)) {

@@ -32,7 +32,7 @@ const Solver& find_solver(std::string_view name);
 // An empty name is the default, which is not.
 inline bool is_stochastic(std::string_view name) { return !name.empty() && find_solver(name).stochastic; }
 
-struct PathPlan {
+struct RoutePlan {
   std::vector<double> variances;  // of the levels that the stages refer to
   std::vector<Stage> stages;
   // In the order of passing: the readout, and how many stages lead to it.
@@ -43,7 +43,7 @@ struct PathPlan {
 };
 
 // From `start` through the points of `grid`, landing exactly on each readout. All lie on one side of `start`.
-PathPlan plan_path(const Solver& solver, const SolverScales& scales, std::vector<double> grid, double start,
-                   std::span<const double> readouts);
+RoutePlan plan_route(const Solver& solver, const SolverScales& scales, std::vector<double> grid, double start,
+                     std::span<const double> readouts);
 
 }  // namespace varclock

@@ -57,7 +57,7 @@ bool needs_more_knots(const Model& model, Backend& backend) {
   for (int i = 0; i < kProbedLevels; ++i) {
     levels.push_back(model.level(training_variance(model, (i + 0.5) / kProbedLevels), training_k0(model, i)));
   }
-  const auto flow = backend.flow({model.settings.net, model.head(), model.state.ema, {}});
+  const auto flow = backend.flow({model.settings.net, model.form(), model.state.ema, {}});
   return interpolation_error(*flow, model, levels, knots).typical > kKnotTolerance;
 }
 
@@ -76,7 +76,7 @@ TrainingPlan training_plan(const Model& model) {
   for (int i = 0; i < count; ++i)
     levels.push_back(model.level(training_variance(model, (i + 0.5) / count), training_k0(model, i)));
   std::vector<float> mixtures = joint_mixtures(model, levels);
-  return {settings.net,        model.head(),      {entrance.dims(), entrance.rows(), settings.seed},
+  return {settings.net,        model.form(),      {entrance.dims(), entrance.rows(), settings.seed},
           entrance.samples(),  std::move(levels), settings.batch,
           settings.tail_power, optimiser,         entrance.shares(),
           std::move(mixtures)};

@@ -141,7 +141,7 @@ void backward(const Pass& pass, Index first_tile, int tiles, float* tape, float*
       });
       if (is_last) {
         thin_weight_gradient(net.width, doutputs, h, sums_of(net.output_weight()), work);
-        thin_weight_gradient(net.width, doutputs, activation, sums_of(net.shape_weight1()), work);
+        thin_weight_gradient(net.width, doutputs, activation, sums_of(net.condition_weight1()), work);
       } else {
         transpose_to_panels(activation, net.width, h);
       }

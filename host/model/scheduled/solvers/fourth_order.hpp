@@ -11,14 +11,14 @@
 namespace varclock {
 
 // Through `variances`, with one readout at the last.
-inline PathPlan fourth_order_plan(std::span<const double> variances, double smoothness) {
+inline RoutePlan fourth_order_plan(std::span<const double> variances, double smoothness) {
   constexpr std::array kToBase{1153189308089.0 / 22510343858157, 1772645290293.0 / 4653164025191,
                                -1672844663538.0 / 4480602732383, 2114624349019.0 / 3568978502595,
                                5198255086312.0 / 14908931495163};
   constexpr std::array kToPoint{970286171893.0 / 4311952581923, 6584761158862.0 / 12103376702013,
                                 2251764453980.0 / 15575788980749, 26877169314380.0 / 34165994151039,
                                 kToBase[4]};
-  PathPlan plan;
+  RoutePlan plan;
   for (std::size_t step = 1; step < variances.size(); ++step) {
     const double from = variances[step - 1];
     const double first = std::sqrt(from + smoothness);

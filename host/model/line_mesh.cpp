@@ -1,4 +1,4 @@
-#include "host/model/line_map.hpp"
+#include "host/model/line_mesh.hpp"
 
 #include <algorithm>
 #include <array>
@@ -30,10 +30,10 @@ double cubic_error(const float* v) {
   return 3.0 / 256 * (fourth(v) + fourth(v + 1));
 }
 
-class Lattice {
+class Mesh {
  public:
   // `places` are the rows' asinh(x / scale).
-  Lattice(double density, std::span<const float> places) : density_(density) {
+  Mesh(double density, std::span<const float> places) : density_(density) {
     const auto [least, most] = std::ranges::minmax(places);
     first_ = std::floor(least * density) - kNodesBefore;
     has_rows_.resize(static_cast<Index>(position_of(most)) + kNodes);
@@ -100,8 +100,8 @@ class Lattice {
 
 }  // namespace
 
-void carry_on_lattice(const Threads& threads, const LineSolve& solve, float scale, std::span<float> points,
-                      std::span<float> log_volumes) {
+void carry_on_mesh(const Threads& threads, const LineSolve& solve, float scale, std::span<float> points,
+                   std::span<float> log_volumes) {
   constexpr int kCoarsest = 16, kFinest = 4096;  // nodes in a unit
   constexpr float kFarthest = 1e9F;
   std::vector<Index> pending;
@@ -114,13 +114,13 @@ void carry_on_lattice(const Threads& threads, const LineSolve& solve, float scal
     threads.for_pieces(std::ssize(pending), kRowsInPiece, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i) places[i] = math::asinh(points[pending[i]] / scale);
     });
-    Lattice lattice(density, places);
-    if (density > kCoarsest && lattice.node_count() > std::ssize(pending)) break;
-    lattice.solve(solve, scale, !log_volumes.empty());
+    Mesh mesh(density, places);
+    if (density > kCoarsest && mesh.node_count() > std::ssize(pending)) break;
+    mesh.solve(solve, scale, !log_volumes.empty());
     threads.for_pieces(std::ssize(pending), kRowsInPiece, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i) {
-        if (lattice.place(places[i], points[pending[i]],
-                          log_volumes.empty() ? nullptr : &log_volumes[pending[i]]))
+        if (mesh.place(places[i], points[pending[i]],
+                       log_volumes.empty() ? nullptr : &log_volumes[pending[i]]))
           pending[i] = -1;
       }
     });

@@ -1,4 +1,4 @@
-#include "kernels/whole_map.hpp"
+#include "kernels/image_table.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -7,13 +7,13 @@
 
 namespace varclock {
 
-MapGrid::MapGrid(const Head& head, const Level& start)
-    : dims_(head.dims), side_(dims_ == 1 ? 2048 : 80), reach_(dims_ == 1 ? 8 : 4) {
+ImageGrid::ImageGrid(const PullForm& form, const Level& start)
+    : dims_(form.dims), side_(dims_ == 1 ? 2048 : 80), reach_(dims_ == 1 ? 8 : 4) {
   for (int j = 0; j < dims_; ++j)
-    density_[j] = static_cast<float>(side_ - 1) / (2 * reach_ * math::axis_of(head, start, j).r);
+    density_[j] = static_cast<float>(side_ - 1) / (2 * reach_ * math::axis_of(form, start, j).r);
 }
 
-std::vector<float> MapGrid::points() const {
+std::vector<float> ImageGrid::points() const {
   std::vector<float> points;
   for (const float shift : {0.0F, 0.5F}) {
     for (int node = 0; node < (dims_ == 1 ? side_ : side_ * side_); ++node) {
@@ -29,7 +29,7 @@ std::vector<float> MapGrid::points() const {
 
 // The error is judged by how far the start would have to move to cause it, so narrow beams are held to their
 // own width.
-bool WholeMap::is_smooth(int column, int row, const float* middle) const {
+bool ImageTable::is_smooth(int column, int row, const float* middle) const {
   constexpr float kTolerance = 0.004F;  // of a cell
   const std::array place{static_cast<float>(column) + 0.5F, static_cast<float>(row) + 0.5F};
   std::array<float, 2> found{};
@@ -46,7 +46,7 @@ bool WholeMap::is_smooth(int column, int row, const float* middle) const {
   return std::hypot(area(error, side(2)), area(error, side(2 * grid_.side_))) <= kTolerance * cell;
 }
 
-WholeMap::WholeMap(const MapGrid& grid, std::span<const float> images)
+ImageTable::ImageTable(const ImageGrid& grid, std::span<const float> images)
     : grid_(grid),
       images_(images.begin(), images.begin() + std::ssize(images) / 2),
       trusted_(images_.size() / grid.dims_) {
@@ -65,11 +65,11 @@ WholeMap::WholeMap(const MapGrid& grid, std::span<const float> images)
                                        (smooth[cell - down] | smooth[cell + down]) != 0);
 }
 
-void WholeMap::apply(std::span<const float> starts, Index first, float* x, std::vector<Index>& left) const {
-  const math::MapTable map = table();
+void ImageTable::apply(std::span<const float> starts, Index first, float* x, std::vector<Index>& left) const {
+  const math::ImageLookup lookup = table();
   const int dims = grid_.dims_;
   for (Index i = 0, count = std::ssize(starts) / dims; i < count; ++i) {
-    if (!(dims == 1 ? map.apply<1>(&starts[i], x + i) : map.apply<2>(&starts[2 * i], x + 2 * i)))
+    if (!(dims == 1 ? lookup.apply<1>(&starts[i], x + i) : lookup.apply<2>(&starts[2 * i], x + 2 * i)))
       left.push_back(first + i);
   }
 }

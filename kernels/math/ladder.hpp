@@ -1,4 +1,4 @@
-// A stationary Gaussian process of steps y, as a lattice filter (Itakura and Saito, 1971; Morf, Vieira and
+// A stationary Gaussian process of steps y, as a ladder filter (Itakura and Saito, 1971; Morf, Vieira and
 // Kailath, 1978). With f_k and b_k the errors of predicting forward and backward from k steps,
 //   f_0 = b_0 = y,   f_(k+1)(t) = f_k(t) - F_k b_k(t-1),   b_(k+1)(t) = b_k(t-1) - B_k f_k(t).
 // The next step is sum F_k b_k(t), plus a factor times a normal innovation. A young path uses the stages that
@@ -9,13 +9,13 @@
 
 namespace varclock::math {
 
-struct LatticeStage {
+struct LadderStage {
   AxisMatrix factor;  // lower triangular, of the covariance of f_k
   AxisMatrix forward, backward;
 };
 
-struct Lattice {
-  const LatticeStage* stages = nullptr;  // order + 1
+struct Ladder {
+  const LadderStage* stages = nullptr;  // order + 1
   int order = 0;
 
   VARCLOCK_INLINE int order_at(Index age) const { return age < order ? static_cast<int>(age) : order; }
@@ -25,8 +25,8 @@ struct Lattice {
 
 // The state starts at 0, and `age` counts the steps that it has taken in.
 template <int kDims>
-struct LatticeRows {
-  Lattice lattice;
+struct LadderRows {
+  Ladder ladder;
   Planes state;
   Index age;
 
@@ -34,7 +34,7 @@ struct LatticeRows {
 
   template <class EachRow>
   VARCLOCK_INLINE void colour(Planes innovation, const EachRow& each_row) const {
-    const AxisMatrix factor = lattice.stages[lattice.order_at(age)].factor;
+    const AxisMatrix factor = ladder.stages[ladder.order_at(age)].factor;
     each_row([&](Index row) {
       step().template put<kDims>(
           row, added<kDims>(prediction().template get<kDims>(row), 1, factor, innovation.get<kDims>(row)));
@@ -43,7 +43,7 @@ struct LatticeRows {
 
   // The inverse, for one row. Returns the factor's determinant.
   VARCLOCK_INLINE float whiten(Planes innovation, Index row) const {
-    const AxisMatrix& factor = lattice.stages[lattice.order_at(age)].factor;
+    const AxisMatrix& factor = ladder.stages[ladder.order_at(age)].factor;
     float determinant = 1;
     for (int i = 0; i < kDims; ++i) {
       float rest = step().at(i, row) - prediction().at(i, row);
@@ -66,8 +66,8 @@ struct LatticeRows {
       carried.put<kDims>(row, forward.get<kDims>(row));
       sum.put<kDims>(row, {});
     });
-    for (int k = 0; k < lattice.order_at(age + 1); ++k) {
-      const LatticeStage stage = lattice.stages[k];
+    for (int k = 0; k < ladder.order_at(age + 1); ++k) {
+      const LadderStage stage = ladder.stages[k];
       const Planes kept = state.from((3 + k) * kDims);
       each_row([&](Index row) {
         const Vector<kDims> older = kept.get<kDims>(row);

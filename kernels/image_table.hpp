@@ -1,10 +1,10 @@
-// Making and checking the table of kernels/math/map_table.hpp, for either back end.
+// Making and checking the table of kernels/math/image_lookup.hpp, for either back end.
 #pragma once
 
 #include <span>
 #include <vector>
 
-#include "kernels/math/map_table.hpp"
+#include "kernels/math/image_lookup.hpp"
 
 namespace varclock {
 
@@ -13,27 +13,27 @@ namespace varclock {
 inline constexpr Index kAlwaysSolved = 4096;
 
 // Even nodes, in each axis's standard deviations at the start.
-class MapGrid {
+class ImageGrid {
  public:
-  MapGrid(const Head& head, const Level& start);
+  ImageGrid(const PullForm& form, const Level& start);
 
   // The nodes, and then the middles of the cells, at which the table is checked.
   std::vector<float> points() const;
 
  private:
-  friend class WholeMap;
+  friend class ImageTable;
 
   int dims_, side_;
   float reach_;                     // in standard deviations
   std::array<float, 2> density_{};  // nodes in a unit of x
 };
 
-class WholeMap {
+class ImageTable {
  public:
   // `images` are those of the grid's points.
-  WholeMap(const MapGrid& grid, std::span<const float> images);
+  ImageTable(const ImageGrid& grid, std::span<const float> images);
 
-  math::MapTable table() const { return {grid_.side_, grid_.density_, images_.data(), trusted_.data()}; }
+  math::ImageLookup table() const { return {grid_.side_, grid_.density_, images_.data(), trusted_.data()}; }
   const std::vector<float>& images() const { return images_; }
   const std::vector<char>& trusted() const { return trusted_; }
 
@@ -43,7 +43,7 @@ class WholeMap {
  private:
   bool is_smooth(int column, int row, const float* middle) const;
 
-  MapGrid grid_;
+  ImageGrid grid_;
   std::vector<float> images_;
   std::vector<char> trusted_;
 };

@@ -1,4 +1,4 @@
-// In one or two coordinates, the map from a path's start to a later stage as a table. A particle then costs
+// In one or two coordinates, the map from a route's start to a later stage as a table. A particle then costs
 // one interpolation, however many stages there are.
 #pragma once
 
@@ -7,7 +7,7 @@
 
 namespace varclock::math {
 
-struct MapTable {
+struct ImageLookup {
   int side;
   std::array<float, 2> density;  // nodes in a unit of x
   const float* images;           // of the nodes
