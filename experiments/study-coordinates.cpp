@@ -44,8 +44,7 @@ std::string errors_on(const Truth& truth, const std::string& law, const std::vec
   const double seconds = watch.seconds();
   const bool is_line = entrance.dims() == 1;
   const std::vector<float> mixture =
-      is_line ? fit_mixture(backend.context(), problem.entrance(), {{}, true, 1e-9, seed})
-              : model.settings.mixture;
+      is_line ? fit_mixture(backend, problem.entrance(), {{}, true, 1e-9, seed}) : model.settings.mixture;
   std::string csv;
   for (const double time : times) {
     const double added = 2 * problem.clock().variance(time);

@@ -7,7 +7,7 @@ set(unused_targets "HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV|HWY_SSSE3"
 set_source_files_properties(cpu/network_kernels.cpp PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-ter>)
 
 if(VARCLOCK_SANITIZE AND NOT VARCLOCK_SANITIZE_SIMD)
-  set_property(SOURCE cpu/network_kernels.cpp cpu/point_kernels.cpp cpu/path_kernels.cpp cpu/map_kernels.cpp
+  set_property(SOURCE cpu/network_kernels.cpp cpu/point_kernels.cpp cpu/row_kernels.cpp
                APPEND PROPERTY COMPILE_OPTIONS -fno-sanitize=all)
   string(APPEND unused_targets "|HWY_AVX3|HWY_SSE4") # unchecked copies, which only take time to compile
 endif()
@@ -30,10 +30,10 @@ else()
     list(APPEND nvcc_options --Werror=all-warnings -Xcompiler=-Werror)
   endif()
   target_compile_options(varclock_cuda PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:${nvcc_options}>")
-  # Not for Thrust's sort, nor for the fused network, which takes every register and spills a few by design.
+  # Not for Thrust's sort or the jobs, nor for the fused network, which takes every register and spills a few by design.
   # ./run kernels counts those.
   file(GLOB own_kernels cuda/*.cu)
-  list(FILTER own_kernels EXCLUDE REGEX "/(statistics|network|pass|flow|shape_flow|shape_map|rollout|training)[.]cu$")
+  list(FILTER own_kernels EXCLUDE REGEX "/(statistics|jobs|network|pass|flow|shape_flow|shape_map|rollout|training)[.]cu$")
   set_source_files_properties(${own_kernels} PROPERTIES COMPILE_OPTIONS -Xptxas=-warn-spills)
   # The runtime is static and finds the driver itself, so the program starts on a machine without one.
   target_link_libraries(varclock_cuda PRIVATE $<BUILD_INTERFACE:${VARCLOCK_CUDART}>

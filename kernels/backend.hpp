@@ -13,10 +13,9 @@
 
 #include "kernels/context.hpp"
 #include "kernels/math/adamw.hpp"
-#include "kernels/math/boris.hpp"
 #include "kernels/math/draw.hpp"
 #include "kernels/math/heads/all.hpp"
-#include "kernels/math/joint_mixture.hpp"
+#include "kernels/math/jobs/all.hpp"
 #include "kernels/math/layout.hpp"
 #include "kernels/math/moments.hpp"
 #include "kernels/math/shape_stage.hpp"
@@ -257,12 +256,21 @@ class Rollout {
   virtual std::vector<float> run(const PathStart& start, Index steps) = 0;
 };
 
-// A magnetic field on the device.
-class Tracer {
+// Work for each of many rows that needs no network. See kernels/math/jobs/job.hpp.
+class Jobs {
  public:
-  virtual ~Tracer() = default;
+  using Kept = std::shared_ptr<void>;
 
-  virtual void advance(std::span<TestParticle> particles, const BorisStep& step, Index steps) = 0;
+  virtual ~Jobs() = default;
+
+  // Returns the job's sums.
+  virtual std::vector<double> run(const math::AnyJob& job) = 0;
+  // While the result lives, the array must not change, and no job that points to it copies it to the device.
+  [[nodiscard]] virtual Kept keep(std::span<const std::byte> /*array*/) { return nullptr; }
+  template <class T>
+  [[nodiscard]] Kept keep_all(const std::vector<T>& array) {
+    return keep(std::as_bytes(std::span(array)));
+  }
 };
 
 // It carries the context of all the work that is done on it. One thread at a time may use it.
@@ -304,8 +312,7 @@ class Backend {
   virtual std::unique_ptr<Rollout> rollout(const NetworkShape& /*net*/, std::span<const float> /*weights*/) {
     throw std::logic_error(name() + " draws no paths");
   }
-  // The values must outlive the Tracer.
-  virtual std::unique_ptr<Tracer> tracer(const FieldGrid& grid, std::span<const float> values) = 0;
+  virtual Jobs& jobs() = 0;
   virtual void sort(std::span<double> values) = 0;
 
  private:

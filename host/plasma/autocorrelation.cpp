@@ -48,17 +48,9 @@ PathCorrelation correlate_steps(const Context& context, const MagneticField& fie
   const Index paths = std::min(std::ssize(particles), kMostSamples / (steps + 1));
   std::vector<TestParticle> moving(particles.begin(), particles.begin() + paths);
   std::vector<std::complex<float>> series((steps + 1) * paths);
-  for (Index i = 0; i <= steps; ++i) {
-    if (i > 0) tracer.advance(moving, {step, field.tesla / proton.rigidity()}, 1);
-    context.threads.for_pieces(paths, 512, [&](Index begin, Index end) {
-      for (Index path = begin; path < end; ++path) {
-        const Vector3 turn = cross(moving[path].direction,
-                                   math::field_at(field.grid, field.values.data(), moving[path].position));
-        series[i * paths + path] = Complex(turn.x, turn.y);
-      }
-    });
-    context.throw_if_stopping();
-  }
+  tracer.advance(moving, {step, field.tesla / proton.rigidity()}, steps,
+                 reinterpret_cast<float*>(series.data()));
+  context.throw_if_stopping();
   PathCorrelation result{mean_lagged_products(context, series, paths), 0};
   for (double& value : result.values)
     value *= std::pow(field.tesla * proton.speed() * proton.speed() / proton.rigidity(), 2);

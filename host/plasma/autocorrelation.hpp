@@ -2,6 +2,7 @@
 #pragma once
 
 #include "host/plasma/beam.hpp"
+#include "host/plasma/tracer.hpp"
 
 namespace varclock {
 

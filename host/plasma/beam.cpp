@@ -112,12 +112,12 @@ BeamRecord trace_beam(const MagneticField& field, const Beam& beam, Backend& bac
   const Context& context = backend.context();
   const Index steps = steps_per_readout(field, beam, context.threads);
   const BorisStep step{beam.length_at(1) / static_cast<double>(steps), field.tesla / beam.proton.rigidity()};
-  const auto tracer = backend.tracer(field.grid, field.values);
+  Tracer tracer(backend, field.grid, field.values);
   BeamRecord record;
   record.last = record.first = at_pinhole(field, beam);
 
   for (int readout = 0; readout <= beam.readouts; ++readout) {
-    if (readout > 0) tracer->advance(record.last, step, steps);
+    if (readout > 0) tracer.advance(record.last, step, steps);
     const Samples velocities = transverse_velocities(beam.proton, record.last);
     const std::vector<double> vx = velocities.column(0);
     record.vx.push_back(moments_of(vx));
@@ -128,7 +128,7 @@ BeamRecord trace_beam(const MagneticField& field, const Beam& beam, Backend& bac
     context.progress("tracing", readout, beam.readouts);
     context.throw_if_stopping();
   }
-  add_autocorrelation(context, field, beam, *tracer, steps, record);
+  add_autocorrelation(context, field, beam, tracer, steps, record);
   return record;
 }
 
@@ -169,9 +169,9 @@ TransportCoefficients field_coefficients(const MagneticField& field, const Beam&
       static_cast<Index>(std::clamp<double>(std::ceil(field.side(2) / step), 2, kMostCorrelatedSteps));
   const Beam path =
       at_every_step(beam.proton, std::min(step, field.side(2) / static_cast<double>(steps)), steps);
+  Tracer tracer(backend, field.grid, field.values);
   const PathCorrelation correlation =
-      correlate_steps(context, field, beam.proton, *backend.tracer(field.grid, field.values), probes,
-                      path.length_at(1), steps);
+      correlate_steps(context, field, beam.proton, tracer, probes, path.length_at(1), steps);
   constexpr double kLargeTurn = 0.5;  // radians
   if (correlation.square_turn > kLargeTurn * kLargeTurn)
     context.warn(

@@ -105,7 +105,7 @@ Answer<SharedModel> train(Engine& engine, const TrainRequest& request) {
   if (request.resume && !resuming)
     engine.context().note(fmt::format("{} does not exist yet, so training starts at step 0", out));
   Model model = resuming ? resumed_model(out, request.problem, options, declared)
-                         : make_model(request.problem.read(), options, engine.context());
+                         : make_model(request.problem.read(), options, backend);
   const Stopwatch watch;
   const Index last = std::min(model.settings.steps, request.stop_at.value_or(model.settings.steps));
   const auto save = [&](const Model& current) {

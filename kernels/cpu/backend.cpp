@@ -4,11 +4,10 @@
 
 #include <algorithm>
 
-#include "kernels/cpu/map_kernels.hpp"
 #include "kernels/cpu/network_kernels.hpp"
 #include "kernels/cpu/parts.hpp"
-#include "kernels/cpu/path_kernels.hpp"
 #include "kernels/cpu/point_kernels.hpp"
+#include "kernels/cpu/row_kernels.hpp"
 
 namespace varclock::cpu {
 namespace {
@@ -17,8 +16,7 @@ class CpuBackend final : public Backend {
  public:
   CpuBackend(Context surroundings, std::int64_t target)
       : Backend(std::move(surroundings)),
-        machine_{context().threads, network_kernels(target), point_kernels(target), &path_kernels(target),
-                 &map_kernels(target)} {}
+        machine_{context().threads, network_kernels(target), point_kernels(target), row_kernels(target)} {}
 
   std::string name() const override {
     const int threads = machine_.threads.count();
@@ -47,13 +45,12 @@ class CpuBackend final : public Backend {
   std::unique_ptr<Rollout> rollout(const NetworkShape& net, std::span<const float> weights) override {
     return make_rollout(machine_, net, weights);
   }
-  std::unique_ptr<Tracer> tracer(const FieldGrid& grid, std::span<const float> values) override {
-    return make_tracer(machine_.threads, grid, values);
-  }
+  Jobs& jobs() override { return *jobs_; }
   void sort(std::span<double> values) override { std::sort(values.begin(), values.end()); }
 
  private:
   Machine machine_;
+  std::shared_ptr<Jobs> jobs_ = make_jobs(machine_);
 };
 
 std::optional<std::int64_t> find_target(const std::optional<std::string>& name) {

@@ -33,17 +33,15 @@ struct EachPlaneRow {
   }
 };
 
-struct MapKernels;
 struct NetworkKernels;
-struct PathKernels;
 struct PointKernels;
+struct RowKernels;
 
 struct Machine {
   Threads threads;
   const NetworkKernels& network;
   const PointKernels& points;
-  const PathKernels* paths = nullptr;
-  const MapKernels* maps = nullptr;
+  const RowKernels& rows;
 };
 
 // From Highway's table for one function, without its process-wide choice of target.

@@ -18,7 +18,6 @@ std::unique_ptr<ShapeMap> make_shape_map(const Machine& machine, const NetworkSh
 std::unique_ptr<Flow> make_flow(const Machine& machine, const FlowPlan& plan);
 std::unique_ptr<Rollout> make_rollout(const Machine& machine, const NetworkShape& net,
                                       std::span<const float> weights);
-std::unique_ptr<Tracer> make_tracer(const Threads& threads, const FieldGrid& grid,
-                                    std::span<const float> values);
+std::shared_ptr<Jobs> make_jobs(const Machine& machine);
 
 }  // namespace varclock::cpu

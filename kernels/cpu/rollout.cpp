@@ -4,7 +4,7 @@
 
 #include "kernels/cpu/network.hpp"
 #include "kernels/cpu/parts.hpp"
-#include "kernels/cpu/path_kernels.hpp"
+#include "kernels/cpu/row_kernels.hpp"
 
 namespace varclock::cpu {
 namespace {
@@ -13,7 +13,7 @@ class CpuRollout final : public Rollout {
  public:
   CpuRollout(const Machine& machine, const NetworkShape& net, std::span<const float> weights)
       : threads_(machine.threads),
-        kernels_(*machine.paths),
+        kernels_(machine.rows),
         net_(net),
         weights_(weights.begin(), weights.end()),
         network_(machine, net) {
@@ -46,10 +46,10 @@ class CpuRollout final : public Rollout {
                           last.data(), count,        start.seed,    start.first + begin};
     for (Index step = 0; step < steps; ++step) {
       if (!weights_.empty()) {
-        kernels_.describe(piece, start.age + step);
+        kernels_.describe_paths(piece, start.age + step);
         network_.forward_alone({0, count, inputs.data(), outputs.data()});
       }
-      kernels_.draw(piece, start.age + step, step);
+      kernels_.draw_paths(piece, start.age + step, step);
       for (Index j = 0; j < dims; ++j) {
         for (Index row = 0; row < count; ++row)
           drawn[(row * steps + step) * dims + j] = last[j * kPlaneRows + row];
@@ -58,7 +58,7 @@ class CpuRollout final : public Rollout {
   }
 
   Threads threads_;
-  const PathKernels& kernels_;
+  const RowKernels& kernels_;
   NetworkShape net_;
   Floats weights_;
   Network network_;

@@ -1,9 +1,9 @@
 // A learned model's map on the CPU. A thread takes a piece of the rows through all coordinates.
 #include <algorithm>
 
-#include "kernels/cpu/map_kernels.hpp"
 #include "kernels/cpu/network.hpp"
 #include "kernels/cpu/parts.hpp"
+#include "kernels/cpu/row_kernels.hpp"
 
 namespace varclock::cpu {
 namespace {
@@ -12,7 +12,7 @@ class CpuShapeMap final : public ShapeMap {
  public:
   CpuShapeMap(const Machine& machine, const NetworkShape& net, int dims, std::span<const float> weights)
       : threads_(machine.threads),
-        kernels_(*machine.maps),
+        kernels_(machine.rows),
         net_(net),
         dims_(dims),
         weights_(weights.begin(), weights.end()),
@@ -28,19 +28,19 @@ class CpuShapeMap final : public ShapeMap {
     const Index stride = std::ssize(conditions) > others ? others : 0;
     const Index rows = std::ssize(points) / dims_;
     threads_.for_pieces(rows, network_.piece_of(rows), [&](Index begin, Index end) {
-      const MapPiece piece = empty_piece(static_cast<int>(end - begin));
-      for (Index i = 0; i < piece.count; ++i) {
-        for (Index j = 0; j < dims_; ++j) piece.points[j * kPlaneRows + i] = points[(begin + i) * dims_ + j];
-        for (Index c = 0; c < others; ++c)
-          piece.inputs[(dims_ + c) * kPlaneRows + i] = conditions[(begin + i) * stride + c];
+      const auto count = static_cast<int>(end - begin);
+      const math::MapRows piece = empty_piece();
+      for (Index i = 0; i < count; ++i) {
+        for (int j = 0; j < dims_; ++j) piece.points.at(j, i) = points[(begin + i) * dims_ + j];
+        for (int c = 0; c < others; ++c) piece.inputs.at(dims_ + c, i) = conditions[(begin + i) * stride + c];
       }
       for (int j = 0; j < dims_; ++j) {
-        network_.forward_alone({j, piece.count, piece.inputs, piece.outputs});
-        kernels_.carry(piece, j, to_noise);
+        network_.forward_alone({j, count, piece.inputs.data, piece.outputs.data});
+        kernels_.map_rows(piece, count, j, to_noise);
       }
-      for (Index i = 0; i < piece.count; ++i) {
-        for (Index j = 0; j < dims_; ++j) points[(begin + i) * dims_ + j] = piece.points[j * kPlaneRows + i];
-        if (!log_volume.empty()) log_volume[begin + i] += piece.points[Index{dims_} * kPlaneRows + i];
+      for (Index i = 0; i < count; ++i) {
+        for (int j = 0; j < dims_; ++j) points[(begin + i) * dims_ + j] = piece.points.at(j, i);
+        if (!log_volume.empty()) log_volume[begin + i] += piece.points.at(dims_, i);
       }
     });
   }
@@ -48,16 +48,15 @@ class CpuShapeMap final : public ShapeMap {
   Index chunk_size() const override { return Index{32} * kPlaneRows * threads_.count(); }
 
  private:
-  MapPiece empty_piece(int count) {
+  math::MapRows empty_piece() {
     Floats& room = rooms_[Threads::number()];
     room.assign(Index{dims_ + 1 + net_.inputs + net_.dims + math::MapRows::kWork} * kPlaneRows, 0);
-    float* inputs = room.data() + Index{dims_ + 1} * kPlaneRows;
-    float* outputs = inputs + Index{net_.inputs} * kPlaneRows;
-    return {dims_, count, room.data(), inputs, outputs, outputs + Index{net_.dims} * kPlaneRows};
+    const math::Planes points{room.data(), kPlaneRows}, inputs = points.from(dims_ + 1);
+    return {dims_, points, inputs, inputs.from(net_.inputs), inputs.from(net_.inputs + net_.dims)};
   }
 
   Threads threads_;
-  const MapKernels& kernels_;
+  const RowKernels& kernels_;
   NetworkShape net_;
   int dims_;
   Floats weights_;

@@ -66,10 +66,7 @@ class CudaBackend final : public Backend {
     const Scope scope(*gpu_, "set up paths");
     return make_rollout(gpu_, net, weights);
   }
-  std::unique_ptr<Tracer> tracer(const FieldGrid& grid, std::span<const float> values) override {
-    const Scope scope(*gpu_, "upload field");
-    return make_tracer(gpu_, grid, values);
-  }
+  Jobs& jobs() override { return *jobs_; }
   void sort(std::span<double> values) override {
     const Scope scope(*gpu_, "sort");
     sort_on_device(*gpu_, values);
@@ -77,6 +74,7 @@ class CudaBackend final : public Backend {
 
  private:
   std::shared_ptr<Device> gpu_;
+  std::shared_ptr<Jobs> jobs_ = make_jobs(gpu_);
 };
 
 }  // namespace

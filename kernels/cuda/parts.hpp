@@ -21,8 +21,7 @@ std::unique_ptr<ShapeMap> make_shape_map(std::shared_ptr<Device> gpu, const Netw
 std::unique_ptr<Flow> make_flow(std::shared_ptr<Device> gpu, const FlowPlan& plan);
 std::unique_ptr<Rollout> make_rollout(std::shared_ptr<Device> gpu, const NetworkShape& net,
                                       std::span<const float> weights);
-std::unique_ptr<Tracer> make_tracer(std::shared_ptr<Device> gpu, const FieldGrid& grid,
-                                    std::span<const float> values);
+std::shared_ptr<Jobs> make_jobs(std::shared_ptr<Device> gpu);
 
 // Throws, with the reason, if no kernel can run.
 void probe(const Device& gpu);

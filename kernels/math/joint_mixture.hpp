@@ -3,14 +3,47 @@
 #pragma once
 
 #include "kernels/math/elementary.hpp"
+#include "kernels/math/planes.hpp"
 
 namespace varclock::math {
 
 inline constexpr int kMixtureWidths = 4;
 
-// One level's numbers: how far out a coordinate is followed, and then the parts. Each has the logarithm of
-// its weight, its mean, its axes as rows, and for each axis the heights and then the precisions of its
-// normals, the widest first.
+template <class Visit>
+VARCLOCK_INLINE void each_width(const Visit& visit) {
+  static_assert(kMixtureWidths == 4);
+  visit(0), visit(1), visit(2), visit(3);
+}
+
+struct AxisWidths {
+  float heights[kMixtureWidths], precisions[kMixtureWidths];
+};
+
+// The logarithm of its weight, its mean, its axes as rows, and for each axis the heights and then the
+// precisions of its normals, the widest first.
+struct MixturePart {
+  const float* terms;
+  int dims;
+
+  VARCLOCK_INLINE float log_weight() const { return terms[0]; }
+  VARCLOCK_INLINE const float* axis(int a) const { return terms + 1 + (1 + a) * dims; }
+  VARCLOCK_INLINE AxisWidths widths(int a) const {
+    const float* w = axis(dims) + a * 2 * kMixtureWidths;
+    return {{w[0], w[1], w[2], w[3]}, {w[4], w[5], w[6], w[7]}};
+  }
+
+  // How far along an axis each row is from the mean.
+  template <class EachRow>
+  VARCLOCK_INLINE void project(int a, const Planes& x, float* along, const EachRow& each_row) const {
+    each_row([=](Index row) { along[row] = 0; });
+    for (int j = 0; j < dims; ++j)
+      each_row([=, own = &x.at(j, 0), q = axis(a)[j], m = terms[1 + j]](Index row) {
+        along[row] += q * (own[row] - m);
+      });
+  }
+};
+
+// One level's numbers: how far out a coordinate is followed, and then the parts.
 struct JointMixture {
   const float* terms;
   int parts, dims;
@@ -18,6 +51,7 @@ struct JointMixture {
   static VARCLOCK_INLINE constexpr int part_size(int dims) {
     return 1 + dims * (1 + dims + 2 * kMixtureWidths);
   }
+  VARCLOCK_INLINE MixturePart part(int k) const { return {terms + 1 + k * part_size(dims), dims}; }
   // Of a table of levels.
   VARCLOCK_INLINE JointMixture at_level(Index level) const {
     return {terms + level * (1 + parts * part_size(dims)), parts, dims};
@@ -45,59 +79,48 @@ struct MixturePlanes {
   VARCLOCK_INLINE float* total() const { return x(5 * dims + 4); }
 };
 
-struct AxisWidths {
-  float heights[kMixtureWidths], precisions[kMixtureWidths];
-};
-
 struct AxisDensity {
   float log_density, score, slope;
+  float shares[kMixtureWidths];  // of each normal in the density
 };
 
 // Each normal is taken relative to the widest, so that nothing underflows.
 VARCLOCK_INLINE AxisDensity axis_density(const AxisWidths& widths, float y) {
-  float sum = widths.heights[0];
+  float heights[kMixtureWidths], sum = 0;
   float excess = 0;  // of the precision
   float excess_square = 0;
-#ifndef __CUDACC__
-#pragma GCC unroll 4
-#endif
-  for (int m = 1; m < kMixtureWidths; ++m) {
+  each_width([&](int m) {
     const float more = widths.precisions[m] - widths.precisions[0];
-    const float height = widths.heights[m] * exp(-0.5F * more * y * y);
-    sum += height;
-    excess += height * more;
-    excess_square += height * more * more;
-  }
+    sum += heights[m] = m == 0 ? widths.heights[0] : widths.heights[m] * exp(-0.5F * more * y * y);
+    excess += m == 0 ? 0 : heights[m] * more;
+    excess_square += m == 0 ? 0 : heights[m] * more * more;
+  });
   const float inverse = 1 / sum;
   const float mean = excess * inverse;
   const float precision = widths.precisions[0] + mean;
-  return {log(sum) - 0.5F * widths.precisions[0] * y * y, -precision * y,
-          (excess_square * inverse - mean * mean) * y * y - precision};
+  return {log(sum) - 0.5F * widths.precisions[0] * y * y,
+          -precision * y,
+          (excess_square * inverse - mean * mean) * y * y - precision,
+          {heights[0] * inverse, heights[1] * inverse, heights[2] * inverse, heights[3] * inverse}};
 }
 
 // Leaves one part's score and slope, and the logarithm of its density in share().
 template <class EachRow>
-VARCLOCK_INLINE void part_score(const float* part, const MixturePlanes& planes, const EachRow& each_row) {
+VARCLOCK_INLINE void part_score(const MixturePart& part, const MixturePlanes& planes,
+                                const EachRow& each_row) {
   const int dims = planes.dims;
-  const float* mean = part + 1;
   float *exponent = planes.share(), *along = planes.axis_score(), *bend = planes.axis_slope();
-  each_row([=, log_weight = part[0]](Index row) { exponent[row] = log_weight; });
+  each_row([=, log_weight = part.log_weight()](Index row) { exponent[row] = log_weight; });
   for (int a = 0; a < dims; ++a) {
-    const float* axis = mean + (1 + a) * dims;
-    for (int j = 0; j < dims; ++j) {
-      each_row([=, x = planes.x(j), q = axis[j], m = mean[j]](Index row) {
-        along[row] = (j > 0 ? along[row] : 0) + q * (x[row] - m);
-      });
-    }
-    const float* w = mean + (1 + dims) * dims + a * 2 * kMixtureWidths;
-    each_row([=, widths = AxisWidths{{w[0], w[1], w[2], w[3]}, {w[4], w[5], w[6], w[7]}}](Index row) {
+    part.project(a, {planes.first, planes.stride}, along, each_row);
+    each_row([=, widths = part.widths(a)](Index row) {
       const AxisDensity own = axis_density(widths, along[row]);
       exponent[row] += own.log_density;
       along[row] = own.score;
       bend[row] = own.slope;
     });
     for (int j = 0; j < dims; ++j) {
-      each_row([=, score = planes.own_score(j), slope = planes.own_slope(j), q = axis[j]](Index row) {
+      each_row([=, score = planes.own_score(j), slope = planes.own_slope(j), q = part.axis(a)[j]](Index row) {
         score[row] = (a > 0 ? score[row] : 0) + q * along[row];
         slope[row] = (a > 0 ? slope[row] : 0) + q * q * bend[row];
       });
@@ -123,7 +146,7 @@ VARCLOCK_INLINE void joint_score(const JointMixture& mixture, const MixturePlane
     });
   }
   for (int k = 0; k < mixture.parts; ++k) {
-    part_score(mixture.terms + 1 + k * JointMixture::part_size(mixture.dims), planes, each_row);
+    part_score(mixture.part(k), planes, each_row);
     each_row([=](Index row) {
       const bool leads = share[row] > largest[row];
       const float ratio = exp(-::fabsf(share[row] - largest[row]));

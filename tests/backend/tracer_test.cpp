@@ -2,6 +2,7 @@
 
 #include "host/plasma/beam.hpp"
 #include "host/plasma/species.hpp"
+#include "host/plasma/tracer.hpp"
 #include "tests/backend/cases.hpp"
 
 namespace varclock::test {
@@ -20,8 +21,8 @@ TEST_SUITE("backend") {
       each_backend([&](Backend& backend) {
         const auto after = [&](double turns, int steps) {
           std::vector<TestParticle> particles(257, {{0, 0, 0}, {0, 0, 1}});
-          backend.tracer(grid, values)
-              ->advance(particles, {turns * period * proton.speed() / steps, 1 / proton.rigidity()}, steps);
+          Tracer(backend, grid, values)
+              .advance(particles, {turns * period * proton.speed() / steps, 1 / proton.rigidity()}, steps);
           return particles.back();
         };
         CHECK_RELATIVE(after(0.5, 157).position.x, -2 * radius, 1e-3);
@@ -46,8 +47,8 @@ TEST_SUITE("backend") {
       const double length = std::numbers::pi * radius;
       each_backend([&](Backend& backend) {
         std::vector<TestParticle> particles{{{0, 0, 0}, {0, 0, 1}}};
-        backend.tracer(MagneticField::centred_grid({1, 1, 1}, 1), values)
-            ->advance(particles, {length / 500, 1 / particle.rigidity()}, 500);
+        Tracer(backend, MagneticField::centred_grid({1, 1, 1}, 1), values)
+            .advance(particles, {length / 500, 1 / particle.rigidity()}, 500);
         CHECK_RELATIVE(particles[0].position.x, 2 * side * radius, 1e-5);
       });
     }
@@ -72,7 +73,7 @@ TEST_SUITE("backend") {
     }
     each_backend([&](Backend& backend) {
       std::vector<TestParticle> particles = start;
-      backend.tracer(grid, values)->advance(particles, {1e-8, 1}, 1);
+      Tracer(backend, grid, values).advance(particles, {1e-8, 1}, 1);
       Doubles found;
       for (const TestParticle& particle : particles) found.push_back(-1e8 * particle.direction.x);
       CHECK_LE(largest_difference(found, expected), 1e-6);

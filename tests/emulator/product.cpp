@@ -5,6 +5,7 @@
 #include "kernels/cuda/backend.cpp"
 #include "kernels/cuda/device.cpp"
 #include "kernels/cuda/flow.cu"
+#include "kernels/cuda/jobs.cu"
 #include "kernels/cuda/network.cu"
 #include "kernels/cuda/pass.cu"
 #include "kernels/cuda/plain_network.cu"
@@ -14,6 +15,5 @@
 #include "kernels/cuda/shape_flow.cu"
 #include "kernels/cuda/shape_map.cu"
 #include "kernels/cuda/statistics.cu"
-#include "kernels/cuda/tracer.cu"
 #include "kernels/cuda/training.cu"
 // NOLINTEND(bugprone-suspicious-include)

@@ -6,6 +6,7 @@
 #include "host/plasma/detector_image.hpp"
 #include "host/plasma/field_file.hpp"
 #include "host/plasma/synthetic_field.hpp"
+#include "host/plasma/tracer.hpp"
 #include "tests/support/hdf5_writer.hpp"
 #include "tests/support/support.hpp"
 
@@ -199,9 +200,8 @@ TEST_SUITE("plasma") {
         start.push_back({Vector3{n[0], n[1], n[2]} * wanted.box,
                          Vector3{n[3], n[4], n[5]} * (1 / std::hypot(n[3], n[4], n[5]))});
       std::vector<TestParticle> end = start;
-      cpu_backend()
-          .tracer(field.grid, field.values)
-          ->advance(end, {length / 1500, 1 / beam.proton.rigidity()}, 1500);
+      Tracer(cpu_backend(), field.grid, field.values)
+          .advance(end, {length / 1500, 1 / beam.proton.rigidity()}, 1500);
       double overlap = 0;
       for (Index i = 0; i < kPaths; ++i) overlap += dot(start[i].direction, end[i].direction) / kPaths;
       decays.push_back(-std::log(overlap));

@@ -6,6 +6,7 @@
 #include "host/model/scheduled/joint_mixture.hpp"
 #include "host/model/scheduled/model.hpp"
 #include "host/transport/structure.hpp"
+#include "kernels/cpu/backend.hpp"
 #include "nn/optimiser.hpp"
 #include "nn/parameters.hpp"
 
@@ -71,7 +72,7 @@ bool has_tails(const Problem& problem) {
   return problem.propagator().is_gaussian() && !problem.has_axis_noise();
 }
 
-void add_mixture(const Context& context, const Problem& problem, std::optional<int> parts,
+void add_mixture(Backend& backend, const Problem& problem, std::optional<int> parts,
                  TrainingSettings& settings) {
   const bool possible = settings.recipe == Recipe::kFast && settings.net.dims > 1;
   if (parts > 0 && !possible) throw InputError("⟦mixture⟧ needs several coordinates and the fast recipe");
@@ -84,7 +85,7 @@ void add_mixture(const Context& context, const Problem& problem, std::optional<i
   if (!parts && !is_score) parts = problem.has_axis_noise() ? 1 : 0;
   if (parts == 0) return;
   settings.clusters.clear();
-  settings.mixture = fit_mixture(context, problem.entrance(),
+  settings.mixture = fit_mixture(backend, problem.entrance(),
                                  {parts, has_tails(problem), 1e-3 * settings.noise_floor, settings.seed});
   settings.noise_floor = std::max(1e-16, std::clamp(kFloorShare * thinnest_axis(settings),
                                                     1e-3 * settings.noise_floor, settings.noise_floor));
@@ -129,6 +130,10 @@ void check_settings(const TrainingSettings& settings) {
 }
 
 Model make_model(Problem problem, const TrainingOptions& options, const Context& context) {
+  return make_model(std::move(problem), options, *cpu::make_backend(context));
+}
+
+Model make_model(Problem problem, const TrainingOptions& options, Backend& backend) {
   const NetworkShape net{problem.entrance().dims(), options.width, options.blocks};
   const bool on_knots = net.dims == 1 && !options.dense;
   if (options.knots && !on_knots) throw InputError("⟦knots⟧ needs one coordinate, and no ⟦dense!⟧");
@@ -136,7 +141,7 @@ Model make_model(Problem problem, const TrainingOptions& options, const Context&
       options.recipe == Recipe::kFast ? fast_defaults(problem, net, on_knots) : paper_defaults(on_knots);
   settings.net = net;
   settings.seed = options.seed;
-  add_mixture(context, problem, options.mixture_parts, settings);
+  add_mixture(backend, problem, options.mixture_parts, settings);
   // A mixture with tails leaves the network little to learn. Without one, many coordinates need more
   // channels.
   if (settings.mixture_parts() > 0 && has_tails(problem)) {

@@ -13,47 +13,35 @@
 namespace varclock {
 namespace {
 
-// The mean over the entrance samples of an isotropic mixture of normals. `nearest` keeps it from underflow.
-double log_convolution(std::span<const float> entrance, std::span<const double> weights,
-                       const Mixture& propagator, std::span<const double> x) {
-  const Index dims = std::ssize(x);
-  std::vector<double> squares(entrance.size() / dims);
-  for (std::size_t at = 0; at < entrance.size(); at += dims) {
-    for (Index j = 0; j < dims; ++j)
-      squares[at / dims] += (x[j] - entrance[at + j]) * (x[j] - entrance[at + j]);
-  }
-  const double nearest = *std::min_element(squares.begin(), squares.end());
-  std::vector<double> terms;
-  for (const Component& c : propagator.components()) {
-    double sum = 0;
-    for (std::size_t i = 0; i < squares.size(); ++i) {
-      const double exponent = (nearest - squares[i]) / (2 * c.variance);
-      if (exponent > -30) sum += weight_at(weights, i) * std::exp(exponent);
-    }
-    terms.push_back(std::log(c.weight * sum / static_cast<double>(squares.size())) -
-                    nearest / (2 * c.variance) -
-                    0.5 * static_cast<double>(dims) * std::log(2 * std::numbers::pi * c.variance));
-  }
-  const double largest = *std::max_element(terms.begin(), terms.end());
-  double sum = 0;
-  for (const double term : terms) sum += std::exp(term - largest);
-  return largest + std::log(sum);
-}
-
-// Of several coordinates, in the model's units.
-std::vector<double> terminal_log_density(const Context& context, const Problem& problem, double k0,
-                                         std::span<const double> x) {
+// Of several coordinates, in the model's units: the mean over the entrance samples of an isotropic mixture of
+// normals.
+std::vector<double> terminal_log_density(Backend& backend, const Problem& problem, double k0,
+                                         std::span<const float> x) {
+  constexpr Index kBetweenChecks = Index{1} << 14;
   const Entrance& entrance = problem.entrance();
   const int dims = entrance.dims();
   const Mixture propagator = problem.propagator().displacement(1, entrance.pooled_moments(k0));
-  std::vector<double> values(x.size() / dims);
-  constexpr Index kBetweenChecks = 1024;
+  const std::array kept{backend.jobs().keep_all(entrance.samples()),
+                        backend.jobs().keep_all(entrance.weights())};
+  std::vector<double> values(x.size() / dims, -HUGE_VAL);
   for (Index first = 0; first < std::ssize(values); first += kBetweenChecks) {
-    context.throw_if_stopping();
-    context.threads.for_each(std::min(kBetweenChecks, std::ssize(values) - first), [&](Index i) {
-      values[first + i] = log_convolution(entrance.samples(), entrance.weights(), propagator,
-                                          x.subspan((first + i) * dims, dims));
-    });
+    std::vector<double> logs(std::min(kBetweenChecks, std::ssize(values) - first));
+    for (const Component& part : propagator.components()) {
+      backend.context().throw_if_stopping();
+      backend.jobs().run(
+          math::Convolution{.rows = std::ssize(logs),
+                            .samples = entrance.rows(),
+                            .dims = dims,
+                            .rate = static_cast<float>(0.5 / part.variance),
+                            .x = &x[first * dims],
+                            .entrance = entrance.samples().data(),
+                            .weights = entrance.weights().empty() ? nullptr : entrance.weights().data(),
+                            .logs = logs.data()});
+      const double height = std::log(part.weight / static_cast<double>(entrance.rows())) -
+                            0.5 * dims * std::log(2 * std::numbers::pi * part.variance);
+      for (Index i = 0; i < std::ssize(logs); ++i)
+        values[first + i] = math::log_add(values[first + i], height + logs[i]);
+    }
   }
   return values;
 }
@@ -110,7 +98,7 @@ std::vector<double> RowFlow::log_likelihood(std::span<const double> rows) {
   const double k0 = flow_for(false).k0();
   if (start_.frame.dims() == 1 && !terminal_) terminal_.emplace(model_.problem.exact_marginal(0, 1, k0));
   std::vector<double> result = terminal_ ? terminal_->log_density(ends, backend_.context().threads)
-                                         : terminal_log_density(backend_.context(), model_.problem, k0, ends);
+                                         : terminal_log_density(backend_, model_.problem, k0, carried.ends);
   const double log_unit = start_.frame.log_volume();
   for (std::size_t i = 0; i < result.size(); ++i) result[i] = result[i] + carried.log_volumes[i] - log_unit;
   return result;

@@ -48,7 +48,25 @@ void add_turned(const StoredPart& part, const Level& level, std::vector<float>& 
   for (int a = 0; a < part.dims; ++a) add_widths(kAlone.data(), kNone.data(), values[a], table);
 }
 
+void add_parts(const TrainingSettings& settings, const Level& level, bool has_axis_noise,
+               std::vector<float>& table) {
+  for (int k = 0; k < settings.mixture_parts(); ++k) {
+    const StoredPart part(settings, k);
+    table.push_back(std::log(*part.weight));
+    table.insert(table.end(), part.weight + 1, has_axis_noise ? part.axes : part.shares(0));
+    if (has_axis_noise) add_turned(part, level, table);
+    for (int a = 0; a < part.dims && !has_axis_noise; ++a)
+      add_widths(part.shares(a), part.variances(a), level.variance, table);
+  }
+}
+
 }  // namespace
+
+std::vector<float> mixture_without_noise(const TrainingSettings& settings) {
+  std::vector<float> table{HUGE_VALF};
+  add_parts(settings, {.variance = 0}, false, table);
+  return table;
+}
 
 double thinnest_axis(const TrainingSettings& settings) {
   double least = HUGE_VAL;
@@ -83,18 +101,7 @@ std::vector<float> joint_mixtures(const Model& model, std::span<const Level> lev
   for (std::size_t l = 0; l < levels.size() && form.parts > 0; ++l) {
     table.push_back(1e3F * levels[l].reach *
                     std::sqrt(std::ranges::max(form.entrance_variance) + levels[l].variance));
-    for (int k = 0; k < form.parts; ++k) {
-      const StoredPart part(model.settings, k);
-      table.push_back(std::log(*part.weight));
-      table.insert(table.end(), part.weight + 1, part.axes);
-      if (model.problem.has_axis_noise()) {
-        add_turned(part, levels[l], table);
-        continue;
-      }
-      table.insert(table.end(), part.axes, part.shares(0));
-      for (int a = 0; a < part.dims; ++a)
-        add_widths(part.shares(a), part.variances(a), levels[l].variance, table);
-    }
+    add_parts(model.settings, levels[l], model.problem.has_axis_noise(), table);
   }
   return table;
 }

@@ -8,7 +8,7 @@
 
 namespace varclock {
 
-inline constexpr int kMaxMixtureParts = 64;
+using math::kMaxMixtureParts;
 
 struct MixtureChoice {
   std::optional<int> parts;  // or as many as held-out rows bear out
@@ -18,13 +18,15 @@ struct MixtureChoice {
 };
 
 // By expectation and maximisation, from one part by splitting.
-std::vector<float> fit_mixture(const Context& context, const Entrance& entrance, const MixtureChoice& choice);
+std::vector<float> fit_mixture(Backend& backend, const Entrance& entrance, const MixtureChoice& choice);
 
 // The least variance along an axis of a part that holds a twentieth of the rows or more.
 double thinnest_axis(const TrainingSettings& settings);
 
 bool mixture_is_valid(const TrainingSettings& settings);
 
+// As a math::JointMixture.
+std::vector<float> mixture_without_noise(const TrainingSettings& settings);
 // A math::JointMixture for each level. Empty if the model has no mixture.
 std::vector<float> joint_mixtures(const Model& model, std::span<const Level> levels);
 

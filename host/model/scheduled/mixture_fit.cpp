@@ -2,9 +2,9 @@
 // Sejnowski, 2000) whose axes are orthogonal.
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <string_view>
 
+#include "host/base/conditioned_rows.hpp"
 #include "host/base/uncertainty.hpp"
 #include "host/model/principal_axes.hpp"
 #include "host/model/scheduled/joint_mixture.hpp"
@@ -13,7 +13,8 @@ namespace varclock {
 namespace {
 
 constexpr int kWidths = math::kMixtureWidths;
-constexpr Index kFitPiece = 256;
+constexpr Index kBatchRows = 4096;
+using Sums = math::MixtureSums;
 
 // Each matrix of widths is [width][axis], the widest first.
 struct MixturePart {
@@ -27,109 +28,62 @@ struct MixturePart {
   }
 };
 
-// Over a part's rows, with y along its axes and g the score there.
-struct PartSums {
-  explicit PartSums(Index dims) : all(Eigen::MatrixXd::Zero(2 * kWidths + 2 + dims, dims)) {}
+// Means over a part's rows, [what][axis], where math::MixtureSums numbers the first.
+using PartMeans = Eigen::MatrixXd;
 
-  double& share(int width, Index axis) { return all(width, axis); }
-  double& square(int width, Index axis) { return all(kWidths + width, axis); }  // of y
-  double& g(Index axis) { return all(Index{2} * kWidths, axis); }
-  double& g_square(Index axis) { return all(2 * kWidths + 1, axis); }
-  double& g_y(Index a, Index b) { return all(2 * kWidths + 2 + a, b); }
-
-  Eigen::MatrixXd all;
-};
-
-using Plane = Eigen::Array<float, kFitPiece, 1>;
-
-// One part at a piece of rows.
-struct PartAtRows {
-  PartAtRows(const MixturePart& part, std::span<const Plane> x)
-      : log_density(Plane::Constant(static_cast<float>(std::log(part.weight)))) {
-    for (Index a = 0; a < std::ssize(x); ++a) {
-      Plane& along = y.emplace_back(Plane::Zero());
-      for (Index j = 0; j < std::ssize(x); ++j)
-        along += static_cast<float>(part.axes(j, a)) * (x[j] - static_cast<float>(part.mean[j]));
-      Plane sum = Plane::Zero();
-      const double widest = part.variances(0, a);
-      for (int m = 0; m < kWidths; ++m) {
-        const double variance = part.variances(m, a);
-        Plane& height = belonging.emplace_back(
-            Plane::Constant(static_cast<float>(part.shares(m, a) / std::sqrt(variance))));
-        if (variance < widest)
-          height *= (along.square() * static_cast<float>(0.5 / widest - 0.5 / variance)).max(-40).exp();
-        sum += height;
-      }
-      log_density += sum.log() - along.square() * static_cast<float>(0.5 / widest);
-      sum = sum.inverse();
-      for (int m = 0; m < kWidths; ++m) belonging[a * kWidths + m] *= sum;
-    }
+// As TrainingSettings::mixture holds them.
+std::vector<float> flattened(const std::vector<MixturePart>& parts) {
+  std::vector<float> flat;
+  for (const MixturePart& part : parts) {
+    Eigen::MatrixXd widths(2 * kWidths, part.mean.size());
+    widths << part.shares, part.variances;
+    Eigen::VectorXd all(1 + part.mean.size() + part.axes.size() + widths.size());
+    all << part.weight, part.mean, part.axes.reshaped(), widths.reshaped();
+    flat.insert(flat.end(), all.begin(), all.end());
   }
-
-  void add_to(const MixturePart& part, const Plane& weights, PartSums& sums) const {
-    for (Index a = 0; a < std::ssize(y); ++a) {
-      Plane score = Plane::Zero();
-      for (int m = 0; m < kWidths; ++m) {
-        const Plane own = weights * belonging[a * kWidths + m];
-        sums.share(m, a) += own.sum();
-        sums.square(m, a) += (own * y[a].square()).sum();
-        score -= belonging[a * kWidths + m] * y[a] * static_cast<float>(1 / part.variances(m, a));
-      }
-      const Plane weighted = weights * score;
-      sums.g(a) += weighted.sum();
-      sums.g_square(a) += (weighted * score).sum();
-      for (Index b = 0; b < std::ssize(y); ++b) sums.g_y(a, b) += (weighted * y[b]).sum();
-    }
-  }
-
-  Plane log_density;
-  std::vector<Plane> y, belonging;
-};
+  return flat;
+}
 
 class MixtureFit {
  public:
-  MixtureFit(const Context& context, const Entrance& entrance, const MixtureChoice& choice)
-      : context_(context), entrance_(entrance), choice_(choice) {}
+  MixtureFit(Backend& backend, const Entrance& entrance, const MixtureChoice& choice)
+      : backend_(backend), entrance_(entrance), choice_(choice) {}
 
   // Steps on random batches of these rows, which end more and more gently.
-  void improve(std::vector<MixturePart>& parts, std::span<const Index> rows) {
+  void improve(std::vector<MixturePart>& parts, const std::vector<Index>& rows) {
     const Index steps =
         std::max<Index>(100, 800 / dims_);  // parts overlap more in few coordinates, which slows it
-    std::vector<Index> batch(4096);
+    const Jobs::Kept kept = backend_.jobs().keep_all(rows);
     for (int step = 0; step < steps; ++step) {
-      if (rows.size() <= batch.size()) {
-        take_step(parts, rows, 1);
-        continue;
-      }
-      for (Index i = 0; i < std::ssize(batch); ++i) {
-        const math::Words words = math::Stream<>(choice_.seed, math::Purpose::kMixture, batches_, i).at(0);
-        batch[i] = rows[math::uniform_index(words.x, words.y, std::ssize(rows))];
-      }
+      const double rate = std::ssize(rows) <= kBatchRows || step < steps - 50 ? 1
+                          : step < steps - 30                                 ? 0.3
+                                                                              : 0.07;
+      take_step(parts, rows, kBatchRows, rate);
       ++batches_;
-      take_step(parts, batch, step < steps - 50 ? 1 : step < steps - 30 ? 0.3 : 0.07);
     }
   }
 
-  // Moves the share `rate` of the way to the parts that these rows ask for.
-  void take_step(std::vector<MixturePart>& parts, std::span<const Index> rows, double rate,
+  // Moves the share `rate` of the way to the parts that at most so many of these rows ask for.
+  void take_step(std::vector<MixturePart>& parts, std::span<const Index> rows, Index most, double rate,
                  bool with_tails = true) const {
-    std::vector<PartSums> sums = expect(parts, rows, {});
-    double total = 0;
-    for (PartSums& own : sums) total += own.all.col(0).head(kWidths).sum();
-    for (std::size_t k = 0; k < parts.size(); ++k) {
-      const double mass = sums[k].all.col(0).head(kWidths).sum();
+    const std::vector<double> sums = expect(parts, rows, most, nullptr);
+    const Eigen::Map<const Eigen::MatrixXd> all(sums.data(), Sums::kScoreTimesY + dims_,
+                                                std::ssize(parts) * dims_);
+    const double total = all.middleRows(Sums::kShare, kWidths).sum() / static_cast<double>(dims_);
+    backend_.context().threads.for_each(std::ssize(parts), [&](Index k) {
+      const double mass = all.col(k * dims_).segment(Sums::kShare, kWidths).sum();
       parts[k].weight = std::max(1e-12, std::lerp(parts[k].weight, mass / total, rate));
-      if (mass < 1e-6) continue;
-      sums[k].all /= mass;
-      with_tails&& choice_.has_tails ? move_with_tails(parts[k], sums[k], rate)
-                                     : move_normal(parts[k], sums[k], rate);
-    }
+      if (mass < 1e-6) return;
+      const PartMeans means = all.middleCols(k * dims_, dims_) / mass;
+      with_tails&& choice_.has_tails ? move_with_tails(parts[k], means, rate)
+                                     : move_normal(parts[k], means, rate);
+    });
   }
 
   std::vector<double> log_densities(const std::vector<MixturePart>& parts,
                                     std::span<const Index> rows) const {
     std::vector<double> values(rows.size());
-    expect(parts, rows, values);
+    expect(parts, rows, std::ssize(rows), values.data());
     return values;
   }
 
@@ -160,36 +114,22 @@ class MixtureFit {
   }
 
  private:
-  // With `log_densities` it fills those, and makes no sums.
-  std::vector<PartSums> expect(const std::vector<MixturePart>& parts, std::span<const Index> rows,
-                               std::span<double> log_densities) const {
-    context_.throw_if_stopping();
-    const Index tasks = std::min<Index>(16, ceil_div(std::ssize(rows), kFitPiece));
-    std::vector sums(tasks, std::vector(parts.size(), PartSums(dims_)));
-    context_.threads.for_each(tasks, [&](Index task) {
-      for (Index first = task * kFitPiece; first < std::ssize(rows); first += tasks * kFitPiece) {
-        const Index count = std::min(kFitPiece, std::ssize(rows) - first);
-        std::vector<Plane> x(dims_, Plane::Zero());
-        Plane weights = Plane::Zero();
-        for (Index i = 0; i < count; ++i) {
-          for (Index j = 0; j < dims_; ++j) x[j][i] = entrance_.samples()[rows[first + i] * dims_ + j];
-          weights[i] = static_cast<float>(weight_at(entrance_.weights(), rows[first + i]));
-        }
-        std::vector<PartAtRows> found;
-        Plane largest = Plane::Constant(-3e38F);
-        for (const MixturePart& part : parts) largest = largest.max(found.emplace_back(part, x).log_density);
-        Plane total = Plane::Zero();
-        for (PartAtRows& own : found) total += own.log_density = (own.log_density - largest).max(-40).exp();
-        for (Index i = 0; i < count && !log_densities.empty(); ++i)
-          log_densities[first + i] = largest[i] + std::log(total[i]);
-        for (std::size_t k = 0; k < parts.size() && log_densities.empty(); ++k)
-          found[k].add_to(parts[k], weights * found[k].log_density / total, sums[task][k]);
-      }
-    });
-    for (Index task = 1; task < tasks; ++task) {
-      for (std::size_t k = 0; k < parts.size(); ++k) sums[0][k].all += sums[task][k].all;
-    }
-    return sums[0];
+  std::vector<double> expect(const std::vector<MixturePart>& parts, std::span<const Index> rows, Index most,
+                             double* log_densities) const {
+    backend_.context().throw_if_stopping();
+    const std::vector<float> terms =
+        mixture_without_noise({.net = {entrance_.dims()}, .batch = {}, .mixture = flattened(parts)});
+    return backend_.jobs().run(
+        Sums{.rows = std::min(most, std::ssize(rows)),
+             .samples = entrance_.rows(),
+             .choices = std::ssize(rows),
+             .mixture = {terms.data(), static_cast<int>(parts.size()), entrance_.dims()},
+             .entrance = entrance_.samples().data(),
+             .weights = entrance_.weights().empty() ? nullptr : entrance_.weights().data(),
+             .chosen = rows.data(),
+             .seed = choice_.seed,
+             .batch = batches_,
+             .logs = log_densities});
   }
 
   // The share of a mean over `rows` rows that stays as it was, so that nothing collapses on a few of them.
@@ -197,13 +137,13 @@ class MixtureFit {
     return prior_rows / (prior_rows + share * entrance_.effective_rows());
   }
 
-  void move_normal(MixturePart& part, PartSums& sums, double rate) const {
+  void move_normal(MixturePart& part, const PartMeans& means, double rate) const {
     const Eigen::VectorXd variances = part.axis_variances();
-    const auto y = [&](Index axis) { return -sums.g(axis) * variances[axis]; };
+    const auto y = [&](Index axis) { return -means(Sums::kScore, axis) * variances[axis]; };
     Eigen::MatrixXd covariance(dims_, dims_);
     for (Index a = 0; a < dims_; ++a) {
       for (Index b = 0; b < dims_; ++b)
-        covariance(a, b) = -rate * (sums.g_y(a, b) * variances[a] + rate * y(a) * y(b));
+        covariance(a, b) = -rate * (means(Sums::kScoreTimesY + b, a) * variances[a] + rate * y(a) * y(b));
       covariance(a, a) += (1 - rate) * variances[a];
       part.mean += rate * y(a) * part.axes.col(a);
     }
@@ -213,17 +153,17 @@ class MixtureFit {
     set_widths(part, values.cwiseMax(kept * values.mean()), false);
   }
 
-  void move_with_tails(MixturePart& part, PartSums& sums, double rate) const {
-    const Eigen::VectorXd squares = sums.all.middleRows(kWidths, kWidths).colwise().sum().transpose();
+  void move_with_tails(MixturePart& part, const PartMeans& means, double rate) const {
+    const Eigen::VectorXd squares = means.middleRows(Sums::kSquare, kWidths).colwise().sum().transpose();
     for (Index a = 0; a < dims_; ++a) {
       double precision = 0;
-      for (int m = 0; m < kWidths; ++m) precision += sums.share(m, a) / part.variances(m, a);
-      part.mean -= rate * sums.g(a) / precision * part.axes.col(a);
+      for (int m = 0; m < kWidths; ++m) precision += means(Sums::kShare + m, a) / part.variances(m, a);
+      part.mean -= rate * means(Sums::kScore, a) / precision * part.axes.col(a);
       std::array<std::pair<double, double>, kWidths> widths;
       for (int m = 0; m < kWidths; ++m) {
-        const double share = sums.share(m, a) + 1e-12;
+        const double share = means(Sums::kShare + m, a) + 1e-12;
         const double variance =
-            std::lerp(sums.square(m, a) / share, squares[a], inertia(part.weight * share, 0.5));
+            std::lerp(means(Sums::kSquare + m, a) / share, squares[a], inertia(part.weight * share, 0.5));
         const double new_share = std::lerp(part.shares(m, a), share, rate);
         widths[m] = {std::lerp(part.variances(m, a), variance, rate * share / new_share),
                      std::max(new_share, 1e-7)};
@@ -237,9 +177,12 @@ class MixtureFit {
     // Newton's step in the angle of each pair of axes, with the curvature that independent axes would have.
     for (Index a = 0; a < dims_; ++a) {
       for (Index b = 0; b < a; ++b) {
-        const double curvature =
-            std::max(0.0, sums.g_square(a) * squares[b] + sums.g_square(b) * squares[a] - 2) + 0.1;
-        const double angle = std::clamp(rate * (sums.g_y(a, b) - sums.g_y(b, a)) / curvature, -0.2, 0.2);
+        const double curvature = std::max(0.0, means(Sums::kScoreSquare, a) * squares[b] +
+                                                   means(Sums::kScoreSquare, b) * squares[a] - 2) +
+                                 0.1;
+        const double angle = std::clamp(
+            rate * (means(Sums::kScoreTimesY + b, a) - means(Sums::kScoreTimesY + a, b)) / curvature, -0.2,
+            0.2);
         const Eigen::VectorXd first = part.axes.col(a);
         part.axes.col(a) = std::cos(angle) * first + std::sin(angle) * part.axes.col(b);
         part.axes.col(b) = std::cos(angle) * part.axes.col(b) - std::sin(angle) * first;
@@ -247,8 +190,10 @@ class MixtureFit {
     }
   }
 
-  const Context& context_;
+  Backend& backend_;
   const Entrance& entrance_;
+  Jobs::Kept samples_ = backend_.jobs().keep_all(entrance_.samples());
+  Jobs::Kept weights_ = backend_.jobs().keep_all(entrance_.weights());
   MixtureChoice choice_;
   Index dims_ = entrance_.dims();
   Index batches_ = 0;
@@ -306,16 +251,15 @@ std::vector<MixturePart> grow_by_held_out(MixtureFit& fit, const Entrance& entra
 
 }  // namespace
 
-std::vector<float> fit_mixture(const Context& context, const Entrance& entrance,
-                               const MixtureChoice& choice) {
+std::vector<float> fit_mixture(Backend& backend, const Entrance& entrance, const MixtureChoice& choice) {
   constexpr double kPolishedValues = 3e7;
   const Index dims = entrance.dims();
-  std::vector<Index> all(entrance.rows());
-  std::iota(all.begin(), all.end(), 0);
-  MixtureFit fit(context, entrance, choice);
+  const std::vector<Index> all = first_rows(entrance.rows());
+  MixtureFit fit(backend, entrance, choice);
   std::vector<MixturePart> parts{{1, Eigen::VectorXd::Zero(dims), Eigen::MatrixXd::Identity(dims, dims)}};
   fit.set_widths(parts[0], Eigen::VectorXd::Constant(dims, entrance.pooled_moments(0).variance), false);
-  for (int pass = 0; pass < 2; ++pass) fit.take_step(parts, all, 1, false);  // the second resolves thin axes
+  for (int pass = 0; pass < 2; ++pass)
+    fit.take_step(parts, all, entrance.rows(), 1, false);  // the second resolves thin axes
   fit.set_widths(parts[0], parts[0].axis_variances());
   if (!choice.parts) parts = grow_by_held_out(fit, entrance, parts, choice.seed);
   while (std::ssize(parts) < choice.parts.value_or(0)) {
@@ -328,22 +272,9 @@ std::vector<float> fit_mixture(const Context& context, const Entrance& entrance,
       parts.size() == 1 && !choice.has_tails
           ? 0
           : std::clamp(kPolishedValues / static_cast<double>(entrance.samples().size()), 2.0, 100.0);
-  for (int step = 0; step < steps; ++step) fit.take_step(parts, all, 1);
-
-  std::vector<float> flat;
-  const auto add = [&](const double* values, Index count) {
-    flat.insert(flat.end(), values, values + count);
-  };
-  for (const MixturePart& part : parts) {
-    add(&part.weight, 1);
-    add(part.mean.data(), dims);
-    add(part.axes.data(), dims * dims);
-    for (Index a = 0; a < dims; ++a) {
-      add(&part.shares(0, a), kWidths);
-      add(&part.variances(0, a), kWidths);
-    }
-  }
-  return flat;
+  const Jobs::Kept kept = backend.jobs().keep_all(all);
+  for (int step = 0; step < steps; ++step) fit.take_step(parts, all, entrance.rows(), 1);
+  return flattened(parts);
 }
 
 }  // namespace varclock

@@ -64,7 +64,8 @@ struct Model {
   double progress(std::span<const double> axis_variances) const;
 };
 
-// Untrained.
+// Untrained. Any mixture is fitted on the back end, or else on the CPU.
+Model make_model(Problem problem, const TrainingOptions& options, Backend& backend);
 Model make_model(Problem problem, const TrainingOptions& options = {}, const Context& context = {});
 void check_settings(const TrainingSettings& settings);
 // The same problem with the network's output at zero. Any fitted mixture stays.

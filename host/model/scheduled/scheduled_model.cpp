@@ -41,6 +41,7 @@ class ScheduledModel : public Surrogate {
   }
   double multiply_adds(const Workload& work, const SolverOptions& options) const override {
     constexpr double kAsManyAsNoisyStep = 100;  // of a row that looks up its score
+    constexpr double kAsManyAsSample = 8;       // of the entrance, in one row's terminal density
     if (options.direct) return 0;
     const NetworkShape& net = model_.settings.net;
     const RoutePlan plan = route_plan_of(
@@ -48,8 +49,11 @@ class ScheduledModel : public Surrogate {
         std::array{0.0});
     const double of_stage =
         work.of_pass(net, net.dims == 1 && !options.dense) * (work.has_density ? 1 + net.dims : 1);
-    return static_cast<double>(plan.stages.size()) *
-           (of_stage + (is_stochastic(options.solver) ? kAsManyAsNoisyStep * work.rows : 0));
+    const bool sums_entrance = work.has_density && net.dims > 1;
+    return (sums_entrance ? kAsManyAsSample * work.rows * static_cast<double>(problem_.entrance().rows())
+                          : 0) +
+           static_cast<double>(plan.stages.size()) *
+               (of_stage + (is_stochastic(options.solver) ? kAsManyAsNoisyStep * work.rows : 0));
   }
   SharedModel untrained() const override { return surrogate_of(without_learning(model_)); }
 

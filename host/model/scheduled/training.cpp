@@ -107,7 +107,7 @@ void train(Model& model, Backend& backend, const Checkpoints& checkpoints, std::
 }
 
 Model trained_model(Problem problem, const TrainingOptions& options, Backend& backend) {
-  Model model = make_model(std::move(problem), options, backend.context());
+  Model model = make_model(std::move(problem), options, backend);
   train(model, backend);
   if (const auto fault = check_training(model, backend)) backend.context().warn(*fault);
   return model;

@@ -1,0 +1,15 @@
+// Every job that a back end can run. A new one is a header in this folder, and an entry here.
+#pragma once
+
+#include <variant>
+
+#include "kernels/math/jobs/convolution.hpp"
+#include "kernels/math/jobs/job.hpp"
+#include "kernels/math/jobs/mixture_sums.hpp"
+#include "kernels/math/jobs/tracing.hpp"
+
+namespace varclock::math {
+
+using AnyJob = std::variant<Convolution, MixtureSums, Tracing>;
+
+}  // namespace varclock::math
