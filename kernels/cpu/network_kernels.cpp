@@ -4,7 +4,7 @@
 #include <algorithm>
 
 #include "kernels/cpu/machine.hpp"
-#include "kernels/math/elementary.hpp"
+#include "kernels/math/activation.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/cpu/network_kernels.cpp"

@@ -41,7 +41,7 @@ __global__ void film_forward(const __grid_constant__ NetworkView view, bool spli
     film[slot] = product;
   }
   __syncthreads();
-  // No normalised value exceeds the root of its group's size, and SiLU makes nothing larger.
+  // No normalised value exceeds the root of its group's size, and the activation makes nothing larger.
   const float widest = math::sqrt(static_cast<float>(net.width) / kNormGroups);
   float* folded = view.folded + level * net.film_size();
   float bound = 0;
@@ -128,7 +128,7 @@ __global__ void film_backward(const __grid_constant__ NetworkView view, const __
   VARCLOCK_UNROLL
   for (int k = 0; k < kConditionFeatures; ++k)
     dhidden += dfeatures[k] * __ldg(weights + net.condition_weight2() + k * kConditionFeatures + lane);
-  dhidden *= math::condition_hidden(net, weights, levels[run.level], lane).tangent;
+  dhidden *= math::condition_hidden(net, weights, levels[run.level], lane).slope;
   for (int c = 0; c < net.conditions; ++c)
     of_mlp(net.condition_weight1())[c * kConditionFeatures + lane] = dhidden * levels[run.level].values[c];
   of_mlp(net.condition_bias1())[lane] = dhidden;

@@ -4,7 +4,7 @@
 
 #include "kernels/cuda/groupnorm.cuh"
 #include "kernels/cuda/matmul.cuh"
-#include "kernels/math/elementary.hpp"
+#include "kernels/math/activation.hpp"
 
 namespace varclock::cuda {
 
@@ -45,6 +45,13 @@ struct ThinRows {
   }
 
   __device__ float operator()(int r, int j) const { return rows[r] != nullptr ? rows[r][j * plane] : 0.0F; }
+};
+
+template <bool kIsPrecise>
+struct Sigmoid {
+  __device__ float operator()(float y) const {
+    return kIsPrecise ? rcp_approx(1 + exp2_approx(-math::kLog2E * y)) : 0.5F * tanh_approx(0.5F * y) + 0.5F;
+  }
 };
 
 template <class C>
@@ -213,16 +220,14 @@ class FusedNetwork {
     each_fragment([&](int f) { store_column_sums(h_[f].rows[0] + h_[f].rows[1], sums + 32 * f); });
   }
 
-  static __device__ Floats8 sigmoid(const Floats8& y, float times = 1) {
-    return Floats8::of([&](int i) {
-      return C::kSplit ? times * rcp_approx(1 + exp2_approx(-math::kLog2E * y[i]))
-                       : 0.5F * times * tanh_approx(0.5F * y[i]) + 0.5F * times;
-    });
-  }
-
-  static __device__ Floats8 silu_slope(const Floats8& y) {
-    const Floats8 s = sigmoid(y);
-    return Floats8::of([&](int i) { return s[i] + s[i] * (y[i] - y[i] * s[i]); });
+  static __device__ math::Activation<Floats8> activate(const Floats8& y) {
+    math::Activation<Floats8> all;
+    VARCLOCK_UNROLL
+    for (int i = 0; i < 8; ++i) {
+      const auto [value, slope] = math::activation(y[i], Sigmoid<C::kSplit>{});
+      all.value.at[i] = value, all.slope.at[i] = slope;
+    }
+    return all;
   }
 
   // Makes the block's activation the left factor, and returns what undoes the scales.
@@ -239,11 +244,11 @@ class FusedNetwork {
       VARCLOCK_UNROLL
       for (int r = 0; r < (kTangents ? 1 : 2); ++r) {
         const Normalised<8> norm = groupnorm_forward(h_[f].rows[r], C::kGroupLanes);
-        const Floats8 y = norm.value * gain + offset;
-        activation.rows[r] = y * sigmoid(y, first.up);
+        const auto [value, slope] = activate(norm.value * gain + offset);
+        activation.rows[r] = value * first.up;
         if (kTangents)
           activation.rows[1] =
-              silu_slope(y) * gain * groupnorm_backward(norm, h_[f].rows[1], C::kGroupLanes) * second.up;
+              slope * gain * groupnorm_backward(norm, h_[f].rows[1], C::kGroupLanes) * second.up;
         if (kTapes) store_normalised(norm.value, tape->normalised[f][r]);
         rstd[r] = norm.rstd;
       }
@@ -262,7 +267,7 @@ class FusedNetwork {
                                       {load_normalised(tape.normalised[f][1]), rstd.y}};
       Fragment dy = matmul_.product(f, {down, down});
       const Floats8 gain = channels(film, f), offset = channels(film + kWidth, f);
-      for (int r = 0; r < 2; ++r) dy.rows[r] = dy.rows[r] * silu_slope(norms[r].value * gain + offset);
+      for (int r = 0; r < 2; ++r) dy.rows[r] = dy.rows[r] * activate(norms[r].value * gain + offset).slope;
       store_column_sums(dy.rows[0] * norms[0].value + dy.rows[1] * norms[1].value, sums + 32 * f);
       store_column_sums(dy.rows[0] + dy.rows[1], sums + kWidth + 32 * f);
       for (int r = 0; r < 2; ++r)

@@ -7,7 +7,7 @@
 
 #include "kernels/cuda/groupnorm.cuh"
 #include "kernels/cuda/tiles.hpp"
-#include "kernels/math/dual.hpp"
+#include "kernels/math/activation.hpp"
 
 namespace varclock::cuda {
 
@@ -19,11 +19,11 @@ inline Grid tile_grid(const NetworkView& view, std::size_t shared_bytes = 0) {
 __device__ inline int group_lanes() { return static_cast<int>(blockDim.x) / kNormGroups; }
 
 __device__ inline Floats4 silu(Floats4 y) {
-  return Floats4::of([&](int i) { return math::silu(y[i]); });
+  return Floats4::of([&](int i) { return math::activation(y[i]).value; });
 }
 
 __device__ inline Floats4 silu_slope(Floats4 y) {
-  return Floats4::of([&](int i) { return math::silu(math::Dual<float>(y[i], 1.0F)).tangent; });
+  return Floats4::of([&](int i) { return math::activation(y[i]).slope; });
 }
 
 // One thread's part of a tile in one residual block.

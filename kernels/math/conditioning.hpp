@@ -1,7 +1,7 @@
 // From conditions to each block's gains and offsets, and back. This runs once for a group of rows.
 #pragma once
 
-#include "kernels/math/dual.hpp"
+#include "kernels/math/activation.hpp"
 #include "kernels/math/layout.hpp"
 
 namespace varclock::math {
@@ -22,19 +22,18 @@ VARCLOCK_INLINE float condition_product(const NetworkShape& net, const float* we
 }
 
 // Hidden unit i of the conditions' MLP, and its slope with respect to the unit's input.
-VARCLOCK_INLINE Dual<float> condition_hidden(const NetworkShape& net, const float* weights,
-                                             const Conditions& at, int i) {
-  return silu(
-      Dual<float>(condition_product(net, weights, at.values, i) + weights[net.condition_bias1() + i], 1.0F));
+VARCLOCK_INLINE Activation<float> condition_hidden(const NetworkShape& net, const float* weights,
+                                                   const Conditions& at, int i) {
+  return activation(condition_product(net, weights, at.values, i) + weights[net.condition_bias1() + i]);
 }
 
 // The embedding is filled in two passes, with i over the hidden units and then over the features.
 // With a direction `along`, and then `tangent`, it is the derivative with respect to the conditions.
 VARCLOCK_INLINE void embed_hidden(const NetworkShape& net, const float* weights, const Conditions& at,
                                   const ConditionVector* along, int i, float* embedding) {
-  const Dual<float> hidden = condition_hidden(net, weights, at, i);
+  const Activation<float> hidden = condition_hidden(net, weights, at, i);
   embedding[kFeatures + i] =
-      along != nullptr ? hidden.tangent * condition_product(net, weights, *along, i) : hidden.primal;
+      along != nullptr ? hidden.slope * condition_product(net, weights, *along, i) : hidden.value;
 }
 
 VARCLOCK_INLINE void embed_feature(const NetworkShape& net, const float* weights, const Conditions& at,
@@ -68,7 +67,7 @@ VARCLOCK_INLINE void embed_backward(const NetworkShape& net, const float* weight
       weight2[k] += incoming[unit] * embeddings[l * kEmbeddingSize + kFeatures + k];
       hidden_gradient += incoming[k] * weights[net.condition_weight2() + k * kConditionFeatures + unit];
     }
-    hidden_gradient *= condition_hidden(net, weights, groups[l], unit).tangent;
+    hidden_gradient *= condition_hidden(net, weights, groups[l], unit).slope;
     for (int c = 0; c < net.conditions; ++c)
       weight1[c * kConditionFeatures] += hidden_gradient * groups[l].values[c];
     bias1 += hidden_gradient;

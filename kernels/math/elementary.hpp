@@ -89,9 +89,4 @@ VARCLOCK_INLINE T tanh(T x) {
   return value(q) < 0.03F ? series : quotient;  // the quotient cancels near 0
 }
 
-template <class T>
-VARCLOCK_INLINE T silu(T y) {
-  return y / (1.0F + exp(-y));
-}
-
 }  // namespace varclock::math

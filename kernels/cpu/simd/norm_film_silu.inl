@@ -51,7 +51,7 @@ HWY_INLINE Vec modulate(Vec normalised, const float* folded, int width, Index c)
   return hn::MulAdd(normalised, splat(folded[c]), splat(folded[width + c]));
 }
 
-// Calls visit(c, its group, y, 1 + exp(-y)) for every channel, where SiLU(y) is the last two's quotient.
+// Calls visit(c, its group, the activation, its slope) for every channel.
 template <class Visit>
 HWY_INLINE void each_activation(const float* h, const float* folded, int width, const GroupStatistics* groups,
                                 const Visit& visit) {
@@ -59,31 +59,21 @@ HWY_INLINE void each_activation(const float* h, const float* folded, int width, 
   for (int g = 0; g < kNormGroups; ++g) {
     const GroupStatistics group = groups[g];
     for (Index c = Index{g} * size; c < Index{g + 1} * size; c += kLockstep) {
-      Vec y[kLockstep];
-      Vec denominators[kLockstep];
-      in_lockstep([&](int i) { y[i] = modulate(normalise(h, c + i, group), folded, width, c + i); });
-      sigmoid_denominators(y, denominators);
-      in_lockstep([&](int i) { visit(c + i, group, y[i], denominators[i]); });
+      Lockstep y;
+      in_lockstep([&](int i) { y.at[i] = modulate(normalise(h, c + i, group), folded, width, c + i); });
+      const math::Activation<Lockstep> found =
+          math::activation(y, [](const Lockstep& x) { return sigmoid(x); });
+      in_lockstep([&](int i) { visit(c + i, group, found.value.at[i], found.slope.at[i]); });
     }
   }
-}
-
-struct Activation {
-  Vec value, slope;
-};
-
-HWY_INLINE Activation silu(Vec y, Vec denominator) {
-  const Vec gate = splat(1) / denominator;
-  const Vec value = y * gate;
-  return {value, hn::NegMulAdd(value, gate, gate + value)};
 }
 
 HWY_FLATTEN void norm_film_silu_forward(const float* HWY_RESTRICT h, const float* HWY_RESTRICT folded,
                                         int width, float* HWY_RESTRICT a) {
   GroupStatistics groups[kNormGroups];
   group_statistics(h, width / kNormGroups, groups);
-  each_activation(h, folded, width, groups, [&](Index c, const GroupStatistics&, Vec y, Vec denominator) {
-    store(y / denominator, a + c * kTileRows);
+  each_activation(h, folded, width, groups, [&](Index c, const GroupStatistics&, Vec value, Vec /*slope*/) {
+    store(value, a + c * kTileRows);
   });
 }
 
@@ -110,13 +100,11 @@ HWY_FLATTEN void norm_film_silu_linearise(const float* h, const float* folded, i
   group_statistics(h, width / kNormGroups, groups);
   for (int g = 0; g < kNormGroups; ++g)
     store(groups[g].inverse_deviation, kept.inverse_deviation + g * kTileRows);
-  each_activation(h, folded, width, groups,
-                  [&](Index c, const GroupStatistics& group, Vec y, Vec denominator) {
-                    const Activation activation = silu(y, denominator);
-                    store(normalise(h, c, group), kept.normalised + c * kTileRows);
-                    store(activation.slope, kept.slope + c * kTileRows);
-                    store(activation.value, a + c * kTileRows);
-                  });
+  each_activation(h, folded, width, groups, [&](Index c, const GroupStatistics& group, Vec value, Vec slope) {
+    store(normalise(h, c, group), kept.normalised + c * kTileRows);
+    store(slope, kept.slope + c * kTileRows);
+    store(value, a + c * kTileRows);
+  });
 }
 
 HWY_FLATTEN void norm_film_silu_tangent(Linearised kept, const float* h_tangent, const float* folded,
@@ -148,15 +136,13 @@ HWY_FLATTEN void norm_film_silu_backward(const float* HWY_RESTRICT h, const floa
   GroupStatistics groups[kNormGroups];
   group_statistics(h, size, groups);
   const auto y_gradient = [&](Index c) { return load(work + c * kTileRows); };
-  each_activation(h, folded, width, groups,
-                  [&](Index c, const GroupStatistics& group, Vec y, Vec denominator) {
-                    const Activation activation = silu(y, denominator);
-                    const Vec gradient = load(work + c * kTileRows) * activation.slope;
-                    store(activation.value, a + c * kTileRows);
-                    store(gradient, work + c * kTileRows);
-                    store(gradient * normalise(h, c, group),
-                          h_gradient + c * kTileRows);  // parked here until it is summed
-                  });
+  each_activation(h, folded, width, groups, [&](Index c, const GroupStatistics& group, Vec value, Vec slope) {
+    const Vec gradient = load(work + c * kTileRows) * slope;
+    store(value, a + c * kTileRows);
+    store(gradient, work + c * kTileRows);
+    store(gradient * normalise(h, c, group),
+          h_gradient + c * kTileRows);  // parked here until it is summed
+  });
   sum_rows(width, folded_gradient, [&](Index c) { return load(h_gradient + c * kTileRows); });
   sum_rows(width, folded_gradient + width, y_gradient);
   for (int g = 0; g < kNormGroups; ++g) {

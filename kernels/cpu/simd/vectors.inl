@@ -23,8 +23,32 @@ HWY_INLINE void in_lockstep(const Step& step) {
   for (int i = 0; i < kLockstep; ++i) step(i);
 }
 
-// 1 + exp(-y), by the method of math::exp.
-HWY_INLINE void sigmoid_denominators(const Vec* y, Vec* result) {
+struct Lockstep {
+  Vec at[kLockstep];
+};
+
+template <class Operation>
+HWY_INLINE Lockstep combined(const Lockstep& a, const Lockstep& b, const Operation& operation) {
+  Lockstep result;
+  in_lockstep([&](int i) { result.at[i] = operation(a.at[i], b.at[i]); });
+  return result;
+}
+// Only a flattened caller can inline these, since math::activation is compiled for no instruction set.
+inline Lockstep operator+(const Lockstep& a, const Lockstep& b) {
+  return combined(a, b, [](Vec x, Vec y) { return x + y; });
+}
+inline Lockstep operator-(const Lockstep& a, const Lockstep& b) {
+  return combined(a, b, [](Vec x, Vec y) { return x - y; });
+}
+inline Lockstep operator*(const Lockstep& a, const Lockstep& b) {
+  return combined(a, b, [](Vec x, Vec y) { return x * y; });
+}
+
+// By the method of math::exp.
+HWY_INLINE Lockstep sigmoid(const Lockstep& inputs) {
+  Lockstep sigmoids;
+  const Vec* y = inputs.at;
+  Vec* result = sigmoids.at;
   Vec whole[kLockstep];
   Vec fraction[kLockstep];
   const Vec shift = splat(math::kRoundingShift);
@@ -47,7 +71,8 @@ HWY_INLINE void sigmoid_denominators(const Vec* y, Vec* result) {
   for (int k = 1; k < 6; ++k) {
     in_lockstep([&](int i) { result[i] = hn::MulAdd(result[i], fraction[i], splat(math::kExp2Series[k])); });
   }
-  in_lockstep([&](int i) { result[i] = scaled(i) + splat(1); });
+  in_lockstep([&](int i) { result[i] = splat(1) / (scaled(i) + splat(1)); });
+  return sigmoids;
 }
 
 struct Unshuffled {
