@@ -13,10 +13,13 @@ namespace {
 
 void run_jobs(Ablation& ablation, Backend& backend, const Ranks& ranks) {
   const std::vector<AblationJob> jobs = ablation.jobs();
+  std::vector<AblationJob> own;
   for (std::size_t i = ranks.rank; i < jobs.size(); i += ranks.size) {
-    if (ablation.is_done(jobs[i])) continue;
-    note(fmt::format("job {} of {}: {}, seed {}", i + 1, jobs.size(), jobs[i].row.name, jobs[i].seed));
-    ablation.run(jobs[i], backend);
+    if (!ablation.is_done(jobs[i])) own.push_back(jobs[i]);
+  }
+  for (std::size_t i = 0; i < own.size(); ++i) {
+    note(fmt::format("job {} of {}: {}, seed {}", i + 1, own.size(), own[i].row.name, own[i].seed));
+    ablation.run(own[i], std::span(own).subspan(i + 1), backend);
   }
   ranks.meet();
 }

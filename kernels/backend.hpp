@@ -78,6 +78,7 @@ struct Member {
   OptimiserSettings optimiser;
   const TrainingState& state;
   bool is_stopped = false;  // not all may be
+  std::uint64_t seed = 0;   // of the batches of a TrainingPlan; a head has its own
 };
 
 struct TrainingStatus {
@@ -286,7 +287,12 @@ class Backend {
   virtual std::string identity() const { return ""; }
   // The CPU's instruction set. Empty for a GPU.
   virtual std::optional<std::string> simd() const { return std::nullopt; }
-  virtual std::unique_ptr<Training> training(TrainingPlan plan, TrainingState state) = 0;
+  // Each member has its own optimiser and seed, in place of the plan's.
+  virtual std::unique_ptr<Training> score_training(TrainingPlan plan, std::span<const Member> members) = 0;
+  std::unique_ptr<Training> training(TrainingPlan plan, const TrainingState& state) {
+    const std::array only{Member{plan.optimiser, state, false, plan.source.seed}};
+    return score_training(std::move(plan), only);
+  }
   virtual std::unique_ptr<Training> regression(const RegressionPlan& /*plan*/,
                                                const TrainingState& /*state*/) {
     throw std::logic_error(name() + " trains only on the batches that it draws");

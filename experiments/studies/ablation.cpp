@@ -106,22 +106,39 @@ bool Ablation::is_done(const AblationJob& job) const {
   return text.starts_with(heading_) && text.ends_with("# end\n");
 }
 
-Model Ablation::model_of(const AblationJob& job, Backend& backend) {
-  TrainingOptions training = scale_.training;
-  training.seed = job.seed;
-  Model model = make_model(problem_of(job.row), training);
-  if (job.row.source != AblationRow::Source::kTrained) return model;
+Model Ablation::model_of(const AblationJob& job, std::span<const AblationJob> later, Backend& backend) {
+  const auto untrained = [&](std::uint64_t seed) {
+    TrainingOptions training = scale_.training;
+    training.seed = seed;
+    return make_model(problem_of(job.row), training);
+  };
   // The fast recipe never reads the law, so its Gaussian rows share their weights.
-  const auto [entry, is_new] = trained_.try_emplace(
-      fmt::format("{} {} {}", job.seed, job.row.kernel, training.recipe == Recipe::kPaper ? job.row.law : ""),
-      model);
-  if (is_new) train(entry->second, backend);
-  return {model.problem, entry->second.settings, entry->second.state};
+  const auto key_of = [&](std::uint64_t seed) {
+    return fmt::format("{} {} {}", seed, job.row.kernel,
+                       scale_.training.recipe == Recipe::kPaper ? job.row.law : "");
+  };
+  Model model = untrained(job.seed);
+  if (job.row.source != AblationRow::Source::kTrained) return model;
+  if (!trained_.contains(key_of(job.seed))) {
+    constexpr Index kValuesThatFillGpu = Index{1} << 22;
+    const TrainingSettings& settings = model.settings;
+    const Index most = kValuesThatFillGpu /
+                       (Index{settings.batch.levels} * settings.batch.network_rows() * settings.net.width);
+    std::vector<Model*> members{&trained_.emplace(key_of(job.seed), model).first->second};
+    for (const AblationJob& other : later) {
+      if (other.row.name == job.row.name && std::ssize(members) < most &&
+          !trained_.contains(key_of(other.seed)))
+        members.push_back(&trained_.emplace(key_of(other.seed), untrained(other.seed)).first->second);
+    }
+    train_together(members, backend);
+  }
+  const Model& trained = trained_.at(key_of(job.seed));
+  return {model.problem, trained.settings, trained.state};
 }
 
-void Ablation::run(const AblationJob& job, Backend& backend) {
+void Ablation::run(const AblationJob& job, std::span<const AblationJob> later, Backend& backend) {
   using enum AblationRow::Source;
-  const Model model = model_of(job, backend);
+  const Model model = model_of(job, later, backend);
   if (job.row.source == kTrained)
     save_model(model, folder_.parent_path() / "models" / (stem_of(job) + ".safetensors"));
   std::vector<double> times = ablation_times();

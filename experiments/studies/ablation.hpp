@@ -52,7 +52,8 @@ class Ablation {
 
   std::vector<AblationJob> jobs() const;
   bool is_done(const AblationJob& job) const;
-  void run(const AblationJob& job, Backend& backend);
+  // Those of `later` that differ from it only in their seed train beside it, where that saves time.
+  void run(const AblationJob& job, std::span<const AblationJob> later, Backend& backend);
   // From a few timed steps.
   double estimate_job_seconds(Backend& backend) const;
 
@@ -63,7 +64,7 @@ class Ablation {
  private:
   std::string stem_of(const AblationJob& job) const;
   fs::path file_of(const AblationJob& job) const { return folder_ / (stem_of(job) + ".csv"); }
-  Model model_of(const AblationJob& job, Backend& backend);
+  Model model_of(const AblationJob& job, std::span<const AblationJob> later, Backend& backend);
 
   AblationScale scale_;
   std::vector<std::uint64_t> seeds_;

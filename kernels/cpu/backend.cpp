@@ -24,8 +24,8 @@ class CpuBackend final : public Backend {
            (threads == 1 ? " thread)" : " threads)");
   }
   std::optional<std::string> simd() const override { return machine_.network.target; }
-  std::unique_ptr<Training> training(TrainingPlan plan, TrainingState state) override {
-    return make_training(machine_, std::move(plan), std::move(state));
+  std::unique_ptr<Training> score_training(TrainingPlan plan, std::span<const Member> members) override {
+    return make_training(machine_, plan, members);
   }
   std::unique_ptr<Training> regression(const RegressionPlan& plan, const TrainingState& state) override {
     return make_regression(machine_, plan, state);

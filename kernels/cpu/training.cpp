@@ -10,11 +10,12 @@ namespace {
 
 class CpuTraining final : public Learner {
  public:
-  CpuTraining(const Machine& machine, TrainingPlan plan, TrainingState state)
-      : Learner(machine, plan.net, plan.optimiser, std::move(state)),
+  CpuTraining(const Machine& machine, TrainingPlan plan, const Member& member)
+      : Learner(machine, plan.net, member.optimiser, member.state),
         plan_(std::move(plan)),
         groups_(plan_.batch.levels),
         inputs_(Index{plan_.batch.levels} * plan_.batch.network_rows() * plan_.net.dims) {
+    plan_.source.seed = member.seed;
     if (!plan_.shares.empty()) plan_.source.shares = plan_.shares.data();
     outputs_.resize(inputs_.size());
     output_gradients_.resize(inputs_.size());
@@ -115,8 +116,12 @@ class CpuTraining final : public Learner {
 
 }  // namespace
 
-std::unique_ptr<Training> make_training(const Machine& machine, TrainingPlan plan, TrainingState state) {
-  return std::make_unique<CpuTraining>(machine, std::move(plan), std::move(state));
+// Members go in turn, since each fills all threads.
+std::unique_ptr<Training> make_training(const Machine& machine, const TrainingPlan& plan,
+                                        std::span<const Member> members) {
+  std::vector<std::unique_ptr<Training>> all;
+  for (const Member& member : members) all.push_back(std::make_unique<CpuTraining>(machine, plan, member));
+  return together(Threads(1), std::move(all), members);
 }
 
 }  // namespace varclock::cpu

@@ -35,9 +35,9 @@ class CudaBackend final : public Backend {
     return {std::begin(gpu_->properties().uuid.bytes), std::end(gpu_->properties().uuid.bytes)};
   }
 
-  std::unique_ptr<Training> training(TrainingPlan plan, TrainingState state) override {
+  std::unique_ptr<Training> score_training(TrainingPlan plan, std::span<const Member> members) override {
     const Scope scope(*gpu_, "set up training");
-    return make_training(gpu_, std::move(plan), state);
+    return make_training(gpu_, std::move(plan), members);
   }
   std::unique_ptr<Training> regression(const RegressionPlan& plan, const TrainingState& state) override {
     const Scope scope(*gpu_, "set up training");

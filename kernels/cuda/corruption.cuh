@@ -27,15 +27,18 @@ struct Corruption {
 };
 
 // A block takes a slice of one level's distinct draws. A batch has at most 2^24 points.
-__global__ void corrupt(const __grid_constant__ Corruption batch, const StepRecord* record) {
+__global__ void corrupt(const __grid_constant__ Corruption batch, const StepRecord* records) {
   const BatchShape& shape = batch.shape;
   const int dims = batch.source.dims;
-  const auto slot = static_cast<int>(blockIdx.x / batch.slices());
+  const auto own_slot = static_cast<int>(blockIdx.x / batch.slices());
+  const int slot = member_index() * shape.levels + own_slot;
   const auto slice = static_cast<int>(blockIdx.x % batch.slices());
   BatchLevel& picked = *shared_memory<BatchLevel>();
-  const Index step = record->step;
+  const Index step = records[member_index()].step;
+  Source source = batch.source;
+  source.seed = records[member_index()].seed;
   if (threadIdx.x == 0)
-    math::pick_index<CurandPhilox>(batch.table_size, shape, batch.source.seed, step, slot, picked);
+    math::pick_index<CurandPhilox>(batch.table_size, shape, source.seed, step, own_slot, picked);
   __syncthreads();
   copy_words(batch.table + picked.index, &picked.level);
   __syncthreads();
@@ -52,7 +55,7 @@ __global__ void corrupt(const __grid_constant__ Corruption batch, const StepReco
   if (draw >= shape.distinct_draws()) return;
   const Index first = Index{slot} * shape.draws;
   math::draw_training_point<CurandPhilox>(
-      batch.source, batch.entrance, shape, picked, step, slot, draw,
+      source, batch.entrance, shape, picked, step, own_slot, draw,
       {batch.x + first * dims, batch.target + first * dims, batch.weight + first});
   for (Index row = first + draw; row < first + shape.draws && shape.knots == 0;
        row += shape.distinct_draws()) {

@@ -87,9 +87,9 @@ class Learner : public Training {
     std::vector<StepRecord> records(members_);
     std::vector<OptimiserSettings> optimisers(members_);
     for (int member = 0; member < members_; ++member) {
-      const auto& [optimiser, state, is_stopped] = members[member];
+      const auto& [optimiser, state, is_stopped, seed] = members[member];
       for (int i = 0; i < 4; ++i) std::ranges::copy(state.*kParts[i], all.begin() + start_of(i, member));
-      records[member] = {.step = state.step, .is_stopped = is_stopped};
+      records[member] = {.step = state.step, .seed = seed, .is_stopped = is_stopped};
       optimisers[member] = optimiser;
     }
     state_.upload(all);
@@ -115,6 +115,13 @@ class Learner : public Training {
   void go_forward() {
     network_.forward(pass_.inputs, pass_.outputs);
     pass_.goes_forward = false;
+  }
+
+  Batch first_member(Batch all) const {
+    all.levels.resize(all.levels.size() / members_);
+    for (std::vector<float>* array : {&all.x, &all.target, &all.weight})
+      array->resize(array->size() / members_);
+    return all;
   }
 
   void one_step() {

@@ -9,7 +9,7 @@
 namespace varclock::cuda {
 
 std::unique_ptr<Training> make_training(const std::shared_ptr<Device>& gpu, TrainingPlan plan,
-                                        const TrainingState& state);
+                                        std::span<const Member> members);
 std::unique_ptr<Training> make_regression(const std::shared_ptr<Device>& gpu, const RegressionPlan& plan,
                                           const TrainingState& state);
 std::unique_ptr<Training> make_head_training(const std::shared_ptr<Device>& gpu, const NetworkShape& net,

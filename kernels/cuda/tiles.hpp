@@ -59,6 +59,7 @@ struct StepRecord {
   Index step = 0;
   // The update reads this copy while it advances the step, so no block can see the wrong one.
   Index step_of_gradient = 0;
+  std::uint64_t seed = 0;
   float loss = 0;
   bool is_stopped = false;  // its gradient and its weights are then left as they are
 };

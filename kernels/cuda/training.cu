@@ -13,8 +13,8 @@ namespace {
 // Entrance points with their kicks. All memory is allocated at the start.
 class CudaTraining final : public Learner {
  public:
-  CudaTraining(const std::shared_ptr<Device>& gpu, TrainingPlan plan, const TrainingState& state)
-      : Learner(gpu, plan.net, std::array{Member{plan.optimiser, state}}), plan_(std::move(plan)) {
+  CudaTraining(const std::shared_ptr<Device>& gpu, TrainingPlan plan, std::span<const Member> members)
+      : Learner(gpu, plan.net, members), plan_(std::move(plan)) {
     plan_.source.shares = shares_.data();
     prepare(shape_.levels, shape_.network_rows());
   }
@@ -28,20 +28,20 @@ class CudaTraining final : public Learner {
                            level_table_.data(),
                            level_table_.size(),
                            {mixtures_.data(), plan_.form.parts, net_.dims},
-                           {planes_.data(), shape_.points(), net_.dims},
+                           {planes_.data(), point_weights_.size(), net_.dims},
                            picked_.data(),
                            groups_.data(),
                            x_.data(),
                            target_.data(),
                            point_weights_.data(),
                            inputs_.data()};
-    launch(gpu_, corrupt, {Index{shape_.levels} * batch.slices(), kBlock, sizeof(BatchLevel)}, batch,
-           record_.data());
+    launch(gpu_, corrupt, {Index{shape_.levels} * batch.slices(), kBlock, sizeof(BatchLevel), members_},
+           batch, record_.data());
   }
 
   Batch batch() override {
     const Scope scope(gpu_, "read batch");
-    return {picked_.download(), x_.download(), target_.download(), point_weights_.download()};
+    return first_member({picked_.download(), x_.download(), target_.download(), point_weights_.download()});
   }
 
  private:
@@ -63,14 +63,14 @@ class CudaTraining final : public Learner {
   DeviceFloats entrance_{gpu_, plan_.entrance};
   DeviceArray<double> shares_{gpu_, plan_.shares};
   DeviceArray<Level> level_table_{gpu_, plan_.levels};
-  DeviceArray<BatchLevel> picked_{gpu_, shape_.levels};
-  DeviceFloats point_weights_{gpu_, shape_.points()};
-  DeviceFloats x_{gpu_, shape_.points() * plan_.net.dims}, target_{gpu_, x_.size()};
-  DeviceFloats slice_losses_{gpu_, Index{shape_.levels} * slices_per_level(shape_)};
+  DeviceArray<BatchLevel> picked_{gpu_, Index{members_} * shape_.levels};
+  DeviceFloats point_weights_{gpu_, picked_.size() * shape_.draws};
+  DeviceFloats x_{gpu_, point_weights_.size() * plan_.net.dims}, target_{gpu_, x_.size()};
+  DeviceFloats slice_losses_{gpu_, picked_.size() * slices_per_level(shape_)};
   DeviceFloats slice_gradients_{gpu_, slice_losses_.size() * shape_.knots};
   DeviceFloats mixtures_{gpu_, plan_.mixtures};
-  DeviceFloats planes_{gpu_,
-                       plan_.form.parts > 0 ? shape_.points() * math::MixturePlanes::count(net_.dims) : 0};
+  DeviceFloats planes_{
+      gpu_, plan_.form.parts > 0 ? point_weights_.size() * math::MixturePlanes::count(net_.dims) : 0};
 };
 
 // The caller's rows. Each step waits for their copy, so there is no graph.
@@ -158,10 +158,7 @@ class CudaHeadTraining final : public Learner {
 
   Batch batch() override {
     const Scope scope(gpu_, "read batch");
-    Batch all{{}, inputs_.download(), targets_.download(), row_weights_.download()};
-    for (std::vector<float>* array : {&all.x, &all.target, &all.weight})
-      array->resize(array->size() / members_);
-    return all;
+    return first_member({{}, inputs_.download(), targets_.download(), row_weights_.download()});
   }
 
  private:
@@ -189,8 +186,8 @@ class CudaHeadTraining final : public Learner {
 }  // namespace
 
 std::unique_ptr<Training> make_training(const std::shared_ptr<Device>& gpu, TrainingPlan plan,
-                                        const TrainingState& state) {
-  return std::make_unique<CudaTraining>(gpu, std::move(plan), state);
+                                        std::span<const Member> members) {
+  return std::make_unique<CudaTraining>(gpu, std::move(plan), members);
 }
 
 std::unique_ptr<Training> make_regression(const std::shared_ptr<Device>& gpu, const RegressionPlan& plan,

@@ -168,6 +168,26 @@ TEST_SUITE("backend") {
     });
   }
 
+  TEST_CASE("seeds that train together end with the bytes that each gets alone") {
+    for (const Problem& problem : {standard_problem(), sample_problem(2)}) {
+      each_backend([&](Backend& backend) {
+        std::vector<Model> alone;
+        for (const std::uint64_t seed : {4, 9}) {
+          alone.push_back(random_model(problem, {.blocks = 1, .steps = 2, .levels = 2, .draws = 40}));
+          alone.back().settings.seed = seed;
+        }
+        std::vector<Model> members = alone;
+        train_together(std::array{members.data(), members.data() + 1}, backend);
+        for (const int m : {0, 1}) {
+          train(alone[m], backend);
+          CHECK_EQ(members[m].state.step, 2);
+          CHECK((members[m].state.ema == alone[m].state.ema));
+        }
+        CHECK((members[0].state.ema != members[1].state.ema));
+      });
+    }
+  }
+
   TEST_CASE("a step with a non-finite loss changes nothing") {
     Model model = random_model(standard_problem(), {.blocks = 1, .levels = 2, .draws = 16});
     model.state.weights[model.settings.net.output_bias()] = 1e38F;

@@ -141,6 +141,24 @@ TEST_SUITE("backend") {
     }
   }
 
+  TEST_CASE("each head's training, stopped and resumed, ends with the bytes of an unbroken one") {
+    const HeadCases cases;
+    for (const auto& one : cases.all()) {
+      each_backend([&](Backend& backend) {
+        const auto after = [&](std::initializer_list<Index> stops) {
+          TrainingState state = fresh_state(initial_weights(one.first, 1, false));
+          const auto start = [&] {
+            return backend.head_training(one.first, one.second, std::array{Member{{}, state}});
+          };
+          for (const Index stop : stops) run_loop({}, {.start = start, .last_step = stop}, state);
+          CHECK_EQ(state.step, 2);
+          return state.weights;
+        };
+        CHECK((after({1, 2}) == after({2})));
+      });
+    }
+  }
+
   TEST_CASE("members train together as the CPU trains them, each at its own rate, and a stopped one stays") {
     const HeadCases cases;
     const auto one = cases.all()[2];

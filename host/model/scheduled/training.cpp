@@ -48,9 +48,10 @@ double training_k0(const Model& model, int entry) {
   return set.values.front() * std::pow(set.values.back() / set.values.front(), u);
 }
 
-bool needs_more_knots(const Model& model, Backend& backend) {
+// True if it needed more.
+bool add_any_knots(Model& model, Backend& backend) {
   const int knots = model.settings.batch.knots;
-  if (knots == 0 || 2 * knots > kMostAddedKnots) return false;
+  if (knots == 0 || 2 * knots > kMostAddedKnots || model.state.step >= model.settings.steps) return false;
   constexpr int kProbedLevels = 16;
   std::vector<Level> levels;
   levels.reserve(kProbedLevels);
@@ -58,7 +59,9 @@ bool needs_more_knots(const Model& model, Backend& backend) {
     levels.push_back(model.level(training_variance(model, (i + 0.5) / kProbedLevels), training_k0(model, i)));
   }
   const auto flow = backend.flow({model.settings.net, model.form(), model.state.ema, {}});
-  return interpolation_error(*flow, model, levels, knots).typical > kKnotTolerance;
+  if (interpolation_error(*flow, model, levels, knots).typical > kKnotTolerance)
+    model.settings.batch.knots *= 2;
+  return model.settings.batch.knots > knots;
 }
 
 }  // namespace
@@ -87,11 +90,7 @@ void train(Model& model, Backend& backend, const Checkpoints& checkpoints, std::
             .last_step = std::min(model.settings.steps, stop_at.value_or(model.settings.steps)),
             .save_seconds = checkpoints.seconds};
   if (checkpoints.save) loop.save = [&] { checkpoints.save(model); };
-  loop.review = [&] {
-    const bool more = model.state.step < model.settings.steps && needs_more_knots(model, backend);
-    if (more) model.settings.batch.knots *= 2;
-    return more ? Review::kStartAgain : Review::kGoOn;
-  };
+  loop.review = [&] { return add_any_knots(model, backend) ? Review::kStartAgain : Review::kGoOn; };
   try {
     run_loop(backend.context(), loop, model.state);
   } catch (const Diverged& error) {
@@ -103,6 +102,34 @@ void train(Model& model, Backend& backend, const Checkpoints& checkpoints, std::
     if (!checkpoints.save || model.state.step == loop.last_step) throw;
     throw Interrupted(fmt::format("interrupted; step {} of {} is saved, and ⟦resume!⟧ continues from it",
                                   model.state.step, loop.last_step));
+  }
+}
+
+void train_together(std::span<Model* const> models, Backend& backend) {
+  const TrainingSettings& settings = models[0]->settings;
+  std::vector<TrainingState> states(models.size());
+  std::ranges::transform(models, states.begin(), &Model::state);
+  const auto start = [&] {
+    TrainingPlan plan = training_plan(*models[0]);
+    std::vector<Member> members;
+    for (std::size_t m = 0; m < models.size(); ++m)
+      members.push_back({plan.optimiser, states[m], false, models[m]->settings.seed});
+    return backend.score_training(std::move(plan), members);
+  };
+  // Those that come to need more knots go on by themselves.
+  std::array<std::vector<Model*>, 2> by_need;
+  const auto review = [&] {
+    by_need = {};
+    for (std::size_t m = 0; Model * model : models) {
+      model->state = states[m++];
+      by_need[add_any_knots(*model, backend) ? 1 : 0].push_back(model);
+    }
+    return by_need[1].empty() ? Review::kGoOn : Review::kEnd;
+  };
+  run_loop(backend.context(), {.start = start, .last_step = settings.steps, .review = review}, states);
+  for (std::size_t m = 0; Model * model : models) model->state = std::move(states[m++]);
+  for (const std::vector<Model*>& some : by_need) {
+    if (!by_need[1].empty() && !some.empty()) train_together(some, backend);
   }
 }
 

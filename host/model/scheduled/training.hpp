@@ -19,6 +19,9 @@ TrainingPlan training_plan(const Model& model);
 void train(Model& model, Backend& backend, const Checkpoints& checkpoints = {},
            std::optional<Index> stop_at = {});
 
+// To their last step, each as it would go alone. They may differ only in their seeds and their weights.
+void train_together(std::span<Model* const> models, Backend& backend);
+
 // Ends with check_training, and warns of what it finds.
 Model trained_model(Problem problem, const TrainingOptions& options, Backend& backend);
 
