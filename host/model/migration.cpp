@@ -4,9 +4,9 @@
 
 namespace varclock {
 
-// Versions 2, 3, 5, 6 and 7 only added kinds of model, and keys that a model may still be without.
+// Versions 2, 3, 5, 6, 7 and 9 only added kinds of model, and keys that a model may still be without.
 std::string migrated(const std::string& config, const std::string& kind, int version) {
-  if (kind != "learned" || version == kModelFormatVersion) return config;
+  if (kind != "learned" || version >= 8) return config;
   nlohmann::json stored = parse_json(config);
   if (version < 4) {
     stored["network"].emplace("anchor_share", 0.0);

@@ -4,6 +4,7 @@
 #include "host/base/text.hpp"
 #include "host/base/uncertainty.hpp"
 #include "host/formats/sample_files.hpp"
+#include "host/transport/propagators/drawn.hpp"
 
 namespace varclock {
 
@@ -20,17 +21,27 @@ ProblemOptions::ProblemOptions(Options& options) : options_(options) {
   options.positive({"--entrance-variance", "V", "Of the Student-t entrances (0.08)"}, entrance_variance_);
   law_ = std::make_unique<LawOptions>(options, [&](LawOptions& law) {
     law.take_drift(options);
-    options.text({"--kernel", "KERNEL",
-                  "gaussian, similar, kac, kicks, persistent or table:FILE of kurtosis (gaussian)"},
-                 propagator_);
+    options.text(
+        {"--kernel", "KERNEL",
+         "gaussian, similar, kac, kicks, persistent, table:FILE of kurtosis or draws:FILE (gaussian)"},
+        propagator_);
   });
   add_table_options(options, table_);
 }
 
 PropagatorSpec ProblemOptions::read_propagator(const Clock& clock) const {
   const bool is_table = propagator_.starts_with(kTablePrefix);
-  options_.refuse_unless(is_table || !entrance_.empty() || law_->is_table(),
+  constexpr std::string_view kDrawsPrefix = "draws:";
+  const bool has_draws = propagator_.starts_with(kDrawsPrefix);
+  options_.refuse_unless(is_table || has_draws || !entrance_.empty() || law_->is_table(),
                          {"--delimiter", "--decimal", "--header", "--skip-lines"}, "where a table is read");
+  if (has_draws) {
+    const TableSource source = options_.source(propagator_.substr(kDrawsPrefix.size()));
+    const bool has_weights = source.read(options_.context(), table_).find("weight").has_value();
+    return propagator_of_draws(read_rows(options_.context(), source,
+                                         {.weights = has_weights ? "weight" : "", .skips_identifiers = true},
+                                         table_));
+  }
   if (!is_table) return {propagator_};
   return read_kurtosis_table(options_.context(),
                              options_.source(propagator_.substr(kTablePrefix.size())).path(), clock,

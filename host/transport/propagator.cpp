@@ -1,6 +1,7 @@
 #include "host/transport/propagator.hpp"
 
 #include "host/base/error.hpp"
+#include "host/transport/propagators/drawn.hpp"
 #include "host/transport/propagators/gaussian.hpp"
 #include "host/transport/propagators/kac.hpp"
 #include "host/transport/propagators/log_normal.hpp"
@@ -15,8 +16,10 @@ std::shared_ptr<const Propagator> make_propagator(const PropagatorSpec& spec, co
   if (spec.name == "kicks") return std::make_shared<KicksPropagator>();
   if (spec.name == "persistent") return std::make_shared<PersistentPropagator>();
   if (spec.name == "table") return std::make_shared<TablePropagator>(spec, clock);
-  throw InputError("unknown kernel '{}'; use gaussian, similar, kac, kicks, persistent or table:FILE",
-                   spec.name);
+  if (spec.name == "draws") return std::make_shared<DrawnPropagator>(spec);
+  throw InputError(
+      "unknown kernel '{}'; use gaussian, similar, kac, kicks, persistent, table:FILE or draws:FILE",
+      spec.name);
 }
 
 }  // namespace varclock

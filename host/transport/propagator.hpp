@@ -17,6 +17,7 @@ namespace varclock {
 struct PropagatorSpec {
   std::string name = "gaussian";
   std::vector<double> taus = {}, kurtoses = {};  // of a table
+  std::vector<double> quantiles = {};            // of draws; see KickQuantiles
 
   bool operator==(const PropagatorSpec&) const = default;
 };
@@ -41,6 +42,7 @@ class Propagator {
   virtual bool is_gaussian() const { return false; }
   // Whether it is a mixture of centred isotropic normals, and so smooth and the same in any frame.
   virtual bool is_isotropic() const { return true; }
+  virtual bool has_atoms() const { return false; }
   // Whether its shape keeps changing with ln(sigma) however small sigma is.
   virtual bool has_fine_structure() const { return false; }
   // Whether its shape at a given variance would change under another law.

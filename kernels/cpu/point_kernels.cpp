@@ -81,7 +81,7 @@ HWY_NOINLINE void fill_words(std::uint64_t seed, DrawRange range, int block, Wor
 // A Student-t draw nearly always stands at its first attempt. The few others are drawn again, one by one.
 HWY_FLATTEN void draw_points(const Source& source, const float* entrance, const Level& level, DrawRange range,
                              float* x, float* targets) {
-  if (source.dims > 1 || level.score_limit > 0 || level.b > 0) {
+  if (source.dims > 1 || level.score_limit > 0 || level.b > 0 || level.has_drawn_kick()) {
     for (int i = 0; i < range.count; ++i) draw_one(source, entrance, level, range, i, x, targets);
     return;
   }
@@ -130,7 +130,7 @@ HWY_FLATTEN void draw_level(const TrainingPlan& plan, const BatchLevel& picked, 
     }
     std::fill_n(out.weight, draws, math::point_weight(level, plan.batch));
   } else if (!math::uses_lattice(plan.source, plan.batch) || level.score_limit > 0 ||
-             plan.source.shares != nullptr) {
+             level.has_drawn_kick() || plan.source.shares != nullptr) {
     // Searches, rejection loops and random flights do not vectorise.
     for (int i = 0; i < plan.batch.distinct_draws(); ++i) {
       math::draw_training_point<math::Philox>(plan.source, samples, plan.batch, picked, step, slot, i, out);

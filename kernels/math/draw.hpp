@@ -95,6 +95,8 @@ VARCLOCK_INLINE void draw_point(const Source& source, const float* entrance, con
     if (level.score_limit > 0) {
       const Kick kick = kac_kick(level, uniform(words.x), stream);
       emit(j, x0, (words.y & 1U) != 0 ? kick : Kick{-kick.displacement, -kick.target});
+    } else if (level.has_drawn_kick()) {
+      emit(j, x0, drawn_kick(level.kick_quantiles, noise_of(level, j).variance, normal(words.x, words.y)));
     } else {
       emit(j, x0, normal_kick(noise_of(level, j), normal(words.x, words.y), zeta));
     }
@@ -187,9 +189,9 @@ struct Points {
 VARCLOCK_INLINE void store_pair(const Points& out, int i, int count, const Weighted& x0,
                                 const WeightedKick& k, float level_weight) {
   out.x[i] = x0.value + k.kick.displacement;
-  out.x[count + i] = x0.value - k.kick.displacement;
+  out.x[count + i] = x0.value + k.kick.mirror_displacement;
   out.target[i] = k.kick.target;
-  out.target[count + i] = -k.kick.target;
+  out.target[count + i] = k.kick.mirror_target;
   out.weight[i] = out.weight[count + i] = x0.weight * k.weight * level_weight;
 }
 
@@ -214,16 +216,17 @@ VARCLOCK_INLINE void draw_training_point(const Source& source, const float* entr
     const LatticePoint u = lattice_point(picked.lattice_shift, i, count);
     const Weighted x0 = source.samples > 0 ? weighted_sample(entrance, source, u.entrance)
                                            : weighted_student_t(level, u.entrance);
-    const WeightedKick kick = level.score_limit > 0 ? WeightedKick{kac_kick(level, u.kick, stream), 1}
-                                                    : weighted_normal_kick(level, u);
+    WeightedKick kick = level.score_limit > 0 ? WeightedKick{kac_kick(level, u.kick, stream), 1}
+                                              : weighted_normal_kick(level, u);
+    if (level.has_drawn_kick())
+      kick.kick = drawn_kick(level.kick_quantiles, level.variance, weighted_normal(u.kick).value);
     store_pair(out, i, count, x0, kick, point_weight(level, shape));
     return;
   }
   draw_point(source, entrance, level, stream, [&](int j, float x0, Kick kick) {
     for (int row = i; row < shape.draws; row += count) {
-      const float sign = row == i ? 1.0F : -1.0F;
-      out.x[row * source.dims + j] = x0 + sign * kick.displacement;
-      out.target[row * source.dims + j] = sign * kick.target;
+      out.x[row * source.dims + j] = x0 + (row == i ? kick.displacement : kick.mirror_displacement);
+      out.target[row * source.dims + j] = row == i ? kick.target : kick.mirror_target;
       out.weight[row] = point_weight(level, shape);
     }
   });

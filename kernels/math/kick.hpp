@@ -9,6 +9,8 @@ namespace varclock::math {
 struct Kick {
   float displacement;
   float target;  // -2 d(displacement) / d(sigma^2)
+  // Of the kick from the opposite random numbers.
+  float mirror_displacement = -displacement, mirror_target = -target;
 };
 
 // sigma exp(b zeta - b^2) epsilon. With b = 0 the target is -epsilon / sigma: denoising score matching.
@@ -19,6 +21,18 @@ VARCLOCK_INLINE Kick normal_kick(const AxisNoise& noise, float epsilon, float ze
 
 VARCLOCK_INLINE Kick normal_kick(const Level& level, float epsilon, float zeta) {
   return normal_kick(shared_noise(level), epsilon, zeta);
+}
+
+VARCLOCK_INLINE float quantile_at(const KickQuantiles& quantiles, float score) {
+  const float place = clamp(score / kKickSpacing + (kKickNodes - 1) / 2.0F, 0.0F, kKickNodes - 1.0F);
+  const int below = place < kKickNodes - 2 ? static_cast<int>(place) : kKickNodes - 2;
+  return quantiles[below] + (place - static_cast<float>(below)) * (quantiles[below + 1] - quantiles[below]);
+}
+
+VARCLOCK_INLINE Kick drawn_kick(const KickQuantiles& quantiles, float variance, float epsilon) {
+  const float sigma = sqrt(variance), own = quantile_at(quantiles, epsilon),
+              mirror = quantile_at(quantiles, -epsilon);
+  return {sigma * own, -own / sigma, sigma * mirror, -mirror / sigma};
 }
 
 // q I0(q) / I1(q), with no Bessel function to overflow.

@@ -16,6 +16,11 @@ struct AxisNoise {
   float loss_share = 1;  // multiplies the level's loss weight
 };
 
+// A shape's quantiles at even normal scores, about the median.
+inline constexpr int kKickNodes = 65;
+inline constexpr float kKickSpacing = 0.2F;
+using KickQuantiles = std::array<float, kKickNodes>;
+
 // One noise level of one entrance distribution.
 struct Level {
   float time_feature = 0;  // the network's time, and its one condition
@@ -40,6 +45,9 @@ struct Level {
   float score_limit = 0;  // 2 c / g^2: the speed limit, as a pull
 
   std::array<AxisNoise, kMaxDims> axes = {};
+  KickQuantiles kick_quantiles = {};  // of a kick of any shape; all 0 for the others
+
+  VARCLOCK_INLINE bool has_drawn_kick() const { return kick_quantiles[kKickNodes - 1] > 0; }
 };
 
 VARCLOCK_INLINE AxisNoise shared_noise(const Level& level) {

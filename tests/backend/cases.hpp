@@ -1,6 +1,7 @@
 // The problems that every back end is checked on.
 #pragma once
 
+#include "host/transport/propagators/drawn.hpp"
 #include "tests/support/reference.hpp"
 #include "tests/support/support.hpp"
 
@@ -9,6 +10,13 @@ namespace varclock::test {
 inline Problem sample_problem(int dims, PropagatorSpec kernel = {}) {
   return Problem::from_samples(synthetic_samples(200, dims, 1), formula_clock("telegraph:0.2"),
                                std::move(kernel));
+}
+
+// The exponential distribution, which is skewed, and has an excess kurtosis of 6.
+inline PropagatorSpec exponential_kernel() {
+  Samples draws{{"x"}, linear_spaced(1e-3, 25, 25'000)};
+  for (const double x : draws.values) draws.weights.push_back(std::exp(-x));
+  return propagator_of_draws(draws);
 }
 
 // One axis is ballistic, and the other confined.

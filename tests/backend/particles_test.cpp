@@ -132,7 +132,7 @@ TEST_SUITE("backend") {
     constexpr Index kFirst = Index{1} << 33;
     for (const Problem& problem :
          {standard_problem(), sample_problem(2), standard_problem({"kac"}), sample_problem(2, {"persistent"}),
-          weighted_problem(2), two_law_problem({"kicks"})}) {
+          weighted_problem(2), two_law_problem({"kicks"}), two_law_problem(exponential_kernel())}) {
       const Model model = random_model(problem, {.blocks = 1});
       const int dims = model.settings.net.dims;
       const Level level = model.level(problem.clock().variance(0.05), 1.5);
@@ -179,6 +179,25 @@ TEST_SUITE("backend") {
         for (std::size_t i = 0; i < batch.x.size(); ++i)
           stein += batch.weight[i] * batch.x[i] * batch.target[i];
         CHECK_NEAR(stein / plan.levels[0].loss_weight, -1, 1e-4);
+      });
+    }
+  }
+
+  TEST_CASE("a skewed kernel's batches have its third moment, in mirrored pairs too") {
+    for (const int dims : {1, 2}) {
+      const Problem problem = sample_problem(dims, exponential_kernel());
+      CHECK_NEAR(problem.propagator().kurtosis(1, {}), 6, 0.05);
+      const Model model = make_model(problem, {.blocks = 1, .levels = 1, .draws = 16384});
+      TrainingPlan plan = training_plan(model);
+      plan.levels = {model.level(0.25, 0)};
+      each_backend([&](Backend& backend) {
+        const auto training = backend.training(plan, model.state);
+        training->draw_batch();
+        const Batch batch = training->batch();
+        double third = 0;  // of the kick over its deviation, which the target gives
+        for (std::size_t at = 0; at < batch.target.size(); ++at)
+          third += batch.weight[at / dims] * std::pow(-0.5 * batch.target[at], 3) / dims;
+        CHECK_NEAR(third / plan.levels[0].loss_weight, 2, dims == 1 ? 0.03 : 0.3);  // 4 standard errors
       });
     }
   }

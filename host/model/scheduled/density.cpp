@@ -146,6 +146,10 @@ FlowOptions with_row_steps(const Model& model, FlowOptions options) {
 
 void require_density(const Problem& problem) {
   if (problem.propagator().is_isotropic() || problem.entrance().is_student_t()) return;
+  if (!problem.propagator().has_atoms()) {
+    if (problem.entrance().dims() == 1) return;
+    throw InputError("with a kernel of draws, the density is known only in one coordinate");
+  }
   throw InputError(
       "with the {} kernel, an entrance of samples has atoms at every time, so there is no density; train "
       "with "

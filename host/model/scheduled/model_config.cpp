@@ -42,6 +42,7 @@ json config_of(const Model& model) {
         {"noise_floor", s.noise_floor},
         {"level_centre", s.level_centre},
         {"level_spread", s.level_spread}}}};
+  if (!propagator.quantiles.empty()) config["kernel"]["quantiles"] = propagator.quantiles;
   if (!entrance.groups().empty()) config["entrance"]["grouped"] = true;
   if (!entrance.weights().empty()) config["entrance"]["weighted"] = true;
   if (!entrance.frame().stretch.empty()) config["entrance"]["stretch"] = entrance.frame().stretch;
@@ -132,7 +133,8 @@ Model parse_model_config(const std::string& text, const TensorReader& read) {
     const json config = parse_json(text);
     const json& propagator = config.at("kernel");
     Problem problem(entrance_from(config.at("entrance"), read), medium_from(config.at("law")),
-                    {propagator.at("name"), propagator.at("taus"), propagator.at("kurtoses")});
+                    {propagator.at("name"), propagator.at("taus"), propagator.at("kurtoses"),
+                     propagator.value("quantiles", std::vector<double>())});
     const TrainingSettings settings =
         settings_from(config.at("training"), config.at("network"), problem.entrance().dims(), read);
     return {std::move(problem), settings, {}};

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ._tables import aligned, columns_of, index_of, numbers, table_of
 Law = str | Sequence[str] | tuple[Any, Any] | Callable[[float], Any] | Mapping[str, Any]
 Ranges = Mapping[str, Sequence[float | None]] | Names
 Path = str | os.PathLike[str]
+KERNEL_DRAWS = 1 << 20
 
 
 def _are_names(names: Any) -> bool:
@@ -58,6 +60,20 @@ def add_law(request: Request, law: Any) -> None:
     request.tables["the law"] = columns_of(law).plain()
 
 
+def _add_kernel(request: Request, kernel: Any) -> None:
+    if isinstance(kernel, str):
+        request.options["kernel"] = kernel
+        return
+    if hasattr(kernel, "ppf"):
+        scores = np.linspace(-6.5, 6.5, 1301)
+        chances = np.array([NormalDist().cdf(score) for score in scores])
+        table = {"kick": kernel.ppf(chances), "weight": np.exp(-(scores**2) / 2)}
+    else:
+        table = {"kick": kernel(np.random.default_rng(0), KERNEL_DRAWS) if callable(kernel) else kernel}
+    request.options["kernel"] = "draws:the kernel"
+    request.tables["the kernel"] = columns_of(table).plain()
+
+
 def train(
     entrance: Any = None,
     *,
@@ -72,7 +88,7 @@ def train(
     law_columns: Names | None = None,
     drift: Times | None = None,
     drift_columns: Any = None,
-    kernel: str = "gaussian",
+    kernel: Any = "gaussian",
     out: Path | None = None,
     resume: bool = False,
     seed: Seed = 0,
@@ -93,7 +109,9 @@ def train(
     - "table:FILE".
 
     `drift` is the speed of the mean. `drift_columns` gives the means at the law's times instead, by name or as an
-    array. `kernel` is "gaussian", "similar", "kicks", "persistent", "kac" or "table:FILE".
+    array. `kernel` is "gaussian", "similar", "kicks", "persistent", "kac", "table:FILE" or "draws:FILE". Or it
+    is the shape of what the medium adds: a SciPy distribution, an array of draws, or a function such as
+    `lambda rng, n: rng.laplace(size=n)`. That is centred, and scaled to the law's variance.
 
     With `out`, a checkpoint is saved there every few seconds and on Ctrl-C, and `resume` continues from it.
     `**options` takes the other flags of `varclock train`, such as steps, width, threads and device.
@@ -101,11 +119,12 @@ def train(
     options |= dict(
         student_t=student_t, entrance_variance=entrance_variance, columns=columns, weights=weights, groups=groups,
         t_obs=t_obs, added_variance=added_variance, law_columns=law_columns, drift=drift,
-        drift_columns=drift_columns, kernel=kernel, out=out, resume=resume, seed=seed,
+        drift_columns=drift_columns, out=out, resume=resume, seed=seed,
     )  # fmt: skip
     request, device = Request(options), device_among(options)
     request.options["entrance"] = None if entrance is None else request.rows("the entrance", entrance)
     add_law(request, law)
+    _add_kernel(request, kernel)
     return TrainedModel(device.call("train", request), device)
 
 

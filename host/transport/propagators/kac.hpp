@@ -57,6 +57,7 @@ class KacPropagator final : public Propagator {
   }
 
   bool is_isotropic() const override { return false; }
+  bool has_atoms() const override { return true; }
   bool depends_on_clock() const override { return true; }
 
  private:
