@@ -63,7 +63,7 @@ class CudaJobs final : public Jobs, public std::enable_shared_from_this<CudaJobs
     std::vector<std::pair<const Bytes*, std::byte*>> results;
     std::size_t used = 0;
     job.each_array([&]<class T>(T*& array, Index count) {
-      if (array == nullptr) return;
+      if (array == nullptr || count == 0) return;
       const auto kept = kept_.find(array);
       Bytes& copy = kept != kept_.end()       ? kept->second
                     : used++ < copies_.size() ? copies_[used - 1]

@@ -1,62 +1,20 @@
-// The density of an anchor's margin: host/model/conditional/margin.hpp and tails.hpp have its equations.
+// The anchor's distribution of one coordinate, given the conditions and the coordinates before it. On the
+// support's scale it is y = centre + spread u, with u from the tails, cut off at the walls a and b:
+//   F(y) = (Phi(w(y)) - Phi(w(a))) / (Phi(w(b)) - Phi(w(a))).
+// The normal score v = Phi^-1(F(y)) maps the support onto the whole line, so a flow on v keeps the density
+// normalised.
+//
 // Masses are logarithms throughout. Far from the centre a count's own mass and the whole support's both
 // underflow, and their ratio does not.
 #pragma once
 
-#include "kernels/math/elementary.hpp"
+#include "kernels/math/normal_mass.hpp"
+#include "kernels/math/support.hpp"
+#include "kernels/math/tails.hpp"
 
-namespace varclock::math {
+namespace varclock {
 
 inline constexpr double kFarthestResidual = 1e6;  // in standard deviations; keeps every row's flow finite
-inline constexpr double kLargestExponent = 600;
-
-// ln(exp a + exp b)
-VARCLOCK_INLINE double log_add(double a, double b) {
-  return a == -HUGE_VAL ? b : (a < b ? b : a) + ::log1p(exp(-::fabs(a - b)));
-}
-
-VARCLOCK_INLINE double log_normal_density(double w) { return -w * w / 2 - 0.91893853320467274; }
-
-// Of the mass above w. Beyond 30 its asymptotic series is good to 1e-12.
-VARCLOCK_INLINE double log_normal_tail(double w) {
-  if (!(w > 30)) return log(::erfc(w * 0.70710678118654752) / 2);
-  const double q = 1 / (w * w);
-  return log_normal_density(w) - log(w) + ::log1p(q * (-1 + q * (3 + q * (-15 + q * 105))));
-}
-
-// Of the mass between a and b >= a.
-VARCLOCK_INLINE double log_normal_mass(double a, double b) {
-  if (a == b) return -HUGE_VAL;
-  const double near = a > 0 ? a : -b, far = a > 0 ? b : -a;
-  if ((b - a) * (1 + ::fabs(near)) < 1e-5) return log(b - a) + log_normal_density((a + b) / 2);
-  const double beyond_near = log_normal_tail(near);
-  return beyond_near + log(-::expm1(log_normal_tail(far) - beyond_near));
-}
-
-struct TailScore {
-  double w, slope;  // dw/du
-  double bend;      // d ln(slope) / du, with no damping
-};
-
-struct MarginForm {
-  double lower, upper, centre, width;  // of the tails
-  bool is_logarithmic = false, is_cut = false;
-  double low_wall = -HUGE_VAL, high_wall = HUGE_VAL;
-
-  VARCLOCK_INLINE TailScore score_of(double u, double damping) const {
-    const double g = (u - centre) / width;
-    const double knee = g < 0 ? lower : upper;
-    const double beyond = ::fabs(g) - knee;
-    if (!(beyond > 0) || damping >= 1) return {g, 1 / width, 0};
-    const double damped = ::fmin(damping * beyond, kLargestExponent);
-    const double sine = damping > 0 ? ::sinh(damped) / damping : beyond;
-    const double cosine = damping > 0 ? ::hypot(1.0, sine) : sqrt(1 + sine * sine);
-    // Where sinh would overflow, its logarithm goes on rising in a line.
-    return {::copysign(knee + log(sine + cosine) + (damping * beyond - damped), g),
-            (damping > 0 ? ::cosh(damped) : 1) / (cosine * width),
-            -::copysign(sine, g) / (cosine * cosine * width)};
-  }
-};
 
 // On the support's scale. A count has a cell, from half a count below to half a count above.
 struct MarginValue {
@@ -69,52 +27,98 @@ struct MarginLoss {
   double value, by_centre, by_log_spread;
 };
 
-struct PlacedForm {
-  MarginForm form;
-  double centre, spread, damping;
+struct Margin {
+  Support support = {};
+  Tails tails = {};
 
-  VARCLOCK_INLINE PlacedForm(const MarginForm& margin, double middle, double width)
-      : form(margin),
-        centre(middle),
-        spread(width),
-        damping(margin.is_logarithmic ? ::fmin(1.0, width * margin.width) : 0) {}
+  VARCLOCK_INLINE MarginValue value_at(double y) const {
+    if (!support.has_counts()) return {y};
+    const double count = support.from_scale(y);
+    return {y, support.to_scale(count - 0.5), support.to_scale(count + 0.5),
+            support.is_logarithmic ? 2 * ::atanh(::exp(-y) / 2) : 1};
+  }
+};
+
+class PlacedMargin {
+ public:
+  // The margin must outlive this.
+  VARCLOCK_INLINE PlacedMargin(const Margin& margin, double centre, double spread)
+      : margin_(margin),
+        centre_(centre),
+        spread_(spread),
+        damping_(margin.support.is_logarithmic ? ::fmin(1.0, spread * margin.tails.width) : 0) {}
+
+  // In y; for a count, its probability.
+  VARCLOCK_INLINE double log_density(double y) const { return -loss(margin_.value_at(y)).value; }
+
+  VARCLOCK_CALL MarginLoss loss(const MarginValue& value) const {
+    const MarginLoss cut = is_cut() ? log_mass(wall(-1), wall(1)) : MarginLoss{0, 0, 0};
+    // The two ends of a very narrow cell differ by little more than their rounding.
+    if (value.width > 1e-7 * spread_) {
+      const MarginLoss own = log_mass(value.low, value.high);
+      return {cut.value - own.value, cut.by_centre - own.by_centre, cut.by_log_spread - own.by_log_spread};
+    }
+    const TailScore own = at(value.y);
+    const double pull = (own.bend - own.w * own.slope) / spread_;  // d ln p / dy
+    return {cut.value - math::log_normal_density(own.w) -
+                ::log(own.slope / spread_ * (value.width > 0 ? value.width : 1)),
+            cut.by_centre + pull, cut.by_log_spread + 1 + pull * (value.y - centre_)};
+  }
+
+  // A count has a range of scores, and `within` goes through it from 0 to 1 (Dunn and Smyth, 1996).
+  VARCLOCK_CALL double score_of(double y, double within) const {
+    using math::log_add, math::log_normal_mass;
+    constexpr double kLeastLog = -23.025850929940457;  // ln 1e-10, which gives a row on a wall a score
+    if (!is_cut()) return at(y).w;
+    const MarginValue value = margin_.value_at(y);
+    const double first = at(value.low).w, last = value.width > 0 ? at(value.high).w : first;
+    const double own = log_normal_mass(first, last);
+    const double low = std::min(at(wall(-1)).w, first), high = std::max(at(wall(1)).w, last);
+    const double below = log_add(log_normal_mass(low, first), ::log(within) + own);
+    const double above = log_add(log_normal_mass(last, high), ::log1p(-within) + own);
+    const double total = log_add(below, above);
+    return math::score_between(std::max(below - total, +kLeastLog), std::max(above - total, +kLeastLog));
+  }
+
+  VARCLOCK_CALL double value_of(double score) const {
+    using math::log_add, math::log_normal_tail;
+    if (!is_cut()) return centre_ + spread_ * margin_.tails.value_of(score, damping_);
+    const double low = at(wall(-1)).w, high = at(wall(1)).w, mass = math::log_normal_mass(low, high);
+    const double w = math::score_between(log_add(log_normal_tail(-low), log_normal_tail(-score) + mass),
+                                         log_add(log_normal_tail(high), log_normal_tail(score) + mass));
+    return std::clamp(centre_ + spread_ * margin_.tails.value_of(w, damping_), wall(-1), wall(1));
+  }
+
+ private:
+  VARCLOCK_INLINE bool is_cut() const { return margin_.support.is_cut(); }
+  VARCLOCK_INLINE double wall(int side) const { return margin_.support.wall(side); }
 
   // Where there are walls, the score comes from a ratio of masses, which is bounded. Holding the residual
   // there would take the mass out of a far cell.
   VARCLOCK_INLINE TailScore at(double y) const {
     if (::fabs(y) == HUGE_VAL) return {y, 0, 0};
-    const double u = (y - centre) / spread, farthest = form.is_cut ? 1e100 : kFarthestResidual;
-    return form.score_of(u < -farthest ? -farthest : u > farthest ? farthest : u, damping);
+    const double farthest = is_cut() ? 1e100 : kFarthestResidual;
+    return margin_.tails.score_of(std::clamp((y - centre_) / spread_, -farthest, farthest), damping_);
   }
 
   // With its slopes.
-  VARCLOCK_INLINE MarginLoss log_mass(double from, double to) const {
+  VARCLOCK_CALL MarginLoss log_mass(double from, double to) const {
     const TailScore low = at(from), high = at(to);
-    MarginLoss result{log_normal_mass(low.w, high.w), 0, 0};
+    MarginLoss result{math::log_normal_mass(low.w, high.w), 0, 0};
     const auto add = [&](const TailScore& end, double y, double sign) {
       if (::fabs(y) == HUGE_VAL) return;
-      const double change = sign * exp(log_normal_density(end.w) - result.value) * end.slope / spread;
+      const double change =
+          sign * ::exp(math::log_normal_density(end.w) - result.value) * end.slope / spread_;
       result.by_centre -= change;
-      result.by_log_spread -= change * (y - centre);
+      result.by_log_spread -= change * (y - centre_);
     };
     add(low, from, -1);
     add(high, to, 1);
     return result;
   }
 
-  VARCLOCK_INLINE MarginLoss loss(const MarginValue& value) const {
-    const MarginLoss cut = form.is_cut ? log_mass(form.low_wall, form.high_wall) : MarginLoss{0, 0, 0};
-    // The two ends of a very narrow cell differ by little more than their rounding.
-    if (value.width > 1e-7 * spread) {
-      const MarginLoss own = log_mass(value.low, value.high);
-      return {cut.value - own.value, cut.by_centre - own.by_centre, cut.by_log_spread - own.by_log_spread};
-    }
-    const TailScore own = at(value.y);
-    const double pull = (own.bend - own.w * own.slope) / spread;  // d ln p / dy
-    return {
-        cut.value - log_normal_density(own.w) - log(own.slope / spread * (value.width > 0 ? value.width : 1)),
-        cut.by_centre + pull, cut.by_log_spread + 1 + pull * (value.y - centre)};
-  }
+  const Margin& margin_;
+  double centre_, spread_, damping_;
 };
 
-}  // namespace varclock::math
+}  // namespace varclock

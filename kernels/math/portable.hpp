@@ -5,9 +5,12 @@
 
 #ifdef __CUDACC__
 #define VARCLOCK_INLINE __host__ __device__ __forceinline__
+#define VARCLOCK_CALL __host__ __device__ __noinline__
 #else
 // Inlining is forced so that a formula takes on the instruction set of the loop that calls it.
 #define VARCLOCK_INLINE inline __attribute__((always_inline))
+// For a long formula that no loop vectorises.
+#define VARCLOCK_CALL
 #endif
 
 namespace varclock {

@@ -1,7 +1,6 @@
 // Every head, on every back end.
 #include <numeric>
 
-#include "host/model/conditional/margin.hpp"
 #include "nn/loop.hpp"
 #include "nn/optimiser.hpp"
 #include "tests/backend/learned_cases.hpp"
@@ -18,7 +17,7 @@ struct HeadCases {
     const std::array margins{Margin{{}, {0.5, 0.5}}, Margin{{Support::Kind::kCounts, 0, 9}, {0.5, 1}},
                              Margin{{.low = -4}, {1, 0.5}}};
     const std::vector<float> noise = normal_floats(3 * kRows, 3);
-    for (const Margin& margin : margins) forms.push_back({margin.form(), 0.5, 1.5});
+    for (const Margin& margin : margins) forms.push_back({margin, 0.5, 1.5});
     for (int at = 0; at < 3 * kRows; ++at) {
       values.push_back(margins[at % 3].value_at(at % 3 == 1 ? at % 7 : noise[at]));
       shares.push_back((at % kRows + 1.0) / kRows);
@@ -66,7 +65,7 @@ struct HeadCases {
       shape_rows(Threads(1), random_learned_model(), conditioned_samples(), normal_floats(400, 1, 1.3));
   std::vector<float> features = normal_floats(kRows * kPast, 2), ones = std::vector(kRows + kPast, 1.0F);
   std::vector<math::AnchorCoordinateForm> forms;
-  std::vector<math::MarginValue> values;
+  std::vector<MarginValue> values;
   std::vector<double> shares;
   std::vector<math::Innovation> innovations;
 };

@@ -1,10 +1,11 @@
 // Every job, on every back end, against sums in double precision.
 #include <numbers>
 
+#include "host/base/numerics.hpp"
 #include "host/model/scheduled/joint_mixture.hpp"
 #include "host/plasma/beam.hpp"
 #include "host/plasma/tracer.hpp"
-#include "tests/backend/cases.hpp"
+#include "tests/backend/learned_cases.hpp"
 
 namespace varclock::test {
 namespace {
@@ -39,6 +40,13 @@ struct TwoParts {
     return mixture_without_noise({.net = {2}, .batch = {}, .mixture = {all.begin(), all.end()}});
   }
 };
+
+// The sum of C(n, k) C(n + k, k) ((x - 1) / 2)^k.
+double legendre_by_sum(unsigned n, double x) {
+  long double term = 1, sum = 1;
+  for (unsigned k = 1; k <= n; ++k) sum += term *= (n - k + 1.0L) * (n + k) / (k * k) * (x - 1.0L) / 2;
+  return static_cast<double>(sum);
+}
 
 }  // namespace
 
@@ -107,6 +115,63 @@ TEST_SUITE("backend") {
       job.logs = found.data();
       backend.jobs().run(job);
       CHECK_LE(largest_difference(found, logs), 1e-5);
+    });
+  }
+
+  TEST_CASE("on every support, the density is the slope of the scores' distribution, and scores map back") {
+    const std::vector<double> noise = normals(600, 1);
+    each_backend([&](Backend& backend) {
+      for (std::size_t at = 0; at < noise.size(); at += 4) {
+        const Support& support = kSupports[at / 4 % std::size(kSupports)];
+        INFO(describe(support));
+        Anchor anchor{{}, {{{noise[at + 2]}, {}, {2 * std::log(0.6)}}}};
+        anchor.margins = {{support, {std::abs(noise[at]), std::abs(noise[at + 1]), 0.1, 0.8}}};
+        if (support.is_circle()) anchor.directions = {{{}, {{{0.6}, {}, {}}, {{-0.8}, {}, {}, {{}}}}}};
+        AnchorRunner runner(anchor, backend);
+        const auto score = static_cast<float>(noise[at + 3]);
+        double x = NAN, log_density = NAN;
+        runner.run({.rows = 1, .given_scores = &score, .drawn = &x}, {});
+        REQUIRE(support.contains(x));
+        const auto score_at = [&](double value, double within) {
+          float found = NAN;
+          runner.run({.rows = 1,
+                      .values = &value,
+                      .within = &within,
+                      .scores = &found,
+                      .log_densities = &log_density},
+                     {});
+          return found;
+        };
+        const float found = score_at(x, 0.5);
+        const double density = std::exp(log_density);
+        if (support.has_counts()) {
+          CHECK((score_at(x, 0) <= score && score <= score_at(x, 1)));
+          CHECK_RELATIVE(normal_mass(score_at(x, 0), score_at(x, 1)), density, 1e-5);
+          continue;
+        }
+        CHECK_NEAR(found, score, 1e-5);
+        const double step = 2e-3 * std::exp(-score * score / 2) / density / std::sqrt(2 * std::numbers::pi);
+        CHECK_RELATIVE(normal_mass(score_at(x - step, 0), score_at(x + step, 0)) / (2 * step), density, 1e-3);
+      }
+    });
+  }
+
+  TEST_CASE("the basis is the trends, and then products of Legendre polynomials that stop at the margin") {
+    const Basis basis({{"a", 0, 1}, {"b", 0, 1}});
+    const Doubles features{0.3, -0.8, 2.5, 0.4};
+    Doubles expected;
+    for (const std::size_t at : {0, 2}) {
+      const double a = std::min(features[at], 1.0 * kFeatureMargin), b = features[at + 1];
+      expected.insert(expected.end(), {1, b, features[at]});
+      for (unsigned degree = 2; degree <= 12; ++degree) {
+        for (unsigned n = 0; n <= degree; ++n)
+          expected.push_back(legendre_by_sum(n, a) * legendre_by_sum(degree - n, b));
+      }
+    }
+    each_backend([&](Backend& backend) {
+      Doubles found(2 * basis.size(), NAN);
+      basis.evaluate(backend, features, {}, found);
+      CHECK_LE(largest_difference(found, expected), 1e-10);
     });
   }
 

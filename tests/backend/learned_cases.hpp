@@ -8,6 +8,16 @@
 
 namespace varclock::test {
 
+inline constexpr Support kSupports[] = {{},
+                                        {.low = 0.5},
+                                        {.low = -1, .high = 2},
+                                        {.low = 0.5, .is_logarithmic = true},
+                                        {.high = 3, .is_logarithmic = true},
+                                        {.low = -1, .high = 2, .is_logarithmic = true},
+                                        {Support::Kind::kCircle, 1, 5},
+                                        {Support::Kind::kCounts, 0},
+                                        {Support::Kind::kCounts, 1, 6, true}};
+
 inline ConditionedRows conditioned_samples() {
   return {synthetic_samples(200, 2, 1), {"c"}, normals(200, 2)};
 }

@@ -72,7 +72,9 @@ TEST_SUITE("backend") {
     const Tails tails{0.5, 1.5};
     const math::ShapeSource source{.rows = {}, .knees = {{{0.5F, 1.5F}}}};
     for (const float z : {-3.0F, -0.2F, 1.0F, 2.5F})
-      CHECK_RELATIVE(source.stretch_of(0, z), math::tail_stretch(z) * tails.stretch_at(z), 1e-5);
+      CHECK_RELATIVE(source.stretch_of(0, z),
+                     math::tail_stretch(z) * (tails.value_of(z + 1e-5) - tails.value_of(z - 1e-5)) / 2e-5,
+                     1e-5);
   }
 
   TEST_CASE("a step on a learned model's batch has the CPU's gradient") {

@@ -31,8 +31,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
       fill(learned.anchor.networks, input_count(learned.scales()));
       for (Anchor& direction : learned.anchor.directions)
         fill(direction.networks, input_count(learned.scales()));
-      Normal normal;
-      learned.frame_at(std::vector<double>(learned.scales().size(), 0.5), normal);
+      learned.anchor_on(*one_cpu_thread(), true)
+          .placements(std::vector<double>(learned.scales().size(), 0.5));
       return;
     }
     const Model model = parse_model_config(bytes, [](const std::string&, const std::vector<Index>& shape) {

@@ -8,21 +8,12 @@
 #include "host/model/conditional/learned_draws.hpp"
 #include "host/model/conditional/learned_file.hpp"
 #include "host/model/conditional/learning.hpp"
+#include "host/model/conditional/margin_fit.hpp"
 #include "nn/parameters.hpp"
-#include "tests/support/support.hpp"
+#include "tests/backend/learned_cases.hpp"
 
 namespace varclock::test {
 namespace {
-
-constexpr Support kSupports[] = {{},
-                                 {.low = 0.5},
-                                 {.low = -1, .high = 2},
-                                 {.low = 0.5, .is_logarithmic = true},
-                                 {.high = 3, .is_logarithmic = true},
-                                 {.low = -1, .high = 2, .is_logarithmic = true},
-                                 {Support::Kind::kCircle, 1, 5},
-                                 {Support::Kind::kCounts, 0},
-                                 {Support::Kind::kCounts, 1, 6, true}};
 
 // Of the sinh process at new parameters, in nats: the trained model's, and its anchor's.
 std::pair<double, double> sinh_errors(int dims, Index rows, Index steps) {
@@ -45,45 +36,13 @@ TEST_SUITE("anchor") {
   TEST_CASE("standardised tails have a mean of 0 and a variance of 1") {
     const Quadrature rule = gauss_legendre(-12, 12, 400);
     for (const Tails& knees : {Tails{0, 0}, Tails{2, 0.3}, Tails{1, HUGE_VAL}}) {
-      const Tails tails = knees.standardised();
+      const Tails tails = standard_tails(knees.lower, knees.upper);
       PowerSums sums;
       for (std::size_t i = 0; i < rule.nodes.size(); ++i)
         sums = sums + PowerSums::of(tails.value_of(rule.nodes[i]),
                                     rule.weights[i] * std::exp(-rule.nodes[i] * rule.nodes[i] / 2));
       CHECK_NEAR(moments_about(0, sums).mean, 0, 1e-7);
       CHECK_NEAR(moments_about(0, sums).variance, 1, 1e-7);
-    }
-  }
-
-  TEST_CASE("on every support, the density is the slope of the scores' distribution, and scores map back") {
-    const std::vector<double> noise = normals(600, 1);
-    for (std::size_t at = 0; at < noise.size(); at += 4) {
-      const Support& support = kSupports[at / 4 % std::size(kSupports)];
-      INFO(support.describe());
-      Anchor anchor;
-      anchor.margins = {{support, {std::abs(noise[at]), std::abs(noise[at + 1]), 0.1, 0.8}}};
-      Normal normal{.mean = {noise[at + 2]}, .origin = {0.7}};
-      normal.factor[0][0] = 0.6;
-      const auto score = static_cast<float>(noise[at + 3]);
-      double x = NAN;
-      anchor.from_scores(normal, &score, &x);
-      REQUIRE(support.contains(x));
-      const auto score_at = [&](double value, double within) {
-        float found = NAN;
-        anchor.to_scores(normal, {&value, 1}, &within, &found);
-        return found;
-      };
-      float found = NAN;
-      const double middle = 0.5;
-      const double density = std::exp(anchor.to_scores(normal, {&x, 1}, &middle, &found));
-      if (support.has_counts()) {
-        CHECK((score_at(x, 0) <= score && score <= score_at(x, 1)));
-        CHECK_RELATIVE(normal_mass(score_at(x, 0), score_at(x, 1)), density, 1e-5);
-        continue;
-      }
-      CHECK_NEAR(found, score, 1e-5);
-      const double step = 2e-3 * std::exp(-score * score / 2) / density / std::sqrt(2 * std::numbers::pi);
-      CHECK_RELATIVE(normal_mass(score_at(x - step, 0), score_at(x + step, 0)) / (2 * step), density, 1e-3);
     }
   }
 
@@ -117,7 +76,7 @@ TEST_SUITE("anchor") {
       if (margin.support.is_logarithmic) continue;  // training has no damping
       const double y = margin.support.to_scale(margin.support.from_scale(2 * noise[at]));
       const auto loss = [&](double shift, double widening) {
-        return PlacedMargin(margin, noise[at + 1] + shift, 0.7 * std::exp(widening)).loss(y);
+        return PlacedMargin(margin, noise[at + 1] + shift, 0.7 * std::exp(widening)).loss(margin.value_at(y));
       };
       CHECK_NEAR(loss(0, 0).by_centre, (loss(kStep, 0).value - loss(-kStep, 0).value) / (2 * kStep), 1e-6);
       CHECK_NEAR(loss(0, 0).by_log_spread, (loss(0, kStep).value - loss(0, -kStep).value) / (2 * kStep),
@@ -129,7 +88,7 @@ TEST_SUITE("anchor") {
     const NetworkShape net{20, 64, 2, 30, 0};
     const std::vector<float> weights = initial_weights(net, 1, false);
     const auto outputs = [&](const std::vector<float>& own) {
-      return Cpu().open()->evaluator(net, own)->evaluate(std::array{Conditions{}}, normal_floats(90, 1));
+      return cpu_backend().evaluator(net, own)->evaluate(std::array{Conditions{}}, normal_floats(90, 1));
     };
     CHECK_LE(largest_difference(outputs(weights), outputs(without_film(net, weights))), 1e-5);
   }

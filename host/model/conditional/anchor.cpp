@@ -1,37 +1,11 @@
 #include "host/model/conditional/anchor.hpp"
 
 #include <algorithm>
-#include <cmath>
 #include <numbers>
-#include <numeric>
+
+#include "kernels/cpu/backend.hpp"
 
 namespace varclock {
-
-double Normal::variance(int j) const {
-  return std::inner_product(factor[j].begin(), factor[j].begin() + j + 1, factor[j].begin(), 0.0);
-}
-
-void Normal::scale(int j, double by) {
-  for (int i = 0; i <= j; ++i) factor[j][i] *= by;
-}
-
-double Normal::log_determinant() const {
-  double sum = 0;
-  for (int j = 0; j < dims; ++j) sum += std::log(factor[j][j]);
-  return sum;
-}
-
-void Normal::whiten(std::span<const double> y, float* u) const {
-  for (int j = 0; j < dims; ++j) {
-    double rest = y[j] - mean[j];
-    for (int i = 0; i < j; ++i) rest -= factor[j][i] * u[i];
-    u[j] = static_cast<float>(std::clamp(rest / factor[j][j], -kFarthestResidual, kFarthestResidual));
-  }
-}
-
-void Normal::colour(const float* u, double* y) const {
-  for (int j = 0; j < dims; ++j) y[j] = std::inner_product(u, u + j + 1, factor[j].begin(), mean[j]);
-}
 
 const Margin& Anchor::margin(int j) const {
   static constexpr Margin kPlain;
@@ -52,137 +26,110 @@ bool Anchor::is_on_whole_line() const {
   return std::ranges::all_of(margins, &Support::is_whole_line, &Margin::support);
 }
 
-void Anchor::evaluate(std::span<const double> features, Normal& normal) const {
-  AnchorRows(*this, {}, features).evaluate(0, normal);
-}
-
-double Anchor::residual_of(int j, double y, double centre, double spread) const {
-  if (!coordinates.empty() && margin(j).support.is_cut())
-    return PlacedMargin(margin(j), centre, spread).score_of(y, 0.5);
-  return std::clamp((y - centre) / spread, -kFarthestResidual, kFarthestResidual);
-}
-
-double Anchor::to_scores(const Normal& normal, std::span<const double> x, const double* within,
-                         float* scores) const {
-  double log_density = 0;
-  each_coordinate(normal, x, [&](int j, double y, double centre, double spread) {
-    const Support& support = margin(j).support;
-    const PlacedMargin placed(margin(j), centre, spread);
-    scores[j] = static_cast<float>(placed.score_of(y, support.has_counts() ? within[j] : 0));
-    log_density += support.contains(x[j]) ? placed.log_density(y) + support.log_jacobian(x[j]) : -HUGE_VAL;
-  });
-  return log_density;
-}
-
-void Anchor::from_scores(const Normal& normal, const float* scores, double* x) const {
-  std::array<double, kMaxDims> u;
-  for (int j = 0; j < normal.dims; ++j) {
-    const Support& support = margin(j).support;
-    const double centre =
-        std::inner_product(u.begin(), u.begin() + j, normal.factor[j].begin(), normal.mean[j]);
-    const double y = PlacedMargin(margin(j), centre, normal.factor[j][j]).value_of(scores[j]);
-    x[j] = support.from_scale(y, normal.origin[j]);
-    if (j + 1 < normal.dims)
-      u[j] = residual_of(j, support.has_counts() ? support.to_scale(x[j]) : y, centre, normal.factor[j][j]);
-  }
-}
-
-double origin_of(const Support& circle, const Normal& direction) {
-  return circle.low + (circle.high - circle.low) * std::atan2(direction.mean[1], direction.mean[0]) /
+double origin_of(const Support& circle, const math::Placement* direction) {
+  return circle.low + (circle.high - circle.low) * std::atan2(direction[1].mean, direction[0].mean) /
                           (2 * std::numbers::pi);
 }
 
-std::array<double, kMaxDims> places_in_cells(std::uint64_t seed, Index row, int dims) {
-  std::array<double, kMaxDims> places{};
-  math::Stream<> stream(seed, math::Purpose::kHost, math::kPixelNoise, row);
-  for (int j = 0; j < dims; ++j) places[j] = math::uniform(stream.next().z);
-  return places;
+std::unique_ptr<Backend> cpu_beside(const Backend& backend) {
+  return cpu::make_backend({backend.context().threads}, backend.simd());
 }
 
-namespace {
+std::unique_ptr<Backend> one_cpu_thread() { return cpu::make_backend({Threads(1)}); }
 
-void evaluate_polynomial(const Anchor& anchor, std::span<const double> features, Normal& normal) {
-  Basis::Values values;
-  anchor.basis.evaluate(features, values);
-  const auto sum = [&](const std::vector<double>& function) {
-    return std::transform_reduce(function.begin(), function.end(), values.begin(), 0.0);
+AnchorRunner::AnchorRunner(const Anchor& anchor, Backend& backend, Law law)
+    : anchor_(anchor), backend_(backend), law_(std::move(law)) {
+  const AnchorNetworks& networks = anchor.networks;
+  for (int j = 0; j < anchor.dims(); ++j)
+    forms_.push_back({anchor.margin(j), networks.members.empty() ? 0 : networks.origins[j],
+                      networks.members.empty() ? 1 : networks.units[j]});
+  for (const std::vector<float>& weights : networks.members)
+    members_.push_back(backend.evaluator(networks.shape(input_count(anchor.basis.scales())), weights));
+  const auto add = [&](const std::vector<double>& function) {
+    coefficients_.insert(coefficients_.end(), function.begin(), function.end());
+    coefficients_.resize(coefficients_.size() + anchor.basis.size() - function.size());
   };
-  const auto deviation = [&](const std::vector<double>& function) {
-    return std::exp(std::clamp(sum(function), -400.0, 400.0) / 2);
-  };
-  for (int j = 0; j < normal.dims; ++j) {
-    const AnchorCoordinate& own = anchor.coordinates[j];
-    const double spread = deviation(own.log_variance);
-    normal.mean[j] = sum(own.trend) + spread * sum(own.offset);
-    for (int i = 0; i < j; ++i) normal.factor[j][i] = sum(own.on_earlier[i]);
-    normal.factor[j][j] = deviation(own.log_own_variance);
-    normal.scale(j, spread);
+  for (const AnchorCoordinate& own : anchor.coordinates) {
+    add(own.trend), add(own.offset), add(own.log_variance), add(own.log_own_variance);
+    std::ranges::for_each(own.on_earlier, add);
   }
+  for (const Anchor& direction : anchor.directions) directions_.emplace_back(direction, backend);
 }
 
-}  // namespace
-
-AnchorRows::AnchorRows(const Anchor& anchor, const Cpu& cpu, std::span<const double> features)
-    : anchor_(anchor), features_(features) {
-  if (anchor.coordinates.empty()) networks_.emplace(anchor.networks, anchor.basis.scales(), cpu, features);
-  directions_.reserve(anchor.directions.size());
-  for (const Anchor& direction : anchor.directions) directions_.emplace_back(direction, cpu, features);
-}
-
-void AnchorRows::evaluate(Index row, Normal& normal) const {
-  const std::size_t count = anchor_.basis.scales().size();
-  normal.dims = anchor_.dims();
-  networks_ ? networks_->evaluate(row, normal)
-            : evaluate_polynomial(anchor_, features_.subspan(row * count, count), normal);
-  for (int i = 0; i < std::ssize(anchor_.corrections); ++i) {
-    for (int j = i; j < normal.dims; ++j) {
-      normal.mean[j] += normal.factor[j][i] * anchor_.corrections[i].shift;
-      normal.factor[j][i] *= anchor_.corrections[i].stretch;
+Index AnchorRunner::run(math::AnchorRequest rows, std::span<const double> features) {
+  constexpr Index kRowsAtOnce = Index{1} << 18;
+  const Index count = std::ssize(anchor_.basis.scales()), dims = anchor_.dims();
+  const bool is_shared = std::ssize(features) == count;
+  const auto at = [&](Index row) { return features.subspan(is_shared ? 0 : row * count, count); };
+  Index far = 0;
+  for (Index first = 0, all = rows.rows; first < all; first += rows.rows) {
+    backend_.context().throw_if_stopping();
+    rows.rows = std::min(all - first, kRowsAtOnce / (dims * dims));
+    std::vector<int> place_of(rows.rows);
+    std::vector<double> places(at(first).begin(), at(first).end());
+    for (Index i = 1; i < rows.rows && !is_shared; ++i) {
+      const bool is_new = !std::ranges::equal(at(first + i), at(first + i - 1));
+      place_of[i] = place_of[i - 1] + (is_new ? 1 : 0);
+      if (is_new) places.insert(places.end(), at(first + i).begin(), at(first + i).end());
     }
+    far += run_at(rows, first, place_of, places);
+    const auto advance = [&](Index each, auto*&... arrays) {
+      ((arrays += arrays != nullptr ? rows.rows * each : 0), ...);
+    };
+    advance(dims, rows.values, rows.given_scores, rows.scores, rows.drawn, rows.placements);
+    advance(1, rows.log_densities);
   }
-  auto direction = directions_.begin();
-  for (int j = 0; direction != directions_.end(); ++j) {
-    const Support& circle = anchor_.margin(j).support;
-    if (!circle.is_circle()) continue;
-    Normal plane;
-    (direction++)->evaluate(row, plane);
-    normal.origin[j] = origin_of(circle, plane);
-  }
+  return far;
 }
 
-void each_normal(const Threads& threads, const NormalSource& source, std::span<const double> features,
-                 Index rows, const NormalVisit& visit) {
-  constexpr Index kPlacesAtOnce = 8192, kRowsInTask = 512;
-  const Index count = rows > 0 ? std::ssize(features) / rows : 0;
-  const auto at = [&](Index row) { return features.subspan(row * count, count); };
-  for (Index first = 0, end = 0; first < rows; first = end) {
-    std::vector<Index> starts;  // of the runs
-    std::vector<double> places;
-    for (; end < rows; ++end) {
-      if (end > first && std::ranges::equal(at(end), at(end - 1))) continue;
-      if (std::ssize(starts) == kPlacesAtOnce) break;
-      starts.push_back(end);
-      std::ranges::copy(at(end), std::back_inserter(places));
-    }
-    const auto fill = source(places);
-    starts.push_back(end);
-    threads.for_pieces(end - first, kRowsInTask, [&](Index begin, Index stop) {
-      Normal normal;
-      Index next = std::ranges::upper_bound(starts, first + begin) - starts.begin() - 1;
-      for (Index row = first + begin; row < first + stop; ++row) {
-        if (row >= starts[next]) fill(next++, normal);
-        visit(row, normal);
-      }
-    });
-  }
+std::vector<math::Placement> AnchorRunner::placements(std::span<const double> features, Index count,
+                                                      const double* values) {
+  std::vector<math::Placement> found(count * anchor_.dims());
+  run({.rows = count, .values = values, .placements = found.data()}, features);
+  return found;
 }
 
-void each_normal(const Cpu& cpu, const Anchor& anchor, const ConditionedRows& rows,
-                 const NormalVisit& visit) {
-  const auto source = [&](std::span<const double> features) {
-    return [at = AnchorRows(anchor, cpu, features)](Index row, Normal& normal) { at.evaluate(row, normal); };
-  };
-  each_normal(cpu.threads, source, features_of(anchor.basis.scales(), rows.conditions), rows.rows(), visit);
+std::vector<math::Placement> AnchorRunner::placements(const ConditionedRows& rows) {
+  return placements(features_of(backend_.context().threads, anchor_.basis.scales(), rows.conditions),
+                    rows.rows(), rows.samples.values.data());
+}
+
+Index AnchorRunner::run_at(const math::AnchorRequest& rows, Index first_row, std::span<const int> place_of,
+                           std::span<const double> places) {
+  constexpr double kFarthestInput = 1e3;
+  const Index count = place_of.back() + 1;
+  const int dims = anchor_.dims();
+  math::AnchorRows job{rows,
+                       first_row,
+                       count,
+                       dims,
+                       static_cast<int>(members_.size()),
+                       place_of.data(),
+                       forms_.data(),
+                       anchor_.corrections.empty() ? nullptr : anchor_.corrections.data()};
+  std::vector<std::vector<float>> outputs;
+  std::vector<double> polynomials, origins(directions_.empty() ? 0 : count * dims);
+  if (members_.empty()) {
+    polynomials.resize(count * math::Normal::polynomials(dims));
+    anchor_.basis.evaluate(backend_, places, coefficients_, polynomials);
+    job.polynomials = polynomials.data();
+  } else {
+    const std::vector<float> inputs = inputs_of(
+        backend_.context().threads, anchor_.basis.scales(), places,
+        [](double value) { return static_cast<float>(std::clamp(value, -kFarthestInput, +kFarthestInput)); });
+    for (std::size_t m = 0; m < members_.size(); ++m)
+      job.outputs[m] = outputs.emplace_back(members_[m]->evaluate(std::array{Conditions{}}, inputs)).data();
+  }
+  for (int j = 0, k = 0; j < dims; ++j) {
+    if (!anchor_.margin(j).support.is_circle()) continue;
+    const std::vector<math::Placement> plane = directions_[k++].placements(places, count);
+    for (Index p = 0; p < count; ++p)
+      origins[p * dims + j] = origin_of(anchor_.margin(j).support, &plane[2 * p]);
+    job.origins = origins.data();
+  }
+  const std::vector<double> variances = law_ ? law_(places) : std::vector<double>();
+  if (law_) job.variances = variances.data();
+  return static_cast<Index>(backend_.jobs().run(job)[0]);
 }
 
 }  // namespace varclock

@@ -38,7 +38,7 @@ Margin margin_from(const nlohmann::json& in) {
   const Margin margin{{static_cast<Support::Kind>(kind), end("low", -HUGE_VAL), end("high", HUGE_VAL),
                        in.at("is_logarithmic")},
                       in.at("tails")};
-  require_consistent(margin.support.is_sound() && margin.tails.lower >= 0 && margin.tails.upper >= 0 &&
+  require_consistent(is_sound(margin.support) && margin.tails.lower >= 0 && margin.tails.upper >= 0 &&
                          margin.tails.width > 0,
                      "support");
   return margin;

@@ -1,8 +1,6 @@
 #include "host/model/conditional/basis.hpp"
 
 #include <algorithm>
-#include <cmath>
-#include <numeric>
 
 namespace varclock {
 namespace {
@@ -32,6 +30,20 @@ Basis::Basis(std::vector<ConditionScale> scales) : scales_(std::move(scales)), p
   for (int c = 0; c < std::ssize(scales_); ++c) {
     if (scales_[c].knee > 0 && scales_[c].levels.empty()) plain_.push_back(c);
   }
+  const auto number_of = [&](const std::vector<Factor>& product) {
+    return product.empty() || product[0].power == 0
+               ? 0
+               : static_cast<int>(std::ranges::find(products_, product) - products_.begin() +
+                                  std::ssize(plain_));
+  };
+  for (std::vector<Factor> rest : std::span(products_).subspan(1 + levels.size())) {
+    const auto [input, n] = rest.back();
+    rest.pop_back();
+    steps_.push_back(!rest.empty()
+                         ? math::BasisStep{number_of(rest), number_of({{input, n}})}
+                         : math::BasisStep{number_of({{input, 1}}), number_of({{input, n - 1}}),
+                                           number_of({{input, n - 2}}), (2.0 * n - 1) / n, (n - 1.0) / n});
+  }
 }
 
 int Basis::degree(int function) const {
@@ -41,28 +53,24 @@ int Basis::degree(int function) const {
   return sum;
 }
 
-void Basis::evaluate(std::span<const double> features, Values& values) const {
-  std::array<std::array<double, kMostDegree + 1>, kMaxConditionInputs> legendre;
-  const int end_of_trends = trends();
-  const int highest = degree(size() - 1);
-  values[0] = 1;
-  for (int f = 1; const int c : plain_) {
-    const ConditionScale& scale = scales_[c];
-    values[f++] = (scale.value(features[c]) - scale.value(0)) / (scale.value(1) - scale.value(0));
-  }
-  each_input(scales_, features, [&](int input, double value) {
-    values[end_of_trends - 1 - input] = value;
-    const double x = std::clamp(value, -kFeatureMargin, kFeatureMargin);
-    auto& p = legendre[input];
-    p[0] = 1;
-    p[1] = x;
-    for (int n = 2; n <= highest; ++n) p[n] = ((2 * n - 1) * x * p[n - 1] - (n - 1) * p[n - 2]) / n;
+void Basis::evaluate(Backend& backend, std::span<const double> features, std::span<const double> coefficients,
+                     std::span<double> values) const {
+  const int functions = coefficients.empty() ? size() : static_cast<int>(coefficients.size()) / size();
+  const Index rows = std::ssize(values) / functions, count = trends();
+  std::vector<double> first(rows * count, 1);
+  backend.context().threads.for_pieces(rows, 4096, [&](Index begin, Index end) {
+    for (Index f = 1; const int c : plain_) {
+      const double start = scales_[c].value(0), unit = scales_[c].value(1) - start;
+      for (Index row = begin; row < end; ++row)
+        first[row * count + f] = (scales_[c].value(features[row * scales_.size() + c]) - start) / unit;
+      ++f;
+    }
+    for (Index row = begin; row < end; ++row)
+      each_input(scales_, features.subspan(row * scales_.size()),
+                 [&](int input, double value) { first[(row + 1) * count - 1 - input] = value; });
   });
-  for (int f = end_of_trends; f < size(); ++f) {
-    values[f] = 1;
-    for (const Factor& factor : products_[f - plain_.size()])
-      values[f] *= legendre[factor.input][factor.power];
-  }
+  backend.jobs().run(math::Polynomials{rows, trends(), size(), functions, first.data(), steps_.data(),
+                                       coefficients.empty() ? nullptr : coefficients.data(), values.data()});
 }
 
 }  // namespace varclock

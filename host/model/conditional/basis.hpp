@@ -1,10 +1,8 @@
 // The functions of the conditions of which a polynomial anchor is made.
 #pragma once
 
-#include <array>
-
 #include "host/model/conditional/condition_scale.hpp"
-#include "kernels/math/layout.hpp"
+#include "kernels/backend.hpp"
 
 namespace varclock {
 
@@ -14,7 +12,7 @@ namespace varclock {
 class Basis {
  public:
   static constexpr int kMostPolynomials = 170;
-  using Values = std::array<double, kMostPolynomials + kMaxRowConditions>;
+  static_assert(kMostPolynomials + kMaxRowConditions <= math::kLargestBasis);
 
   Basis() : Basis(std::vector<ConditionScale>()) {}
   explicit Basis(std::vector<ConditionScale> scales);
@@ -24,16 +22,19 @@ class Basis {
   int trends() const { return static_cast<int>(1 + plain_.size()) + input_count(scales_); }
   bool is_plain(int function) const { return function >= 1 && function <= std::ssize(plain_); }
   int degree(int function) const;
-  // Beyond the margin only the trends go on growing.
-  void evaluate(std::span<const double> features, Values& values) const;
+  // `values` is [row][function], for coefficients that are [function][size], or else for the basis itself.
+  void evaluate(Backend& backend, std::span<const double> features, std::span<const double> coefficients,
+                std::span<double> values) const;
 
  private:
   struct Factor {
     int input, power;
+    bool operator==(const Factor&) const = default;
   };
   std::vector<ConditionScale> scales_;
   std::vector<std::vector<Factor>> products_;  // each by rising input
   std::vector<int> plain_;
+  std::vector<math::BasisStep> steps_;
 };
 
 }  // namespace varclock

@@ -149,8 +149,20 @@ std::vector<Index> attended_rows(std::span<const ConditionScale> scales, const C
 
 std::vector<double> features_of(std::span<const ConditionScale> scales, std::span<const double> conditions) {
   std::vector<double> features(conditions.size());
-  for (std::size_t at = 0; at < features.size(); ++at)
-    features[at] = scales[at % scales.size()].feature(conditions[at]);
+  for (std::size_t c = 0; c < scales.size(); ++c) {
+    for (std::size_t at = c; at < features.size(); at += scales.size())
+      features[at] = scales[c].feature(conditions[at]);
+  }
+  return features;
+}
+
+std::vector<double> features_of(const Threads& threads, std::span<const ConditionScale> scales,
+                                std::span<const double> conditions) {
+  std::vector<double> features(conditions.size());
+  threads.for_pieces(
+      std::ssize(conditions), 4096 * std::max<Index>(1, std::ssize(scales)), [&](Index begin, Index end) {
+        std::ranges::copy(features_of(scales, conditions.subspan(begin, end - begin)), &features[begin]);
+      });
   return features;
 }
 

@@ -49,6 +49,21 @@ void each_input(std::span<const ConditionScale> scales, std::span<const double> 
   }
 }
 
+// For a network, [row][input].
+template <class Convert>
+std::vector<float> inputs_of(const Threads& threads, std::span<const ConditionScale> scales,
+                             std::span<const double> features, const Convert& convert) {
+  const Index count = input_count(scales),
+              rows = scales.empty() ? 0 : std::ssize(features) / std::ssize(scales);
+  std::vector<float> inputs(rows * count);
+  threads.for_pieces(rows, 4096, [&](Index begin, Index end) {
+    for (Index row = begin; row < end; ++row)
+      each_input(scales, features.subspan(row * scales.size()),
+                 [&](int i, double value) { inputs[row * count + i] = convert(value); });
+  });
+  return inputs;
+}
+
 // How much attention each row needs. Of lags 1 to 64, lag 1 is a sixty-fourth of the rows and a sixth of the
 // feature's range, and a weight that depends only on the conditions changes no conditional density.
 std::vector<double> attention_of(std::span<const ConditionScale> scales, const ConditionedRows& rows);
@@ -60,6 +75,8 @@ std::vector<Index> attended_rows(std::span<const ConditionScale> scales, const C
 
 // Both are [row][condition].
 std::vector<double> features_of(std::span<const ConditionScale> scales, std::span<const double> conditions);
+std::vector<double> features_of(const Threads& threads, std::span<const ConditionScale> scales,
+                                std::span<const double> conditions);
 
 // Names each condition that leaves the training range. `check` first sees each such value.
 void warn_of_range(const Context& context, std::span<const ConditionScale> scales,

@@ -210,16 +210,14 @@ class ConditionalModel : public Surrogate {
   std::vector<double> widths(const ConditionedRows& rows) const override {
     constexpr double kPerDistance = 10;  // from a bound
     std::vector<double> result(rows.samples.values.size());
-    model_.each_anchor(
-        {}, features_of(model_.scales(), rows.conditions), rows.rows(), [&](Index row, const Normal& normal) {
-          for (int j = 0; j < model_.dims(); ++j) {
-            const Support& support = model_.anchor.margin(j).support;
-            const double x = rows.point(row)[j];
-            result[row * model_.dims() + j] = std::min(
-                normal.factor[j][j] * std::exp(-support.log_slope(x)),
-                support.is_circle() ? HUGE_VAL : kPerDistance * std::min(x - support.low, support.high - x));
-          }
-        });
+    const std::vector<math::Placement> placed = model_.anchor_on(*one_cpu_thread(), false).placements(rows);
+    for (Index at = 0; at < std::ssize(result); ++at) {
+      const Support& support = model_.anchor.margin(static_cast<int>(at % model_.dims())).support;
+      const double x = rows.samples.values[at];
+      result[at] = std::min(
+          placed[at].spread * std::exp(-support.log_slope(x)),
+          support.is_circle() ? HUGE_VAL : kPerDistance * std::min(x - support.low, support.high - x));
+    }
     return result;
   }
 
@@ -273,7 +271,7 @@ class ConditionalModel : public Surrogate {
                                                   scale.knee > 0 ? ", logarithmic" : ""));
     for (int j = 0; j < model_.dims(); ++j) {
       if (const Support& support = model_.anchor.margin(j).support; !support.is_whole_line())
-        lines.emplace_back("values", fmt::format("{}, {}", columns[j], support.describe()));
+        lines.emplace_back("values", fmt::format("{}, {}", columns[j], describe(support)));
     }
     lines.emplace_back("anchor", model_.anchor.coordinates.empty() ? "networks" : "polynomials");
     lines.emplace_back("variance", model_.law ? "the law " + model_.law->clock.describe() : "fitted");

@@ -10,7 +10,7 @@ namespace varclock {
 namespace {
 
 constexpr Index kMostResiduals = 200'000;
-constexpr Index kMostRowsOfFold = 40'000;
+constexpr Index kMostRowsOfFold = 40'000, kRowsOfQuickFit = 10'000;
 // In nats a coordinate. Networks must gain so much over polynomials, which extrapolate more tamely. An anchor
 // that gains no more than the second on its own rows leaves their variance 10% too small, which costs 0.003.
 constexpr double kLeastNetworkGain = 0.003, kLeastOverfit = 0.05;
@@ -26,10 +26,11 @@ void set_supports(Anchor& anchor, std::span<const Support> supports) {
   for (std::size_t j = 0; j < supports.size(); ++j) anchor.margins[j].support = supports[j];
 }
 
-CrossFit polynomials_of(const Context& context, const Basis& basis, const ConditionedRows& rows,
+CrossFit polynomials_of(Backend& backend, const Basis& basis, const ConditionedRows& rows,
                         std::span<const Support> supports, const std::optional<KnownGrowth>& growth,
                         std::uint64_t seed) {
-  const ConditionedRows uncut = uncut_rows(context, basis, rows, supports, seed);
+  const Context& context = backend.context();
+  const ConditionedRows uncut = uncut_rows(backend, basis, rows, supports, seed);
   std::vector<Index> chosen;
   CrossFit fit{fit_anchor(context, basis, uncut, uncut.samples.groups, growth, chosen)};
   context.throw_if_stopping();
@@ -62,6 +63,44 @@ bool has_places_for_networks(const Basis& basis, const ConditionedRows& rows) {
   return rows.cells(std::min(basis.size(), kEnoughPlaces)).empty();
 }
 
+// Polynomials that are judged on the rows that they were fitted to, which flatters them.
+TailedAnchor flattered_polynomials(Backend& backend, const Basis& basis, const ConditionedRows& rows,
+                                   std::span<const Support> supports,
+                                   const std::optional<KnownGrowth>& growth) {
+  CrossFit fit{fit_anchor(backend.context(), basis, uncut_rows(backend, basis, rows, supports, 0),
+                          number_groups(rows.samples.groups), growth)};
+  set_supports(fit.whole, supports);
+  return {backend, fit, &fit.whole, rows};
+}
+
+// With its tails on left-out rows. Polynomials on all the rows take long, so networks that clearly beat
+// flattered ones need no more trial.
+std::pair<CrossFit, TailedAnchor> better_kind(const Basis& basis, const ConditionedRows& rows,
+                                              const ConditionedRows& judged,
+                                              std::span<const Support> supports,
+                                              const std::optional<KnownGrowth>& growth,
+                                              const NetworkFitOptions& options) {
+  Backend& backend = options.backend;
+  const auto with_tails = [&](CrossFit fit) {
+    TailedAnchor left_out(backend, fit, nullptr, judged);
+    return std::pair{std::move(fit), std::move(left_out)};
+  };
+  const auto polynomials = [&] {
+    return with_tails(polynomials_of(backend, basis, rows, supports, growth, options.seed));
+  };
+  if (!has_places_for_networks(basis, rows)) return polynomials();
+  const double least = kLeastNetworkGain * rows.samples.dims();
+  const ConditionedRows some = judged.at_most(kRowsOfQuickFit);
+  const TailedAnchor flattered = flattered_polynomials(backend, basis, some, supports, growth);
+  auto networks = with_tails(networks_of(backend.context(), basis, rows, supports, options));
+  const auto [lead, doubt] =
+      TailedAnchor(backend, networks.first, nullptr, some).gain_over(flattered, some.samples);
+  if (lead > least + 2 * doubt) return networks;
+  auto plain = polynomials();
+  const auto [gain, error] = networks.second.gain_over(plain.second, judged.samples);
+  return gain > std::max(error, least) ? std::move(networks) : std::move(plain);
+}
+
 // Replaces a periodic column by its distance from the mean direction, which has walls half a period away.
 CrossFit unwind(const Context& context, const Basis& basis, ConditionedRows& rows, int column,
                 Support& support, const NetworkFitOptions& options) {
@@ -74,12 +113,12 @@ CrossFit unwind(const Context& context, const Basis& basis, ConditionedRows& row
     plane.samples.values.insert(plane.samples.values.end(), {std::cos(angle), std::sin(angle)});
   }
   CrossFit direction = cross_fit(context, basis, plane, {2, Support{}}, {}, options);
-  each_row({context.threads, options.backend.simd()}, direction,
-           direction.is_overfitted ? nullptr : &direction.whole, plane,
-           [&](Index row, const Anchor&, const Normal& normal) {
-             double& x = rows.samples.values[row * rows.samples.dims() + column];
-             x = support.to_scale(x, origin_of(support, normal));
-           });
+  const auto means =
+      placements_of(options.backend, direction, direction.is_overfitted ? nullptr : &direction.whole, plane);
+  for (Index row = 0; row < rows.rows(); ++row) {
+    double& x = rows.samples.values[row * rows.samples.dims() + column];
+    x = support.to_scale(x, origin_of(support, std::array{means[0][row], means[1][row]}.data()));
+  }
   support = {.low = -period / 2, .high = period / 2};
   return direction;
 }
@@ -103,15 +142,22 @@ CrossFit cross_fit_on_circles(const Context& context, const Basis& basis, Condit
 
 }  // namespace
 
-std::vector<float> CrossFit::scores_of(const Cpu& cpu, const Anchor& used, const ConditionedRows& rows,
+std::vector<float> CrossFit::scores_of(Backend& backend, const Anchor& used, const ConditionedRows& rows,
                                        std::uint64_t seed) const {
   const int dims = rows.samples.dims();
   std::vector<float> scores(rows.samples.values.size());
-  each_row(cpu, *this, is_overfitted ? nullptr : &used, rows,
-           [&](Index row, const Anchor& anchor, const Normal& normal) {
-             anchor.to_scores(normal, rows.point(row), places_in_cells(seed, row, dims).data(),
-                              &scores[row * dims]);
-           });
+  each_unseen(*this, is_overfitted ? nullptr : &used, rows,
+              [&](const Anchor& anchor, const ConditionedRows& some, std::span<const Index> numbers) {
+                std::vector<float> own(some.samples.values.size());
+                AnchorRunner(anchor, backend)
+                    .run({.rows = some.rows(),
+                          .values = some.samples.values.data(),
+                          .seed = seed++,
+                          .scores = own.data()},
+                         features_of(backend.context().threads, anchor.basis.scales(), some.conditions));
+                for (Index i = 0; i < some.rows(); ++i)
+                  std::copy_n(&own[i * dims], dims, &scores[numbers[i] * dims]);
+              });
   return scores;
 }
 
@@ -120,33 +166,22 @@ CrossFit cross_fit(const Context& context, const Basis& basis, const Conditioned
                    const NetworkFitOptions& options) {
   if (std::ranges::any_of(supports, &Support::is_circle))
     return cross_fit_on_circles(context, basis, rows, supports, options);
-  const Cpu cpu{context.threads, options.backend.simd()};
-  const int dims = rows.samples.dims();
   const ConditionedRows judged = rows.take(attended_rows(basis.scales(), rows, kMostResiduals));
-  CrossFit fit = polynomials_of(context, basis, rows, supports, growth, options.seed);
-  TailedAnchor left_out(cpu, fit, nullptr, judged);
-  if (has_places_for_networks(basis, rows)) {
-    CrossFit networks = networks_of(context, basis, rows, supports, options);
-    TailedAnchor theirs(cpu, networks, nullptr, judged);
-    const auto [gain, error] = theirs.gain_over(left_out, judged.samples);
-    if (gain > std::max(error, kLeastNetworkGain * dims)) {
-      fit = std::move(networks);
-      left_out = std::move(theirs);
-    }
-  }
-  const TailedAnchor own(cpu, fit, &fit.whole, judged);
-  fit.is_overfitted = own.gain_over(left_out, judged.samples).first > kLeastOverfit * dims;
+  auto [fit, left_out] = better_kind(basis, rows, judged, supports, growth, options);
+  const TailedAnchor own(options.backend, fit, &fit.whole, judged);
+  fit.is_overfitted = own.gain_over(left_out, judged.samples).first > kLeastOverfit * rows.samples.dims();
+  const std::vector<FittedMargin>& margins = (fit.is_overfitted ? left_out : own).margins;
   each_anchor(fit, [&](Anchor& anchor, int) {
     anchor.margins.clear();
-    for (const FittedMargin& one : (fit.is_overfitted ? left_out : own).margins) {
+    for (const FittedMargin& one : margins) {
       anchor.margins.push_back(one.margin);
       anchor.corrections.push_back(one.correction);
     }
   });
-  return fit;
+  return std::move(fit);
 }
 
-Support with_best_scale(const Context& context, const Basis& basis, const ConditionedRows& rows, int column,
+Support with_best_scale(Backend& backend, const Basis& basis, const ConditionedRows& rows, int column,
                         const Support& declared, bool may_bound) {
   constexpr Index kMostRows = 5000;
   constexpr double kWideSpan =
@@ -165,10 +200,7 @@ Support with_best_scale(const Context& context, const Basis& basis, const Condit
   some.samples.values = some.samples.column(column);
   some.samples.columns = {rows.samples.columns[column]};
   const auto fitted_on = [&](const Support& support) {
-    CrossFit fit{
-        fit_anchor(context, basis, uncut_rows(context, basis, some, {&support, 1}, 0), some.samples.groups)};
-    set_supports(fit.whole, {&support, 1});
-    return TailedAnchor({context.threads}, fit, &fit.whole, some);
+    return flattered_polynomials(backend, basis, some, {&support, 1}, {});
   };
   const auto [gain, error] = fitted_on(logarithmic).gain_over(fitted_on(declared), some.samples);
   return gain > 2 * error ? logarithmic : declared;

@@ -16,7 +16,7 @@ struct CrossFit {
   bool is_overfitted = false;
 
   // The normal scores from which the shape is learned, [row][column], where `used` will be the anchor.
-  std::vector<float> scores_of(const Cpu& cpu, const Anchor& used, const ConditionedRows& rows,
+  std::vector<float> scores_of(Backend& backend, const Anchor& used, const ConditionedRows& rows,
                                std::uint64_t seed) const;
 };
 
@@ -27,7 +27,7 @@ CrossFit cross_fit(const Context& context, const Basis& basis, const Conditioned
 
 // Makes a coordinate logarithmic where a polynomial anchor of it alone then fits better. That is tried for
 // one with a bound, and with `may_bound` for one that is positive and spans decades.
-Support with_best_scale(const Context& context, const Basis& basis, const ConditionedRows& rows, int column,
+Support with_best_scale(Backend& backend, const Basis& basis, const ConditionedRows& rows, int column,
                         const Support& declared, bool may_bound);
 
 }  // namespace varclock

@@ -26,10 +26,9 @@ void measure_excess(LearnedModel& model, Backend& backend) {
   std::vector<double> features(model.scales().size());
   for (const double feature : linear_spaced(-kFeatureMargin, kFeatureMargin, model.dims() == 1 ? 89 : 12)) {
     features[time] = feature;
-    Normal normal;
-    model.anchor_at(features, normal);
+    const std::vector<math::Placement> anchor = model.anchor_at(features);
     const std::vector<Moments> moments = moments_at(model, backend, features, {}, 40'000);
-    for (int j = 0; j < model.dims(); ++j) excess[j].push_back(moments[j].variance / normal.variance(j));
+    for (int j = 0; j < model.dims(); ++j) excess[j].push_back(moments[j].variance / anchor[j].variance);
   }
   model.law->excess = std::move(excess);
 }
@@ -48,15 +47,15 @@ SolverRule rule_for(const LearnedModel& model, Backend& backend, const Condition
   const std::vector<double> features = features_of(model.scales(), some.conditions);
   const LearnedModel anchor = without_learning(model);
   // So few rows are not worth a GPU's waits.
-  const std::unique_ptr<Backend> cpu = Cpu::beside(backend).open();
+  const std::unique_ptr<Backend> cpu = cpu_beside(backend);
   return fit_solver_rule(*cpu->shape_flow(model.net, model.weights), model.dims(),
                          LearnedFlow(anchor, *cpu).to_noise({some.samples.values, features}, false).z,
-                         condition_inputs(model, features), tolerance);
+                         inputs_of(Threads(1), model.scales(), features, math::feature_input), tolerance);
 }
 
-void measure_reach(const Context& context, LearnedModel& model, const ConditionedRows& rows) {
+void measure_reach(Backend& backend, LearnedModel& model, const ConditionedRows& rows) {
   constexpr double kFinest = 0.01;  // in standard deviations
-  const Samples standard = standardised(model, rows.at_most(200'000));
+  const Samples standard = standardised(model, backend, rows.at_most(200'000));
   model.reach = 3;
   for (int j = 0; j < model.dims(); ++j) {
     std::vector<double> values = standard.column(j);
@@ -69,17 +68,17 @@ void measure_reach(const Context& context, LearnedModel& model, const Conditione
     const bool is_ruled_by_few = moments_of(values).kurtosis > static_cast<double>(values.size()) / 50;
     if (is_ruled_by_few &&
         quantile(gaps, 0.75) < kFinest * std::sqrt(moments_of(rows.samples.column(j)).variance))
-      context.warn(
+      backend.context().warn(
           fmt::format("a few values of column '{}' hold nearly all its variance, so the model cannot resolve "
                       "the rest; remove them if they are faults",
                       excerpt(model.columns[j])));
   }
 }
 
-void keep_first_shape(LearnedModel& model, const ConditionedRows& rows) {
+void keep_first_shape(LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
   std::vector<Index> earliest =
       rows.count() > 0 ? rows.lowest_along(model.leading_condition()) : first_rows(rows.rows());
-  const Samples first = standardised(model, rows.take(thinned(std::move(earliest), 50'000)));
+  const Samples first = standardised(model, backend, rows.take(thinned(std::move(earliest), 50'000)));
   model.first_shape.clear();
   for (int j = 0; j < model.dims(); ++j) {
     std::vector<double> values = first.column(j);
@@ -164,8 +163,8 @@ void finish(LearnedModel& model, Backend& backend, const ConditionedRows& rows) 
     model.rule = rule_for(model, backend, rows, 16 * kRowsForRule, kSolverTolerance);
   model.solver_steps = solver_steps_for(model, backend, rows);  // for quantiles and transport
   measure_excess(model, backend);
-  keep_first_shape(model, rows);
-  measure_reach(backend.context(), model, rows);
+  keep_first_shape(model, backend, rows);
+  measure_reach(backend, model, rows);
   check_own_rows(model, backend, rows);
   check_edges(model, backend, rows);
   const Index cells = std::ssize(rows.cells(kMostPlaces));

@@ -1,12 +1,12 @@
 #include "host/model/conditional/learned_draws.hpp"
 
 #include <algorithm>
-#include <atomic>
 #include <cmath>
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/model/surrogate.hpp"
+#include "kernels/cpu/backend.hpp"
 
 namespace varclock {
 namespace {
@@ -26,13 +26,6 @@ std::vector<float> normal_noise(const Threads& threads, int dims, Index first, I
   return z;
 }
 
-std::vector<double> for_each_row(std::span<const double> features, Index count) {
-  std::vector<double> repeated(features.size() * count);
-  for (std::size_t at = 0; at < repeated.size(); at += features.size())
-    std::ranges::copy(features, &repeated[at]);
-  return repeated;
-}
-
 void check_rows(const LearnedModel& model, const ConditionedRows& rows) {
   if (rows.samples.dims() != model.dims() || rows.names != model.condition_names() ||
       std::ssize(rows.conditions) != rows.rows() * rows.count())
@@ -47,7 +40,8 @@ std::vector<double> log_likelihood(const LearnedModel& model, Backend& backend, 
   check_rows(model, rows);
   LearnedFlow::Noise noise =
       LearnedFlow(model, backend, options)
-          .to_noise({rows.samples.values, features_of(model.scales(), rows.conditions)});
+          .to_noise(
+              {rows.samples.values, features_of(backend.context().threads, model.scales(), rows.conditions)});
   warn_of_far_count(backend.context(), noise.far_rows, rows.rows());
   return std::move(noise.log_density);
 }
@@ -57,15 +51,17 @@ Samples sample(const LearnedModel& model, Backend& backend, std::span<const doub
   const bool is_one_set = conditions.size() == model.scales().size();
   if (!is_one_set && conditions.size() != model.scales().size() * count)
     throw InputError("a sample needs a value for each of the model's {} conditions", model.scales().size());
-  std::vector<double> features = features_of(model.scales(), conditions);
-  if (is_one_set) features = for_each_row(features, count);
-  std::vector<Index> unshaped;
-  const std::vector<float> z = normal_noise(backend.context().threads, model.dims(), first, count, seed);
-  for (Index row = 0; row < count && model.anchor_share > 0 && !model.weights.empty(); ++row) {
-    if (math::Stream<>(seed, math::Purpose::kAnchor, 0, first + row).next().w * 0x1p-32 < model.anchor_share)
-      unshaped.push_back(row);
-  }
-  return {model.columns, LearnedFlow(model, backend, options).from_noise(z, features, unshaped)};
+  const Threads& threads = backend.context().threads;
+  std::vector<char> is_unshaped(count);
+  threads.for_pieces(model.weights.empty() ? 0 : count, 4096, [&](Index begin, Index end) {
+    for (Index row = begin; row < end; ++row)
+      is_unshaped[row] =
+          static_cast<char>(math::Stream<>(seed, math::Purpose::kAnchor, 0, first + row).next().w * 0x1p-32 <
+                            model.anchor_share);
+  });
+  return {model.columns, LearnedFlow(model, backend, options)
+                             .from_noise(normal_noise(threads, model.dims(), first, count, seed),
+                                         features_of(threads, model.scales(), conditions), is_unshaped)};
 }
 
 std::vector<Moments> moments_at(const LearnedModel& model, Backend& backend, std::span<const double> features,
@@ -80,10 +76,7 @@ std::vector<Moments> moments_at(const LearnedModel& model, Backend& backend, std
   // Wider noise, weighted back, visits the tails that hold the variance.
   const float widening = force_count ? 1 : std::sqrt(1 + 1.5F / static_cast<float>(dims));
   LearnedFlow flow(model, backend, options);
-  Normal normal;
-  model.anchor_at(features, normal);
-  std::array<double, kMaxDims> middle{};
-  model.anchor.from_scores(normal, std::array<float, kMaxDims>().data(), middle.data());
+  const std::vector<double> middle = flow.from_noise(std::vector<float>(dims), features);
   std::vector<PowerSums> sums(dims);
   for (Index first = 0; first < count; first += kChunk) {
     const Index size = std::min(kChunk, count - first);
@@ -93,7 +86,7 @@ std::vector<Moments> moments_at(const LearnedModel& model, Backend& backend, std
       z[at] = on_grid ? static_cast<float>(at) / static_cast<float>(per_unit) - 6 : widening * z[at];
       weights[at / dims] *= std::exp(-0.5 * z[at] * z[at] * (on_grid ? 1 : 1 - 1 / (widening * widening)));
     }
-    const std::vector<double> values = flow.from_noise(std::move(z), for_each_row(features, size));
+    const std::vector<double> values = flow.from_noise(std::move(z), features);
     for (Index at = 0; at < size * dims; ++at)
       sums[at % dims] = sums[at % dims] + PowerSums::of(values[at] - middle[at % dims], weights[at / dims]);
   }
@@ -114,26 +107,27 @@ std::vector<double> transport(const LearnedModel& model, Backend& backend, Condi
 }
 
 Samples standardised(const LearnedModel& model, const ConditionedRows& rows) {
+  return standardised(model, *one_cpu_thread(), rows);
+}
+
+Samples standardised(const LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
   Samples result = rows.samples;
-  model.each_anchor(
-      {}, features_of(model.scales(), rows.conditions), rows.rows(), [&](Index row, const Normal& normal) {
-        for (int j = 0; j < model.dims(); ++j)
-          result.values[row * model.dims() + j] = model.anchor.standardised(normal, j, rows.point(row)[j]);
-      });
+  std::ranges::transform(model.anchor_on(backend, false).placements(rows), result.values.begin(),
+                         &math::Placement::standardised);
   return result;
 }
 
 std::vector<Moments> anchor_moments(const LearnedModel& model, std::span<const double> features) {
   constexpr Index kDraws = 20'000;
   if (!model.anchor.is_on_whole_line()) {
-    std::vector<Moments> moments = moments_at(without_learning(model), *Cpu().open(), features, {}, kDraws);
+    std::vector<Moments> moments =
+        moments_at(without_learning(model), *one_cpu_thread(), features, {}, kDraws);
     for (Moments& one : moments) one.kurtosis = NAN;
     return moments;
   }
-  Normal normal;
-  model.anchor_at(features, normal);
-  std::vector<Moments> moments(model.dims());
-  for (int j = 0; j < model.dims(); ++j) moments[j] = {normal.mean[j], normal.variance(j), NAN};
+  std::vector<Moments> moments;
+  for (const math::Placement& own : model.anchor_at(features))
+    moments.push_back({own.mean, own.variance, NAN});
   return moments;
 }
 
@@ -141,18 +135,17 @@ std::string outside_support(const LearnedModel& model, const ConditionedRows& ro
   for (int j = 0; j < model.dims(); ++j) {
     const Support& support = model.anchor.margin(j).support;
     if (support.is_whole_line()) continue;
-    if (std::string fault = support.fault_among(model.columns[j], rows.samples.column(j)); !fault.empty())
+    if (std::string fault = fault_among(support, model.columns[j], rows.samples.column(j)); !fault.empty())
       return fault;
   }
   return "";
 }
 
 void warn_of_far_rows(const Context& context, const LearnedModel& model, const ConditionedRows& rows) {
-  std::atomic<Index> far = 0;
-  model.each_frame({context.threads}, features_of(model.scales(), rows.conditions), rows.rows(),
-                   [&](Index row, const Normal& normal) {
-                     if (model.is_far(normal, rows.point(row))) ++far;
-                   });
+  const Index far =
+      model.anchor_on(*cpu::make_backend(context), true)
+          .run({.rows = rows.rows(), .values = rows.samples.values.data(), .farthest = model.far_limit()},
+               features_of(context.threads, model.scales(), rows.conditions));
   warn_of_far_count(context, far, rows.rows());
 }
 

@@ -33,6 +33,7 @@ std::string outside_support(const LearnedModel& model, const ConditionedRows& ro
 
 // Each column on its own scale, less its anchor's mean, over its anchor's standard deviation.
 Samples standardised(const LearnedModel& model, const ConditionedRows& rows);
+Samples standardised(const LearnedModel& model, Backend& backend, const ConditionedRows& rows);
 
 // Counts the rows that lie much further from the anchor than any of the training rows did.
 void warn_of_far_rows(const Context& context, const LearnedModel& model, const ConditionedRows& rows);

@@ -1,7 +1,6 @@
 #include "host/model/conditional/learned_flow.hpp"
 
 #include <algorithm>
-#include <atomic>
 #include <cmath>
 #include <numbers>
 
@@ -25,7 +24,7 @@ SolverRule rule_of(const LearnedModel& model, std::optional<int> steps) {
 LearnedFlow::LearnedFlow(const LearnedModel& model, Backend& backend, const Options& options)
     : model_(model),
       context_(backend.context()),
-      cpu_(Cpu::beside(backend)),
+      anchor_(model.anchor_on(backend, true)),
       dims_(model.dims()),
       conditions_(std::ssize(model.scales())),
       rule_(rule_of(model, options.steps)),
@@ -39,18 +38,17 @@ LearnedFlow::LearnedFlow(const LearnedModel& model, Backend& backend, const Opti
   }
 }
 
-LearnedFlow::Noise LearnedFlow::scores_of(const FeatureRows& rows, const Within& within) const {
+LearnedFlow::Noise LearnedFlow::scores_of(const FeatureRows& rows, const double* within, bool with_density) {
   const Index count = std::ssize(rows.values) / dims_;
-  const bool has_counts = model_.anchor.has_counts();
-  Noise scores{std::vector<float>(rows.values.size()), std::vector<double>(count)};
-  model_.each_frame(cpu_, rows.features, count, [&](Index row, const Normal& normal) {
-    if (counts_far_rows_ && model_.is_far(normal, rows.values.subspan(row * dims_, dims_)))
-      ++std::atomic_ref(scores.far_rows);
-    scores.log_density[row] =
-        model_.anchor.to_scores(normal, rows.values.subspan(row * dims_, dims_),
-                                has_counts ? within(row).data() : nullptr, &scores.z[row * dims_]);
-  });
-  return scores;
+  Noise found{std::vector<float>(rows.values.size()), std::vector<double>(with_density ? count : 0)};
+  found.far_rows = anchor_.run({.rows = count,
+                                .values = rows.values.data(),
+                                .within = within,
+                                .farthest = counts_far_rows_ ? model_.far_limit() : HUGE_VAL,
+                                .scores = found.z.data(),
+                                .log_densities = with_density ? found.log_density.data() : nullptr},
+                               rows.features);
+  return found;
 }
 
 std::vector<double> LearnedFlow::log_shape(std::span<float> scores, std::span<const double> features) {
@@ -58,8 +56,10 @@ std::vector<double> LearnedFlow::log_shape(std::span<float> scores, std::span<co
   const std::vector<float> start(scores.begin(), scores.end());
   carry(scores, features, true, volumes);
   std::vector<double> logs(volumes.begin(), volumes.end());
-  for (Index at = 0; at < std::ssize(scores); ++at)
-    logs[at / dims_] += (1.0 * start[at] * start[at] - 1.0 * scores[at] * scores[at]) / 2;
+  for (Index row = 0, at = 0; row < std::ssize(logs); ++row) {
+    for (; at < (row + 1) * dims_; ++at)
+      logs[row] += (1.0 * start[at] * start[at] - 1.0 * scores[at] * scores[at]) / 2;
+  }
   return logs;
 }
 
@@ -76,7 +76,7 @@ std::vector<double> LearnedFlow::log_shape_of_counts(const FeatureRows& rows,
       if (!model_.anchor.margin(j).support.has_counts()) continue;
       within[j] = lattice_point(point, points, k++);
     }
-    std::vector<float> scores = scores_of(rows, [&](Index) { return within; }).z;
+    std::vector<float> scores = scores_of(rows, within.data()).z;
     for (std::size_t row = 0; const double log : log_shape(scores, rows.features))
       factors[row++] += std::exp(log) / points;
   }
@@ -96,14 +96,13 @@ std::vector<double> LearnedFlow::log_shape_of_counts(const FeatureRows& rows,
 std::vector<float> LearnedFlow::noise_within(const FeatureRows& rows, double within) {
   std::array<double, kMaxDims> all;
   all.fill(within);
-  std::vector<float> z = scores_of(rows, [&](Index) { return all; }).z;
+  std::vector<float> z = scores_of(rows, all.data()).z;
   carry(z, rows.features, true, {});
   return z;
 }
 
 LearnedFlow::Noise LearnedFlow::to_noise(const FeatureRows& rows, bool with_density) {
-  Noise noise = scores_of(rows, [&](Index row) { return places_in_cells(0, row, model_.dims()); });
-  if (!with_density) noise.log_density.clear();
+  Noise noise = scores_of(rows, nullptr, with_density);
   if (model_.weights.empty()) return noise;
   const bool has_counts = model_.anchor.has_counts();
   if (!with_density || has_counts) carry(noise.z, rows.features, true, {});
@@ -111,22 +110,24 @@ LearnedFlow::Noise LearnedFlow::to_noise(const FeatureRows& rows, bool with_dens
   const std::vector<double> logs =
       has_counts ? log_shape_of_counts(rows, noise.log_density) : log_shape(noise.z, rows.features);
   // ln((1 - e) r + e), for the shape's factor r and the anchor's share e.
-  const double of_anchor = std::log(model_.anchor_share);
-  for (std::size_t row = 0; row < logs.size(); ++row) {
-    noise.log_density[row] += math::log_add(logs[row] + std::log1p(-model_.anchor_share), of_anchor);
-  }
+  const double of_anchor = std::log(model_.anchor_share), of_shape = std::log1p(-model_.anchor_share);
+  context_.threads.for_pieces(std::ssize(logs), 4096, [&](Index begin, Index end) {
+    for (Index row = begin; row < end; ++row)
+      noise.log_density[row] += math::log_add(logs[row] + of_shape, of_anchor);
+  });
   return noise;
 }
 
 std::vector<double> LearnedFlow::from_noise(std::vector<float> z, std::span<const double> features,
-                                            std::span<const Index> unshaped) {
+                                            std::span<const char> is_unshaped) {
   std::vector<float> scores = z;
   carry(scores, features, false, {});
-  for (const Index row : unshaped) std::copy_n(&z[row * dims_], dims_, &scores[row * dims_]);
+  for (Index row = 0; row < std::ssize(is_unshaped); ++row) {
+    if (is_unshaped[row] != 0) std::copy_n(&z[row * dims_], dims_, &scores[row * dims_]);
+  }
   std::vector<double> values(scores.size());
-  model_.each_frame(cpu_, features, std::ssize(scores) / dims_, [&](Index row, const Normal& normal) {
-    model_.anchor.from_scores(normal, &scores[row * dims_], &values[row * dims_]);
-  });
+  anchor_.run({.rows = std::ssize(scores) / dims_, .given_scores = scores.data(), .drawn = values.data()},
+              features);
   return values;
 }
 
@@ -134,7 +135,9 @@ void LearnedFlow::carry(std::span<float> points, std::span<const double> feature
                         std::span<float> log_volume) {
   if (model_.weights.empty()) return;
   const auto at = [&](Index begin, Index end) {
-    return features.subspan(begin * conditions_, (end - begin) * conditions_);
+    return std::ssize(features) == conditions_
+               ? features
+               : features.subspan(begin * conditions_, (end - begin) * conditions_);
   };
   const auto volumes = [&](Index begin, Index end) {
     return log_volume.empty() ? log_volume : log_volume.subspan(begin, end - begin);
@@ -165,21 +168,15 @@ void LearnedFlow::solve(std::span<float> points, std::span<const double> feature
     context_.throw_if_stopping();
     const Index count = std::min(rows - first, chunk);
     const bool is_shared = std::ssize(features) == conditions_;
-    const std::vector<float> inputs = condition_inputs(
-        model_, is_shared ? features : features.subspan(first * conditions_, count * conditions_));
+    const std::vector<float> inputs =
+        inputs_of(context_.threads, model_.scales(),
+                  is_shared ? features : features.subspan(first * conditions_, count * conditions_),
+                  math::feature_input);
     const std::span<float> some = points.subspan(first * dims_, count * dims_);
     const std::span<float> volumes = log_volume.empty() ? log_volume : log_volume.subspan(first, count);
     map_ ? map_->carry(to_noise, inputs, some, volumes)
          : flow_->carry(to_noise ? rule_.to_noise : rule_.from_noise, inputs, some, volumes);
   }
-}
-
-std::vector<float> condition_inputs(const LearnedModel& model, std::span<const double> features) {
-  std::vector<float> inputs;
-  for (std::size_t at = 0; at < features.size(); at += model.scales().size())
-    each_input(model.scales(), features.subspan(at),
-               [&](int, double value) { inputs.push_back(math::feature_input(value)); });
-  return inputs;
 }
 
 }  // namespace varclock

@@ -5,15 +5,10 @@
 
 namespace varclock {
 
-// Rows in the model's terms. The features are [row][condition].
+// Rows in the model's terms. The features are [row][condition], or one row's for all.
 struct FeatureRows {
   std::span<const double> values, features;
 };
-
-using math::feature_input;
-
-// What its network is given of rows of features.
-std::vector<float> condition_inputs(const LearnedModel& model, std::span<const double> features);
 
 // Its own, unless a number of steps is given.
 SolverRule rule_of(const LearnedModel& model, std::optional<int> steps);
@@ -36,16 +31,15 @@ class LearnedFlow {
     Index far_rows = 0;               // if they are counted
   };
   Noise to_noise(const FeatureRows& rows, bool with_density = true);
-  // The rows `unshaped` come from the anchor alone.
+  // The rows that `is_unshaped` marks come from the anchor alone.
   std::vector<double> from_noise(std::vector<float> z, std::span<const double> features,
-                                 std::span<const Index> unshaped = {});
+                                 std::span<const char> is_unshaped = {});
   // A count has a range of noise. This takes the same place in each, from 0 to 1.
   std::vector<float> noise_within(const FeatureRows& rows, double within);
 
  private:
-  using Within = std::function<std::array<double, kMaxDims>(Index row)>;
-  // The rows' normal scores, with the anchor's log densities.
-  Noise scores_of(const FeatureRows& rows, const Within& within) const;
+  // The rows' normal scores, with the anchor's log densities. `within` is as in math::AnchorRequest.
+  Noise scores_of(const FeatureRows& rows, const double* within, bool with_density = false);
   // Carries scores to the noise, and returns the logarithm of what the shape multiplies the anchor's density
   // by.
   std::vector<double> log_shape(std::span<float> scores, std::span<const double> features);
@@ -56,13 +50,12 @@ class LearnedFlow {
   // Jacobian.
   void carry(std::span<float> points, std::span<const double> features, bool to_noise,
              std::span<float> log_volume);
-  // `features` may also be one row's, for all.
   void solve(std::span<float> points, std::span<const double> features, bool to_noise,
              std::span<float> log_volume);
 
   const LearnedModel& model_;
   const Context& context_;
-  Cpu cpu_;
+  AnchorRunner anchor_;
   Index dims_, conditions_;
   SolverRule rule_;
   bool dense_, counts_far_rows_;

@@ -8,6 +8,16 @@
 #include "host/model/surrogate.hpp"
 
 namespace varclock {
+namespace {
+
+double excess_at(const std::vector<double>& nodes, double feature) {
+  const double place =
+      std::fmin(1, std::fmax(0, (feature / kFeatureMargin + 1) / 2)) * static_cast<double>(nodes.size() - 1);
+  const std::size_t below = std::min(static_cast<std::size_t>(place), nodes.size() - 2);
+  return std::lerp(nodes[below], nodes[below + 1], place - static_cast<double>(below));
+}
+
+}  // namespace
 
 std::vector<std::string> LearnedModel::condition_names() const {
   std::vector<std::string> names(scales().size());
@@ -20,15 +30,12 @@ std::optional<int> LearnedModel::clock() const { return clock_among(condition_na
 int LearnedModel::leading_condition() const {
   if (law) return law->condition;
   std::vector<double> changes(scales().size());
-  Normal normal;
   for (std::size_t c = 0; c < changes.size(); ++c) {
     if (!scales()[c].labels.empty()) continue;
-    std::vector<double> features(changes.size());
-    for (const double end : {-1.0, 1.0}) {
-      features[c] = end;
-      anchor.evaluate(features, normal);
-      changes[c] += end * normal.log_determinant();
-    }
+    std::vector<double> ends(2 * changes.size());
+    ends[c] = -1, ends[changes.size() + c] = 1;
+    const std::vector<math::Placement> found = anchor_at(ends);
+    for (int j = 0; j < dims(); ++j) changes[c] += std::log(found[dims() + j].spread / found[j].spread);
   }
   return static_cast<int>(
       std::ranges::max_element(changes, {}, [](double change) { return std::abs(change); }) -
@@ -46,87 +53,35 @@ double LearnedModel::added_by_law(double time) const {
                                  clock.variance(scales()[law->condition].low));
 }
 
-namespace {
-
-// The anchor with the variance that the model's law gives it.
-class LawRows {
- public:
-  LawRows(const LearnedModel& model, const Cpu& cpu, std::span<const double> features, bool allows_for_excess)
-      : model_(model),
-        features_(features),
-        own_(model.anchor, cpu, features),
-        allows_for_excess_(allows_for_excess) {
-    if (!model.law) return;
-    const ConditionScale& time = model.scales()[model.law->condition];
-    earliest_features_.assign(features.begin(), features.end());
-    for (std::size_t at = model.law->condition; at < features.size(); at += model.scales().size())
-      earliest_features_[at] = time.feature(time.low);
-    earliest_.emplace(model.anchor, cpu, earliest_features_);
-  }
-
-  void evaluate(Index row, Normal& normal) const {
-    own_.evaluate(row, normal);
-    if (!model_.law || !earliest_) return;
-    const AnchorLaw& law = *model_.law;
-    const double time = features_[row * std::ssize(model_.scales()) + law.condition];
-    const double added = model_.added_by_law(model_.scales()[law.condition].value(time));
-    Normal earliest;
-    earliest_->evaluate(row, earliest);
-    for (int j = 0; j < normal.dims; ++j) {
-      const double start = earliest.variance(j) * (law.start.empty() ? 1 : law.start[j]);
-      const double excess = allows_for_excess_ && !law.excess.empty() ? interpolated(law.excess[j], time) : 1;
-      normal.scale(j, std::sqrt(std::max(start + added, 1e-6 * start) / (excess * normal.variance(j))));
-    }
-  }
-
- private:
-  static double interpolated(const std::vector<double>& nodes, double feature) {
-    const double place = std::fmin(1, std::fmax(0, (feature / kFeatureMargin + 1) / 2)) *
-                         static_cast<double>(nodes.size() - 1);
-    const std::size_t below = std::min(static_cast<std::size_t>(place), nodes.size() - 2);
-    return std::lerp(nodes[below], nodes[below + 1], place - static_cast<double>(below));
-  }
-
-  const LearnedModel& model_;
-  std::span<const double> features_;
-  AnchorRows own_;
-  bool allows_for_excess_;
-  std::vector<double> earliest_features_;
-  std::optional<AnchorRows> earliest_;
-};
-
-NormalSource source_of(const LearnedModel& model, const Cpu& cpu, bool allows_for_excess) {
-  return [&model, &cpu, allows_for_excess](std::span<const double> features) {
-    return [at = std::make_shared<LawRows>(model, cpu, features, allows_for_excess)](
-               Index row, Normal& normal) { at->evaluate(row, normal); };
+AnchorRunner LearnedModel::anchor_on(Backend& backend, bool allows_for_excess) const {
+  if (!law) return {anchor, backend};
+  const auto variances = [=, this, &backend, own = std::make_shared<AnchorRunner>(anchor, backend)](
+                             std::span<const double> places) {
+    const ConditionScale& time = scales()[law->condition];
+    const Index count = std::ssize(scales()), asked = std::ssize(places) / count;
+    std::vector<double> earliest(places.begin(), places.end()), found(asked * dims());
+    for (Index row = 0; row < asked; ++row) earliest[row * count + law->condition] = time.feature(time.low);
+    const std::vector<math::Placement> first = own->placements(earliest, asked);
+    backend.context().threads.for_pieces(asked, 1024, [&](Index begin, Index end) {
+      for (Index row = begin; row < end; ++row) {
+        const double feature = places[row * count + law->condition],
+                     added = added_by_law(time.value(feature));
+        for (int j = 0; j < dims(); ++j) {
+          const double start = first[row * dims() + j].variance * (law->start.empty() ? 1 : law->start[j]);
+          const double excess =
+              allows_for_excess && !law->excess.empty() ? excess_at(law->excess[j], feature) : 1;
+          found[row * dims() + j] = std::max(start + added, 1e-6 * start) / excess;
+        }
+      }
+    });
+    return found;
   };
+  return {anchor, backend, variances};
 }
 
-}  // namespace
-
-void LearnedModel::anchor_at(std::span<const double> features, Normal& normal) const {
-  LawRows(*this, {}, features, false).evaluate(0, normal);
-}
-
-void LearnedModel::frame_at(std::span<const double> features, Normal& normal) const {
-  LawRows(*this, {}, features, true).evaluate(0, normal);
-}
-
-void LearnedModel::each_anchor(const Cpu& cpu, std::span<const double> features, Index count,
-                               const NormalVisit& visit) const {
-  each_normal(cpu.threads, source_of(*this, cpu, false), features, count, visit);
-}
-
-void LearnedModel::each_frame(const Cpu& cpu, std::span<const double> features, Index count,
-                              const NormalVisit& visit) const {
-  each_normal(cpu.threads, source_of(*this, cpu, true), features, count, visit);
-}
-
-bool LearnedModel::is_far(const Normal& normal, std::span<const double> x) const {
-  for (int j = 0; j < dims(); ++j) {
-    if (!(std::abs(anchor.standardised(normal, j, x[j])) < 2 * reach)) return true;
-  }
-  return false;
+std::vector<math::Placement> LearnedModel::anchor_at(std::span<const double> features) const {
+  return anchor_on(*one_cpu_thread(), false)
+      .placements(features, scales().empty() ? 1 : std::ssize(features) / std::ssize(scales()));
 }
 
 LearnedModel without_learning(LearnedModel model) {

@@ -106,8 +106,8 @@ struct LearnedModel {
   ShapeKind shape = ShapeKind::kFlow;
 
   bool is_map() const { return shape == ShapeKind::kMap; }
-  // Whether a row lies much further from the anchor than any of the training rows did.
-  bool is_far(const Normal& normal, std::span<const double> x) const;
+  // In the anchor's standard deviations: much further than any of the training rows.
+  double far_limit() const { return 2 * reach; }
   int dims() const { return static_cast<int>(columns.size()); }
   const std::vector<ConditionScale>& scales() const { return anchor.basis.scales(); }
   std::vector<std::string> condition_names() const;
@@ -123,15 +123,11 @@ struct LearnedModel {
 
   // Since the earliest rows.
   double added_by_law(double time) const;
-  // The mean and covariance that the model should have, and those that it applies to its shape, which allow
-  // for the excess.
-  void anchor_at(std::span<const double> features, Normal& normal) const;
-  void frame_at(std::span<const double> features, Normal& normal) const;
-  // Either of them for many rows, [row][condition].
-  void each_anchor(const Cpu& cpu, std::span<const double> features, Index count,
-                   const NormalVisit& visit) const;
-  void each_frame(const Cpu& cpu, std::span<const double> features, Index count,
-                  const NormalVisit& visit) const;
+  // With the variances that the model should have, or with those that it applies to its shape, which allow
+  // for the excess. The model must outlive it.
+  AnchorRunner anchor_on(Backend& backend, bool allows_for_excess) const;
+  // The first of those, [place][coordinate].
+  std::vector<math::Placement> anchor_at(std::span<const double> features) const;
 };
 
 // The anchor alone, which is what an untrained model gives.

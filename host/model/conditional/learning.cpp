@@ -71,7 +71,7 @@ class Learning {
   ShapeRows batches_under(const Anchor& anchor, const ConditionedRows& rows) {
     set_anchor(model_, anchor, rows);
     return shape_rows(backend_.context().threads, model_, rows,
-                      anchors_.scores_of(Cpu::beside(backend_), anchor, rows, model_.seed));
+                      anchors_.scores_of(backend_, anchor, rows, model_.seed));
   }
 
   // False if it stopped before the end. Only model_ is ever saved.

@@ -2,6 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
+#include <numeric>
+
+#include "host/base/numerics.hpp"
 
 namespace varclock {
 namespace {
@@ -9,6 +13,21 @@ namespace {
 constexpr Index kMostRows = 8000;
 constexpr double kFarthestKnee = 8;
 constexpr double kNatsForTail = 0.5;  // of all rows together: one standard error
+
+// What one tail adds to the mean and to the mean square of g, over those of a normal.
+std::pair<double, double> added_by(double knee) {
+  std::pair<double, double> added;
+  if (!std::isfinite(knee)) return added;
+  const Quadrature rule = gauss_legendre(0, 12, 6);
+  for (std::size_t i = 0; i < rule.nodes.size(); ++i) {
+    const double w = knee + rule.nodes[i];
+    const double g = knee + std::sinh(rule.nodes[i]);
+    const double mass = rule.weights[i] * std::exp(-w * w / 2) / std::sqrt(2 * std::numbers::pi);
+    added.first += mass * (g - w);
+    added.second += mass * (g * g - w * w);
+  }
+  return added;
+}
 
 // The two knees. Where the variance is not the residuals' own, also a change in the slope of the normal's log
 // density at their mean, and the logarithm of its width. Behind a wall those two are nearly independent;
@@ -74,22 +93,29 @@ class TailSearch {
 
 }  // namespace
 
-double FittedMargin::log_density(const Residuals& of, Index row) const {
-  return PlacedMargin(margin, of.centres[row] + correction.shift * of.spreads[row],
-                      correction.stretch * of.spreads[row])
-      .log_density(of.y[row]);
+Tails standard_tails(double lower, double upper) {
+  const auto below = added_by(lower);
+  const auto above = added_by(upper);
+  const double mean = above.first - below.first;
+  const double deviation = std::sqrt(1 + above.second + below.second - mean * mean);
+  return {lower, upper, -mean / deviation, 1 / deviation};
 }
 
-FittedMargin fit_margin(const Support& support, const Residuals& residuals, std::span<const double> weights) {
-  std::vector<double> u(residuals.y.size());
-  for (std::size_t row = 0; row < u.size(); ++row)
-    u[row] = (residuals.y[row] - residuals.centres[row]) / residuals.spreads[row];
+double FittedMargin::log_density(const math::Placement& of) const {
+  return PlacedMargin(margin, of.centre + correction.shift * of.spread, correction.stretch * of.spread)
+      .log_density(of.y);
+}
+
+FittedMargin fit_margin(const Support& support, std::span<const math::Placement> residuals,
+                        std::span<const double> weights) {
+  std::vector<double> u(residuals.size());
+  std::ranges::transform(residuals, u.begin(),
+                         [](const math::Placement& own) { return (own.y - own.centre) / own.spread; });
   const Moments moments = moments_of(u, weights);
   const bool keeps_moments = support.is_whole_line();
   const auto margin_at = [&](const TailPoint& point) -> FittedMargin {
     if (keeps_moments)
-      return {{support, Tails{point[0], point[1]}.standardised()},
-              {moments.mean, std::sqrt(moments.variance)}};
+      return {{support, standard_tails(point[0], point[1])}, {moments.mean, std::sqrt(moments.variance)}};
     const double width = std::exp(point[3]);
     return {{support, {point[0], point[1], moments.mean + (point[2] - moments.mean) * width * width, width}},
             {}};
@@ -101,7 +127,7 @@ FittedMargin fit_margin(const Support& support, const Residuals& residuals, std:
   const auto height_at = [&](const TailPoint& point) {
     const FittedMargin tried = margin_at(point);
     double sum = 0;
-    for (std::size_t i = 0; i < rows.size(); ++i) sum += own[i] * tried.log_density(residuals, rows[i]);
+    for (std::size_t i = 0; i < rows.size(); ++i) sum += own[i] * tried.log_density(residuals[rows[i]]);
     return unit * sum;
   };
 

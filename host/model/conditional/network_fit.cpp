@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "kernels/cpu/backend.hpp"
 #include "nn/loop.hpp"
 #include "nn/optimiser.hpp"
 #include "nn/parameters.hpp"
@@ -41,7 +42,7 @@ struct NetworkProblem {
       const Moments moments = moments_of(column, rows.samples.weights);
       form.origins.push_back(moments.mean);
       form.units.push_back(std::sqrt(moments.variance));
-      coordinates.push_back({margin.form(), form.origins[j], form.units[j]});
+      coordinates.push_back({margin, form.origins[j], form.units[j]});
     }
     for (Index row = 0; row < rows.rows(); ++row) {
       shares[row] *= weight_at(rows.samples.weights, row);
@@ -89,7 +90,7 @@ struct NetworkProblem {
 
   int width;
   std::vector<float> inputs, centres, gains;
-  std::vector<math::MarginValue> values;
+  std::vector<MarginValue> values;
   std::vector<double> shares, fold_shares;
   std::vector<math::AnchorCoordinateForm> coordinates;
   AnchorNetworks form;  // with no members
@@ -103,7 +104,7 @@ class FoldJudge {
             const NetworkFitOptions& options)
       : problem_(problem),
         head_(problem.head(options.seed)),
-        backend_(Cpu{.simd = options.backend.simd()}.open()),
+        backend_(cpu::make_backend({Threads(1)}, options.backend.simd())),
         judged_(thinned(rows_of_fold(rows, fold, true), kMostJudgedRows)),
         best_(initial_weights(problem.net(), options.seed * kAnchorFolds + fold, true)) {
     for (const Index row : judged_)

@@ -5,9 +5,6 @@
 
 namespace varclock {
 
-// A row's fold is its group's number modulo this.
-inline constexpr int kAnchorFolds = 5;
-
 // Those inside one fold, or those outside it.
 std::vector<Index> rows_of_fold(const ConditionedRows& rows, int fold, bool inside);
 

@@ -59,7 +59,7 @@ void check_own_rows(const LearnedModel& model, Backend& backend, const Condition
     const ConditionedRows own = rows.take(thinned(part, 200'000));
     ConditionedRows drawn = own.resampled(std::max<Index>(kCheckedValues / checks, 500));
     drawn.samples = sample(model, backend, drawn.conditions, drawn.rows(), model.seed);
-    const std::array standard{standardised(model, own), standardised(model, drawn)};
+    const std::array standard{standardised(model, backend, own), standardised(model, backend, drawn)};
     for (int j = 0; j < model.dims(); ++j) {
       const MeasuredMoments of_rows(standard[0], j);
       const MeasuredMoments of_model(standard[1], j);

@@ -7,6 +7,7 @@
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/model/conditional/polynomial_fit.hpp"
+#include "kernels/cpu/backend.hpp"
 
 namespace varclock {
 namespace {
@@ -40,13 +41,9 @@ struct Design {
       fold_ends[fold + 1] = std::ssize(examples);
     }
     values.resize(basis.size(), std::ssize(examples));
-    threads.for_pieces(values.cols(), kCellsInTask, [&](Index begin, Index end) {
-      Basis::Values own;
-      for (Index cell = begin; cell < end; ++cell) {
-        basis.evaluate(features_of(basis.scales(), rows.at(examples[cell])), own);
-        std::copy_n(own.begin(), basis.size(), &values(0, cell));
-      }
-    });
+    basis.evaluate(*cpu::make_backend({threads}),
+                   features_of(threads, basis.scales(), rows.take(examples).conditions), {},
+                   {values.data(), static_cast<std::size_t>(values.size())});
     weights = each_row([&](Index row) { return weight_at(rows.samples.weights, row); });
     weights /= weights.sum();
   }
@@ -321,7 +318,7 @@ Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedR
 // A row whose normal score is v under the cut-off anchor is moved to centre + spread v, and the anchor is
 // fitted again. Where that changes nothing, the scores are standard normal and uncorrelated with every
 // function of the basis.
-ConditionedRows uncut_rows(const Context& context, const Basis& basis, const ConditionedRows& rows,
+ConditionedRows uncut_rows(Backend& backend, const Basis& basis, const ConditionedRows& rows,
                            std::span<const Support> supports, std::uint64_t seed) {
   constexpr int kRounds = 5;
   const int dims = rows.samples.dims();
@@ -329,20 +326,25 @@ ConditionedRows uncut_rows(const Context& context, const Basis& basis, const Con
   for (Index at = 0; at < std::ssize(uncut.samples.values); ++at) {
     double& value = uncut.samples.values[at];
     value = supports[at % dims].to_scale(
-        value +
-        (supports[at % dims].has_counts() ? places_in_cells(seed, at / dims, dims)[at % dims] - 0.5 : 0));
+        value + (supports[at % dims].has_counts()
+                     ? math::place_in_cell(seed, at / dims, static_cast<int>(at % dims)) - 0.5
+                     : 0));
   }
   std::vector<Index> chosen;
   for (int round = 0; round < kRounds && std::ranges::any_of(supports, &Support::is_cut); ++round) {
-    Anchor anchor = fit_anchor(context, basis, uncut, rows.samples.groups, {}, chosen);
+    Anchor anchor = fit_anchor(backend.context(), basis, uncut, rows.samples.groups, {}, chosen);
     for (const Support& support : supports) anchor.margins.push_back({support});
-    each_normal({context.threads}, anchor, rows, [&](Index row, const Normal& normal) {
-      const std::array within = places_in_cells(seed, row, dims);
-      anchor.each_coordinate(normal, rows.point(row), [&](int j, double y, double centre, double spread) {
-        uncut.samples.values[row * dims + j] =
-            centre + spread * PlacedMargin(anchor.margins[j], centre, spread).score_of(y, within[j]);
-      });
-    });
+    std::vector<float> scores(rows.samples.values.size());
+    std::vector<math::Placement> placed(scores.size());
+    AnchorRunner(anchor, backend)
+        .run({.rows = rows.rows(),
+              .values = rows.samples.values.data(),
+              .seed = seed,
+              .scores = scores.data(),
+              .placements = placed.data()},
+             features_of(basis.scales(), rows.conditions));
+    for (std::size_t at = 0; at < scores.size(); ++at)
+      uncut.samples.values[at] = placed[at].centre + placed[at].spread * scores[at];
   }
   return uncut;
 }

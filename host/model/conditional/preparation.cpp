@@ -66,7 +66,7 @@ CrossFit anchors_of(Backend& backend, const LearnedModel& model, const TrainingR
   const Context& context = backend.context();
   std::vector<Support> supports = rows.supports;
   for (int j = 0; j < model.dims(); ++j) {
-    supports[j] = with_best_scale(context, model.anchor.basis, rows.all, j, supports[j], !model.law);
+    supports[j] = with_best_scale(backend, model.anchor.basis, rows.all, j, supports[j], !model.law);
     if (rows.supports[j].is_whole_line() && supports[j].is_logarithmic)
       context.caveat(
           fmt::format("column '{}' is positive and spans decades, so it is learned on a logarithmic scale, "

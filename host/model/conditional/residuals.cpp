@@ -7,38 +7,44 @@
 
 namespace varclock {
 
-void each_row(const Cpu& cpu, const CrossFit& fit, const Anchor* used, const ConditionedRows& rows,
-              const AnchorVisit& visit) {
-  if (used != nullptr)
-    return each_normal(cpu, *used, rows, [&](Index row, const Normal& normal) { visit(row, *used, normal); });
+void each_unseen(
+    const CrossFit& fit, const Anchor* used, const ConditionedRows& rows,
+    const std::function<void(const Anchor&, const ConditionedRows&, std::span<const Index>)>& visit) {
+  if (used != nullptr) return visit(*used, rows, first_rows(rows.rows()));
   for (int fold = 0; fold < kAnchorFolds; ++fold) {
     const std::vector<Index> chosen = rows_of_fold(rows, fold, true);
-    each_normal(cpu, fit.without[fold], rows.take(chosen),
-                [&](Index i, const Normal& normal) { visit(chosen[i], fit.without[fold], normal); });
+    visit(fit.without[fold], rows.take(chosen), chosen);
   }
 }
 
-TailedAnchor::TailedAnchor(const Cpu& cpu, const CrossFit& fit, const Anchor* used,
+std::vector<std::vector<math::Placement>> placements_of(Backend& backend, const CrossFit& fit,
+                                                        const Anchor* used, const ConditionedRows& rows) {
+  std::vector all(rows.samples.dims(), std::vector<math::Placement>(rows.rows()));
+  each_unseen(fit, used, rows,
+              [&](const Anchor& anchor, const ConditionedRows& some, std::span<const Index> numbers) {
+                const std::vector<math::Placement> found = AnchorRunner(anchor, backend).placements(some);
+                for (auto own = found.begin(); const Index row : numbers) {
+                  for (std::vector<math::Placement>& column : all) column[row] = *own++;
+                }
+              });
+  return all;
+}
+
+TailedAnchor::TailedAnchor(Backend& backend, const CrossFit& fit, const Anchor* used,
                            const ConditionedRows& rows)
     : margins(rows.samples.dims()), log_densities(rows.rows()) {
-  std::vector<Residuals> residuals(margins.size());
-  for (Residuals& one : residuals) one.y = one.centres = one.spreads = log_densities;
-  each_row(cpu, fit, used, rows, [&](Index row, const Anchor& anchor, const Normal& normal) {
-    anchor.each_coordinate(normal, rows.point(row), [&](int j, double y, double centre, double spread) {
-      residuals[j].y[row] = y;
-      residuals[j].centres[row] = centre;
-      residuals[j].spreads[row] = spread;
-    });
-  });
-  cpu.threads.for_each(std::ssize(margins), [&](Index j) {
+  const auto residuals = placements_of(backend, fit, used, rows);
+  const Threads& threads = backend.context().threads;
+  threads.for_each(std::ssize(margins), [&](Index j) {
     margins[j] = fit_margin(fit.whole.margins[j].support, residuals[j], rows.samples.weights);
   });
-  for (std::size_t j = 0; j < margins.size(); ++j) {
-    const Support& support = margins[j].margin.support;
-    for (Index row = 0; row < rows.rows(); ++row)
-      log_densities[row] +=
-          margins[j].log_density(residuals[j], row) + support.log_jacobian(rows.point(row)[j]);
-  }
+  threads.for_pieces(rows.rows(), 4096, [&](Index begin, Index end) {
+    for (std::size_t j = 0; j < margins.size(); ++j) {
+      for (Index row = begin; row < end; ++row)
+        log_densities[row] += margins[j].log_density(residuals[j][row]) +
+                              margins[j].margin.support.log_jacobian(rows.point(row)[j]);
+    }
+  });
 }
 
 std::pair<double, double> TailedAnchor::gain_over(const TailedAnchor& other, const Samples& rows) const {

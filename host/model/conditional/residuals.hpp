@@ -6,15 +6,18 @@
 
 namespace varclock {
 
-using AnchorVisit = std::function<void(Index row, const Anchor&, const Normal&)>;
-
-// Each row under `used`, or if there is none, under the anchor that has not seen it.
-void each_row(const Cpu& cpu, const CrossFit& fit, const Anchor* used, const ConditionedRows& rows,
-              const AnchorVisit& visit);
+// Calls visit(anchor, some rows, their numbers), so that each row comes once: under `used`, or if there is
+// none, under the anchor that has not seen it.
+void each_unseen(
+    const CrossFit& fit, const Anchor* used, const ConditionedRows& rows,
+    const std::function<void(const Anchor&, const ConditionedRows&, std::span<const Index>)>& visit);
+// [coordinate][row], likewise.
+std::vector<std::vector<math::Placement>> placements_of(Backend& backend, const CrossFit& fit,
+                                                        const Anchor* used, const ConditionedRows& rows);
 
 struct TailedAnchor {
-  // `used` is as in each_row.
-  TailedAnchor(const Cpu& cpu, const CrossFit& fit, const Anchor* used, const ConditionedRows& rows);
+  // `used` is as in each_unseen.
+  TailedAnchor(Backend& backend, const CrossFit& fit, const Anchor* used, const ConditionedRows& rows);
 
   // The mean gain in log density, and its standard error.
   std::pair<double, double> gain_over(const TailedAnchor& other, const Samples& rows) const;

@@ -13,6 +13,8 @@ constexpr Index kSampledPlaces = 1500, kMostPlaces = 3000, kMostSearchedRows = 1
 // the conditions' standard deviation.
 constexpr double kRadiusFactor = 1.3, kLeastRadius = 0.1;
 
+using Point = Eigen::Matrix<double, Eigen::Dynamic, 1, 0, kMaxConditionInputs>;  // never on the heap
+
 // Places in coordinates whose covariance is the identity.
 class SeenPlaces {
  public:
@@ -52,14 +54,14 @@ class SeenPlaces {
   }
 
  private:
-  Eigen::VectorXd inputs_of(std::span<const double> features) const {
-    Eigen::VectorXd inputs(input_count(scales_));
+  Point inputs_of(std::span<const double> features) const {
+    Point inputs(input_count(scales_));
     each_input(scales_, features, [&](int i, double value) { inputs[i] = value; });
     return inputs;
   }
 
   bool is_within(std::span<const double> features, double radius) const {
-    const Eigen::VectorXd point = whitening_ * inputs_of(features);
+    const Point point = whitening_.lazyProduct(inputs_of(features));
     return std::ranges::any_of(points_, [&](const Eigen::VectorXd& other) {
       return (other - point).squaredNorm() <= radius * radius;
     });
@@ -86,17 +88,17 @@ SeenConditions seen_conditions_of(std::span<const ConditionScale> scales, const 
     seen.features.insert(seen.features.end(), features.begin(), features.end());
   };
   for (const Index row : sampled) keep(features_of(scales, searched.at(row)));
-  SeenPlaces map(scales, seen.features);
+  SeenPlaces known(scales, seen.features);
 
   std::vector<double> gaps(sampled.size());
-  for (Index a = 0; a < map.size(); ++a) {
+  for (Index a = 0; a < known.size(); ++a) {
     std::array nearest{HUGE_VAL, HUGE_VAL};  // of another group, and of its own
-    for (Index b = 0; b < map.size(); ++b) {
+    for (Index b = 0; b < known.size(); ++b) {
       double& least =
           nearest[by_groups && searched.samples.groups[sampled[a]] == searched.samples.groups[sampled[b]]
                       ? 1
                       : 0];
-      if (b != a) least = std::min(least, map.distance(a, b));
+      if (b != a) least = std::min(least, known.distance(a, b));
     }
     gaps[a] = std::isfinite(nearest[0]) ? nearest[0] : std::isfinite(nearest[1]) ? nearest[1] : 0;
   }
@@ -105,8 +107,8 @@ SeenConditions seen_conditions_of(std::span<const ConditionScale> scales, const 
 
   for (const Index row : places) {
     const std::vector<double> features = features_of(scales, searched.at(row));
-    if (map.size() == kMostPlaces || map.has_near(features, seen.radius / kRadiusFactor)) continue;
-    map.add(features);
+    if (known.size() == kMostPlaces || known.has_near(features, seen.radius / kRadiusFactor)) continue;
+    known.add(features);
     keep(features);
   }
   return seen;
@@ -115,7 +117,7 @@ SeenConditions seen_conditions_of(std::span<const ConditionScale> scales, const 
 std::vector<Index> unseen_rows(const Threads& threads, std::span<const ConditionScale> scales,
                                const SeenConditions& seen, std::span<const double> conditions) {
   if (seen.features.empty()) return {};
-  const SeenPlaces map(scales, seen.features);
+  const SeenPlaces known(scales, seen.features);
   const Index count = std::ssize(scales);
   const auto is_in_range = [](double value, const ConditionScale& scale) {
     return value >= scale.low && value <= scale.high;
@@ -126,9 +128,10 @@ std::vector<Index> unseen_rows(const Threads& threads, std::span<const Condition
       const std::span<const double> own = conditions.subspan(row * count, count);
       const bool is_repeated =
           row > begin && std::ranges::equal(own, conditions.subspan((row - 1) * count, count));
-      is_unseen[row] = is_repeated ? is_unseen[row - 1]
-                                   : static_cast<char>(std::ranges::equal(own, scales, is_in_range) &&
-                                                       !map.has_near(features_of(scales, own), seen.radius));
+      is_unseen[row] = is_repeated
+                           ? is_unseen[row - 1]
+                           : static_cast<char>(std::ranges::equal(own, scales, is_in_range) &&
+                                               !known.has_near(features_of(scales, own), seen.radius));
     }
   });
   std::vector<Index> unseen = first_rows(std::ssize(is_unseen));

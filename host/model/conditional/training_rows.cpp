@@ -67,14 +67,14 @@ std::vector<Support> supports_of(const Samples& samples, const std::map<std::str
       column = std::ranges::find(samples.columns, lowercase(name), lowercase);
     if (column == samples.columns.end())
       throw InputError("'{}' is declared {}, but is none of the coordinates, which are {}", excerpt(name),
-                       support.describe(), excerpt(join(samples.columns)));
+                       describe(support), excerpt(join(samples.columns)));
     const auto j = static_cast<int>(column - samples.columns.begin());
-    if (!support.is_sound() || !supports[j].is_whole_line())
+    if (!is_sound(support) || !supports[j].is_whole_line())
       throw InputError(
           "column '{}' needs one range, whose low end is below its high one; a period needs both ends, and "
           "counts whole ones",
           excerpt(name));
-    if (const std::string fault = support.fault_among(*column, samples.column(j)); !fault.empty())
+    if (const std::string fault = fault_among(support, *column, samples.column(j)); !fault.empty())
       throw InputError("{}", fault);
     supports[j] = support;
   }

@@ -23,7 +23,7 @@ VARCLOCK_INLINE double coupling_of_output(float output) {
 VARCLOCK_INLINE int first_coupling(int dims, int j) { return 2 * dims + j * (j - 1) / 2; }
 
 struct AnchorCoordinateForm {
-  MarginForm margin;
+  Margin margin;
   double origin, unit;  // the network gives (y - origin) / unit
 };
 
@@ -71,7 +71,7 @@ struct AnchorHead {
       rest[j] = (own[j].y - origin) / unit - centre;
       for (int i = 0; i < j; ++i) centre += coupling_of_output(outputs.at(couplings + i, 0)) * rest[i];
       const double spread = spread_of_output(outputs.at(dims + j, 0));
-      const MarginLoss term = PlacedForm(margin, origin + unit * centre, unit * spread).loss(own[j]);
+      const MarginLoss term = PlacedMargin(margin, origin + unit * centre, unit * spread).loss(own[j]);
       const double emphasis = weight * (has_emphasis ? sqrt(spread) : 1),
                    by_centre = emphasis * term.by_centre * unit;
       sum += term.value;

@@ -3,13 +3,15 @@
 
 #include <variant>
 
+#include "kernels/math/jobs/anchor_rows.hpp"
 #include "kernels/math/jobs/convolution.hpp"
 #include "kernels/math/jobs/job.hpp"
 #include "kernels/math/jobs/mixture_sums.hpp"
+#include "kernels/math/jobs/polynomials.hpp"
 #include "kernels/math/jobs/tracing.hpp"
 
 namespace varclock::math {
 
-using AnyJob = std::variant<Convolution, MixtureSums, Tracing>;
+using AnyJob = std::variant<AnchorRows, Convolution, MixtureSums, Polynomials, Tracing>;
 
 }  // namespace varclock::math
