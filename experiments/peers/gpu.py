@@ -79,6 +79,9 @@ def main() -> None:
         seconds = [own.ask("steps", "default", 20 * steps) / (20 * steps) for _ in range(arguments.repeats)]
         comparison.report("a default step", f"varclock, {own.precision}", "us", 1e6 * np.array(seconds))
     if not arguments.rehearse:
+        for count in (1, 10):
+            seconds = [comparison.own[0].ask("seeds", "default", count) for _ in range(arguments.repeats)]
+            comparison.report(f"the default training, {count} of its seeds", "varclock, fp32", "s", seconds)
         command = f"{TRAIN} whole {PAPER} --steps 40000 --device cuda --precision fp16"
         start = time.perf_counter()
         subprocess.run([programs / "varclock", *command.split()], check=True)

@@ -74,6 +74,15 @@ double answer(const std::string& request, const std::string& path, Index count, 
       training->status();
     });
   }
+  if (request == "seeds") {
+    std::vector<Model> models(count, model);
+    std::vector<Model*> members;
+    for (Model& one : models) {
+      one.settings.seed = members.size();
+      members.push_back(&one);
+    }
+    return seconds_of([&] { train_together(members, backend); });
+  }
   if (request == "solve") {
     ModelFlow flow(model, backend, {.k0 = kSampledK0, .dense = true}, 1, std::vector{0.003});
     const auto solve = [&] { flow.carry_draws(count, [](int, Index, Flow&) {}); };
