@@ -150,11 +150,14 @@ double Tempering::sweep(const MatrixXd& donors) {
       math::Stream<> stream(seed_, math::Purpose::kPosterior, step_, i);
       const math::Words choices = stream.next();
       const math::Words sizes = stream.next();
-      const auto from = donors.col(choices.x % count);
+      const auto donor = [&](std::uint32_t word) { return static_cast<Index>(word) * count >> 32; };
+      const auto from = donors.col(donor(choices.x));
+      math::Words others{};
       Index nearest = 0;
       double least = HUGE_VAL;
       for (int k = 0; k < kCandidates[choices.y % kCandidates.size()]; ++k) {
-        const Index other = stream.next().x % count;
+        if (k % 4 == 0) others = stream.next();
+        const Index other = donor(std::array{others.x, others.y, others.z, others.w}[k % 4]);
         if (const double square = (donors.col(other) - from).squaredNorm(); square > 0 && square < least)
           std::tie(nearest, least) = std::pair{other, square};
       }
