@@ -48,7 +48,7 @@ TEST_SUITE("io") {
   // The expected values were recorded when each file was made. They pin the meaning of its weights.
   TEST_CASE("models of each format version still open, give the same results, and train on") {
     for (const std::string name :
-         {"v1-student-t", "v1-samples", "v2-clusters", "v2-weights", "v3-laws", "v3-similar"}) {
+         {"v1-student-t", "v1-samples", "v2-clusters", "v2-weights", "v3-laws", "v3-similar", "v9-draws"}) {
       Model model = load_model(test_data(name + ".safetensors"));
       CHECK_EQ(model.problem.entrance().groups().size(), name == "v2-clusters" ? 120 : 0);
       CHECK_EQ(model.problem.entrance().weights().size(), name == "v2-weights" ? 40 : 0);
