@@ -1,4 +1,4 @@
-// An array in device memory. Copies are ordered on the device's stream. All but send() end before they
+// An array in device memory. Copies are ordered on the device's stream. All but send() and fetch() end before they
 // return.
 #pragma once
 
@@ -37,8 +37,10 @@ class DeviceArray {
     send(values);
     if (size_ > 0) gpu_.synchronise();
   }
+  // The values are there after the next wait.
+  void fetch(T* values) const { copy(values, data(), cudaMemcpyDeviceToHost); }
   void download(T* values) const {
-    copy(values, data(), cudaMemcpyDeviceToHost);
+    fetch(values);
     if (size_ > 0) gpu_.synchronise();
   }
   std::vector<T> download() const {

@@ -83,8 +83,11 @@ class CudaJobs final : public Jobs, public std::enable_shared_from_this<CudaJobs
       launch(gpu_, add_warp_sums, {job.sums(), kBlock, kBlockSumBytes}, warp_sums_.data(), warps,
              totals_.data());
     }
-    for (const auto& [copy, array] : results) copy->download(array);
-    return totals_.download();
+    std::vector<double> totals(totals_.size());
+    totals_.fetch(totals.data());
+    for (const auto& [copy, array] : results) copy->fetch(array);
+    gpu_.synchronise();
+    return totals;
   }
 
   std::shared_ptr<Device> owner_;
