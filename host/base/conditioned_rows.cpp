@@ -106,8 +106,9 @@ std::string ConditionedRows::place(Index row) const {
   std::vector<std::string> parts(count());
   for (int c = 0; c < count(); ++c)
     parts[c] = excerpt(names[c]) + "=" +
-               (labels_of(c).empty() ? fmt::format("{:.12g}", at(row)[c])
-                                     : excerpt(labels[c][std::lround(at(row)[c])]));
+               (at(row)[c] == kMissingCondition ? "missing"
+                : labels_of(c).empty()          ? fmt::format("{:.12g}", at(row)[c])
+                                                : excerpt(labels[c][std::lround(at(row)[c])]));
   return join(parts);
 }
 
@@ -137,6 +138,21 @@ std::vector<double> sorted_sample(std::span<const double> values) {
   for (const Index row : thinned(first_rows(std::ssize(values)), 50'000)) sorted.push_back(values[row]);
   std::ranges::sort(sorted);
   return sorted;
+}
+
+void tame(std::span<double> values, double times) {
+  std::vector<double> some;
+  for (const Index row : thinned(first_rows(std::ssize(values)), 10'000)) some.push_back(values[row]);
+  const auto at_share = [&](double share) {
+    const auto place = some.begin() + static_cast<Index>(share * static_cast<double>(some.size() - 1));
+    std::ranges::nth_element(some, place);
+    return *place;
+  };
+  if (some.empty()) return;
+  const double median = at_share(0.5);
+  for (double& value : some) value = std::abs(value - median);
+  if (const double reach = times * at_share(0.99); reach > 0)
+    for (double& value : values) value = std::clamp(value, median - reach, median + reach);
 }
 
 std::vector<Index> first_rows(Index count) {

@@ -1,12 +1,17 @@
 // Rows of coordinates, each with the conditions under which it was measured or simulated.
 #pragma once
 
+#include <cmath>
+
 #include "host/base/samples.hpp"
 
 namespace varclock {
 
 // A value for each condition.
 using Place = std::vector<double>;
+
+// The value of a condition that a row lacks.
+inline constexpr double kMissingCondition = HUGE_VAL;
 
 struct ConditionedRows {
   Samples samples;
@@ -61,6 +66,8 @@ std::string listed_labels(std::span<const std::string> labels);
 // At most `most` of them, evenly spread but with no period that a file's order could share.
 std::vector<Index> thinned(std::vector<Index> rows, Index most);
 std::vector<Index> first_rows(Index count);
+// Wild values are drawn in to so many times the distance from the median within which 99% lie.
+void tame(std::span<double> values, double times = 5);
 // Enough of the values for their quantiles.
 std::vector<double> sorted_sample(std::span<const double> values);
 

@@ -1,5 +1,6 @@
 #include "host/cli/subcommands.hpp"
 #include "host/services/distribution_functions.hpp"
+#include "host/services/probabilities.hpp"
 
 namespace varclock::cli {
 namespace {
@@ -19,6 +20,17 @@ void for_each_row(Call& call,
 
 void cdf_command(Call& call) { for_each_row(call, cdf); }
 void score_command(Call& call) { for_each_row(call, score); }
+
+void probabilities_command(Call& call) {
+  std::string out;
+  call.output({"--out", "FILE", ".npy of shape (rows, labels), or .csv", true}, out);
+  ProbabilitiesRequest request(call);
+  const SharedModel model = call.start_with_model();
+  check_sample_output(out);
+  const Samples chances = probabilities(call.engine, model, request).result;
+  note("the labels are " + listed_labels(chances.columns));
+  write_samples(out, chances);
+}
 
 void quantile_command(Call& call) {
   std::string out;

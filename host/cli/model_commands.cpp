@@ -88,6 +88,7 @@ void sample_command(Call& call) {
                  ? std::make_unique<SampleWriter>(out, model->columns, shape.count, "row",
                                                   std::vector<double>(numbers.begin(), numbers.end()))
                  : std::make_unique<SampleWriter>(out, model->columns, shape.count, request.model.times);
+    writer->labels = model->text_labels();
     plotted.resize(plot.empty() ? 0 : shape.slices, {model->columns, {}});
     return [&](int slice, Index first, std::span<const double> rows) {
       writer->write(slice, first, rows);
@@ -132,7 +133,11 @@ void transport_command(Call& call) {
                             : warn(
                                   "the rows have weights, which the output lacks; name their column with "
                                   "--weights to have them written last");
-  write_samples(out, carried);
+  SampleWriter writer(out, carried.columns, carried.rows());
+  writer.labels = model->text_labels();
+  writer.labels.resize(carried.dims());
+  writer.write(0, 0, carried.values);
+  writer.commit(call.engine.context());
 }
 
 void infer_command(Call& call) {

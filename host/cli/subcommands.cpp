@@ -40,6 +40,9 @@ constexpr Subcommand kSubcommands[] = {
     {"quantile", "quantiles of each coordinate",
      "The value below which each coordinate lies with a given probability.",
      "model.safetensors --time 0.1 --levels 0.05,0.5,0.95 --out quantiles.csv", quantile_command},
+    {"probabilities", "the chance of each label of a category",
+     "The chance of each label of a coordinate that is a category, given each row's conditions.",
+     "model.safetensors --data events.csv --out chances.csv", probabilities_command},
     {"score", "the gradient of the log density at observed rows",
      "The gradient of the log density at each row, in the inverse of your units.",
      "model.safetensors --time 0.1 --data detector.csv --out score.csv", score_command},
@@ -72,7 +75,7 @@ std::string overview() {
       "varclock: diffusion surrogates whose noise schedule is a physical variance law\n\nUsage: varclock "
       "COMMAND [OPTIONS]\n\n";
   for (const Subcommand& command : kSubcommands)
-    text += fmt::format("  {:<13}{}\n", command.name, command.brief);
+    text += fmt::format("  {:<15}{}\n", command.name, command.brief);
   return text +
          "\nExample:\n  varclock train --student-t 1 --law telegraph:0.2 --out model.safetensors\n"
          "  varclock sample model.safetensors --time 0.1 -n 100000 --out samples.npy\n\n"

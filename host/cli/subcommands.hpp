@@ -40,6 +40,7 @@ void validate_command(Call& call);
 void info_command(Call& call);
 // function_commands.cpp
 void cdf_command(Call& call);
+void probabilities_command(Call& call);
 void quantile_command(Call& call);
 void score_command(Call& call);
 // path_commands.cpp

@@ -20,13 +20,22 @@ std::string plain_label(std::string_view text) {
                 : nlohmann::json::parse(json_text(nlohmann::json(trim(text)))).get<std::string>();
 }
 
-// A few words among numbers are faults.
+std::vector<double> numbers_or_missing(const Table& table, int column) {
+  std::vector<double> values = table.columns[column].values;
+  for (std::size_t row = 0; row < values.size(); ++row) {
+    if (!std::isnan(values[row])) continue;
+    if (!std::isnan(table.labels(column)[row])) return table.numbers(column);  // which refuses that text
+    values[row] = kMissingCondition;
+  }
+  return values;
+}
+
+}  // namespace
+
 bool holds_text(const Table& table, int column) {
   const Column& cells = table.columns[column];
   return !cells.meant_as_numbers && 2 * (cells.faults - cells.empty_cells) > table.rows;
 }
-
-}  // namespace
 
 double number_of_label(std::string_view label, std::span<const std::string> known,
                        std::string_view condition) {
@@ -38,7 +47,8 @@ double number_of_label(std::string_view label, std::span<const std::string> know
 }
 
 std::vector<double> Categories::values_of(const Table& table, int column, const std::string& condition) {
-  if (!labels.contains(condition) && !(is_open && holds_text(table, column))) return table.numbers(column);
+  if (!labels.contains(condition) && !(is_open && holds_text(table, column)))
+    return may_be_missing.contains(condition) ? numbers_or_missing(table, column) : table.numbers(column);
   std::vector<std::string>& known = labels[condition];
   const Column& cells = table.columns[column];
   std::unordered_map<double, double> numbers;

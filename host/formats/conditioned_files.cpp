@@ -14,7 +14,9 @@ namespace {
 Samples conditions_alone(const Context& context, const TableSource& source, const RowChoice& choice,
                          const TableOptions& options) {
   const Table table = source.read(context, options, {}, [&](const Table& names) {
-    std::vector<int> labelled(choice.categories->labels.empty() ? 0 : names.columns.size());
+    std::vector<int> labelled(choice.categories->labels.empty() && choice.categories->may_be_missing.empty()
+                                  ? 0
+                                  : names.columns.size());
     std::iota(labelled.begin(), labelled.end(), 0);
     return labelled;
   });
@@ -92,8 +94,8 @@ ConditionedRows read_conditioned_rows(const Context& context, const TableSource&
     const double coarsest = choice.condition_spans.empty() ? HUGE_VAL : 1e-4 * choice.condition_spans[c];
     for (Index row = 0; row < wide.rows(); ++row) {
       const double value = place ? wide.values[row * wide.dims() + *place] : stated->second;
-      if (stated != given.end() &&
-          std::abs(value - stated->second) > std::min(1e-6 * std::abs(value), coarsest))
+      if (stated != given.end() && value != stated->second &&
+          !(std::abs(value - stated->second) <= std::min({1e-6 * std::abs(value), coarsest, 1e300})))
         throw InputError(
             "{}: row {} has {} = {}, but {} is given for all rows; leave that value out, or keep only those "
             "rows",

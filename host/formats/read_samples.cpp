@@ -20,11 +20,14 @@ bool counts_rows(const std::vector<double>& values) {
 }
 
 std::vector<int> numeric_columns(const Context& context, const Table& table,
-                                 const std::function<bool(int)>& is_taken) {
-  std::vector<int> chosen;
+                                 const std::function<bool(int)>& is_taken, bool may_be_text) {
+  std::vector<int> chosen, open;
   for (int c = 0; c < std::ssize(table.columns); ++c) {
+    if (!is_taken(c) && !table.columns[c].by_name_only) open.push_back(c);
+  }
+  if (may_be_text && open.size() == 1 && holds_text(table, open[0])) return open;
+  for (const int c : open) {
     const Column& column = table.columns[c];
-    if (is_taken(c) || column.by_name_only) continue;
     if (c == 0 && table.columns.size() > 1 &&
         (table.has_unnamed_index() || (!table.is_in_memory && counts_rows(column.values)))) {
       context.note(fmt::format("{}: column {} is a row index, not a coordinate", table.name, table.label(c)));
@@ -38,7 +41,7 @@ std::vector<int> numeric_columns(const Context& context, const Table& table,
   return chosen;
 }
 
-Samples samples_from(const Table& table, const std::vector<int>& chosen) {
+Samples samples_from(const Table& table, const std::vector<int>& chosen, const RowChoice& choice) {
   const Index dims = std::ssize(chosen);
   if (dims < 1 || dims > kMaxDims) {
     throw InputError(
@@ -48,10 +51,15 @@ Samples samples_from(const Table& table, const std::vector<int>& chosen) {
   }
   Samples samples{{}, std::vector<double>(table.rows * dims)};
   for (Index j = 0; j < dims; ++j) {
-    const std::vector<double>& values = table.numbers(chosen[j]);
-    for (Index i = 0; i < table.rows; ++i) samples.values[i * dims + j] = values[i];
     const std::string& name = table.columns[chosen[j]].name;
     samples.columns.push_back(!name.empty() ? name : dims == 1 ? "x" : fmt::format("x{}", j + 1));
+    const std::vector<double> labelled =
+        choice.has_text_coordinates
+            ? choice.categories->values_of(table, chosen[j],
+                                           choice.expected.empty() ? samples.columns[j] : choice.expected[j])
+            : std::vector<double>();
+    const std::vector<double>& values = choice.has_text_coordinates ? labelled : table.numbers(chosen[j]);
+    for (Index i = 0; i < table.rows; ++i) samples.values[i * dims + j] = values[i];
   }
   return samples;
 }
@@ -204,9 +212,10 @@ std::vector<int> default_coordinates(const Context& context, const Table& table,
     return roles.has_other_role(c) || (choice.expected.empty() && !varies(table.columns[c].values));
   });
   if (!table.coordinates.empty()) return chosen;
-  chosen = numeric_columns(context, table, [&](int c) {
-    return roles.has_other_role(c) || c == table.weights || (choice.time && c == clock);
-  });
+  chosen = numeric_columns(
+      context, table,
+      [&](int c) { return roles.has_other_role(c) || c == table.weights || (choice.time && c == clock); },
+      choice.has_text_coordinates);
   const auto names_rows = [&](int c) {
     return is_identifier(table.columns[c]) &&
            std::ranges::none_of(choice.expected, [&](const auto& name) { return table.find(name) == c; });
@@ -303,7 +312,7 @@ Samples read_rows(const Context& context, const TableSource& source, const RowCh
       context, of_samples, [&](const Table& names) { return Roles(names, choice).kept(names); },
       [&](const Table& names) {
         const Roles roles(names, choice);
-        std::vector<int> labelled;
+        std::vector<int> labelled = choice.has_text_coordinates ? roles.kept(names) : std::vector<int>();
         if (roles.groups) labelled.push_back(*roles.groups);
         for (const auto& [column, name] : roles.conditions) {
           if (choice.categories->may_have(name)) labelled.push_back(column);
@@ -318,7 +327,7 @@ Samples read_rows(const Context& context, const TableSource& source, const RowCh
   if (by_default) roles.coordinates = default_coordinates(context, table, roles, choice, clock);
   query_weights(context, table, roles, by_default, choice);
   if (!choice.expected.empty()) match_to_model(context, table, choice, roles);
-  Samples samples = samples_from(table, roles.coordinates);
+  Samples samples = samples_from(table, roles.coordinates, choice);
   if (by_default && table.has_header() && table.columns.size() > 1)
     context.note(fmt::format("{}: the coordinates are {}", table.name, excerpt(join(samples.columns))));
   for (const auto& [column, name] : roles.conditions)

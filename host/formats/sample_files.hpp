@@ -48,6 +48,7 @@ struct RowChoice {
   bool has_values = true;  // otherwise the table holds only conditions, and the values are 0
   std::shared_ptr<Categories> categories =
       std::make_shared<Categories>();  // shared by files that are read together
+  bool has_text_coordinates = false;   // `categories` then serves the coordinates too
 };
 
 Samples read_rows(const Context& context, const TableSource& source, const RowChoice& choice,
@@ -64,6 +65,9 @@ class SampleWriter {
                std::vector<double> slices);
   // A .npy of shape (N,).
   static void write_values(const fs::path& path, const std::string& name, std::span<const double> values);
+
+  // Of each column, or none if it is not text. A CSV has the labels, and an array their numbers.
+  std::vector<std::vector<std::string>> labels;
 
   void write(Index time, Index first_row, std::span<const double> values);
   void commit(const Context& context = {});

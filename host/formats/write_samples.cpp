@@ -2,6 +2,7 @@
 #include <array>
 #include <charconv>
 
+#include "host/base/conditioned_rows.hpp"
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/formats/npy.hpp"
@@ -76,7 +77,10 @@ void SampleWriter::write_csv(const Context& context) {
     std::string text;
     for (Index i = 0; i < std::ssize(values); ++i) {
       if (i % dims == 0 && !times_.empty()) append_number(text, times_[(first + i / dims) / rows_], ',');
-      append_number(text, values[i], i % dims == dims - 1 ? '\n' : ',');
+      const char after = i % dims == dims - 1 ? '\n' : ',';
+      labels.empty() || labels[i % dims].empty()
+          ? append_number(text, values[i], after)
+          : void(text += csv_cell(labels[i % dims].at(std::lround(values[i]))) + after);
     }
     file_.append(text);
   }
@@ -84,6 +88,11 @@ void SampleWriter::write_csv(const Context& context) {
 
 void SampleWriter::commit(const Context& context) {
   if (spool_) write_csv(context);
+  for (std::size_t j = 0; j < labels.size() && !spool_; ++j) {
+    if (!labels[j].empty())
+      context.note(fmt::format("an array holds no text, so '{}' numbers these labels from 0: {}",
+                               excerpt(columns_[j]), listed_labels(labels[j])));
+  }
   file_.commit();
 }
 

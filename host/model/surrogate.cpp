@@ -36,6 +36,16 @@ std::vector<std::string> Surrogate::condition_names() const {
   return names;
 }
 
+std::vector<std::vector<std::string>> Surrogate::text_labels() const {
+  std::vector<std::vector<std::string>> all;
+  for (const std::string& column : columns) {
+    const auto found = categories.find(column);
+    all.push_back(found != categories.end() && found->second.is_text ? found->second.labels
+                                                                     : std::vector<std::string>());
+  }
+  return all;
+}
+
 std::optional<int> Surrogate::clock() const { return clock_among(condition_names()); }
 
 int Surrogate::require_condition(std::string_view name) const {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <algorithm>
+#include <map>
 #include <memory>
 
 #include "host/base/node_grid.hpp"
@@ -24,6 +25,14 @@ struct Condition {
   std::string if_missing = {};           // otherwise the error
   bool selects_rows = false;             // a stated value picks its rows from a table that has several
   std::vector<std::string> labels = {};  // of a category, whose values number these from 0
+  bool may_be_missing = false;           // it is then kMissingCondition
+};
+
+// A coordinate that takes only these values. Those of text number its labels from 0.
+struct Category {
+  std::vector<std::string> labels;
+  std::vector<double> values;
+  bool is_text;
 };
 
 // How a model is solved. A kind refuses what it does not have.
@@ -122,11 +131,15 @@ class Surrogate {
   const char* kind = "";  // the command that makes it
   std::vector<std::string> columns;
   std::vector<Condition> conditions;
+  std::map<std::string, Category> categories;  // among the columns
   bool has_closed_form = false;  // so that it can draw directly, and its baseline's moments are exact
   bool has_counts = false;       // so that its density is a probability, with no gradient
+  bool has_masses = false;       // values with a probability of their own
   bool knows_run_error = false;  // so that observed rows may all be of one group
 
   std::vector<std::string> condition_names() const;
+  // Of each column, or none if it is not text.
+  std::vector<std::vector<std::string>> text_labels() const;
   std::optional<int> clock() const;
   int require_condition(std::string_view name) const;
 

@@ -48,6 +48,7 @@ NB_MODULE(_native, module) {
            [](const HeldModel& held, const std::string& name) {
              return held.model->conditions[held.model->require_condition(name)].labels;
            })
+      .def("text_labels", [](const HeldModel& held) { return held.model->text_labels(); })
       .def("condition",
            [](const HeldModel& held, const std::string& name) {
              return held.model->conditions[held.model->require_condition(name)].name;

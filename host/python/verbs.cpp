@@ -9,6 +9,7 @@
 #include "host/services/distribution_functions.hpp"
 #include "host/services/judging.hpp"
 #include "host/services/paths.hpp"
+#include "host/services/probabilities.hpp"
 #include "host/services/training.hpp"
 
 namespace varclock::python {
@@ -228,6 +229,8 @@ nb::object call_verb(const std::string& verb, Call& call) {
       {"cdf", [](Call& own) { return to_python(ask(own, cdf)); }},
       {"quantile",
        [](Call& own) { return to_python(ask<QuantileRequest, std::vector<double>>(own, quantile)); }},
+      {"probabilities",
+       [](Call& own) { return to_python(ask<ProbabilitiesRequest, Samples>(own, probabilities)); }},
       {"score", [](Call& own) { return to_python(ask(own, score)); }},
       {"infer", infer_verb},
       {"validate", validate_verb},

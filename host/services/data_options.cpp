@@ -104,17 +104,28 @@ std::vector<std::pair<std::string, ConditionedRows>> DataOptions::read_parts(
 }
 
 std::vector<Observed> DataOptions::read(const Context& context, const Surrogate& model,
-                                        const GivenConditions& given,
-                                        std::span<const std::string> unknown) const {
+                                        const GivenConditions& given, std::span<const std::string> unknown,
+                                        std::span<const std::string> beside) const {
   if (model.paths() != nullptr) throw InputError("{}", kOnlyPaths);
   RowChoice choice{.expected = model.columns,
                    .conditions = model.condition_names(),
                    .may_be_one_group = model.knows_run_error};
   for (const Condition& one : model.conditions) {
     if (!one.labels.empty()) choice.categories->labels[one.name] = one.labels;
+    if (one.may_be_missing) choice.categories->may_be_missing.insert(one.name);
     choice.condition_spans.push_back(one.high - one.low);
     one.usual ? void(choice.usual[one.name] = *one.usual)
               : void(choice.if_missing[one.name] = one.if_missing);
+  }
+  for (const auto& [name, category] : model.categories) {
+    if (category.is_text) choice.categories->labels[name] = category.labels;
+    choice.has_text_coordinates |= category.is_text;
+  }
+  for (const std::string& name : beside) {
+    std::erase(choice.expected, name);
+    choice.conditions.push_back(name);
+    choice.condition_spans.push_back(0);
+    choice.usual[name] = NAN;
   }
   const bool has_clock = has_snapshots() || model.clock();
   std::vector<Observed> observed;

@@ -21,9 +21,11 @@ class DataOptions {
   const std::vector<std::string>& files() const { return files_; }
   const TableOptions& table() const { return table_; }
 
-  // One for all of --data, and one for each --snapshot. The conditions `unknown` are 0.
+  // One for all of --data, and one for each --snapshot. The conditions `unknown` are 0. The coordinates
+  // `beside` follow the conditions, as NaN where the table lacks them.
   std::vector<Observed> read(const Context& context, const Surrogate& model, const GivenConditions& given,
-                             std::span<const std::string> unknown = {}) const;
+                             std::span<const std::string> unknown = {},
+                             std::span<const std::string> beside = {}) const;
   // All together, for a new model. A snapshot's time is the condition "time".
   ConditionedRows read_new(const Context& context, RowChoice choice) const;
 

@@ -3,39 +3,15 @@
 #include <algorithm>
 #include <cmath>
 
+#include "host/base/text.hpp"
+
 namespace varclock {
 namespace {
 
 void declare_count(Options& options, std::optional<Index>& count) {
   options.group("Options");
-  options.integer({"-n", "N", "Draws for each set of conditions, in several coordinates (1000 to 100000)"},
-                  count, 100, 100'000'000);
-}
-
-// `use` gets rows that share their conditions, a column, and that column's sorted draws.
-void each_marginal(Engine& engine, const ConditionedRows& rows, std::optional<Index> asked,
-                   const std::function<void(std::span<const Index>, int, std::span<const double>)>& use) {
-  constexpr Index kAffordable = 2'000'000;  // draws in all: under a minute
-  const std::vector<std::vector<Index>> cells = rows.cells(rows.rows());
-  const Index count = asked.value_or(std::clamp<Index>(kAffordable / std::ssize(cells), 1000, 100'000));
-  engine.context().caveat(
-      fmt::format("these are of each coordinate's marginal, from {} draws, so a probability has a standard "
-                  "error of up to {:.2g}",
-                  count, 0.5 / std::sqrt(static_cast<double>(count))));
-  Distribution& distribution = engine.distribution({static_cast<double>(count * std::ssize(cells))});
-  for (Index done = 0; const std::vector<Index>& cell : cells) {
-    Samples drawn{rows.samples.columns, {}};
-    const Place place(rows.at(cell[0]).begin(), rows.at(cell[0]).end());
-    distribution.draw({&place, 1}, count, [&](int, Index, std::span<const double> values) {
-      std::ranges::copy(values, std::back_inserter(drawn.values));
-    });
-    for (int j = 0; j < drawn.dims(); ++j) {
-      std::vector<double> column = drawn.column(j);
-      engine.backend().sort(column);
-      use(cell, j, column);
-    }
-    engine.context().progress("conditions", ++done, std::ssize(cells));
-  }
+  options.integer({"-n", "N", "Draws for each set of conditions, in several coordinates (100000)"}, count,
+                  100, 100'000'000);
 }
 
 bool is_exact(Engine& engine, const Surrogate& model, std::optional<Index> count) {
@@ -84,6 +60,60 @@ std::vector<std::pair<double, double>> slopes_along(Distribution& distribution, 
 
 }  // namespace
 
+void each_marginal(Engine& engine, const ConditionedRows& rows, std::optional<Index> asked,
+                   const std::function<void(std::span<const Index>, int, std::span<const double>)>& use) {
+  const std::vector<std::vector<Index>> cells = rows.cells(rows.rows());
+  const Index count = asked.value_or(100'000);
+  engine.context().caveat(
+      fmt::format("these are of each coordinate's marginal, from {} draws, so a probability has a standard "
+                  "error of up to {:.2g}",
+                  count, 0.5 / std::sqrt(static_cast<double>(count))));
+  Distribution& distribution = engine.distribution({static_cast<double>(count * std::ssize(cells))});
+  for (Index done = 0; const std::vector<Index>& cell : cells) {
+    Samples drawn{rows.samples.columns, {}};
+    const Place place(rows.at(cell[0]).begin(), rows.at(cell[0]).end());
+    distribution.draw({&place, 1}, count, [&](int, Index, std::span<const double> values) {
+      std::ranges::copy(values, std::back_inserter(drawn.values));
+    });
+    for (int j = 0; j < drawn.dims(); ++j) {
+      std::vector<double> column = drawn.column(j);
+      engine.backend().sort(column);
+      use(cell, j, column);
+    }
+    engine.context().progress("conditions", ++done, std::ssize(cells));
+  }
+}
+
+std::pair<ConditionedRows, bool> places_of(const Context& context, const Surrogate& model,
+                                           const Options& options, const ModelOptions& asked,
+                                           const DataOptions& data, std::span<const std::string> beside) {
+  options.refuse_unless(data.is_given(), {"--delimiter", "--decimal", "--header", "--skip-lines"},
+                        "with ⟦data⟧");
+  const Index dims = std::ssize(model.columns), count = std::ssize(model.conditions);
+  ConditionedRows rows{{model.columns, {}}, model.condition_names()};
+  if (!data.is_given()) {
+    const std::vector<Place> places = asked.places(model);
+    rows.conditions = flattened(places);
+    rows.samples.values.resize(places.size() * dims);
+    return {std::move(rows), beside.empty()};
+  }
+  const ConditionedRows wide = std::move(data.read(context, model, asked.given(model), {}, beside)[0].rows);
+  rows.samples.values.resize(wide.rows() * dims);
+  for (Index row = 0; row < wide.rows(); ++row)
+    std::ranges::copy(wide.at(row).first(count), std::back_inserter(rows.conditions));
+  std::vector<std::string> lacking;
+  for (Index c = count; const std::string& name : beside) {
+    const Index j = std::ranges::find(model.columns, name) - model.columns.begin();
+    if (std::isnan(wide.at(0)[c])) lacking.push_back(name);
+    for (Index row = 0; row < wide.rows(); ++row) rows.samples.values[row * dims + j] = wide.at(row)[c];
+    ++c;
+  }
+  if (!lacking.empty() && lacking.size() < beside.size())
+    throw InputError("the rows must have all of the other coordinates or none, and lack {}",
+                     excerpt(join(lacking)));
+  return {std::move(rows), lacking.empty()};
+}
+
 CdfRequest::CdfRequest(Options& options) : RowsRequest(options) { declare_count(options, count); }
 
 Answer<std::vector<double>> cdf(Engine& engine, const SharedModel& model, const CdfRequest& request) {
@@ -116,16 +146,9 @@ Answer<std::vector<double>> quantile(Engine& engine, const SharedModel& model,
   const std::vector<double>& levels = request.levels;
   if (levels.empty() || !(std::ranges::min(levels) > 0 && std::ranges::max(levels) < 1))
     throw InputError("⟦levels⟧ must lie above 0 and below 1");
-  request.options.refuse_unless(request.data.is_given(),
-                                {"--delimiter", "--decimal", "--header", "--skip-lines"}, "with ⟦data⟧");
   const Index dims = std::ssize(model->columns);
-  const std::vector<Place> places =
-      request.data.is_given() ? std::vector<Place>() : request.model.places(*model);
   const ConditionedRows rows =
-      places.empty() ? request.data.read(engine.context(), *model, request.model.given(*model))[0].rows
-                     : ConditionedRows{{model->columns, std::vector<double>(places.size() * dims)},
-                                       model->condition_names(),
-                                       flattened(places)};
+      places_of(engine.context(), *model, request.options, request.model, request.data).first;
   const Index count = std::ssize(levels);
   Distribution& distribution = engine.distribution(
       model, request.model.solver_for(engine), workload_of(rows, 4.0 * static_cast<double>(count), false));
@@ -135,8 +158,8 @@ Answer<std::vector<double>> quantile(Engine& engine, const SharedModel& model,
     for (Index i = 0; i < std::ssize(repeated); ++i) repeated[i] = i / count;
     ConditionedRows noise = rows.take(repeated);
     for (Index i = 0; i < noise.rows(); ++i) noise.samples.values[i] = normal_quantile(levels[i % count]);
-    return engine.answer(model->has_counts ? distribution.from_noise(noise)
-                                           : values_of_noise(distribution, noise));
+    return engine.answer(model->has_counts || model->has_masses ? distribution.from_noise(noise)
+                                                                : values_of_noise(distribution, noise));
   }
   std::vector<double> values(rows.rows() * count * dims);
   each_marginal(
@@ -162,13 +185,15 @@ Answer<std::vector<double>> quantile(Engine& engine, const SharedModel& model,
 Answer<std::vector<double>> score(Engine& engine, const SharedModel& model, const RowsRequest& request) {
   constexpr double kFirstStep = 0.02;  // in the model's widths
   constexpr double kRoughness = 2e-4;  // in nats: how far the two differences may disagree over one step
-  if (model->has_counts) throw InputError("the model has counts, whose probability has no gradient");
+  if (model->has_counts)
+    throw InputError("the model has counts or a category, whose probability has no gradient");
   const ConditionedRows rows = request.read(engine, model, request.model.given(*model));
   const std::vector<double> widths = model->widths(rows);
   if (const auto none = std::ranges::find_if(widths, [](double width) { return !(width > 0); });
       none != widths.end())
-    throw InputError("row {} lies on or beyond a bound, where the density has no gradient",
-                     (none - widths.begin()) / rows.samples.dims() + 1);
+    throw InputError(
+        "row {} lies at a point mass, or on or beyond a bound, where the density has no gradient",
+        (none - widths.begin()) / rows.samples.dims() + 1);
   engine.warn_of_seed_unless(false);
   Distribution& distribution = engine.distribution(workload_of(rows, 4.0 * rows.samples.dims(), true));
   if (distribution.has_noisy_density(4 * rows.rows())) {

@@ -8,6 +8,16 @@
 
 namespace varclock {
 
+// `use` gets rows that share their conditions, a column, and that column's sorted draws.
+void each_marginal(Engine& engine, const ConditionedRows& rows, std::optional<Index> asked,
+                   const std::function<void(std::span<const Index>, int, std::span<const double>)>& use);
+
+// A row for each time, or for each of a table's. The coordinates `beside` come from the table too, and the
+// second says whether it has them. All other values are 0.
+std::pair<ConditionedRows, bool> places_of(const Context& context, const Surrogate& model,
+                                           const Options& options, const ModelOptions& asked,
+                                           const DataOptions& data, std::span<const std::string> beside = {});
+
 struct CdfRequest : RowsRequest {
   explicit CdfRequest(Options& options);
 

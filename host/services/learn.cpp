@@ -58,12 +58,16 @@ LearnRequest::LearnRequest(Options& declared)
   declared.output({"--out", "MODEL", "The model file, which is also the checkpoint", true}, out);
   declared.list({"--given", "C,D", "The names of the columns of conditions; a snapshot's time is one more"},
                 given);
-  declared.list({"--categories", "C,D", "Conditions whose numbers are labels; a column of text always is"},
+  declared.list({"--categories", "C,D",
+                 "Conditions or coordinates whose numbers are labels; a column of text always is"},
                 categories);
   declared.group("The values that a coordinate can take (any)");
   declared.list({"--bounds", "X=LO:HI[,Y=LO:]", "Its limits; leave an open end empty"}, bounds);
-  declared.list({"--periodic", "X=LO:HI", "An angle or a phase, whose two ends meet"}, periodic);
+  declared.list({"--periodic", "X=LO:HI", "An angle or a phase, whose two ends meet; it may be a condition"},
+                periodic);
   declared.list({"--counts", "X[,Y]", "Whole numbers from 0, or within --bounds"}, counts);
+  declared.list({"--continuous", "X[,Y]", "It has a density, though its values are whole or repeat"},
+                continuous);
   declared.group("Training (it stops by itself)");
   declared.integer({"--steps", "N", "The most optimiser steps before the last round (40000)"},
                    learning.most_steps, 1, 100'000'000);
@@ -96,11 +100,17 @@ Answer<LearnResult> learn(Engine& engine, const LearnRequest& request) {
                           : request.law.refuse_all("with ⟦law⟧");
   options.supports = supports_of(request);
   options.shape = shape_named(request.shape);
-  const RowChoice choice{.conditions = given};
+  options.continuous = request.continuous;
+  const RowChoice choice{.conditions = given, .has_text_coordinates = true};
   choice.categories->is_open = true;
-  for (const std::string& name : request.categories)
-    choice.categories->labels[given[require_among(given, name)]];
+  choice.categories->may_be_missing.insert(given.begin(), given.end());
+  for (const std::string& name : request.categories) {
+    const bool is_condition = std::ranges::count(given, lowercase(name), lowercase) > 0;
+    is_condition ? void(choice.categories->labels[given[require_among(given, name)]])
+                 : options.categories.push_back(name);
+  }
   ConditionedRows rows = request.data.read_new(context, choice);
+  options.labels = choice.categories->labels;
   ConditionedRows some = rows.at_most(100'000);
   const Stopwatch watch;
   LearnedModel model;

@@ -2,6 +2,7 @@
 
 #include "host/base/text.hpp"
 #include "host/formats/categories.hpp"
+#include "host/formats/fields.hpp"
 #include "host/model/scheduled/solver.hpp"
 
 namespace varclock {
@@ -32,6 +33,7 @@ std::pair<int, double> parse_condition(const Surrogate& model, const std::string
                                                : model.require_condition("time");
   const Condition& own = model.conditions[c];
   const std::string value = is_named ? text.substr(equals + 1) : text;
+  if (own.may_be_missing && is_missing(trim(value))) return {c, kMissingCondition};
   return {c, own.labels.empty() ? parse_number(value, option) : number_of_label(value, own.labels, own.name)};
 }
 

@@ -32,7 +32,7 @@ struct LearnRequest {
   DataOptions data;
   LawOptions law;
   std::string out;
-  std::vector<std::string> given, categories, bounds, periodic, counts;
+  std::vector<std::string> given, categories, bounds, periodic, counts, continuous;
   LearnOptions learning;
   std::optional<Index> stop_at;
   bool resume = false;

@@ -23,6 +23,8 @@ struct Placement {
   double y;
   double centre, spread;  // given the coordinates before it
   double mean, variance;
+  bool is_at_mass = false;  // y is then the mean
+  double log_share = 0;     // of its point mass, or of the rest
 
   VARCLOCK_INLINE double standardised() const { return (y - mean) / sqrt(variance); }
 };

@@ -17,7 +17,7 @@ inline constexpr int kEmbeddingSize = kFeatures + kConditionFeatures;
 
 inline constexpr int kMaxConditions = 8;  // through FiLM; any others are inputs
 inline constexpr int kMaxRowConditions = 64;
-inline constexpr int kMaxInputs = 160;  // of either thin layer
+inline constexpr int kMaxInputs = 160, kMaxOutputs = 320;
 
 using ConditionVector = std::array<float, kMaxConditions>;
 

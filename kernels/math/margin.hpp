@@ -15,11 +15,14 @@
 namespace varclock {
 
 inline constexpr double kFarthestResidual = 1e6;  // in standard deviations; keeps every row's flow finite
+inline constexpr double kLogShareOnWall =
+    -23.025850929940457;  // ln 1e-10, which gives a row on a wall a score
 
 // On the support's scale. A count has a cell, from half a count below to half a count above.
 struct MarginValue {
   double y = 0, low = y, high = y;
   double width = 0;  // of the cell, free of its ends' rounding; 0 if it is no count
+  int mass = -1;     // the point mass that holds it, if any
 };
 
 // Minus the log density, or for a count minus the log probability.
@@ -68,7 +71,6 @@ class PlacedMargin {
   // A count has a range of scores, and `within` goes through it from 0 to 1 (Dunn and Smyth, 1996).
   VARCLOCK_CALL double score_of(double y, double within) const {
     using math::log_add, math::log_normal_mass;
-    constexpr double kLeastLog = -23.025850929940457;  // ln 1e-10, which gives a row on a wall a score
     if (!is_cut()) return at(y).w;
     const MarginValue value = margin_.value_at(y);
     const double first = at(value.low).w, last = value.width > 0 ? at(value.high).w : first;
@@ -77,7 +79,8 @@ class PlacedMargin {
     const double below = log_add(log_normal_mass(low, first), ::log(within) + own);
     const double above = log_add(log_normal_mass(last, high), ::log1p(-within) + own);
     const double total = log_add(below, above);
-    return math::score_between(std::max(below - total, +kLeastLog), std::max(above - total, +kLeastLog));
+    return math::score_between(std::max(below - total, +kLogShareOnWall),
+                               std::max(above - total, +kLogShareOnWall));
   }
 
   VARCLOCK_CALL double value_of(double score) const {

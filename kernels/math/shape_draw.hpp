@@ -2,6 +2,7 @@
 // The constants were tuned on the sinh process and the colloid of docs/learning.md.
 #pragma once
 
+#include "kernels/math/condition.hpp"
 #include "kernels/math/draw.hpp"
 #include "kernels/math/heads/head.hpp"
 #include "kernels/math/rotation.hpp"
@@ -28,7 +29,7 @@ VARCLOCK_INLINE float tail_visits(const float* u, int dims) {
 struct ShapeCondition {
   static constexpr int kMostLevels = 5;
 
-  int labels = 0;       // of a category, which has an input for each
+  ConditionForm form = {};
   int level_count = 0;  // 0 unless it takes only a few values
   std::array<float, kMostLevels> levels = {};
 
@@ -89,13 +90,9 @@ VARCLOCK_INLINE void draw_conditions(const ShapeSource& source, const ShapeBatch
   const int dims = source.rows.dims;
   for (int c = 0, at = dims; c < source.condition_count; ++c) {
     const ShapeCondition& condition = source.conditions[c];
-    const float feature =
-        condition.level_count > 1 ? condition.blended(row[dims + c], stream.next()) : row[dims + c];
-    for (int label = 0; label == 0 || label < condition.labels; ++label, ++at) {
-      const float value =
-          condition.labels == 0 ? feature : static_cast<float>(static_cast<int>(row[dims + c]) == label);
-      put(at, batch.is_shared ? 0 : feature_input(value));
-    }
+    const bool is_blended = condition.level_count > 1 && !ConditionForm::is_missing(row[dims + c]);
+    condition.form.each_input(is_blended ? condition.blended(row[dims + c], stream.next()) : row[dims + c],
+                              [&](double value) { put(at++, batch.is_shared ? 0 : feature_input(value)); });
   }
 }
 

@@ -24,13 +24,12 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
       bool has_shape = false;
       LearnedModel learned = parse_learned_config(bytes, has_shape);
       // The file's tensors would follow.
-      const auto fill = [](AnchorNetworks& networks, int inputs) {
-        for (std::vector<float>& weights : networks.members)
-          weights.resize(networks.shape(inputs).parameters());
+      const auto fill = [](Anchor& anchor) {
+        for (std::vector<float>& weights : anchor.networks.members)
+          weights.resize(anchor.network_shape().parameters());
       };
-      fill(learned.anchor.networks, input_count(learned.scales()));
-      for (Anchor& direction : learned.anchor.directions)
-        fill(direction.networks, input_count(learned.scales()));
+      fill(learned.anchor);
+      std::ranges::for_each(learned.anchor.directions, fill);
       learned.anchor_on(*one_cpu_thread(), true)
           .placements(std::vector<double>(learned.scales().size(), 0.5));
       return;

@@ -26,26 +26,53 @@ struct AnchorNetworks {
   std::vector<double> origins = {}, units = {};  // the networks give (y - origin) / unit
 
   int dims() const { return static_cast<int>(units.size()); }
-  NetworkShape shape(int inputs) const { return {dims() * (dims() + 3) / 2, kWidth, blocks, inputs, 0}; }
 };
+
+// Of one coordinate. See kernels/math/point_masses.hpp.
+struct Masses {
+  std::vector<PointMass> points = {};
+  bool has_rest = true;
+  std::vector<std::string> labels = {};  // of a category of text, whose values number these from 0
+
+  int number_of(double x) const { return mass_at(points.data(), static_cast<int>(points.size()), x); }
+  bool holds(double x) const { return number_of(x) >= 0; }
+};
+
+// Those that lie at none of them.
+std::vector<double> rest_of(const Masses& masses, std::vector<double> values);
 
 struct Anchor {
   Basis basis;
   std::vector<AnchorCoordinate> coordinates;  // empty if the networks serve
-  AnchorNetworks networks = {};
+  AnchorNetworks networks = {};               // beside polynomials, they give only the logits of point masses
   // These two have one for each coordinate, or none for a plain normal.
   std::vector<Margin> margins = {};
   std::vector<Correction> corrections = {};
   // For each periodic coordinate, an anchor of its cosine and sine. Their means give its origin.
   std::vector<Anchor> directions = {};
+  std::vector<Masses> masses = std::vector<Masses>(dims());  // one for each coordinate
 
-  int dims() const { return coordinates.empty() ? networks.dims() : static_cast<int>(coordinates.size()); }
+  int dims() const {
+    return static_cast<int>(std::max({coordinates.size(), networks.units.size(), margins.size()}));
+  }
   const Margin& margin(int j) const;
-  std::vector<Support> supports() const;
+  const Masses& masses_of(int j) const { return masses[j]; }
+  int mass_count() const;
+  // Whether a row has a probability in one of its coordinates, in place of a density.
+  bool is_discrete(std::span<const double> row) const;
   bool has_counts() const;
-  // So that the normal's mean and covariance are those of x itself.
   bool is_on_whole_line() const;
+  // So that the normal's mean and covariance are those of x itself.
+  bool keeps_moments() const;
+
+  NetworkShape network_shape() const;
+  // As the back ends take them.
+  std::vector<math::AnchorCoordinateForm> forms() const;
+  std::vector<PointMass> all_masses() const;
 };
+
+// With these knees, a mean of 0 and a variance of 1.
+Tails standard_tails(double lower, double upper);
 
 // From the placements of its cosine and sine.
 double origin_of(const Support& circle, const math::Placement* direction);
@@ -77,7 +104,8 @@ class AnchorRunner {
   const Anchor& anchor_;
   Backend& backend_;
   Law law_;
-  std::vector<math::AnchorCoordinateForm> forms_;
+  std::vector<math::AnchorCoordinateForm> forms_ = anchor_.forms();
+  std::vector<PointMass> masses_ = anchor_.all_masses();
   std::vector<std::unique_ptr<Evaluator>> members_;
   std::vector<double> coefficients_;
   std::vector<AnchorRunner> directions_;

@@ -13,6 +13,8 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(AnchorCoordinate, trend, offset, log_variance
                                    log_own_variance)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Tails, lower, upper, centre, width)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Correction, shift, stretch)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(PointMass, value, logit)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Masses, points, has_rest, labels)
 
 namespace {
 
@@ -55,6 +57,23 @@ void check_polynomials(const Anchor& anchor) {
                        "anchor");
 }
 
+void check_masses(const Anchor& anchor, int dims) {
+  const auto are_sound = [](const Masses& own) {
+    const auto is_numbered = [&](const PointMass& one) {
+      return one.value == static_cast<double>(&one - own.points.data());
+    };
+    return std::ranges::is_sorted(own.points, {}, &PointMass::value) &&
+           (own.has_rest || !own.points.empty()) &&
+           (own.labels.empty() || (!own.has_rest && own.labels.size() == own.points.size() &&
+                                   std::ranges::all_of(own.points, is_numbered)));
+  };
+  require_consistent(std::ssize(anchor.masses) == dims && std::ranges::all_of(anchor.masses, are_sound) &&
+                         anchor.network_shape().dims <= kMaxOutputs &&
+                         (anchor.networks.members.empty() ||
+                          (anchor.networks.dims() == dims && !anchor.basis.scales().empty())),
+                     "anchor");
+}
+
 AnchorNetworks networks_from(const nlohmann::json& in) {
   AnchorNetworks networks{
       static_cast<int>(json_integer(in.at("blocks"), 1, kMaxBlocks)), {}, in.at("origins"), in.at("units")};
@@ -76,6 +95,8 @@ nlohmann::json json_of(std::span<const ConditionScale> scales) {
   for (const ConditionScale& scale : scales) {
     out.push_back(scale);
     if (!scale.labels.empty()) out.back()["labels"] = scale.labels;
+    if (scale.is_periodic) out.back()["is_periodic"] = true;
+    if (scale.may_be_missing) out.back()["may_be_missing"] = true;
   }
   return out;
 }
@@ -85,6 +106,8 @@ std::vector<ConditionScale> scales_from(const nlohmann::json& in) {
   for (std::size_t c = 0; c < scales.size(); ++c) {
     ConditionScale& scale = scales[c];
     if (in[c].contains("labels")) in[c].at("labels").get_to(scale.labels);
+    scale.is_periodic = in[c].value("is_periodic", false);
+    scale.may_be_missing = in[c].value("may_be_missing", false);
     require_consistent(scale.high > scale.low && scale.half_width > 0 && scale.levels.size() != 1 &&
                            (scale.labels.empty() || (scale.low == 0 && scale.high == scale.inputs() - 1)),
                        "list of conditions");
@@ -96,20 +119,24 @@ std::vector<ConditionScale> scales_from(const nlohmann::json& in) {
 
 void add_anchor(const Anchor& anchor, nlohmann::json& out) {
   out["anchor"] = anchor.coordinates;
-  if (const AnchorNetworks& networks = anchor.networks; anchor.coordinates.empty())
+  if (const AnchorNetworks& networks = anchor.networks; !networks.members.empty())
     out["anchor_networks"] = {{"blocks", networks.blocks},
                               {"members", networks.members.size()},
                               {"origins", networks.origins},
                               {"units", networks.units}};
   for (std::size_t j = 0; j < anchor.margins.size(); ++j)
     out["margins"].push_back(json_of(anchor.margins[j], anchor.corrections.at(j)));
+  if (anchor.mass_count() > 0) out["masses"] = anchor.masses;
   for (const Anchor& direction : anchor.directions) add_anchor(direction, out["directions"].emplace_back());
 }
 
 Anchor anchor_from(const nlohmann::json& in, const Basis& basis, int dims) {
   Anchor anchor{basis, in.at("anchor")};
   check_polynomials(anchor);
-  if (anchor.coordinates.empty()) anchor.networks = networks_from(in.at("anchor_networks"));
+  if (anchor.coordinates.empty() || in.contains("anchor_networks"))
+    anchor.networks = networks_from(in.at("anchor_networks"));
+  anchor.masses = in.value("masses", std::vector<Masses>(dims));
+  check_masses(anchor, dims);
   require_consistent(anchor.dims() == dims &&
                          (!anchor.coordinates.empty() || (in.contains("margins") && !basis.scales().empty())),
                      "anchor");

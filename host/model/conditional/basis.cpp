@@ -11,8 +11,10 @@ constexpr int kMostDegree = 12;
 
 Basis::Basis(std::vector<ConditionScale> scales) : scales_(std::move(scales)), products_(1) {
   std::vector<Index> levels;  // of each input; a polynomial of that degree says nothing new
-  for (const ConditionScale& scale : scales_)
+  for (const ConditionScale& scale : scales_) {
     levels.insert(levels.end(), scale.inputs(), scale.labels.empty() ? std::ssize(scale.levels) : 2);
+    if (scale.may_be_missing) levels.back() = 2;
+  }
   // Each product of one degree comes once from the last degree's, by raising no input before its last.
   for (std::size_t first = 0, degree = 1; degree <= kMostDegree; ++degree) {
     const std::size_t end = products_.size();
@@ -61,8 +63,11 @@ void Basis::evaluate(Backend& backend, std::span<const double> features, std::sp
   backend.context().threads.for_pieces(rows, 4096, [&](Index begin, Index end) {
     for (Index f = 1; const int c : plain_) {
       const double start = scales_[c].value(0), unit = scales_[c].value(1) - start;
-      for (Index row = begin; row < end; ++row)
-        first[row * count + f] = (scales_[c].value(features[row * scales_.size() + c]) - start) / unit;
+      for (Index row = begin; row < end; ++row) {
+        const double feature = features[row * scales_.size() + c];
+        first[row * count + f] =
+            math::ConditionForm::is_missing(feature) ? 0 : (scales_[c].value(feature) - start) / unit;
+      }
       ++f;
     }
     for (Index row = begin; row < end; ++row)

@@ -20,6 +20,13 @@ constexpr Index kFewestRunRows = 50;
 // Each part keeps matrices with an entry for every pair of conditions, in a file's header of limited size.
 constexpr Index kMostEntries = 50'000;
 
+// With a missing condition in the middle of its range.
+std::vector<double> known_features(const LearnedModel& model, std::span<const double> place) {
+  std::vector<double> features = features_of(model.scales(), place);
+  std::ranges::replace(features, math::kMissingFeature, 0);
+  return features;
+}
+
 std::vector<double> entries_of(const Eigen::MatrixXd& matrix) {
   return {matrix.data(), matrix.data() + matrix.size()};
 }
@@ -55,7 +62,7 @@ HeldOutPart summarised(const LearnedModel& model, const ConditionedRows& rows, s
   for (const Index row : chosen) total += weights.emplace_back(weight_at(rows.samples.weights, row));
   for (const Index row : chosen) {
     const double share = weight_at(rows.samples.weights, row) / total;
-    for (int c = 0; c < count; ++c) features[c] += share * model.scales()[c].feature(rows.at(row)[c]);
+    features += share * Eigen::Map<const Eigen::VectorXd>(known_features(model, rows.at(row)).data(), count);
     mean += share * slopes.row(row).transpose();
     information += share * slopes.row(row).transpose() * slopes.row(row);
   }
@@ -102,7 +109,7 @@ std::vector<double> shares_of(const LearnedModel& model, std::span<const HeldOut
                               const ConditionedRows& observed, const std::vector<int>& free) {
   std::vector<double> shares(run.size());
   for (const Index row : thinned(first_rows(observed.rows()), 2000)) {
-    const std::vector<double> features = features_of(model.scales(), observed.at(row));
+    const std::vector<double> features = known_features(model, observed.at(row));
     std::vector<double> distances(run.size());
     for (std::size_t p = 0; p < run.size(); ++p) {
       for (int c = 0; c < observed.count(); ++c)

@@ -44,7 +44,11 @@ double knee_of(std::span<const double> sorted) {
 
 }  // namespace
 
-double ConditionScale::feature(double value) const { return (bent(value, knee) - centre) / half_width; }
+double ConditionScale::feature(double value) const {
+  if (may_be_missing && !(value < kMissingCondition)) return math::kMissingFeature;
+  const double own = (bent(value, knee) - centre) / half_width;
+  return is_periodic ? std::remainder(own, 2.0) : std::max(own, math::kMissingFeature / 4);
+}
 
 double ConditionScale::value(double feature) const {
   const double bent_value = centre + half_width * feature;
@@ -52,6 +56,7 @@ double ConditionScale::value(double feature) const {
 }
 
 std::string ConditionScale::text(double value) const {
+  if (value == kMissingCondition) return "missing";
   if (!labels.empty()) return excerpt(labels.at(std::lround(value)));
   return fmt::format("{:.{}g}", value, digits_for(low, high));
 }
@@ -84,11 +89,22 @@ ConditionScale scale_of(const std::string& name, std::span<const double> values)
   return scale;
 }
 
-std::vector<ConditionScale> scales_of(const ConditionedRows& rows) {
+std::vector<ConditionScale> scales_of(const ConditionedRows& rows,
+                                      const std::map<int, std::pair<double, double>>& circles) {
   std::vector<ConditionScale> scales;
   for (int c = 0; c < rows.count(); ++c) {
     if (rows.labels_of(c).empty()) {
-      scales.push_back(scale_of(rows.names[c], rows.condition(c)));
+      std::vector<double> values = rows.condition(c);
+      const bool may_be_missing = std::erase(values, kMissingCondition) > 0;
+      if (values.empty())
+        throw InputError("the condition '{}' is missing in every row; leave it out of ⟦given⟧",
+                         excerpt(rows.names[c]));
+      ConditionScale& scale = scales.emplace_back(scale_of(rows.names[c], values));
+      if (const auto circle = circles.find(c); circle != circles.end()) {
+        const auto [low, high] = circle->second;
+        scale = {scale.name, low, high, 0, (low + high) / 2, (high - low) / 2, {}, {}, true};
+      }
+      scale.may_be_missing = may_be_missing;
       continue;
     }
     if (rows.labels[c].size() < 2)
@@ -118,7 +134,9 @@ std::vector<double> attention_of(std::span<const ConditionScale> scales, const C
   std::vector<double> attention(rows.rows(), 1);
   int attended = 0;
   for (int c = 0; c < rows.count(); ++c) {
-    if (scales[c].knee == 0 || scales[c].knee > scales[c].low || !scales[c].levels.empty()) continue;
+    if (scales[c].may_be_missing || scales[c].knee == 0 || scales[c].knee > scales[c].low ||
+        !scales[c].levels.empty())
+      continue;
     std::vector<std::uint8_t> bins(rows.rows());
     std::array<double, kBins> counts{};
     for (Index row = 0; row < rows.rows(); ++row)
@@ -178,7 +196,9 @@ void warn_of_range(const Context& context, std::span<const ConditionScale> scale
     Index outside = 0;
     double example = 0;
     for (Index at = c; at < std::ssize(conditions); at += count) {
-      if (conditions[at] >= low && conditions[at] <= high) continue;
+      if ((conditions[at] >= low && conditions[at] <= high) || scale.is_periodic ||
+          (scale.may_be_missing && !(conditions[at] < kMissingCondition)))
+        continue;
       example = conditions[at];
       ++outside;
       if (check) check(c, example);

@@ -1,6 +1,7 @@
 // A condition as the model sees it: a feature that runs from -1 to 1 over the training range.
 #pragma once
 
+#include <map>
 #include <span>
 #include <string>
 #include <vector>
@@ -21,9 +22,11 @@ struct ConditionScale {
   double centre = 0, half_width = 1;
   std::vector<double> levels = {};       // the features of its values, if it has only a few
   std::vector<std::string> labels = {};  // of a category, whose value and feature are a label's number
+  bool is_periodic = false;              // from `low` to `high`
+  bool may_be_missing = false;
 
-  // What networks and polynomials see of it: the feature, or a 0 or 1 for each label.
-  int inputs() const { return labels.empty() ? 1 : static_cast<int>(labels.size()); }
+  math::ConditionForm form() const { return {static_cast<int>(labels.size()), is_periodic, may_be_missing}; }
+  int inputs() const { return form().inputs(); }
   double feature(double value) const;
   double value(double feature) const;
   // With the digits that its range needs.
@@ -33,7 +36,9 @@ struct ConditionScale {
 
 // Refuses a condition that does not vary.
 ConditionScale scale_of(const std::string& name, std::span<const double> values);
-std::vector<ConditionScale> scales_of(const ConditionedRows& rows);
+// `circles` has the two ends of each periodic condition, by its number.
+std::vector<ConditionScale> scales_of(const ConditionedRows& rows,
+                                      const std::map<int, std::pair<double, double>>& circles = {});
 
 inline constexpr int kMaxConditionInputs = 128;
 int input_count(std::span<const ConditionScale> scales);
@@ -42,11 +47,8 @@ int input_count(std::span<const ConditionScale> scales);
 template <class Put>
 void each_input(std::span<const ConditionScale> scales, std::span<const double> features, const Put& put) {
   int number = 0;
-  for (std::size_t c = 0; c < scales.size(); ++c) {
-    if (scales[c].labels.empty()) put(number++, features[c]);
-    for (Index label = 0; label < std::ssize(scales[c].labels); ++label)
-      put(number++, std::abs(features[c] - static_cast<double>(label)) < 0.5 ? 1.0 : 0.0);
-  }
+  for (std::size_t c = 0; c < scales.size(); ++c)
+    scales[c].form().each_input(features[c], [&](double value) { put(number++, value); });
 }
 
 // For a network, [row][input].

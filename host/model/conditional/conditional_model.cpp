@@ -6,11 +6,11 @@
 #include "host/base/text.hpp"
 #include "host/model/conditional/calibration.hpp"
 #include "host/model/conditional/condition_likelihood.hpp"
+#include "host/model/conditional/discrete_values.hpp"
 #include "host/model/conditional/learned_draws.hpp"
 #include "host/model/conditional/learned_figures.hpp"
 #include "host/model/conditional/learned_file.hpp"
 #include "host/model/conditional/learning.hpp"
-#include "host/model/conditional/training_rows.hpp"
 
 namespace varclock {
 namespace {
@@ -100,10 +100,14 @@ class ConditionalDistribution : public Distribution {
     for (double& x : values) x = support.has_counts() ? std::floor(x) : x;
     std::vector<double> noise = noise_of(values, rows);
     if (support.is_circle()) turn(noise, rows, -1);
+    const Masses& masses = model_.anchor.masses[0];
+    double low = masses.has_rest ? support.low : HUGE_VAL, high = masses.has_rest ? support.high : -HUGE_VAL;
+    for (const PointMass& mass : masses.points)
+      low = std::min(low, mass.value), high = std::max(high, mass.value);
     for (std::size_t row = 0; row < noise.size(); ++row) {
       const double x = rows.samples.values[row];
-      if (x < support.low || (x == support.low && !support.has_counts())) noise[row] = -HUGE_VAL;
-      if (x >= support.high) noise[row] = HUGE_VAL;
+      if (x < low || (x == low && !model_.anchor.is_discrete({&x, 1}))) noise[row] = -HUGE_VAL;
+      if (x >= high) noise[row] = HUGE_VAL;
     }
     return noise;
   }
@@ -111,7 +115,7 @@ class ConditionalDistribution : public Distribution {
   std::vector<double> from_noise(const ConditionedRows& noise) override {
     std::vector<double> z = noise.samples.values;
     if (model_.anchor.margin(0).support.is_circle()) turn(z, noise, 1);
-    return fine_flow().from_noise({z.begin(), z.end()}, features_of(model_.scales(), noise.conditions));
+    return fine_flow().quantiles(z, features_of(model_.scales(), noise.conditions));
   }
 
   std::vector<double> transport(const ConditionedRows& rows, int condition, double to) override {
@@ -128,12 +132,15 @@ class ConditionalDistribution : public Distribution {
     std::vector<Index> numbers;
     for (auto& [rows, response] : in_cells) {
       for (const int c : free) rows.set(c, model_.scales()[c].value(0));
-      if (!response.is_perfect() && (model_.anchor.has_counts() || !model_.anchor.directions.empty()))
-        throw InputError("a model of counts or of a periodic coordinate cannot be fitted behind a detector");
+      if (!response.is_perfect() &&
+          (model_.anchor.has_counts() || model_.anchor.mass_count() > 0 || !model_.anchor.directions.empty()))
+        throw InputError(
+            "a model of counts, of point masses or of a periodic coordinate cannot be fitted behind a "
+            "detector");
       if (response.is_perfect()) {
         if (const std::string fault = outside_support(model_, rows); !fault.empty())
           throw InputError("{}", fault);
-        spread_over_pixels(rows.samples, model_.pixels, 0, model_.anchor.supports());
+        spread_over_pixels(rows.samples, model_.pixels, 0, model_.anchor);
       }
       const std::vector<Index> order = rows.order_by_cell(rows.rows() / 100);
       for (const Index first = std::ssize(numbers); const Index row : order) numbers.push_back(first + row);
@@ -156,9 +163,7 @@ class ConditionalDistribution : public Distribution {
   }
 
   std::vector<double> noise_of(std::span<const double> values, const ConditionedRows& at) const {
-    const std::vector<float> z =
-        fine_flow().noise_within({values, features_of(model_.scales(), at.conditions)}, 1);
-    return {z.begin(), z.end()};
+    return fine_flow().score_of_chance({values, features_of(model_.scales(), at.conditions)});
   }
 
   // The flow starts a circle opposite its mean direction, and a distribution function starts it at its low
@@ -184,7 +189,17 @@ class ConditionalModel : public Surrogate {
     kind = "learn";
     columns = model_.columns;
     knows_run_error = true;
-    has_counts = model_.anchor.has_counts();
+    has_masses = model_.anchor.mass_count() > 0;
+    for (std::size_t j = 0; const Masses& masses : model_.anchor.masses) {
+      const std::string& name = columns[j++];
+      if (masses.has_rest) continue;
+      Category& category = categories[name] = {masses.labels, {}, !masses.labels.empty()};
+      for (const PointMass& mass : masses.points) {
+        category.values.push_back(mass.value);
+        if (!category.is_text) category.labels.push_back(fmt::format("{}", mass.value));
+      }
+    }
+    has_counts = model_.anchor.has_counts() || !categories.empty();
     for (const ConditionScale& scale : model_.scales()) conditions.push_back(condition_of(scale));
   }
 
@@ -214,15 +229,18 @@ class ConditionalModel : public Surrogate {
     for (Index at = 0; at < std::ssize(result); ++at) {
       const Support& support = model_.anchor.margin(static_cast<int>(at % model_.dims())).support;
       const double x = rows.samples.values[at];
-      result[at] = std::min(
-          placed[at].spread * std::exp(-support.log_slope(x)),
-          support.is_circle() ? HUGE_VAL : kPerDistance * std::min(x - support.low, support.high - x));
+      result[at] =
+          placed[at].is_at_mass
+              ? 0
+              : std::min(placed[at].spread * std::exp(-support.log_slope(x)),
+                         support.is_circle() ? HUGE_VAL
+                                             : kPerDistance * std::min(x - support.low, support.high - x));
     }
     return result;
   }
 
   void prepare(Samples& observed, std::uint64_t seed) const override {
-    spread_over_pixels(observed, model_.pixels, seed, model_.anchor.supports());
+    spread_over_pixels(observed, model_.pixels, seed, model_.anchor);
     for (Index at = 0; at < std::ssize(observed.values); ++at) {
       const Support& support = model_.anchor.margin(static_cast<int>(at % model_.dims())).support;
       if (support.is_circle()) observed.values[at] = support.from_scale(observed.values[at]);
@@ -268,10 +286,19 @@ class ConditionalModel : public Surrogate {
         {"columns", join(columns)}};
     for (const ConditionScale& scale : model_.scales())
       lines.emplace_back("condition", fmt::format("{}, {}{}", scale.name, scale.range(),
-                                                  scale.knee > 0 ? ", logarithmic" : ""));
+                                                  scale.knee > 0      ? ", logarithmic"
+                                                  : scale.is_periodic ? ", periodic"
+                                                                      : "") +
+                                          (scale.may_be_missing ? ", or missing" : ""));
     for (int j = 0; j < model_.dims(); ++j) {
       if (const Support& support = model_.anchor.margin(j).support; !support.is_whole_line())
         lines.emplace_back("values", fmt::format("{}, {}", columns[j], describe(support)));
+      std::vector<std::string> points = model_.anchor.masses[j].labels;
+      for (std::size_t k = points.size(); k < model_.anchor.masses[j].points.size(); ++k)
+        points.push_back(fmt::format("{}", model_.anchor.masses[j].points[k].value));
+      if (!points.empty())
+        lines.emplace_back(model_.anchor.masses[j].has_rest ? "point masses" : "labels",
+                           fmt::format("{}: {}", columns[j], excerpt(join(points))));
     }
     lines.emplace_back("anchor", model_.anchor.coordinates.empty() ? "networks" : "polynomials");
     lines.emplace_back("variance", model_.law ? "the law " + model_.law->clock.describe() : "fitted");
@@ -327,7 +354,8 @@ Condition condition_of(const ConditionScale& scale) {
           fmt::format("the model needs a value of '{0}', from {1}; give it as in ⟦at={0}={2}⟧",
                       excerpt(scale.name), scale.range(), scale.text(scale.low)),
           false,
-          scale.labels};
+          scale.labels,
+          scale.may_be_missing};
 }
 
 }  // namespace varclock

@@ -5,6 +5,7 @@
 #include <numbers>
 
 #include "host/model/conditional/residuals.hpp"
+#include "host/model/conditional/uncut_rows.hpp"
 
 namespace varclock {
 namespace {
@@ -21,34 +22,46 @@ void each_anchor(CrossFit& fit, const Change& change) {
   for (int fold = 0; fold < kAnchorFolds; ++fold) change(fit.without[fold], fold);
 }
 
-void set_supports(Anchor& anchor, std::span<const Support> supports) {
-  anchor.margins.resize(supports.size());
-  for (std::size_t j = 0; j < supports.size(); ++j) anchor.margins[j].support = supports[j];
+Anchor plain_blank(const Basis& basis, std::vector<Margin> margins) {
+  return {basis, {}, {}, std::move(margins)};
 }
 
-CrossFit polynomials_of(Backend& backend, const Basis& basis, const ConditionedRows& rows,
-                        std::span<const Support> supports, const std::optional<KnownGrowth>& growth,
-                        std::uint64_t seed) {
+CrossFit of_polynomials(CrossFit fit, const Anchor& blank, bool has_law) {
+  each_anchor(fit, [&](Anchor& anchor, int) {
+    std::tie(anchor.margins, anchor.masses) = std::tie(blank.margins, blank.masses);
+  });
+  fit.has_law = has_law;
+  return fit;
+}
+
+CrossFit polynomials_of(Backend& backend, const Anchor& blank, const ConditionedRows& rows,
+                        const std::optional<KnownGrowth>& growth, std::uint64_t seed) {
   const Context& context = backend.context();
-  const ConditionedRows uncut = uncut_rows(backend, basis, rows, supports, seed);
+  const ConditionedRows uncut = uncut_rows(backend, blank, rows, seed);
   std::vector<Index> chosen;
-  CrossFit fit{fit_anchor(context, basis, uncut, uncut.samples.groups, growth, chosen)};
+  CrossFit fit{fit_anchor(context, blank.basis, uncut, uncut.samples.groups, growth, chosen)};
   context.throw_if_stopping();
   context.threads.for_each(kAnchorFolds, [&](Index fold) {
     // The first is the anchor while the shape is judged. The others give only residuals.
     ConditionedRows part = uncut.take(rows_of_fold(uncut, static_cast<int>(fold), false));
-    if (fold > 0) part = part.take(attended_rows(basis.scales(), part, kMostRowsOfFold));
+    if (fold > 0) part = part.take(attended_rows(blank.basis.scales(), part, kMostRowsOfFold));
     fit.without[fold] =
-        fit_anchor({Threads(1)}, basis, part, number_groups(part.samples.groups), growth, chosen);
+        fit_anchor({Threads(1)}, blank.basis, part, number_groups(part.samples.groups), growth, chosen);
   });
-  each_anchor(fit, [&](Anchor& anchor, int) { set_supports(anchor, supports); });
-  return fit;
+  return of_polynomials(std::move(fit), blank, growth.has_value());
 }
 
-CrossFit networks_of(const Context& context, const Basis& basis, const ConditionedRows& rows,
-                     std::span<const Support> supports, const NetworkFitOptions& options) {
-  CrossFit fit{{basis, {}, fit_networks(context, basis.scales(), rows, supports, options)}};
-  set_supports(fit.whole, supports);
+// With no folds.
+CrossFit quick_polynomials(Backend& backend, const Anchor& blank, const ConditionedRows& rows,
+                           const std::optional<KnownGrowth>& growth) {
+  return of_polynomials({fit_anchor(backend.context(), blank.basis, uncut_rows(backend, blank, rows, 0),
+                                    number_groups(rows.samples.groups), growth)},
+                        blank, growth.has_value());
+}
+
+CrossFit networks_of(const Anchor& blank, const ConditionedRows& rows, bool has_law,
+                     const NetworkFitOptions& options) {
+  CrossFit fit{.whole = with_networks(blank, rows, options), .has_law = has_law};
   for (int fold = 0; fold < kAnchorFolds; ++fold) {
     fit.without[fold] = fit.whole;
     fit.without[fold].networks.members = {fit.whole.networks.members[fold]};
@@ -63,21 +76,10 @@ bool has_places_for_networks(const Basis& basis, const ConditionedRows& rows) {
   return rows.cells(std::min(basis.size(), kEnoughPlaces)).empty();
 }
 
-// Polynomials that are judged on the rows that they were fitted to, which flatters them.
-TailedAnchor flattered_polynomials(Backend& backend, const Basis& basis, const ConditionedRows& rows,
-                                   std::span<const Support> supports,
-                                   const std::optional<KnownGrowth>& growth) {
-  CrossFit fit{fit_anchor(backend.context(), basis, uncut_rows(backend, basis, rows, supports, 0),
-                          number_groups(rows.samples.groups), growth)};
-  set_supports(fit.whole, supports);
-  return {backend, fit, &fit.whole, rows};
-}
-
-// With its tails on left-out rows. Polynomials on all the rows take long, so networks that clearly beat
-// flattered ones need no more trial.
-std::pair<CrossFit, TailedAnchor> better_kind(const Basis& basis, const ConditionedRows& rows,
+// With its tails on left-out rows. Polynomials on all the rows take long. So they are first fitted to a few
+// and judged on those same rows, which flatters them, and networks that clearly beat that need no more trial.
+std::pair<CrossFit, TailedAnchor> better_kind(const Anchor& blank, const ConditionedRows& rows,
                                               const ConditionedRows& judged,
-                                              std::span<const Support> supports,
                                               const std::optional<KnownGrowth>& growth,
                                               const NetworkFitOptions& options) {
   Backend& backend = options.backend;
@@ -85,25 +87,35 @@ std::pair<CrossFit, TailedAnchor> better_kind(const Basis& basis, const Conditio
     TailedAnchor left_out(backend, fit, nullptr, judged);
     return std::pair{std::move(fit), std::move(left_out)};
   };
-  const auto polynomials = [&] {
-    return with_tails(polynomials_of(backend, basis, rows, supports, growth, options.seed));
-  };
-  if (!has_places_for_networks(basis, rows)) return polynomials();
-  const double least = kLeastNetworkGain * rows.samples.dims();
+  const auto polynomials = [&] { return polynomials_of(backend, blank, rows, growth, options.seed); };
+  const bool has_places = has_places_for_networks(blank.basis, rows);
+  const bool needs_logits = blank.mass_count() > 0 && rows.count() > 0;
+  if (!has_places && !needs_logits) return with_tails(polynomials());
   const ConditionedRows some = judged.at_most(kRowsOfQuickFit);
-  const TailedAnchor flattered = flattered_polynomials(backend, basis, some, supports, growth);
-  auto networks = with_tails(networks_of(backend.context(), basis, rows, supports, options));
-  const auto [lead, doubt] =
-      TailedAnchor(backend, networks.first, nullptr, some).gain_over(flattered, some.samples);
-  if (lead > least + 2 * doubt) return networks;
-  auto plain = polynomials();
+  const CrossFit quick = quick_polynomials(backend, blank, some, growth);
+  auto networks = with_tails(networks_of(blank, rows, growth.has_value(), options));
+  if (std::ranges::none_of(blank.masses, &Masses::has_rest)) return networks;
+  const auto with_logits = [&](CrossFit fit) {
+    each_anchor(fit, [&](Anchor& anchor, int fold) {
+      if (needs_logits)
+        anchor.networks =
+            (fold < kAnchorFolds ? networks.first.without[fold] : networks.first.whole).networks;
+    });
+    return fit;
+  };
+  const double least = kLeastNetworkGain * rows.samples.dims();
+  const CrossFit flattered = with_logits(quick);
+  const auto [lead, doubt] = TailedAnchor(backend, networks.first, nullptr, some)
+                                 .gain_over({backend, flattered, &flattered.whole, some}, some.samples);
+  if (has_places && lead > least + 2 * doubt) return networks;
+  auto plain = with_tails(with_logits(polynomials()));
   const auto [gain, error] = networks.second.gain_over(plain.second, judged.samples);
-  return gain > std::max(error, least) ? std::move(networks) : std::move(plain);
+  return has_places && gain > std::max(error, least) ? std::move(networks) : std::move(plain);
 }
 
 // Replaces a periodic column by its distance from the mean direction, which has walls half a period away.
-CrossFit unwind(const Context& context, const Basis& basis, ConditionedRows& rows, int column,
-                Support& support, const NetworkFitOptions& options) {
+CrossFit unwind(const Basis& basis, ConditionedRows& rows, int column, Support& support,
+                const NetworkFitOptions& options) {
   const double period = support.high - support.low;
   ConditionedRows plane = rows;
   plane.samples.columns.assign(2, rows.samples.columns[column]);
@@ -112,7 +124,7 @@ CrossFit unwind(const Context& context, const Basis& basis, ConditionedRows& row
     const double angle = 2 * std::numbers::pi * (x - support.low) / period;
     plane.samples.values.insert(plane.samples.values.end(), {std::cos(angle), std::sin(angle)});
   }
-  CrossFit direction = cross_fit(context, basis, plane, {2, Support{}}, {}, options);
+  CrossFit direction = cross_fit(plain_blank(basis, std::vector<Margin>(2)), plane, {}, options);
   const auto means =
       placements_of(options.backend, direction, direction.is_overfitted ? nullptr : &direction.whole, plane);
   for (Index row = 0; row < rows.rows(); ++row) {
@@ -123,16 +135,16 @@ CrossFit unwind(const Context& context, const Basis& basis, ConditionedRows& row
   return direction;
 }
 
-CrossFit cross_fit_on_circles(const Context& context, const Basis& basis, ConditionedRows rows,
-                              const std::vector<Support>& supports, const NetworkFitOptions& options) {
-  std::vector<Support> walled = supports;
+CrossFit cross_fit_on_circles(const Anchor& blank, ConditionedRows rows, const NetworkFitOptions& options) {
+  Anchor walled = blank;
   std::vector<CrossFit> directions;
   for (int j = 0; j < rows.samples.dims(); ++j) {
-    if (supports[j].is_circle()) directions.push_back(unwind(context, basis, rows, j, walled[j], options));
+    if (blank.margins[j].support.is_circle())
+      directions.push_back(unwind(blank.basis, rows, j, walled.margins[j].support, options));
   }
-  CrossFit fit = cross_fit(context, basis, rows, walled, {}, options);
+  CrossFit fit = cross_fit(walled, rows, {}, options);
   each_anchor(fit, [&](Anchor& anchor, int fold) {
-    set_supports(anchor, supports);
+    for (int j = 0; j < rows.samples.dims(); ++j) anchor.margins[j].support = blank.margins[j].support;
     for (const CrossFit& one : directions)
       anchor.directions.push_back(fold < kAnchorFolds && one.is_overfitted ? one.without[fold] : one.whole);
   });
@@ -161,13 +173,12 @@ std::vector<float> CrossFit::scores_of(Backend& backend, const Anchor& used, con
   return scores;
 }
 
-CrossFit cross_fit(const Context& context, const Basis& basis, const ConditionedRows& rows,
-                   std::vector<Support> supports, const std::optional<KnownGrowth>& growth,
+CrossFit cross_fit(const Anchor& blank, const ConditionedRows& rows, const std::optional<KnownGrowth>& growth,
                    const NetworkFitOptions& options) {
-  if (std::ranges::any_of(supports, &Support::is_circle))
-    return cross_fit_on_circles(context, basis, rows, supports, options);
-  const ConditionedRows judged = rows.take(attended_rows(basis.scales(), rows, kMostResiduals));
-  auto [fit, left_out] = better_kind(basis, rows, judged, supports, growth, options);
+  if (std::ranges::any_of(blank.margins, &Support::is_circle, &Margin::support))
+    return cross_fit_on_circles(blank, rows, options);
+  const ConditionedRows judged = rows.take(attended_rows(blank.basis.scales(), rows, kMostResiduals));
+  auto [fit, left_out] = better_kind(blank, rows, judged, growth, options);
   const TailedAnchor own(options.backend, fit, &fit.whole, judged);
   fit.is_overfitted = own.gain_over(left_out, judged.samples).first > kLeastOverfit * rows.samples.dims();
   const std::vector<FittedMargin>& margins = (fit.is_overfitted ? left_out : own).margins;
@@ -181,26 +192,32 @@ CrossFit cross_fit(const Context& context, const Basis& basis, const Conditioned
   return std::move(fit);
 }
 
-Support with_best_scale(Backend& backend, const Basis& basis, const ConditionedRows& rows, int column,
-                        const Support& declared, bool may_bound) {
-  constexpr Index kMostRows = 5000;
+Support with_best_scale(Backend& backend, const Anchor& blank, const ConditionedRows& rows, int column,
+                        bool may_bound) {
+  const Support& declared = blank.margins[column].support;
+  constexpr Index kMostRows = 5000, kFewestRows = 20;
   constexpr double kWideSpan =
       8;  // of the top values over the median; an exponential, which has a wall, gives 7.6
   Support logarithmic = declared;
   logarithmic.is_logarithmic = true;
   if (declared.is_whole_line()) logarithmic.low = 0;
-  const std::vector<double> values = rows.samples.column(column);
-  if (declared.is_circle() || !std::ranges::all_of(values, [&](double x) { return logarithmic.contains(x); }))
+  const std::vector<double> values = rest_of(blank.masses[column], rows.samples.column(column));
+  if (declared.is_circle() || std::ssize(values) < kFewestRows ||
+      (declared.has_counts() && !std::isfinite(declared.low)) ||
+      !std::ranges::all_of(values, [&](double x) { return logarithmic.contains(x); }))
     return declared;
   const std::vector<double> sorted = sorted_sample(values);
   if (declared.is_whole_line() && !(may_bound && quantile(sorted, 0.995) > kWideSpan * quantile(sorted, 0.5)))
     return declared;
 
-  ConditionedRows some = rows.at_most(kMostRows);
+  std::vector<Index> rest = first_rows(rows.rows());
+  std::erase_if(rest, [&](Index row) { return blank.masses[column].holds(rows.point(row)[column]); });
+  ConditionedRows some = rows.take(thinned(std::move(rest), kMostRows));
   some.samples.values = some.samples.column(column);
   some.samples.columns = {rows.samples.columns[column]};
   const auto fitted_on = [&](const Support& support) {
-    return flattered_polynomials(backend, basis, some, {&support, 1}, {});
+    const CrossFit fit = quick_polynomials(backend, plain_blank(blank.basis, {{support}}), some, {});
+    return TailedAnchor(backend, fit, &fit.whole, some);
   };
   const auto [gain, error] = fitted_on(logarithmic).gain_over(fitted_on(declared), some.samples);
   return gain > 2 * error ? logarithmic : declared;

@@ -14,20 +14,21 @@ struct CrossFit {
   // Its own rows lie clearly nearer to it than new ones do. Otherwise their residuals serve as they are,
   // which keeps a sharp shape from being blurred by the differences between the folds' anchors.
   bool is_overfitted = false;
+  bool has_law = false;  // which needs the anchor to keep its moments
 
   // The normal scores from which the shape is learned, [row][column], where `used` will be the anchor.
   std::vector<float> scores_of(Backend& backend, const Anchor& used, const ConditionedRows& rows,
                                std::uint64_t seed) const;
 };
 
-// Of networks, or of polynomials unless the networks predict the left-out rows better.
-CrossFit cross_fit(const Context& context, const Basis& basis, const ConditionedRows& rows,
-                   std::vector<Support> supports, const std::optional<KnownGrowth>& growth,
+// Of networks, or of polynomials unless the networks predict the left-out rows better. `blank` has the basis,
+// the supports and the point masses.
+CrossFit cross_fit(const Anchor& blank, const ConditionedRows& rows, const std::optional<KnownGrowth>& growth,
                    const NetworkFitOptions& options);
 
 // Makes a coordinate logarithmic where a polynomial anchor of it alone then fits better. That is tried for
 // one with a bound, and with `may_bound` for one that is positive and spans decades.
-Support with_best_scale(Backend& backend, const Basis& basis, const ConditionedRows& rows, int column,
-                        const Support& declared, bool may_bound);
+Support with_best_scale(Backend& backend, const Anchor& blank, const ConditionedRows& rows, int column,
+                        bool may_bound);
 
 }  // namespace varclock

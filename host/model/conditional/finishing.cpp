@@ -8,6 +8,7 @@
 #include "host/base/uncertainty.hpp"
 #include "host/model/conditional/calibration.hpp"
 #include "host/model/conditional/learned_draws.hpp"
+#include "host/model/conditional/normalisation.hpp"
 #include "host/model/conditional/own_rows_check.hpp"
 
 namespace varclock {
@@ -69,8 +70,8 @@ void measure_reach(Backend& backend, LearnedModel& model, const ConditionedRows&
     if (is_ruled_by_few &&
         quantile(gaps, 0.75) < kFinest * std::sqrt(moments_of(rows.samples.column(j)).variance))
       backend.context().warn(
-          fmt::format("a few values of column '{}' hold nearly all its variance, so the model cannot resolve "
-                      "the rest; remove them if they are faults",
+          fmt::format("a few values of column '{}' hold nearly all its variance, and are learned as a far "
+                      "tail; remove them if they are faults",
                       excerpt(model.columns[j])));
   }
 }
@@ -165,6 +166,7 @@ void finish(LearnedModel& model, Backend& backend, const ConditionedRows& rows) 
   measure_excess(model, backend);
   keep_first_shape(model, backend, rows);
   measure_reach(backend, model, rows);
+  check_normalised(model, backend, rows);
   check_own_rows(model, backend, rows);
   check_edges(model, backend, rows);
   const Index cells = std::ssize(rows.cells(kMostPlaces));

@@ -70,8 +70,10 @@ std::vector<Moments> moments_at(const LearnedModel& model, Backend& backend, std
   constexpr Index kChunk = 1 << 18;
   const int dims = model.dims();
   const bool on_grid = dims == 1 && !force_count;
-  // Counts and circles have jumps along the noise, so their grid is finer.
-  const int per_unit = model.anchor.margin(0).support.kind != Support::Kind::kLine ? 10'000 : 100;
+  // Counts, circles and point masses have jumps along the noise, so their grid is finer.
+  const int per_unit =
+      model.anchor.margin(0).support.kind != Support::Kind::kLine || model.anchor.mass_count() > 0 ? 10'000
+                                                                                                   : 100;
   if (on_grid) count = 12 * per_unit + 1;
   // Wider noise, weighted back, visits the tails that hold the variance.
   const float widening = force_count ? 1 : std::sqrt(1 + 1.5F / static_cast<float>(dims));
@@ -119,7 +121,7 @@ Samples standardised(const LearnedModel& model, Backend& backend, const Conditio
 
 std::vector<Moments> anchor_moments(const LearnedModel& model, std::span<const double> features) {
   constexpr Index kDraws = 20'000;
-  if (!model.anchor.is_on_whole_line()) {
+  if (!model.anchor.keeps_moments()) {
     std::vector<Moments> moments =
         moments_at(without_learning(model), *one_cpu_thread(), features, {}, kDraws);
     for (Moments& one : moments) one.kurtosis = NAN;
@@ -134,9 +136,15 @@ std::vector<Moments> anchor_moments(const LearnedModel& model, std::span<const d
 std::string outside_support(const LearnedModel& model, const ConditionedRows& rows) {
   for (int j = 0; j < model.dims(); ++j) {
     const Support& support = model.anchor.margin(j).support;
-    if (support.is_whole_line()) continue;
-    if (std::string fault = fault_among(support, model.columns[j], rows.samples.column(j)); !fault.empty())
-      return fault;
+    const Masses& masses = model.anchor.masses[j];
+    if (support.is_whole_line() && masses.has_rest) continue;
+    const std::vector<double> rest = rest_of(masses, rows.samples.column(j));
+    if (!masses.has_rest && !rest.empty())
+      return fmt::format(
+          "column '{}' takes only the {} values that it was learned from, but {} rows have others, such as "
+          "{}",
+          excerpt(model.columns[j]), masses.points.size(), rest.size(), rest[0]);
+    if (std::string fault = fault_among(support, model.columns[j], rest); !fault.empty()) return fault;
   }
   return "";
 }

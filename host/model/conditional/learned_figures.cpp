@@ -24,7 +24,7 @@ Panel anchor_panel(const LearnedModel& model, int condition) {
   const ConditionScale& scale = model.scales()[condition];
   Panel panel{"Anchor, with other conditions central",
               {excerpt(scale.name), scale.knee > 0 && scale.low > scale.knee},
-              {model.anchor.is_on_whole_line() ? "variance" : "variance on its own scale, uncut", true},
+              {model.anchor.keeps_moments() ? "variance" : "variance of the bulk, on its own scale", true},
               {},
               "bottom right"};
   for (int j = 0; j < model.dims(); ++j)

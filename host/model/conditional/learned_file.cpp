@@ -25,7 +25,7 @@ auto parts_in_file(Learned& model, bool has_shape) {
 // `Own` may be const.
 template <class Own, class Visit>
 void each_anchor_tensor(Own& anchor, const std::string& prefix, const Visit& visit) {
-  const NetworkShape net = anchor.networks.shape(input_count(anchor.basis.scales()));
+  const NetworkShape net = anchor.network_shape();
   for (int k = 0; auto& weights : anchor.networks.members) {
     if constexpr (!std::is_const_v<Own>) weights.resize(net.parameters());
     for (const Parameter& p : parameters_of(net)) {

@@ -13,6 +13,15 @@ namespace {
 
 constexpr Index kFewestOnMesh = 100;  // twice its nodes
 
+// Of an array that is [row][width], or that has one row for all.
+std::vector<double> rows_among(std::span<const double> all, Index width, std::span<const Index> chosen) {
+  std::vector<double> some;
+  for (const Index row : chosen)
+    std::ranges::copy(all.subspan(std::ssize(all) > width ? row * width : 0, width),
+                      std::back_inserter(some));
+  return some;
+}
+
 }  // namespace
 
 SolverRule rule_of(const LearnedModel& model, std::optional<int> steps) {
@@ -66,31 +75,29 @@ std::vector<double> LearnedFlow::log_shape(std::span<float> scores, std::span<co
 // It is a sum over a lattice, whose points are spread as the anchor's mass is. In one
 // coordinate a cell needs only its middle if it is narrow, and otherwise has its exact mass from the noise at
 // its ends.
-std::vector<double> LearnedFlow::log_shape_of_counts(const FeatureRows& rows,
-                                                     std::span<const double> of_anchor) {
+std::vector<double> LearnedFlow::log_shape_of_cells(const FeatureRows& rows,
+                                                    std::span<const double> of_anchor) {
   const int points = dims_ == 1 ? 1 : 32;
-  std::vector<double> factors(of_anchor.size());
+  std::vector<double> logs(of_anchor.size(), -HUGE_VAL);
   for (int point = 0; point < points; ++point) {
     std::array<double, kMaxDims> within{};
     for (int j = 0, k = 0; j < dims_; ++j) {
-      if (!model_.anchor.margin(j).support.has_counts()) continue;
-      within[j] = lattice_point(point, points, k++);
+      if (model_.anchor.margin(j).support.has_counts() || !model_.anchor.masses[j].points.empty())
+        within[j] = lattice_point(point, points, k++);
     }
     std::vector<float> scores = scores_of(rows, within.data()).z;
-    for (std::size_t row = 0; const double log : log_shape(scores, rows.features))
-      factors[row++] += std::exp(log) / points;
+    const std::vector<double> own = log_shape(scores, rows.features);
+    for (std::size_t row = 0; row < own.size(); ++row)
+      logs[row] = math::log_add(logs[row], own[row] - std::log(points));
   }
-  if (dims_ == 1) {
-    constexpr double kNarrow = 0.01;
-    const std::vector<float> low = noise_within(rows, 0);
-    const std::vector<float> high = noise_within(rows, 1);
-    for (std::size_t row = 0; row < factors.size(); ++row) {
-      if (high[row] - low[row] > kNarrow && std::isfinite(of_anchor[row]))
-        factors[row] = normal_mass(low[row], high[row]) * std::exp(-of_anchor[row]);
-    }
+  if (dims_ > 1) return logs;
+  constexpr double kNarrow = 0.01;
+  const std::vector<float> low = noise_within(rows, 0), high = noise_within(rows, 1);
+  for (std::size_t row = 0; row < logs.size(); ++row) {
+    if (high[row] - low[row] > kNarrow && std::isfinite(of_anchor[row]))
+      logs[row] = math::log_normal_mass(low[row], high[row]) - of_anchor[row];
   }
-  for (double& factor : factors) factor = std::log(factor);
-  return factors;
+  return logs;
 }
 
 std::vector<float> LearnedFlow::noise_within(const FeatureRows& rows, double within) {
@@ -104,11 +111,22 @@ std::vector<float> LearnedFlow::noise_within(const FeatureRows& rows, double wit
 LearnedFlow::Noise LearnedFlow::to_noise(const FeatureRows& rows, bool with_density) {
   Noise noise = scores_of(rows, nullptr, with_density);
   if (model_.weights.empty()) return noise;
-  const bool has_counts = model_.anchor.has_counts();
-  if (!with_density || has_counts) carry(noise.z, rows.features, true, {});
-  if (!with_density) return noise;
-  const std::vector<double> logs =
-      has_counts ? log_shape_of_counts(rows, noise.log_density) : log_shape(noise.z, rows.features);
+  if (!with_density) {
+    carry(noise.z, rows.features, true, {});
+    return noise;
+  }
+  std::vector<double> logs = log_shape(noise.z, rows.features);
+  std::vector<Index> discrete =
+      first_rows(model_.anchor.has_counts() || model_.anchor.mass_count() > 0 ? std::ssize(logs) : 0);
+  std::erase_if(discrete, [&](Index row) {
+    return !model_.anchor.is_discrete(rows.values.subspan(row * dims_, dims_));
+  });
+  if (!discrete.empty()) {
+    const std::vector<double> of_cells = log_shape_of_cells(
+        {rows_among(rows.values, dims_, discrete), rows_among(rows.features, conditions_, discrete)},
+        rows_among(noise.log_density, 1, discrete));
+    for (std::size_t i = 0; i < discrete.size(); ++i) logs[discrete[i]] = of_cells[i];
+  }
   // ln((1 - e) r + e), for the shape's factor r and the anchor's share e.
   const double of_anchor = std::log(model_.anchor_share), of_shape = std::log1p(-model_.anchor_share);
   context_.threads.for_pieces(std::ssize(logs), 4096, [&](Index begin, Index end) {
@@ -116,6 +134,63 @@ LearnedFlow::Noise LearnedFlow::to_noise(const FeatureRows& rows, bool with_dens
       noise.log_density[row] += math::log_add(logs[row] + of_shape, of_anchor);
   });
   return noise;
+}
+
+std::vector<double> LearnedFlow::with_anchor_share(std::span<const float> scores,
+                                                   std::span<const double> features) {
+  std::vector<float> z(scores.begin(), scores.end());
+  carry(z, features, true, {});
+  std::vector<double> mixed(z.begin(), z.end());
+  for (std::size_t row = 0; row < z.size() && !model_.weights.empty(); ++row) {
+    const auto log_tail = [&](double side) {
+      return math::log_add(std::log1p(-model_.anchor_share) + math::log_normal_tail(side * z[row]),
+                           std::log(model_.anchor_share) + math::log_normal_tail(side * scores[row]));
+    };
+    mixed[row] = math::score_between(log_tail(-1), log_tail(1));
+  }
+  return mixed;
+}
+
+std::vector<double> LearnedFlow::score_of_chance(const FeatureRows& rows) {
+  const double top = 1;
+  return with_anchor_share(scores_of(rows, &top).z, rows.features);
+}
+
+// The anchor's score lies between those that the shape alone and the anchor alone would give. The secant
+// method closes in on it, with a bisection wherever that is slow.
+std::vector<double> LearnedFlow::quantiles(std::span<const double> of_chances,
+                                           std::span<const double> features) {
+  constexpr double kTolerance = 1e-5, kSlack = 0.05;  // the solver's two directions differ slightly
+  struct Search {
+    double low, high, last = NAN, last_miss = HUGE_VAL;
+  };
+  std::vector<float> scores(of_chances.begin(), of_chances.end());
+  carry(scores, features, false, {});
+  std::vector<Search> searches;
+  for (std::size_t row = 0; row < scores.size(); ++row)
+    searches.push_back({std::min<double>(scores[row], of_chances[row]) - kSlack,
+                        std::max<double>(scores[row], of_chances[row]) + kSlack});
+  std::vector<Index> open = first_rows(std::ssize(scores));
+  for (int round = 0; round < 50 && !open.empty(); ++round) {
+    std::vector<float> tried(open.size());
+    std::ranges::transform(open, tried.begin(), [&](Index row) { return scores[row]; });
+    const std::vector<double> reached = with_anchor_share(tried, rows_among(features, conditions_, open));
+    for (std::size_t i = 0; const Index row : std::exchange(open, {})) {
+      auto& [low, high, last, last_miss] = searches[row];
+      const double at = scores[row], miss = reached[i++] - of_chances[row];
+      (miss < 0 ? low : high) = at;
+      if (!(std::abs(miss) > kTolerance && high - low > 1e-6 * (1 + std::abs(at)))) continue;
+      const double next = at - miss * (round == 0 ? 1 : (at - last) / (miss - last_miss));
+      const bool is_quick =
+          next > low && next < high && (round < 2 || std::abs(miss) < std::abs(last_miss) / 2);
+      scores[row] = static_cast<float>(is_quick ? next : (low + high) / 2);
+      last = at, last_miss = miss;
+      open.push_back(row);
+    }
+  }
+  std::vector<double> values(scores.size());
+  anchor_.run({.rows = std::ssize(scores), .given_scores = scores.data(), .drawn = values.data()}, features);
+  return values;
 }
 
 std::vector<double> LearnedFlow::from_noise(std::vector<float> z, std::span<const double> features,

@@ -34,17 +34,23 @@ class LearnedFlow {
   // The rows that `is_unshaped` marks come from the anchor alone.
   std::vector<double> from_noise(std::vector<float> z, std::span<const double> features,
                                  std::span<const char> is_unshaped = {});
-  // A count has a range of noise. This takes the same place in each, from 0 to 1.
-  std::vector<float> noise_within(const FeatureRows& rows, double within);
+  // In one coordinate, the normal quantile of the distribution function, with the anchor's share, and its
+  // inverse.
+  std::vector<double> score_of_chance(const FeatureRows& rows);
+  std::vector<double> quantiles(std::span<const double> of_chances, std::span<const double> features);
 
  private:
   // The rows' normal scores, with the anchor's log densities. `within` is as in math::AnchorRequest.
   Noise scores_of(const FeatureRows& rows, const double* within, bool with_density = false);
+  // A count has a range of noise. This takes the same place in each, from 0 to 1.
+  std::vector<float> noise_within(const FeatureRows& rows, double within);
+  // Of the chance below each of the anchor's scores.
+  std::vector<double> with_anchor_share(std::span<const float> scores, std::span<const double> features);
   // Carries scores to the noise, and returns the logarithm of what the shape multiplies the anchor's density
   // by.
   std::vector<double> log_shape(std::span<float> scores, std::span<const double> features);
-  // The mean of that factor over the cell of each row's counts.
-  std::vector<double> log_shape_of_counts(const FeatureRows& rows, std::span<const double> of_anchor);
+  // The mean of that factor over the cell of each row's counts and point masses.
+  std::vector<double> log_shape_of_cells(const FeatureRows& rows, std::span<const double> of_anchor);
 
   // `points` go to the noise, or back from it. `log_volume` is empty, or gains the logarithm of the map's
   // Jacobian.

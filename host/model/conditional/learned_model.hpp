@@ -29,8 +29,12 @@ struct LearnOptions {
   std::uint64_t seed = 0;
   Index most_steps = 40'000;
   std::optional<Clock> law = {};
-  std::map<std::string, Support> supports = {};  // by column; any other may take any value
+  std::map<std::string, Support> supports = {};  // by column, or a circle by condition
   std::optional<ShapeKind> shape = {};  // by default a flow, unless a map does better on a strong shape
+  // Coordinates whose every value is a label, and those that have a density whatever values repeat.
+  std::vector<std::string> categories = {}, continuous = {};
+  std::map<std::string, std::vector<std::string>> labels =
+      {};  // of text, by coordinate, whose values number them
 };
 
 // Each coordinate has the variance of the earliest rows, plus what the law adds from then.

@@ -24,28 +24,13 @@ std::vector<float> without_conditions(const LearnedModel& model, std::vector<flo
   return weights;
 }
 
-// Rows that share one value have no density there. A map would win on likelihood by a spike, and fit the rest
-// badly.
-bool has_spike(const TrainingRows& rows) {
-  const Index fewest = std::max<Index>(rows.all.rows() / 100, 10);
-  for (int j = 0; j < rows.all.samples.dims(); ++j) {
-    if (rows.supports[j].has_counts()) continue;
-    std::vector<double> values = rows.all.samples.column(j);
-    std::ranges::sort(values);
-    for (Index at = fewest; at < std::ssize(values); ++at) {
-      if (values[at] == values[at - fewest]) return true;
-    }
-  }
-  return false;
-}
-
 class Learning {
  public:
   Learning(ConditionedRows given, const LearnOptions& options, Backend& backend, LearnCheckpoints checkpoints)
       : options_(options),
         backend_(backend),
         checkpoints_(std::move(checkpoints)),
-        rows_(backend.context(), std::move(given), options.seed, options.supports) {}
+        rows_(backend.context(), std::move(given), options) {}
 
   LearnedModel run() {
     const Context& context = backend_.context();
@@ -147,8 +132,7 @@ class Learning {
          steps = next_round(model_, options_.most_steps)) {
       if (!train_round(model_, batches, steps)) return false;
       LearnedModel next = after_round(model_, judged);
-      const bool tries_map =
-          !options_.shape && !next.is_map() && has_become_strong(next.progress.rounds) && !has_spike(rows_);
+      const bool tries_map = !options_.shape && !next.is_map() && has_become_strong(next.progress.rounds);
       model_ = tries_map ? better_of_kinds(std::move(next), batches, judged) : std::move(next);
     }
     measure_on_held_out(model_, backend_, held_out, rows_.has_own_groups);

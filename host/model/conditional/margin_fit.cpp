@@ -2,10 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numbers>
 #include <numeric>
-
-#include "host/base/numerics.hpp"
 
 namespace varclock {
 namespace {
@@ -13,26 +10,16 @@ namespace {
 constexpr Index kMostRows = 8000;
 constexpr double kFarthestKnee = 8;
 constexpr double kNatsForTail = 0.5;  // of all rows together: one standard error
-
-// What one tail adds to the mean and to the mean square of g, over those of a normal.
-std::pair<double, double> added_by(double knee) {
-  std::pair<double, double> added;
-  if (!std::isfinite(knee)) return added;
-  const Quadrature rule = gauss_legendre(0, 12, 6);
-  for (std::size_t i = 0; i < rule.nodes.size(); ++i) {
-    const double w = knee + rule.nodes[i];
-    const double g = knee + std::sinh(rule.nodes[i]);
-    const double mass = rule.weights[i] * std::exp(-w * w / 2) / std::sqrt(2 * std::numbers::pi);
-    added.first += mass * (g - w);
-    added.second += mass * (g * g - w * w);
-  }
-  return added;
-}
+// The moments are given up where the standard deviation is so many times the bulk's, and they cost so many
+// nats a row.
+constexpr double kWideSpread = 1.2, kCostOfMoments = 0.03;
 
 // The two knees. Where the variance is not the residuals' own, also a change in the slope of the normal's log
 // density at their mean, and the logarithm of its width. Behind a wall those two are nearly independent;
 // centre and width are not.
 using TailPoint = std::array<double, 4>;
+
+using MarginAt = std::function<FittedMargin(const TailPoint&)>;
 
 // Hooke and Jeeves's pattern search (1961), since the likelihood is too flat along the knees in places for
 // slopes.
@@ -93,56 +80,75 @@ class TailSearch {
 
 }  // namespace
 
-Tails standard_tails(double lower, double upper) {
-  const auto below = added_by(lower);
-  const auto above = added_by(upper);
-  const double mean = above.first - below.first;
-  const double deviation = std::sqrt(1 + above.second + below.second - mean * mean);
-  return {lower, upper, -mean / deviation, 1 / deviation};
-}
-
 double FittedMargin::log_density(const math::Placement& of) const {
-  return PlacedMargin(margin, of.centre + correction.shift * of.spread, correction.stretch * of.spread)
-      .log_density(of.y);
+  if (of.is_at_mass) return of.log_share;
+  return of.log_share +
+         PlacedMargin(margin, of.centre + correction.shift * of.spread, correction.stretch * of.spread)
+             .log_density(of.y);
 }
 
 FittedMargin fit_margin(const Support& support, std::span<const math::Placement> residuals,
-                        std::span<const double> weights) {
-  std::vector<double> u(residuals.size());
-  std::ranges::transform(residuals, u.begin(),
-                         [](const math::Placement& own) { return (own.y - own.centre) / own.spread; });
-  const Moments moments = moments_of(u, weights);
-  const bool keeps_moments = support.is_whole_line();
-  const auto margin_at = [&](const TailPoint& point) -> FittedMargin {
-    if (keeps_moments)
-      return {{support, standard_tails(point[0], point[1])}, {moments.mean, std::sqrt(moments.variance)}};
-    const double width = std::exp(point[3]);
-    return {{support, {point[0], point[1], moments.mean + (point[2] - moments.mean) * width * width, width}},
-            {}};
-  };
-  const std::vector<Index> rows = thinned(first_rows(std::ssize(u)), kMostRows);
+                        std::span<const double> weights, bool may_lose_moments) {
+  std::vector<Index> rest = first_rows(std::ssize(residuals));
+  std::erase_if(rest, [&](Index row) { return residuals[row].is_at_mass; });
+  std::vector<double> u, all_weights;
+  for (const Index row : rest) {
+    u.push_back((residuals[row].y - residuals[row].centre) / residuals[row].spread);
+    all_weights.push_back(weight_at(weights, row));
+  }
+  if (rest.size() < 2) return {{support}, {}};
+  const Moments moments = moments_of(u, all_weights);
+  const std::vector<Index> rows = thinned(rest, kMostRows);
   std::vector<double> own(rows.size());
   std::ranges::transform(rows, own.begin(), [&](Index row) { return weight_at(weights, row); });
-  const double unit = effective_count(own) / std::reduce(own.begin(), own.end());
-  const auto height_at = [&](const TailPoint& point) {
-    const FittedMargin tried = margin_at(point);
-    double sum = 0;
-    for (std::size_t i = 0; i < rows.size(); ++i) sum += own[i] * tried.log_density(residuals[rows[i]]);
-    return unit * sum;
+  const double count = effective_count(own), unit = count / std::reduce(own.begin(), own.end());
+  const auto search_of = [&](const MarginAt& margin_at, double knee) {
+    return TailSearch(
+        [&, margin_at](const TailPoint& point) {
+          const FittedMargin tried = margin_at(point);
+          double sum = 0;
+          for (std::size_t i = 0; i < rows.size(); ++i) sum += own[i] * tried.log_density(residuals[rows[i]]);
+          return unit * sum;
+        },
+        knee);
+  };
+  const auto finished = [](TailSearch& search, const MarginAt& margin_at) {
+    search.lower_knees();
+    search.climb(2, 4, 6);
+    return margin_at(search.best());
   };
 
-  TailSearch search(height_at, 2);
-  keeps_moments ? search.climb(0, 2, 3) : search.climb(0, 4, 6);
-  if (!keeps_moments) {
+  if (!support.is_whole_line()) {
+    tame(u);
+    const MarginAt behind_wall =
+        [&, mean = moments_of(u, all_weights).mean](const TailPoint& point) -> FittedMargin {
+      const double width = std::exp(point[3]);
+      return {{support, {point[0], point[1], mean + (point[2] - mean) * width * width, width}}, {}};
+    };
     // A wall may cut off most of the normal. Its rows then lie beyond any near knee, which is another
     // maximum.
-    TailSearch thin(height_at, kFarthestKnee);
+    TailSearch heavy = search_of(behind_wall, 2), thin = search_of(behind_wall, kFarthestKnee);
+    heavy.climb(0, 4, 6);
     thin.climb(2, 4, 6);
-    if (thin.height() > search.height()) search = std::move(thin);
+    return finished(thin.height() > heavy.height() ? thin : heavy, behind_wall);
   }
-  search.lower_knees();
-  if (!keeps_moments) search.climb(2, 4, 6);
-  return margin_at(search.best());
+  const MarginAt with_moments = [&](const TailPoint& point) -> FittedMargin {
+    return {{support, standard_tails(point[0], point[1])}, {moments.mean, std::sqrt(moments.variance)}};
+  };
+  TailSearch kept = search_of(with_moments, 2);
+  kept.climb(0, 2, 3);
+  const std::vector<double> sorted = sorted_sample(u);
+  const Correction bulk{quantile(sorted, 0.5), (quantile(sorted, 0.84) - quantile(sorted, 0.16)) / 2};
+  if (may_lose_moments && bulk.stretch > 0 && kWideSpread * bulk.stretch < std::sqrt(moments.variance)) {
+    const MarginAt of_bulk = [&](const TailPoint& point) -> FittedMargin {
+      return {{support, {point[0], point[1], point[2], std::exp(point[3])}}, bulk};
+    };
+    TailSearch free = search_of(of_bulk, 2);
+    free.climb(0, 4, 4);
+    if (free.height() > kept.height() + kCostOfMoments * count) return finished(free, of_bulk);
+  }
+  kept.lower_knees();
+  return with_moments(kept.best());
 }
 
 }  // namespace varclock

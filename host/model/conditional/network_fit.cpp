@@ -25,25 +25,16 @@ constexpr double kLeastAnchorGain = 1e-3;
 
 // The rows as the networks see them.
 struct NetworkProblem {
-  NetworkProblem(std::span<const ConditionScale> scales, const ConditionedRows& rows,
-                 std::span<const Support> supports)
-      : width(input_count(scales)),
+  NetworkProblem(Anchor blank, const ConditionedRows& rows)
+      : form(std::move(blank)),
+        width(input_count(form.basis.scales())),
         inputs(rows.rows() * width),
         values(rows.samples.values.size()),
-        shares(attention_of(scales, rows)) {
-    const int dims = rows.samples.dims();
-    form.blocks = kAnchorBlocks;
-    for (int j = 0; j < dims; ++j) {
-      std::vector<double> column = rows.samples.column(j);
-      const bool is_free = supports[j].is_logarithmic && !supports[j].has_counts();
-      const Margin margin{is_free ? Support{} : supports[j], {kTrainingKnee, kTrainingKnee}};
-      for (Index row = 0; row < rows.rows(); ++row)
-        values[row * dims + j] = margin.value_at(column[row] = supports[j].to_scale(column[row]));
-      const Moments moments = moments_of(column, rows.samples.weights);
-      form.origins.push_back(moments.mean);
-      form.units.push_back(std::sqrt(moments.variance));
-      coordinates.push_back({margin, form.origins[j], form.units[j]});
-    }
+        shares(attention_of(form.basis.scales(), rows)) {
+    const std::vector<ConditionScale>& scales = form.basis.scales();
+    form.networks.blocks = kAnchorBlocks;
+    coordinates = form.forms();
+    for (int j = 0; j < form.dims(); ++j) take_column(rows, j);
     for (Index row = 0; row < rows.rows(); ++row) {
       shares[row] *= weight_at(rows.samples.weights, row);
       each_input(scales, features_of(scales, rows.at(row)),
@@ -66,7 +57,26 @@ struct NetworkProblem {
     }
   }
 
-  NetworkShape net() const { return form.shape(width); }
+  void take_column(const ConditionedRows& rows, int j) {
+    const Support& support = form.margin(j).support;
+    math::AnchorCoordinateForm& own = coordinates[j];
+    own.margin = {support.is_logarithmic && !support.has_counts() ? Support{} : support,
+                  {kTrainingKnee, kTrainingKnee}};
+    std::vector<double> rest, weights;
+    for (Index row = 0; row < rows.rows(); ++row) {
+      MarginValue& value = values[row * form.dims() + j] =
+          own.margin.value_at(support.to_scale(rows.point(row)[j]));
+      if ((value.mass = form.masses[j].number_of(rows.point(row)[j])) >= 0) continue;
+      rest.push_back(value.y);
+      weights.push_back(weight_at(rows.samples.weights, row));
+    }
+    tame(rest);
+    const Moments moments = own.has_rest ? moments_of(rest, weights) : Moments{0, 1, 0};
+    form.networks.origins.push_back(own.origin = moments.mean);
+    form.networks.units.push_back(own.unit = std::sqrt(moments.variance));
+  }
+
+  NetworkShape net() const { return form.network_shape(); }
 
   math::AnchorHead head(std::uint64_t seed) const {
     const Index rows = std::ssize(shares);
@@ -80,7 +90,8 @@ struct NetworkProblem {
         .features = inputs.data(),
         .values = values.data(),
         .form = coordinates.data(),
-        .shares = fold_shares.data()};
+        .shares = fold_shares.data(),
+        .masses = masses.data()};
   }
 
   // So that they take the inputs as they are.
@@ -88,12 +99,13 @@ struct NetworkProblem {
     return without_film(net(), with_plain_inputs(net(), std::move(weights), centres, gains));
   }
 
+  Anchor form;  // with no members
+  std::vector<PointMass> masses = form.all_masses();
   int width;
   std::vector<float> inputs, centres, gains;
   std::vector<MarginValue> values;
   std::vector<double> shares, fold_shares;
   std::vector<math::AnchorCoordinateForm> coordinates;
-  AnchorNetworks form;  // with no members
 };
 
 // A member trains at one rate until its own fold stops gaining, then goes on from its best weights at a lower
@@ -155,7 +167,7 @@ class FoldJudge {
         backend_->evaluator(net, weights)->evaluate(std::array{Conditions{}}, inputs_);
     double total = 0;
     for (const Index row : judged_) total += problem_.shares[row];
-    std::array<float, kMaxInputs> gradients{};
+    std::array<float, kMaxOutputs> gradients{};
     std::vector<double> step = widening_;
     for (int round = 0;; ++round) {
       double loss = 0;
@@ -198,10 +210,9 @@ std::vector<Index> rows_of_fold(const ConditionedRows& rows, int fold, bool insi
   return chosen;
 }
 
-AnchorNetworks fit_networks(const Context& context, std::span<const ConditionScale> scales,
-                            const ConditionedRows& rows, std::span<const Support> supports,
-                            const NetworkFitOptions& options) {
-  const NetworkProblem problem(scales, rows, supports);
+Anchor with_networks(const Anchor& blank, const ConditionedRows& rows, const NetworkFitOptions& options) {
+  const Context& context = options.backend.context();
+  const NetworkProblem problem(blank, rows);
   const Index most = std::min(options.most_steps, kMostAnchorSteps);
   std::vector<FoldJudge> judges;
   std::vector<TrainingState> states(kAnchorFolds);
@@ -230,9 +241,9 @@ AnchorNetworks fit_networks(const Context& context, std::span<const ConditionSca
             .task = "fitting the anchor"},
            states);
   if (most % kStepsToReview != 0) review();
-  AnchorNetworks networks = problem.form;
-  for (const FoldJudge& judge : judges) networks.members.push_back(problem.finished(judge.weights()));
-  return networks;
+  Anchor anchor = problem.form;
+  for (const FoldJudge& judge : judges) anchor.networks.members.push_back(problem.finished(judge.weights()));
+  return anchor;
 }
 
 }  // namespace varclock

@@ -14,10 +14,8 @@ struct NetworkFitOptions {
   Backend& backend;
 };
 
-// Member k never trains on fold k, and keeps the weights that predict that fold best. No support may be a
-// circle.
-AnchorNetworks fit_networks(const Context& context, std::span<const ConditionScale> scales,
-                            const ConditionedRows& rows, std::span<const Support> supports,
-                            const NetworkFitOptions& options);
+// Gives `blank`, which has the basis, the supports and the point masses, its networks. Member k never trains
+// on fold k, and keeps the weights that predict that fold best. No support may be a circle.
+Anchor with_networks(const Anchor& blank, const ConditionedRows& rows, const NetworkFitOptions& options);
 
 }  // namespace varclock

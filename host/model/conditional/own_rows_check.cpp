@@ -61,6 +61,7 @@ void check_own_rows(const LearnedModel& model, Backend& backend, const Condition
     drawn.samples = sample(model, backend, drawn.conditions, drawn.rows(), model.seed);
     const std::array standard{standardised(model, backend, own), standardised(model, backend, drawn)};
     for (int j = 0; j < model.dims(); ++j) {
+      if (!model.anchor.masses[j].has_rest) continue;
       const MeasuredMoments of_rows(standard[0], j);
       const MeasuredMoments of_model(standard[1], j);
       const auto consider = [&](double error, const Uncertainty& noise, double tolerance,
@@ -91,7 +92,7 @@ void check_edges(const LearnedModel& model, Backend& backend, const ConditionedR
   const Samples drawn = sample(model, backend, rows.resampled(kDraws).conditions, kDraws, model.seed);
   for (int j = 0; j < model.dims(); ++j) {
     const Support& support = model.anchor.margin(j).support;
-    if (support.kind != Support::Kind::kLine || model.law) continue;
+    if (support.kind != Support::Kind::kLine || model.law || !model.anchor.masses[j].has_rest) continue;
     std::vector<double> own = rows.samples.column(j);
     std::ranges::sort(own);
     const double low = own.front();

@@ -17,6 +17,7 @@ using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
 constexpr int kFolds = 5;
+constexpr double kTimesBulk = 100;  // before anything is known of the mean and the spread
 // Rows of one fold with equal conditions are one cell. With more cells than this, only so many rows are used.
 constexpr Index kMostCells = 150'000, kCellsInTask = 1024, kCellsInCache = 256;
 
@@ -236,6 +237,11 @@ VectorXd log_variance_of_law(const Design& design, const Smoother& smoother, con
   }));
 }
 
+ArrayXd tamed(ArrayXd values, double times = 5) {
+  tame({values.data(), static_cast<std::size_t>(values.size())}, times);
+  return values;
+}
+
 std::vector<double> listed(const VectorXd& function) { return {function.begin(), function.end()}; }
 
 }  // namespace
@@ -256,15 +262,21 @@ Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedR
   std::vector<ArrayXd> whitened;
   for (int j = 0; j < rows.samples.dims(); ++j) {
     context.throw_if_stopping();
-    const double origin = rows.point(0)[j];  // taken out, so that a far offset costs no digits
-    const ArrayXd y = design.each_row([&](Index row) { return rows.point(row)[j] - origin; });
+    ArrayXd given = design.each_row([&](Index row) { return rows.point(row)[j]; });
+    // A normal's likelihood would follow a wild value anywhere. So each round draws such values in, by the
+    // last.
+    ArrayXd y = tamed(given, kTimesBulk);
+    const double origin = y[0];  // taken out, so that a far offset costs no digits
+    given -= origin, y -= origin;
     AnchorCoordinate& own = anchor.coordinates.emplace_back();
     Fitted log_variance;
     ArrayXd rest;
     ArrayXd deviations = ArrayXd::Ones(y.size());
     for (int round = 0; round < 4; ++round) {
       if (round > 0) {
-        const ArrayXd residuals = rest * deviations;
+        const ArrayXd beyond = (given - y) / deviations + rest, kept = tamed(beyond);
+        y = (kept == beyond).select(given, y + (kept - rest) * deviations);
+        const ArrayXd residuals = kept * deviations;
         const VectorXd known = growth ? log_variance_of_law(design, even, rows, *growth, residuals)
                                       : VectorXd::Zero(basis.size());
         deviations = growth ? (design.at_rows(known) / 2).exp().eval() : ArrayXd::Ones(y.size());
@@ -312,41 +324,8 @@ Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedR
     }
     whitened.push_back(std::move(rest));
   }
+  anchor.masses.resize(anchor.dims());
   return anchor;
-}
-
-// A row whose normal score is v under the cut-off anchor is moved to centre + spread v, and the anchor is
-// fitted again. Where that changes nothing, the scores are standard normal and uncorrelated with every
-// function of the basis.
-ConditionedRows uncut_rows(Backend& backend, const Basis& basis, const ConditionedRows& rows,
-                           std::span<const Support> supports, std::uint64_t seed) {
-  constexpr int kRounds = 5;
-  const int dims = rows.samples.dims();
-  ConditionedRows uncut = rows;
-  for (Index at = 0; at < std::ssize(uncut.samples.values); ++at) {
-    double& value = uncut.samples.values[at];
-    value = supports[at % dims].to_scale(
-        value + (supports[at % dims].has_counts()
-                     ? math::place_in_cell(seed, at / dims, static_cast<int>(at % dims)) - 0.5
-                     : 0));
-  }
-  std::vector<Index> chosen;
-  for (int round = 0; round < kRounds && std::ranges::any_of(supports, &Support::is_cut); ++round) {
-    Anchor anchor = fit_anchor(backend.context(), basis, uncut, rows.samples.groups, {}, chosen);
-    for (const Support& support : supports) anchor.margins.push_back({support});
-    std::vector<float> scores(rows.samples.values.size());
-    std::vector<math::Placement> placed(scores.size());
-    AnchorRunner(anchor, backend)
-        .run({.rows = rows.rows(),
-              .values = rows.samples.values.data(),
-              .seed = seed,
-              .scores = scores.data(),
-              .placements = placed.data()},
-             features_of(basis.scales(), rows.conditions));
-    for (std::size_t at = 0; at < scores.size(); ++at)
-      uncut.samples.values[at] = placed[at].centre + placed[at].spread * scores[at];
-  }
-  return uncut;
 }
 
 }  // namespace varclock

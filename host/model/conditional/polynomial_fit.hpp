@@ -22,9 +22,4 @@ Anchor fit_anchor(const Context& context, const Basis& basis, const ConditionedR
                   std::span<const std::uint64_t> units, const std::optional<KnownGrowth>& growth,
                   std::vector<Index>& chosen);
 
-// Rows that fit_anchor can take in place of these: on their scales, and as they would lie with no walls and
-// no rounding to counts. No support may be a circle.
-ConditionedRows uncut_rows(Backend& backend, const Basis& basis, const ConditionedRows& rows,
-                           std::span<const Support> supports, std::uint64_t seed);
-
 }  // namespace varclock

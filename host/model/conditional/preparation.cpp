@@ -21,9 +21,9 @@ int blocks_for(const LearnOptions& options, Index rows) {
 
 LearnedModel new_model(const Context& context, const TrainingRows& rows, const LearnOptions& options) {
   const ConditionedRows& all = rows.all;
-  const std::vector<ConditionScale> scales = scales_of(all);
+  const std::vector<ConditionScale>& scales = rows.blank.basis.scales();
   LearnedModel model{.columns = all.samples.columns,
-                     .anchor = {Basis(scales), {}},
+                     .anchor = {rows.blank.basis, {}},
                      .net = {all.samples.dims(), options.width, blocks_for(options, all.rows()),
                              all.samples.dims() + input_count(scales), 0},
                      .seed = options.seed,
@@ -34,16 +34,22 @@ LearnedModel new_model(const Context& context, const TrainingRows& rows, const L
   if (!is_supported(model.net))
     throw InputError("a network needs a width of 64, 128, 256 or 512, and 1 to {} blocks", kMaxBlocks);
   if (options.law) {
-    if (!options.supports.empty())
+    if (!rows.blank.is_on_whole_line())
       throw InputError(
           "⟦law⟧ sets the variance on the whole line, so it cannot go with ⟦bounds⟧, ⟦periodic⟧ or ⟦counts⟧");
     const int time = model.require_condition("time");
     if (!scales[time].labels.empty()) throw InputError("⟦law⟧ needs numbers for the time, not a category");
+    if (scales[time].may_be_missing || scales[time].is_periodic)
+      throw InputError("⟦law⟧ needs a time in every row, which is not periodic");
     for (const double end : {scales[time].low, scales[time].high})
       options.law->tau(end);  // refuses one that the law lacks
     model.law = AnchorLaw{*options.law, time};
   }
-  for (const ConditionScale& scale : scales) {
+  for (int c = 0; const ConditionScale& scale : scales) {
+    if (const Index missing = std::ranges::count(all.condition(c++), kMissingCondition); missing > 0)
+      context.caveat(
+          fmt::format("the condition '{}' is missing in {} rows, which is learned as a case of its own",
+                      excerpt(scale.name), missing));
     if (scale.knee > 0 && scale.high > 100 * std::max(scale.low, scale.knee))
       context.note(fmt::format("the condition '{}' spans decades, so it is taken on a logarithmic scale",
                                excerpt(scale.name)));
@@ -64,10 +70,11 @@ LearnedModel with_new_shape(LearnedModel model, ShapeKind shape) {
 CrossFit anchors_of(Backend& backend, const LearnedModel& model, const TrainingRows& rows,
                     const LearnOptions& options) {
   const Context& context = backend.context();
-  std::vector<Support> supports = rows.supports;
+  Anchor blank = rows.blank;
   for (int j = 0; j < model.dims(); ++j) {
-    supports[j] = with_best_scale(backend, model.anchor.basis, rows.all, j, supports[j], !model.law);
-    if (rows.supports[j].is_whole_line() && supports[j].is_logarithmic)
+    const Support& support = blank.margins[j].support =
+        with_best_scale(backend, rows.blank, rows.all, j, !model.law);
+    if (rows.blank.margins[j].support.is_whole_line() && support.is_logarithmic)
       context.caveat(
           fmt::format("column '{}' is positive and spans decades, so it is learned on a logarithmic scale, "
                       "and has no density at 0 or below",
@@ -75,8 +82,7 @@ CrossFit anchors_of(Backend& backend, const LearnedModel& model, const TrainingR
   }
   std::optional<KnownGrowth> growth;
   if (model.law) growth = {model.law->condition, [&](double time) { return model.added_by_law(time); }};
-  return cross_fit(context, model.anchor.basis, rows.all, supports, growth,
-                   {options.seed, options.most_steps, backend});
+  return cross_fit(blank, rows.all, growth, {options.seed, options.most_steps, backend});
 }
 
 void set_anchor(LearnedModel& model, const Anchor& anchor, const ConditionedRows& rows) {
@@ -99,6 +105,8 @@ void check_resumable(const LearnedModel& saved, const TrainingRows& rows, const 
   if (saved.progress.fingerprint != rows.fingerprint || saved.columns != rows.all.samples.columns ||
       saved.condition_names() != rows.all.names)
     throw differs("other rows");
+  if (input_count(saved.scales()) != input_count(rows.blank.basis.scales()))
+    throw differs("other periodic conditions");
   if (saved.net.width != options.width || (options.blocks != 0 && saved.net.blocks != options.blocks) ||
       saved.seed != options.seed || saved.shape != options.shape.value_or(saved.shape))
     throw differs("another network or seed");
@@ -111,8 +119,10 @@ void check_resumable(const LearnedModel& saved, const TrainingRows& rows, const 
   for (int j = 0; j < saved.dims(); ++j) {
     Support chosen = saved.anchor.margin(j).support;
     const bool was_found = std::exchange(chosen.is_logarithmic, false) && chosen == Support{.low = 0};
-    if (chosen != rows.supports[j] && !(was_found && rows.supports[j].is_whole_line()))
-      throw differs("other bounds");
+    const Support& now = rows.blank.margins[j].support;
+    if ((chosen != now && !(was_found && now.is_whole_line())) ||
+        saved.anchor.masses[j].points.size() != rows.blank.masses[j].points.size())
+      throw differs("other bounds or point masses");
   }
 }
 

@@ -36,13 +36,14 @@ TailedAnchor::TailedAnchor(Backend& backend, const CrossFit& fit, const Anchor* 
   const auto residuals = placements_of(backend, fit, used, rows);
   const Threads& threads = backend.context().threads;
   threads.for_each(std::ssize(margins), [&](Index j) {
-    margins[j] = fit_margin(fit.whole.margins[j].support, residuals[j], rows.samples.weights);
+    margins[j] = fit_margin(fit.whole.margins[j].support, residuals[j], rows.samples.weights, !fit.has_law);
   });
   threads.for_pieces(rows.rows(), 4096, [&](Index begin, Index end) {
     for (std::size_t j = 0; j < margins.size(); ++j) {
       for (Index row = begin; row < end; ++row)
-        log_densities[row] += margins[j].log_density(residuals[j][row]) +
-                              margins[j].margin.support.log_jacobian(rows.point(row)[j]);
+        log_densities[row] +=
+            margins[j].log_density(residuals[j][row]) +
+            (residuals[j][row].is_at_mass ? 0 : margins[j].margin.support.log_jacobian(rows.point(row)[j]));
     }
   });
 }

@@ -24,13 +24,14 @@ ShapeRows shape_rows(const Threads& threads, const LearnedModel& model, const Co
                  {{dims, rows.rows(), model.seed}, rows.count(), model.net.inputs}};
   for (int j = 0; j < dims; ++j) {
     const Margin& margin = model.anchor.margin(j);
-    // With walls, a score is not that of the tails alone.
-    const Tails tails = margin.support.is_whole_line() ? margin.tails : Tails{};
+    // With walls or point masses, a score is not that of the tails alone.
+    const Tails tails =
+        margin.support.is_whole_line() && model.anchor.masses_of(j).points.empty() ? margin.tails : Tails{};
     made.source.knees[j] = {static_cast<float>(tails.lower), static_cast<float>(tails.upper)};
   }
   for (const ConditionScale& scale : model.scales()) {
     math::ShapeCondition& condition = made.conditions.emplace_back();
-    condition.labels = static_cast<int>(scale.labels.size());
+    condition.form = scale.form();
     if (scale.levels.size() > math::ShapeCondition::kMostLevels) continue;
     for (const double level : scale.levels)
       condition.levels[condition.level_count++] = static_cast<float>(level);

@@ -10,7 +10,8 @@ bool is_sound(const Support& support) {
   const auto& [kind, low, high, is_logarithmic] = support;
   if (!(low < high)) return false;
   if (support.is_circle()) return std::isfinite(high - low) && !is_logarithmic;
-  if (support.has_counts()) return std::isfinite(low) && low == std::round(low) && high == std::round(high);
+  if (support.has_counts())
+    return (std::isfinite(low) || !is_logarithmic) && low == std::round(low) && high == std::round(high);
   return kind == Support::Kind::kLine && (!is_logarithmic || std::isfinite(low) || std::isfinite(high));
 }
 

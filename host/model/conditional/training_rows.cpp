@@ -8,6 +8,7 @@
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/base/uncertainty.hpp"
+#include "host/model/conditional/discrete_values.hpp"
 #include "host/model/conditional/network_fit.hpp"
 #include "kernels/math/layout.hpp"
 #include "kernels/math/random.hpp"
@@ -45,120 +46,195 @@ void check_spread(const ConditionedRows& rows, std::span<const std::vector<Index
   }
 }
 
-void warn_of_atom(const Context& context, const std::string& column, std::span<const double> values) {
-  const std::vector<double> sorted = sorted_sample(values);
-  const std::size_t many = std::max<std::size_t>(10, sorted.size() / 20);
-  for (std::size_t i = 0; i + many < sorted.size(); ++i) {
-    if (sorted[i] == sorted[i + many])
-      return context.warn(
-          fmt::format("column '{}' is exactly {:g} in {:.0f}% of the rows; the model has a narrow peak "
-                      "there, whose height means little",
-                      excerpt(column), sorted[i],
-                      100.0 * static_cast<double>(std::ranges::count(sorted, sorted[i])) /
-                          static_cast<double>(sorted.size())));
-  }
+// In any letter case, unless one has it exactly.
+std::optional<int> place_among(std::span<const std::string> names, const std::string& name) {
+  auto found = std::ranges::find(names, name);
+  if (found == names.end()) found = std::ranges::find(names, lowercase(name), lowercase);
+  return found == names.end() ? std::nullopt : std::optional(static_cast<int>(found - names.begin()));
 }
 
-std::vector<Support> supports_of(const Samples& samples, const std::map<std::string, Support>& declared) {
-  std::vector<Support> supports(samples.dims());
+Anchor declared_anchor(const ConditionedRows& rows, const std::map<std::string, Support>& declared) {
+  const Samples& samples = rows.samples;
+  std::vector<Margin> margins(samples.dims());
+  std::map<int, std::pair<double, double>> circles;
   for (const auto& [name, support] : declared) {
-    auto column = std::ranges::find(samples.columns, name);
-    if (column == samples.columns.end())
-      column = std::ranges::find(samples.columns, lowercase(name), lowercase);
-    if (column == samples.columns.end())
+    const std::optional<int> j = place_among(samples.columns, name), c = place_among(rows.names, name);
+    if (!j && !(c && support.is_circle() && rows.labels_of(*c).empty()))
       throw InputError("'{}' is declared {}, but is none of the coordinates, which are {}", excerpt(name),
                        describe(support), excerpt(join(samples.columns)));
-    const auto j = static_cast<int>(column - samples.columns.begin());
-    if (!is_sound(support) || !supports[j].is_whole_line())
+    if (!is_sound(support) || (j && !margins[*j].support.is_whole_line()))
       throw InputError(
           "column '{}' needs one range, whose low end is below its high one; a period needs both ends, and "
           "counts whole ones",
           excerpt(name));
-    if (const std::string fault = fault_among(support, *column, samples.column(j)); !fault.empty())
+    if (const std::string fault = j ? fault_among(support, samples.columns[*j], samples.column(*j)) : "";
+        !fault.empty())
       throw InputError("{}", fault);
-    supports[j] = support;
+    j ? void(margins[*j].support = support) : void(circles[c.value_or(0)] = {support.low, support.high});
   }
-  return supports;
+  return {Basis(scales_of(rows, circles)), {}, {}, margins};
 }
 
-// Refuses a column that has no density, and warns of one that looks discrete.
-double checked_pixel(const Context& context, const ConditionedRows& rows,
-                     std::span<const std::vector<Index>> cells, int column, const Support& support) {
-  const std::string& name = rows.samples.columns[column];
-  const std::vector<double> values = rows.samples.column(column);
-  const double deviation = std::sqrt(moments_of(values).variance);
-  if (support.has_counts() && deviation > 0) return 0;
-  const double pixel = pixel_of(values);
-  constexpr double kFinest = 0.005;  // in standard deviations; finer rounding does no harm
-  if (!(pixel > kFinest * deviation)) {
-    check_spread(rows, cells, column);
-    warn_of_atom(context, name, values);
+std::vector<bool> named_columns(const Samples& samples, std::span<const std::string> names) {
+  std::vector<bool> is_named(samples.dims());
+  for (const std::string& name : names) {
+    const std::optional<int> j = place_among(samples.columns, name);
+    if (!j)
+      throw InputError("'{}' is none of the coordinates, which are {}", excerpt(name),
+                       excerpt(join(samples.columns)));
+    is_named[*j] = true;
+  }
+  return is_named;
+}
+
+// A mass at the very end of the other values is their bound, as a zero or a detector's limit is. One far
+// beyond them may be no measurement at all.
+void place_masses(const Context& context, const std::string& name, std::span<const double> values,
+                  const Masses& masses, Support& support) {
+  const auto [low, high] = std::ranges::minmax(rest_of(masses, {values.begin(), values.end()}));
+  for (const PointMass& mass : masses.points) {
+    const bool is_far = std::max(low - mass.value, mass.value - high) > high - low;
+    const std::string text = fmt::format(
+        "column '{}' is exactly {:g} in {:.2g}% of the rows, so that value has a probability of its own",
+        excerpt(name), mass.value,
+        100.0 * static_cast<double>(std::ranges::count(values, mass.value)) /
+            static_cast<double>(values.size()));
+    is_far ? context.warn(text + "; if it marks a missing value, leave those rows out")
+           : context.caveat(text);
+    if (!is_far && mass.value < low) support.low = std::max(support.low, mass.value);
+    if (!is_far && mass.value > high) support.high = std::min(support.high, mass.value);
+  }
+}
+
+// Finds what its repeated values mean, and returns its pixel, or 0.
+double settle_column(const Context& context, const ConditionedRows& rows, int j, bool is_category,
+                     bool has_density, Anchor& blank) {
+  const std::string& name = rows.samples.columns[j];
+  const std::vector<double> values = rows.samples.column(j);
+  Support& support = blank.margins[j].support;
+  if (!(moments_of(values).variance > 0)) check_spread(rows, std::array{first_rows(rows.rows())}, j);
+  if (is_category && (has_density || !support.is_whole_line()))
+    throw InputError("'{}' is a category, so it can have no range and no ⟦law⟧", excerpt(name));
+  if (support.has_counts()) return 0;
+  const bool may_be_discrete = !has_density && !support.is_circle();
+  if (may_be_discrete && !is_category && are_counts(values)) {
+    const bool starts_at_zero = !std::isfinite(support.low) && std::ranges::min(values) >= 0;
+    support = {Support::Kind::kCounts, starts_at_zero ? 0 : std::ceil(support.low), std::floor(support.high)};
+    context.caveat(
+        fmt::format("column '{0}' holds whole numbers, so its draws are whole and its `logp` is of a "
+                    "probability; for a density give ⟦continuous={0}⟧",
+                    excerpt(name)));
     return 0;
   }
-  if (pixel == 1 && !support.is_circle() &&
-      std::ranges::all_of(values, [](double x) { return x >= 0 && x == std::round(x); })) {
-    context.warn(fmt::format(
-        "column '{0}' holds whole numbers, and is learned as a density, with each spread over its pixel; for "
-        "whole draws and their probabilities, declare it as in ⟦counts={0}⟧",
-        excerpt(name)));
-  } else {
+  const Masses found = masses_of(values, rows.samples.weights, is_category);
+  if (may_be_discrete) blank.masses[j] = found;
+  if (!blank.masses[j].has_rest) {
+    if (!is_category)
+      context.caveat(
+          fmt::format("column '{}' has only {} values, so each has a probability, and there is no density",
+                      excerpt(name), found.points.size()));
+    return 0;
+  }
+  place_masses(context, name, values, blank.masses[j], support);
+  const std::vector<double> rest = rest_of(blank.masses[j], values);
+  const double pixel = pixel_of(rest);
+  if (pixel > kFinestPixel * std::sqrt(moments_of(rest).variance)) {
     context.caveat(fmt::format("column '{}' lies on a grid of {:.4g}, so each value is spread over its pixel",
                                excerpt(name), pixel));
+    return pixel;
   }
-  return pixel;
+  if (may_be_discrete && !found.points.empty()) return 0;
+  check_spread(rows, rows.cells(10'000), j);
+  if (!found.points.empty())
+    context.warn(
+        fmt::format("column '{}' is exactly {:g} in many rows; as a density it has a narrow peak there, "
+                    "whose height means little",
+                    excerpt(name), found.points[0].value));
+  return 0;
+}
+
+// After a bootstrap or a join, a copy among the rows that it trains on would vouch for any model. Equal rows
+// are taken for copies where chance would not give them: if they have a continuous value, or conditions that
+// few share.
+void merge_copies(const Context& context, ConditionedRows& rows, const Anchor& blank,
+                  std::span<const double> pixels) {
+  constexpr double kLeastShare = 0.005;
+  constexpr Index kFewAtPlace = 10;
+  const auto is_continuous = [&](Index row) {
+    for (int j = 0; j < rows.samples.dims(); ++j) {
+      if (pixels[j] == 0 && !blank.margins[j].support.has_counts() &&
+          !blank.masses[j].holds(rows.point(row)[j]))
+        return true;
+    }
+    return false;
+  };
+  const auto hash = [](std::span<const double> values) {
+    return std::hash<std::string_view>()({reinterpret_cast<const char*>(values.data()), values.size_bytes()});
+  };
+  std::vector<std::pair<std::size_t, Index>> order(rows.rows());
+  for (Index row = 0; row < rows.rows(); ++row)
+    order[row] = {hash(rows.point(row)) + 3 * hash(rows.at(row)), row};
+  std::ranges::sort(order);
+  std::optional<bool> has_own_places;
+  std::vector<double> weights = rows.samples.weights;
+  weights.resize(rows.rows(), 1);
+  std::vector<bool> is_copy(rows.rows());
+  for (Index at = 1, first = order[0].second; at < rows.rows(); ++at) {
+    const Index row = order[at].second;
+    if (!std::ranges::equal(rows.point(row), rows.point(first)) ||
+        !std::ranges::equal(rows.at(row), rows.at(first))) {
+      first = row;
+      continue;
+    }
+    if (!has_own_places) has_own_places = rows.count() > 0 && rows.cells(rows.rows() / kFewAtPlace).empty();
+    is_copy[row] = *has_own_places || is_continuous(row);
+    if (is_copy[row]) weights[first] += weights[row];
+  }
+  std::vector<Index> kept = first_rows(rows.rows());
+  const auto copies = static_cast<double>(std::erase_if(kept, [&](Index row) { return is_copy[row]; }));
+  if (copies < kLeastShare * static_cast<double>(rows.rows())) return;
+  context.note(fmt::format("{} rows are copies of others, so they count only as weight", copies));
+  rows.samples.weights = std::move(weights);
+  rows = rows.take(kept);
 }
 
 }  // namespace
 
-double pixel_of(std::span<const double> values) {
-  const std::vector<double> sorted = sorted_sample(values);
-  std::vector<double> gaps;
-  for (std::size_t i = sorted.size() / 200 + 1; i < sorted.size() - sorted.size() / 200; ++i) {
-    if (sorted[i] > sorted[i - 1]) gaps.push_back(sorted[i] - sorted[i - 1]);
-  }
-  if (gaps.empty() || 2 * gaps.size() > sorted.size()) return 0;
-  // By length, so that the rounding of equal values does not count. Tails may skip pixels.
-  const std::vector<double> by_length = equal_shares(gaps, gaps, 100);
-  const double pixel = by_length[25];
-  const auto on_grid = std::ranges::count_if(by_length, [&](double gap) {
-    return std::abs(gap / pixel - std::max(1.0, std::round(gap / pixel))) < 0.15;
-  });
-  return on_grid >= 90 && by_length[2] > 0.85 * pixel ? pixel : 0;
-}
-
-void spread_over_pixels(Samples& samples, std::span<const double> pixels, std::uint64_t seed,
-                        std::span<const Support> supports) {
-  for (Index at = 0; at < std::ssize(samples.values); ++at) {
-    const double pixel = pixels[at % samples.dims()];
-    if (!(pixel > 0)) continue;
-    const double offset =
-        pixel *
-        (math::uniform(math::Stream<>(seed, math::Purpose::kHost, math::kPixelNoise, at).next().x) - 0.5);
-    double& value = samples.values[at];
-    for (const double moved : {value + offset, value - offset}) {
-      if (!supports.empty() && !supports[at % samples.dims()].contains(moved)) continue;
-      value = moved;
-      break;
-    }
-  }
-}
-
-TrainingRows::TrainingRows(const Context& context, ConditionedRows given, std::uint64_t seed,
-                           const std::map<std::string, Support>& declared)
+TrainingRows::TrainingRows(const Context& context, ConditionedRows given, const LearnOptions& options)
     : all(std::move(given)), has_own_groups(false), fingerprint(fingerprint_of(all)) {
+  const std::uint64_t seed = options.seed;
   Samples& samples = all.samples;
   if (samples.dims() < 1 || samples.dims() > kMaxDims || all.count() > kMaxRowConditions)
     throw InputError("a model has 1 to {} columns and up to {} conditions, not {} and {}", kMaxDims,
                      kMaxRowConditions, samples.dims(), all.count());
   const Index fewest = std::max<Index>(kMinLearnedRows, Index{5} * samples.dims());
-  if (!(samples.effective_rows() >= static_cast<double>(fewest)))
-    throw InputError("there are too few rows to learn from: {:.0f}, where at least {} are needed",
-                     samples.effective_rows(), fewest);
-  supports = supports_of(samples, declared);
-  const std::vector<std::vector<Index>> cells = all.cells(10'000);
-  for (int j = 0; j < samples.dims(); ++j)
-    pixels.push_back(checked_pixel(context, all, cells, j, supports[j]));
-  spread_over_pixels(samples, pixels, seed, supports);
+  const auto check_count = [&] {
+    if (!(samples.effective_rows() >= static_cast<double>(fewest)))
+      throw InputError("there are too few rows to learn from: {:.0f}, where at least {} are needed",
+                       samples.effective_rows(), fewest);
+  };
+  check_count();
+  std::ranges::replace_if(
+      all.conditions, [](double value) { return std::isnan(value); }, kMissingCondition);
+  blank = declared_anchor(all, options.supports);
+  const std::vector<bool> is_category = named_columns(samples, options.categories),
+                          is_continuous = named_columns(samples, options.continuous);
+  for (int j = 0; j < samples.dims(); ++j) {
+    const auto labels = options.labels.find(samples.columns[j]);
+    const bool has_text = labels != options.labels.end();
+    pixels.push_back(settle_column(context, all, j, is_category[j] || has_text,
+                                   is_continuous[j] || options.law.has_value(), blank));
+    if (has_text) blank.masses[j].labels = labels->second;
+    if (has_text && labels->second.size() != blank.masses[j].points.size())
+      throw InputError("a label of '{}' is only in rows that are left out; remove those",
+                       excerpt(samples.columns[j]));
+  }
+  if (blank.network_shape().dims > kMaxOutputs)
+    throw InputError("the coordinates have {} labels and point masses together, and at most {} are possible",
+                     blank.mass_count(), kMaxOutputs - blank.network_shape().dims + blank.mass_count());
+  merge_copies(context, all, blank, pixels);
+  check_count();
+  spread_over_pixels(samples, pixels, seed, blank);
 
   samples.groups = number_groups(samples.groups);
   Index units = samples.groups.empty() ? 0 : static_cast<Index>(std::ranges::max(samples.groups)) + 1;

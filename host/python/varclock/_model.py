@@ -14,7 +14,7 @@ import numpy as np
 from . import _native
 from ._drawing import draw
 from ._request import Names, Request, names_of, range_of, word_of
-from ._results import Calibration, Fit, Moments, Verdict
+from ._results import Calibration, Fit, Moments, Table, Verdict
 from ._running import UNSTATED, WARNING, Device, Seed, check_keywords, report
 from ._tables import Array, Columns, columns_of, is_path
 
@@ -60,13 +60,14 @@ class Model:
         """Draw `n` rows: of shape (n, d); (times, n, d) for a list of times; or (rows, n, d) if `at` has rows.
 
         With `direct` they come from the closed form, and the network has no part in them. `seed` is an integer, a
-        NumPy Generator, or None for fresh draws. Left out it is 0, so every call has the same noise.
+        NumPy Generator, or None for fresh draws. Left out it is 0, so every call has the same noise. If a
+        coordinate is a category of text, the array holds objects.
         """
         self._warn_of_repeats(seed)
         request = self._places(solver, at, time=time, n=n, seed=seed, direct=direct)
         count, drawn = self._call("sample", request)
         has_slices = np.asarray(time).ndim > 0 or "data" in request.options
-        return drawn.reshape(*([-1] if has_slices else []), count, len(self.columns))
+        return self._with_labels(drawn.reshape(*([-1] if has_slices else []), count, len(self.columns)))
 
     def moments(
         self, time: Times | None = None, *, at: Any = None, n: int | None = None, seed: Seed = 0, **solver: Any
@@ -122,6 +123,27 @@ class Model:
         request = self._places(solver, at, time=time, levels=levels, n=n, seed=seed)
         return self._call("quantile", request).reshape(-1, np.size(levels), len(self.columns))
 
+    def probabilities(
+        self,
+        data: Any = None,
+        time: Times | None = None,
+        *,
+        at: Any = None,
+        of: str | None = None,
+        seed: Seed = 0,
+        **solver: Any,
+    ) -> Table:
+        """The chance of each label of a coordinate that is a category, as a Table with a column for each.
+
+        There is a row for each row of `data` or `at`, which hold the conditions. If `data` also has the model's
+        other coordinates, the chances are given those. `of` names the category, if there are several.
+        """
+        if data is None:
+            request = self._places(solver, at, time=time, of=of, seed=seed)
+        else:
+            request = self._rows(data, time, solver, at, of=of, seed=seed)
+        return Table.of_rows(*self._call("probabilities", request))
+
     def score(
         self, data: Any, time: Times | None = None, *, at: Any = None, columns: Names | None = None, **solver: Any
     ) -> Array:
@@ -148,7 +170,7 @@ class Model:
             for name, end in (("from", start), ("to", to))
         }
         request = self._rows(data, None, solver, at, columns=columns, **ends)
-        return self._call("transport", request).reshape(-1, len(self.columns))
+        return self._with_labels(self._call("transport", request).reshape(-1, len(self.columns)))
 
     def infer(
         self,
@@ -249,6 +271,16 @@ class Model:
     def _call(self, verb: str, request: Request, **more: Any) -> Any:
         request.options |= more
         return self._device.call(verb, request, self._native)
+
+    def _with_labels(self, rows: Array) -> Array:
+        labels = self._native.text_labels()
+        if not any(labels):
+            return rows
+        labelled = rows.astype(object)
+        for j, own in enumerate(labels):
+            if own:
+                labelled[..., j] = np.array(own, object)[rows[..., j].astype(int)]
+        return labelled
 
     def _warn_of_repeats(self, seed: Seed) -> None:
         self._unseeded_calls += seed is UNSTATED

@@ -148,6 +148,7 @@ def learn(
     bounds: Ranges | None = None,
     periodic: Ranges | None = None,
     counts: Names | None = None,
+    continuous: Names | None = None,
     law: Law | None = None,
     t_obs: float | None = None,
     added_variance: float | None = None,
@@ -164,9 +165,12 @@ def learn(
     time to its rows, and "time" is then a condition. Name each row's run or track with `groups`, so that whole
     ones are held out.
 
-    A condition that holds text, or that `categories` names, is a category. `bounds` and `periodic` map a
-    coordinate to its two ends, as in bounds={"energy": (0, None)}, and `counts` names those that are whole
-    numbers. A plain array's coordinate is "x", or "x1", "x2" and so on. With a `law`, as in `train`, the variance
+    A condition or a coordinate that holds text, or that `categories` names, is a category. A condition may be
+    missing, as NaN. `bounds` and `periodic` map a coordinate to its two ends, as in bounds={"energy": (0, None)};
+    a condition may be periodic too. Small whole numbers, and those that `counts` names, are counts, and a value
+    that many rows share has a probability of its own, unless `continuous` names the coordinate.
+
+    A plain array's coordinate is "x", or "x1", "x2" and so on. With a `law`, as in `train`, the variance
     follows it in time.
 
     It stops by itself. `out` and `resume` are as in `train`, and `**options` takes the other flags of
@@ -179,6 +183,7 @@ def learn(
     conditions = list(per_row) or names_of(given)
     options |= dict(
         categories=names_of(categories) or None, counts=names_of(counts) or None,
+        continuous=names_of(continuous) or None,
         bounds=_ranges(bounds, "bounds"), periodic=_ranges(periodic, "periodic"),
         given=conditions or None, columns=columns, weights=weights, groups=groups, t_obs=t_obs,
         added_variance=added_variance, law_columns=law_columns, out=out, resume=resume, seed=seed,

@@ -59,7 +59,7 @@ class ThinTile {
   const float* first;
 
  private:
-  HWY_ALIGN float copy_[kMaxInputs * kTileRows];
+  HWY_ALIGN float copy_[kMaxOutputs * kTileRows];
 };
 
 // h = bias + matrix^T x: the input layer forward, and the output layer backward. bias may be null, and a
@@ -82,7 +82,7 @@ void widen(int width, const float* matrix, const float* bias, const ThinTile& x,
 void narrow(const Pass& pass, Index tile, int first, int count, bool with_bias, const float* h,
             const float* a, float* rows) {
   const int width = pass.net.width;
-  HWY_ALIGN float copy[kMaxInputs * kTileRows];
+  HWY_ALIGN float copy[kMaxOutputs * kTileRows];
   float* outputs = pass.plane > 0 ? rows + tile * kTileRows : copy;
   const Index stride = pass.plane > 0 ? pass.plane : kTileRows;
   const float* of_state = pass.weights + pass.net.output_weight() + first * width;

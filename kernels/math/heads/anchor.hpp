@@ -1,12 +1,14 @@
 // Heteroscedastic regression, by the beta-NLL loss (Seitzer et al., 2022). Each coordinate, given those
 // before it, follows its margin with
 //   centre_j = m_j + sum over i < j of B_ji (y_i - m_i),   spread_j = exp(s_j).
-// The outputs are m, then s, then the rows of B. A member is a fold, and never sees that fold's rows.
+// The outputs are m, then s, then the rows of B, and then what the logits of any point masses gain, which
+// is by the cross-entropy. For later coordinates, one at a point mass lies at its mean. A member is a fold,
+// and never sees that fold's rows.
 #pragma once
 
 #include "kernels/math/draw.hpp"
 #include "kernels/math/heads/head.hpp"
-#include "kernels/math/margin.hpp"
+#include "kernels/math/point_masses.hpp"
 
 namespace varclock::math {
 
@@ -24,7 +26,9 @@ VARCLOCK_INLINE int first_coupling(int dims, int j) { return 2 * dims + j * (j -
 
 struct AnchorCoordinateForm {
   Margin margin;
-  double origin, unit;  // the network gives (y - origin) / unit
+  double origin, unit;             // the network gives (y - origin) / unit
+  int first_mass = 0, masses = 0;  // among those of all coordinates
+  bool has_rest = true;
 };
 
 struct AnchorHead {
@@ -40,6 +44,7 @@ struct AnchorHead {
   // The gradient of each coordinate's term is weighted by the root of its spread. That keeps a few rows that
   // are fitted well from ruling the rest, and leaves the optimum in place.
   bool has_emphasis = true;
+  const PointMass* masses = nullptr;
 
   VARCLOCK_INLINE BatchSize size() const { return {1, batch_rows, 0, batch_rows}; }
 
@@ -65,19 +70,25 @@ struct AnchorHead {
     std::array<double, kMaxDims> rest{};  // y - m, in the network's units
     double sum = 0;
     for (int j = 0; j < dims; ++j) {
-      const auto& [margin, origin, unit] = form[j];
+      if (form[j].masses > 0) sum += loss_of_masses(form[j], own[j].mass, weight, outputs, doutputs);
+      doutputs.at(j, 0) = doutputs.at(dims + j, 0) = 0;
+      for (int i = 0; i < j; ++i) doutputs.at(first_coupling(dims, j) + i, 0) = 0;
+      if (own[j].mass >= 0) continue;
+      const double origin = form[j].origin, unit = form[j].unit;
       const int couplings = first_coupling(dims, j);
       double centre = outputs.at(j, 0);
       rest[j] = (own[j].y - origin) / unit - centre;
       for (int i = 0; i < j; ++i) centre += coupling_of_output(outputs.at(couplings + i, 0)) * rest[i];
       const double spread = spread_of_output(outputs.at(dims + j, 0));
-      const MarginLoss term = PlacedMargin(margin, origin + unit * centre, unit * spread).loss(own[j]);
+      const MarginLoss term =
+          PlacedMargin(form[j].margin, origin + unit * centre, unit * spread).loss(own[j]);
       const double emphasis = weight * (has_emphasis ? sqrt(spread) : 1),
                    by_centre = emphasis * term.by_centre * unit;
       sum += term.value;
       doutputs.at(j, 0) = static_cast<float>(by_centre);
       doutputs.at(dims + j, 0) = static_cast<float>(emphasis * term.by_log_spread);
       for (int i = 0; i < j; ++i) {
+        if (own[i].mass >= 0) continue;
         doutputs.at(i, 0) -= static_cast<float>(by_centre * coupling_of_output(outputs.at(couplings + i, 0)));
         doutputs.at(couplings + i, 0) = static_cast<float>(by_centre * coupling_of_output(1) * rest[i]);
       }
@@ -85,10 +96,21 @@ struct AnchorHead {
     return static_cast<float>(weight * sum);
   }
 
+  VARCLOCK_CALL double loss_of_masses(const AnchorCoordinateForm& of, int own, float weight, Planes outputs,
+                                      Planes doutputs) const {
+    const int first = first_coupling(dims, dims) + of.first_mass;
+    const PlacedMasses placed(masses + of.first_mass, of.masses, of.has_rest,
+                              [&](int k) { return outputs.at(first + k, 0); });
+    for (int k = 0; k < of.masses; ++k)
+      doutputs.at(first + k, 0) = weight * static_cast<float>(exp(placed.log_share(k)) - (k == own ? 1 : 0));
+    return -placed.log_share(own);
+  }
+
   template <class Visit>
   void each_array(const Visit& visit) {
     visit(features, rows * inputs);
     visit(values, rows * dims);
+    visit(masses, form[dims - 1].first_mass + form[dims - 1].masses);
     visit(form, dims);
     visit(shares, members * rows);
   }

@@ -24,12 +24,13 @@ struct AnchorRequest {
 
 struct AnchorRows : AnchorRequest {
   Index first_row, places;
-  int dims, members;    // the second is 0 for polynomials
+  int dims, members, masses_in_all;
   const int* place_of;  // of each row
   const AnchorCoordinateForm* forms;
   const Correction* corrections;
+  const PointMass* masses;
   std::array<const float*, kAnchorFolds> outputs = {};  // of each member, [place][output]
-  const double* polynomials = nullptr;                  // [place][function]
+  const double* polynomials = nullptr;  // [place][function]; with these, the networks give only logits
   // [place][coordinate], or null: what a law makes each variance, and from where a periodic y is measured.
   const double *variances = nullptr, *origins = nullptr;
 
@@ -53,19 +54,22 @@ struct AnchorRows : AnchorRequest {
     visit(values, size), visit(given_scores, size), visit(scores, size), visit(drawn, size),
         visit(placements, size);
     visit(log_densities, rows), visit(place_of, rows);
-    visit(within, dims), visit(forms, dims), visit(corrections, dims);
-    for (const float*& own : outputs) visit(own, places * first_coupling(dims, dims));
+    visit(within, dims), visit(forms, dims), visit(corrections, dims), visit(masses, masses_in_all);
+    for (const float*& own : outputs) visit(own, places * output_count());
     visit(polynomials, places * Normal::polynomials(dims));
     visit(variances, places * dims), visit(origins, places * dims);
   }
 
  private:
+  VARCLOCK_INLINE int output_count() const { return first_coupling(dims, dims) + masses_in_all; }
+
   VARCLOCK_INLINE void set_normal(Index place, Normal& normal) const {
-    const Index first = place * first_coupling(dims, dims);
+    const Index first = place * output_count();
     normal.dims = dims;
-    members == 0 ? normal.set_by_polynomials(polynomials + place * Normal::polynomials(dims))
-                 : normal.set_by_networks(
-                       members, [&](int member, int i) { return outputs[member][first + i]; }, forms);
+    polynomials != nullptr
+        ? normal.set_by_polynomials(polynomials + place * Normal::polynomials(dims))
+        : normal.set_by_networks(
+              members, [&](int member, int i) { return outputs[member][first + i]; }, forms);
     for (int j = 0; j < dims && corrections != nullptr; ++j) normal.correct(j, corrections[j]);
     for (int j = 0; j < dims && variances != nullptr; ++j)
       normal.scale(j, sqrt(variances[place * dims + j] / normal.variance(j)));
@@ -76,37 +80,65 @@ struct AnchorRows : AnchorRequest {
     double u[kMaxDims], log_density = 0;
     bool is_far = false;
     for (int j = 0; j < dims; ++j) {
-      const Index at = row * dims + j;
-      const Support& support = forms[j].margin.support;
-      const double origin = origins != nullptr ? origins[place_of[row] * dims + j] : 0;
+      const Margin& margin = forms[j].margin;
       Placement own{0, normal.mean[j], normal.factor[j][j], normal.mean[j], normal.variance(j)};
       for (int i = 0; i < j; ++i) own.centre += u[i] * normal.factor[j][i];
-      const PlacedMargin placed(forms[j].margin, own.centre, own.spread);
-      own.y = values != nullptr  ? support.to_scale(values[at], origin)
-              : drawn != nullptr ? placed.value_of(given_scores[at])
-                                 : own.centre;
-      if (drawn != nullptr) drawn[at] = support.from_scale(own.y, origin);
-      if (drawn != nullptr && support.has_counts()) own.y = support.to_scale(drawn[at]);
-      if (scores != nullptr)
-        scores[at] = static_cast<float>(
-            placed.score_of(own.y, !support.has_counts() ? 0
-                                   : within != nullptr   ? within[j]
-                                                         : place_in_cell(seed, first_row + row, j)));
-      if (log_densities != nullptr)
-        log_density += support.contains(values[at])
-                           ? placed.log_density(own.y) + support.log_jacobian(values[at])
-                           : -HUGE_VAL;
-      if (placements != nullptr) placements[at] = own;
+      log_density += take_value(row, j, own);
+      if (placements != nullptr) placements[row * dims + j] = own;
       is_far = is_far || (farthest < HUGE_VAL && !(::fabs(own.standardised()) < farthest));
       // Polynomials are fitted to rows as they would lie with no walls, so for them a coordinate that is cut
       // off passes on its normal score.
       if (j + 1 < dims)
-        u[j] = members == 0 && support.is_cut()
-                   ? placed.score_of(own.y, 0.5)
+        u[j] = polynomials != nullptr && margin.support.is_cut() && !own.is_at_mass
+                   ? PlacedMargin(margin, own.centre, own.spread).score_of(own.y, 0.5)
                    : std::clamp((own.y - own.centre) / own.spread, -kFarthestResidual, +kFarthestResidual);
     }
     if (log_densities != nullptr) log_densities[row] = log_density;
     return is_far;
+  }
+
+  // Finishes the placement of one coordinate, and returns its log density if that is wanted.
+  VARCLOCK_INLINE double take_value(Index row, int j, Placement& own) const {
+    const Index at = row * dims + j, place = place_of[row];
+    const AnchorCoordinateForm& form = forms[j];
+    const Support& support = form.margin.support;
+    const double origin = origins != nullptr ? origins[place * dims + j] : 0;
+    const PointMass* points = masses + form.first_mass;
+    const PlacedMargin placed(form.margin, own.centre, own.spread);
+    const PlacedMasses shares(points, form.masses, form.has_rest, [&](int k) {
+      float sum = 0;
+      for (int m = 0; m < members; ++m)
+        sum += outputs[m][place * output_count() + first_coupling(dims, dims) + form.first_mass + k];
+      return members > 0 ? sum / static_cast<float>(members) : 0;
+    });
+    const auto of_rest = [&](double x) { return placed.score_of(support.to_scale(x), 0); };
+    int mass = -1;
+    own.y = own.centre;
+    if (drawn != nullptr) {
+      double score = given_scores[at];
+      if (form.masses > 0) mass = shares.draw(score, of_rest);
+      if (mass < 0) own.y = placed.value_of(score);
+      drawn[at] = mass < 0 ? support.from_scale(own.y, origin) : points[mass].value;
+      if (support.has_counts()) own.y = support.to_scale(drawn[at]);
+    } else if (values != nullptr) {
+      mass = mass_at(points, form.masses, values[at]);
+      own.y = support.to_scale(values[at], origin);
+    }
+    if (scores != nullptr) {
+      const double share = !support.has_counts() && mass < 0 ? 0
+                           : within != nullptr               ? within[j]
+                                                             : place_in_cell(seed, first_row + row, j);
+      const double score = placed.score_of(own.y, support.has_counts() ? share : 0);
+      scores[at] =
+          static_cast<float>(form.masses > 0 ? shares.score_of(values[at], mass, score, share) : score);
+    }
+    own.log_share = shares.log_share(mass);
+    own.is_at_mass = mass >= 0 || !form.has_rest;
+    if (own.is_at_mass) own.y = own.mean;
+    if (log_densities == nullptr || own.is_at_mass) return own.log_share;
+    return support.contains(values[at])
+               ? own.log_share + placed.log_density(own.y) + support.log_jacobian(values[at])
+               : -HUGE_VAL;
   }
 };
 
