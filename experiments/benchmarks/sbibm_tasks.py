@@ -14,10 +14,10 @@ Pair = tuple[np.ndarray, np.ndarray]
 
 # The half width of each uniform prior. The parameters of sir and lotka_volterra are positive.
 HALF_WIDTH = {"two_moons": 1, "slcp": 3, "gaussian_mixture": 10, "gaussian_linear_uniform": 1}
-# The published score of neural posterior estimation from 10,000 simulations, as a mean over ten observations.
+# The published score of neural posterior estimation from 10,000 simulations, on the same five observations.
 PUBLISHED_NPE = {
-    "two_moons": 0.606, "slcp": 0.901, "gaussian_mixture": 0.615, "gaussian_linear": 0.552,
-    "gaussian_linear_uniform": 0.553, "bernoulli_glm": 0.678, "sir": 0.680, "lotka_volterra": 0.997,
+    "two_moons": 0.604, "slcp": 0.889, "gaussian_mixture": 0.629, "gaussian_linear": 0.549,
+    "gaussian_linear_uniform": 0.554, "bernoulli_glm": 0.681, "sir": 0.737, "lotka_volterra": 0.997,
 }  # fmt: skip
 
 
@@ -91,7 +91,7 @@ def lotka_volterra(n: int, rng: np.random.Generator) -> Pair:
 def c2st(reference: np.ndarray, drawn: np.ndarray) -> float:
     """How often a classifier tells the two apart; 0.5 is perfect.
 
-    To be quick it takes one of sbibm's five folds, and at most 60 epochs above two coordinates.
+    It is sbibm's classifier, on one of its five folds.
     """
     from sklearn.neural_network import MLPClassifier
 
@@ -99,7 +99,7 @@ def c2st(reference: np.ndarray, drawn: np.ndarray) -> float:
     labels = np.arange(len(rows)) >= len(reference)
     test, train = np.split(np.random.default_rng(1).permutation(len(rows)), [len(rows) // 5])
     dims = rows.shape[1]
-    classifier = MLPClassifier((10 * dims, 10 * dims), max_iter=10_000 if dims < 3 else 60, random_state=1)
+    classifier = MLPClassifier((10 * dims, 10 * dims), max_iter=10_000, random_state=1)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return classifier.fit(rows[train], labels[train]).score(rows[test], labels[test])
