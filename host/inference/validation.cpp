@@ -27,7 +27,7 @@ Comparison compared(const Surrogate& model, Backend& backend, const JudgedSet& s
                         {{"data", observed.unweighted(column)},
                          {"model", drawn.column(column)},
                          {"plain normal", seen(normal_quantiles(0, 1, count))},
-                         {"rescaled entrance", seen(first_shape)}}};
+                         {time ? "rescaled entrance" : "rescaled rows", seen(first_shape)}}};
   comparison.place = set.label;
   if (!response.is_perfect()) comparison.channel = response.channels[column];
   comparison.measure(observed, backend);

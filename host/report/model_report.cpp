@@ -57,10 +57,11 @@ std::string verdict_sentence(const ValidationResult& result, Spelling spelling) 
   };
   const std::string figures = fmt::format(
       "Wasserstein-1 distance {:.3g} standard deviations, sampling noise {:.2g}, plain normal {:.3g}, "
-      "rescaled entrance {:.3g}",
+      "{} {:.3g}",
       distance(Comparison::kModel),
       mean_over(chosen, [](const Comparison& c) { return c.wasserstein_noise; }),
-      distance(Comparison::kNormal), distance(Comparison::kRescaled));
+      distance(Comparison::kNormal), chosen[0]->candidates[Comparison::kRescaled].name,
+      distance(Comparison::kRescaled));
   if (result.fits() && result.propagator.empty()) return fmt::format("The model fits ({}).", figures);
   if (result.fits())
     return spelled(fmt::format("The model fits ({}); keep ⟦kernel={}⟧.", figures, result.propagator),

@@ -68,12 +68,15 @@ std::vector<BinnedRows::Sloped> BinnedRows::shares(std::span<const Sloped> score
     }
   }
   const auto between = [&](std::size_t a, std::size_t b) {
-    const Sloped mass = below[a].primal < above[a].primal ? below[b] - below[a] : above[a] - above[b];
-    return mass.primal > kLeastShare ? mass : Sloped(kLeastShare);
+    return below[a].primal < above[a].primal ? below[b] - below[a] : above[a] - above[b];
   };
+  // A bin is floored after the division. Before it, a window that the model misses would give each bin a 1.
+  const auto floored = [](const Sloped& share) {
+    return share.primal > kLeastShare ? share : Sloped(kLeastShare);
+  };
+  const Sloped seen = floored(between(0, edges_.size() - 1));
   std::vector<Sloped> found;
-  for (std::size_t e = 0; e + 1 < edges_.size(); ++e)
-    found.push_back(between(e, e + 1) / between(0, edges_.size() - 1));
+  for (std::size_t e = 0; e + 1 < edges_.size(); ++e) found.push_back(floored(between(e, e + 1) / seen));
   return found;
 }
 

@@ -18,8 +18,10 @@ struct HeadCases {
                              Margin{{.low = -4}, {1, 0.5}}};
     const std::vector<float> noise = normal_floats(3 * kRows, 3);
     for (const Margin& margin : margins) forms.push_back({margin, 0.5, 1.5});
+    forms[0].masses = forms[1].first_mass = forms[2].first_mass = 2;
     for (int at = 0; at < 3 * kRows; ++at) {
       values.push_back(margins[at % 3].value_at(at % 3 == 1 ? at % 7 : noise[at]));
+      if (at % 6 == 0) values.back().mass = at % 12 / 6;
       shares.push_back((at % kRows + 1.0) / kRows);
     }
     for (int row = 0; row < kRows; ++row)
@@ -32,7 +34,7 @@ struct HeadCases {
     };
     return {{random_learned_model().net, shape(ShapeKind::kFlow)},
             {random_learned_map().net, shape(ShapeKind::kMap)},
-            {{9, 64, 1, 2, 0},
+            {{11, 64, 1, 2, 0},
              math::AnchorHead{.dims = 3,
                               .inputs = 2,
                               .members = kMembers,
@@ -43,7 +45,8 @@ struct HeadCases {
                               .values = values.data(),
                               .form = forms.data(),
                               .shares = shares.data(),
-                              .has_emphasis = false}},
+                              .has_emphasis = false,
+                              .masses = masses.data()}},
             {{math::kStepParts * math::part_outputs(2), 64, 1, kPast + 1, 0},
              math::StepHead{.dims = 2,
                             .features = kPast,
@@ -65,6 +68,7 @@ struct HeadCases {
       shape_rows(Threads(1), random_learned_model(), conditioned_samples(), normal_floats(400, 1, 1.3));
   std::vector<float> features = normal_floats(kRows * kPast, 2), ones = std::vector(kRows + kPast, 1.0F);
   std::vector<math::AnchorCoordinateForm> forms;
+  std::vector<PointMass> masses{{0, -1}, {2, 0.5}};
   std::vector<MarginValue> values;
   std::vector<double> shares;
   std::vector<math::Innovation> innovations;

@@ -156,6 +156,36 @@ TEST_SUITE("backend") {
     });
   }
 
+  TEST_CASE("point masses take their shares of the scores, and the rest keeps its margin") {
+    Anchor anchor{{}, {{{0}, {}, {0}}}};
+    anchor.masses = {{{{-1, std::log(0.5)}, {0.5, std::log(2.5)}}}};  // an eighth, and five eighths
+    const auto below = [](double x) {
+      return normal_cdf(x) / 4 + (x >= -1 ? 0.125 : 0) + (x >= 0.5 ? 0.625 : 0);
+    };
+    const Doubles x{-7, -1, 0, 0.5, 2};
+    const Index count = std::ssize(x);
+    each_backend([&](Backend& backend) {
+      AnchorRunner runner(anchor, backend);
+      std::vector<float> scores(count);
+      Doubles logs(count), back(count);
+      const double within = 0.999;
+      runner.run({.rows = count,
+                  .values = x.data(),
+                  .within = &within,
+                  .scores = scores.data(),
+                  .log_densities = logs.data()},
+                 {});
+      runner.run({.rows = count, .given_scores = scores.data(), .drawn = back.data()}, {});
+      CHECK_LE(largest_difference(back, x), 1e-5);
+      for (Index row = 0; row < count; ++row) {
+        const double mass = below(x[row]) - below(x[row] - 1e-12),
+                     rest = std::exp(-x[row] * x[row] / 2) / std::sqrt(32 * std::numbers::pi);
+        CHECK_RELATIVE(normal_cdf(scores[row]), below(x[row]) - (row % 2 == 1 ? 0.001 * mass : 0), 1e-5);
+        CHECK_RELATIVE(std::exp(logs[row]), row % 2 == 1 ? mass : rest, 1e-9);
+      }
+    });
+  }
+
   TEST_CASE("the basis is the trends, and then products of Legendre polynomials that stop at the margin") {
     const Basis basis({{"a", 0, 1}, {"b", 0, 1}});
     const Doubles features{0.3, -0.8, 2.5, 0.4};

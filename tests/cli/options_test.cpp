@@ -100,6 +100,7 @@ Walk learn_walk() {
                                  {"--bounds x=-4:"},
                                  {"--periodic x=-4:4"},
                                  {"--counts x"},
+                                 {"--continuous run", "--columns run"},
                                  {"--t-obs 4", "--law linear --t-obs 3"},
                                  {"--added-variance 2", "--law linear --t-obs 3"},
                                  {"--law-columns 1,3", table},
@@ -156,6 +157,8 @@ std::vector<Walk> model_walks() {
           {"quantile", model + "--time 0.5 --levels 0.3 --out out.csv",
            flow + kTable +
                std::vector<Trial>{{"--time 0.4"}, {"--levels 0.2"}, {"--data ../rows.csv"}, {"-n 2000"}}},
+          {"probabilities", "../kinds --data ../rows.csv --steps 4 --out out.csv",
+           flow + kTable + std::vector<Trial>{{"--time 0.4"}, {"--data ../timed.csv"}, {"--of x"}}},
           {"moments", model + "--time 0.5",
            flow + std::vector<Trial>{{"--time 0.4"}, {"-n 600"}, {"--plot p.svg"}}},
           {"logp", model + "--time 0.5 --data ../rows.csv --out out.csv",
@@ -321,6 +324,7 @@ TEST_SUITE("cli") {
       longer += fmt::format("{},{},{},{}\n", i / 200, i, numbers[i], numbers[399 - i]);
     write_file(folder / "long.csv", longer);
     succeed(folder, "varclock learn-paths long.csv --memory 2 --steps 2 --out walk");
+    succeed(folder, "varclock learn --data rows.csv --categories run --steps 2 --out kinds");
     write_samples(folder / "later.csv", {{"x"}, numbers});
     write_file(folder / "law.csv", "t,variance,other\n0.5,0.5,0.5\n1,1.5,2\n2,2.5,3\n");
     write_file(folder / "wrong.toml", "no-such-option = 1\n");

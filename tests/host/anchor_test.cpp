@@ -8,7 +8,6 @@
 #include "host/model/conditional/learned_draws.hpp"
 #include "host/model/conditional/learned_file.hpp"
 #include "host/model/conditional/learning.hpp"
-#include "host/model/conditional/margin_fit.hpp"
 #include "nn/parameters.hpp"
 #include "tests/backend/learned_cases.hpp"
 

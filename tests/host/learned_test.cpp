@@ -7,6 +7,7 @@
 #include "host/inference/fit.hpp"
 #include "host/inference/validation.hpp"
 #include "host/model/conditional/conditional_model.hpp"
+#include "host/model/conditional/discrete_values.hpp"
 #include "host/model/conditional/learned_draws.hpp"
 #include "host/model/conditional/learned_file.hpp"
 #include "host/model/conditional/learning.hpp"

@@ -4,6 +4,7 @@
 #include <numbers>
 #include <numeric>
 #include "host/model/scheduled/density.hpp"
+#include "host/transport/binned_rows.hpp"
 #include "tests/support/likelihoods.hpp"
 #include "tests/support/support.hpp"
 
@@ -124,6 +125,18 @@ TEST_SUITE("surrogate") {
     for (const Snapshot& snapshot : {Snapshot{0.3, rows}, Snapshot{0.3, detector.observe(rows, 5), detector}})
       check_found(fit_snapshots(model, cpu_backend(), {&snapshot, 1}, {"tau-c"}, {}, {.steps = 16})[0], 0.4,
                   0.8);
+  }
+
+  TEST_CASE("the bins of a window that a model misses do not each get all of its mass") {
+    const BinnedRows bins(std::vector{0.1, 0.5, 0.9}, {.low = 0, .high = 1}, 0.5, 0.3);
+    for (const double distance : {0.0, 30.0, 36.0, 50.0}) {
+      std::vector<BinnedRows::Sloped> scores;
+      for (const double node : bins.nodes()) scores.emplace_back(node + distance);
+      double total = 0;
+      for (const BinnedRows::Sloped& share : bins.shares(scores)) total += share.primal;
+      CHECK_LE(total, 1 + 1e-6);
+      if (distance < 35) CHECK_NEAR(total, 1, 1e-6);
+    }
   }
 
   TEST_CASE("behind a detector infer finds K0, and validate passes only if it is told of the detector") {

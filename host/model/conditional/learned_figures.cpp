@@ -71,7 +71,7 @@ Figure overview_figure(const LearnedModel& model, Backend& backend, const Condit
     some.samples.values = sample(source, backend, some.conditions, some.rows()).values;
     sets.push_back(standardised(model, some));
   }
-  for (int j = 0; j < std::min(model.dims(), 6); ++j) {
+  for (int j = 0; j < model.dims(); ++j) {
     Panel& panel = figure.panels.emplace_back(
         histogram_panel(sets, std::vector<std::string>{"rows", "trained model", "anchor alone"}, j));
     panel.title = "All rows, standardised";
