@@ -43,14 +43,14 @@ TEST_SUITE("emulator") {
                       doctest::Contains("at step 8"));
   }
 
-  TEST_CASE("a learned density takes two launches and one wait") {
+  TEST_CASE("a learned density waits once for the anchor, the shape and the margins each") {
     const auto backend = cuda::make_backend(0);
     for (const LearnedModel& model : {random_learned_model(), random_learned_map()}) {
       log_likelihood(model, *backend, conditioned_samples().at_most(1), {1});  // the first use has its check
       emulator::counters() = {};
       CHECK(std::isfinite(log_likelihood(model, *backend, conditioned_samples().at_most(40), {1}).back()));
-      CHECK_EQ(emulator::counters().kernels + emulator::counters().products, 2);
-      CHECK_EQ(emulator::counters().waits, 1);
+      CHECK_EQ(emulator::counters().kernels + emulator::counters().products, 5);
+      CHECK_EQ(emulator::counters().waits, 3);
     }
   }
 }

@@ -83,9 +83,7 @@ def test_an_angle_whose_mean_goes_round_the_circle(rng):
 
 def test_counts(rng):
     x = rng.poisson(0.1, 3000)
-    with pytest.warns(UserWarning, match='counts="x"'):
-        varclock.learn(x, steps=1)
-    model = varclock.learn(x, counts="x")
+    model = varclock.learn(x)
     drawn = model.sample(200_000)[:, 0]
     assert drawn.min() == 0 and (drawn == drawn.round()).all()
     assert_allclose([drawn.var(), *model.moments()["variance"]], x.var(), atol=0.007)  # its standard error
