@@ -3,7 +3,7 @@
 
 #include "kernels/backend.hpp"
 #include "kernels/cuda/curand_philox.cuh"
-#include "kernels/cuda/launch.cuh"
+#include "kernels/cuda/floats.cuh"
 #include "kernels/cuda/tiles.hpp"
 #include "kernels/math/knots.hpp"
 
@@ -16,8 +16,6 @@ struct Corruption {
   const float* entrance;
   const Level* table;
   Index table_size;
-  math::JointMixture mixtures;
-  math::MixturePlanes planes;
   BatchLevel* picked;
   Conditions* groups;
   float *x, *target, *weight;
@@ -59,15 +57,30 @@ __global__ void corrupt(const __grid_constant__ Corruption batch, const StepReco
       {batch.x + first * dims, batch.target + first * dims, batch.weight + first});
   for (Index row = first + draw; row < first + shape.draws && shape.knots == 0;
        row += shape.distinct_draws()) {
-    if (batch.form.parts > 0) {
-      for (int j = 0; j < dims; ++j) batch.planes.x(j)[row] = batch.x[row * dims + j];
-      math::joint_score(batch.mixtures.at_level(picked.index), batch.planes, math::OnlyRow{row});
-    }
-    for (int j = 0; j < dims; ++j) {
+    for (int j = 0; j < dims; ++j)
       batch.inputs[row * dims + j] =
           math::network_input(math::axis_of(batch.form, picked.level, j), batch.x[row * dims + j]);
-      if (batch.form.parts > 0) batch.target[row * dims + j] -= batch.planes.score(j)[row];
-    }
+  }
+}
+
+// The network learns what a mixture's score leaves. A batch has too few rows to fill the device, so a warp
+// takes one, and its lanes share the parts.
+__global__ void subtract_mixture_score(const __grid_constant__ Corruption batch,
+                                       math::JointMixture mixtures) {
+  const Index rows = Index{batch.shape.levels} * batch.shape.draws;
+  if (thread_index() / kWarp >= rows) return;
+  const Index row = member_index() * rows + thread_index() / kWarp;
+  const int dims = mixtures.dims;
+  float own[math::MixturePlanes::count(kMaxDims)];
+  const math::MixturePlanes planes{own, 1, dims};
+  for (int j = 0; j < dims; ++j) *planes.x(j) = batch.x[row * dims + j];
+  math::joint_score(mixtures.at_level(batch.picked[row / batch.shape.draws].index), planes, math::OnlyRow{0},
+                    lane_index(), kWarp);
+  const float density = *planes.total() * math::exp(*planes.largest() - warp_max(*planes.largest()));
+  const float share = density / warp_sum(density);
+  for (int j = 0; j < dims; ++j) {
+    const float score = warp_sum(share * *planes.score(j));
+    if (lane_index() == j) batch.target[row * dims + j] -= score;
   }
 }
 

@@ -71,36 +71,41 @@ struct RunSums {
     return mlp + (member * runs.tiles() * net.blocks + share) * mlp_size();
   }
   VARCLOCK_INLINE Index mlp_size() const { return net.output_bias() - net.condition_weight1(); }
+  // Of the biases and the thin layers.
+  VARCLOCK_INLINE int plain_sums() const { return TileSums{net}.output_bias() + net.dims - net.film_size(); }
+  VARCLOCK_INLINE int blocks_in_run() const {
+    return net.blocks + static_cast<int>(ceil_div(plain_sums(), kBlock));
+  }
 };
 
-// One block for each run and residual block. Every step here is linear in the tiles' sums, so no block waits
-// for another.
+// A run has one block for each residual block, and then a thread for each of its plain sums. Every step here
+// is linear in the tiles' sums, so no block waits for another.
 __global__ void film_backward(const __grid_constant__ NetworkView view, const __grid_constant__ RunSums sums,
                               const Conditions* levels, const float* embeddings, const float* film) {
   const NetworkShape& net = view.net;
   const int member = member_index(), i = static_cast<int>(threadIdx.x), lane = lane_index();
   if (view.is_stopped(member)) return;
-  const auto block = static_cast<int>(blockIdx.x % net.blocks);
-  const Tile run = sums.runs.tile(blockIdx.x / net.blocks, member);
+  const auto block = static_cast<int>(blockIdx.x % sums.blocks_in_run());
+  const unsigned number = blockIdx.x / sums.blocks_in_run();
+  const Tile run = sums.runs.tile(number, member);
   const float* weights = view.weights(member);
   const float* embedding = embeddings + Index{run.level} * kEmbeddingSize;
   const float* tiles = view.sums(run.first_row - member * view.tiling.tiles(), member);
   const TileSums layout{net};
-  float* gradient = sums.of_run(blockIdx.x / net.blocks, member);
+  float* gradient = sums.of_run(number, member);
   float* dfilm = gradient + net.film_bias();
-  // 1. The sums over the run: this residual block's FiLM, and then its share of the biases and thin layers.
-  const int first = math::gain_slot(net, block, 0),
-            others = layout.output_bias() + net.dims - net.film_size();
-  const auto share = static_cast<int>(round_up(ceil_div(others, net.blocks), kWarp));
-  for (int at = i; at < 2 * net.width + share; at += kBlock) {
-    const int other = block * share + at - 2 * net.width;
-    const int column = at < 2 * net.width ? first + at : net.film_size() + other;
-    if (other >= others) break;
-    gradient[at < 2 * net.width              ? net.film_bias() + column
-             : column < layout.output_bias() ? net.linear_bias(0) + other
+  // 1. The sums over the run.
+  if (block >= net.blocks) {
+    const int plain = (block - net.blocks) * kBlock + i, column = net.film_size() + plain;
+    if (plain < sums.plain_sums())
+      gradient[column < layout.output_bias() ? net.linear_bias(0) + plain
                                              : net.output_bias() + column - layout.output_bias()] =
-        strided_sum(tiles + column, run.rows, layout.size());
+          strided_sum(tiles + column, run.rows, layout.size());
+    return;
   }
+  const int first = math::gain_slot(net, block, 0);
+  for (int slot = first + i; slot < first + 2 * net.width; slot += kBlock)
+    dfilm[slot] = strided_sum(tiles + slot, run.rows, layout.size());
   if (block == 0 && i < kFeatures) gradient[net.parameters() + i] = embedding[i];
   __syncthreads();
   // 2. Back through the fold.
@@ -119,7 +124,7 @@ __global__ void film_backward(const __grid_constant__ NetworkView view, const __
   __syncthreads();
   // 4. That MLP's two layers.
   const auto of_mlp = [&](int parameter) {
-    return sums.of_mlp(blockIdx.x, member) + (parameter - net.condition_weight1());
+    return sums.of_mlp(Index{number} * net.blocks + block, member) + (parameter - net.condition_weight1());
   };
   (Floats4::load_constant(embedding + kFeatures + i % 8 * 4) * sum)
       .store(of_mlp(net.condition_weight2()) + 4 * i);

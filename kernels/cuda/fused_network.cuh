@@ -57,6 +57,8 @@ struct Sigmoid {
 template <class C>
 class FusedNetwork {
   static constexpr int kWidth = C::kWidth, kFragments = C::kFragments;
+  // A narrow network has the registers to wait for several of a thin layer's rows at once.
+  static constexpr int kThinAtOnce = kWidth == 64 ? 4 : 1;
 
  public:
   __device__ FusedNetwork(const NetworkView& view, bool starts_backward = false)
@@ -110,9 +112,12 @@ class FusedNetwork {
     const TileSums layout{net_};
     // 3. The output layer.
     thin_backward_weight(doutputs, net_.dims, sums + layout.parameter(net_.output_weight()));
-    for (int j = 0; j < net_.dims; ++j) {
-      const float sum = warp_sum(doutputs(0, j) + doutputs(1, j)) / 4;  // four lanes have each row
-      if (lane_index() == 0) sums[layout.output_bias() + j] = sum;
+    // The four lanes that have a row take an output each.
+    for (int first = 0; first < net_.dims; first += 4) {
+      const int j = first + lane_index() % 4;
+      float sum = j < net_.dims ? doutputs(0, j) + doutputs(1, j) : 0;
+      for (int distance = 4; distance < kWarp; distance *= 2) sum += __shfl_xor_sync(~0U, sum, distance);
+      if (lane_index() < 4 && j < net_.dims) sums[layout.output_bias() + j] = sum;
     }
     each_fragment([&](int f) { h_[f] = {}; });
     add_thin(doutputs, net_.dims, net_.output_weight());
@@ -179,7 +184,7 @@ class FusedNetwork {
 
   // The thin layers are plain float32, so an input may have any size. Their matrices are [count][width].
   __device__ void add_thin(const ThinRows& thin, int count, int matrix) {
-    VARCLOCK_KEEP_LOOP
+    VARCLOCK_UNROLL_BY(kThinAtOnce)
     for (int j = 0; j < count; ++j) {
       const float x[2] = {thin(0, j), thin(1, j)};
       each_fragment([&](int f) {
@@ -191,7 +196,7 @@ class FusedNetwork {
 
   template <class Bias>
   __device__ void store_thin(const ThinRows& thin, int count, int matrix, const Bias& bias) const {
-    VARCLOCK_KEEP_LOOP
+    VARCLOCK_UNROLL_BY(kThinAtOnce)
     for (int j = 0; j < count; ++j) {
       float sums[2] = {};
       each_fragment([&](int f) {
@@ -208,11 +213,18 @@ class FusedNetwork {
 
   __device__ void thin_backward_weight(const ThinRows& thin, int count, float* sums) const {
     VARCLOCK_KEEP_LOOP
-    for (int j = 0; j < count; ++j) {
-      const float x[2] = {thin(0, j), thin(1, j)};
-      each_fragment([&](int f) {
-        store_column_sums(h_[f].rows[0] * x[0] + h_[f].rows[1] * x[1], sums + j * kWidth + 32 * f);
-      });
+    for (int first = 0; first < count; first += kThinAtOnce) {
+      // The compiler moves no load past a store.
+      const auto x = Floats<2 * kThinAtOnce>::of(
+          [&](int i) { return thin(i % 2, first + i / 2 < count ? first + i / 2 : first); });
+      VARCLOCK_UNROLL
+      for (int k = 0; k < kThinAtOnce; ++k) {
+        if (first + k >= count) break;
+        each_fragment([&](int f) {
+          store_column_sums(h_[f].rows[0] * x[2 * k] + h_[f].rows[1] * x[2 * k + 1],
+                            sums + (first + k) * kWidth + 32 * f);
+        });
+      }
     }
   }
 

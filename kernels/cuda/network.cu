@@ -137,8 +137,8 @@ void Network::finish_gradient() {
   }
   const RunSums sums{net_, runs(), run_sums_.data(), mlp_sums_.data()};
   launch(gpu_, film_backward,
-         {sums.runs.tiles() * net_.blocks, kBlock, kConditionFeatures * sizeof(float), members}, view(), sums,
-         levels_, embeddings_.data(), film_.data());
+         {sums.runs.tiles() * sums.blocks_in_run(), kBlock, kConditionFeatures * sizeof(float), members},
+         view(), sums, levels_, embeddings_.data(), film_.data());
   launch(gpu_, sum_gradient, {squares_.size() / members, kBlock, kBlockSumBytes, members}, view(), sums,
          matrix_sums_.data(), splits_, losses_.data(), gradient_.data(), squares_.data());
 }

@@ -21,22 +21,16 @@ class CudaTraining final : public Learner {
 
   void draw_batch() override {
     const Scope scope(gpu_, "draw batch");
-    const Corruption batch{shape_,
-                           plan_.source,
-                           plan_.form,
-                           entrance_.data(),
-                           level_table_.data(),
-                           level_table_.size(),
-                           {mixtures_.data(), plan_.form.parts, net_.dims},
-                           {planes_.data(), point_weights_.size(), net_.dims},
-                           picked_.data(),
-                           groups_.data(),
-                           x_.data(),
-                           target_.data(),
-                           point_weights_.data(),
-                           inputs_.data()};
+    const Corruption batch{shape_,           plan_.source,          plan_.form,
+                           entrance_.data(), level_table_.data(),   level_table_.size(),
+                           picked_.data(),   groups_.data(),        x_.data(),
+                           target_.data(),   point_weights_.data(), inputs_.data()};
     launch(gpu_, corrupt, {Index{shape_.levels} * batch.slices(), kBlock, sizeof(BatchLevel), members_},
            batch, record_.data());
+    if (plan_.form.parts > 0)
+      launch(gpu_, subtract_mixture_score,
+             {ceil_div(Index{shape_.levels} * shape_.draws * kWarp, kBlock), kBlock, 0, members_}, batch,
+             math::JointMixture{mixtures_.data(), plan_.form.parts, net_.dims});
   }
 
   Batch batch() override {
@@ -69,8 +63,6 @@ class CudaTraining final : public Learner {
   DeviceFloats slice_losses_{gpu_, picked_.size() * slices_per_level(shape_)};
   DeviceFloats slice_gradients_{gpu_, slice_losses_.size() * shape_.knots};
   DeviceFloats mixtures_{gpu_, plan_.mixtures};
-  DeviceFloats planes_{
-      gpu_, plan_.form.parts > 0 ? point_weights_.size() * math::MixturePlanes::count(net_.dims) : 0};
 };
 
 // The caller's rows. Each step waits for their copy, so there is no graph.

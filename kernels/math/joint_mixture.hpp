@@ -129,10 +129,11 @@ VARCLOCK_INLINE void part_score(const MixturePart& part, const MixturePlanes& pl
 }
 
 // From the planes of x, which it bounds, to those of the score and its slope. each_row(f) calls f(row) for
-// the caller's rows: a SIMD loop on the CPU, and a thread's one row on the device.
+// the caller's rows: a SIMD loop on the CPU, and a thread's one row on the device. It may take only some
+// parts.
 template <class EachRow>
 VARCLOCK_INLINE void joint_score(const JointMixture& mixture, const MixturePlanes& planes,
-                                 const EachRow& each_row) {
+                                 const EachRow& each_row, int first_part = 0, int part_step = 1) {
   float *share = planes.share(), *largest = planes.largest(), *total = planes.total();
   each_row([=](Index row) {
     largest[row] = -3e38F;
@@ -145,7 +146,7 @@ VARCLOCK_INLINE void joint_score(const JointMixture& mixture, const MixturePlane
       score[row] = slope[row] = 0;
     });
   }
-  for (int k = 0; k < mixture.parts; ++k) {
+  for (int k = first_part; k < mixture.parts; k += part_step) {
     part_score(mixture.part(k), planes, each_row);
     each_row([=](Index row) {
       const bool leads = share[row] > largest[row];

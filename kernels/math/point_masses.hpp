@@ -25,15 +25,18 @@ VARCLOCK_INLINE int mass_at(const PointMass* masses, int count, double x) {
   return found;
 }
 
-// One row's. added(k) is what its conditions add to a logit. The masses rise.
+// One row's. added(k) is what its conditions add to a logit. The masses rise. On a circle F begins at
+// `start`, and goes round.
 template <class Added>
 class PlacedMasses {
  public:
-  VARCLOCK_INLINE PlacedMasses(const PointMass* masses, int count, bool has_rest, Added added)
+  VARCLOCK_INLINE PlacedMasses(const PointMass* masses, int count, bool has_rest, Added added,
+                               double start = -HUGE_VAL)
       : masses_(masses),
         count_(count),
         has_rest_(has_rest),
         added_(added),
+        start_(start),
         log_total_(has_rest ? 0 : -HUGE_VAL) {
     for (int k = 0; k < count; ++k) log_total_ = math::log_add(log_total_, masses[k].logit + added(k));
   }
@@ -48,7 +51,7 @@ class PlacedMasses {
     double below = log_share(-1) + math::log_normal_tail(-of_rest),
            above = log_share(-1) + math::log_normal_tail(of_rest);
     for (int k = 0; k < count_; ++k) {
-      const double lower = k == own ? within : masses_[k].value < x ? 1 : 0;
+      const double lower = k == own ? within : comes_before(masses_[k].value, x) ? 1 : 0;
       if (lower > 0) below = math::log_add(below, log_share(k) + ::log(lower));
       if (lower < 1) above = math::log_add(above, log_share(k) + ::log1p(-lower));
     }
@@ -63,8 +66,10 @@ class PlacedMasses {
     const double side = score < 0 ? 1 : -1, log_wanted = math::log_normal_tail(::fabs(score));
     const double wanted = ::exp(log_wanted), rest = ::exp(log_share(-1));
     double passed = 0;
+    int first = 0;
+    while (first < count_ && masses_[first].value < start_) ++first;
     for (int i = 0; i < count_; ++i) {
-      const int k = side > 0 ? i : count_ - 1 - i;
+      const int k = (first + (side > 0 ? i : count_ - 1 - i)) % count_;
       const double start =
           passed + (has_rest_ ? rest * ::exp(math::log_normal_tail(-side * of_rest(masses_[k].value))) : 0);
       if (wanted < start) break;
@@ -78,11 +83,15 @@ class PlacedMasses {
   }
 
  private:
+  VARCLOCK_INLINE bool comes_before(double a, double b) const {
+    return (a < start_) == (b < start_) ? a < b : b < start_;
+  }
+
   const PointMass* masses_;
   int count_;
   bool has_rest_;
   Added added_;
-  double log_total_;
+  double start_, log_total_;
 };
 
 }  // namespace varclock

@@ -55,6 +55,11 @@ struct Support {
     return std::clamp(x, std::nextafter(low, high), std::nextafter(high, low));
   }
 
+  // On a circle, the same place between the two ends.
+  VARCLOCK_INLINE double wrapped(double x) const {
+    return is_circle() && !(x >= low && x < high) ? from_scale(x) : x;
+  }
+
   // ln(dy/dx).
   VARCLOCK_INLINE double log_slope(double x) const {
     if (!is_logarithmic) return 0;

@@ -193,12 +193,13 @@ TEST_SUITE("learned") {
     ConditionedRows rows =
         rows_from(3000, 1, {1, 2}, [](double, double a, double b) { return b > 0.5 ? 0 : a; });
     rows.samples.values[7] = 1e6;
-    learn(rows, {.most_steps = 1}, *backend);
+    const LearnOptions as_density{.most_steps = 1, .continuous = rows.samples.columns};
+    learn(rows, as_density, *backend);
     CHECK(contains(warnings, "is exactly 0 in"));
     CHECK(contains(warnings, "hold nearly all its variance"));
-    CHECK_REFUSED(
-        learn(rows_from(300, 1, {0, 1}, [](double t, double a, double) { return t * a; }), {}, *backend),
-        "rows at time=0");
+    CHECK_REFUSED(learn(rows_from(300, 1, {0, 1}, [](double t, double a, double) { return t * a; }),
+                        as_density, *backend),
+                  "rows at time=0");
     CHECK_REFUSED(learn(rows_from(10, 1, {1, 2}, [](double, double a, double) { return a; }), {}, *backend),
                   "too few rows");
   }

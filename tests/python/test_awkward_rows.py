@@ -65,6 +65,10 @@ def test_draws_density_and_quantiles_agree_in_the_far_tail(rng):
     assert_allclose(model.cdf([end]), 1e-5, rtol=0.01)
 
 
+def test_normal_rows_have_no_wild_quantile(rng):
+    assert -12 < varclock.learn(rng.normal(size=20_000)).quantile([1e-9]).item() < -5  # the truth is -6
+
+
 def test_each_tail_is_its_own():
     rows = stats.landau.rvs(size=20_000, random_state=1)
     model = varclock.learn(rows)
@@ -168,7 +172,7 @@ def three_classes(rng, count):
 @pytest.mark.parametrize("given", ["a,b", None])
 def test_the_chances_of_three_classes(rng, command, given):
     rows, (new, exact) = three_classes(rng, 5000)[0], three_classes(rng, 5000)
-    model = varclock.learn(rows, given=given, out="model")
+    model = varclock.learn(rows, columns="kind" if given else "kind,a,b", given=given, out="model")
     found = pd.DataFrame(model.probabilities(new[["a", "b"]]))[["e", "mu", "pi"]].to_numpy()
     own = pd.get_dummies(new["kind"]).to_numpy()
     assert_allclose(found.sum(1), 1, atol=1e-6)
@@ -203,3 +207,16 @@ def test_a_periodic_condition(rng):
     medians = model.quantile(0.5, at={"wind": [0, 360, 90, -270, 810]}).ravel()
     assert_allclose(medians, [0, 0, 1, 1, 1], atol=0.05)
     assert_allclose(medians[[1, 3, 4]], medians[[0, 2, 2]], atol=1e-5)
+
+
+def test_calms_among_the_wind_s_directions(rng):
+    c = rng.uniform(0, 1, 6000)
+    wind = np.where(rng.random(6000) < 0.3, rng.choice([0, 360], 6000), rng.normal(300 * c, 30) % 360)
+    model = varclock.learn({"wind": wind, "c": c}, given="c", periodic={"wind": (0, 360)}, steps=125)
+    for own in (0.1, 0.9):
+        at, exact = {"c": own}, rng.normal(300 * own, 30, 100_000) % 360
+        assert_allclose(np.exp(model.log_prob([0, 360], at=at)), 0.3, atol=0.04)
+        drawn, ends = model.sample(100_000, at=at, seed=1), np.array([0, 20, 60, 250, 300])
+        assert_allclose(model.cdf(ends, at=at).ravel(), (drawn <= ends).mean(0), atol=0.006)
+        assert_allclose((drawn <= ends).mean(0), 0.3 + 0.7 * (exact[:, None] <= ends).mean(0), atol=0.05)
+        assert model.quantile(0.1, at=at).item() == 0

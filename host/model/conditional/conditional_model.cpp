@@ -169,8 +169,10 @@ class ConditionalDistribution : public Distribution {
   // The flow starts a circle opposite its mean direction, and a distribution function starts it at its low
   // end.
   void turn(std::vector<double>& noise, const ConditionedRows& at, double sign) const {
+    const Support& circle = model_.anchor.margin(0).support;
+    // Just before it, since a point mass may lie there.
     const std::vector<double> of_low =
-        noise_of(std::vector(noise.size(), model_.anchor.margin(0).support.low), at);
+        noise_of(std::vector(noise.size(), std::nextafter(circle.high, circle.low)), at);
     for (std::size_t row = 0; row < noise.size(); ++row) {
       const double share = normal_cdf(noise[row]) + sign * normal_cdf(of_low[row]);
       noise[row] = normal_quantile(std::clamp(share - std::floor(share), 1e-12, 1 - 1e-12));
@@ -243,7 +245,7 @@ class ConditionalModel : public Surrogate {
     spread_over_pixels(observed, model_.pixels, seed, model_.anchor);
     for (Index at = 0; at < std::ssize(observed.values); ++at) {
       const Support& support = model_.anchor.margin(static_cast<int>(at % model_.dims())).support;
-      if (support.is_circle()) observed.values[at] = support.from_scale(observed.values[at]);
+      observed.values[at] = support.wrapped(observed.values[at]);
     }
   }
 

@@ -114,7 +114,8 @@ std::pair<CrossFit, TailedAnchor> better_kind(const Anchor& blank, const Conditi
 }
 
 // Replaces a periodic column by its distance from the mean direction, which has walls half a period away.
-CrossFit unwind(const Basis& basis, ConditionedRows& rows, int column, Support& support,
+// Its point masses stay as they are, and have no part in that direction.
+CrossFit unwind(const Basis& basis, ConditionedRows& rows, int column, Support& support, const Masses& masses,
                 const NetworkFitOptions& options) {
   const double period = support.high - support.low;
   ConditionedRows plane = rows;
@@ -124,10 +125,12 @@ CrossFit unwind(const Basis& basis, ConditionedRows& rows, int column, Support& 
     const double angle = 2 * std::numbers::pi * (x - support.low) / period;
     plane.samples.values.insert(plane.samples.values.end(), {std::cos(angle), std::sin(angle)});
   }
-  CrossFit direction = cross_fit(plain_blank(basis, std::vector<Margin>(2)), plane, {}, options);
+  std::vector<Index> rest = first_rows(rows.rows());
+  std::erase_if(rest, [&](Index row) { return masses.holds(rows.point(row)[column]); });
+  CrossFit direction = cross_fit(plain_blank(basis, std::vector<Margin>(2)), plane.take(rest), {}, options);
   const auto means =
       placements_of(options.backend, direction, direction.is_overfitted ? nullptr : &direction.whole, plane);
-  for (Index row = 0; row < rows.rows(); ++row) {
+  for (const Index row : rest) {
     double& x = rows.samples.values[row * rows.samples.dims() + column];
     x = support.to_scale(x, origin_of(support, std::array{means[0][row], means[1][row]}.data()));
   }
@@ -140,7 +143,7 @@ CrossFit cross_fit_on_circles(const Anchor& blank, ConditionedRows rows, const N
   std::vector<CrossFit> directions;
   for (int j = 0; j < rows.samples.dims(); ++j) {
     if (blank.margins[j].support.is_circle())
-      directions.push_back(unwind(blank.basis, rows, j, walled.margins[j].support, options));
+      directions.push_back(unwind(blank.basis, rows, j, walled.margins[j].support, blank.masses[j], options));
   }
   CrossFit fit = cross_fit(walled, rows, {}, options);
   each_anchor(fit, [&](Anchor& anchor, int fold) {

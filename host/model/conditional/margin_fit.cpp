@@ -96,7 +96,7 @@ FittedMargin fit_margin(const Support& support, std::span<const math::Placement>
     u.push_back((residuals[row].y - residuals[row].centre) / residuals[row].spread);
     all_weights.push_back(weight_at(weights, row));
   }
-  if (rest.size() < 2) return {{support}, {}};
+  if (rest.size() < 2) return {{support, {kFarthestKnee, kFarthestKnee}}, {}};
   const Moments moments = moments_of(u, all_weights);
   const std::vector<Index> rows = thinned(rest, kMostRows);
   std::vector<double> own(rows.size());

@@ -93,7 +93,7 @@ void place_masses(const Context& context, const std::string& name, std::span<con
                   const Masses& masses, Support& support) {
   const auto [low, high] = std::ranges::minmax(rest_of(masses, {values.begin(), values.end()}));
   for (const PointMass& mass : masses.points) {
-    const bool is_far = std::max(low - mass.value, mass.value - high) > high - low;
+    const bool is_far = !support.is_circle() && std::max(low - mass.value, mass.value - high) > high - low;
     const std::string text = fmt::format(
         "column '{}' is exactly {:g} in {:.2g}% of the rows, so that value has a probability of its own",
         excerpt(name), mass.value,
@@ -101,8 +101,9 @@ void place_masses(const Context& context, const std::string& name, std::span<con
             static_cast<double>(values.size()));
     is_far ? context.warn(text + "; if it marks a missing value, leave those rows out")
            : context.caveat(text);
-    if (!is_far && mass.value < low) support.low = std::max(support.low, mass.value);
-    if (!is_far && mass.value > high) support.high = std::min(support.high, mass.value);
+    if (is_far || support.is_circle()) continue;
+    if (mass.value < low) support.low = std::max(support.low, mass.value);
+    if (mass.value > high) support.high = std::min(support.high, mass.value);
   }
 }
 
@@ -116,8 +117,7 @@ double settle_column(const Context& context, const ConditionedRows& rows, int j,
   if (is_category && (has_density || !support.is_whole_line()))
     throw InputError("'{}' is a category, so it can have no range and no ⟦law⟧", excerpt(name));
   if (support.has_counts()) return 0;
-  const bool may_be_discrete = !has_density && !support.is_circle();
-  if (may_be_discrete && !is_category && are_counts(values)) {
+  if (!has_density && !support.is_circle() && !is_category && are_counts(values)) {
     const bool starts_at_zero = !std::isfinite(support.low) && std::ranges::min(values) >= 0;
     support = {Support::Kind::kCounts, starts_at_zero ? 0 : std::ceil(support.low), std::floor(support.high)};
     context.caveat(
@@ -127,8 +127,9 @@ double settle_column(const Context& context, const ConditionedRows& rows, int j,
     return 0;
   }
   const Masses found = masses_of(values, rows.samples.weights, is_category);
-  if (may_be_discrete) blank.masses[j] = found;
+  if (!has_density) blank.masses[j] = found;
   if (!blank.masses[j].has_rest) {
+    if (support.is_circle()) support = {};
     if (!is_category)
       context.caveat(
           fmt::format("column '{}' has only {} values, so each has a probability, and there is no density",
@@ -143,7 +144,7 @@ double settle_column(const Context& context, const ConditionedRows& rows, int j,
                                excerpt(name), pixel));
     return pixel;
   }
-  if (may_be_discrete && !found.points.empty()) return 0;
+  if (!has_density && !found.points.empty()) return 0;
   check_spread(rows, rows.cells(10'000), j);
   if (!found.points.empty())
     context.warn(
@@ -157,13 +158,16 @@ double settle_column(const Context& context, const ConditionedRows& rows, int j,
 // are taken for copies where chance would not give them: if they have a continuous value, or conditions that
 // few share.
 void merge_copies(const Context& context, ConditionedRows& rows, const Anchor& blank,
-                  std::span<const double> pixels) {
+                  std::span<const double> pixels, const std::vector<bool>& has_density) {
   constexpr double kLeastShare = 0.005;
   constexpr Index kFewAtPlace = 10;
+  std::vector<Masses> ties = blank.masses;  // also where a density was asked for
+  for (int j = 0; j < rows.samples.dims(); ++j) {
+    if (has_density[j]) ties[j] = masses_of(rows.samples.column(j), {}, false);
+  }
   const auto is_continuous = [&](Index row) {
     for (int j = 0; j < rows.samples.dims(); ++j) {
-      if (pixels[j] == 0 && !blank.margins[j].support.has_counts() &&
-          !blank.masses[j].holds(rows.point(row)[j]))
+      if (pixels[j] == 0 && !blank.margins[j].support.has_counts() && !ties[j].holds(rows.point(row)[j]))
         return true;
     }
     return false;
@@ -217,13 +221,15 @@ TrainingRows::TrainingRows(const Context& context, ConditionedRows given, const 
   std::ranges::replace_if(
       all.conditions, [](double value) { return std::isnan(value); }, kMissingCondition);
   blank = declared_anchor(all, options.supports);
+  for (Index at = 0; at < std::ssize(samples.values); ++at)
+    samples.values[at] = blank.margins[at % samples.dims()].support.wrapped(samples.values[at]);
   const std::vector<bool> is_category = named_columns(samples, options.categories),
-                          is_continuous = named_columns(samples, options.continuous);
+                          has_density = options.law ? std::vector(samples.dims(), true)
+                                                    : named_columns(samples, options.continuous);
   for (int j = 0; j < samples.dims(); ++j) {
     const auto labels = options.labels.find(samples.columns[j]);
     const bool has_text = labels != options.labels.end();
-    pixels.push_back(settle_column(context, all, j, is_category[j] || has_text,
-                                   is_continuous[j] || options.law.has_value(), blank));
+    pixels.push_back(settle_column(context, all, j, is_category[j] || has_text, has_density[j], blank));
     if (has_text) blank.masses[j].labels = labels->second;
     if (has_text && labels->second.size() != blank.masses[j].points.size())
       throw InputError("a label of '{}' is only in rows that are left out; remove those",
@@ -232,7 +238,7 @@ TrainingRows::TrainingRows(const Context& context, ConditionedRows given, const 
   if (blank.network_shape().dims > kMaxOutputs)
     throw InputError("the coordinates have {} labels and point masses together, and at most {} are possible",
                      blank.mass_count(), kMaxOutputs - blank.network_shape().dims + blank.mass_count());
-  merge_copies(context, all, blank, pixels);
+  merge_copies(context, all, blank, pixels, has_density);
   check_count();
   spread_over_pixels(samples, pixels, seed, blank);
 

@@ -105,13 +105,16 @@ struct AnchorRows : AnchorRequest {
     const double origin = origins != nullptr ? origins[place * dims + j] : 0;
     const PointMass* points = masses + form.first_mass;
     const PlacedMargin placed(form.margin, own.centre, own.spread);
-    const PlacedMasses shares(points, form.masses, form.has_rest, [&](int k) {
-      float sum = 0;
-      for (int m = 0; m < members; ++m)
-        sum += outputs[m][place * output_count() + first_coupling(dims, dims) + form.first_mass + k];
-      return members > 0 ? sum / static_cast<float>(members) : 0;
-    });
-    const auto of_rest = [&](double x) { return placed.score_of(support.to_scale(x), 0); };
+    const PlacedMasses shares(
+        points, form.masses, form.has_rest,
+        [&](int k) {
+          float sum = 0;
+          for (int m = 0; m < members; ++m)
+            sum += outputs[m][place * output_count() + first_coupling(dims, dims) + form.first_mass + k];
+          return members > 0 ? sum / static_cast<float>(members) : 0;
+        },
+        support.is_circle() ? support.from_scale(support.wall(-1), origin) : -HUGE_VAL);
+    const auto of_rest = [&](double x) { return placed.score_of(support.to_scale(x, origin), 0); };
     int mass = -1;
     own.y = own.centre;
     if (drawn != nullptr) {
@@ -121,7 +124,7 @@ struct AnchorRows : AnchorRequest {
       drawn[at] = mass < 0 ? support.from_scale(own.y, origin) : points[mass].value;
       if (support.has_counts()) own.y = support.to_scale(drawn[at]);
     } else if (values != nullptr) {
-      mass = mass_at(points, form.masses, values[at]);
+      mass = mass_at(points, form.masses, support.wrapped(values[at]));
       own.y = support.to_scale(values[at], origin);
     }
     if (scores != nullptr) {
@@ -129,8 +132,8 @@ struct AnchorRows : AnchorRequest {
                            : within != nullptr               ? within[j]
                                                              : place_in_cell(seed, first_row + row, j);
       const double score = placed.score_of(own.y, support.has_counts() ? share : 0);
-      scores[at] =
-          static_cast<float>(form.masses > 0 ? shares.score_of(values[at], mass, score, share) : score);
+      scores[at] = static_cast<float>(
+          form.masses > 0 ? shares.score_of(support.wrapped(values[at]), mass, score, share) : score);
     }
     own.log_share = shares.log_share(mass);
     own.is_at_mass = mass >= 0 || !form.has_rest;
