@@ -324,7 +324,8 @@ TEST_SUITE("cli") {
       longer += fmt::format("{},{},{},{}\n", i / 200, i, numbers[i], numbers[399 - i]);
     write_file(folder / "long.csv", longer);
     succeed(folder, "varclock learn-paths long.csv --memory 2 --steps 2 --out walk");
-    succeed(folder, "varclock learn --data rows.csv --columns x,run --categories run --steps 2 --out kinds");
+    succeed(folder,
+            "varclock learn --data rows.csv --columns x,run --categories run --steps 300 --out kinds");
     write_samples(folder / "later.csv", {{"x"}, numbers});
     write_file(folder / "law.csv", "t,variance,other\n0.5,0.5,0.5\n1,1.5,2\n2,2.5,3\n");
     write_file(folder / "wrong.toml", "no-such-option = 1\n");

@@ -66,7 +66,7 @@ def test_draws_density_and_quantiles_agree_in_the_far_tail(rng):
 
 
 def test_normal_rows_have_no_wild_quantile(rng):
-    assert -12 < varclock.learn(rng.normal(size=20_000)).quantile([1e-9]).item() < -5  # the truth is -6
+    assert -10 < varclock.learn(rng.normal(size=20_000)).quantile([1e-9]).item() < -5  # the truth is -6
 
 
 def test_each_tail_is_its_own():

@@ -4,12 +4,14 @@
 #include <cmath>
 #include <numeric>
 
+#include "host/base/numerics.hpp"
+
 namespace varclock {
 namespace {
 
 constexpr Index kMostRows = 8000;
 constexpr double kFarthestKnee = 8;
-constexpr double kNatsForTail = 0.5;  // of all rows together: one standard error
+constexpr double kNatsOfOneError = 0.5, kNatsOfTwoErrors = 2;  // of all rows together
 // The moments are given up where the standard deviation is so many times the bulk's, and they cost so many
 // nats a row.
 constexpr double kWideSpread = 1.2, kCostOfMoments = 0.03;
@@ -52,10 +54,16 @@ class TailSearch {
     }
   }
 
-  void lower_knees() {
+  // A tail is normal as far out as the rows reach, and heavier beyond, unless they show otherwise. A knee
+  // that they want further out comes as near to that as they allow.
+  void settle_knees(double reach) {
     for (const int side : {0, 1}) {
-      const double least = height_ - kNatsForTail;
-      for (const double step : {4.0, 2.0, 1.0, 0.5, 0.25, 0.125}) moves_along(side, -step, least);
+      if (moves_along(side, reach - best_[side], height_ - kNatsOfTwoErrors) || best_[side] <= reach)
+        continue;
+      const double least = height_ - kNatsOfOneError;
+      for (const double step : {4.0, 2.0, 1.0, 0.5, 0.25, 0.125}) {
+        if (best_[side] - step > reach) moves_along(side, -step, least);
+      }
     }
   }
 
@@ -102,6 +110,7 @@ FittedMargin fit_margin(const Support& support, std::span<const math::Placement>
   std::vector<double> own(rows.size());
   std::ranges::transform(rows, own.begin(), [&](Index row) { return weight_at(weights, row); });
   const double count = effective_count(own), unit = count / std::reduce(own.begin(), own.end());
+  const double reach = -normal_quantile(1 / (count + 1));
   const auto search_of = [&](const MarginAt& margin_at, double knee) {
     return TailSearch(
         [&, margin_at](const TailPoint& point) {
@@ -112,8 +121,8 @@ FittedMargin fit_margin(const Support& support, std::span<const math::Placement>
         },
         knee);
   };
-  const auto finished = [](TailSearch& search, const MarginAt& margin_at) {
-    search.lower_knees();
+  const auto finished = [reach](TailSearch& search, const MarginAt& margin_at) {
+    search.settle_knees(reach);
     search.climb(2, 4, 6);
     return margin_at(search.best());
   };
@@ -147,7 +156,7 @@ FittedMargin fit_margin(const Support& support, std::span<const math::Placement>
     free.climb(0, 4, 4);
     if (free.height() > kept.height() + kCostOfMoments * count) return finished(free, of_bulk);
   }
-  kept.lower_knees();
+  kept.settle_knees(reach);
   return with_moments(kept.best());
 }
 
