@@ -56,8 +56,9 @@ class TailSearch {
 
   // A tail is normal as far out as the rows reach, and heavier beyond, unless they show otherwise. A knee
   // that they want further out comes as near to that as they allow.
-  void settle_knees(double reach) {
+  void settle_knees(std::array<double, 2> reaches) {
     for (const int side : {0, 1}) {
+      const double reach = reaches[side];
       if (moves_along(side, reach - best_[side], height_ - kNatsOfTwoErrors) || best_[side] <= reach)
         continue;
       const double least = height_ - kNatsOfOneError;
@@ -110,7 +111,11 @@ FittedMargin fit_margin(const Support& support, std::span<const math::Placement>
   std::vector<double> own(rows.size());
   std::ranges::transform(rows, own.begin(), [&](Index row) { return weight_at(weights, row); });
   const double count = effective_count(own), unit = count / std::reduce(own.begin(), own.end());
-  const double reach = -normal_quantile(1 / (count + 1));
+  const auto end_at = [&](double extreme) {  // but no further than so many normal rows would
+    return std::min(std::abs(extreme - moments.mean) / std::sqrt(moments.variance),
+                    -normal_quantile(1 / (count + 1)));
+  };
+  const std::array reach{end_at(std::ranges::min(u)), end_at(std::ranges::max(u))};
   const auto search_of = [&](const MarginAt& margin_at, double knee) {
     return TailSearch(
         [&, margin_at](const TailPoint& point) {
