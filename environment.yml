@@ -10,6 +10,9 @@ dependencies:
   - libhwy
   - libboost-devel
   - cli11
+  - udunits2
+  - howardhinnant_date
+  - time
   - nlohmann_json
   - fmt
   - zlib

@@ -47,13 +47,18 @@ def write_stand_in(path: Path, wanted: set[str], compiler: str) -> None:
         output_of(compiler, "-shared", "-fPIC", f"-Wl,-soname,{path.name}", *flags, "-o", path, source)
 
 
-def copy_licence(name: str, folder: Path) -> None:
-    """Where Debian keeps one."""
-    if shutil.which("dpkg-query"):
-        found = subprocess.run(["dpkg-query", "--search", f"*/{name}"], capture_output=True, text=True)
-        package = found.stdout.partition(":")[0]
-        if package and (licence := Path("/usr/share/doc", package, "copyright")).exists():
-            shutil.copyfile(licence, folder / f"{package}.txt")
+def copy_licence(library: Path, folder: Path) -> None:
+    """Where Debian keeps one. A package that was only unpacked is not known to dpkg, so all beside it go along."""
+    prefix = next((parent for parent in library.parents if (parent / "share/doc").is_dir()), Path("/usr"))
+    packages = ["*"] if prefix.parent.name == "unpacked" else []
+    if shutil.which("dpkg-query") and not packages:
+        found = subprocess.run(["dpkg-query", "--search", f"*/{library.name}"], capture_output=True, text=True)
+        packages = [line.partition(":")[0] for line in found.stdout.splitlines()]
+    licences = [path for package in packages for path in prefix.glob(f"share/doc/{package}/copyright")]
+    for licence in licences:
+        shutil.copyfile(licence, folder / f"{licence.parent.name}.txt")
+    if not licences:
+        print(f"The licence of {library.name} was not found, so add it before you pass this on.", file=sys.stderr)
 
 
 def main(built: Path, installed: Path, compiler: str) -> None:
@@ -68,7 +73,8 @@ def main(built: Path, installed: Path, compiler: str) -> None:
 
     bundle = installed.parent / "libraries"
     shutil.rmtree(bundle, ignore_errors=True)
-    (bundle / "licences").mkdir(parents=True)
+    for folder in (bundle, licences := installed.parent / "licences"):
+        folder.mkdir(exist_ok=True)
     private = {}
     for name in names:
         digest = hashlib.sha256(paths[name].read_bytes() + "".join(sorted(undefined)).encode()).hexdigest()[:8]
@@ -77,7 +83,7 @@ def main(built: Path, installed: Path, compiler: str) -> None:
             shutil.copyfile(paths[name], bundle / private[name])
             output_of("patchelf", "--set-soname", private[name], bundle / private[name])
             output_of("patchelf", "--set-rpath", "$ORIGIN", bundle / private[name])
-            copy_licence(name, bundle / "licences")
+            copy_licence(paths[name], licences)
         else:
             write_stand_in(bundle / private[name], undefined & symbols(paths[name], "--defined-only"), compiler)
     for library in [installed, *(bundle / private[name] for name in kept)]:

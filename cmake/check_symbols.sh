@@ -8,6 +8,8 @@ constants='_table\(\)::table$|blas_library\(\)::library$|^guard variable|::share
 constants+='|::thread_number$'
 # cuBLAS's handles are kept for the next back end, and hold nothing of the last.
 constants+='|spare_handles\(\)::spare$'
+# UDUNITS's tables of units, which never change once they are made.
+constants+='|unit_system\(\)::system$'
 found=$(
   objdump --syms --demangle "$@" | grep -E ' O \.t?(bss|data)' | grep -v 'data\.rel\.ro' | cut -f 2 |
     sed -E 's/^[0-9a-f]+ +(\.hidden )?//' | grep -E '^varclock::' | grep -Ev "$constants" || true

@@ -34,8 +34,7 @@ batch 1-library 'host/*.cpp' 'nn/*.cpp' 'kernels/cpu/*.cpp' ':!host/model' ':!ho
 batch 2-tests 'tests/*.cpp' ':!tests/support/main.cpp' ':!tests/emulat*' ':!tests/traffic'
 batch 3-programs 'experiments/*.cpp' 'examples/*.cpp'
 batch 4-network kernels/cpu/network_kernels.cpp
-batch 4-maps kernels/cpu/map_kernels.cpp
-batch 4-paths kernels/cpu/path_kernels.cpp
+batch 4-rows kernels/cpu/row_kernels.cpp
 batch 5-points kernels/cpu/point_kernels.cpp tests/support/main.cpp kernels/cuda/absent.cpp host/formats/hdf5_absent.cpp
 
 flags=(-std=c++20 -I. -Ihost/include -DVARCLOCK_HDF5 -fopenmp-simd -Wall -Wextra -Wshadow -DHWY_COMPILE_ONLY_STATIC -march=skylake-avx512

@@ -2,11 +2,12 @@
 # The packages of Debian and Ubuntu that ./run needs, and how it gets them.
 
 tool_packages=(g++ cmake ninja-build gnuplot-nox fonts-dejavu-core)
-core_packages=(libhwy-dev libboost-dev nlohmann-json3-dev libfmt-dev zlib1g-dev libeigen3-dev)
-library_packages=("${core_packages[@]}" libcli11-dev libhdf5-dev libmatio-dev libpugixml-dev libzip-dev)
+core_packages=(libhwy-dev libboost-dev libboost-filesystem-dev nlohmann-json3-dev libfmt-dev zlib1g-dev libeigen3-dev)
+library_packages=("${core_packages[@]}" libcli11-dev libudunits2-dev libhowardhinnant-date-dev libhdf5-dev libmatio-dev
+  libpugixml-dev libzip-dev)
 python_packages=(python3-venv python3-dev)
 build_packages=("${tool_packages[@]}" "${library_packages[@]}" libnanoflann-dev libboost-context-dev libopenmpi-dev
-  openmpi-bin doctest-dev)
+  openmpi-bin doctest-dev time)
 lint_packages=(git clang-format shellcheck)
 fuzz_packages=(clang libclang-rt-dev)
 packing_packages=(dpkg-dev file)

@@ -110,7 +110,7 @@ def python_page() -> str:
             for argument in ast.walk(node.args):
                 if isinstance(argument, ast.arg):
                     argument.annotation = None
-            arguments = ast.unparse(node.args).removeprefix("self").removeprefix(", ").replace("UNSTATED", "0")
+            arguments = ast.unparse(node.args).removeprefix("self").removeprefix(", ")
             text += f"`{node.name}({arguments})`\n\n"
         text += f"{ast.get_docstring(node)}\n"
         members = [member for member in node.body if isinstance(member, ast.FunctionDef)]

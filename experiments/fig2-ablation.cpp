@@ -47,8 +47,8 @@ void figure_2(cli::Arguments arguments) {
   if (paper && experiment.quick()) throw InputError("give --quick or --paper, not both");
   experiment.command().refuse_unless(!paper && !experiment.quick(), {"--recipe"},
                                      "without --quick and --paper");
-  if (experiment.command().given("--seed"))
-    seed_list += (seed_list.empty() ? "" : ",") + std::to_string(run.seed);
+  experiment.command().refuse_unless(seed_list.empty(), {"--seed"}, "without ⟦seeds⟧");
+  if (experiment.command().given("--seed")) seed_list = std::to_string(run.seed);
   const auto seeds = parse_seeds(!seed_list.empty() ? seed_list : experiment.quick() ? "0-2" : "0-9");
 
   const Ranks ranks;

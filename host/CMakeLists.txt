@@ -30,7 +30,8 @@ varclock_room(services varclock_inference varclock_plasma varclock_tracks)
 varclock_room(report varclock_services)
 
 target_link_libraries(varclock_model PRIVATE ZLIB::ZLIB)
-target_link_libraries(varclock_formats PRIVATE ZLIB::ZLIB)
+target_link_libraries(varclock_formats PRIVATE ZLIB::ZLIB ${BOOST_FILESYSTEM_LIBRARY} ${UDUNITS_LIBRARY})
+target_include_directories(varclock_formats SYSTEM PRIVATE ${UDUNITS_INCLUDE_DIR} ${DATE_INCLUDE_DIR})
 foreach(room IN ITEMS plasma model inference services report)
   target_link_libraries(varclock_${room} PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen>)
   # Its own threads would ignore the context's, and change the order of sums.
@@ -62,6 +63,7 @@ if(NOT VARCLOCK_SANITIZE)
   # Nothing in these is hot, and their libraries are slow to optimise.
   set_source_files_properties(cli/command.cpp report/model_report.cpp model/scheduled/model_config.cpp
     model/conditional/learned_config.cpp model/conditional/anchor_config.cpp model/paths/path_file.cpp formats/safetensors.cpp
+    formats/process.cpp
     PROPERTIES COMPILE_OPTIONS -O0)
 endif()
 

@@ -8,6 +8,7 @@ find_package(fmt REQUIRED)
 find_package(ZLIB REQUIRED)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_path(BOOST_INCLUDE_DIR boost/math/tools/roots.hpp REQUIRED)
+find_library(BOOST_FILESYSTEM_LIBRARY boost_filesystem REQUIRED)
 find_path(JSON_INCLUDE_DIR nlohmann/json.hpp REQUIRED)
 
 get_filename_component(root ../.. ABSOLUTE)
@@ -17,7 +18,7 @@ target_compile_definitions(varclock-demo PRIVATE HWY_COMPILE_ONLY_STATIC NDEBUG)
 target_compile_options(varclock-demo PRIVATE -pthread -fno-math-errno -fno-trapping-math -ffunction-sections -fdata-sections)
 # What the demo never calls is dropped, and with it the need for the rest of the library.
 target_link_options(varclock-demo PRIVATE -pthread LINKER:--gc-sections)
-target_link_libraries(varclock-demo PRIVATE hwy::hwy fmt::fmt ZLIB::ZLIB Eigen3::Eigen)
+target_link_libraries(varclock-demo PRIVATE hwy::hwy fmt::fmt ZLIB::ZLIB Eigen3::Eigen ${BOOST_FILESYSTEM_LIBRARY})
 
 # Each group is compiled as one file, and optimised only as far as the demo's run repays.
 function(add_group name options)
@@ -35,13 +36,11 @@ endfunction()
 
 set(taken "/(law_columns|binned_rows|response|conditioned_rows|advice|entrance_error|parameter_likelihood|scheduled_.*|score_match|setting|snapshot_likelihood)\\.cpp")
 add_group(points "-O3;-march=native;-fopenmp-simd" kernels/cpu/point_kernels.cpp)
-add_group(paths "-O0;-march=native" kernels/cpu/path_kernels.cpp)
-add_group(maps "-O0;-march=native" kernels/cpu/map_kernels.cpp)
 add_group(network "-O2;-march=native" kernels/cpu/network_kernels.cpp)
 add_group(hot "-O2;-march=native" kernels/cpu/*.cpp host/base/samples.cpp host/transport/mixture.cpp)
 # Apart only so that two cores finish together.
-add_group(axes "-O0" host/model/principal_axes.cpp)
+add_group(axes "-O0" host/model/principal_axes.cpp host/formats/process.cpp)
 add_group(all_else "-O0" examples/demo/demo.cpp nn/*.cpp host/base/[cntu]*.cpp host/formats/files.cpp host/formats/partial.cpp
-          host/formats/process.cpp host/formats/safetensors.cpp host/plot/*.cpp host/transport/*.cpp host/transport/*/*.cpp
+          host/formats/safetensors.cpp host/plot/*.cpp host/transport/*.cpp host/transport/*/*.cpp
           host/model/open_backend.cpp host/model/envelope.cpp host/model/scheduled/*.cpp host/cli/console.cpp kernels/cuda/absent.cpp)
 target_sources(varclock-demo PRIVATE ${groups})

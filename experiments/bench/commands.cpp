@@ -11,9 +11,11 @@ namespace varclock::bench {
 void commands(Bench& bench) {
   const TemporaryFolder folder;
   const auto run = [&](const std::string& line) {
-    const ProcessResult result = run_process(bench.varclock(split(line, ' ')), folder.path());
+    std::vector<std::string> words = bench.varclock(split(line, ' '));
+    words.insert(words.begin(), {"time", "--format=%M", "--output=kilobytes"});
+    const ProcessResult result = run_process(words, folder.path());
     if (result.status != 0) throw std::runtime_error("varclock " + line + " failed: " + result.errors);
-    return result.peak_megabytes;
+    return std::stod(read_file(folder / "kilobytes")) / 1024;
   };
   const auto report = [&](const std::string& name, const std::string& line) {
     double megabytes = 0;

@@ -7,7 +7,6 @@
 namespace varclock::bench {
 namespace {
 
-// The commands come first, since Linux starts a child's peak memory at its parent's.
 constexpr std::pair<const char*, void (*)(Bench&)> kSections[] = {
     {"commands", commands}, {"kernels", kernels},           {"gpu", gpu},
     {"sharing", sharing},   {"observations", observations}, {"plasma", plasma}};

@@ -29,6 +29,16 @@ void ConditionedRows::set(int c, double value) {
   for (Index i = 0; i < rows(); ++i) conditions[i * count() + c] = value;
 }
 
+void ConditionedRows::remove_condition(int c) {
+  std::size_t kept = 0;
+  for (Index at = 0; at < std::ssize(conditions); ++at) {
+    if (at % count() != c) conditions[kept++] = conditions[at];
+  }
+  conditions.resize(kept);
+  names.erase(names.begin() + c);
+  if (!labels.empty()) labels.erase(labels.begin() + c);
+}
+
 ConditionedRows ConditionedRows::take(std::span<const Index> chosen) const {
   ConditionedRows part{{samples.columns, {}}, names, {}, labels};
   part.samples.values.reserve(chosen.size() * samples.dims());

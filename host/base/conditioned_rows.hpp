@@ -39,6 +39,8 @@ struct ConditionedRows {
   // In every row.
   void set(int c, double value);
 
+  void remove_condition(int c);
+
   ConditionedRows take(std::span<const Index> chosen) const;
   // As thinned() picks them.
   ConditionedRows at_most(Index most) const;

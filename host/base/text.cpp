@@ -1,6 +1,7 @@
 #include "host/base/text.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cctype>
 #include <charconv>
 #include <cmath>
@@ -69,6 +70,40 @@ std::string_view trim(std::string_view text) {
   return text;
 }
 
+std::string plain_text(std::string_view text) {
+  constexpr std::array<std::string_view, 9> kSpaces = {" ",      "\t",     "\r",     "\n",    "\u00A0",
+                                                       "\u2007", "\u2009", "\u202F", "\u3000"};
+  std::string plain;
+  for (text = trim(text); !text.empty();) {
+    const auto* space =
+        std::ranges::find_if(kSpaces, [&](std::string_view one) { return text.starts_with(one); });
+    if (space == kSpaces.end() || !(plain.empty() || plain.ends_with(' ')))
+      plain += space == kSpaces.end() ? text[0] : ' ';
+    text.remove_prefix(space == kSpaces.end() ? 1 : space->size());
+  }
+  return std::string(trim(plain));
+}
+
+std::vector<std::string> split_list(std::string_view text) {
+  std::vector<std::string> items(1);
+  bool is_quoted = false;
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    std::string& item = items.back();
+    if (is_quoted && text.substr(at).starts_with("\"\"")) {
+      item += text[at++];
+    } else if (text[at] == '"' && (is_quoted || trim(item).empty() || item.ends_with('='))) {
+      is_quoted = !is_quoted;
+    } else if (text[at] == ',' && !is_quoted) {
+      items.emplace_back();
+    } else {
+      item += text[at];
+    }
+  }
+  if (is_quoted) throw InputError("a quote is not closed in '{}'", excerpt(text));
+  for (std::string& item : items) item = std::string(trim(item));
+  return items;
+}
+
 std::vector<std::string> split(std::string_view text, char separator) {
   std::vector<std::string> parts;
   while (true) {
@@ -90,7 +125,13 @@ std::optional<double> to_number(std::string_view text, char decimal_mark) {
   if (decimal_mark == '.') {
     if (const auto value = plain_number(text)) return value;
   }
+  if (text[0] > '9' && static_cast<unsigned char>(text[0]) < 0x80) return std::nullopt;  // a word
   return plain_number(respelled(text, decimal_mark));
+}
+
+std::optional<double> truth_of(std::string_view text) {
+  const std::string word = text.size() <= 5 ? lowercase(text) : "";
+  return word == "true" || word == "false" ? std::optional(word == "true" ? 1.0 : 0.0) : std::nullopt;
 }
 
 double parse_number(std::string_view text, std::string_view what) {

@@ -14,11 +14,17 @@ namespace varclock {
 std::string lowercase(std::string_view text);
 // Also trims no-break spaces and stray byte-order marks.
 std::string_view trim(std::string_view text);
+// Trimmed, with each run of white space of any kind as one space.
+std::string plain_text(std::string_view text);
 std::vector<std::string> split(std::string_view text, char separator);
+// At its commas, but for those within double quotes, which may start an item or follow its =.
+std::vector<std::string> split_list(std::string_view text);
 std::string join(std::span<const std::string> parts, std::string_view separator = ", ");
 
 // A finite number and nothing else. Takes a plus, the typographic minus and Fortran's exponents.
 std::optional<double> to_number(std::string_view text, char decimal_mark = '.');
+// 1 for true and 0 for false, in any letter case.
+std::optional<double> truth_of(std::string_view text);
 // These throw InputError, which names `what`.
 double parse_number(std::string_view text, std::string_view what);
 std::vector<double> parse_numbers(std::string_view text, std::string_view what);

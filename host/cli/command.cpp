@@ -15,7 +15,8 @@ namespace varclock::cli {
 namespace {
 
 constexpr std::string_view kSections =
-    "train learn learn-paths paths sample moments logp cdf quantile score transport infer validate tracks "
+    "train learn learn-paths paths sample moments logp cdf quantile probabilities score transport infer "
+    "validate tracks "
     "field trace info "
     "doctor "
     "fig1-trajectories fig2-ablation fig3-framework fig4-plasma fig5-swiss-roll study-coordinates "
@@ -83,13 +84,15 @@ void Command::parse(Arguments arguments, bool is_whole) {
   CLI::App app(summary_, name_);
   app.footer("Example:\n  " + example_);
   app.get_formatter()->column_width(36);
-  app.set_config("--config", "", "Read options from a TOML file; the command line wins")->type_name("FILE");
+  const CLI::Option* config =
+      app.set_config("--config", "", "Read options from a TOML file; the command line wins")
+          ->type_name("FILE");
   app.config_formatter(std::make_shared<ConfigFile>(name_.substr(name_.find(' ') + 1)));
   app.allow_config_extras(CLI::config_extras_mode::error);
   for (const auto& [option, heading, form, take_values, is_given] : entries()) {
     const auto pass_on = [this, name = option.name,
                           is_list = form == Form::kList](const CLI::results_t& values) {
-      take(name, is_list ? split(join(values, ","), ',') : values);
+      take(name, is_list ? split_list(join(values, ",")) : values);
       return true;
     };
     CLI::Option* added =
@@ -108,6 +111,7 @@ void Command::parse(Arguments arguments, bool is_whole) {
   for (const std::string& word : arguments) line_ += " " + shell_word(word);
   try {
     app.parse(std::vector<std::string>(arguments.rbegin(), arguments.rend()));
+    for (const std::string& file : config->results()) add_input(file);
   } catch (const CLI::CallForHelp&) {
     fmt::print("{}", app.help());
     throw HelpShown();

@@ -21,6 +21,9 @@ void clear_bar() {
   bar_is_drawn = false;
 }
 
+// A closed pipe must not end the work.
+void tell(const std::string& text) { std::fputs(text.c_str(), stderr); }
+
 }  // namespace
 
 void set_quiet(bool quiet) { is_quiet = quiet; }
@@ -28,12 +31,12 @@ void set_quiet(bool quiet) { is_quiet = quiet; }
 void note(std::string_view message) {
   if (is_quiet) return;
   clear_bar();
-  fmt::print(stderr, "{}\n", message);
+  tell(fmt::format("{}\n", message));
 }
 
 void warn(std::string_view message) {
   clear_bar();
-  fmt::print(stderr, "warning: {}\n", message);
+  tell(fmt::format("warning: {}\n", message));
 }
 
 void catch_interrupts() {
@@ -47,6 +50,9 @@ void catch_interrupts() {
   };
   sigaction(SIGINT, &action, nullptr);
   sigaction(SIGTERM, &action, nullptr);
+  if (std::signal(SIGHUP, SIG_IGN) != SIG_IGN) sigaction(SIGHUP, &action, nullptr);  // as nohup has left it
+  // A write then fails with an error, and no file is left half written.
+  for (const int number : {SIGPIPE, SIGXFSZ}) std::signal(number, [](int) {});
 }
 
 bool interrupted() { return stop_requested; }
@@ -66,8 +72,8 @@ void Progress::update(Index done) {
   if (is_quiet || elapsed < last_drawn_ + 0.2 || done <= first_ || isatty(STDERR_FILENO) == 0) return;
   last_drawn_ = elapsed;
   const double left = elapsed * static_cast<double>(total_ - done) / static_cast<double>(done - first_);
-  fmt::print(stderr, "\r{} [{:<{}}] {:3}%  {} left\033[K", label_, std::string(kWidth * done / total_, '#'),
-             kWidth, 100 * done / total_, format_duration(left));
+  tell(fmt::format("\r{} [{:<{}}] {:3}%  {} left\033[K", label_, std::string(kWidth * done / total_, '#'),
+                   kWidth, 100 * done / total_, format_duration(left)));
   bar_is_drawn = true;
 }
 

@@ -1,5 +1,6 @@
 #include "host/cli/subcommands.hpp"
 #include "host/formats/output_folder.hpp"
+#include "host/formats/process.hpp"
 #include "host/report/coverage_report.hpp"
 #include "host/report/model_report.hpp"
 #include "host/report/path_report.hpp"
@@ -30,19 +31,21 @@ ShownVerdict shown(const Validation& found, const char* figure_name) {
           validation_figure(found)};
 }
 
-void write_verdict(const ShownVerdict& verdict, const std::string& folder, const std::string& plot) {
-  const OutputFolder results(folder);
+void write_verdict(const ShownVerdict& verdict, const OutputFolder& results, const std::string& plot) {
   for (const auto& [name, table] : verdict.tables) write_file(results / name, table.csv());
   write_file(results / "verdict.txt", verdict.sentence + "\n");
   write_file(results / "verdict.json", verdict.json);
-  // The plot comes after, so that the verdict does not depend on gnuplot.
-  results.commit([&](const fs::path& file) {
-    const fs::path extension = file.extension();
-    return file.stem() == verdict.figure_name &&
-           (extension == ".png" || extension == ".csv" || extension == ".gp");
-  });
-  fmt::print("{}{}\n", verdict.tables[0].second.csv(), verdict.sentence);
-  write_plot_with_data(verdict.figure, folder, verdict.figure_name);
+  const auto commit = [&] {
+    results.commit([&](const fs::path& file) { return file.filename() == verdict.figure_name + ".png"; });
+    fmt::print("{}{}\n", verdict.tables[0].second.csv(), verdict.sentence);
+  };
+  try {
+    write_plot_with_data(verdict.figure, results.staging(), verdict.figure_name);
+  } catch (const std::runtime_error&) {
+    if (!is_on_path("gnuplot")) commit();  // the verdict does not depend on it
+    throw;
+  }
+  commit();
   if (!plot.empty()) write_plot(verdict.figure, plot);
 }
 
@@ -74,20 +77,23 @@ void learn_command(Call& call) {
 
 void sample_command(Call& call) {
   std::string out, plot;
-  call.output({"--out", "FILE", ".npy or .csv", true}, out);
+  call.output({"--out", "FILE", ".npy or .csv, or for a beam .h5 with openPMD", true}, out);
   call.plot("the densities, beside the exact ones if there are any", plot);
   SampleRequest request(call);
   const SharedModel model = call.start_with_model();
-  check_sample_output(out);
+  check_sample_output(out, model->meanings, model->columns);
   call.refuse_unless(!request.data.is_given(), {"--plot"}, "without ⟦data⟧");
   std::unique_ptr<SampleWriter> writer;
   std::vector<Samples> plotted;
   const auto open = [&](const SampleShape& shape) -> SampleSink {
     const std::vector<Index> numbers = first_rows(shape.slices);
-    writer = shape.is_by_row
-                 ? std::make_unique<SampleWriter>(out, model->columns, shape.count, "row",
-                                                  std::vector<double>(numbers.begin(), numbers.end()))
-                 : std::make_unique<SampleWriter>(out, model->columns, shape.count, request.model.times);
+    const std::vector<double>& times = request.model.times;
+    writer =
+        std::make_unique<SampleWriter>(out, model->columns, shape.count, shape.is_by_row ? "row" : "time",
+                                       shape.is_by_row ? std::vector<double>(numbers.begin(), numbers.end())
+                                       : times.size() > 1 ? times
+                                                          : std::vector<double>(),
+                                       &model->meanings);
     writer->labels = model->text_labels();
     plotted.resize(plot.empty() ? 0 : shape.slices, {model->columns, {}});
     return [&](int slice, Index first, std::span<const double> rows) {
@@ -107,8 +113,9 @@ void moments_command(Call& call) {
   MomentsRequest request(call);
   const SharedModel model = call.start_with_model();
   if (!out.empty()) check_writable(out);
-  const auto [places, found] = moments(call.engine, model, request).result;
-  show(out, moments_table(*model, places, found).csv());
+  call.refuse_unless(!request.data.is_given(), {"--plot"}, "without ⟦data⟧");
+  const auto [places, found, is_by_row] = moments(call.engine, model, request).result;
+  show(out, moments_table(*model, places, found, is_by_row).csv());
   if (!plot.empty()) write_plot(moments_figure(*model, places, found), plot);
 }
 
@@ -166,6 +173,7 @@ void validate_command(Call& call) {
   call.plot("a further copy of the distributions, or of the coverage", plot);
   ValidateRequest request(call);
   const SharedModel model = call.start_with_model();
+  const OutputFolder results(folder);
   if (request.of_coverage) {
     for (const char* name : {"calibration.csv", "runs.csv", "coverage.csv"})
       call.add_output(fs::path(folder) / name);
@@ -175,14 +183,14 @@ void validate_command(Call& call) {
                           coverage_json(found),
                           "coverage",
                           coverage_figure(found)},
-                         folder, plot);
+                         results, plot);
   }
   if (model->paths() != nullptr) {
     for (const char* name : {"validation.csv", "paths.csv"}) call.add_output(fs::path(folder) / name);
-    return write_verdict(shown(validate_paths(call.engine, model, request).result, "paths"), folder, plot);
+    return write_verdict(shown(validate_paths(call.engine, model, request).result, "paths"), results, plot);
   }
   for (const char* name : {"validation.csv", "distributions.csv"}) call.add_output(fs::path(folder) / name);
-  write_verdict(shown(validate(call.engine, model, request).result, "distributions"), folder, plot);
+  write_verdict(shown(validate(call.engine, model, request).result, "distributions"), results, plot);
 }
 
 void info_command(Call& call) {

@@ -9,46 +9,12 @@
 namespace varclock {
 namespace {
 
-// None, or what stands in for none: pandas' 0, 1, ... and our own x, or x1, x2, ...
-bool are_placeholders(std::span<const std::string> names) {
-  for (std::size_t j = 0; j < names.size(); ++j) {
-    if (!names[j].empty() && names[j] != std::to_string(j) &&
-        names[j] != (names.size() == 1 ? "x" : fmt::format("x{}", j + 1)))
-      return false;
-  }
-  return true;
-}
-
-std::vector<std::string> words_of(const std::string& name) {
-  std::string plain = bare_name(name);
-  std::ranges::replace_if(
-      plain, [](unsigned char c) { return c < 0x80 && std::isalnum(c) == 0; }, ' ');
-  return split(plain, ' ');
-}
-
-// As x is to x_mm, pos_x and dx.
-bool are_akin(const std::string& a, const std::string& b) {
-  const auto is_within = [](const std::string& name, const std::string& longer) {
-    return !name.empty() && std::ranges::any_of(words_of(longer), [bare = bare_name(name)](const auto& word) {
-      return word == bare || (!word.empty() && word.substr(1) == bare);
-    });
-  };
-  return is_within(a, b) || is_within(b, a);
-}
-
-// For each expected name, the one of `names` that is akin to it alone, or -1.
-std::vector<int> pairs_by_kinship(std::span<const std::string> names, std::span<const std::string> expected) {
-  std::vector<int> places;
-  for (const std::string& wanted : expected) {
-    const auto is_akin = [&](const std::string& name) { return are_akin(name, wanted); };
-    const auto found = std::ranges::find_if(names, is_akin);
-    const bool is_unique = std::ranges::count_if(names, is_akin) == 1 &&
-                           std::ranges::count_if(expected, [&](const std::string& other) {
-                             return are_akin(*found, other);
-                           }) == 1;
-    places.push_back(is_unique ? static_cast<int>(found - names.begin()) : -1);
-  }
-  return places;
+bool is_named_for(const Column& column, std::initializer_list<std::string> things) {
+  std::string name = bare_name(column.name);
+  std::erase_if(name, [](unsigned char c) { return c < 0x80 && std::isalnum(c) == 0; });
+  return !name.empty() && std::ranges::any_of(things, [&](const std::string& thing) {
+    return name == thing || name == thing + "id" || name == thing + "idx";
+  });
 }
 
 }  // namespace
@@ -62,17 +28,27 @@ std::optional<int> find_among(const Table& table, const std::string& name,
   return std::ranges::all_of(found, is_another) ? std::nullopt : table.find(name);
 }
 
-std::vector<int> matched_columns(const Context& context, const Table& table,
-                                 const std::vector<int>& candidates, std::span<const std::string> expected,
-                                 bool is_stated) {
+bool are_unnamed(std::span<const std::string> names, const Meanings& meanings) {
+  for (std::size_t j = 0; j < names.size(); ++j) {
+    const Meaning* known = meanings.find(names[j]);
+    const bool is_ours = names[j] == (names.size() == 1 ? "x" : fmt::format("x{}", j + 1));
+    if (names[j] != std::to_string(j) && (known != nullptr ? known->is_named : !is_ours)) return false;
+  }
+  return true;
+}
+
+std::vector<int> matched_columns(const Table& table, const std::vector<int>& candidates,
+                                 std::span<const std::string> expected, bool may_go_by_position) {
   Table offered{table.name, {}};
   std::vector<std::string> names;
+  bool has_names = false;
   for (const int c : candidates) {
-    offered.columns.emplace_back().name = names.emplace_back(table.columns[c].name);
+    const std::string& name = table.columns[c].name;
+    has_names |= !name.empty() && name != std::to_string(names.size());  // as pandas numbers them
+    offered.columns.emplace_back().name = names.emplace_back(name);
     offered.columns.back().aliases = table.columns[c].aliases;
   }
-  std::vector<int> matched(expected.size(), -1);
-  std::vector<int> left = candidates;
+  std::vector<int> matched(expected.size(), -1), left = candidates;
   bool is_in_order = true;
   for (int j = 0; j < std::ssize(expected); ++j) {
     const std::optional<int> place = find_among(offered, expected[j], expected);
@@ -80,42 +56,22 @@ std::vector<int> matched_columns(const Context& context, const Table& table,
     matched[j] = candidates[*place];
     is_in_order &= *place == j;
   }
-  if (left.empty()) return matched;
-
-  const std::vector<int> by_name = matched;
-  const std::vector<int> kin =
-      left.size() == candidates.size() ? pairs_by_kinship(names, expected) : std::vector<int>();
-  for (int j = 0; j < std::ssize(kin); ++j) {
-    if (kin[j] < 0) continue;
-    std::erase(left, matched[j] = candidates[kin[j]]);
-    is_in_order &= kin[j] == j;
-  }
-  const bool has_no_names = are_placeholders(names) || (expected.size() == 1 && are_placeholders(expected));
-  if (is_in_order && (is_stated || has_no_names)) return candidates;
-  if (left.size() > 1 && (kin.empty() || !is_in_order))
+  if (!left.empty() && !((may_go_by_position || !has_names) && (is_in_order || left.size() == 1)))
     throw InputError(
-        "{}: its columns {} match the model's {} in more than one way; rename them, or list them in the "
-        "model's order with ⟦columns⟧",
+        "{}: its columns {} are not the model's {}; rename them, or list them in the model's order with "
+        "⟦columns⟧",
         table.name, excerpt(join(names)), excerpt(join(expected)));
-  std::vector<std::string> pairs;
-  for (std::size_t j = 0, next = 0; j < expected.size(); ++j) {
-    if (by_name[j] >= 0) continue;
-    if (matched[j] < 0) matched[j] = left[next++];
-    pairs.push_back(fmt::format("{} is taken for '{}'", table.label(matched[j]), excerpt(expected[j])));
-  }
-  context.warn(fmt::format("{}: column {}{}; name the columns as the model does, or list them with ⟦columns⟧",
-                           table.name, join(pairs), left.size() > 1 ? ", by position alone" : ""));
+  for (std::size_t next = 0; int& column : matched) column = column < 0 ? left[next++] : column;
   return matched;
 }
 
+bool names_groups(const Column& column) {
+  return is_named_for(column, {"track", "trajectory", "traj", "particle", "run", "shot"});
+}
+
 bool is_identifier(const Column& column) {
-  constexpr std::array kThings = {"track", "trajectory", "traj",  "particle", "run",   "event", "shot",
-                                  "movie", "frame",      "group", "spot",     "trial", "cell",  ""};
-  const std::string name = join(words_of(column.name), "");
-  const auto is_named_for = [&](const std::string& thing) {
-    return (name == thing && !name.empty()) || name == thing + "id" || name == thing + "idx";
-  };
-  return std::ranges::any_of(kThings, is_named_for) &&
+  return (names_groups(column) ||
+          is_named_for(column, {"event", "movie", "frame", "group", "spot", "trial", "cell", ""})) &&
          std::ranges::none_of(column.values, [](double value) { return value > std::floor(value); });
 }
 

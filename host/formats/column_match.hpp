@@ -10,14 +10,16 @@ namespace varclock {
 std::optional<int> find_among(const Table& table, const std::string& name,
                               std::span<const std::string> names);
 
-// `candidates` in the order of `expected`, and as many. Names win over positions, in any letter case. Columns
-// with no names go by position. A single one that is left over takes the name that is left, with a warning,
-// and several are an error. With `is_stated` the user has listed the candidates, so their order settles what
-// their names do not contradict.
-std::vector<int> matched_columns(const Context& context, const Table& table,
-                                 const std::vector<int>& candidates, std::span<const std::string> expected,
-                                 bool is_stated);
+// Whether a model's coordinates came from a plain array.
+bool are_unnamed(std::span<const std::string> names, const Meanings& meanings);
 
+// `candidates` in the order of `expected`, and as many. Names win over positions, in any letter case. Columns
+// with no names go by position, and those with other names only with `may_go_by_position`.
+std::vector<int> matched_columns(const Table& table, const std::vector<int>& candidates,
+                                 std::span<const std::string> expected, bool may_go_by_position);
+
+// By its name alone: track, run and the like.
+bool names_groups(const Column& column);
 // Whole numbers under a name such as track, run or frame.
 bool is_identifier(const Column& column);
 

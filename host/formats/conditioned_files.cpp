@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include <numeric>
 #include "host/base/text.hpp"
 #include "host/formats/column_match.hpp"
 
@@ -13,12 +12,13 @@ namespace {
 
 Samples conditions_alone(const Context& context, const TableSource& source, const RowChoice& choice,
                          const TableOptions& options) {
-  const Table table = source.read(context, options, {}, [&](const Table& names) {
-    std::vector<int> labelled(choice.categories->labels.empty() && choice.categories->may_be_missing.empty()
-                                  ? 0
-                                  : names.columns.size());
-    std::iota(labelled.begin(), labelled.end(), 0);
-    return labelled;
+  TableOptions of_conditions = options;
+  of_conditions.may_be_labels = true;
+  const Table table = source.read(context, of_conditions, {}, [&](const Table& names) {
+    const bool needs_text =
+        std::ranges::any_of(choice.conditions, std::bind_front(&ColumnGate::needs_text, choice.gate));
+    const std::vector<Index> all = first_rows(needs_text ? std::ssize(names.columns) : 0);
+    return std::vector<int>(all.begin(), all.end());
   });
   const bool by_place = !table.has_header() && table.columns.size() == choice.unstated.size();
   Samples wide{choice.expected, std::vector<double>(table.rows * choice.expected.size())};
@@ -26,10 +26,12 @@ Samples conditions_alone(const Context& context, const TableSource& source, cons
     const Index place = std::ranges::find(choice.unstated, name) - choice.unstated.begin();
     const std::optional<int> column =
         by_place && place < std::ssize(choice.unstated) ? place : find_among(table, name, choice.conditions);
-    if (column) wide.add_column(name, choice.categories->values_of(table, *column, name));
+    if (column)
+      wide.add_column(name,
+                      choice.gate->values_of(context, table, *column, name, ColumnGate::Role::kCondition));
   }
   if (wide.columns.size() == choice.expected.size() && choice.unstated.empty())
-    context.warn(fmt::format("{} has no column of a condition, so all its rows are alike", source.name()));
+    context.caveat(fmt::format("{} has no column of a condition, so all its rows are alike", source.name()));
   return wide;
 }
 
@@ -63,9 +65,9 @@ ConditionedRows read_conditioned_rows(const Context& context, const TableSource&
   for (Index row = 0; row < wide.rows(); ++row)
     std::copy_n(&wide.values[row * wide.dims()], dims, &rows.samples.values[row * dims]);
   for (int c = 0; c < rows.count(); ++c) {
-    if (!choice.categories->labels.contains(rows.names[c])) continue;
+    if (!choice.gate->labels.contains(rows.names[c])) continue;
     rows.labels.resize(rows.count());
-    rows.labels[c] = choice.categories->labels.at(rows.names[c]);
+    rows.labels[c] = choice.gate->labels.at(rows.names[c]);
   }
   for (int c = 0; c < rows.count(); ++c) {
     const std::string& name = rows.names[c];

@@ -11,5 +11,7 @@ bool holds_dates(const Column& column);
 // Each cell's seconds since 1970, or since midnight if it has no date; NaN where it is missing. It takes ISO
 // 8601, months by name, and day, month and year in either order, where the column shows which.
 std::vector<double> seconds_of(const Table& table, int column);
+// Of one alone. Empty if it is none, or could be two.
+std::optional<double> seconds_of(std::string_view text);
 
 }  // namespace varclock

@@ -5,6 +5,7 @@
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/formats/fields.hpp"
+#include "host/formats/thousands.hpp"
 
 namespace varclock {
 namespace {
@@ -15,7 +16,13 @@ void each_number(std::span<const Line> lines, Dialect dialect, Visit visit) {
   for (const Line& line : lines) {
     split_fields(line.text, dialect.delimiter, fields);
     for (const std::string_view field : fields) {
-      if (to_number(field, dialect.decimal_mark)) visit(field, line);
+      // Alone on its line, 1 721 or 1,721.5 is rather two numbers.
+      const bool may_have_groups =
+          fields.size() > 1 ||
+          field.find_first_of(dialect.decimal_mark == '.' ? " ," : " ") == std::string_view::npos;
+      if (to_number(field, dialect.decimal_mark) ||
+          (may_have_groups && grouped_number(field, dialect.decimal_mark)))
+        visit(field);
     }
   }
 }
@@ -23,7 +30,7 @@ void each_number(std::span<const Line> lines, Dialect dialect, Visit visit) {
 // The right dialect is the one that leaves the fewest digits outside numbers.
 double digits_in_numbers(std::span<const Line> lines, Dialect dialect) {
   Index digits = 0;
-  each_number(lines, dialect, [&](std::string_view field, const Line&) {
+  each_number(lines, dialect, [&](std::string_view field) {
     digits += std::count_if(field.begin(), field.end(), [](char c) { return c >= '0' && c <= '9'; });
   });
   return static_cast<double>(digits);
@@ -31,8 +38,9 @@ double digits_in_numbers(std::span<const Line> lines, Dialect dialect) {
 
 // "3,25" on every line is one number or two. A header settles it.
 Dialect settle_lone_comma(std::span<const Line> lines, const std::string& name) {
-  const auto first =
-      std::find_if(lines.begin(), lines.end(), [](const Line& l) { return to_number(trim(l.text), ','); });
+  const auto first = std::find_if(lines.begin(), lines.end(), [](const Line& l) {
+    return to_number(trim(l.text), ',') || grouped_number(trim(l.text), ',');
+  });
   if (first == lines.begin() || first == lines.end()) {
     throw InputError(
         "{}, line {}: '{}' could be one number or two; say which with ⟦decimal=comma⟧ or ⟦delimiter=comma⟧",
@@ -42,28 +50,16 @@ Dialect settle_lone_comma(std::span<const Line> lines, const std::string& name) 
   return two_names ? Dialect{',', '.'} : Dialect{'\t', ','};
 }
 
-// "1,234" is a decimal only if some other number shows that the comma does not group thousands.
-void refuse_possible_thousands(std::span<const Line> lines, Dialect dialect, const std::string& name) {
-  bool settled = false;
-  std::string example;
-  each_number(lines, dialect, [&](std::string_view field, const Line& line) {
-    const std::string_view digits = field.substr(field.starts_with('-') ? 1 : 0);
-    const std::size_t comma = digits.find(',');
-    if (comma == std::string_view::npos) return;
-    settled = settled || comma == 0 || comma > 3 || digits[0] == '0' || digits.size() != comma + 4;
-    if (example.empty()) example = fmt::format("line {}: the comma in '{}'", line.number, excerpt(field));
-  });
-  if (settled || example.empty()) return;
-  throw InputError(
-      "{}, {} could be a decimal mark or group thousands; pass ⟦decimal=comma⟧ if it is a decimal mark, "
-      "or save the file without grouping",
-      name, example);
+// Where there are no numbers to go by.
+char delimiter_among(std::string_view names) {
+  const std::size_t found = names.find_first_of("\t;|,");
+  return found == std::string_view::npos ? ',' : names[found];
 }
 
 }  // namespace
 
 Dialect detect_dialect(std::span<const Line> lines, const TableOptions& options, const std::string& name) {
-  Dialect best{options.delimiter != 0 ? options.delimiter : ',',
+  Dialect best{options.delimiter != 0 ? options.delimiter : delimiter_among(lines[0].text),
                options.decimal_mark != 0 ? options.decimal_mark : '.'};
   double best_score = 0;
   // Ties go to the earlier candidate. Spaces also occur inside labels, so they must win clearly.
@@ -77,11 +73,13 @@ Dialect detect_dialect(std::span<const Line> lines, const TableOptions& options,
       best_score = score;
     }
   }
-  if (best.decimal_mark == '.' || options.decimal_mark != 0) return best;
-  if (options.delimiter == 0 && digits_in_numbers(lines, {',', '.'}) >= best_score && best.delimiter != ' ') {
+  if (best.decimal_mark == ',' && options.decimal_mark == 0 && options.delimiter == 0 &&
+      best.delimiter != ' ' && digits_in_numbers(lines, {',', '.'}) >= best_score)
     best = settle_lone_comma(lines, name);
-  }
-  if (best.decimal_mark == ',') refuse_possible_thousands(lines, best, name);
+  best.is_mark_known = options.decimal_mark != 0;
+  each_number(lines, best, [&](std::string_view field) {
+    best.is_mark_known |= field.find_first_of(".,") != std::string_view::npos && !may_be_grouped(field);
+  });
   return best;
 }
 

@@ -16,6 +16,7 @@ struct Line {
 struct Dialect {
   char delimiter;
   char decimal_mark;
+  bool is_mark_known = false;  // it was stated, or some number shows it
 };
 
 // `lines` holds no comments or blank lines. Throws where two readings are equally good.

@@ -5,6 +5,7 @@
 
 #include "host/base/text.hpp"
 #include "host/formats/line_reader.hpp"
+#include "host/formats/thousands.hpp"
 
 namespace varclock {
 namespace {
@@ -34,6 +35,12 @@ bool split_fields(std::string_view line, char delimiter, std::vector<std::string
     return line[at] == '#' && at > 0 && line[at - 1] == ' ' && (at + 1 == line.size() || line[at + 1] == ' ');
   };
   fields.clear();
+  if (delimiter != ' ' && line.find('"') == std::string_view::npos &&
+      line.find('#') == std::string_view::npos) {
+    for (std::size_t end = 0; end != std::string_view::npos; line.remove_prefix(end + 1))
+      fields.push_back(trim(line.substr(0, end = line.find(delimiter))));
+    return true;
+  }
   for (std::size_t at = 0;; ++at) {
     while (at < line.size() && is_blank(line[at]) && (delimiter == ' ' || line[at] != delimiter)) ++at;
     if (delimiter == ' ' && (at == line.size() || starts_remark(at))) return true;
@@ -49,7 +56,8 @@ bool split_fields(std::string_view line, char delimiter, std::vector<std::string
 }
 
 std::string field_text(std::string_view field) {
-  std::string text = as_utf8(field);
+  std::string text = plain_text(as_utf8(field));
+  if (text.starts_with('\'') && text.find_first_of("=+-@", 1) == 1) text.erase(0, 1);  // see csv_cell()
   for (auto at = text.find("\"\""); at != std::string::npos; at = text.find("\"\"", at + 1))
     text.erase(at, 1);
   return text;
@@ -67,14 +75,14 @@ std::string_view comment_text(std::string_view line) {
 }
 
 bool is_missing(std::string_view field) {
-  constexpr std::array<std::string_view, 8> kWords = {"",    "nan",      "na",   "n/a",
+  constexpr std::array<std::string_view, 9> kWords = {"",    "nat",      "nan",  "na",  "n/a",
                                                       "inf", "infinity", "null", "none"};
   return starts_with_spreadsheet_error(field) || field.starts_with("***") ||
          std::ranges::count(kWords, lowercase(field)) > 0;
 }
 
 bool was_meant_as_number(std::string_view field, char decimal_mark) {
-  if (to_number(field, decimal_mark)) return true;
+  if (to_number(field, decimal_mark) || grouped_number(field, decimal_mark)) return true;
   if (field.starts_with('-') || field.starts_with('+')) field.remove_prefix(1);
   const bool starts_as_number =
       !field.empty() && field[0] >= '0' && field[0] <= '9' && !field.starts_with("1/");
@@ -82,14 +90,17 @@ bool was_meant_as_number(std::string_view field, char decimal_mark) {
   return !field.empty() && is_missing(field);
 }
 
-bool is_summary_label(std::string_view field) {
-  constexpr std::array<std::string_view, 27> kWords = {
-      "total",   "totals", "grand total", "subtotal", "sum",    "summe",   "gesamt", "somme",      "suma",
-      "mean",    "avg",    "average",     "median",   "min",    "max",     "count",  "mittelwert", "moyenne",
-      "minimum", "std",    "sd",          "stdev",    "stddev", "maximum", "sem",    "variance",   "std dev"};
+bool is_summary_label(std::string_view field, bool beyond_doubt) {
+  constexpr std::array<std::string_view, 14> kClearWords = {
+      "total", "totals", "grand total", "subtotal", "sum",     "summe",      "gesamt",
+      "somme", "suma",   "mean",        "avg",      "average", "mittelwert", "moyenne"};
+  constexpr std::array<std::string_view, 13> kOtherWords = {
+      "median", "min",    "max",     "count", "minimum",  "std",    "sd",
+      "stdev",  "stddev", "maximum", "sem",   "variance", "std dev"};
   if (field.empty() || field.size() > 40 || (field[0] <= '9' && field.back() <= '9')) return false;
   const std::string word = lowercase(field.ends_with(':') ? field.substr(0, field.size() - 1) : field);
-  return std::ranges::count(kWords, word) > 0 || word.ends_with(" total") || word.starts_with("total ");
+  return std::ranges::count(kClearWords, word) > 0 || word.ends_with(" total") ||
+         word.starts_with("total ") || (!beyond_doubt && std::ranges::count(kOtherWords, word) > 0);
 }
 
 }  // namespace varclock

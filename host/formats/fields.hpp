@@ -9,7 +9,7 @@ namespace varclock {
 
 // Views of the line, trimmed and without their quotes. False if a quote is not closed.
 bool split_fields(std::string_view line, char delimiter, std::vector<std::string_view>& fields);
-// A field as a name: in UTF-8, with doubled quotes made single.
+// A field as a name or a label: in UTF-8, with plain spaces, and without what a CSV adds to protect it.
 std::string field_text(std::string_view field);
 
 // A spreadsheet's #N/A is data, not a comment.
@@ -21,7 +21,7 @@ bool was_meant_as_number(std::string_view field, char decimal_mark);
 // Empty, or a word such as NaN, None or #N/A.
 bool is_missing(std::string_view field);
 
-// A spreadsheet's label for a row that sums others up, such as Total or Average.
-bool is_summary_label(std::string_view field);
+// A spreadsheet's label for a row that sums others up, such as Total or Average. Max and SD may be names.
+bool is_summary_label(std::string_view field, bool beyond_doubt = false);
 
 }  // namespace varclock

@@ -39,6 +39,8 @@ class AtomicFile {
   void append(std::string_view bytes);
   void write_at(Index offset, std::string_view bytes);
   void read_at(Index offset, std::span<char> bytes) const;
+  // For a library that writes by name. Empty for a stream.
+  const fs::path& temporary() const { return temporary_; }
   void commit();
 
  private:

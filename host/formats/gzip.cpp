@@ -3,8 +3,8 @@
 #include <zlib.h>
 
 #include <array>
+#include <cstring>
 
-#include "host/base/error.hpp"
 #include "host/formats/limits.hpp"
 
 namespace varclock {
@@ -12,51 +12,39 @@ namespace {
 
 class GzipStream : private std::streambuf, public std::istream {
  public:
-  GzipStream(std::istream& packed, std::string name)
-      : std::istream(this), packed_(packed), name_(std::move(name)) {
-    constexpr int kWithGzipHeader = 16;
-    if (inflateInit2(&state_, MAX_WBITS + kWithGzipHeader) != Z_OK) throw std::bad_alloc();
+  explicit GzipStream(const fs::path& path)
+      : std::istream(this),
+        name_(path.string()),
+        file_(gzopen(path == "-" ? "/dev/stdin" : path.c_str(), "rbe"), gzclose) {
+    if (!file_) throw InputError("cannot open {}: {}", name_, std::strerror(errno));
     exceptions(std::ios::badbit);
   }
-  ~GzipStream() override { inflateEnd(&state_); }
-  GzipStream(const GzipStream&) = delete;
-  GzipStream& operator=(const GzipStream&) = delete;
 
  private:
   std::streambuf::int_type underflow() override {
-    state_.next_out = reinterpret_cast<Bytef*>(text_.data());
-    state_.avail_out = text_.size();
-    while (state_.avail_out == text_.size()) {
-      if (state_.avail_in == 0) {
-        state_.next_in = reinterpret_cast<Bytef*>(bytes_.data());
-        state_.avail_in = packed_.read(bytes_.data(), std::ssize(bytes_)).gcount();
-      }
-      if (status_ == Z_STREAM_END && state_.avail_in == 0) return std::char_traits<char>::eof();
-      if (status_ == Z_STREAM_END) inflateReset(&state_);  // files may be joined end to end
-      status_ = inflate(&state_, Z_NO_FLUSH);
-      if (status_ != Z_OK && status_ != Z_STREAM_END)
-        throw InputError("{} is compressed, and is damaged or cut short; copy it again", name_);
-    }
-    const Index count = std::ssize(text_) - state_.avail_out;
+    const int count = gzread(file_.get(), text_.data(), text_.size());
+    int status = Z_OK;
+    gzerror(file_.get(), &status);
+    if (status == Z_ERRNO) throw InputError("cannot read {}: {}", name_, std::strerror(errno));
+    if (status != Z_OK)
+      throw InputError("{} is compressed, and is damaged or cut short; copy it again", name_);
     if ((unpacked_ += count) > kMaxTableBytes)
       throw InputError("{} unpacks to more than the limit of {} GiB; take a random subset", name_,
                        kMaxTableBytes >> 30);
     setg(text_.data(), text_.data(), text_.data() + count);
-    return std::char_traits<char>::to_int_type(text_[0]);
+    return count == 0 ? std::char_traits<char>::eof() : std::char_traits<char>::to_int_type(text_[0]);
   }
 
-  std::istream& packed_;
   std::string name_;
-  z_stream state_{};
-  int status_ = Z_OK;
+  std::unique_ptr<gzFile_s, int (*)(gzFile)> file_;
   Index unpacked_ = 0;
-  std::array<char, 1 << 16> bytes_{}, text_{};
+  std::array<char, 1 << 16> text_{};
 };
 
 }  // namespace
 
-std::unique_ptr<std::istream> gunzipped(std::istream& packed, const std::string& name) {
-  return std::make_unique<GzipStream>(packed, name);
+std::unique_ptr<std::istream> open_unpacked(const fs::path& path) {
+  return std::make_unique<GzipStream>(path);
 }
 
 }  // namespace varclock

@@ -1,12 +1,14 @@
 #include "host/formats/hdf5.hpp"
 
 #include <memory>
+#include <utility>
 
 #include <hdf5.h>
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/formats/limits.hpp"
+#include "host/formats/partial.hpp"
 
 namespace varclock {
 namespace {
@@ -171,6 +173,11 @@ class EntryList {
     const hid_t id = try_to_open(file_, name_, path);
     if (id < 0 && link != H5L_TYPE_HARD)
       return {.path = path, .obstacle = "is a link to nothing or to another file, which is not opened"};
+    if (id < 0)
+      return {.path = path,
+              .obstacle = fmt::format("cannot be opened by HDF5 {}.{}, as if a later one wrote it; in h5py, "
+                                      "write it again without libver",
+                                      H5_VERS_MAJOR, H5_VERS_MINOR)};
     const Handle object(id, name_);
     Hdf5Entry entry{path, H5Iget_type(id) == H5I_GROUP};
     if (H5Iget_type(id) != H5I_DATASET) return entry;
@@ -179,6 +186,7 @@ class EntryList {
     entry.shape = shape_of(space_of(object, name_, path));
     const Handle type(H5Dget_type(id), name_);
     entry.holds_numbers = is_number(H5Tget_class(type.id()));
+    entry.holds_texts = H5Tget_class(type.id()) == H5T_STRING;
     add_members(type, name_, {}, entry.members);
     return entry;
   }
@@ -228,7 +236,7 @@ hid_t type_of(std::span<const std::string> names, const std::vector<Index>& shap
   return H5Tcopy(outer.id());
 }
 
-// Calls `read` with the attribute and its type, if it is there and holds one value.
+// Calls `read` with the attribute and its type, if it is there and holds a few values.
 template <class Read>
 void with_attribute(hid_t file, const std::string& name, const std::string& path, const char* key,
                     Read read) {
@@ -236,8 +244,55 @@ void with_attribute(hid_t file, const std::string& name, const std::string& path
   const Handle object = open_object(file, name, path);
   if (H5Aexists(object.id(), key) <= 0) return;
   const Handle attribute(H5Aopen(object.id(), key, H5P_DEFAULT), name);
-  if (H5Sget_simple_extent_npoints(Handle(H5Aget_space(attribute.id()), name).id()) == 1)
-    read(attribute.id(), Handle(H5Aget_type(attribute.id()), name).id());
+  const hssize_t count = H5Sget_simple_extent_npoints(Handle(H5Aget_space(attribute.id()), name).id());
+  if (count >= 1 && count <= 16) read(attribute.id(), Handle(H5Aget_type(attribute.id()), name).id(), count);
+}
+
+// `read` fills a buffer in the stored type.
+template <class Read>
+std::vector<std::string> texts_of(hid_t type, Index count, const Read& read) {
+  std::vector<std::string> texts;
+  if (H5Tis_variable_str(type) > 0) {
+    std::vector<char*> pointers(count);
+    read(static_cast<void*>(pointers.data()));
+    for (char* text : pointers) {
+      const LibraryText owned(text);
+      texts.emplace_back(owned ? text : "");
+    }
+    return texts;
+  }
+  const std::size_t size = H5Tget_size(type);
+  std::string all(size * count, '\0');
+  read(all.data());
+  for (Index i = 0; i < count; ++i) texts.emplace_back(all.substr(i * size, size).c_str());
+  return texts;
+}
+
+// Some file systems have no locks, so the caller looks for one itself.
+hid_t without_locks() {
+  const hid_t access = H5Pcreate(H5P_FILE_ACCESS);
+  H5Pset_file_locking(access, false, true);
+  return access;
+}
+
+void check_written(hid_t status, const std::string& file) {
+  if (status < 0) throw std::runtime_error(fmt::format("cannot write {}: {}", file, excerpt(last_failure())));
+}
+
+void attach(hid_t file, const std::string& name, const std::string& object, const char* key, hid_t type,
+            hsize_t count, const void* values) {
+  const QuietErrors quiet;
+  const Handle space(count == 0 ? H5Screate(H5S_SCALAR) : H5Screate_simple(1, &count, nullptr), name);
+  const Handle attribute(
+      H5Acreate_by_name(file, object.c_str(), key, type, space.id(), H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT),
+      name);
+  check_written(H5Awrite(attribute.id(), type, values), name);
+}
+
+hid_t with_parents() {
+  const hid_t links = H5Pcreate(H5P_LINK_CREATE);
+  H5Pset_create_intermediate_group(links, 1);
+  return links;
 }
 
 }  // namespace
@@ -246,10 +301,10 @@ bool has_hdf5() { return true; }
 
 Hdf5File::Hdf5File(const fs::path& path) : name_(path.string()) {
   const QuietErrors quiet;
-  id_ = H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT);
-  const std::string failure = id_ < 0 ? last_failure() : "";
-  if (failure.find("unable to lock") != std::string::npos ||
-      failure.find("already open") != std::string::npos)
+  const Handle access(without_locks(), name_);
+  const bool is_written = is_locked(fs::canonical(path));
+  id_ = is_written ? -1 : H5Fopen(path.c_str(), H5F_ACC_RDONLY, access.id());
+  if (is_written || (id_ < 0 && last_failure().find("already open") != std::string::npos))
     throw InputError("{} is open for writing; close it in the program that writes it, and try again", name_);
   checked(id_, name_);
 }
@@ -288,28 +343,30 @@ std::vector<Hdf5Entry> Hdf5File::entries() const {
 
 std::optional<std::string> Hdf5File::text_attribute(const std::string& object, const char* name) const {
   std::optional<std::string> result;
-  with_attribute(id_, name_, object, name, [&](hid_t attribute, hid_t type) {
-    if (H5Tget_class(type) != H5T_STRING || H5Tget_size(type) > kMaxLineBytes) return;
-    if (H5Tis_variable_str(type) > 0) {
-      char* text = nullptr;
-      checked(H5Aread(attribute, type, static_cast<void*>(&text)), name_);
-      if (const LibraryText owned{text}) result = text;
-    } else {
-      std::string text(H5Tget_size(type), '\0');
-      checked(H5Aread(attribute, type, text.data()), name_);
-      result = text.substr(0, text.find('\0'));
-    }
+  with_attribute(id_, name_, object, name, [&](hid_t attribute, hid_t type, Index count) {
+    if (count == 1 && H5Tget_class(type) == H5T_STRING && H5Tget_size(type) <= kMaxLineBytes)
+      result = texts_of(type, 1, [&](void* to) { checked(H5Aread(attribute, type, to), name_); })[0];
   });
   return result;
 }
 
-std::optional<double> Hdf5File::number_attribute(const std::string& object, const char* name) const {
-  std::optional<double> result;
-  with_attribute(id_, name_, object, name, [&](hid_t attribute, hid_t type) {
-    if (is_number(H5Tget_class(type)))
-      checked(H5Aread(attribute, H5T_NATIVE_DOUBLE, &result.emplace()), name_);
+std::vector<double> Hdf5File::numbers_attribute(const std::string& object, const char* name) const {
+  std::vector<double> result;
+  with_attribute(id_, name_, object, name, [&](hid_t attribute, hid_t type, Index count) {
+    result.resize(is_number(H5Tget_class(type)) ? count : 0);
+    if (!result.empty()) checked(H5Aread(attribute, H5T_NATIVE_DOUBLE, result.data()), name_);
   });
   return result;
+}
+
+std::vector<std::string> Hdf5File::read_texts(const std::string& data_set) const {
+  const QuietErrors quiet;
+  const Handle set = open_object(id_, name_, data_set), type(H5Dget_type(set.id()), name_);
+  const Index count = H5Sget_simple_extent_npoints(space_of(set, name_, data_set).id());
+  if (count < 1 || static_cast<Index>(H5Tget_size(type.id())) > kMaxTableBytes / count)
+    throw InputError("{}: {} has more than the limit of {} GiB of text", name_, excerpt(data_set),
+                     kMaxTableBytes >> 30);
+  return texts_of(type.id(), count, [&](void* to) { read_as(type.id(), id_, name_, data_set, to, count); });
 }
 
 void Hdf5File::read(const std::string& data_set, std::span<float> values) const {
@@ -318,6 +375,60 @@ void Hdf5File::read(const std::string& data_set, std::span<float> values) const 
 void Hdf5File::read(const std::string& data_set, std::span<double> values, const Hdf5Member& member) const {
   const Handle type(type_of(member.names, member.shape, name_), name_);
   read_as(type.id(), id_, name_, data_set, values.data(), values.size_bytes() / H5Tget_size(type.id()));
+}
+
+Hdf5Output::Hdf5Output(const fs::path& path, std::string name) : name_(std::move(name)) {
+  const QuietErrors quiet;
+  const Handle access(without_locks(), name_);
+  check_written(id_ = H5Fcreate(path.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, access.id()), name_);
+}
+
+Hdf5Output::~Hdf5Output() {
+  const QuietErrors quiet;
+  if (id_ >= 0) H5Fclose(id_);
+}
+
+void Hdf5Output::close() {
+  const QuietErrors quiet;
+  check_written(H5Fclose(std::exchange(id_, -1)), name_);
+}
+
+void Hdf5Output::add_group(const std::string& path) const {
+  const QuietErrors quiet;
+  const Handle links(with_parents(), name_);
+  const Handle group(H5Gcreate2(id_, path.c_str(), links.id(), H5P_DEFAULT, H5P_DEFAULT), name_);
+}
+
+void Hdf5Output::add_list(const std::string& path, Index size) const {
+  const QuietErrors quiet;
+  const hsize_t length = size;
+  const Handle links(with_parents(), name_), space(H5Screate_simple(1, &length, nullptr), name_);
+  const Handle set(
+      H5Dcreate2(id_, path.c_str(), H5T_IEEE_F64LE, space.id(), links.id(), H5P_DEFAULT, H5P_DEFAULT), name_);
+}
+
+void Hdf5Output::write(const std::string& list, Index first, std::span<const double> values) const {
+  const QuietErrors quiet;
+  const hsize_t start = first, count = values.size();
+  const Handle set = open_object(id_, name_, list), stored(H5Dget_space(set.id()), name_),
+               given(H5Screate_simple(1, &count, nullptr), name_);
+  check_written(H5Sselect_hyperslab(stored.id(), H5S_SELECT_SET, &start, nullptr, &count, nullptr), name_);
+  check_written(H5Dwrite(set.id(), H5T_NATIVE_DOUBLE, given.id(), stored.id(), H5P_DEFAULT, values.data()),
+                name_);
+}
+
+void Hdf5Output::set(const std::string& object, const char* name, const std::string& text) const {
+  const Handle type(H5Tcopy(H5T_C_S1), name_);
+  check_written(H5Tset_size(type.id(), text.size() + 1), name_);
+  attach(id_, name_, object, name, type.id(), 0, text.c_str());
+}
+
+void Hdf5Output::set(const std::string& object, const char* name, const std::vector<double>& values) const {
+  attach(id_, name_, object, name, H5T_NATIVE_DOUBLE, values.size() > 1 ? values.size() : 0, values.data());
+}
+
+void Hdf5Output::set_count(const std::string& object, const char* name, Index count, bool as_list) const {
+  attach(id_, name_, object, name, H5T_NATIVE_UINT64, as_list ? 1 : 0, &count);
 }
 
 }  // namespace varclock

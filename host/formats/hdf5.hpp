@@ -1,4 +1,4 @@
-// HDF5 files, for reading. A build without the library has these too, and opening a file then says what is
+// HDF5 files. A build without the library has these too, and opening a file then says what is
 // missing.
 #pragma once
 
@@ -26,7 +26,8 @@ struct Hdf5Entry {
   std::vector<Index> shape = {};
   std::vector<Hdf5Member> members = {};  // of a compound or array type
   std::string origin = path;             // the path without soft links, which all names of one thing share
-  std::string obstacle = {};             // why it cannot be read, such as "is a link to nothing"
+  bool holds_texts = false;
+  std::string obstacle = {};  // why it cannot be read, such as "is a link to nothing"
 };
 
 // Nothing outside the file is opened: not a link to another, nor a data set that is stored in one.
@@ -44,7 +45,12 @@ class Hdf5File {
   std::vector<Hdf5Entry> entries() const;
   // Empty unless the attribute is there and is one value of that kind.
   std::optional<std::string> text_attribute(const std::string& object, const char* name) const;
-  std::optional<double> number_attribute(const std::string& object, const char* name) const;
+  std::optional<double> number_attribute(const std::string& object, const char* name) const {
+    const std::vector<double> numbers = numbers_attribute(object, name);
+    return numbers.size() == 1 ? std::optional(numbers[0]) : std::nullopt;
+  }
+  std::vector<double> numbers_attribute(const std::string& object, const char* name) const;
+  std::vector<std::string> read_texts(const std::string& data_set) const;
   // `values` must have the data set's size.
   void read(const std::string& data_set, std::span<float> values) const;
   void read(const std::string& data_set, std::span<double> values, const Hdf5Member& member = {}) const;
@@ -52,6 +58,30 @@ class Hdf5File {
  private:
   std::string name_;
   [[maybe_unused]] std::int64_t id_ = -1;  // unused without the library
+};
+
+// A new file. Groups are made as they are needed.
+class Hdf5Output {
+ public:
+  // `name` is for messages.
+  Hdf5Output(const fs::path& path, std::string name);
+  ~Hdf5Output();
+  Hdf5Output(const Hdf5Output&) = delete;
+  Hdf5Output& operator=(const Hdf5Output&) = delete;
+
+  void add_group(const std::string& path) const;
+  void add_list(const std::string& path, Index size) const;
+  void write(const std::string& list, Index first, std::span<const double> values) const;
+  void set(const std::string& object, const char* name, const std::string& text) const;
+  // One value is stored as a scalar.
+  void set(const std::string& object, const char* name, const std::vector<double>& values) const;
+  void set_count(const std::string& object, const char* name, Index count, bool as_list) const;
+  // Fails if the disk is full.
+  void close();
+
+ private:
+  std::string name_;
+  [[maybe_unused]] std::int64_t id_ = -1;
 };
 
 }  // namespace varclock

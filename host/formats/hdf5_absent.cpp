@@ -20,8 +20,25 @@ std::optional<std::string> Hdf5File::text_attribute(const std::string& /*object*
                                                     const char* /*name*/) const {
   return {};
 }
-std::optional<double> Hdf5File::number_attribute(const std::string& /*object*/, const char* /*name*/) const {
+std::vector<double> Hdf5File::numbers_attribute(const std::string& /*object*/, const char* /*name*/) const {
   return {};
 }
+std::vector<std::string> Hdf5File::read_texts(const std::string& /*data_set*/) const { return {}; }
+
+Hdf5Output::Hdf5Output(const fs::path& /*path*/, std::string name) : name_(std::move(name)) {
+  throw missing_library(name_, "HDF5", "HDF5", "libhdf5-dev");
+}
+Hdf5Output::~Hdf5Output() = default;
+void Hdf5Output::add_group(const std::string& /*path*/) const {}
+void Hdf5Output::add_list(const std::string& /*path*/, Index /*size*/) const {}
+void Hdf5Output::write(const std::string& /*list*/, Index /*first*/,
+                       std::span<const double> /*values*/) const {}
+void Hdf5Output::set(const std::string& /*object*/, const char* /*name*/, const std::string& /*text*/) const {
+}
+void Hdf5Output::set(const std::string& /*object*/, const char* /*name*/,
+                     const std::vector<double>& /*values*/) const {}
+void Hdf5Output::set_count(const std::string& /*object*/, const char* /*name*/, Index /*count*/,
+                           bool /*as_list*/) const {}
+void Hdf5Output::close() {}
 
 }  // namespace varclock

@@ -3,6 +3,7 @@
 #include <iconv.h>
 
 #include <algorithm>
+#include <boost/locale/encoding_utf.hpp>
 #include <cerrno>
 #include <cstdint>
 
@@ -11,11 +12,10 @@
 #include "host/formats/limits.hpp"
 
 namespace varclock {
-using namespace std::string_view_literals;
 
 class Converter {
  public:
-  explicit Converter(const char* encoding) : handle_(iconv_open("UTF-8", encoding)) {
+  explicit Converter(const char* encoding, const char* to = "UTF-8") : handle_(iconv_open(to, encoding)) {
     if (reinterpret_cast<std::intptr_t>(handle_) == -1) {
       throw std::runtime_error(fmt::format("this system cannot decode {}; save the file as UTF-8", encoding));
     }
@@ -42,22 +42,6 @@ class Converter {
   iconv_t handle_;
 };
 
-namespace {
-
-// From a byte-order mark, or else from where the zero bytes of the first characters fall.
-const char* wide_encoding(std::string_view start) {
-  if (start.starts_with("\xFF\xFE\0\0"sv)) return "UTF-32LE";
-  if (start.starts_with("\0\0\xFE\xFF"sv)) return "UTF-32BE";
-  if (start.starts_with("\xFF\xFE")) return "UTF-16LE";
-  if (start.starts_with("\xFE\xFF")) return "UTF-16BE";
-  if (start.size() < 4) return nullptr;
-  if (start[0] != 0 && start[1] == 0 && start[2] != 0 && start[3] == 0) return "UTF-16LE";
-  if (start[0] == 0 && start[1] != 0 && start[2] == 0 && start[3] != 0) return "UTF-16BE";
-  return nullptr;
-}
-
-}  // namespace
-
 LineReader::LineReader(const Context& context, std::istream& stream, std::string name)
     : context_(context), stream_(stream), name_(std::move(name)) {}
 LineReader::~LineReader() = default;
@@ -70,7 +54,8 @@ bool LineReader::refill() {
   if (stream_.bad()) throw InputError("cannot read {}", name_);
   if (!started_) {
     refuse_foreign_format(block, name_);
-    if (const char* encoding = wide_encoding(block)) decoder_ = std::make_unique<Converter>(encoding);
+    if (block.starts_with("\xFF\xFE") || block.starts_with("\xFE\xFF"))
+      decoder_ = std::make_unique<Converter>("UTF-16");
   }
   buffer_.erase(0, position_);
   position_ = 0;
@@ -78,13 +63,16 @@ bool LineReader::refill() {
   if (decoder_) {
     undecoded_ += block;
     if (!decoder_->convert(undecoded_, buffer_) || (block.empty() && !undecoded_.empty())) {
-      throw InputError("{} starts as UTF-16 or UTF-32 but is damaged or cut; save it again as UTF-8", name_);
+      throw InputError("{} starts as UTF-16 but is damaged or cut; save it again as UTF-8", name_);
     }
   } else {
     buffer_ += block;
   }
   if (buffer_.find('\0', old_size) != std::string::npos) {
-    throw InputError("{} holds zero bytes, so it is not text; give CSV, TSV, columns of text or .npy", name_);
+    throw InputError(
+        "{} holds zero bytes, so it is not text in UTF-8, nor UTF-16 with its byte-order mark; give CSV, "
+        "TSV, columns of text or .npy",
+        name_);
   }
   if (!started_ && buffer_.starts_with("\uFEFF")) position_ = 3;
   started_ = true;
@@ -112,7 +100,8 @@ std::optional<std::string_view> LineReader::next() {
       after_carriage_return_ = false;
     }
     const std::string_view rest = std::string_view(buffer_).substr(position_);
-    const auto* end = std::find_if(rest.begin(), rest.end(), [](char c) { return c == '\n' || c == '\r'; });
+    const std::string_view fed = rest.substr(0, rest.find('\n'));
+    const auto* end = rest.begin() + std::min(fed.size(), fed.find('\r'));
     const Index length = end - rest.begin();
     if (length > kMaxLineBytes) {
       throw InputError("{}, line {}: longer than the limit of {} bytes; put each row on a line of its own",
@@ -128,14 +117,9 @@ std::optional<std::string_view> LineReader::next() {
 }
 
 std::string as_utf8(std::string_view text) {
-  if (std::all_of(text.begin(), text.end(), [](unsigned char c) { return c < 0x80; }))
-    return std::string(text);
-  std::string result;
-  for (const char* encoding : {"UTF-8", "WINDOWS-1252", "ISO-8859-1"}) {
-    std::string bytes(text);
-    result.clear();
-    if (Converter(encoding).convert(bytes, result) && bytes.empty()) break;
-  }
+  std::string bytes(text), result;
+  if (boost::locale::conv::utf_to_utf<char>(bytes) == bytes) return bytes;
+  Converter("WINDOWS-1252", "UTF-8//IGNORE").convert(bytes, result);
   return result;
 }
 

@@ -1,4 +1,4 @@
-// Lines of UTF-8 from text in any usual encoding, with any line ending.
+// Lines of UTF-8 from text as editors and spreadsheets save it, with any line ending.
 #pragma once
 
 #include <istream>
@@ -43,7 +43,8 @@ class LineReader {
   bool after_carriage_return_ = false;
 };
 
-// Text that is not UTF-8 is taken as Windows-1252. Only names can be affected: digits are the same in both.
+// Text that is not UTF-8 is Windows-1252, as Excel saves it. Only names can be affected: digits are the same
+// in both.
 std::string as_utf8(std::string_view text);
 
 }  // namespace varclock

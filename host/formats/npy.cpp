@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <boost/locale/encoding_utf.hpp>
 #include <cmath>
 #include <cstdint>
 #include <cstring>
@@ -16,6 +17,7 @@
 #include "host/base/text.hpp"
 #include "host/formats/limits.hpp"
 #include "host/formats/line_reader.hpp"
+#include "host/formats/quantity.hpp"
 
 namespace varclock {
 namespace {
@@ -35,7 +37,7 @@ double decode_half(const char* bytes) {
   const auto bits = static_cast<int>(decode<std::uint16_t>(bytes));
   const int exponent = bits >> 10 & 31;
   const double size = exponent == 31
-                          ? HUGE_VAL
+                          ? ((bits & 1023) != 0 ? NAN : HUGE_VAL)
                           : std::ldexp((bits & 1023) + (exponent > 0 ? 1024 : 0), std::max(exponent, 1) - 25);
   return bits >> 15 == 1 ? -size : size;
 }
@@ -46,7 +48,8 @@ struct NumberType {
   int size() const { return code[1] - '0'; }
 };
 
-constexpr std::array<NumberType, 11> kNumberTypes = {{{"f2", decode_half},
+constexpr std::array<NumberType, 12> kNumberTypes = {{{"b1", decode<std::uint8_t>},
+                                                      {"f2", decode_half},
                                                       {"f4", decode<float>},
                                                       {"f8", decode<double>},
                                                       {"i1", decode<std::int8_t>},
@@ -128,16 +131,22 @@ double number_at(char* bytes, const NumberType& type, bool is_big_endian) {
   return type.decode(bytes);
 }
 
-// Of a field of bytes or of Unicode. What is not ASCII is escaped, which keeps labels distinct.
+bool is_text_type(const std::string& type) { return type[2] == 'U' || type[2] == 'S'; }
+
+// Of a field of bytes or of Unicode.
 std::string text_at(char* bytes, const NpyField& field) {
-  const NumberType& unit = *number_type(field.type[2] == 'U' ? "'<u4'" : "'|u1'");
-  std::string text;
-  for (Index at = 0; at < field.size; at += unit.size()) {
-    const auto code = static_cast<std::uint32_t>(number_at(bytes + at, unit, field.type[1] == '>'));
-    if (code > 0)
-      text += code < 128 ? std::string(1, static_cast<char>(code)) : fmt::format("\\u{:04x}", code);
-  }
-  return text;
+  if (field.type[2] == 'S') return {bytes, strnlen(bytes, field.size)};
+  std::u32string text;
+  for (Index at = 0; at < field.size; at += 4)
+    text += static_cast<char32_t>(number_at(bytes + at, *number_type("'<u4'"), field.type[1] == '>'));
+  return boost::locale::conv::utf_to_utf<char>(text.c_str());
+}
+
+// Of a date or a duration, such as '<M8[ms]'. Months and years are of no one length.
+std::optional<double> seconds_in_tick(const std::string& type) {
+  if (type.size() < 8 || !lowercase(type).substr(2).starts_with("m8[")) return std::nullopt;
+  const std::string tick = type.substr(5, type.size() - 7);
+  return quantity_in("1 " + (tick == "D" ? "d" : tick == "m" ? "min" : tick == "W" ? "week" : tick), "s");
 }
 
 }  // namespace
@@ -204,22 +213,29 @@ Table read_npy_records(std::istream& stream, const NpyHeader& header, const std:
   }
   const NpyField& last = header.fields.back();
   if (last.offset + last.size * last.count == 0) throw InputError("{} has no rows of data", name);
+  std::vector<std::vector<std::string>> texts(cells.size());
+  std::vector<std::optional<double>> ticks;
+  std::vector<const NumberType*> types;
+  for (const NpyField& cell : cells)
+    types.push_back(number_type(ticks.emplace_back(seconds_in_tick(cell.type)) ? "'<i8'" : cell.type));
   for (Index row = 0; row < table.rows; ++row) {
     std::string record = read_exactly(stream, last.offset + last.size * last.count, name);
     for (std::size_t c = 0; c < cells.size(); ++c) {
       char* bytes = &record[cells[c].offset];
-      const NumberType* type = number_type(cells[c].type);
-      table.columns[c].values.push_back(type != nullptr ? number_at(bytes, *type, cells[c].type[1] == '>')
-                                                        : NAN);
-      if (cells[c].type[2] == 'U' || cells[c].type[2] == 'S')
-        table.columns[c].add_label(text_at(bytes, cells[c]), NAN);
+      if (is_text_type(cells[c].type)) texts[c].push_back(text_at(bytes, cells[c]));
+      const double value = types[c] != nullptr ? number_at(bytes, *types[c], cells[c].type[1] == '>') : NAN;
+      table.columns[c].values.push_back(!ticks[c] ? value : value == -0x1p63 ? NAN : value * *ticks[c]);
     }
   }
   for (int c = 0; c < std::ssize(cells); ++c) {
-    table.fill(c, std::move(table.columns[c].values));
-    if (number_type(cells[c].type) != nullptr) continue;
-    table.columns[c].meant_as_numbers = false;
-    table.columns[c].first_fault = "a value of the type " + excerpt(cells[c].type);
+    Column& column = table.columns[c];
+    is_text_type(cells[c].type) ? table.fill_with_texts(c, texts[c])
+                                : table.fill(c, std::move(column.values));
+    column.holds_labels = cells[c].type[2] == 'b';
+    if (ticks[c]) std::tie(column.unit, column.is_date) = std::pair{"s", cells[c].type[2] == 'M'};
+    if (types[c] != nullptr) continue;
+    column.meant_as_numbers = false;
+    column.first_fault = "a value of the type " + excerpt(cells[c].type);
   }
   return table;
 }

@@ -10,7 +10,7 @@
 
 namespace varclock {
 
-OutputFolder::OutputFolder(const fs::path& folder) : folder_(folder) {
+OutputFolder::OutputFolder(const fs::path& folder) : folder_(folder), is_new_(!fs::exists(folder)) {
   make_folder(folder);
   clear_abandoned(folder);
   std::error_code error;
@@ -25,6 +25,7 @@ OutputFolder::OutputFolder(const fs::path& folder) : folder_(folder) {
 OutputFolder::~OutputFolder() {
   std::error_code ignored;
   fs::remove_all(staging_, ignored);
+  if (is_new_) fs::remove(folder_, ignored);  // which fails unless it is empty
   close(descriptor_);
 }
 

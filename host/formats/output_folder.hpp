@@ -23,6 +23,7 @@ class OutputFolder {
 
  private:
   fs::path folder_, staging_;
+  bool is_new_;
   int descriptor_ = -1;
 };
 

@@ -40,6 +40,8 @@ bool writer_may_live(const fs::path& path, const std::vector<std::string>& parts
          error;
 }
 
+}  // namespace
+
 bool is_locked(const fs::path& path) {
   const int descriptor = open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
   if (descriptor < 0) return true;
@@ -47,8 +49,6 @@ bool is_locked(const fs::path& path) {
   close(descriptor);
   return locked;
 }
-
-}  // namespace
 
 fs::path partial_name(const fs::path& folder, int attempt) {
   return folder / fmt::format("{}{}-{}-{}{}", kPartialPrefix, getpid(), attempt, host_tag(), kPartialSuffix);

@@ -9,6 +9,8 @@ namespace varclock {
 fs::path partial_name(const fs::path& folder, int attempt);
 // Holds until the descriptor is closed. On a file system without locks, the writer's process number decides.
 void lock_partial(int descriptor);
+// By a writer, or else it cannot be opened.
+bool is_locked(const fs::path& path);
 void clear_abandoned(const fs::path& folder);
 
 }  // namespace varclock

@@ -2,11 +2,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/formats/fields.hpp"
 #include "host/formats/line_reader.hpp"
+#include "host/formats/units.hpp"
 
 namespace varclock {
 namespace {
@@ -75,7 +77,8 @@ bool takes_pandas_header(const Context& context, std::span<const Row> rows, cons
   if (is_plain)
     context.note(place + " is read as a header, as pandas writes it; ⟦header=no⟧ keeps it as a row");
   if (!is_plain && rows[0].width() > 1)
-    context.warn(place + " is read as a row; if it is pandas' header, pass ⟦header=yes⟧");
+    throw InputError("{} could be a row or pandas' header; say which with ⟦header=no⟧ or ⟦header=yes⟧",
+                     place);
   return is_plain;
 }
 
@@ -127,6 +130,36 @@ Index row_of_names(std::span<const Row> above, std::span<const Line> lines, Inde
   return best;
 }
 
+// Under the names, most of its cells are units, or all are in brackets.
+void take_units(const Row& row, std::span<Column> columns) {
+  std::vector<std::string> cells(std::min(row.fields.size(), columns.size()));
+  std::ranges::transform(std::span(row.fields).first(cells.size()), cells.begin(), field_text);
+  if (!is_units(row) && 2 * std::ranges::count_if(cells, is_unit) <= row.words + row.values) return;
+  for (std::size_t c = 0; c < cells.size(); ++c) {
+    const bool is_bracketed = cells[c].find_first_of("[(") == 0;
+    if (is_bracketed || cells[c] != "-")
+      columns[c].unit = is_bracketed ? split_unit(cells[c]).unit : cells[c];
+  }
+}
+
+// R leaves out the heading of its row names, which are all different, and are no fractions.
+bool starts_with_row_names(std::span<const Row> rows, char decimal_mark) {
+  std::set<std::string_view> seen;
+  return std::ranges::all_of(rows, [&](const Row& row) {
+    const std::optional<double> number = row.fields.empty() ? 0.5 : to_number(row.fields[0], decimal_mark);
+    return (!number || (*number >= 0 && row.fields[0].find(decimal_mark) == std::string_view::npos &&
+                        *number == std::round(*number))) &&
+           seen.insert(row.fields[0]).second;
+  });
+}
+
+// Its first line has the names.
+Preamble of_labels_alone(const Row& names) {
+  Preamble preamble{1, std::vector<Column>(names.width())};
+  for (Index c = 0; c < names.width(); ++c) preamble.columns[c].name = field_text(names.fields[c]);
+  return preamble;
+}
+
 // CRPropa names its columns in its first comment, and NumPy in its last.
 std::vector<Column> columns_from_comments(std::span<const Line> comments, Dialect dialect, Index width,
                                           Index before) {
@@ -150,6 +183,7 @@ Preamble read_preamble(const Context& context, std::span<const Line> lines, std:
   std::vector<Row> rows;
   for (const Line& line : lines) rows.push_back(row_of(line.text, dialect));
   const Index width = typical(rows, [](const Row& row) { return row.width(); });
+  if (width == 0 && options.may_be_labels && rows.size() > 1) return of_labels_alone(rows[0]);
   if (width == 0) {
     throw InputError(
         "{} has no numbers in its first {} lines; check the file, or set ⟦delimiter⟧, ⟦decimal⟧ or "
@@ -159,7 +193,16 @@ Preamble read_preamble(const Context& context, std::span<const Line> lines, std:
   check_table_size(name, 0, width);
   Preamble preamble{first_data_row(rows, dialect, options), {}};
   const Index names = row_of_names(std::span(rows).first(preamble.lines), lines, width, dialect.delimiter);
+  const auto refuse_short_header = [&](Index i) {
+    throw InputError(
+        "{}, line {}: {} names stand over {} columns; name every column, or pass ⟦skip-lines={}⟧", name,
+        lines[i].number, rows[i].width(), width, lines[i].number);
+  };
   if (names < 0) {
+    const Index last = preamble.lines - 1;
+    if (last >= 0 && dialect.delimiter != ' ' && rows[last].values == 0 && rows[last].words > 1 &&
+        rows[last].width() < width)
+      refuse_short_header(last);
     const Index before = lines[std::min(preamble.lines, std::ssize(lines) - 1)].number;
     preamble.columns = columns_from_comments(comments, dialect, width, options.header == false ? 0 : before);
   } else {
@@ -167,7 +210,6 @@ Preamble read_preamble(const Context& context, std::span<const Line> lines, std:
     preamble.columns.resize(std::max(width, rows[names].width()));
   }
   for (Index i = 0; i < preamble.lines; ++i) {
-    // R leaves out the heading of its row names.
     const bool short_by_one = rows[i].width() == width - 1 &&
                               rows[i].cells != typical(rows, [](const Row& row) { return row.cells; });
     const Index shift = i == names && short_by_one ? 1 : 0;
@@ -175,12 +217,9 @@ Preamble read_preamble(const Context& context, std::span<const Line> lines, std:
       Column& column = preamble.columns[c + shift];
       (i == names ? column.name : column.aliases.emplace_back()) = field_text(rows[i].fields[c]);
     }
-    if (shift == 1 && preamble.lines < std::ssize(rows) && rows[preamble.lines].width() > 0 &&
-        rows[preamble.lines].fields[0].find(dialect.decimal_mark) != std::string_view::npos) {
-      throw InputError(
-          "{}, line {}: {} names stand over {} columns; name every column, or pass ⟦skip-lines={}⟧", name,
-          lines[i].number, width - 1, width, lines[i].number);
-    }
+    if (shift == 1 && !starts_with_row_names(std::span(rows).subspan(preamble.lines), dialect.decimal_mark))
+      refuse_short_header(i);
+    if (names >= 0 && i > names) take_units(rows[i], preamble.columns);
     if (i != names) {
       context.note(fmt::format("{}, line {}: read as a title or units, not as data: {}", name,
                                lines[i].number, excerpt(as_utf8(lines[i].text))));

@@ -11,7 +11,6 @@ namespace varclock {
 struct ProcessResult {
   int status;  // 128 + the signal, if one ended it
   std::string output, errors;
-  double peak_megabytes;
 };
 
 bool is_on_path(const std::string& program);

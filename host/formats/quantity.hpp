@@ -1,9 +1,13 @@
 // Numbers with units, such as 461um, 100kG and 3MeV.
 #pragma once
 
+#include <optional>
 #include <string_view>
 
 namespace varclock {
+
+// Empty unless the text is a number and a unit of the same dimension.
+std::optional<double> quantity_in(std::string_view text, std::string_view unit);
 
 enum class Dimension { kLength, kField, kEnergy };
 

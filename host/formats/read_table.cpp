@@ -41,11 +41,9 @@ ContainerReader container_reader(std::istream& stream, Index size) {
 
 Table read_table(const Context& context, std::istream& stream, const std::string& name,
                  const TableOptions& options, const ColumnChoice& choose, const ColumnChoice& labels) {
-  const std::unique_ptr<std::istream> unpacked = stream.peek() == 0x1F ? gunzipped(stream, name) : nullptr;
-  std::istream& plain = unpacked ? *unpacked : stream;
-  if (plain.peek() != 0x93) return read_text_table(context, plain, name, options, choose, labels);
+  if (stream.peek() != 0x93) return read_text_table(context, stream, name, options, choose, labels);
   warn_of_text_options(context, name, options);
-  Table table = read_npy(plain, name);
+  Table table = read_npy(stream, name);
   if (choose) choose(table);
   return table;
 }
@@ -53,20 +51,22 @@ Table read_table(const Context& context, std::istream& stream, const std::string
 Table read_table(const Context& context, const fs::path& path, const TableOptions& options,
                  const ColumnChoice& choose, const ColumnChoice& labels) {
   const auto [file, part] = split_part(path);
+  if (file == "-" || fs::is_other(file))
+    return read_table(context, *open_unpacked(file), file.string(), options, choose, labels);
   std::ifstream stream = open_input(file);
-  const bool is_regular = fs::is_regular_file(file);
   // A container is held to the limits by the size of what is taken from it.
-  if (const ContainerReader reader =
-          is_regular ? container_reader(stream, static_cast<Index>(fs::file_size(file))) : nullptr) {
+  if (const ContainerReader reader = container_reader(stream, static_cast<Index>(fs::file_size(file)))) {
     warn_of_text_options(context, file.string(), options);
     return reader({context, file, part, choose});
   }
   if (!part.empty())
     throw InputError("{} is not HDF5, MATLAB or .npz, so it has no parts; leave out ':{}'", file.string(),
                      part);
-  if (is_regular && fs::file_size(file) > kMaxTableBytes)
+  if (fs::file_size(file) > kMaxTableBytes)
     throw InputError("{} is larger than the limit of {} GiB; take a random subset", file.string(),
                      kMaxTableBytes >> 30);
+  if (stream.peek() == 0x1F)
+    return read_table(context, *open_unpacked(file), file.string(), options, choose, labels);
   return read_table(context, stream, file.string(), options, choose, labels);
 }
 

@@ -22,10 +22,7 @@ std::vector<int> distinct(std::vector<int> columns) {
   return columns;
 }
 
-void add_cell(Column& column, std::string_view field, Index line, char decimal_mark) {
-  const auto value = to_number(field, decimal_mark);
-  column.values.push_back(value.value_or(std::nan("")));
-  if (value) return;
+void add_fault(Column& column, std::string_view field, Index line, char decimal_mark) {
   if (field.empty()) ++column.empty_cells;
   if (column.faults++ > 0) return;
   column.meant_as_numbers = was_meant_as_number(field, decimal_mark);
@@ -33,10 +30,18 @@ void add_cell(Column& column, std::string_view field, Index line, char decimal_m
                                      : fmt::format("line {}: '{}'", line, excerpt(as_utf8(field)));
 }
 
+// So that field_text() would leave it as it is.
+bool is_plain_field(std::string_view field) {
+  return std::ranges::all_of(field, [](unsigned char c) { return c > '\'' && c < 0x80; });
+}
+
 }  // namespace
 
 RowParser::RowParser(Table& table, Dialect dialect, const ColumnChoice& choose, const ColumnChoice& labels)
-    : table_(table), dialect_(dialect), kept_(table.columns.size()) {
+    : table_(table),
+      dialect_(dialect),
+      thousands_(dialect, table.columns.size()),
+      kept_(table.columns.size()) {
   std::iota(kept_.begin(), kept_.end(), 0);
   if (choose) kept_ = distinct(choose(table));
   if (labels) labels_ = distinct(labels(table));
@@ -77,15 +82,16 @@ void RowParser::finish(const Context& context) {
     context.warn(fmt::format("{}, line {}: the row '{}' sums up the others, and is left out", table_.name,
                              line.number, excerpt(as_utf8(label))));
   for (const auto& [label, count] : kept_summaries_) {
-    if (count * kRowsForSummary > table_.rows) continue;
-    return context.warn(fmt::format("{}: a row '{}' is read as data; remove it if it sums up others",
-                                    table_.name, excerpt(as_utf8(label))));
+    if (count * kRowsForSummary <= table_.rows && is_summary_label(label, true))
+      throw InputError("{}: a row '{}' may sum up others; remove it, or if it is data, give it another label",
+                       table_.name, excerpt(as_utf8(label)));
   }
+  thousands_.finish(table_);
 }
 
 void RowParser::split(std::string_view line, Index number) {
   if (!split_fields(line, dialect_.delimiter, fields_))
-    throw InputError("{}, line {}: a quote is not closed; a cell may not span lines", table_.name, number);
+    throw InputError("{}, line {}: a quote is not closed", table_.name, number);
 }
 
 void RowParser::add_fields(std::string_view line, Index number) {
@@ -100,8 +106,18 @@ void RowParser::add_fields(std::string_view line, Index number) {
   }
   fields_.resize(width);
   check_table_size(table_.name, ++table_.rows, std::ssize(kept_));
-  for (const int c : kept_) add_cell(table_.columns[c], fields_[c], number, dialect_.decimal_mark);
-  for (const int c : labels_) table_.columns[c].add_label(fields_[c], table_.columns[c].values.back());
+  for (const int c : kept_) {
+    const std::optional<double> plain = to_number(fields_[c], dialect_.decimal_mark);
+    const std::optional<double> value = plain ? plain : grouped_number(fields_[c], dialect_.decimal_mark);
+    table_.columns[c].values.push_back(value.value_or(NAN));
+    value ? thousands_.see(c, fields_[c], !plain, number)
+          : add_fault(table_.columns[c], fields_[c], number, dialect_.decimal_mark);
+  }
+  for (const int c : labels_) {
+    Column& column = table_.columns[c];
+    is_plain_field(fields_[c]) ? column.add_label(fields_[c], column.values.back())
+                               : column.add_label(field_text(fields_[c]), column.values.back());
+  }
 }
 
 }  // namespace varclock

@@ -1,7 +1,7 @@
 // Lines of text into the columns of a table.
 #pragma once
 
-#include "host/formats/dialect.hpp"
+#include "host/formats/thousands.hpp"
 
 namespace varclock {
 
@@ -23,6 +23,7 @@ class RowParser {
 
   Table& table_;
   Dialect dialect_;
+  ThousandsCheck thousands_;
   std::vector<int> kept_, labels_;
   std::vector<std::string_view> fields_;
   // Rows that are labelled as summaries wait here, until it is known whether they close the table.

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "host/base/samples.hpp"
-#include "host/formats/categories.hpp"
+#include "host/formats/column_gate.hpp"
 #include "host/formats/table.hpp"
 #include "host/formats/table_source.hpp"
 
@@ -24,7 +24,7 @@ Samples read_samples_for(const Context& context, std::span<const std::string> ex
 struct RowChoice {
   std::vector<std::string> columns = {};
   std::vector<std::string> expected = {};  // as in read_samples_for
-  std::string groups = {};                 // the column that names each row's track or run
+  std::string groups = {};                 // the column that names each row's track or run, or "none"
   // What the rows should have in a `time` column, such as `sample` writes for several times.
   std::optional<double> time = {};
   bool may_leave_out = true;  // the rows of other times, and those of no weight
@@ -46,15 +46,23 @@ struct RowChoice {
   std::map<std::string, double> usual = {};
   std::map<std::string, std::string> if_missing = {};
   bool has_values = true;  // otherwise the table holds only conditions, and the values are 0
-  std::shared_ptr<Categories> categories =
-      std::make_shared<Categories>();  // shared by files that are read together
-  bool has_text_coordinates = false;   // `categories` then serves the coordinates too
+  std::shared_ptr<ColumnGate> gate =
+      std::make_shared<ColumnGate>();  // shared by files that are read together
+  bool has_text_coordinates = false;
+  // Columns named for tracks or runs are the groups, and one named for weights weighs, unless others are
+  // stated.
+  bool finds_roles = false;
+  std::vector<std::string> ignored = {};  // columns that get no role by default
 };
 
 Samples read_rows(const Context& context, const TableSource& source, const RowChoice& choice,
                   const TableOptions& options = {});
 
-// Writes .npy or .csv, by the extension. Chunks of different times may come in turn.
+// Whether some group has several rows.
+bool has_shared_groups(std::vector<std::uint64_t> groups);
+
+// Writes .npy or .csv, by the extension, or with `meanings` also openPMD. Chunks of different times may come
+// in turn.
 class SampleWriter {
  public:
   // With more than one time, .npy gains a first axis and .csv a first column.
@@ -62,7 +70,7 @@ class SampleWriter {
                std::vector<double> times = {});
   // The same for any number of slices, with another name for that column.
   SampleWriter(const fs::path& path, std::vector<std::string> columns, Index rows, std::string axis,
-               std::vector<double> slices);
+               std::vector<double> slices, const Meanings* meanings = nullptr);
   // A .npy of shape (N,).
   static void write_values(const fs::path& path, const std::string& name, std::span<const double> values);
 
@@ -73,15 +81,18 @@ class SampleWriter {
   void commit(const Context& context = {});
 
  private:
+  std::vector<double> spooled_rows(Index first, Index count) const;
   void write_csv(const Context& context);
 
   AtomicFile file_;
-  std::unique_ptr<AtomicFile> spool_;  // the numbers, until a CSV can be written in order
+  std::unique_ptr<AtomicFile> spool_;  // the numbers, until a CSV or openPMD can be written in order
   std::vector<std::string> columns_;
   Index rows_;
   std::string axis_;
   std::vector<double> times_;
   Index header_size_ = 0;
+  const Meanings* beam_;  // only for openPMD
+  std::string name_;
 };
 
 // Writes whole paths in turn: as .npy, or as a CSV of spots in which they are the tracks from 0.
@@ -107,5 +118,8 @@ class PathWriter {
 void write_samples(const fs::path& path, const Samples& samples);
 // Fails now, not after the work, if the name or the place will not do.
 void check_sample_output(const fs::path& path);
+// The same where it may be openPMD.
+void check_sample_output(const fs::path& path, const Meanings& meanings,
+                         std::span<const std::string> columns);
 
 }  // namespace varclock

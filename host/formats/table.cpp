@@ -8,30 +8,45 @@
 #include "host/base/text.hpp"
 #include "host/formats/fields.hpp"
 #include "host/formats/limits.hpp"
+#include "host/formats/line_reader.hpp"
+#include "host/formats/units.hpp"
 
 namespace varclock {
 
-std::string bare_name(std::string_view name) {
-  const std::size_t bracket = name.find_last_of("[(");
-  const bool has_unit = bracket != std::string_view::npos && (name.ends_with(']') || name.ends_with(')'));
-  return lowercase(trim(has_unit ? name.substr(0, bracket) : name));
+std::string bare_name(std::string_view name) { return split_unit(name, false).name; }
+
+// 6.1 and 6.10 are two labels, and so are 7 and 007, and numbers too long for a double.
+void Column::add_label(std::string_view cell, double value) {
+  constexpr std::size_t kMostFractions = 1024;  // so many are amounts, or ids whose texts nobody asks for
+  if (cell.empty()) return labels.push_back(NAN);
+  const bool is_whole = value == std::floor(value) && std::abs(value) < 0x1p53;
+  if (is_whole && texts.try_emplace(value, cell).first->second == cell) return labels.push_back(value);
+  labels.push_back(static_cast<double>(std::hash<std::string_view>()(cell) >> 13U) + 0.5);
+  if (std::isnan(value) || texts.size() < kMostFractions) texts.try_emplace(labels.back(), cell);
 }
 
-// 1 and 1.0 are one label, but 6.1 and 6.10 are two, and so are numbers too long for a double.
-void Column::add_label(std::string_view cell, double value) {
-  const bool is_whole = value == std::round(value) && std::abs(value) < 0x1p53;
-  if (is_whole || (std::isnan(value) && is_missing(cell))) return labels.push_back(value);
-  labels.push_back(static_cast<double>(std::hash<std::string_view>()(cell) >> 13U) + 0.5);
-  if (std::isnan(value)) texts.try_emplace(labels.back(), cell);
+std::string Column::text_of(double label) const {
+  const auto found = texts.find(label);
+  return found != texts.end() ? found->second : fmt::format("{}", label + 0.0);
 }
+
+std::string Column::stated_unit() const { return unit.empty() ? split_unit(name).unit : unit; }
 
 std::vector<int> Table::all_named(std::string_view column) const {
-  const std::string lower = lowercase(column);
+  const std::string lower = lowercase(plain_text(column));
+  const NameAndUnit wanted = split_unit(plain_text(column));
+  // The s of c_s is a unit only beside another.
+  const auto differs_in_unit = [&](const Column& c) {
+    const NameAndUnit own = split_unit(c.name);
+    const bool is_bracketed = bare_name(lower) != lower;
+    return !own.name.empty() && own.name == wanted.name &&
+           (is_bracketed || own.unit.size() + wanted.unit.size() > 1);
+  };
   const std::function<bool(const Column&)> tests[] = {
       [&](const Column& c) { return c.name == column; },
       [&](const Column& c) { return lowercase(c.name) == lower; },
       [&](const Column& c) { return std::ranges::count(c.aliases, column) > 0; },
-      [&](const Column& c) { return bare_name(c.name) == lower; }};
+      [&](const Column& c) { return bare_name(c.name) == lower; }, differs_in_unit};
   std::vector<int> found;
   for (const auto& matches : tests) {
     for (int c = 0; c < std::ssize(columns) && !column.empty(); ++c) {
@@ -84,8 +99,9 @@ std::vector<std::uint64_t> Table::identities(int column) const {
   std::vector<std::uint64_t> result;
   for (const double value : labels(column)) {
     if (std::isnan(value))
-      throw InputError("{}: column {} names no group in some rows; fill them in, or remove them", name,
-                       label(column));
+      throw InputError(
+          "{}: column {} names no group in some rows; fill them in, remove them, or pass ⟦groups=none⟧", name,
+          label(column));
     result.push_back(std::bit_cast<std::uint64_t>(value + 0.0));
   }
   return result;
@@ -117,14 +133,26 @@ bool Table::has_comment(std::string_view words) const {
 void Table::fill(int column, std::vector<double> values) {
   Column& filled = columns.at(column);
   filled.values = std::move(values);
-  filled.faults = 0;
+  filled.faults = filled.empty_cells = 0;
   for (std::size_t row = 0; row < filled.values.size(); ++row) {
     double& value = filled.values[row];
     if (std::isfinite(value)) continue;
-    if (filled.faults++ == 0) filled.first_fault = fmt::format("row {}: '{}'", row + 1, value);
+    if (filled.faults++ == 0)
+      filled.first_fault =
+          fmt::format("row {}: {}'{}'", row + 1, std::isnan(value) ? "the missing value " : "", value);
+    filled.empty_cells += std::isnan(value) ? 1 : 0;
     filled.meant_as_numbers = true;
     value = std::nan("");
   }
+}
+
+void Table::fill_with_texts(int column, std::span<const std::string> texts) {
+  Column& filled = columns.at(column);
+  filled.values.assign(texts.size(), NAN);
+  filled.faults = std::ssize(texts);
+  filled.first_fault = fmt::format("row 1: '{}'", texts.empty() ? "" : excerpt(texts[0]));
+  for (const std::string& text : texts) filled.add_label(plain_text(as_utf8(text)), NAN);
+  filled.empty_cells = std::ranges::count_if(filled.labels, [](double label) { return std::isnan(label); });
 }
 
 void Table::keep_rows(const std::vector<bool>& kept) {

@@ -10,6 +10,7 @@
 #include <unordered_map>
 #include <vector>
 
+#include "host/base/meaning.hpp"
 #include "host/formats/files.hpp"
 #include "kernels/context.hpp"
 
@@ -22,6 +23,7 @@ struct TableOptions {
   std::optional<bool> header = {};
   Index skip_lines = 0;
   bool holds_samples = false;  // then a first row of 0, 1, ... above fractions is pandas' header
+  bool may_be_labels = false;  // then it needs no number
 };
 
 struct Column {
@@ -32,14 +34,21 @@ struct Column {
   Index empty_cells = 0;             // among the faults
   std::string first_fault;           // where it is and what it holds
   bool meant_as_numbers = false;     // that cell is such as NaN or 1.5mm, so the column is not one of labels
-  // Only of a column that was asked for as labels: a whole number as itself, other text as a fraction that
-  // stands for it, and NaN where the cell is missing.
+  // Only of a column that was asked for as labels. Each text has a number: a whole one is itself, and any
+  // other is a fraction. NaN where the cell is empty.
   std::vector<double> labels = {};
-  std::unordered_map<double, std::string> texts = {};  // of the labels that are not numbers
-  bool by_name_only = false;                           // as a DataFrame's index: never taken by default
+  std::unordered_map<double, std::string> texts = {};
+  bool by_name_only = false;  // as a DataFrame's index: never taken by default
+  // What its source says of it, beside its name.
+  std::string unit = {};
+  bool is_date = false;       // its values are seconds since 1970
+  bool holds_labels = false;  // though they may be numbers
 
   // `value` is NaN unless the cell is a number.
   void add_label(std::string_view cell, double value);
+  std::string text_of(double label) const;
+  // Empty if neither its source nor its name has one.
+  std::string stated_unit() const;
 };
 
 // A simulation's box at one frame, for positions that are wrapped into it.
@@ -57,7 +66,8 @@ struct Table {
   std::optional<int> weights = {};
   std::vector<int> coordinates = {};
   std::map<double, PeriodicBox> boxes = {};  // by frame
-  bool is_in_memory = false;                 // so it has no layout that might have been mistaken
+  std::optional<BeamSource> beam = {};
+  bool is_in_memory = false;  // so it has no layout that might have been mistaken
 
   // By the exact name, or else in any letter case, or in another header row, or without its unit.
   std::vector<int> all_named(std::string_view column) const;
@@ -69,7 +79,7 @@ struct Table {
   const std::vector<double>& numbers(int column) const;
   // As Column::labels.
   const std::vector<double>& labels(int column) const;
-  // One number for each distinct cell, the same in any file. 1 and 1.0 are equal. Fails on a missing cell.
+  // One number for each distinct cell, the same in any file. Fails on an empty cell.
   std::vector<std::uint64_t> identities(int column) const;
   std::string label(int column) const;
   bool has_header() const;
@@ -78,8 +88,9 @@ struct Table {
   // In any letter case.
   bool has_comment(std::string_view words) const;
 
-  // Marks what is not finite as a fault.
+  // Marks what is not finite as a fault, and NaN as an empty cell.
   void fill(int column, std::vector<double> values);
+  void fill_with_texts(int column, std::span<const std::string> texts);
   void keep_rows(const std::vector<bool>& kept);
 };
 

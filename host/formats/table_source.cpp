@@ -12,8 +12,11 @@ namespace {
 // Rows count from 0 here, as in the caller's arrays.
 void fill_column(const MemoryColumn& given, bool as_labels, Column& column) {
   Column distinct;  // each text is parsed once
-  for (const std::string& text : given.texts)
-    distinct.add_label(trim(text), distinct.values.emplace_back(to_number(trim(text)).value_or(NAN)));
+  for (const std::string& text : given.texts) {
+    const std::optional<double> number =
+        given.holds_labels && truth_of(text) ? truth_of(text) : to_number(trim(text));
+    distinct.add_label(plain_text(text), distinct.values.emplace_back(number.value_or(NAN)));
+  }
   column.texts = std::move(distinct.texts);
   column.values.assign(given.values.begin(), given.values.end());
   for (std::size_t row = 0; row < given.values.size(); ++row) {
@@ -33,13 +36,14 @@ void fill_column(const MemoryColumn& given, bool as_labels, Column& column) {
   }
 }
 
-// Nothing is left out, since the caller may count on a result for each row.
-void warn_of_summary(const Context& context, const std::string& name, const MemoryColumn& column) {
+// It cannot be left out, since the caller may count on a result for each row.
+void refuse_summary(const std::string& name, const MemoryColumn& column) {
   if (column.texts.empty() || column.values.size() < 3) return;
   const std::string& last = column.texts.at(static_cast<std::size_t>(column.values.back()));
-  if (is_summary_label(last) && std::ranges::count(column.values, column.values.back()) == 1)
-    context.warn(fmt::format("{}: the last row, '{}', is read as data; remove it if it sums up the others",
-                             name, excerpt(last)));
+  if (is_summary_label(last, true) && std::ranges::count(column.values, column.values.back()) == 1)
+    throw InputError(
+        "{}: the last row, '{}', may sum up the others; remove it, or if it is data, give it another label",
+        name, excerpt(last));
 }
 
 }  // namespace
@@ -51,9 +55,10 @@ Table TableSource::read(const Context& context, const TableOptions& options, con
   table.rows = columns_->empty() ? 0 : std::ssize(columns_->front().values);
   for (const MemoryColumn& given : *columns_) {
     if (table.rows == 0 || std::ssize(given.values) != table.rows) break;
-    table.columns.emplace_back().name = given.name;
-    table.columns.back().by_name_only = given.by_name_only;
-    warn_of_summary(context, name_, given);
+    Column& column = table.columns.emplace_back();
+    std::tie(column.name, column.by_name_only, column.unit, column.holds_labels) =
+        std::tuple{plain_text(given.name), given.by_name_only, given.unit, given.holds_labels};
+    refuse_summary(name_, given);
   }
   if (table.rows == 0 || table.columns.size() < columns_->size())
     throw InputError("{} needs at least one row, and one value in each column for each row", name_);

@@ -10,9 +10,12 @@ namespace varclock {
 
 struct MemoryColumn {
   std::string name;
-  std::span<const double> values;       // must outlive the source
-  std::vector<std::string> texts = {};  // if there are any, each value is the number of its text
+  std::span<const double> values;  // must outlive the source
+  std::vector<std::string> texts =
+      {};  // if there are any, each value is the number of its text; an empty one is missing
   bool by_name_only = false;
+  std::string unit = {};
+  bool holds_labels = false;  // by its type
 };
 
 class TableSource {

@@ -9,6 +9,7 @@
 #include "host/formats/limits.hpp"
 #include "host/formats/line_reader.hpp"
 #include "host/formats/preamble.hpp"
+#include "host/formats/record_reader.hpp"
 #include "host/formats/row_parser.hpp"
 
 namespace varclock {
@@ -17,14 +18,9 @@ namespace {
 constexpr std::size_t kSampleLines = 500;
 constexpr std::size_t kSampleBytes = 4 << 20;
 
-bool is_blank_row(std::string_view line) {
-  return trim(line).find_first_not_of(",; \t\"") == std::string_view::npos;
-}
-
-// A first pass that keeps nothing, so that a file beyond the limits costs no memory. 0 for a pipe.
+// A first pass that keeps nothing, so that a file beyond the limits costs no memory.
 Index count_rows(const Context& context, std::istream& stream, std::streampos start,
                  const std::string& name) {
-  if (start < 0) return 0;
   stream.clear();
   const std::streampos present = stream.tellg();
   stream.seekg(start);
@@ -48,37 +44,29 @@ Index stream_size(std::istream& stream) {
   return size;
 }
 
-// The next line that holds something. In Grace's files, a line of & ends a data set.
-std::optional<std::string_view> next_content(LineReader& reader, const std::string& name, Index skipped) {
-  for (bool ended = false; const auto line = reader.next();) {
-    if (reader.line_number() <= skipped || is_blank_row(*line) || (ended && is_comment(*line))) continue;
-    if (ended)
-      throw InputError("{}, line {}: a second data set starts after '&'; keep one set in a file", name,
-                       reader.line_number());
-    ended = trim(*line) == "&";
-    if (!ended) return line;
+// The first records, and the comments among them.
+std::vector<Line> read_head(RecordReader& reader) {
+  std::vector<Line> head;
+  for (std::size_t bytes = 0, lines = 0, remarks = 0; lines < kSampleLines && bytes < kSampleBytes;) {
+    const auto line = reader.next();
+    if (!line) break;
+    const bool may_be_row = !is_comment(*line) || (lines > 0 && MarkedRows::is_doubtful(*line));
+    if (!may_be_row && (++remarks > kSampleLines || line->size() >= 1 << 16)) continue;
+    head.push_back({std::string(*line), reader.number()});
+    lines += may_be_row ? 1 : 0;
+    bytes += may_be_row ? line->size() : 0;
   }
-  return std::nullopt;
+  return head;
 }
 
-struct TextHead {
-  std::vector<Line> lines, comments;
-};
-
-TextHead read_head(LineReader& reader, const std::string& name, Index skipped) {
-  TextHead head;
-  for (std::size_t bytes = 0; head.lines.size() < kSampleLines && bytes < kSampleBytes;) {
-    const auto line = next_content(reader, name, skipped);
-    if (!line) break;
-    if (!is_comment(*line)) {
-      head.lines.push_back({std::string(*line), reader.line_number()});
-      bytes += line->size();
-    } else if (head.comments.size() < kSampleLines && line->size() < 1 << 16) {
-      head.comments.push_back({std::string(*line), reader.line_number()});
-    }
-  }
-  if (head.lines.empty()) throw InputError("{} has no rows of data", name);
-  return head;
+Dialect dialect_of(std::vector<Line> head, const TableOptions& options, const std::string& name) {
+  const auto first = std::ranges::find_if_not(head, is_comment, &Line::text);
+  if (first == head.end()) throw InputError("{} has no rows of data", name);
+  const TableOptions stated = with_geant4_separator(options, {head.begin(), first}, *first);
+  head.erase(head.begin(), first);
+  std::erase_if(
+      head, [](const Line& line) { return is_comment(line.text) && !MarkedRows::is_doubtful(line.text); });
+  return detect_dialect(head, stated, name);
 }
 
 }  // namespace
@@ -89,7 +77,9 @@ Table read_text_table(const Context& context, std::istream& stream, const std::s
   stream.clear();
   LineReader reader(context, stream, name);
   const bool is_xml = starts_as_xml(reader.start());
-  const Index expected_rows = is_xml ? 0 : count_rows(context, stream, start, name);
+  // A row takes at least two bytes.
+  const bool may_be_too_long = !is_xml && start >= 0 && stream_size(stream) > 2 * kMaxRows;
+  const Index expected_rows = may_be_too_long ? count_rows(context, stream, start, name) : 0;
   if (is_xml || starts_as_lammps(reader.start())) {
     if (options.delimiter != 0 || options.decimal_mark != 0 || options.header || options.skip_lines > 0)
       throw InputError("{} has a fixed layout; leave out ⟦delimiter⟧, ⟦decimal⟧, ⟦header⟧ and ⟦skip-lines⟧",
@@ -103,23 +93,36 @@ Table read_text_table(const Context& context, std::istream& stream, const std::s
     return table;
   }
 
-  const TextHead head = read_head(reader, name, options.skip_lines);
-  const Dialect dialect =
-      detect_dialect(head.lines, with_geant4_separator(options, head.comments, head.lines[0]), name);
-  Preamble preamble = read_preamble(context, head.lines, head.comments, dialect, options, name);
+  RecordReader records(reader, name, options.skip_lines);
+  const std::vector<Line> head = read_head(records);
+  const Dialect dialect = dialect_of(head, options, name);
+  const MarkedRows marked(head, dialect);
+  Index switched_off = 0;
+  const auto is_data = [&](std::string_view line) {
+    if (!is_comment(line) || marked.is_row(line)) return true;
+    switched_off += marked.fits(line) ? 1 : 0;
+    return false;
+  };
+  std::vector<Line> lines, comments;
+  for (const Line& line : head) (is_data(line.text) ? lines : comments).push_back(line);
+  Preamble preamble = read_preamble(context, lines, comments, dialect, options, name);
   Table table{name, std::move(preamble.columns), 0};
-  for (const Line& line : head.comments) table.comments.emplace_back(comment_text(line.text));
-  const auto rows = std::span(head.lines).subspan(preamble.lines);
-  const bool is_astra = recognise_astra(context, table, rows, dialect);
+  for (const Line& line : comments) table.comments.emplace_back(comment_text(line.text));
+  const auto rows = std::span(lines).subspan(preamble.lines);
+  switched_off = std::ranges::count_if(
+      comments, [&](const Line& line) { return line.number > lines[0].number && marked.fits(line.text); });
+  const bool is_astra = !options.header && recognise_astra(table, rows, dialect);
   for (const auto recognise : {recognise_geant4, recognise_g4beamline, recognise_crpropa}) recognise(table);
 
   if (is_astra && choose) choose(table);  // it needs all of its columns
   RowParser parser(table, dialect, is_astra ? ColumnChoice() : choose, labels);
   parser.expect(expected_rows - preamble.lines);
   for (const Line& line : rows) parser.add(line.text, line.number);
-  while (const auto line = next_content(reader, name, 0)) {
-    if (!is_comment(*line)) parser.add(*line, reader.line_number());
+  while (const auto line = records.next()) {
+    if (is_data(*line)) parser.add(*line, records.number());
   }
+  if (switched_off > 0)
+    context.warn(fmt::format("{}: {} rows start with a comment mark, and are left out", name, switched_off));
   parser.finish(context);
   if (table.rows == 0) throw InputError("{} has no rows of data", name);
   if (is_astra) resolve_astra(context, table);

@@ -5,6 +5,7 @@
 #include "host/base/conditioned_rows.hpp"
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
+#include "host/formats/containers/openpmd.hpp"
 #include "host/formats/npy.hpp"
 #include "host/formats/sample_files.hpp"
 
@@ -17,6 +18,10 @@ bool wants_csv(const fs::path& path) {
   if (extension == ".npy") return false;
   if (extension == ".csv" || path.string().starts_with("/dev/") || is_stream(path)) return true;
   throw InputError("cannot tell the format of {}; end its name with .npy or .csv", path.string());
+}
+
+bool wants_openpmd(const fs::path& path) {
+  return !is_stream(path) && (lowercase_extension(path) == ".h5" || lowercase_extension(path) == ".hdf5");
 }
 
 // The shortest text that reads back as the same double.
@@ -33,19 +38,28 @@ void check_sample_output(const fs::path& path) {
   check_writable(path);
 }
 
+void check_sample_output(const fs::path& path, const Meanings& meanings,
+                         std::span<const std::string> columns) {
+  if (!wants_openpmd(path)) return check_sample_output(path);
+  check_beam(meanings, columns);
+  check_writable(path);
+}
+
 SampleWriter::SampleWriter(const fs::path& path, std::vector<std::string> columns, Index rows,
                            std::vector<double> times)
     : SampleWriter(path, std::move(columns), rows, "time",
                    times.size() < 2 ? std::vector<double>() : std::move(times)) {}
 
 SampleWriter::SampleWriter(const fs::path& path, std::vector<std::string> columns, Index rows,
-                           std::string axis, std::vector<double> slices)
+                           std::string axis, std::vector<double> slices, const Meanings* meanings)
     : file_(path),
       columns_(std::move(columns)),
       rows_(rows),
       axis_(std::move(axis)),
-      times_(std::move(slices)) {
-  if (wants_csv(path)) {
+      times_(std::move(slices)),
+      beam_(wants_openpmd(path) ? meanings : nullptr),
+      name_(path.string()) {
+  if (beam_ != nullptr || wants_csv(path)) {
     spool_ = std::make_unique<AtomicFile>(path);
     return;
   }
@@ -61,6 +75,13 @@ void SampleWriter::write(Index time, Index first_row, std::span<const double> va
   (spool_ ? *spool_ : file_).write_at(header_size_ + offset, bytes_of(values));
 }
 
+std::vector<double> SampleWriter::spooled_rows(Index first, Index count) const {
+  std::vector<double> values(count * columns_.size());
+  spool_->read_at(first * std::ssize(columns_) * Index{sizeof(double)},
+                  {reinterpret_cast<char*>(values.data()), values.size() * sizeof(double)});
+  return values;
+}
+
 void SampleWriter::write_csv(const Context& context) {
   constexpr Index kBlockRows = 1 << 14;
   const Index dims = std::ssize(columns_);
@@ -71,9 +92,7 @@ void SampleWriter::write_csv(const Context& context) {
   const Index total = rows_ * std::max<Index>(1, std::ssize(times_));
   for (Index first = 0; first < total; first += kBlockRows) {
     context.throw_if_stopping();
-    std::vector<double> values(std::min(kBlockRows, total - first) * dims);
-    spool_->read_at(first * dims * Index{sizeof(double)},
-                    {reinterpret_cast<char*>(values.data()), values.size() * sizeof(double)});
+    const std::vector<double> values = spooled_rows(first, std::min(kBlockRows, total - first));
     std::string text;
     for (Index i = 0; i < std::ssize(values); ++i) {
       if (i % dims == 0 && !times_.empty()) append_number(text, times_[(first + i / dims) / rows_], ',');
@@ -87,7 +106,17 @@ void SampleWriter::write_csv(const Context& context) {
 }
 
 void SampleWriter::commit(const Context& context) {
-  if (spool_) write_csv(context);
+  if (beam_ != nullptr) {
+    Hdf5Output output(file_.temporary(), name_);
+    write_openpmd(output, *beam_, columns_, std::max<Index>(1, std::ssize(times_)), rows_,
+                  [&](Index first, Index count) {
+                    context.throw_if_stopping();
+                    return spooled_rows(first, count);
+                  });
+    output.close();
+  } else if (spool_) {
+    write_csv(context);
+  }
   for (std::size_t j = 0; j < labels.size() && !spool_; ++j) {
     if (!labels[j].empty())
       context.note(fmt::format("an array holds no text, so '{}' numbers these labels from 0: {}",

@@ -24,11 +24,34 @@ std::string label_of(const Surrogate& model, const ConditionedRows& rows, std::s
   return is_just_time ? "" : rows.place(0);
 }
 
+// Labels with too few rows for a test go together, and if they are still too few, with all.
+void add_labels(const ConditionedRows& rows, int c, std::vector<JudgedSet>& sets) {
+  std::vector<std::vector<Index>> parts(rows.labels[c].size());
+  for (Index row = 0; row < rows.rows(); ++row) parts[std::lround(rows.at(row)[c])].push_back(row);
+  const auto add = [&](std::span<const Index> chosen, const std::string& which) {
+    sets.push_back(
+        {{rows.take(chosen)}, false, fmt::format("{}{} (standardised)", excerpt(rows.names[c]), which)});
+  };
+  std::vector<Index> rare;
+  for (std::size_t k = 0; k < parts.size(); ++k)
+    std::ssize(parts[k]) >= kFewestJudgedRows
+        ? add(parts[k], "=" + excerpt(rows.labels[c][k]))
+        : void(rare.insert(rare.end(), parts[k].begin(), parts[k].end()));
+  std::ranges::sort(rare);
+  if (!rare.empty())
+    std::ssize(rare) >= kFewestJudgedRows ? add(rare, " of a rare label")
+                                          : add(first_rows(rows.rows()), " of any label");
+}
+
 void add_thirds(const ConditionedRows& rows, std::vector<JudgedSet>& sets) {
   if (rows.rows() < kFewestJudgedRows)
     throw InputError("a test needs at least {} rows, not {}", kFewestJudgedRows, rows.rows());
   for (int c = 0; c < rows.count(); ++c) {
     const auto value = [&](Index row) { return rows.at(row)[c]; };
+    if (!rows.labels_of(c).empty()) {
+      add_labels(rows, c, sets);
+      continue;
+    }
     std::vector<std::vector<Index>> parts =
         rows.shares_along(c, std::min<Index>(3, rows.rows() / kFewestJudgedRows));
     if (value(parts.front().front()) == value(parts.back().back())) continue;

@@ -3,28 +3,34 @@
 #include <algorithm>
 
 #include "host/base/text.hpp"
+#include "host/formats/table.hpp"
 
 namespace varclock {
 
 std::optional<int> clock_among(std::span<const std::string> names) {
   for (const char* name : {"time", "t", "lag", "length"}) {
-    if (const auto found = std::ranges::find(names, name, lowercase); found != names.end())
+    if (const auto found = std::ranges::find(names, name, bare_name); found != names.end())
       return static_cast<int>(found - names.begin());
   }
   return std::nullopt;
 }
 
-int require_among(std::span<const std::string> names, std::string_view name, const std::string& reason) {
+std::optional<int> find_name(std::span<const std::string> names, std::string_view name) {
+  if (const auto found = std::ranges::find(names, name); found != names.end())
+    return static_cast<int>(found - names.begin());
   const auto plain = [](std::string_view text) {
-    std::string lower = lowercase(text);
-    std::ranges::replace(lower, '_', '-');
-    return lower;
+    std::string own(text);
+    std::ranges::replace(own, '-', '_');
+    return own;
   };
-  auto found = std::ranges::find(names, name);
-  if (found == names.end() && std::ranges::count(names, plain(name), plain) == 1)
-    found = std::ranges::find(names, plain(name), plain);
-  if (found != names.end()) return static_cast<int>(found - names.begin());
-  if (const std::optional<int> time = clock_among(names); time && name == "time") return *time;
+  Table table;
+  for (const std::string& own : names) table.columns.emplace_back().name = plain_text(plain(own));
+  if (const std::vector<int> found = table.all_named(plain(name)); found.size() == 1) return found[0];
+  return bare_name(name) == "time" ? clock_among(names) : std::nullopt;
+}
+
+int require_among(std::span<const std::string> names, std::string_view name, const std::string& reason) {
+  if (const std::optional<int> found = find_name(names, name)) return *found;
   if (!reason.empty()) throw InputError("{}", reason);
   throw InputError("the model has no condition '{}'; it has {}", excerpt(name),
                    names.empty() ? "none" : excerpt(join(names)));

@@ -6,6 +6,7 @@
 #include <map>
 #include <memory>
 
+#include "host/base/meaning.hpp"
 #include "host/base/node_grid.hpp"
 #include "host/base/resampling.hpp"
 #include "host/base/uncertainty.hpp"
@@ -131,6 +132,7 @@ class Surrogate {
   const char* kind = "";  // the command that makes it
   std::vector<std::string> columns;
   std::vector<Condition> conditions;
+  Meanings meanings;
   std::map<std::string, Category> categories;  // among the columns
   bool has_closed_form = false;  // so that it can draw directly, and its baseline's moments are exact
   bool has_counts = false;       // so that its density is a probability, with no gradient
@@ -189,8 +191,10 @@ SharedModel open_model(const fs::path& path);
 
 // The one named time, t, lag or length.
 std::optional<int> clock_among(std::span<const std::string> names);
-// In any letter case. "time" is also the clock, whatever its name. Fails with `reason`, or else with the
-// names.
+// As require_among, but empty where that fails.
+std::optional<int> find_name(std::span<const std::string> names, std::string_view name);
+// In any letter case, and with any unit or none. "time" is also the clock, whatever its name. Fails with
+// `reason`, or else with the names.
 int require_among(std::span<const std::string> names, std::string_view name, const std::string& reason = "");
 
 // Both checks of a distribution's conditions.

@@ -1,6 +1,10 @@
 #include "host/plasma/mhd_run.hpp"
 
+#include <sys/resource.h>
+#include <unistd.h>
+
 #include <algorithm>
+#include <boost/crc.hpp>
 #include <numeric>
 
 #include "host/base/text.hpp"
@@ -20,6 +24,40 @@ constexpr int kSteadyWindow = 6;
 constexpr double kSteadyShare = 0.05;
 constexpr int kLongestWait = 120;
 constexpr double kUnresolved = 0.1, kCheckpointSeconds = 20;
+
+// The items of one list that another lacks.
+std::vector<std::string> differences(const std::string& list, const std::string& other) {
+  std::vector<std::string> items = split(list, ',');
+  std::erase_if(items, [others = split(other, ',')](const std::string& item) {
+    return std::ranges::count(others, item) > 0;
+  });
+  for (std::string& item : items) item = excerpt(item);
+  return items;
+}
+
+std::string checksum_of(Metadata metadata, std::span<const float> modes, std::span<const float> energies) {
+  metadata.erase("checksum");
+  boost::crc_32_type crc;
+  for (const auto& [key, value] : metadata) crc.process_bytes(value.data(), value.size());
+  for (const std::span<const float> values : {modes, energies})
+    crc.process_bytes(values.data(), values.size_bytes());
+  return std::to_string(crc.checksum());
+}
+
+// The solver's arrays, and a snapshot with the last one.
+void check_memory(int grid) {
+  constexpr double kBytesOfCell = 100, kGigabyte = 1e9;
+  const double needed = kBytesOfCell * std::pow(grid, 3),
+               present = 1.0 * sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE);
+  rlimit limit{};
+  const double allowed =
+      getrlimit(RLIMIT_AS, &limit) == 0 ? std::min<double>(present, limit.rlim_cur) : present;
+  if (needed > allowed)
+    throw InputError(
+        "an MHD run on a ⟦grid⟧ of {} needs about {:.2g} GB of memory, and there are {:.2g}; use a smaller "
+        "one",
+        grid, needed / kGigabyte, allowed / kGigabyte);
+}
 
 class MhdRun {
  public:
@@ -179,9 +217,9 @@ class MhdRun {
 
   // What a resumed run must share with the saved one.
   std::string settings() const {
-    return fmt::format("grid {}, seed {}, damping {}, courant {}, interval {}, {}", options_.grid,
+    return fmt::format("grid {}, seed {}, damping {}, courant {}, interval {}, {}{}", options_.grid,
                        options_.seed, options_.damping, options_.courant, options_.interval,
-                       options_.snapshots > 1 ? "several snapshots" : "one snapshot");
+                       options_.snapshots > 1 ? "several snapshots" : "one snapshot", options_.scaling);
   }
 
   void save() {
@@ -189,15 +227,16 @@ class MhdRun {
     if (options_.checkpoint.empty()) return;
     std::vector<TensorView> tensors{{"modes", {std::ssize(solver_->state())}, solver_->state()}};
     if (!history_.empty()) tensors.push_back({"energies", {std::ssize(history_)}, history_});
-    write_safetensors(options_.checkpoint, tensors,
-                      {{"format", "varclock-mhd"},
-                       {"settings", settings()},
-                       {"grid", std::to_string(solver_->size())},
-                       {"energies", std::to_string(history_.size())},
-                       {"time", fmt::format("{}", time_)},
-                       {"next_time", fmt::format("{}", next_time_)},
-                       {"written", std::to_string(written_)},
-                       {"is_steady", is_steady_ ? "1" : "0"}});
+    Metadata metadata{{"format", "varclock-mhd"},
+                      {"settings", settings()},
+                      {"grid", std::to_string(solver_->size())},
+                      {"energies", std::to_string(history_.size())},
+                      {"time", fmt::format("{}", time_)},
+                      {"next_time", fmt::format("{}", next_time_)},
+                      {"written", std::to_string(written_)},
+                      {"is_steady", is_steady_ ? "1" : "0"}};
+    metadata["checksum"] = checksum_of(metadata, solver_->state(), history_);
+    write_safetensors(options_.checkpoint, tensors, metadata);
   }
 
   void load() {
@@ -210,7 +249,7 @@ class MhdRun {
     if (saved["settings"] != settings())
       throw InputError(
           "{} is of a run with {}, and this one has {}; repeat its command, or leave out ⟦resume!⟧", name,
-          excerpt(saved["settings"].substr(0, saved["settings"].find(", courant"))), settings());
+          join(differences(saved["settings"], settings())), join(differences(settings(), saved["settings"])));
     const auto count = [&](const char* key, Index low, Index high) {
       return static_cast<int>(parse_integer(saved[key], fmt::format("'{}' in {}", key, name), low, high));
     };
@@ -219,6 +258,8 @@ class MhdRun {
     std::ranges::copy(file.read("modes", {std::ssize(solver_->state())}), solver_->state().begin());
     if (const int energies = count("energies", 0, 2 * kLongestWait); energies > 0)
       history_ = file.read("energies", {energies});
+    if (saved["checksum"] != checksum_of(file.metadata(), solver_->state(), history_))
+      throw InputError("{} is damaged: its checksum does not match; remove it, and start again", name);
     written_ = count("written", 0, 1'000'000);
     time_ = parse_number(saved["time"], "the time in " + name);
     next_time_ = parse_number(saved["next_time"], "the time in " + name);
@@ -242,6 +283,7 @@ bool run_mhd(const Context& context, const MhdOptions& options,
              const std::function<void(MhdSnapshot)>& take) {
   if (options.grid < kMinMhdGrid)
     throw InputError("an MHD run needs a ⟦grid⟧ of at least {}, not {}", kMinMhdGrid, options.grid);
+  check_memory(options.grid);
   return MhdRun(context, options).run(take);
 }
 

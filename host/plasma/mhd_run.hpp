@@ -25,6 +25,7 @@ struct MhdOptions {
   fs::path checkpoint = {};  // written now and then, and on a request to stop; removed at the end
   bool resume = false;
   std::optional<double> stop_at = {};
+  std::string scaling = {};  // how the caller scales the snapshots, which a resumed run must repeat
 };
 
 struct MhdSnapshot {

@@ -1,8 +1,11 @@
 // varclock._native. The package around it turns users' data into plain arrays, and gives the interface.
 
+#include "host/base/text.hpp"
 #include "host/base/version.hpp"
 #include "host/cli/subcommands.hpp"
+#include "host/formats/units.hpp"
 #include "host/python/runner.hpp"
+#include "host/services/model_options.hpp"
 
 namespace varclock::python {
 namespace {
@@ -13,6 +16,19 @@ int run_command(const std::vector<nb::bytes>& words) {
   std::vector<char*> pointers(arguments.size());
   std::ranges::transform(arguments, pointers.begin(), [](std::string& word) { return word.data(); });
   return cli::run_main(static_cast<int>(pointers.size()), pointers.data(), cli::dispatch);
+}
+
+// Those that a plain array must hold.
+std::vector<std::string> conditions_by_position(const Surrogate& model) {
+  std::vector<std::string> names;
+  const bool ignores_some = !ignored_conditions(model).empty();
+  for (const Meaning& one : model.meanings.columns) {
+    if (ignores_some && std::ranges::count(model.columns, one.name) == 0) names.push_back(one.name);
+  }
+  for (const Condition& one : model.conditions) {
+    if (!ignores_some && !one.usual) names.push_back(one.name);
+  }
+  return names;
 }
 
 }  // namespace
@@ -51,7 +67,15 @@ NB_MODULE(_native, module) {
       .def("text_labels", [](const HeldModel& held) { return held.model->text_labels(); })
       .def("condition",
            [](const HeldModel& held, const std::string& name) {
+             const std::vector<std::string> ignored = ignored_conditions(*held.model);
+             if (std::ranges::count(ignored, name) > 0) return name;
              return held.model->conditions[held.model->require_condition(name)].name;
+           })
+      .def("conditions_by_position",
+           [](const HeldModel& held) { return conditions_by_position(*held.model); })
+      .def("time_of",
+           [](const HeldModel& held, const std::string& text) {
+             return parse_condition(*held.model, "time=" + text, "⟦time⟧").second;
            })
       .def("untrained", [](const HeldModel& held) { return HeldModel{held.model->untrained()}; })
       .def("config", [](const HeldModel& held) { return held.model->config(); })
@@ -70,5 +94,7 @@ NB_MODULE(_native, module) {
             return call_verb(verb, call);
           },
           nb::arg(), nb::arg(), nb::arg(), nb::arg().none());
+  module.def("split_list", [](const std::string& text) { return split_list(text); });
+  module.def("unit_in", [](const std::string& name) { return split_unit(name).unit; });
   module.def("main", run_command);
 }

@@ -65,7 +65,7 @@ void Call::start() {
       throw nb::type_error(context().spell("there is no keyword " + marked(name)).c_str());
     std::vector<std::string> words;
     if (nb::isinstance<nb::bytes>(value)) {
-      words = entry->form == Form::kList ? split(word(value), ',') : std::vector{word(value)};
+      words = entry->form == Form::kList ? split_list(word(value)) : std::vector{word(value)};
     } else {
       for (const nb::handle item : value) words.push_back(word(item));
     }

@@ -11,7 +11,9 @@ TableSource source_from(nb::handle value, const std::string& name) {
     columns.push_back({nb::cast<std::string>(column[0]),
                        {array.data(), array.size()},
                        nb::cast<std::vector<std::string>>(column[2]),
-                       nb::cast<bool>(column[3])});
+                       nb::cast<bool>(column[3]),
+                       nb::cast<std::string>(column[4]),
+                       nb::cast<bool>(column[5])});
   }
   return {name, std::move(columns)};
 }

@@ -20,7 +20,8 @@ struct HeldModel {
   SharedModel model;
 };
 
-// A list of columns: (name, float64 array, texts, by_name_only). It must outlive the result.
+// A list of columns: (name, float64 array, texts, by_name_only, unit, holds_labels). It must outlive the
+// result.
 TableSource source_from(nb::handle value, const std::string& name);
 
 nb::object to_python(std::vector<double> values);

@@ -78,8 +78,8 @@ nb::object sample_verb(Call& call) {
 }
 
 nb::object moments_verb(Call& call) {
-  const auto [places, found] = ask<MomentsRequest, PlacedMoments>(call, moments);
-  return nb::make_tuple(to_python(moments_table(*call.model, places, found)),
+  const auto [places, found, is_by_row] = ask<MomentsRequest, PlacedMoments>(call, moments);
+  return nb::make_tuple(to_python(moments_table(*call.model, places, found, is_by_row)),
                         to_python(moments_figure(*call.model, places, found)));
 }
 

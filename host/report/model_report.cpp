@@ -5,7 +5,8 @@
 
 namespace varclock {
 
-ResultTable moments_table(const Surrogate& model, std::span<const Place> places, const MomentTable& moments) {
+ResultTable moments_table(const Surrogate& model, std::span<const Place> places, const MomentTable& moments,
+                          bool is_by_row) {
   ResultTable table{{{"time"},
                      {"column"},
                      {"mean"},
@@ -22,8 +23,10 @@ ResultTable moments_table(const Surrogate& model, std::span<const Place> places,
         throw std::runtime_error("the model's moments are not finite there");
       table.rows.push_back({clock ? places[t][*clock] : NAN, model.columns[j], m.mean, m.variance, m.kurtosis,
                             law[j].variance, law[j].kurtosis});
+      if (is_by_row) table.rows.back().emplace_back(static_cast<double>(t));
     }
   }
+  if (is_by_row) table.headings.push_back({"row", "{:.0f}"});
   return table;
 }
 

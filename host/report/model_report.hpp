@@ -7,7 +7,8 @@
 namespace varclock {
 
 // Beside the baseline's variance and kurtosis.
-ResultTable moments_table(const Surrogate& model, std::span<const Place> places, const MomentTable& moments);
+ResultTable moments_table(const Surrogate& model, std::span<const Place> places, const MomentTable& moments,
+                          bool is_by_row = false);
 Figure moments_figure(const Surrogate& model, std::span<const Place> places, const MomentTable& moments);
 
 ResultTable validation_table(const ValidationResult& result);

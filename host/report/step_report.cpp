@@ -158,10 +158,8 @@ std::string StepFiles::sentence(const TrackSteps& steps) const {
           : fmt::format("  varclock learn --data {} --columns {} --given lag{} --out model.safetensors\n",
                         shell_word(steps_out), join(steps.entrance.columns, ","),
                         steps.tracks.track_count() < 10 ? "" : " --groups track");
-  return fmt::format(
-      "{} tracks gave {} steps in {}.{}", steps.tracks.track_count(), steps.entrance.rows(),
-      join(steps.entrance.columns),
-      steps.is_wrapped ? " Run this again with --box before you train on them.\n" : " Next:\n" + next);
+  return fmt::format("{} tracks gave {} steps in {}. Next:\n{}", steps.tracks.track_count(),
+                     steps.entrance.rows(), join(steps.entrance.columns), next);
 }
 
 }  // namespace varclock

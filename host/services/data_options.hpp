@@ -39,7 +39,7 @@ class DataOptions {
   const Options& options_;
   Form form_;
   std::string groups_, weights_;
-  std::vector<std::string> files_, snapshots_, columns_;
+  std::vector<std::string> files_, snapshots_, columns_, ignored_;
   TableOptions table_;
   ResponseOptions detector_;
 };

@@ -167,8 +167,9 @@ Answer<std::vector<double>> quantile(Engine& engine, const SharedModel& model,
         if (std::min(std::ranges::min(levels), 1 - std::ranges::max(levels)) *
                 static_cast<double>(sorted.size()) <
             5)
-          engine.context().warn(
-              "fewer than 5 draws lie beyond a level, so its quantile is too near the middle; raise ⟦n⟧");
+          throw InputError(
+              "fewer than 5 of {} draws lie beyond a level, which is too few for its quantile; raise ⟦n⟧",
+              sorted.size());
         for (const Index row : cell) {
           for (Index l = 0; l < count; ++l)
             values[(row * count + l) * dims + j] =

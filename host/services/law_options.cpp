@@ -30,6 +30,10 @@ LawOptions::LawOptions(Options& options, const std::function<void(LawOptions&)>&
   options.positive({"--law-time-unit", "F", "Multiply the table's times by F (1)"}, file_.time_unit);
   options.flag("--law-running-diffusion", "The values are kappa(t), and the variance is 2 kappa t",
                file_.running_diffusion);
+  options.choice({"--law-holds", "variance|deviation", "What the values are (as their name says)"},
+                 file_.holds);
+  options.flag("--law-isotonic", "Where the variance falls, take the nearest law that does not",
+               file_.may_fall);
 }
 
 void LawOptions::take_drift(Options& options) {
@@ -48,7 +52,7 @@ LawFileOptions LawOptions::file_options(const TableOptions& table) const {
 void LawOptions::refuse_table_options_unless(bool applies, const std::string& needed) const {
   options_.refuse_unless(applies,
                          {"--law-columns", "--law-transposed", "--law-summed-over", "--law-times",
-                          "--law-time-unit", "--law-running-diffusion"},
+                          "--law-time-unit", "--law-running-diffusion", "--law-holds", "--law-isotonic"},
                          needed);
   options_.refuse_unless(applies, {"--drift-columns"}, needed);
 }
@@ -59,15 +63,15 @@ void LawOptions::refuse_all(const std::string& needed) const {
   refuse_table_options_unless(false, needed);
 }
 
-Clock LawOptions::read(const TableOptions& table) const {
-  const Medium medium = read_medium(table);
+Clock LawOptions::read(const TableOptions& table, const LawSubject& subject) const {
+  const Medium medium = read_medium(table, subject);
   if (medium.clocks.size() > 1)
     throw InputError(
         "this command takes one law for all coordinates; without ⟦law⟧ it fits the variance of each");
   return medium.clocks[0];
 }
 
-Medium LawOptions::read_medium(const TableOptions& table) const {
+Medium LawOptions::read_medium(const TableOptions& table, const LawSubject& subject) const {
   if (law_.empty()) throw InputError("⟦law⟧ is required, such as ⟦law=telegraph:0.2⟧ or ⟦law=table:msd.csv⟧");
   options_.refuse_unless(!is_table(), {"--t-obs", "--added-variance"},
                          "with a formula law, since a table has its own units");
@@ -77,7 +81,7 @@ Medium LawOptions::read_medium(const TableOptions& table) const {
   options_.source(file_.times_file);  // refuses one that is an output
   Medium medium =
       is_table() ? read_medium_table(options_.context(), options_.source(law_.substr(kTablePrefix.size())),
-                                     file_options(table))
+                                     file_options(table), subject)
                  : formula_medium(split(law_, ','), t_obs_, added_variances_);
   for (const double speed : speeds_) medium.drifts.push_back(Drift::at_speed(speed, medium.clocks[0]));
   return medium;

@@ -16,9 +16,9 @@ class LawOptions {
   bool is_stated() const { return !law_.empty(); }
   bool is_table() const { return law_.starts_with(kTablePrefix); }
   LawFileOptions file_options(const TableOptions& table) const;
-  Medium read_medium(const TableOptions& table) const;
+  Medium read_medium(const TableOptions& table, const LawSubject& subject = {}) const;
   // The same, where all coordinates must share one law.
-  Clock read(const TableOptions& table) const;
+  Clock read(const TableOptions& table, const LawSubject& subject) const;
   // Adds the options of a drift.
   void take_drift(Options& options);
   // Refuses the options that qualify a law.

@@ -1,8 +1,10 @@
 #include <algorithm>
 
 #include "host/base/text.hpp"
+#include "host/formats/column_roles.hpp"
 #include "host/model/conditional/conditional_model.hpp"
 #include "host/model/conditional/learned_file.hpp"
+#include "host/services/checkpoint_file.hpp"
 #include "host/services/training.hpp"
 #include "nn/parameters.hpp"
 #include "nn/stopwatch.hpp"
@@ -10,22 +12,26 @@
 namespace varclock {
 namespace {
 
-LearnCheckpoints checkpoints_of(const Context& context, const LearnRequest& request) {
+LearnCheckpoints checkpoints_of(const Context& context, const LearnRequest& request,
+                                const CheckpointFile& file) {
   const std::string& out = request.out;
   LearnCheckpoints checkpoints{.stop_at = request.stop_at};
   if (out.empty()) return checkpoints;
   if (request.resume)
-    context.note(fs::exists(out)
-                     ? fmt::format("resuming at step {}",
-                                   steps_taken(checkpoints.resumed.emplace(load_learned_model(out)).progress))
-                     : fmt::format("{} does not exist yet, so learning starts at step 0", out));
+    context.note(
+        fs::exists(file.latest())
+            ? fmt::format(
+                  "resuming at step {}",
+                  steps_taken(checkpoints.resumed.emplace(load_learned_model(file.latest())).progress))
+            : fmt::format("{} does not exist yet, so learning starts at step 0", out));
   request.options.warn_unless(
       !checkpoints.resumed || checkpoints.resumed->progress.phase == LearnProgress::Phase::kRounds,
       {"--steps"}, "the saved model has ended its rounds");
   request.options.refuse_unless(!is_stream(out), {"--stop-at"}, "where ⟦out⟧ is a file");
-  checkpoints.save = [&out](const LearnedModel& current) {
-    if (current.progress.phase == LearnProgress::Phase::kDone || !is_stream(out))
-      save_model(current, out);  // a stream can take only one
+  checkpoints.save = [&](const LearnedModel& current) {
+    const bool is_finished = current.progress.phase == LearnProgress::Phase::kDone;
+    file.save(context, is_finished, is_finished || steps_taken(current.progress) == request.stop_at,
+              [&](const fs::path& path) { save_model(current, path); });
   };
   return checkpoints;
 }
@@ -48,6 +54,27 @@ std::map<std::string, Support> supports_of(const LearnRequest& request) {
     support = {Support::Kind::kCounts, std::isfinite(support.low) ? support.low : 0, support.high};
   }
   return supports;
+}
+
+// Unless all are so, which is rather a mistake.
+void ignore_constant_conditions(const Context& context, ConditionedRows& rows, Meanings& meanings) {
+  const auto is_constant = [&](Index c) {
+    return rows.at(0)[c] != kMissingCondition && !varies(rows.condition(static_cast<int>(c)));
+  };
+  std::vector<Meaning> in_order;  // for arrays, which go by position
+  for (const std::string& name : rows.samples.columns) in_order.push_back(meanings.of(name));
+  for (const std::string& name : rows.names) in_order.push_back(meanings.of(name));
+  meanings.columns = std::move(in_order);
+  if (std::ranges::all_of(first_rows(rows.count()), is_constant)) return;
+  for (int c = rows.count() - 1; c >= 0; --c) {
+    if (!is_constant(c)) continue;
+    Meaning& own = meanings.of(rows.names[c]);
+    own.only_value = rows.labels_of(c).empty() ? fmt::format("{}", rows.at(0)[c])
+                                               : rows.labels[c][std::lround(rows.at(0)[c])];
+    context.caveat(fmt::format("the condition '{}' is {} in every row, so the model ignores it",
+                               excerpt(own.name), excerpt(*own.only_value)));
+    rows.remove_condition(c);
+  }
 }
 
 }  // namespace
@@ -91,31 +118,35 @@ Answer<LearnResult> learn(Engine& engine, const LearnRequest& request) {
       throw InputError("⟦given⟧ needs distinct names, and has '{}'", excerpt(join(given, ",")));
   }
   request.options.refuse_unless(!request.out.empty(), {"--resume"}, "with ⟦out⟧, the checkpoint");
-  if (!request.out.empty()) check_writable(request.out);
+  const CheckpointFile file(request.out);
   Backend& backend = engine.backend();
   const Context& context = engine.context();
   LearnOptions options = request.learning;
   options.seed = engine.seed();
-  request.law.is_stated() ? void(options.law = request.law.read(request.data.table()))
-                          : request.law.refuse_all("with ⟦law⟧");
+  if (!request.law.is_stated()) request.law.refuse_all("with ⟦law⟧");
   options.supports = supports_of(request);
   options.shape = shape_named(request.shape);
   options.continuous = request.continuous;
   const RowChoice choice{.conditions = given, .has_text_coordinates = true};
-  choice.categories->is_open = true;
-  choice.categories->may_be_missing.insert(given.begin(), given.end());
+  choice.gate->is_open = true;
+  choice.gate->may_be_missing.insert(given.begin(), given.end());
   for (const std::string& name : request.categories) {
-    const bool is_condition = std::ranges::count(given, lowercase(name), lowercase) > 0;
-    is_condition ? void(choice.categories->labels[given[require_among(given, name)]])
-                 : options.categories.push_back(name);
+    const std::optional<int> condition = find_name(given, name);
+    condition ? void(choice.gate->labels[given[*condition]]) : options.categories.push_back(name);
   }
   ConditionedRows rows = request.data.read_new(context, choice);
-  options.labels = choice.categories->labels;
+  ignore_constant_conditions(context, rows, choice.gate->meanings);
+  if (request.law.is_stated())
+    options.law = request.law.read(request.data.table(), {choice.gate, rows.samples.columns,
+                                                          rows.names[require_among(rows.names, "time")]});
+  options.labels = choice.gate->labels;
+  options.meanings = choice.gate->meanings;
   ConditionedRows some = rows.at_most(100'000);
   const Stopwatch watch;
   LearnedModel model;
-  request.curve.record(
-      context, [&] { model = learn(std::move(rows), options, backend, checkpoints_of(context, request)); });
+  request.curve.record(context, [&] {
+    model = learn(std::move(rows), options, backend, checkpoints_of(context, request, file));
+  });
   context.note(fmt::format("learned to step {} in {}: {}", steps_taken(model.progress),
                            format_duration(watch.seconds()), request.out));
   if (model.progress.phase == LearnProgress::Phase::kDone && model.weights.empty())

@@ -1,6 +1,7 @@
 // The options that state a model's conditions, and how it is solved.
 #pragma once
 
+#include "host/formats/column_gate.hpp"
 #include "host/services/engine.hpp"
 
 namespace varclock {
@@ -27,8 +28,15 @@ class ModelOptions {
  private:
   GivenConditions given_at(const Surrogate& model, std::span<const double> time) const;
 
+  const Options& options_;
   std::vector<std::string> at_;
 };
+
+// Through which a table, or an option's value, comes to this model.
+ColumnGate gate_of(const Surrogate& model);
+// Those that never varied in training, and are no conditions of the model.
+std::vector<std::string> ignored_conditions(const Surrogate& model);
+void warn_of_other_value(const Context& context, const Meaning& ignored);
 
 // NAME=VALUE, or just a value for the model's time or only condition.
 std::pair<int, double> parse_condition(const Surrogate& model, const std::string& text,

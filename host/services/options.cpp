@@ -53,9 +53,28 @@ void Options::output(const Option& option, std::string& target) {
   custom(option, [this, &target](const std::string& value) { add_output(target = value); });
 }
 
+void Options::add_output(const fs::path& path) {
+  std::error_code ignored;
+  const auto place = [&](const fs::path& one) {
+    return fs::weakly_canonical(fs::absolute(one, ignored), ignored);
+  };
+  if (!is_stream(path) && std::ranges::count(outputs_, place(path), place) > 0)
+    throw InputError("{} is named for two outputs of this command; give each its own", path.string());
+  for (const fs::path& input : inputs_) check_distinct(path, input);
+  outputs_.push_back(path);
+}
+
+void Options::add_input(const fs::path& path) {
+  for (const fs::path& written : outputs_) check_distinct(written, path);
+  inputs_.push_back(path);
+}
+
 void Options::plot(const std::string& what, std::string& target) {
   custom({"--plot", "FILE", fmt::format("Plot {} (.png, .svg or .pdf)", what)},
-         [&target](const std::string& name) { check_plot_output(target = name); });
+         [this, &target](const std::string& name) {
+           check_plot_output(target = name);
+           add_output(name);
+         });
 }
 
 void Options::repeated(const Option& option, Words& target) {

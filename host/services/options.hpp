@@ -30,7 +30,7 @@ class Options {
   void repeated(const Option& option, std::vector<std::string>& target);
   // The same, and it takes every word up to the next option.
   void several(const Option& option, std::vector<std::string>& target);
-  // Separated by commas.
+  // Separated by commas, as split_list() reads them.
   void list(const Option& option, std::vector<std::string>& target);
   void numbers(const Option& option, std::vector<double>& target);
   // The value must be one of the words in option.value, such as "fast|paper".
@@ -51,7 +51,9 @@ class Options {
 
   // A file to be written, which no input may then be.
   void output(const Option& option, std::string& target);
-  void add_output(const fs::path& path) { outputs_.push_back(path); }
+  void add_output(const fs::path& path);
+  // One that is read before the outputs are known.
+  void add_input(const fs::path& path);
   // Checks the name at once.
   void plot(const std::string& what, std::string& target);
 
@@ -89,7 +91,7 @@ class Options {
   std::string group_ = "Options";
   std::vector<Entry> entries_;
   std::vector<TableSource> tables_;
-  std::vector<fs::path> outputs_;
+  std::vector<fs::path> outputs_, inputs_;
 };
 
 // "--max-lag" as a message names it.

@@ -14,9 +14,10 @@ namespace varclock {
 namespace {
 
 // Unless --memory is given, the memory is the law's length.
-void add_stated_law(const LearnPathsRequest& request, int dims, PathLearnOptions& options) {
+void add_stated_law(const LearnPathsRequest& request, int dims, const LawSubject& subject,
+                    PathLearnOptions& options) {
   constexpr double kRounding = 1e-9;
-  const Medium medium = request.law.read_medium(request.reading.table());
+  const Medium medium = request.law.read_medium(request.reading.table(), subject);
   medium.check(dims);
   const double interval = request.reading.interval;
   const Clock& first = medium.clocks[0];
@@ -92,27 +93,29 @@ Answer<LearnedPaths> learn_paths(Engine& engine, const LearnPathsRequest& reques
                               "a model of paths counts in frames");
   TrackColumns wanted;
   wanted.conditions = request.given;
-  wanted.categories->is_open = true;
+  wanted.gate->is_open = true;
   for (const std::string& name : request.given) {
     if (std::ranges::count(request.given, lowercase(name), lowercase) > 1 || name.empty())
       throw InputError("⟦given⟧ needs distinct names, and has '{}'", excerpt(join(request.given, ",")));
   }
   for (const std::string& name : request.categories)
-    wanted.categories->labels[request.given[require_among(request.given, name)]];
+    wanted.gate->labels[request.given[require_among(request.given, name)]];
   Backend& backend = engine.backend();
   const Context& context = engine.context();
   const TrackSet set = request.reading.read(context, request.names, wanted);
   TrackRuns tracks = set.runs();
-  if (tracks.step_count() > 1)
-    warn_if_wrapped(context, set, set.displacements(1), request.reading.pixel_size);
   PathLearnOptions options = request.learning;
   options.seed = engine.seed();
-  if (request.law.is_stated()) add_stated_law(request, tracks.dims, options);
+  const LawSubject subject{
+      wanted.gate,
+      std::vector<std::string>(request.reading.pixel_size == 1 ? tracks.dims : 0, kPositionMeaning)};
+  if (request.law.is_stated()) add_stated_law(request, tracks.dims, subject, options);
   const Stopwatch watch;
   SharedModel model;
   request.curve.record(context, [&] {
     PathModel learned = learn_paths(tracks, options, backend);
     learned.reading = {set.position_names(), request.reading.pixel_size, set.interval()};
+    learned.meanings = wanted.gate->meanings;
     if (!learned.has_network())
       context.caveat("the model is its Gaussian process: the network has no part in it");
     model = surrogate_of(std::move(learned));

@@ -100,6 +100,7 @@ Answer<std::vector<SimulatedField>> mhd_fields(Engine& engine, const FieldReques
   MhdOptions mhd = request.mhd;
   mhd.grid = request.wanted.grid;
   mhd.seed = engine.seed();
+  mhd.scaling = fmt::format(", box {} m, rms field {} T", request.wanted.box, request.wanted.rms);
   if (!is_stream(out)) mhd.checkpoint = request.out + ".checkpoint";
   const Context& context = engine.host();
   check_writable(out);

@@ -15,7 +15,9 @@ ProblemOptions::ProblemOptions(Options& options) : options_(options) {
   options.list({"--columns", "A,B", "Its columns, by name or number (every numeric one but a row index)"},
                columns_);
   options.text({"--weights", "COLUMN", "How often each row counts, or none (the format's own)"}, weights_);
-  options.text({"--groups", "COLUMN", "Names the track or run of each row, for later error bars"}, groups_);
+  options.text(
+      {"--groups", "COLUMN", "Names the track or run of each row, or none (a column of such a name)"},
+      groups_);
   options.list({"--student-t", "K0[,K0...]|LOW:HIGH", "Or Student-t entrances with these excess kurtoses"},
                student_t_);
   options.positive({"--entrance-variance", "V", "Of the Student-t entrances (0.08)"}, entrance_variance_);
@@ -56,21 +58,30 @@ Problem ProblemOptions::amend(const Problem& saved) const {
   return options_.given("--kernel") ? saved.with_propagator(propagator) : saved;
 }
 
-Problem ProblemOptions::read() const {
+Problem ProblemOptions::read(const std::shared_ptr<ColumnGate>& gate) const {
   if (entrance_.empty() == student_t_.empty())
     throw InputError("give one entrance: either ⟦entrance⟧ FILE or ⟦student-t⟧ K0");
   options_.refuse_unless(!entrance_.empty(), {"--columns", "--groups", "--weights"}, "with ⟦entrance⟧");
   options_.refuse_unless(entrance_.empty(), {"--entrance-variance"}, "with ⟦student-t⟧");
-  const Medium medium = law_->read_medium(table_);
+  gate->is_open = true;
+  Samples samples;
+  if (!entrance_.empty())
+    samples = read_rows(options_.context(), options_.source(entrance_),
+                        {.columns = columns_,
+                         .groups = groups_,
+                         .weights = weights_,
+                         .skips_identifiers = true,
+                         .gate = gate,
+                         .finds_roles = true},
+                        table_);
+  if (groups_.empty() && !has_shared_groups(samples.groups)) samples.groups.clear();
+  const Medium medium = law_->read_medium(table_, {gate, samples.columns, "time"});
   const Clock clock = medium.mean_clock();
   const PropagatorSpec propagator = read_propagator(clock);
   if (entrance_.empty())
     return Problem::student_t(parse_kurtosis_set(join(student_t_, ",")), medium, entrance_variance_,
                               propagator);
   make_propagator(propagator, clock);  // so that its faults are not put down to the entrance
-  const Samples samples = read_rows(
-      options_.context(), options_.source(entrance_),
-      {.columns = columns_, .groups = groups_, .weights = weights_, .skips_identifiers = true}, table_);
   if (neighbours_depend(samples))
     options_.context().warn(
         fmt::format("{}: neighbouring rows depend on each other, so infer and validate will understate the "

@@ -11,7 +11,8 @@ class ProblemOptions {
   explicit ProblemOptions(Options& options);
 
   bool is_stated() const { return !entrance_.empty() || !student_t_.empty() || law_->is_stated(); }
-  Problem read() const;
+  // The gate learns what its columns mean.
+  Problem read(const std::shared_ptr<ColumnGate>& gate) const;
   // Where none is stated: a saved problem, with the propagator that was asked for.
   Problem amend(const Problem& saved) const;
 

@@ -1,7 +1,8 @@
 #include "host/services/queries.hpp"
-#include "host/services/paths.hpp"
 
 #include "host/model/scheduled/solver.hpp"
+#include "host/services/distribution_functions.hpp"
+#include "host/services/paths.hpp"
 
 namespace varclock {
 
@@ -56,14 +57,20 @@ Answer<std::vector<Place>> sample(Engine& engine, const SharedModel& model, cons
   return engine.answer(std::move(places));
 }
 
-MomentsRequest::MomentsRequest(Options& options)
-    : model(options, {"--time", "T[,T...]", "Readout times, on the law's clock"}, Solvers::kAll) {
-  options.integer({"-n", "N", "Use this many particles (one coordinate: quadrature; otherwise 100000)"},
-                  count, 4, 1'000'000'000'000);
+MomentsRequest::MomentsRequest(Options& declared)
+    : options(declared),
+      model(declared, {"--time", "T[,T...]", "Readout times, on the law's clock"}, Solvers::kAll),
+      data(declared, DataOptions::Form::kConditions) {
+  declared.group("Options");
+  declared.integer({"-n", "N", "Use this many particles (one coordinate: quadrature; otherwise 100000)"},
+                   count, 4, 1'000'000'000'000);
 }
 
 Answer<PlacedMoments> moments(Engine& engine, const SharedModel& model, const MomentsRequest& request) {
-  const std::vector<Place> places = request.model.places(*model);
+  const ConditionedRows rows =
+      places_of(engine.context(), *model, request.options, request.model, request.data).first;
+  std::vector<Place> places;
+  for (Index row = 0; row < rows.rows(); ++row) places.emplace_back(rows.at(row).begin(), rows.at(row).end());
   std::optional<Index> count = request.count;
   if (!count && (model->columns.size() > 1 || is_stochastic(request.model.solver.solver))) count = 100'000;
   const auto slices = static_cast<double>(places.size());
@@ -75,7 +82,7 @@ Answer<PlacedMoments> moments(Engine& engine, const SharedModel& model, const Mo
   check_places(engine.context(), distribution, flattened(places));
   if (count)
     engine.context().caveat(fmt::format("these moments carry the sampling noise of {} particles", *count));
-  return engine.answer(PlacedMoments{places, distribution.moments(places, count)});
+  return engine.answer(PlacedMoments{places, distribution.moments(places, count), request.data.is_given()});
 }
 
 RowsRequest::RowsRequest(Options& options, bool takes_time)

@@ -29,15 +29,18 @@ void draw_for_rows(Distribution& distribution, const ConditionedRows& rows, Inde
                    const SampleSink& sink);
 
 struct MomentsRequest {
-  explicit MomentsRequest(Options& options);
+  explicit MomentsRequest(Options& declared);
 
+  const Options& options;
   ModelOptions model;
+  DataOptions data;
   std::optional<Index> count;
 };
 
 struct PlacedMoments {
   std::vector<Place> places;
   MomentTable moments;
+  bool is_by_row = false;
 };
 
 Answer<PlacedMoments> moments(Engine& engine, const SharedModel& model, const MomentsRequest& request);

@@ -85,9 +85,8 @@ Answer<TrackSteps> tracks(Engine& engine, const TracksRequest& request,
     if (!request.is_for_learning) faults.check(found, steps);
     visit(lag, steps);
   }
-  found.is_wrapped = warn_if_wrapped(context, found.tracks, found.entrance, request.reading.pixel_size);
   for (const std::string& fault : {faults.drifts[0], faults.drifts[1], faults.drifts[2], faults.unequal}) {
-    if (!fault.empty() && !found.is_wrapped) context.warn(fault);
+    if (!fault.empty()) context.warn(fault);
   }
   return engine.answer(std::move(found));
 }

@@ -25,7 +25,6 @@ struct TrackSteps {
   double interval;
   std::vector<Index> lags = {}, pairs = {};  // as far as there are pairs
   MomentTable moments = {};                  // [lag][axis]
-  bool is_wrapped = false;
 
   // "x" for the column "dx".
   std::string axis(int j) const { return entrance.columns[j].substr(1); }

@@ -5,27 +5,38 @@
 #include <set>
 
 #include "host/base/text.hpp"
+#include "host/formats/units.hpp"
 #include "host/model/paths/path_model.hpp"
 #include "host/tracks/step_checks.hpp"
 
 namespace varclock {
 namespace {
 
-void warn_if_read_otherwise(const Context& context, const TrackReading& learned, double interval,
-                            bool has_pixel_size) {
-  if (learned.pixel_size != 1 && !has_pixel_size)
-    context.warn(fmt::format(
-        "the model's tracks were read with ⟦pixel-size={:g}⟧; give the same, or 1 if these are in "
-        "its units already",
-        learned.pixel_size));
+void check_frame_rate(const TrackReading& learned, double interval) {
   // Counted frames beside times say nothing.
   const auto [shorter, longer] = std::minmax(learned.interval, interval);
   const bool are_unlike = (shorter == 1 && longer != std::round(longer)) || longer == 1;
   if (longer > 1.01 * shorter && !are_unlike)
-    context.warn(
-        fmt::format("a step of these tracks takes {:g} in their column of frames, and the model's took {:g}; "
-                    "it holds only for its own frame rate",
-                    interval, learned.interval));
+    throw InputError(
+        "a step of these tracks takes {0:g} in their column of frames, and the model's took {1:g}; it holds "
+        "only for its own "
+        "frame rate. If the steps are as long as its own, say so with ⟦frame-interval={1:g}⟧",
+        interval, learned.interval);
+}
+
+void refuse_wrapped(const TrackSet& tracks, double pixel_size) {
+  const Samples steps = tracks.displacements(1);
+  const std::vector<double> extents = tracks.extents();
+  std::vector<std::string> sides;
+  for (int j = 0; j < steps.dims() && steps.rows() > 1; ++j) {
+    if (looks_wrapped(steps.column(j), extents[j]))
+      sides.push_back(fmt::format("{:.4g} in {}", extents[j] / pixel_size, steps.columns[j].substr(1)));
+  }
+  if (!sides.empty())
+    throw InputError(
+        "the positions look wrapped in a periodic box of at least {}; give its side with ⟦box⟧, or ⟦box=0⟧ "
+        "if there is none",
+        join(sides));
 }
 
 }  // namespace
@@ -64,6 +75,7 @@ TrackSet TrackOptions::read(const Context& context, std::span<const std::string>
   std::vector<double> box = box_;
   for (double& side : box) side *= pixel_size;
   if (!box.empty()) tracks.unwrap(context, box);
+  if (std::ranges::count(box, 0) == 0) refuse_wrapped(tracks, pixel_size);
   return tracks;
 }
 
@@ -71,8 +83,19 @@ TrackRuns TrackOptions::read_for(const Context& context, const Surrogate& model,
                                  std::span<const std::string> names, const GivenConditions& given,
                                  std::span<const std::string> unknown) const {
   const PathModel& own = *model.paths();
-  options_.warn_unless(false, {"--frame-interval"}, "a model of paths counts in frames");
+  const bool has_pixel_size = options_.given("--pixel-size");
+  // Drawn paths have the model's unit, and new tracks have pixels.
+  if (own.reading.pixel_size != 1 && !has_pixel_size)
+    throw InputError(
+        "the model's tracks were read with ⟦pixel-size={:g}⟧; give the same, or 1 if these are in its units "
+        "already",
+        own.reading.pixel_size);
   TrackColumns wanted;
+  *wanted.gate = gate_of(model);
+  std::string& unit = wanted.gate->meanings.of(kPositionMeaning).unit;
+  if (unit.empty() && !own.reading.position_names.empty())
+    unit = split_unit(own.reading.position_names[0]).unit;
+  if (pixel_size != own.reading.pixel_size) unit.clear();  // the user converts them
   wanted.usual_position = own.reading.position_names;
   for (std::size_t c = 0; const Condition& one : model.conditions) {
     const bool is_position = own.axes[c++] >= 0;
@@ -81,12 +104,11 @@ TrackRuns TrackOptions::read_for(const Context& context, const Surrogate& model,
     if (is_position || given.contains(one.name) || std::ranges::count(unknown, one.name) > 0) continue;
     wanted.conditions.push_back(one.name);
     wanted.if_missing.push_back(one.if_missing);
-    if (!one.labels.empty()) wanted.categories->labels[one.name] = one.labels;
   }
   const TrackSet set = read(context, names, wanted);
-  warn_if_read_otherwise(context, own.reading, set.interval(), options_.given("--pixel-size"));
+  check_frame_rate(own.reading, options_.given("--frame-interval") ? interval : set.interval());
+  if (options_.given("--frame-interval")) context.note("each step is taken as one of the model's");
   TrackRuns tracks = set.runs(own.dims());
-  if (tracks.step_count() > 1) warn_if_wrapped(context, set, set.displacements(1), pixel_size);
   for (TrackRun& run : tracks.runs) {
     const Place read = std::exchange(run.place, {});
     for (std::size_t c = 0, next = 0; const Condition& one : model.conditions) {
@@ -110,26 +132,10 @@ void TrackOptions::check_use(bool has_tracks) const {
                          {"--pixel-size", "--frame-interval", "--box", "--track-column", "--movie-column",
                           "--frame-column", "--position-columns"},
                          "with a model of paths");
-  options_.refuse_unless(
-      !has_tracks,
-      {"--snapshot", "--groups", "--columns", "--weights", "--resolution", "--window", "--histogram"},
-      "to rows, and this model takes tracks");
-}
-
-bool warn_if_wrapped(const Context& context, const TrackSet& tracks, const Samples& steps,
-                     double pixel_size) {
-  const std::vector<double> extents = tracks.extents();
-  std::vector<std::string> sides;
-  for (int j = 0; j < steps.dims(); ++j) {
-    if (looks_wrapped(steps.column(j), extents[j]))
-      sides.push_back(fmt::format("{:.4g} in {}", extents[j] / pixel_size, steps.columns[j].substr(1)));
-  }
-  if (!sides.empty())
-    context.warn(
-        fmt::format("the positions look wrapped in a periodic box of at least {}, so the variance and the "
-                    "kurtosis are wrong; give its side with ⟦box⟧",
-                    join(sides)));
-  return !sides.empty();
+  options_.refuse_unless(!has_tracks,
+                         {"--snapshot", "--groups", "--columns", "--weights", "--ignore", "--resolution",
+                          "--window", "--histogram"},
+                         "to rows, and this model takes tracks");
 }
 
 }  // namespace varclock

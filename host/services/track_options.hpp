@@ -32,7 +32,4 @@ class TrackOptions {
   const TableOptions& table_;
 };
 
-// Returns whether it warned.
-bool warn_if_wrapped(const Context& context, const TrackSet& tracks, const Samples& steps, double pixel_size);
-
 }  // namespace varclock

@@ -6,6 +6,7 @@
 #include "host/model/scheduled/model_file.hpp"
 #include "host/model/scheduled/scheduled_model.hpp"
 #include "host/model/scheduled/self_check.hpp"
+#include "host/services/checkpoint_file.hpp"
 #include "host/services/training.hpp"
 #include "nn/parameters.hpp"
 #include "nn/stopwatch.hpp"
@@ -44,7 +45,7 @@ Model resumed_model(const std::string& path, const ProblemOptions& problem, Trai
   options.mixture_parts = std::min(1, model.settings.mixture_parts());  // the checkpoint's mixture is kept
   options.sizes_network &= model.settings.net.width != options.width;   // it may be older than that rule
   const TrainingSettings asked = asked_for(model, options, declared);
-  Model wanted = problem.is_stated() ? make_model(problem.read(), options)
+  Model wanted = problem.is_stated() ? make_model(problem.read(std::make_shared<ColumnGate>()), options)
                                      : Model{problem.amend(model.problem), asked, {}};
   wanted.settings.noise_floor = asked.noise_floor;  // its default differs between releases
   if (const std::string conflicts = resume_conflicts(model, wanted); !conflicts.empty()) {
@@ -99,13 +100,15 @@ Answer<SharedModel> train(Engine& engine, const TrainRequest& request) {
   options.recipe = request.recipe == "fast" ? Recipe::kFast : Recipe::kPaper;
   options.seed = engine.seed();
   options.sizes_network = !declared.given("--width") && !declared.given("--net");
-  if (!out.empty()) check_writable(out);
+  const CheckpointFile file(out);
   Backend& backend = engine.backend();
-  const bool resuming = request.resume && (fs::exists(out) || !request.problem.is_stated());
+  const bool resuming = request.resume && (fs::exists(file.latest()) || !request.problem.is_stated());
   if (request.resume && !resuming)
     engine.context().note(fmt::format("{} does not exist yet, so training starts at step 0", out));
-  Model model = resuming ? resumed_model(out, request.problem, options, declared)
-                         : make_model(request.problem.read(), options, backend);
+  const auto gate = std::make_shared<ColumnGate>();
+  Model model = resuming ? resumed_model(file.latest().string(), request.problem, options, declared)
+                         : make_model(request.problem.read(gate), options, backend);
+  if (!resuming) model.meanings = gate->meanings;
   const Stopwatch watch;
   const Index last = std::min(model.settings.steps, request.stop_at.value_or(model.settings.steps));
   const auto save = [&](const Model& current) {
@@ -113,8 +116,8 @@ Answer<SharedModel> train(Engine& engine, const TrainRequest& request) {
       if (const auto fault = check_training(current, backend))
         throw std::runtime_error(*fault + "; the last step is not saved");
     }
-    if (!out.empty() && (current.state.step == last || !is_stream(out)))
-      save_model(current, out);  // a stream can take only one
+    file.save(engine.context(), current.state.step == current.settings.steps, current.state.step == last,
+              [&](const fs::path& path) { save_model(current, path); });
   };
   request.curve.record(engine.context(), [&] {
     train(model, backend, {save, request.checkpoint_seconds}, request.stop_at);

@@ -6,6 +6,7 @@
 
 #include "host/base/text.hpp"
 #include "host/formats/dates.hpp"
+#include "host/formats/units.hpp"
 
 namespace varclock {
 namespace {
@@ -20,7 +21,18 @@ void turn_dates_to_seconds(MovieTable& movie) {
   if (lacks_days && layout.date && holds_dates(table.columns[*layout.date]))
     std::ranges::transform(seconds, seconds_of(table, *layout.date), seconds.begin(), std::plus<>());
   table.fill(layout.frame, std::move(seconds));
-  table.columns[layout.frame].empty_cells = table.columns[layout.frame].faults;
+  table.columns[layout.frame].unit = "s";
+}
+
+// To the unit of the first axis of the first file, or to a model's.
+void convert_to_known_units(const Context& context, MovieTable& movie, ColumnGate& gate) {
+  Table& table = movie.table;
+  for (const int c : movie.layout.is_geographic ? std::vector<int>() : movie.layout.position)
+    gate.convert(context, table, c, kPositionMeaning, table.columns[c].values);
+  std::array<double, 1> probe{};
+  const int frame = movie.layout.frame;
+  if (convert_units(probe, table.columns[frame].stated_unit(), "s"))
+    gate.convert(context, table, frame, kFrameMeaning, table.columns[frame].values);
 }
 
 void check_cells(const Table& table, const TrackLayout& layout) {
@@ -141,6 +153,7 @@ void each_movie(const Context& context, std::span<const TableSource> sources, co
         [&](const Table& names) { return movie.layout.labels(names); });
     turn_dates_to_seconds(movie);
     check_cells(movie.table, movie.layout);
+    convert_to_known_units(context, movie, *columns.gate);
     if (!is_one_frame(movie)) {
       finish(std::move(movie));
     } else if (of_frames) {

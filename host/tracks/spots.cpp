@@ -6,6 +6,7 @@
 #include <set>
 
 #include "host/base/text.hpp"
+#include "host/formats/fields.hpp"
 
 namespace varclock {
 namespace {
@@ -44,10 +45,19 @@ void check_single_track(const Table& table, const TrackLayout& layout) {
   }
 }
 
-// NaN for a spot in no track. Tools mark those with a negative number, unless many tracks have one.
+// NaN for a spot in no track. Tools mark those with a negative number, unless many tracks have one, or with
+// None. Among numbers, so does a word such as NaN.
 std::vector<double> track_of_each_row(const Table& table, const TrackLayout& layout) {
   constexpr std::size_t kMostMarks = 3;
   std::vector<double> tracks = layout.track ? table.labels(*layout.track) : std::vector<double>(table.rows);
+  if (layout.track) {
+    const std::unordered_map<double, std::string>& texts = table.columns[*layout.track].texts;
+    const bool has_names = std::ranges::any_of(
+        texts, [](const auto& one) { return !to_number(one.second) && !is_missing(one.second); });
+    for (const auto& [label, text] : texts) {
+      if (has_names ? text == "None" : is_missing(text)) std::ranges::replace(tracks, label, NAN);
+    }
+  }
   std::set<double> negative;
   for (const double track : tracks) {
     if (track < 0 && negative.size() <= kMostMarks) negative.insert(track);
@@ -95,7 +105,7 @@ void drop_repeated_frames(const Context& context, std::vector<Spot>& spots, cons
 }
 
 // Fills in the file's conditions, and returns the place of each row.
-std::vector<Index> place_of_each_row(const Table& table, const TrackLayout& layout,
+std::vector<Index> place_of_each_row(const Context& context, const Table& table, const TrackLayout& layout,
                                      const TrackColumns& columns, SpotFile& file) {
   std::vector<std::vector<double>> values;
   for (std::size_t c = 0; const int column : layout.conditions) {
@@ -107,7 +117,8 @@ std::vector<Index> place_of_each_row(const Table& table, const TrackLayout& layo
           table.label(column));
     file.condition_axes.push_back(is_position ? static_cast<int>(axis) : -1);
     values.push_back(is_position ? std::vector<double>(table.rows)
-                                 : columns.categories->values_of(table, column, columns.conditions[c]));
+                                 : columns.gate->values_of(context, table, column, columns.conditions[c],
+                                                           ColumnGate::Role::kCondition));
     ++c;
   }
   std::map<Place, Index> numbers;
@@ -160,7 +171,7 @@ SpotFile spots_of(const Context& context, MovieTable movie, const TrackColumns& 
   SpotFile file{{}, static_cast<int>(layout.position.size()), 1, layout.is_geographic, table.name};
   file.spots.reserve(table.rows);
   const std::vector<double> tracks = track_of_each_row(table, layout);
-  const std::vector<Index> places = place_of_each_row(table, layout, columns, file);
+  const std::vector<Index> places = place_of_each_row(context, table, layout, columns, file);
   for (const int c : layout.position) file.position_names.push_back(table.columns[c].name);
   for (Index row = 0; row < table.rows; ++row) {
     Spot spot{tracks[row], table.columns[layout.frame].values[row], {}, places[row]};

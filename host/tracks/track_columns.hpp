@@ -4,9 +4,12 @@
 
 #include <memory>
 
-#include "host/formats/categories.hpp"
+#include "host/formats/column_gate.hpp"
 
 namespace varclock {
+
+// The names under which a gate knows the one unit of all axes, and that of the times.
+inline constexpr const char *kPositionMeaning = "the position", *kFrameMeaning = "the frame";
 
 // By name or number. What is left empty is recognised by its name. The track and the movie may be "none".
 struct TrackColumns {
@@ -17,7 +20,7 @@ struct TrackColumns {
       {};                                    // taken where no position is named and the table has them all
   std::vector<std::string> conditions = {};  // of a track, or its position
   std::vector<std::string> if_missing = {};  // the error for each, if there is a special one
-  std::shared_ptr<Categories> categories = std::make_shared<Categories>();
+  std::shared_ptr<ColumnGate> gate = std::make_shared<ColumnGate>();
 };
 
 struct TrackLayout {

@@ -172,9 +172,9 @@ TrackRuns TrackSet::runs(int dims) const {
     if (axis >= 0 && own == axes.end())
       throw InputError("no track moves in '{}', so it cannot be a condition", excerpt(found.names[c]));
     found.axes.push_back(axis >= 0 ? static_cast<int>(own - axes.begin()) : -1);
-    const auto labels = columns_.categories->labels.find(found.names[c++]);
-    found.labels.push_back(labels == columns_.categories->labels.end() ? std::vector<std::string>()
-                                                                       : labels->second);
+    const auto labels = columns_.gate->labels.find(found.names[c++]);
+    found.labels.push_back(labels == columns_.gate->labels.end() ? std::vector<std::string>()
+                                                                 : labels->second);
   }
   std::array<double, 3> on_earth{};  // in km from the track's first spot
   for (std::size_t i = 0; i < spots_.size(); ++i) {

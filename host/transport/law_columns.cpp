@@ -1,6 +1,7 @@
 #include "host/transport/law_columns.hpp"
 
 #include <algorithm>
+#include <cctype>
 #include <cmath>
 
 #include "host/base/text.hpp"
@@ -18,6 +19,14 @@ bool name_has(const Column& column, Keywords words) {
 
 bool name_is(const Column& column, Keywords names) {
   return std::ranges::count(names, bare_name(column.name)) > 0;
+}
+
+bool has_word(const Column& column, Keywords words) {
+  std::string plain = bare_name(column.name);
+  std::ranges::replace_if(
+      plain, [](unsigned char c) { return c < 0x80 && std::isalnum(c) == 0; }, ' ');
+  return std::ranges::any_of(split(plain, ' '),
+                             [&](const std::string& word) { return std::ranges::count(words, word) > 0; });
 }
 
 // 2 for a time, 1 for a count that can stand for one.
@@ -85,8 +94,18 @@ std::optional<int> gromacs_axes(const Table& table) {
 }  // namespace
 
 bool is_named_variance(const Column& column) {
-  return name_has(column, {"msd", "var", "sigma2", "sigma^2", "σ²", "mean square"}) &&
-         !name_has(column, {"std", "err"});
+  const bool is_square = (name_has(column, {"sigma", "σ", "rms"}) || has_word(column, {"sd", "std"})) &&
+                         (has_word(column, {"sq", "squared", "sigma2", "x2", "y2", "z2"}) ||
+                          name_has(column, {"^2", "**2", "²"}));
+  return is_square || (name_has(column, {"msd", "var", "σ²", "mean square"}) &&
+                       !name_has(column, {"std", "err", "rmsd", "root"}));
+}
+
+bool is_named_deviation(const Column& column) {
+  const bool is_of_variance = name_has(column, {"msd", "var"}) && !name_has(column, {"rmsd"});
+  return !is_named_variance(column) && !is_of_variance && !name_has(column, {"err"}) &&
+         (name_has(column, {"sigma", "σ", "std", "rms", "deviation", "root mean"}) ||
+          has_word(column, {"sd", "sig"}));
 }
 
 int recognise_time_column(const Table& table) {
@@ -97,7 +116,7 @@ int recognise_time_column(const Table& table) {
   return counts ? first + 1 : first;
 }
 
-LawColumns recognise_law_columns(const Context& context, const Table& table) {
+LawColumns recognise_law_columns(const Table& table, bool is_kind_known) {
   const int time = recognise_time_column(table);
   const Column& second = table.columns[time + 1];
   if (is_named_variance(second)) return {time, time + 1};
@@ -109,12 +128,20 @@ LawColumns recognise_law_columns(const Context& context, const Table& table) {
     const int variance = only_one(table, named, "variance");
     return {time_beside(table, variance), variance};
   }
-  if (clock_rank(second) > 0) only_one(table, {}, "variance");
-  if (!named.empty() || name_has(second, {"std", "rms", "kurt"}) || name_is(second, {"sigma", "sd", "σ"}))
-    context.warn(
-        fmt::format("{}: column {} is taken for the variance, though the names leave doubt; choose with "
-                    "⟦law-columns=TIME,VARIANCE⟧",
-                    table.name, table.label(time + 1)));
+  const std::vector<int> deviations = columns_where(table, is_named_deviation);
+  if (named.empty() && !deviations.empty() &&
+      (is_named_deviation(second) || is_something_else(second) || deviations[0] == time)) {
+    const int deviation =
+        is_named_deviation(second) ? time + 1 : only_one(table, deviations, "standard deviation");
+    return {deviation == time + 1 ? time : time_beside(table, deviation), deviation};
+  }
+  if (!named.empty() || !deviations.empty())
+    only_one(table, {time + 1, named.empty() ? deviations[0] : named[0]}, "variance");
+  if (clock_rank(second) > 0 || name_has(second, {"kurt"}) || has_word(second, {"mean"}))
+    only_one(table, {}, "variance");
+  if (!is_kind_known && name_has(second, {"width", "fwhm", "size", "spread", "radius", "extent", "length"}))
+    throw InputError("{}: column {} could be a variance or a standard deviation; say which with ⟦law-holds⟧",
+                     table.name, table.label(time + 1));
   return {time, time + 1};
 }
 

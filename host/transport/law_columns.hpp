@@ -10,9 +10,12 @@ struct LawColumns {
 };
 
 bool is_named_variance(const Column& column);
+// As sigma_x, std and rms are.
+bool is_named_deviation(const Column& column);
 
-// The first two columns after a row index, unless their names say that they are something else.
-LawColumns recognise_law_columns(const Context& context, const Table& table);
+// The first two columns after a row index, unless their names say that they are something else. A name such
+// as width is refused, unless it is known what the values are.
+LawColumns recognise_law_columns(const Table& table, bool is_kind_known);
 
 // The first column after a row index, or the time that follows it where that only counts.
 int recognise_time_column(const Table& table);

@@ -1,10 +1,12 @@
 #include "host/transport/law_file.hpp"
 
 #include <algorithm>
+#include <set>
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/formats/limits.hpp"
+#include "host/formats/units.hpp"
 #include "host/transport/law_columns.hpp"
 #include "host/transport/laws/table.hpp"
 
@@ -23,7 +25,7 @@ Table transpose(const Table& table) {
   return result;
 }
 
-LawColumns law_columns(const Context& context, const Table& table, const LawFileOptions& options) {
+LawColumns law_columns(const Table& table, const LawFileOptions& options) {
   if (!options.columns.empty()) {
     if (options.columns.size() < 2 || options.columns.size() > 1 + kMaxDims)
       throw InputError(
@@ -43,7 +45,7 @@ LawColumns law_columns(const Context& context, const Table& table, const LawFile
         "⟦law-columns=1,2⟧ if not",
         table.name, table.rows, table.columns.size());
   }
-  return recognise_law_columns(context, table);
+  return recognise_law_columns(table, !options.holds.empty() || options.running_diffusion);
 }
 
 // Over the cells that are present, since a short track has no long lags.
@@ -71,6 +73,46 @@ void average_particles(Table& table) {
   table.keep_rows(present);
 }
 
+bool holds_deviation(const Column& column, const LawFileOptions& options) {
+  return options.holds.empty() ? !options.running_diffusion && is_named_deviation(column)
+                               : options.holds == "deviation";
+}
+
+// Of the column for one of several coordinates, or for all. `power` is what it has of their unit, such as
+// "^2".
+std::vector<double> in_units_of(const Context& context, const Table& table, int column,
+                                const LawSubject& subject, std::optional<std::size_t> coordinate,
+                                const std::string& power) {
+  std::vector<double> values = table.numbers(column);
+  std::set<std::string> units;
+  for (std::size_t j = 0; j < subject.coordinates.size(); ++j) {
+    const std::string unit = subject.gate->unit_of(subject.coordinates[j]);
+    if (j == coordinate.value_or(j) && is_unit(unit)) units.insert(unit);
+  }
+  if (units.empty() || table.columns[column].stated_unit().empty()) return values;
+  if (units.size() > 1)
+    throw InputError(
+        "{}: column {} has a unit, and the coordinates differ in theirs; give each its own column with "
+        "⟦law-columns⟧",
+        table.name, table.label(column));
+  ColumnGate gate{{{{"the law", fmt::format("({}){}", *units.begin(), power)}}}};
+  gate.convert(context, table, column, "the law", values);
+  return values;
+}
+
+// Or the running diffusion, summed over any axes.
+std::vector<double> variances_in(const Context& context, const Table& table, int column,
+                                 const LawFileOptions& options, const LawSubject& subject,
+                                 std::optional<std::size_t> coordinate, const std::string& time_unit) {
+  if (options.running_diffusion && time_unit.empty()) return table.numbers(column);
+  if (!holds_deviation(table.columns[column], options))
+    return in_units_of(context, table, column, subject, coordinate,
+                       options.running_diffusion ? "^2/(" + time_unit + ")" : "^2");
+  std::vector<double> values = in_units_of(context, table, column, subject, coordinate, "");
+  for (double& value : values) value *= std::abs(value);  // a negative one is refused later
+  return values;
+}
+
 // What the variance must be divided by. Says what was taken.
 double axes_in_sum(const Context& context, const Table& table, LawColumns columns, std::optional<int> shown,
                    const LawFileOptions& options) {
@@ -85,13 +127,15 @@ double axes_in_sum(const Context& context, const Table& table, LawColumns column
                              shown.value_or(0), options.summed_over));
   if (!given && !shown && table.columns[columns.time].name == "lagt" &&
       table.columns[columns.variance].name == "msd")
-    context.warn(fmt::format(
+    throw InputError(
         "{} looks like trackpy's emsd, which sums over the axes; give their number with ⟦law-summed-over⟧",
-        table.name));
+        table.name);
   const double axes = given ? options.summed_over : shown.value_or(1);
-  context.note(fmt::format("{}: time from column {}, and the variance of one coordinate from {}{}",
-                           table.name, table.label(columns.time), table.label(columns.variance),
-                           axes == 1 ? "" : fmt::format(", divided by {:g} axes", axes)));
+  context.note(fmt::format(
+      "{}: time from column {}, and the {} of one coordinate from {}{}", table.name,
+      table.label(columns.time),
+      holds_deviation(table.columns[columns.variance], options) ? "standard deviation" : "variance",
+      table.label(columns.variance), axes == 1 ? "" : fmt::format(", divided by {:g} axes", axes)));
   return axes;
 }
 
@@ -100,14 +144,29 @@ Clock clock_of_rows(const Context& context, const std::string& name, std::span<c
                     std::vector<double> values, double axes, const LawFileOptions& options) {
   for (std::size_t i = 0; i < times.size(); ++i)
     values[i] *= (options.running_diffusion ? 2 * times[i] : 1) / axes;
-  return measured_clock(context, name, times, values);
+  return measured_clock(context, name, times, values, options.may_fall);
 }
 
 }  // namespace
 
 Clock measured_clock(const Context& context, const std::string& name, std::span<const double> times,
-                     std::span<const double> variances) {
+                     std::span<const double> variances, bool may_fall) {
+  constexpr double kLargestDip =
+      0.1;  // of the variance there, or if that is more, of this share of all that is added
   const MeasuredLaw measured = measured_law(times, variances, name);
+  const Clock& clock = measured.clock;
+  const double there =
+      measured.largest_change > 0
+          ? clock.start_variance + clock.added_variance * clock.variance(measured.time_of_change)
+          : 0;
+  if (!may_fall &&
+      measured.largest_change > kLargestDip * std::max(there, kLargestDip * clock.added_variance))
+    throw InputError(
+        "{}: the variance falls, which no law of diffusion does: the nearest that does not is off by {:.3g} "
+        "at time {:g}. "
+        "End the table before it falls, take that nearest law with ⟦law-isotonic!⟧, or use `learn` without a "
+        "law",
+        name, measured.largest_change, measured.time_of_change);
   if (measured.largest_change > 0) {
     context.warn(
         fmt::format("{}: the variance dips, so its isotonic fit is used; the largest change is {:.3g} at "
@@ -118,12 +177,18 @@ Clock measured_clock(const Context& context, const std::string& name, std::span<
   return measured.clock;
 }
 
-Medium read_medium_table(const Context& context, const TableSource& source, const LawFileOptions& options) {
+Medium read_medium_table(const Context& context, const TableSource& source, const LawFileOptions& options,
+                         const LawSubject& subject) {
   Table table = source.read(context, options.table);
   if (options.transposed) table = transpose(table);
   if (table.rows > kMaxLawRows)
     throw InputError("{} has more than the limit of {} rows for a law; thin it out", table.name, kMaxLawRows);
-  const auto in_units = [&](std::vector<double> times) {
+  std::string time_unit;
+  const auto times_in = [&](const Table& own, int column) {
+    std::vector<double> times = own.numbers(column);
+    const bool is_converted = !subject.time.empty() && options.time_unit == 1;
+    if (is_converted) subject.gate->convert(context, own, column, subject.time, times);
+    time_unit = is_converted ? subject.gate->unit_of(subject.time) : "";
     for (double& time : times) time *= options.time_unit;
     return times;
   };
@@ -132,12 +197,14 @@ Medium read_medium_table(const Context& context, const TableSource& source, cons
   if (options.times_file.empty()) {
     const bool of_particles = options.columns.empty() && has_column_for_each_particle(table);
     if (of_particles) average_particles(table);
-    LawColumns columns = law_columns(context, table, options);
-    times = in_units(table.numbers(columns.time));
+    LawColumns columns = law_columns(table, options);
+    times = times_in(table, columns.time);
     const bool several = options.columns.size() > 2;
     for (std::size_t c = 1; c < std::max<std::size_t>(2, options.columns.size()); ++c) {
       if (several) columns.variance = table.require(options.columns[c]);
-      const std::vector<double>& values = table.numbers(columns.variance);
+      const std::vector<double> values =
+          variances_in(context, table, columns.variance, options, subject,
+                       several ? std::optional(c - 1) : std::nullopt, time_unit);
       const double axes = axes_in_sum(context, table, columns,
                                       of_particles ? 0 : summed_axes(table, columns.variance), options);
       const std::string name =
@@ -145,15 +212,20 @@ Medium read_medium_table(const Context& context, const TableSource& source, cons
       medium.clocks.push_back(clock_of_rows(context, name, times, values, axes, options));
     }
   } else {
-    times = in_units(read_table(context, options.times_file, options.table).numbers(0));
+    times = times_in(read_table(context, options.times_file, options.table), 0);
     if (std::ssize(times) != table.rows)
       throw InputError("{} has {} rows but {} has {}", options.times_file, times.size(), table.name,
                        table.rows);
-    medium.clocks.push_back(
-        clock_of_rows(context, table.name, times, table.numbers(0), options.summed_over, options));
+    medium.clocks.push_back(clock_of_rows(context, table.name, times,
+                                          variances_in(context, table, 0, options, subject, {}, time_unit),
+                                          options.summed_over, options));
   }
   for (const std::string& name : options.drift_columns)
-    medium.drifts.emplace_back(times, table.numbers(table.require(name)));
+    medium.drifts.emplace_back(
+        times,
+        in_units_of(context, table, table.require(name), subject,
+                    options.drift_columns.size() > 1 ? std::optional(medium.drifts.size()) : std::nullopt,
+                    ""));
   return medium;
 }
 

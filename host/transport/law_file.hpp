@@ -3,6 +3,7 @@
 
 #include <string>
 
+#include "host/formats/column_gate.hpp"
 #include "host/formats/table_source.hpp"
 #include "host/transport/medium.hpp"
 #include "host/transport/propagator.hpp"
@@ -19,14 +20,23 @@ struct LawFileOptions {
   TableOptions table = {};
   bool trusts_summed_over = false;              // even where it is 1 and the file shows a sum
   std::vector<std::string> drift_columns = {};  // of each mean
+  std::string holds = {};  // "variance" or "deviation"; if empty, as the column's name says
+  bool may_fall = false;   // by any amount, which the isotonic fit then removes
 };
 
-// Warns where the variance dips. `name` is for messages.
+// What a law is of. Its table is converted to their units.
+struct LawSubject {
+  std::shared_ptr<ColumnGate> gate = std::make_shared<ColumnGate>();
+  std::vector<std::string> coordinates = {};
+  std::string time = {};  // if empty, the times are left as they are
+};
+
+// Warns where the variance dips, and refuses one that falls far. `name` is for messages.
 Clock measured_clock(const Context& context, const std::string& name, std::span<const double> times,
-                     std::span<const double> variances);
+                     std::span<const double> variances, bool may_fall = false);
 
 Medium read_medium_table(const Context& context, const TableSource& source,
-                         const LawFileOptions& options = {});
+                         const LawFileOptions& options = {}, const LawSubject& subject = {});
 // The same, for one law and no drift.
 Clock read_law_table(const Context& context, const fs::path& path, const LawFileOptions& options = {});
 

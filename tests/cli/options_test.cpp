@@ -55,6 +55,8 @@ Walk train_walk() {
              {"--mixture 2", t},
              {"--law-columns 1,3", in},
              {"--law-transposed", in},
+             {"--law-holds deviation", in},
+             {"--law-isotonic", t},
              {"--law-summed-over 2", in},
              {"--law-times ../law.csv", in},
              {"--law-time-unit 2", in},
@@ -83,13 +85,13 @@ Walk train_walk() {
 }
 
 Walk learn_walk() {
-  const std::string table = "--law table:../law.csv";
+  const std::string formula = "--law linear --t-obs 3", table = "--law table:../law.csv";
   return {"learn", "--data ../timed.csv --columns x --given t --steps 2 --blocks 1 --out out.csv",
           kUsual + kTable +
               std::vector<Trial>{{"--data ../rows.csv"},
                                  {"--snapshot 1=../rows.csv"},
                                  {"--columns y"},
-                                 {"--given y"},
+                                 {"--given y"}, {"--ignore t"},
                                  {"--groups run"},
                                  {"--weights run"},
                                  {"--loss-table l.csv"},
@@ -101,10 +103,10 @@ Walk learn_walk() {
                                  {"--periodic x=-4:4"},
                                  {"--counts x"},
                                  {"--continuous run", "--columns run"},
-                                 {"--t-obs 4", "--law linear --t-obs 3"},
-                                 {"--added-variance 2", "--law linear --t-obs 3"},
+                                 {"--t-obs 4", formula},
+                                 {"--added-variance 2", formula},
                                  {"--law-columns 1,3", table},
-                                 {"--law-transposed", table},
+                                 {"--law-transposed", table}, {"--law-holds deviation", table}, {"--law-isotonic", formula},
                                  {"--law-summed-over 2", table},
                                  {"--law-times ../law.csv", table},
                                  {"--law-time-unit 2", table},
@@ -133,7 +135,7 @@ Walk learn_paths_walk() {
                                  {"--t-obs 4", formula},
                                  {"--added-variance 2", formula},
                                  {"--law-columns 1,3", table},
-                                 {"--law-transposed", table},
+                                 {"--law-transposed", table}, {"--law-holds deviation", table}, {"--law-isotonic", formula},
                                  {"--law-summed-over 2", table},
                                  {"--law-times ../law.csv", table},
                                  {"--law-time-unit 2", table},
@@ -143,7 +145,7 @@ Walk learn_paths_walk() {
 std::vector<Walk> model_walks() {
   const std::vector<Trial> flow =
       kUsual + std::vector<Trial>{{"--at t=1"}, {"--k0 0.7"}, {"--solver euler"}, {"--steps 3"}, {"--dense"}};
-  const std::vector<Trial> rows = kTable + std::vector<Trial>{{"--columns y"}, {"--weights run"}};
+  const std::vector<Trial> rows = kTable + std::vector<Trial>{{"--columns y"}, {"--weights run"}, {"--ignore x"}};
   const std::vector<Trial> detector{{"--resolution 0.1"}, {"--window -0.5:0.5"}, {"--histogram"}};
   const std::string model = "../model --k0 1 --steps 4 ";
   return {{"sample", model + "--time 0.5 -n 5 --out out.csv",
@@ -160,7 +162,7 @@ std::vector<Walk> model_walks() {
           {"probabilities", "../kinds --data ../rows.csv --steps 4 --out out.csv",
            flow + kTable + std::vector<Trial>{{"--time 0.4"}, {"--data ../timed.csv"}, {"--of x"}}},
           {"moments", model + "--time 0.5",
-           flow + std::vector<Trial>{{"--time 0.4"}, {"-n 600"}, {"--plot p.svg"}}},
+           flow + kTable + std::vector<Trial>{{"--time 0.4"}, {"-n 600"}, {"--plot p.svg"}, {"--data ../rows.csv"}}},
           {"logp", model + "--time 0.5 --data ../rows.csv --out out.csv",
            flow + rows + kReading +
                std::vector<Trial>{{"--time 0.4"},

@@ -23,6 +23,9 @@ for library in (package / "libraries").glob("*.so*"):
     assert re.search(r"-[0-9a-f]{8}\.so", library.name) and not re.search("crypto|ssl|curl|tls", library.name), (
         library
     )
+notices = " ".join(path.stem for path in (package / "licences").iterdir() if path.stat().st_size > 500)
+for name in "boost cli11 eigen fmt howardhinnant hwy nlohmann nanobind robin hdf5 udunits expat zlib".split():
+    assert name in notices, name
 hits = varclock.read(Path(__file__).parent.parent / "data/readers/linked_column.h5")
 assert len(hits["y"]) > 100
 print("The installed package works, and needs only the C and C++ runtimes.")

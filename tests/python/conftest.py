@@ -20,7 +20,7 @@ def command(programs, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run(line, status=0):
-        done = subprocess.run([programs / "varclock", *line.split()], capture_output=True, text=True)
+        done = subprocess.run([programs / "varclock", *(line.split() if isinstance(line, str) else line)], capture_output=True, text=True)
         assert done.returncode == status, done.stderr
         return done.stderr if status else done.stdout
 

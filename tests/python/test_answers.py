@@ -41,11 +41,9 @@ def test_every_kind_of_table_gives_the_same_numbers(frame, plane):
         assert_array_equal(plane.log_prob(table), expected)
     assert_array_equal(plane.log_prob(frame, columns=["y", "x"]), expected)
     assert_array_equal(plane.log_prob(turned.to_numpy(), columns=["s", "y", "x"]), expected)
-    with pytest.warns(varclock.VarclockWarning, match="'x_mm' is taken for 'x'"):
-        assert_array_equal(plane.log_prob(turned.rename(columns={"x": "x_mm"})), expected)
+    assert_array_equal(plane.log_prob(turned.rename(columns={"x": "x_mm"})), expected)
 
 
-@pytest.mark.filterwarnings("ignore:.*is taken for")
 def test_shuffled_renamed_and_recased_columns_give_the_same_number_or_an_error(frame, plane, command):
     rng = np.random.default_rng(0)
     rows = frame.head(20)
@@ -89,10 +87,7 @@ def test_the_number_of_a_track_is_no_coordinate():
 
 def test_seeds(frame):
     model = varclock.learn(frame.x, steps=1)
-    first = model.sample(100)
-    with pytest.warns(varclock.VarclockWarning, match="seed=None") as raised:
-        assert_array_equal([model.sample(100), model.sample(100), model.sample(100, seed=0)], [first] * 3)
-    assert len(raised) == 1
+    assert_array_equal(model.sample(100, seed=0), model.sample(100, seed=0))
     assert not np.isin(model.sample(100, seed=None), model.sample(100, seed=None)).all()
     rng = np.random.default_rng(5)
     means = [model.sample(100, seed=rng).mean() for _ in range(200)]

@@ -25,6 +25,9 @@ struct StoredArray {
   std::function<std::vector<double>()> read = {};
   std::string origin = path;  // the same for all links to one array
   bool is_field = false;      // of a record, so that a matrix is several of its columns: pos_1, pos_2
+  std::function<std::vector<std::string>()> read_texts = {};  // in place of `read`
+  std::string unit = {};
+  bool is_date = false, by_name_only = false;  // as in a Column
 };
 
 // Arrays of one length in one group are the columns of a table, with at most one matrix among them. Only the
@@ -34,6 +37,9 @@ Table table_of_arrays(const ContainerRequest& request, std::vector<StoredArray> 
 Table read_hdf5_table(const ContainerRequest& request);
 Table read_matlab(const ContainerRequest& request);
 Table read_npz(const ContainerRequest& request);
+
+// Applies what NetCDF's conventions say of a data set. False if it is only a dimension.
+bool follow_netcdf(const Hdf5File& file, const std::string& path, StoredArray& array);
 
 // Empty if the part names no species of particles.
 std::optional<Table> read_openpmd(const ContainerRequest& request, const Hdf5File& file,

@@ -26,10 +26,16 @@ Table read_hdf5_table(const ContainerRequest& request) {
           request.file.string(), request.part));
   }
   std::vector<StoredArray> arrays;
+  std::vector<std::string> obstacles;
   for (const Hdf5Entry& entry : entries) {
     if (!entry.obstacle.empty() && request.includes(entry.path))
-      request.context.warn(fmt::format("{}: {} {}, so it is left out", request.file.string(),
-                                       excerpt(entry.path), entry.obstacle));
+      obstacles.push_back(excerpt(entry.path) + " " + entry.obstacle);
+    if (entry.holds_texts && entry.shape.size() == 1) {
+      StoredArray texts{.path = entry.path, .shape = entry.shape, .origin = entry.origin, .read_texts = [&] {
+                          return file.read_texts(entry.path);
+                        }};
+      if (follow_netcdf(file, entry.path, texts)) arrays.push_back(std::move(texts));
+    }
     if (!entry.holds_numbers && entry.members.empty()) continue;
     const auto array_of = [&](const Hdf5Member& member) {
       const std::string within = member.names.empty() ? "" : "/" + join(member.names, ".");
@@ -54,9 +60,15 @@ Table read_hdf5_table(const ContainerRequest& request) {
       StoredArray& array = arrays.emplace_back(array_of({}));
       array.by_column = matlab.has_value();
       if (matlab) std::ranges::reverse(array.shape);
+      if (!follow_netcdf(file, entry.path, array)) arrays.pop_back();
     }
     if (entry.shape.size() == 1) std::ranges::transform(entry.members, std::back_inserter(arrays), array_of);
   }
+  if (!obstacles.empty() &&
+      std::ranges::none_of(arrays, [&](const StoredArray& array) { return request.includes(array.path); }))
+    throw InputError("{}: {}", request.file.string(), obstacles[0]);
+  for (const std::string& obstacle : obstacles)
+    request.context.warn(fmt::format("{}: {}. It is left out", request.file.string(), obstacle));
   return table_of_arrays(request, std::move(arrays));
 }
 

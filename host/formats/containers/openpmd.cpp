@@ -3,23 +3,16 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <numeric>
 #include <set>
 
 #include "host/base/text.hpp"
 #include "host/formats/containers/containers.hpp"
+#include "host/formats/containers/openpmd.hpp"
 #include "host/formats/limits.hpp"
 
 namespace varclock {
 namespace {
-
-struct RecordComponent {
-  const char *column, *record, *axis;
-};
-
-constexpr RecordComponent kComponents[] = {
-    {"x", "position", "/x"},  {"y", "position", "/y"},  {"z", "position", "/z"},
-    {"px", "momentum", "/x"}, {"py", "momentum", "/y"}, {"pz", "momentum", "/z"},
-    {"t", "time", ""},        {"weight", "weight", ""}, {"weight", "weighting", ""}};
 
 // With its offset, if it has one.
 bool is_used(const std::string& record) {
@@ -43,9 +36,9 @@ class SpeciesGroup {
       if (!records_.contains(std::string(component.record) + component.axis) || table_.find(component.column))
         continue;
       const int c = static_cast<int>(components_.size());
-      if (*component.axis != 0) table_.coordinates.push_back(c);
-      if (component.column == std::string_view("weight")) table_.weights = c;
+      *component.unit != 0 ? table_.coordinates.push_back(c) : void(table_.weights = c);
       table_.columns.emplace_back().name = component.column;
+      table_.columns.back().unit = component.unit;
       components_.push_back(component);
     }
     table_.rows = length_of(std::string(components_.at(0).record) + components_[0].axis);
@@ -62,6 +55,7 @@ class SpeciesGroup {
       table_.keep_rows(live);
     }
     if (table_.rows == 0) throw InputError("{}: none of its {} particles is live", table_.name, all);
+    describe_beam();
     request.context.note(
         fmt::format("{}: read {} of openPMD's particles, in SI units", table_.name, table_.rows));
     if (table_.rows < all)
@@ -71,6 +65,39 @@ class SpeciesGroup {
   }
 
  private:
+  // A bunch is taken at one place or at one time, though rounding may blur that.
+  void describe_beam() {
+    constexpr double kRounding = 1e-13, kElementaryCharge = 1.602176634e-19;
+    const std::string own_name = fs::path(group_).parent_path().filename().string();
+    BeamSource beam{file_.text_attribute(group_, "speciesType").value_or(own_name)};
+    std::erase_if(table_.coordinates, [&](int c) {
+      const std::string path = group_ + components_[c].record + components_[c].axis;
+      const auto [low, high] = std::ranges::minmax(table_.columns[c].values);
+      const bool is_constant = high - low <= kRounding * std::abs(low);
+      const double unit_si = file_.number_attribute(path, "unitSI").value_or(1);
+      beam.records[components_[c].column] = {unit_si > 0 && std::isfinite(unit_si) ? unit_si : 1,
+                                             file_.text_attribute(path, "unitSymbol").value_or(""),
+                                             is_constant ? std::optional(low) : std::nullopt};
+      return is_constant;
+    });
+    const bool counts_particles =
+        !table_.weights || components_[*table_.weights].record == std::string_view("weighting");
+    const double each = !counts_particles             ? 1
+                        : records_.contains("charge") ? charge_of_one()
+                                                      : kElementaryCharge;
+    const std::vector<double> weights =
+        table_.weights ? table_.columns[*table_.weights].values : std::vector<double>(table_.rows, 1);
+    beam.charge = each * std::reduce(weights.begin(), weights.end());
+    if (std::isfinite(beam.charge) && !beam.records.empty()) table_.beam = std::move(beam);
+  }
+
+  // Only where it is one constant.
+  double charge_of_one() const {
+    const std::string path = group_ + "charge";
+    return std::abs(file_.number_attribute(path, "value").value_or(NAN) *
+                    file_.number_attribute(path, "unitSI").value_or(1));
+  }
+
   // A constant record is a group with a value and a shape.
   Index length_of(const std::string& record) const {
     const Hdf5Entry& entry = *records_.at(record);

@@ -51,7 +51,12 @@ std::vector<Candidate> candidates_of(const ContainerRequest& request, std::span<
   }
   std::vector<Candidate> candidates;
   for (const auto& [place, kinds] : matrices_and_vectors) {
-    if (kinds.first.empty()) candidates.push_back(kinds.second);
+    // A dimension's own values, or a list of names, are no table.
+    const auto is_amount = [](const StoredArray* array) {
+      return !array->by_name_only && !array->read_texts;
+    };
+    if (kinds.first.empty() && std::ranges::any_of(kinds.second, is_amount))
+      candidates.push_back(kinds.second);
     for (const StoredArray* matrix : kinds.first) {
       Candidate& candidate = candidates.emplace_back(1, matrix);
       if (std::ssize(kinds.second) <= kMaxColumns / std::ssize(kinds.first))
@@ -67,10 +72,12 @@ Table names_of(const ContainerRequest& request, const Candidate& candidate) {
   for (const StoredArray* array : candidate) {
     check_table_size(table.name, 0, std::ssize(table.columns) + width_of(*array));
     const std::string name = array->path.substr(group_of(*array).size());
-    for (Index j = 1; j <= width_of(*array); ++j)
-      table.columns.emplace_back().name = array->shape.size() == 1 ? name
-                                          : array->is_field        ? fmt::format("{}_{}", name, j)
-                                                                   : "";
+    for (Index j = 1; j <= width_of(*array); ++j) {
+      Column& column = table.columns.emplace_back();
+      column.name = array->shape.size() == 1 ? name : array->is_field ? fmt::format("{}_{}", name, j) : "";
+      std::tie(column.unit, column.is_date) = std::tie(array->unit, array->is_date);
+      column.by_name_only = candidate.size() > 1 && (array->by_name_only || array->read_texts);
+    }
   }
   return table;
 }
@@ -104,6 +111,10 @@ void fill_chosen(const ContainerRequest& request, const Candidate& candidate, Ta
   }
   check_table_size(table.name, table.rows, columns);
   for (const auto& [array, first] : wanted) {
+    if (array->read_texts) {
+      table.fill_with_texts(first, array->read_texts());
+      continue;
+    }
     const std::vector<double> values = array->read();
     const Index width = width_of(*array);
     for (int j = 0; j < width; ++j) {

@@ -1,18 +1,45 @@
 // ASTRA's particle files: ten columns with no header, and a reference particle in the first row.
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/formats/fields.hpp"
 #include "host/formats/layouts/layouts.hpp"
+#include "host/formats/quantity.hpp"
 
 namespace varclock {
 namespace {
 
 enum AstraColumn { kZ = 2, kPz = 5, kClock, kCharge, kParticleKind, kStatus, kAstraWidth };
-constexpr std::array<const char*, kAstraWidth> kAstraNames = {"x",  "y",     "z",      "px",      "py",
-                                                              "pz", "clock", "charge", "species", "status"};
+constexpr std::array<std::pair<const char*, const char*>, kAstraWidth> kAstraColumns = {{{"x", "m"},
+                                                                                         {"y", "m"},
+                                                                                         {"z", "m"},
+                                                                                         {"px", "eV/c"},
+                                                                                         {"py", "eV/c"},
+                                                                                         {"pz", "eV/c"},
+                                                                                         {"clock", "ns"},
+                                                                                         {"charge", "nC"},
+                                                                                         {"species", ""},
+                                                                                         {"status", ""}}};
+
+// Only of the three kinds whose numbers ASTRA fixes.
+std::optional<BeamSource> astra_beam(const Table& table) {
+  const auto [kind, other] = std::ranges::minmax(table.numbers(kParticleKind));
+  if (kind != other || !(kind >= 1 && kind <= 3)) return std::nullopt;
+  const std::vector<double>& charges = table.numbers(kCharge);
+  BeamSource beam{std::array{"electron", "positron", "proton"}[static_cast<int>(kind) - 1],
+                  1e-9 * std::reduce(charges.begin(), charges.end())};
+  for (int c = 0; c <= kClock; ++c) {
+    const auto [name, unit] = kAstraColumns[c];
+    const double unit_si = *quantity_in(fmt::format("1 {}", unit), c <= kZ ? "m" : c <= kPz ? "kg m/s" : "s");
+    const auto [low, high] = std::ranges::minmax(table.numbers(c));
+    beam.records[c == kClock ? "t" : name] = {unit_si, unit,
+                                              low == high ? std::optional(low * unit_si) : std::nullopt};
+  }
+  return beam;
+}
 
 // Standard particles, also while they wait at the cathode or after a cross-over, and secondary ones. The rest
 // are lost, passive or probes.
@@ -36,7 +63,7 @@ bool has_astra_values(std::span<const Line> rows, Dialect dialect) {
 
 }  // namespace
 
-bool recognise_astra(const Context& context, Table& table, std::span<const Line> rows, Dialect dialect) {
+bool recognise_astra(Table& table, std::span<const Line> rows, Dialect dialect) {
   if (table.has_header() || table.columns.size() != kAstraWidth || !has_astra_values(rows, dialect))
     return false;
   // It writes run numbers as extensions, and all but its last two columns with exponents.
@@ -45,14 +72,12 @@ bool recognise_astra(const Context& context, Table& table, std::span<const Line>
       extension.size() > 1 && extension.find_first_not_of("0123456789", 1) == std::string::npos;
   const auto exponents =
       std::ranges::count_if(lowercase(rows[0].text), [](char c) { return c == 'e' || c == 'd'; });
-  if (!numbered && extension != ".ini" && exponents != kParticleKind) {
-    context.warn(
-        fmt::format("{} looks like ASTRA's layout, but is read as a plain table; if it is ASTRA's, end its "
-                    "name with .001",
-                    table.name));
-    return false;
-  }
-  for (int c = 0; c < kAstraWidth; ++c) table.columns[c].name = kAstraNames[c];
+  if (!numbered && extension != ".ini" && exponents != kParticleKind)
+    throw InputError(
+        "{} looks like ASTRA's layout; if it is, end its name with .001, and if not, pass ⟦header=no⟧",
+        table.name);
+  for (int c = 0; c < kAstraWidth; ++c)
+    std::tie(table.columns[c].name, table.columns[c].unit) = kAstraColumns[c];
   table.coordinates = {0, 1, 2, 3, 4, 5};
   table.weights = kCharge;
   return true;
@@ -75,6 +100,7 @@ void resolve_astra(const Context& context, Table& table) {
   const Index all = table.rows;
   table.keep_rows(live);
   if (table.rows == 0) throw InputError("{}: none of ASTRA's {} particles is live", table.name, all);
+  if (has_charge) table.beam = astra_beam(table);
   context.note(fmt::format(
       "{}: read as ASTRA's particles, with the reference particle's z, pz and clock added", table.name));
   if (table.rows < all)

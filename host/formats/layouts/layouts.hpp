@@ -10,7 +10,7 @@ namespace varclock {
 void recognise_crpropa(Table& table);
 void recognise_g4beamline(Table& table);
 void recognise_geant4(Table& table);
-bool recognise_astra(const Context& context, Table& table, std::span<const Line> rows, Dialect dialect);
+bool recognise_astra(Table& table, std::span<const Line> rows, Dialect dialect);
 
 TableOptions with_geant4_separator(TableOptions options, std::span<const Line> comments, const Line& first);
 // Adds the reference particle's values to the others', and keeps the live particles.

@@ -190,6 +190,7 @@ class ConditionalModel : public Surrogate {
   explicit ConditionalModel(LearnedModel model) : model_(std::move(model)) {
     kind = "learn";
     columns = model_.columns;
+    meanings = model_.meanings;
     knows_run_error = true;
     has_masses = model_.anchor.mass_count() > 0;
     for (std::size_t j = 0; const Masses& masses : model_.anchor.masses) {

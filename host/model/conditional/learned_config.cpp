@@ -4,6 +4,7 @@
 #include "host/model/clock_json.hpp"
 #include "host/model/conditional/anchor_config.hpp"
 #include "host/model/conditional/learned_file.hpp"
+#include "host/model/meanings_json.hpp"
 #include "nn/parameters.hpp"
 
 namespace varclock {
@@ -101,6 +102,7 @@ LearnedModel learned_from(const nlohmann::json& in) {
   for (const nlohmann::json& round : training.at("rounds"))
     model.progress.rounds.push_back(
         {count(round.at("steps")), round.at("gain"), round.at("error"), round.at("is_beyond_chance")});
+  model.meanings = meanings_from(in);
   check_tables(model);
   return model;
 }
@@ -149,6 +151,7 @@ std::string model_config(const LearnedModel& model) {
                           {"start_variance", model.law->start}});
   }
   add_anchor(model.anchor, config);
+  add_meanings(model.meanings, config);
   if (!model.rule.to_noise.empty()) config["network"]["rule"] = model.rule;
   if (model.is_map()) config["network"]["shape"] = "map";
   return json_text(config);

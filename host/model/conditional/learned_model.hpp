@@ -6,6 +6,7 @@
 #include <optional>
 #include <string_view>
 
+#include "host/base/meaning.hpp"
 #include "host/model/conditional/anchor.hpp"
 #include "host/model/conditional/polynomial_fit.hpp"
 #include "host/model/conditional/seen_conditions.hpp"
@@ -35,6 +36,7 @@ struct LearnOptions {
   std::vector<std::string> categories = {}, continuous = {};
   std::map<std::string, std::vector<std::string>> labels =
       {};  // of text, by coordinate, whose values number them
+  Meanings meanings = {};
 };
 
 // Each coordinate has the variance of the earliest rows, plus what the law adds from then.
@@ -108,6 +110,7 @@ struct LearnedModel {
   SeenConditions seen = {};
   SolverRule rule = {};  // for draws and densities, in place of solver_steps
   ShapeKind shape = ShapeKind::kFlow;
+  Meanings meanings = {};
 
   bool is_map() const { return shape == ShapeKind::kMap; }
   // In the anchor's standard deviations: much further than any of the training rows.

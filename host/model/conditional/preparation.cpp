@@ -30,7 +30,8 @@ LearnedModel new_model(const Context& context, const TrainingRows& rows, const L
                      .rows = all.rows(),
                      .pixels = rows.pixels,
                      .progress = {.fingerprint = rows.fingerprint},
-                     .anchor_share = 1 / (1 + all.samples.effective_rows())};
+                     .anchor_share = 1 / (1 + all.samples.effective_rows()),
+                     .meanings = options.meanings};
   if (!is_supported(model.net))
     throw InputError("a network needs a width of 64, 128, 256 or 512, and 1 to {} blocks", kMaxBlocks);
   if (options.law) {

@@ -8,6 +8,7 @@
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/base/uncertainty.hpp"
+#include "host/formats/table.hpp"
 #include "host/model/conditional/discrete_values.hpp"
 #include "host/model/conditional/network_fit.hpp"
 #include "kernels/math/layout.hpp"
@@ -50,6 +51,7 @@ void check_spread(const ConditionedRows& rows, std::span<const std::vector<Index
 std::optional<int> place_among(std::span<const std::string> names, const std::string& name) {
   auto found = std::ranges::find(names, name);
   if (found == names.end()) found = std::ranges::find(names, lowercase(name), lowercase);
+  if (found == names.end()) found = std::ranges::find(names, lowercase(name), bare_name);
   return found == names.end() ? std::nullopt : std::optional(static_cast<int>(found - names.begin()));
 }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "host/model/conditional/anchor_config.hpp"
+#include "host/model/meanings_json.hpp"
 #include "kernels/math/path_summary.hpp"
 #include "nn/parameters.hpp"
 
@@ -36,7 +37,8 @@ PathModel path_model_from(const nlohmann::json& in) {
                   .law_miss = in.at("law_miss"),
                   .usual_logs = in.at("usual_logs"),
                   .own_errors = in.at("own_errors"),
-                  .reading = in.at("reading")};
+                  .reading = in.at("reading"),
+                  .meanings = meanings_from(in)};
   for (const nlohmann::json& axis : in.at("axes"))
     model.axes.push_back(static_cast<int>(json_integer(axis, -1, dims - 1)));
   require_consistent(model.axes.size() == model.scales.size() &&
@@ -119,6 +121,7 @@ std::string model_config(const PathModel& model) {
                      {"usual_logs", model.usual_logs},
                      {"own_errors", model.own_errors},
                      {"reading", model.reading}};
+  add_meanings(model.meanings, out);
   if (model.stated) out["stated_knots"] = model.stated->form.knots;
   if (const StepNetwork& network = model.network; model.has_network())
     out["network"] = {{"blocks", network.blocks},

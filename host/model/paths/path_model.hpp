@@ -4,6 +4,7 @@
 
 #include <optional>
 
+#include "host/base/meaning.hpp"
 #include "host/model/conditional/condition_scale.hpp"
 #include "host/model/paths/cells.hpp"
 #include "host/model/paths/process_fit.hpp"
@@ -61,6 +62,7 @@ struct PathModel {
   std::array<double, 2> usual_logs = {};  // of the innovations' squares, over stretches of the tracks
   std::vector<double> own_errors = {};    // of each condition's fit, as one over a number of steps
   TrackReading reading = {};
+  Meanings meanings = {};
 
   int dims() const { return form.dims; }
   int memory() const { return (stated ? stated->form : form).memory(); }

@@ -79,6 +79,7 @@ class PathSurrogate final : public Surrogate {
   explicit PathSurrogate(PathModel model) : model_(std::move(model)) {
     kind = "learn-paths";
     columns = TrackRuns{model_.dims()}.columns();
+    meanings = model_.meanings;
     knows_run_error = true;
     for (const ConditionScale& scale : model_.scales) conditions.push_back(condition_of(scale));
   }

@@ -165,7 +165,7 @@ Model without_learning(const Model& model) {
   TrainingSettings settings = model.settings;
   settings.recipe = Recipe::kFast;
   settings.net = {settings.net.dims, 64, 1};
-  return {model.problem, settings, fresh_state(initial_weights(settings.net, 0, true))};
+  return {model.problem, settings, fresh_state(initial_weights(settings.net, 0, true)), model.meanings};
 }
 
 }  // namespace varclock

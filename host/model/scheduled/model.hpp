@@ -5,6 +5,7 @@
 #include <optional>
 #include <string>
 
+#include "host/base/meaning.hpp"
 #include "host/transport/problem.hpp"
 #include "kernels/backend.hpp"
 
@@ -52,6 +53,7 @@ struct Model {
   Problem problem;
   TrainingSettings settings;
   TrainingState state;
+  Meanings meanings = {};
 
   PullForm form() const;
   // `variance` is normalised. This mapping is part of the file format.

@@ -3,6 +3,7 @@
 #include "host/formats/json.hpp"
 #include "host/formats/limits.hpp"
 #include "host/model/clock_json.hpp"
+#include "host/model/meanings_json.hpp"
 #include "host/model/scheduled/joint_mixture.hpp"
 
 namespace varclock {
@@ -126,7 +127,11 @@ TrainingSettings settings_from(const json& in, const json& network, int dims, co
 
 }  // namespace
 
-std::string model_config(const Model& model) { return json_text(config_of(model)); }
+std::string model_config(const Model& model) {
+  json config = config_of(model);
+  add_meanings(model.meanings, config);
+  return json_text(config);
+}
 
 Model parse_model_config(const std::string& text, const TensorReader& read) {
   try {
@@ -137,7 +142,7 @@ Model parse_model_config(const std::string& text, const TensorReader& read) {
                      propagator.value("quantiles", std::vector<double>())});
     const TrainingSettings settings =
         settings_from(config.at("training"), config.at("network"), problem.entrance().dims(), read);
-    return {std::move(problem), settings, {}};
+    return {std::move(problem), settings, {}, meanings_from(config)};
   } catch (const json::exception& error) {
     throw InputError("the configuration cannot be read: {}", excerpt(error.what()));
   }

@@ -33,6 +33,7 @@ class ScheduledModel : public Surrogate {
     kind = "train";
     columns = problem_.entrance().columns();
     conditions = conditions_of(problem_);
+    meanings = model_.meanings;
     has_closed_form = true;
   }
 

@@ -15,16 +15,21 @@ from . import _native
 from ._drawing import draw
 from ._request import Names, Request, names_of, range_of, word_of
 from ._results import Calibration, Fit, Moments, Table, Verdict
-from ._running import UNSTATED, WARNING, Device, Seed, check_keywords, report
-from ._tables import Array, Columns, columns_of, is_path
+from ._running import WARNING, Device, Seed, check_keywords, report
+from ._tables import Array, Columns, columns_of, is_path, seconds_of, unit_of
 
 Times = float | Sequence[float] | Array
-_SOLVER_OPTIONS = ("steps", "dense", "k0", "solver", "divergence", "probes")
+_SOLVER_OPTIONS = ("steps", "dense", "k0", "solver", "divergence", "probes", "ignore")
 
 
 def _window(window: Any) -> list[str] | None:
     pairs = [] if window is None else window if np.ndim(window[0]) else [window]
     return [range_of(pair) for pair in pairs] or None
+
+
+def _word_of_one(value: Any) -> str:
+    one = np.ravel(np.asarray(value))[0]
+    return f"{word_of(one)} {unit_of(value)}" if isinstance(one, np.number) and seconds_of(one) is None else word_of(one)
 
 
 class Model:
@@ -36,7 +41,7 @@ class Model:
     Rows are an array of shape (N,) or (N, d), a table of pandas, Polars, Arrow or xarray, a dict of arrays, or the
     path of a file. `at` gives the conditions that the rows lack: a dict of values, which hold for all rows, or a
     table or array with a row for each. `**solver` takes steps and dense; for a model from `train` also k0 and
-    solver, and in `log_prob` divergence and probes.
+    solver, and in `log_prob` divergence and probes. `ignore` names columns that are not what their names say.
     """
 
     def __init__(self, native: _native.Model, device: Device) -> None:
@@ -45,7 +50,6 @@ class Model:
         self.conditions = {name: (low, high) for name, low, high, _ in native.conditions()}
         self.categories = {name: labels for name in self.conditions if (labels := native.labels(name))}
         self._bytes: bytes | None = None
-        self._unseeded_calls = 0
 
     def sample(
         self,
@@ -53,17 +57,16 @@ class Model:
         time: Times | None = None,
         *,
         at: Any = None,
-        seed: Seed = UNSTATED,
+        seed: Seed = None,
         direct: bool = False,
         **solver: Any,
     ) -> Array:
         """Draw `n` rows: of shape (n, d); (times, n, d) for a list of times; or (rows, n, d) if `at` has rows.
 
-        With `direct` they come from the closed form, and the network has no part in them. `seed` is an integer, a
-        NumPy Generator, or None for fresh draws. Left out it is 0, so every call has the same noise. If a
-        coordinate is a category of text, the array holds objects.
+        With `direct` they come from the closed form, and the network has no part in them. Each call gives fresh
+        draws, unless `seed` is an integer or a NumPy Generator. If a coordinate is a category of text, the array
+        holds objects.
         """
-        self._warn_of_repeats(seed)
         request = self._places(solver, at, time=time, n=n, seed=seed, direct=direct)
         count, drawn = self._call("sample", request)
         has_slices = np.asarray(time).ndim > 0 or "data" in request.options
@@ -74,7 +77,8 @@ class Model:
     ) -> Moments:
         """The model's mean, variance and excess kurtosis, beside the law's.
 
-        One coordinate has no sampling noise, unless `n` asks for particles. Several take 100,000.
+        One coordinate has no sampling noise, unless `n` asks for particles. Several take 100,000. If `at`
+        has rows, a last column gives each one's number.
         """
         return Moments.of(*self._call("moments", self._places(solver, at, time=time, n=n, seed=seed)))
 
@@ -282,11 +286,6 @@ class Model:
                 labelled[..., j] = np.array(own, object)[rows[..., j].astype(int)]
         return labelled
 
-    def _warn_of_repeats(self, seed: Seed) -> None:
-        self._unseeded_calls += seed is UNSTATED
-        if seed is UNSTATED and self._unseeded_calls == 2:
-            report(WARNING, "these draws repeat the noise of the last call; for independent ones pass seed=None")
-
     def _fit(self, request: Request, fit: Names, prior: Mapping[str, str] | None, posterior: int | None) -> Fit:
         if not isinstance(prior, Mapping | None):
             raise ValueError('prior maps each name to its distribution, as in prior={"a": "normal:1:0.2"}')
@@ -302,30 +301,41 @@ class Model:
     def _request(self, solver: dict[str, Any], at: Any, **options: Any) -> Request:
         check_keywords(solver, _SOLVER_OPTIONS)
         request = Request(solver | options, list(self.conditions))
+        if options.get("time") is not None:
+            request.options["time"] = self._on_clock(options["time"])
         if isinstance(at, Mapping):
             alike = {name: value for name, value in at.items() if np.size(value) == 1}
-            request.options["at"] = [f"{name}={word_of(np.ravel(value)[0])}" for name, value in alike.items()]
+            request.options["at"] = [f"{name}={_word_of_one(value)}" for name, value in alike.items()]
             at = {name: value for name, value in at.items() if name not in alike} or None
         if at is None:
             return request
         table = columns_of(at, "at")
         if not any(name for name, _ in table.named):
-            needed = [name for name, _, _, has_usual in self._native.conditions() if not has_usual]
+            needed = self._native.conditions_by_position()
             if len(needed) != len(table.named):
                 raise ValueError(f"each row of at must hold {', '.join(needed)}")
             table.named = [(name, values) for name, (_, values) in zip(needed, table.named, strict=True)]
         for name, values in [*table.extra.items(), *table.named]:
             with suppress(ValueError):  # a table may hold other columns too
-                request.per_row[self._native.condition(name)] = values
+                own = self._native.condition(name)
+                request.per_row[own] = values
+                request.units[own] = table.units.get(name) or unit_of(values) or _native.unit_in(name)
         if not request.per_row:
             raise ValueError(f"at has none of the model's conditions, which are {', '.join(self.conditions)}")
         return request
+
+    def _on_clock(self, time: Any) -> Any:
+        """Dates, durations and quantities as the model's numbers."""
+        times = np.ravel(np.asarray(time))
+        if times.dtype.kind not in "mMO" and not unit_of(time):
+            return time
+        return [self._native.time_of(f"{word_of(one)} {unit_of(time) if times.dtype.kind in 'iuf' else ''}") for one in times]
 
     def _places(self, solver: dict[str, Any], at: Any, **options: Any) -> Request:
         """For a verb that takes conditions, and no values."""
         request = self._request(solver, None if is_path(at) else at, **options)
         if request.per_row:
-            request.tables["at"] = Columns([*request.per_row.items()]).plain()
+            request.tables["at"] = Columns([*request.per_row.items()], units=request.units).plain()
         if request.per_row or is_path(at):
             request.options["data"] = "at" if request.per_row else at
         return request

@@ -11,7 +11,7 @@ from ._drawing import Drawn
 from ._model import KINDS, Model
 from ._request import Names, Request, names_of
 from ._results import Fit, Table, Verdict
-from ._running import UNSTATED, Seed, device_among
+from ._running import Seed, device_among
 from ._tables import Array, is_path, numbers
 from ._training import Law, Path, add_law
 
@@ -77,13 +77,12 @@ class PathModel(Model):
     """
 
     def paths(
-        self, n: int, length: int, *, at: Any = None, from_: Any = None, seed: Seed = UNSTATED, **reading: Any
+        self, n: int, length: int, *, at: Any = None, from_: Any = None, seed: Seed = None, **reading: Any
     ) -> Array:
         """Draw `n` paths of `length` steps, of shape (n, length + 1, d). They start at 0, or at a given position.
 
         `from_` has tracks to continue from their last spots, and the shape is then (tracks, n, length + 1, d).
         """
-        self._warn_of_repeats(seed)
         request = self._tracks("from", from_, at, reading | dict(n=n, length=length, seed=seed))
         shape, values = self._call("paths", request)
         return values.reshape(*shape, len(self.columns))

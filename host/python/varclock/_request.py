@@ -6,23 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from ._tables import Columns, columns_of, is_path
+from . import _native
+from ._tables import Columns, columns_of, is_path, seconds_of
 
 Names = str | Sequence[str]
 
 
 def names_of(names: Names | None) -> list[str]:
     if isinstance(names, str):
-        return [name.strip() for name in names.split(",")] if "," in names else [names]
+        return _native.split_list(names) if "," in names else [names]
     return [] if names is None else [str(name) for name in np.atleast_1d(np.asarray(names, object))]
 
 
 def word_of(value: Any) -> str:
     """Numbers keep every digit."""
-    value = value.item() if isinstance(value, np.generic | np.ndarray) else value
-    return (
-        ("no", "yes")[value] if isinstance(value, bool) else os.fsdecode(value) if is_path(value) else str(value)
-    )
+    value = value.reshape(())[()] if type(value) is np.ndarray else value
+    if (seconds := seconds_of(value)) is not None:
+        return f"{seconds} s"
+    value = value.item() if isinstance(value, np.generic) and not isinstance(value, np.datetime64) else value
+    return os.fsdecode(value) if is_path(value) else str(value)
 
 
 def range_of(ends: Any) -> str:
@@ -37,6 +39,7 @@ def _name_columns(columns: Columns, names: list[str]) -> None:
     if len(set(names)) != len(names) or len(names) != len(columns.named):
         shape = len(columns.named[0][1]), len(columns.named)
         raise ValueError(f"the data has the shape {shape}, but each row must hold {', '.join(names)}")
+    columns.units = dict.fromkeys(names, columns.units.get("", ""))
     columns.named = [(name, values) for name, (_, values) in zip(names, columns.named, strict=True)]
 
 
@@ -46,6 +49,7 @@ class Request:
         self.tables: dict[str, Any] = {}
         # Conditions that differ from row to row, to go beside the data.
         self.per_row: dict[str, Any] = {}
+        self.units: dict[str, str] = {}  # of those
         self._conditions, self._names = conditions, names_of(options.get("columns"))
         self._roles = {role: options.get(role) for role in ("groups", "weights")}
         self.options["columns"] = self._names or None
@@ -57,7 +61,8 @@ class Request:
                 continue
             flag = name if name.isupper() else ("-" if len(name) == 1 else "--") + name.replace("_", "-")
             is_list = np.ndim(np.asarray(value, object)) > 0
-            words = [os.fsencode(word_of(item)) for item in np.asarray(value, object).ravel()]
+            items = [("no", "yes")[bool(one)] if isinstance(one, bool | np.bool_) else one for one in np.asarray(value, object).ravel()]
+            words = [os.fsencode(word_of(item)) for item in items]
             found[flag] = words if is_list else words[0]
         return found
 
@@ -80,6 +85,7 @@ class Request:
             if any(own.lower() == condition.lower() for own, _ in columns.named):
                 raise ValueError(f"the condition {condition!r} is both a column of the data and given beside it")
             columns.add(condition, values)
+        columns.units |= self.units
         self.tables[name] = columns.plain()
         return name
 

@@ -46,14 +46,6 @@ def check_keywords(given: dict[str, Any], known: tuple[str, ...]) -> None:
         raise TypeError(f"there is no keyword {name!r}; the further ones are {', '.join(known)}")
 
 
-class _Unstated:
-    """The seed where none is given, which is 0."""
-
-    def __repr__(self) -> str:
-        return "0"
-
-
-UNSTATED: Any = _Unstated()
 Seed = int | np.random.Generator | None
 
 
@@ -158,7 +150,7 @@ class Device:
         seed = request.options.get("seed", 0)
         if seed is None or isinstance(seed, np.random.Generator):
             seed = int(np.random.default_rng(seed).integers(2**63))
-        request.options |= self.options | {"seed": None if seed is UNSTATED or seed == 0 else seed}
+        request.options |= self.options | {"seed": None if seed == 0 else seed}
         with self._runner() as runner:
             return runner.call(verb, request.words(), request.tables, model)
 

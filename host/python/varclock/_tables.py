@@ -1,16 +1,24 @@
 """Any library's table as plain columns. Which column is which is decided by the C++ library, as for a file."""
 
+import datetime
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
-# A name, the values, their texts if the values number those, and whether only its name can choose it.
-Column = tuple[str, Array, list[str], bool]
+
+
+class Column(NamedTuple):
+    name: str
+    values: Array
+    texts: list[str]  # if the values number those; an empty one is missing
+    by_name_only: bool
+    unit: str
+    holds_labels: bool  # by its type
 
 
 def _as_array(values: Any, what: str) -> NDArray[Any]:
@@ -39,26 +47,51 @@ def numbers(values: Any, what: str) -> Array:
 
 def _text_of(cell: Any) -> str:
     text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
-    return "" if text in ("None", "nan", "<NA>", "NaT") else text.encode(errors="replace").decode()
+    is_null = not isinstance(cell, str | bytes) and text in ("None", "nan", "<NA>", "NaT")
+    return "" if is_null else text.encode(errors="replace").decode()
 
 
-def _column(name: str, values: Any, by_name_only: bool = False) -> Column:
+def seconds_of(duration: Any) -> Any:
+    """None for anything else."""
+    if isinstance(duration, datetime.timedelta):
+        return duration.total_seconds()
+    is_duration = isinstance(duration, np.timedelta64 | np.ndarray) and duration.dtype.kind == "m"
+    return duration / np.timedelta64(1, "s") if is_duration else None
+
+
+def unit_of(values: Any) -> str:
+    """Of xarray, Astropy or Pint."""
+    if type(values).__module__.startswith(("pandas", "polars", "pyarrow")):
+        return ""
+    stated = getattr(values, "attrs", {}).get("units"), getattr(values, "unit", None), getattr(values, "units", None)
+    return next((str(unit) for unit in stated if unit is not None), "")
+
+
+def _column(name: str, values: Any, by_name_only: bool = False, unit: str = "") -> Column:
+    unit, kind = unit or unit_of(values), str(getattr(values, "type", getattr(values, "dtype", "")))
+    if kind.startswith("dictionary") and hasattr(values, "cast"):  # Arrow would give a null the last label
+        values = values.cast(values.type.value_type)
     array = _as_array(values, f"the column {name!r}")
     if array.ndim != 1:
         raise ValueError(f"the column {name!r} has the shape {array.shape}, and needs one value for each row")
     if array.dtype.kind == "m":
-        array = array / np.timedelta64(1, "s")
+        array, unit = seconds_of(array), "s"
+    is_truth = array.dtype.kind == "b" or kind.lower() in ("bool", "boolean")
+    holds_labels = bool(name) and (is_truth or kind.startswith(("category", "dictionary", "Categorical", "Enum")))
     # Long integers are labels, which floats would merge.
     is_long = array.dtype.kind in "iu" and array.size > 0 and max(-int(array.min()), int(array.max())) >= 2**53
     if array.dtype.kind in "biuf" and not is_long:
-        return name, np.ascontiguousarray(array, np.float64), [], by_name_only
+        texts = ["False", "True"] if holds_labels and array.dtype.kind == "b" else []
+        return Column(name, np.ascontiguousarray(array, np.float64), texts, by_name_only, unit, holds_labels)
     cells = (array.astype(str) if array.dtype.kind == "M" else array).tolist()
     try:
         places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
     except TypeError:  # lists as cells
         return _column(name, [*map(str, cells)], by_name_only)
     codes = np.fromiter(map(places.__getitem__, cells), np.float64, len(cells))
-    return name, codes, [_text_of(int(cell) if isinstance(cell, bool) else cell) for cell in places], by_name_only
+    holds_labels |= any(isinstance(cell, bool) for cell in places)
+    texts = ["" if array.dtype.kind == "M" and cell == "NaT" else _text_of(cell) for cell in places]
+    return Column(name, codes, texts, by_name_only, unit, holds_labels)
 
 
 def index_of(values: Any) -> Any:
@@ -87,14 +120,16 @@ class Columns:
     named: list[tuple[str, Any]]
     extra: dict[str, Any] = field(default_factory=dict)
     index: Any = None
+    units: dict[str, str] = field(default_factory=dict)
 
     def add(self, name: str, values: Any) -> None:
         self.extra[name] = aligned(values, self.index, name)
 
     def plain(self) -> list[Column]:
         taken = {name for name, _ in self.named}
-        extra = [_column(name, values, True) for name, values in self.extra.items() if name not in taken]
-        return [_column(name, values) for name, values in self.named] + extra
+        extra = [(name, values, True) for name, values in self.extra.items() if name not in taken]
+        named = [(name, values, name.startswith("__index_level_")) for name, values in self.named]
+        return [_column(name, values, only, self.units.get(name, "")) for name, values, only in named + extra]
 
 
 def _of_pandas(frame: Any) -> Columns:
@@ -109,6 +144,7 @@ def _of_pandas(frame: Any) -> Columns:
 def _of_xarray(data: Any) -> Columns | None:
     if hasattr(data, "data_vars"):
         columns = _of_pandas(data.to_dataframe())
+        columns.units = {str(name): unit_of(own) for name, own in data.variables.items()}
         coordinates = {str(name) for name in data.coords}
         columns.extra |= {name: values for name, values in columns.named if name in coordinates}
         columns.named = [(name, values) for name, values in columns.named if name not in coordinates]
@@ -155,7 +191,7 @@ def columns_of(data: Any, what: str = "the data") -> Columns:
     array = np.atleast_1d(_as_array(data, what))
     if array.ndim > 2:
         raise ValueError(f"{what} has the shape {array.shape}, and must be (rows,) or (rows, coordinates)")
-    return Columns([("", column) for column in (array.T if array.ndim == 2 else [array])])
+    return Columns([("", column) for column in (array.T if array.ndim == 2 else [array])], units={"": unit_of(data)})
 
 
 def is_path(data: Any) -> bool:

@@ -176,9 +176,10 @@ def learn(
     It stops by itself. `out` and `resume` are as in `train`, and `**options` takes the other flags of
     `varclock learn`, such as steps, threads and device.
     """
-    per_row = {}
+    per_row, units = {}, {}
     if not _are_names(given):
-        named = columns_of(given, "given").named
+        table = columns_of(given, "given")
+        named, units = table.named, table.units
         per_row = {name or f"c{j + 1 if len(named) > 1 else ''}": values for j, (name, values) in enumerate(named)}
     conditions = list(per_row) or names_of(given)
     options |= dict(
@@ -189,6 +190,6 @@ def learn(
         added_variance=added_variance, law_columns=law_columns, out=out, resume=resume, seed=seed,
     )  # fmt: skip
     request, device = Request(options, conditions), device_among(options)
-    request.per_row = per_row
+    request.per_row, request.units = per_row, {name: unit for name, unit in units.items() if name}
     add_law(request.observed(data, snapshots), law)
     return LearnedModel(device.call("learn", request), device)
