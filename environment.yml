@@ -10,6 +10,7 @@ dependencies:
   - libhwy
   - libboost-devel
   - cli11
+  - fast_float
   - udunits2
   - howardhinnant_date
   - time

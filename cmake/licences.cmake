@@ -16,8 +16,8 @@ function(varclock_notice name)
   endif()
 endfunction()
 
-foreach(package IN ITEMS libboost1.*-dev libcli11-dev libeigen3-dev libfmt-dev libhowardhinnant-date-dev libhwy-dev
-                         libnanoflann-dev nlohmann-json3-dev)
+foreach(package IN ITEMS libboost1.*-dev libcli11-dev libeigen3-dev libfast-float-dev libfmt-dev
+                         libhowardhinnant-date-dev libhwy-dev libnanoflann-dev nlohmann-json3-dev)
   if(package STREQUAL libnanoflann-dev AND NOT VARCLOCK_EXPERIMENTS)
     continue()
   endif()

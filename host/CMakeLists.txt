@@ -31,7 +31,7 @@ varclock_room(report varclock_services)
 
 target_link_libraries(varclock_model PRIVATE ZLIB::ZLIB)
 target_link_libraries(varclock_formats PRIVATE ZLIB::ZLIB ${BOOST_FILESYSTEM_LIBRARY} ${UDUNITS_LIBRARY})
-target_include_directories(varclock_formats SYSTEM PRIVATE ${UDUNITS_INCLUDE_DIR} ${DATE_INCLUDE_DIR})
+target_include_directories(varclock_formats SYSTEM PRIVATE ${UDUNITS_INCLUDE_DIR} ${DATE_INCLUDE_DIR} ${FAST_FLOAT_INCLUDE_DIR})
 foreach(room IN ITEMS plasma model inference services report)
   target_link_libraries(varclock_${room} PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen>)
   # Its own threads would ignore the context's, and change the order of sums.

@@ -115,7 +115,8 @@ Index row_of_names(std::span<const Row> above, std::span<const Line> lines, Inde
   Index best_cells = 0;
   for (Index i = 0; i < std::ssize(above); ++i) {
     const Row& row = above[i];
-    const bool spaced_title = width == 1 && i + 1 < std::ssize(above) && !is_units(above[i + 1]) &&
+    const bool spaced_title = row.width() == 1 &&
+                              (width > 1 || (i + 1 < std::ssize(above) && !is_units(above[i + 1]))) &&
                               lines[i].text.find(' ') != std::string::npos;
     const bool fits =
         row.width() >= std::max<Index>(width - 1, 1) && (delimiter != ' ' || row.width() <= width);

@@ -1,5 +1,7 @@
 #include "host/formats/row_parser.hpp"
 
+#include <fast_float/fast_float.h>
+
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -8,6 +10,7 @@
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/formats/fields.hpp"
+#include "host/formats/limits.hpp"
 #include "host/formats/line_reader.hpp"
 
 namespace varclock {
@@ -30,10 +33,10 @@ void add_fault(Column& column, std::string_view field, Index line, char decimal_
                                      : fmt::format("line {}: '{}'", line, excerpt(as_utf8(field)));
 }
 
-// So that field_text() would leave it as it is.
-bool is_plain_field(std::string_view field) {
-  return std::ranges::all_of(field, [](unsigned char c) { return c > '\'' && c < 0x80; });
-}
+bool is_letter(char c) { return (c | ' ') >= 'a' && (c | ' ') <= 'z'; }
+
+// Neither field_text() nor split_fields() makes anything of it.
+bool is_plain_character(unsigned char c) { return c > '\'' && c < 0x80; }
 
 }  // namespace
 
@@ -47,12 +50,37 @@ RowParser::RowParser(Table& table, Dialect dialect, const ColumnChoice& choose, 
   if (labels) labels_ = distinct(labels(table));
 }
 
-void RowParser::expect(Index rows) {
-  check_table_size(table_.name, rows, std::ssize(kept_));
+void RowParser::expect(Index rows, bool is_exact) {
+  if (is_exact) check_table_size(table_.name, rows, std::ssize(kept_));
+  rows = std::min(rows, kMaxValues / std::max<Index>(1, std::ssize(kept_)));
   for (const int c : kept_) table_.columns[c].values.reserve(std::max<Index>(rows, 0));
 }
 
+// Most rows are plain numbers and words, which one pass reads.
+bool RowParser::takes_plain_row(std::string_view line) {
+  const fast_float::parse_options spelling{fast_float::chars_format::general, dialect_.decimal_mark};
+  if (!held_.empty() || dialect_.decimal_mark == dialect_.delimiter) return false;
+  fields_.resize(numbers_.size());
+  const char *at = line.data(), *end = at + line.size();
+  for (std::size_t c = 0; c < numbers_.size(); ++c) {
+    if (c > 0 && (at == end || *at++ != dialect_.delimiter)) return false;
+    while (at != end && *at == ' ') ++at;
+    const char* start = at;
+    if (at != end && is_letter(*at)) {
+      numbers_[c] = NAN;
+      while (at != end && *at != dialect_.delimiter && is_plain_character(*at)) ++at;
+    } else {
+      const auto [after, error] = fast_float::from_chars_advanced(at, end, numbers_[c], spelling);
+      if (error != std::errc() || !std::isfinite(numbers_[c])) return false;
+      at = after;
+    }
+    fields_[c] = {start, at};
+  }
+  return at == end && !(std::isnan(numbers_[0]) && is_summary_label(fields_[0]));
+}
+
 void RowParser::add(std::string_view line, Index number) {
+  if (takes_plain_row(line)) return add_row(number);
   split(line, number);
   const auto first = std::ranges::find_if_not(fields_, &std::string_view::empty);
   if (first != fields_.end() && is_summary_label(*first)) {
@@ -86,6 +114,7 @@ void RowParser::finish(const Context& context) {
       throw InputError("{}: a row '{}' may sum up others; remove it, or if it is data, give it another label",
                        table_.name, excerpt(as_utf8(label)));
   }
+  check_table_size(table_.name, table_.rows, std::ssize(kept_));
   thousands_.finish(table_);
 }
 
@@ -105,18 +134,32 @@ void RowParser::add_fields(std::string_view line, Index number) {
         table_.name, number, fields_.size(), width, excerpt(as_utf8(line)));
   }
   fields_.resize(width);
-  check_table_size(table_.name, ++table_.rows, std::ssize(kept_));
+  std::ranges::fill(numbers_, NAN);
+  add_row(number);
+}
+
+double RowParser::unusual_cell(int column, Index number) {
+  const std::string_view field = fields_[column];
+  const bool is_word = !field.empty() && is_letter(field[0]);
+  const std::optional<double> plain = is_word ? std::nullopt : to_number(field, dialect_.decimal_mark);
+  const std::optional<double> value = plain || is_word ? plain : grouped_number(field, dialect_.decimal_mark);
+  value ? thousands_.see(column, field, !plain, number)
+        : add_fault(table_.columns[column], field, number, dialect_.decimal_mark);
+  return value.value_or(NAN);
+}
+
+void RowParser::add_row(Index number) {
+  constexpr Index kRowsBetweenChecks = 1024;
+  if (++table_.rows % kRowsBetweenChecks == 0) check_table_size(table_.name, table_.rows, std::ssize(kept_));
   for (const int c : kept_) {
-    const std::optional<double> plain = to_number(fields_[c], dialect_.decimal_mark);
-    const std::optional<double> value = plain ? plain : grouped_number(fields_[c], dialect_.decimal_mark);
-    table_.columns[c].values.push_back(value.value_or(NAN));
-    value ? thousands_.see(c, fields_[c], !plain, number)
-          : add_fault(table_.columns[c], fields_[c], number, dialect_.decimal_mark);
+    if (!std::isnan(numbers_[c])) thousands_.see(c, fields_[c], false, number);
+    table_.columns[c].values.push_back(std::isnan(numbers_[c]) ? unusual_cell(c, number) : numbers_[c]);
   }
   for (const int c : labels_) {
     Column& column = table_.columns[c];
-    is_plain_field(fields_[c]) ? column.add_label(fields_[c], column.values.back())
-                               : column.add_label(field_text(fields_[c]), column.values.back());
+    std::ranges::all_of(fields_[c], is_plain_character)
+        ? column.add_label(fields_[c], column.values.back())
+        : column.add_label(field_text(fields_[c]), column.values.back());
   }
 }
 

@@ -78,13 +78,14 @@ Table read_text_table(const Context& context, std::istream& stream, const std::s
   LineReader reader(context, stream, name);
   const bool is_xml = starts_as_xml(reader.start());
   // A row takes at least two bytes.
-  const bool may_be_too_long = !is_xml && start >= 0 && stream_size(stream) > 2 * kMaxRows;
+  const Index size = start >= 0 ? stream_size(stream) : 0;
+  const bool may_be_too_long = !is_xml && size > 2 * kMaxRows;
   const Index expected_rows = may_be_too_long ? count_rows(context, stream, start, name) : 0;
   if (is_xml || starts_as_lammps(reader.start())) {
     if (options.delimiter != 0 || options.decimal_mark != 0 || options.header || options.skip_lines > 0)
       throw InputError("{} has a fixed layout; leave out ⟦delimiter⟧, ⟦decimal⟧, ⟦header⟧ and ⟦skip-lines⟧",
                        name);
-    if (is_xml && start >= 0 && stream_size(stream) > kMaxXmlBytes)
+    if (is_xml && size > kMaxXmlBytes)
       throw InputError("{} is larger than the limit of {} MiB for XML; export it as CSV", name,
                        kMaxXmlBytes >> 20);
     Table table = is_xml ? read_track_xml(context, reader.whole(kMaxXmlBytes), name)
@@ -116,7 +117,10 @@ Table read_text_table(const Context& context, std::istream& stream, const std::s
 
   if (is_astra && choose) choose(table);  // it needs all of its columns
   RowParser parser(table, dialect, is_astra ? ColumnChoice() : choose, labels);
-  parser.expect(expected_rows - preamble.lines);
+  Index sampled = 1;
+  for (const Line& line : rows) sampled += std::ssize(line.text);
+  parser.expect(may_be_too_long ? expected_rows - preamble.lines : size * std::ssize(rows) / sampled,
+                may_be_too_long);
   for (const Line& line : rows) parser.add(line.text, line.number);
   while (const auto line = records.next()) {
     if (is_data(*line)) parser.add(*line, records.number());

@@ -19,11 +19,11 @@ std::size_t end_of_first_group(std::string_view field) {
 }  // namespace
 
 std::optional<double> grouped_number(std::string_view field, char decimal_mark) {
-  const std::size_t end = end_of_first_group(field);
+  const std::size_t end = field.size() < 5 ? 0 : end_of_first_group(field);
+  if (end == 0) return std::nullopt;
   // The last is Windows-1252's no-break space.
   for (const std::string_view between :
        {decimal_mark == '.' ? "," : ".", " ", "'", "\u00A0", "\u202F", "\u2009", "\u2019", "\xA0"}) {
-    if (end == 0) break;
     std::string_view rest = field.substr(end);
     if (!rest.starts_with(between)) continue;
     std::string plain(field.substr(0, end));

@@ -1,6 +1,8 @@
 // Numbers whose thousands are grouped, as in 1,721.37, 1.721,37 and 1 721,37.
 #pragma once
 
+#include <algorithm>
+
 #include "host/formats/dialect.hpp"
 
 namespace varclock {
@@ -16,7 +18,11 @@ class ThousandsCheck {
   ThousandsCheck(Dialect dialect, std::size_t columns) : dialect_(dialect), seen_(columns) {}
 
   void see(int column, std::string_view field, bool is_grouped, Index line) {
-    if (is_grouped || !dialect_.is_mark_known) look_at(seen_[column], field, is_grouped, line);
+    const auto is_whole = [&] {
+      return std::ranges::none_of(field, [](char c) { return c == '.' || c == ','; });
+    };
+    if (is_grouped || !(dialect_.is_mark_known || (seen_[column].has_bare && is_whole())))
+      look_at(seen_[column], field, is_grouped, line);
   }
   void finish(const Table& table) const;
 

@@ -6,14 +6,14 @@
 
 namespace varclock {
 
-NLOHMANN_JSON_SERIALIZE_ENUM(Meaning::Type, {{Meaning::Type::kReal, "real"},
-                                             {Meaning::Type::kLabel, "label"},
-                                             {Meaning::Type::kDate, "date"}})
+inline constexpr std::array kMeaningTypes = {"real", "label", "date"};
 
 inline void add_meanings(const Meanings& meanings, nlohmann::json& config) {
   for (const Meaning& one : meanings.columns) {
-    config["meanings"].push_back(
-        {{"name", one.name}, {"unit", one.unit}, {"type", one.type}, {"is_named", one.is_named}});
+    config["meanings"].push_back({{"name", one.name},
+                                  {"unit", one.unit},
+                                  {"type", kMeaningTypes[static_cast<int>(one.type)]},
+                                  {"is_named", one.is_named}});
     if (one.only_value) config["meanings"].back()["only_value"] = *one.only_value;
   }
   if (!meanings.beam) return;
@@ -28,7 +28,11 @@ inline void add_meanings(const Meanings& meanings, nlohmann::json& config) {
 inline Meanings meanings_from(const nlohmann::json& config) {
   Meanings meanings;
   for (const nlohmann::json& one : config.value("meanings", nlohmann::json::array())) {
-    meanings.columns.push_back({one.at("name"), one.at("unit"), one.at("type"), one.at("is_named")});
+    const auto type =
+        std::ranges::find(kMeaningTypes, one.at("type").get<std::string>()) - kMeaningTypes.begin();
+    if (type == std::ssize(kMeaningTypes)) throw InputError("a column's type is unknown");
+    meanings.columns.push_back(
+        {one.at("name"), one.at("unit"), static_cast<Meaning::Type>(type), one.at("is_named")});
     if (one.contains("only_value")) meanings.columns.back().only_value = one["only_value"].get<std::string>();
   }
   if (!config.contains("beam")) return meanings;

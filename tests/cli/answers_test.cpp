@@ -99,16 +99,16 @@ TEST_SUITE("answers") {
     write_file(folder / "runs.csv", csv);
     const std::string train =
         "varclock train --entrance runs.csv --law linear --added-variance 0.1 --steps 100 --out ";
-    CHECK(contains(folder.errors_of(train + "plain"), "--groups"));
-    succeed(folder, train + "grouped --groups run");
+    CHECK(contains(folder.errors_of(train + "plain --groups none"), "--groups"));
+    succeed(folder, train + "grouped");
     CHECK_EQ(std::ranges::max(load_model(folder / "grouped").problem.entrance().groups()), 39);
     const auto noise = [&](const std::string& line) {
       succeed(folder, "varclock validate --snapshot 0.5=runs.csv -n 20000 --out v " + line);
       return folder.verdict()["snapshots"][0]["columns"][0]["wasserstein_noise"].get<double>();
     };
-    const double plain = noise("plain");
+    const double plain = noise("plain --groups none");
     CHECK(contains(folder.verdict()["warning"], "--groups"));
-    CHECK_RELATIVE(noise("grouped --groups run") / plain, std::sqrt(50), 0.2);
+    CHECK_RELATIVE(noise("grouped") / plain, std::sqrt(50), 0.2);
   }
 
   TEST_CASE("a model says which times it does not resolve, and where it has no part") {
@@ -154,9 +154,8 @@ TEST_SUITE("answers") {
     CHECK_NEAR(load_model(folder / "model.safetensors").problem.exact_moments(1, 2, 0).variance,
                column_of(read_table(kSilent, folder / "a/variance.csv"), "variance_y")[1], 1e-6);
 
-    const ProcessResult wrapped = run_in(folder, "varclock tracks wrapped.csv --out b");
-    CHECK(contains(wrapped.errors, "--box"));
-    CHECK_FALSE(contains(wrapped.output, "varclock train"));
+    check_bad_input(folder, "varclock tracks wrapped.csv --out b", "--box");
+    CHECK_FALSE(fs::exists(folder / "b"));
     CHECK_FALSE(contains(folder.errors_of("varclock tracks wrapped.csv --box 20 --out b"), "warning"));
     CHECK_NEAR(folder.first("b/variance.csv", "variance"), 1, 3 * std::sqrt(2.0 / 1560));
     CHECK_NEAR(folder.first("b/variance.csv", "kurtosis"), 0, 3 * std::sqrt(24.0 / 1560));
@@ -226,7 +225,7 @@ TEST_SUITE("answers") {
     const CaseFolder folder;
     succeed(folder, "varclock tracks unequal_axes.csv --max-lag 9 --out t");
     write_file(folder / "t/lag_20.csv", "mine\n");
-    succeed(folder, "varclock tracks wrapped.csv --max-lag 4 --out t");
+    succeed(folder, "varclock tracks wrapped.csv --box 0 --max-lag 4 --out t");
     CHECK_EQ(std::distance(fs::directory_iterator(folder / "t"), {}), 7);
     CHECK(fs::exists(folder / "t/lag_20.csv"));
 

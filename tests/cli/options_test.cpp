@@ -91,7 +91,8 @@ Walk learn_walk() {
               std::vector<Trial>{{"--data ../rows.csv"},
                                  {"--snapshot 1=../rows.csv"},
                                  {"--columns y"},
-                                 {"--given y"}, {"--ignore t"},
+                                 {"--given y"},
+                                 {"--ignore t"},
                                  {"--groups run"},
                                  {"--weights run"},
                                  {"--loss-table l.csv"},
@@ -106,7 +107,9 @@ Walk learn_walk() {
                                  {"--t-obs 4", formula},
                                  {"--added-variance 2", formula},
                                  {"--law-columns 1,3", table},
-                                 {"--law-transposed", table}, {"--law-holds deviation", table}, {"--law-isotonic", formula},
+                                 {"--law-transposed", table},
+                                 {"--law-holds deviation", table},
+                                 {"--law-isotonic", formula},
                                  {"--law-summed-over 2", table},
                                  {"--law-times ../law.csv", table},
                                  {"--law-time-unit 2", table},
@@ -135,7 +138,9 @@ Walk learn_paths_walk() {
                                  {"--t-obs 4", formula},
                                  {"--added-variance 2", formula},
                                  {"--law-columns 1,3", table},
-                                 {"--law-transposed", table}, {"--law-holds deviation", table}, {"--law-isotonic", formula},
+                                 {"--law-transposed", table},
+                                 {"--law-holds deviation", table},
+                                 {"--law-isotonic", formula},
                                  {"--law-summed-over 2", table},
                                  {"--law-times ../law.csv", table},
                                  {"--law-time-unit 2", table},
@@ -145,7 +150,8 @@ Walk learn_paths_walk() {
 std::vector<Walk> model_walks() {
   const std::vector<Trial> flow =
       kUsual + std::vector<Trial>{{"--at t=1"}, {"--k0 0.7"}, {"--solver euler"}, {"--steps 3"}, {"--dense"}};
-  const std::vector<Trial> rows = kTable + std::vector<Trial>{{"--columns y"}, {"--weights run"}, {"--ignore x"}};
+  const std::vector<Trial> rows =
+      kTable + std::vector<Trial>{{"--columns y"}, {"--weights run"}, {"--ignore x"}};
   const std::vector<Trial> detector{{"--resolution 0.1"}, {"--window -0.5:0.5"}, {"--histogram"}};
   const std::string model = "../model --k0 1 --steps 4 ";
   return {{"sample", model + "--time 0.5 -n 5 --out out.csv",
@@ -162,7 +168,8 @@ std::vector<Walk> model_walks() {
           {"probabilities", "../kinds --data ../rows.csv --steps 4 --out out.csv",
            flow + kTable + std::vector<Trial>{{"--time 0.4"}, {"--data ../timed.csv"}, {"--of x"}}},
           {"moments", model + "--time 0.5",
-           flow + kTable + std::vector<Trial>{{"--time 0.4"}, {"-n 600"}, {"--plot p.svg"}, {"--data ../rows.csv"}}},
+           flow + kTable +
+               std::vector<Trial>{{"--time 0.4"}, {"-n 600"}, {"--plot p.svg"}, {"--data ../rows.csv"}}},
           {"logp", model + "--time 0.5 --data ../rows.csv --out out.csv",
            flow + rows + kReading +
                std::vector<Trial>{{"--time 0.4"},
@@ -172,7 +179,7 @@ std::vector<Walk> model_walks() {
                                   {"--probes 2", "--divergence exact"}}},
           {"transport", model + "--from 0.5 --to 0.2 --data ../rows.csv --out out.csv",
            flow + rows + std::vector<Trial>{{"--from 0.4"}, {"--to 0.1"}, {"--data ../later.csv"}}},
-          {"infer", model + "--fit tau-c --snapshot 0.2=../rows.csv",
+          {"infer", model + "--fit tau-c --groups none --snapshot 0.2=../rows.csv",
            kUsual + rows + detector + kReading +
                std::vector<Trial>{{"--fit k0"},
                                   {"--posterior p.npy"},

@@ -52,7 +52,7 @@ TEST_SUITE("files") {
       file.add("raw", {20}, {}, stored_elsewhere);
       H5Pclose(stored_elsewhere);
     }
-    CHECK_REFUSED(read_samples(kSilent, folder / "links.h5"), "holds no array");
+    CHECK_REFUSED(read_samples(kSilent, folder / "links.h5"), "another file");
     CHECK_REFUSED(Hdf5File(folder / "links.h5").shape("soft"), "not followed");
     CHECK_REFUSED(Hdf5File(folder / "links.h5").shape("raw"), "stored in other files");
     Hdf5Writer(folder / "huge.h5").add("x", {4'000'000'000, 2}, {});

@@ -210,8 +210,9 @@ TEST_SUITE("files") {
         CHECK(read.values == clean.values);
         CHECK(read.weights.empty());
       }
-      for (const char* head : {"x,y\n0,1\n", "# x,y\n0,1\n", "0.0,1.0\n"})
+      for (const char* head : {"x,y\n0,1\n", "# x,y\n0,1\n"})
         CHECK_EQ(rows_in(text_of({head, "{x},{y}\n"}, spots)).rows(), clean.rows() + 1);
+      CHECK_REFUSED(rows_in(text_of({"0.0,1.0\n", "{x},{y}\n"}, spots)), "--header no");
       const std::string crpropa = text_of({"#\tID\tX\tY\tW\n#\n# W  Weights\n# CRPropa version: 3.2\n",
                                            tracks == 2 ? "22;{x};{y};{t}\n" : "22\t{x}\t{y}\t{t}\n"},
                                           spots);

@@ -37,7 +37,6 @@ TEST_SUITE("io") {
              "\xEF\xBB\xBF" + clean,
              "\xFF\xFE" + as_utf16(clean, false),
              "\xFE\xFF" + as_utf16(clean, true),
-             as_utf16(clean, false),
              "dx,dy\r\n0.5,-1.25\r\n2,0.003\r\n-4.5,7",
              "dx,dy\r0.5,-1.25\r2,0.003\r-4.5,7\r",
              "dx;dy\n0,5;-1,25\n2;0,003\n-4,5;7\n",
@@ -82,6 +81,7 @@ TEST_SUITE("io") {
     CHECK_REFUSED(samples_in("x,y\n1.5,nan\n2.5,nan\n"), "not a finite number");
     CHECK_REFUSED(samples_in("x,y\n1.5,2\n", {}, {"z"}), "no column 'z'");
     CHECK_REFUSED(samples_in("x,x\n1.5,2\n", {}, {"x"}), "several columns");
+    CHECK_REFUSED(samples_in(as_utf16("x\n1.5\n", false)), "byte-order mark");
     CHECK_REFUSED(samples_in(""), "no rows");
     CHECK_REFUSED(samples_in("x,y\n"), "no numbers");
     CHECK_REFUSED(samples_in(std::string(kMaxLineBytes + 1, '1')), "limit");
@@ -113,7 +113,7 @@ TEST_SUITE("io") {
       CHECK_EQ(largest_difference(read_samples(kSilent, folder / name).values, samples.values), 0);
     }
     CHECK(read_file(folder / "out.CSV").starts_with("'=1+1,\"a,\"\"b\"\"\",`c`\n"));
-    CHECK_EQ(read_samples(kSilent, folder / "out.CSV").columns[1], samples.columns[1]);
+    CHECK(read_samples(kSilent, folder / "out.CSV").columns == samples.columns);
     CHECK_EQ(npy_header(std::vector<Index>{2, 5, 3}).size() % 64, 0);
   }
 

@@ -78,7 +78,8 @@ def test_a_track_is_a_group(rng, shift):
     rows = {"track": track, "frame": frame, "x": 0.7**0.5 * rng.normal(size=20)[track] + 0.3**0.5 * rng.normal(size=1000)}
     by_default, named, apart = (shift.infer(rows, fit="m", groups=groups)["m"] for groups in (None, "track", "none"))
     assert by_default == named
-    assert named.high - named.low > 3 * (apart.high - apart.low)
+    of_tracks = 2 * 1.96 * rows["x"].reshape(50, 20).mean(0).std() / np.sqrt(20)
+    assert named.high - named.low > of_tracks > apart.high - apart.low
 
 
 def test_a_column_of_another_name_is_refused(rng, shift):

@@ -24,9 +24,9 @@ def rng(tmp_path, monkeypatch):
 
 
 def labelled(rng, labels, count=600):
-    """The mean of x is three times its label's place."""
-    which = np.arange(count) % len(labels)
-    return pd.DataFrame({"kind": np.array(labels)[which], "x": 3 * which + rng.normal(size=count)})
+    """The mean of x is exactly three times its label's place."""
+    which, noise = np.arange(count) % len(labels), pd.Series(rng.normal(size=count))
+    return pd.DataFrame({"kind": np.array(labels)[which], "x": 3 * which + noise - noise.groupby(which).transform("mean")})
 
 
 def assert_means(model, labels):
