@@ -1,5 +1,7 @@
 """Ordinary rows that are hard on a density: heavy tails, wild values, ties, labels and gaps. All are invented."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -220,3 +222,9 @@ def test_calms_among_the_wind_s_directions(rng):
         assert_allclose(model.cdf(ends, at=at).ravel(), (drawn <= ends).mean(0), atol=0.006)
         assert_allclose((drawn <= ends).mean(0), 0.3 + 0.7 * (exact[:, None] <= ends).mean(0), atol=0.05)
         assert model.quantile(0.1, at=at).item() == 0
+
+
+def test_a_saved_model_with_masses_and_labels_gives_the_same_numbers():
+    stored = Path(__file__).parent.parent / "data/v9-learned"
+    rows = pd.read_csv(stored.with_suffix(".csv"))
+    assert_allclose(varclock.load(stored.with_suffix(".safetensors")).log_prob(rows), rows["logp"], atol=1e-4)
