@@ -76,6 +76,8 @@ bool LineReader::refill() {
   }
   if (!started_ && buffer_.starts_with("\uFEFF")) position_ = 3;
   started_ = true;
+  has_carriage_returns_ = buffer_.find('\r') != std::string::npos;
+  has_quotes_ = buffer_.find('"') != std::string::npos;
   return !block.empty();
 }
 
@@ -101,7 +103,7 @@ std::optional<std::string_view> LineReader::next() {
     }
     const std::string_view rest = std::string_view(buffer_).substr(position_);
     const std::string_view fed = rest.substr(0, rest.find('\n'));
-    const auto* end = rest.begin() + std::min(fed.size(), fed.find('\r'));
+    const auto* end = has_carriage_returns_ ? fed.begin() + std::min(fed.size(), fed.find('\r')) : fed.end();
     const Index length = end - rest.begin();
     if (length > kMaxLineBytes) {
       throw InputError("{}, line {}: longer than the limit of {} bytes; put each row on a line of its own",

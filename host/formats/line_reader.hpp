@@ -27,6 +27,8 @@ class LineReader {
   std::string whole(Index limit);
   // Valid until the next call.
   std::optional<std::string_view> next();
+  // If not, the last line has none.
+  bool may_have_quotes() const { return has_quotes_; }
   Index line_number() const { return line_number_; }
 
  private:
@@ -41,6 +43,7 @@ class LineReader {
   Index line_number_ = 0;
   bool started_ = false;
   bool after_carriage_return_ = false;
+  bool has_carriage_returns_ = false, has_quotes_ = false;  // in the buffer
 };
 
 // Text that is not UTF-8 is Windows-1252, as Excel saves it. Only names can be affected: digits are the same

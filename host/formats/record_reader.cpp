@@ -14,6 +14,8 @@ bool is_blank_row(std::string_view line) {
   return trim(line).find_first_not_of(",; \t\"") == std::string_view::npos;
 }
 
+bool starts_plainly(char first) { return first >= '-' && first <= 'z' && first != ';'; }
+
 bool ends_within_cell(std::string_view line) {
   bool is_open = false;
   for (auto at = line.find('"'); at != std::string_view::npos; at = line.find('"', at + 1)) {
@@ -40,6 +42,8 @@ bool has_number(std::span<const std::string_view> fields, char decimal_mark) {
 std::optional<std::string_view> RecordReader::next() {
   for (bool ended = false; const auto line = lines_.next();) {
     number_ = lines_.line_number();
+    const bool is_plain = !lines_.may_have_quotes() && !line->empty() && starts_plainly(line->front());
+    if (is_plain && !ended && number_ > skipped_) return line;
     if (number_ <= skipped_ || is_blank_row(*line) || (ended && is_comment(*line))) continue;
     if (ended)
       throw InputError("{}, line {}: a second data set starts after '&'; keep one set in a file", name_,

@@ -15,11 +15,29 @@ namespace varclock {
 
 std::string bare_name(std::string_view name) { return split_unit(name, false).name; }
 
+namespace {
+
+// As text_of() writes it.
+bool is_plain_integer(std::string_view cell) {
+  if (cell == "0") return true;
+  if (cell.starts_with('-')) cell.remove_prefix(1);
+  return !cell.starts_with('0') && std::ranges::all_of(cell, [](char c) { return c >= '0' && c <= '9'; });
+}
+
+}  // namespace
+
 // 6.1 and 6.10 are two labels, and so are 7 and 007, and numbers too long for a double.
 void Column::add_label(std::string_view cell, double value) {
   constexpr std::size_t kMostFractions = 1024;  // so many are amounts, or ids whose texts nobody asks for
   if (cell.empty()) return labels.push_back(NAN);
   const bool is_whole = value == std::floor(value) && std::abs(value) < 0x1p53;
+  if (is_whole && !has_odd_spellings) {
+    if (is_plain_integer(cell)) return labels.push_back(value);
+    has_odd_spellings = true;
+    for (const double label : labels) {
+      if (label == std::floor(label)) texts.try_emplace(label, text_of(label));
+    }
+  }
   if (is_whole && texts.try_emplace(value, cell).first->second == cell) return labels.push_back(value);
   labels.push_back(static_cast<double>(std::hash<std::string_view>()(cell) >> 13U) + 0.5);
   if (std::isnan(value) || texts.size() < kMostFractions) texts.try_emplace(labels.back(), cell);

@@ -38,7 +38,8 @@ struct Column {
   // other is a fraction. NaN where the cell is empty.
   std::vector<double> labels = {};
   std::unordered_map<double, std::string> texts = {};
-  bool by_name_only = false;  // as a DataFrame's index: never taken by default
+  bool has_odd_spellings = false;  // such as 007 or 7.0; until there is one, whole numbers need no texts
+  bool by_name_only = false;       // as a DataFrame's index: never taken by default
   // What its source says of it, beside its name.
   std::string unit = {};
   bool is_date = false;       // its values are seconds since 1970

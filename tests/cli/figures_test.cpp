@@ -44,6 +44,7 @@ TEST_SUITE("figures") {
     const Model last = load_model(*models.rbegin());
     CHECK((last.state.step == 60 && last.settings.net.blocks == 1 &&
            last.problem.clock().law->spec().name == "power"));
+    CHECK_EQ(run_in(folder, "fig2-ablation --quick --seeds 0-1 --seed 5 --out other").status, 2);
   }
 
   TEST_CASE("figure 2 sets the anchored schedule apart, and one process, two ranks and a restart agree") {

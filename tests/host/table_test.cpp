@@ -1,3 +1,5 @@
+#include <random>
+#include <set>
 #include <sstream>
 
 #include "host/base/text.hpp"
@@ -115,6 +117,22 @@ TEST_SUITE("io") {
     CHECK(read_file(folder / "out.CSV").starts_with("'=1+1,\"a,\"\"b\"\"\",`c`\n"));
     CHECK(read_samples(kSilent, folder / "out.CSV").columns == samples.columns);
     CHECK_EQ(npy_header(std::vector<Index>{2, 5, 3}).size() % 64, 0);
+  }
+
+  TEST_CASE("labels are equal just where their texts are, in whatever order those come") {
+    std::vector<std::string> cells{
+        "7", "007", "7.0", "+7", "0", "-0", "-3", "1.1", "1.10", "9007199254740993", "9007199254740992"};
+    std::mt19937 random(1);
+    for (int order = 0; order < 50; ++order) {
+      std::ranges::shuffle(cells, random);
+      Column column;
+      for (int copy = 0; copy < 2; ++copy) {
+        for (const std::string& cell : cells) column.add_label(cell, std::stod(cell));
+      }
+      CHECK_EQ(std::set(column.labels.begin(), column.labels.end()).size(), cells.size());
+      for (std::size_t row = 0; row < column.labels.size(); ++row)
+        CHECK_EQ(column.text_of(column.labels[row]), cells[row % cells.size()]);
+    }
   }
 
   TEST_CASE("a law may be transposed, summed over coordinates, or in other columns") {

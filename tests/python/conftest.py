@@ -8,6 +8,15 @@ import pytest
 
 import varclock
 
+DEFAULT_RNG = np.random.default_rng
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup():
+    """Draws that have no seed differ from call to call, but not from one run of the tests to the next."""
+    entropy = DEFAULT_RNG(0)
+    np.random.default_rng = lambda seed=None: DEFAULT_RNG(entropy if seed is None else seed)
+
 
 @pytest.fixture(scope="session")
 def programs():
@@ -20,7 +29,11 @@ def command(programs, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run(line, status=0):
-        done = subprocess.run([programs / "varclock", *(line.split() if isinstance(line, str) else line)], capture_output=True, text=True)
+        done = subprocess.run(
+            [programs / "varclock", *(line.split() if isinstance(line, str) else line)],
+            capture_output=True,
+            text=True,
+        )
         assert done.returncode == status, done.stderr
         return done.stderr if status else done.stdout
 

@@ -26,9 +26,9 @@ def same_fit(fit, printed):
 
 
 def test_a_trained_model(command, entrance, model):
-    pd.DataFrame({"x": entrance}).to_csv("entrance.csv", index=False)
+    np.save("entrance.npy", entrance)
     command(
-        "train --entrance entrance.csv --law telegraph:0.2 --added-variance 2 --steps 200 --seed 3 --out theirs"
+        "train --entrance entrance.npy --law telegraph:0.2 --added-variance 2 --steps 200 --seed 3 --out theirs"
     )
     model.save("ours")
     assert Path("ours").read_bytes() == Path("theirs").read_bytes()
@@ -55,7 +55,7 @@ def test_a_trained_model(command, entrance, model):
 
 def test_a_detector(command, family):
     family.save("m")
-    counts, edges = np.histogram(family.sample(20_000, 0.05, k0=1, direct=True), 30, (-0.9, 0.9))
+    counts, edges = np.histogram(family.sample(20_000, 0.05, k0=1, direct=True, seed=0), 30, (-0.9, 0.9))
     np.save("h.npy", bins := np.stack([(edges[1:] + edges[:-1]) / 2, counts], 1))
     fit = family.infer(snapshots={0.05: bins}, fit="k0", histogram=True, window=(-0.9, 0.9), resolution=0.02)
     same_fit(
@@ -78,7 +78,7 @@ def test_a_law_and_a_drift_for_each_axis(command):
         dict(law=(law.t, law[["va", "vb"]]), drift_columns=law[["ma", "mb"]]),
         dict(law="table:law.csv", law_columns="t,va,vb", drift_columns="ma,mb"),
     ):
-        same(varclock.train(rows, steps=30, **source).sample(50, 1), "x.npy")
+        same(varclock.train(rows, steps=30, **source).sample(50, 1, seed=0), "x.npy")
 
 
 def test_a_law_that_is_a_function(entrance):

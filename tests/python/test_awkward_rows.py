@@ -94,7 +94,9 @@ def test_a_quantile_does_not_depend_on_the_rows_beside_it(rng):
 
 SHAPES = {
     "skewed": lambda rng, n: rng.gamma(rng.uniform(0.7, 3), size=n),
-    "heavy on one side": lambda rng, n: rng.choice([-1, 1]) * (rng.pareto(rng.uniform(1, 3), n) + rng.normal(size=n)),
+    "heavy on one side": lambda rng, n: (
+        rng.choice([-1, 1]) * (rng.pareto(rng.uniform(1, 3), n) + rng.normal(size=n))
+    ),
     "U-shaped": lambda rng, n: rng.beta(*rng.uniform(0.4, 0.8, 2), size=n),
     "uniform": lambda rng, n: rng.random(n),
     "nearly all one value": lambda rng, n: np.where(rng.random(n) < 0.95, 0.25, rng.gamma(2, size=n)),
@@ -125,7 +127,11 @@ def total_of(model, x, options):
     masses = values[(repeats > 100) & np.isin(values, x)]
     edges = np.setdiff1d(values, masses)
     middles = (edges[1:] + edges[:-1]) / 2
-    return sum(np.exp(model.log_prob(at)) @ cell for at, cell in ((masses, np.ones(len(masses))), (middles, np.diff(edges))) if len(at))
+    return sum(
+        np.exp(model.log_prob(at)) @ cell
+        for at, cell in ((masses, np.ones(len(masses))), (middles, np.diff(edges)))
+        if len(at)
+    )
 
 
 @pytest.mark.filterwarnings("ignore::varclock.VarclockWarning")

@@ -29,7 +29,9 @@ def variance_at(time, entrance, **options):
 def spots(paths, **columns):
     track, frame = np.indices(paths.shape[:2]).reshape(2, -1)
     of_tracks = {name: values[track] for name, values in columns.items()}
-    return pd.DataFrame({"track": track, "frame": frame, "x": paths[..., 0].ravel(), "y": paths[..., 1].ravel(), **of_tracks})
+    return pd.DataFrame(
+        {"track": track, "frame": frame, "x": paths[..., 0].ravel(), "y": paths[..., 1].ravel(), **of_tracks}
+    )
 
 
 def test_units_are_converted_to_the_model_s_or_the_entrance_s(rng):
@@ -55,7 +57,9 @@ def test_a_law_of_standard_deviations(rng):
         assert_allclose(variance_at(5, entrance, law={"t": time} | law), 50, rtol=0.05)
     with pytest.raises(ValueError, match="'width' could be .* law_holds"):
         variance_at(5, entrance, law={"t": time, "width": np.sqrt(variance)})
-    assert_allclose(variance_at(5, entrance, law={"t": time, "width": np.sqrt(variance)}, law_holds="deviation"), 50, rtol=0.05)
+    assert_allclose(
+        variance_at(5, entrance, law={"t": time, "width": np.sqrt(variance)}, law_holds="deviation"), 50, rtol=0.05
+    )
 
 
 def test_a_law_that_falls_or_sums_over_axes_is_refused(rng):
@@ -70,13 +74,21 @@ def test_a_weight_weighs(rng):
     x = rng.uniform(-6, 6, 20_000)
     rows = {"x": x, "weight": np.exp(-x * x / 2)}
     assert_allclose(variance_at(0.1, rows, columns="x", law="linear"), 1.1, rtol=0.05)
-    assert_allclose(varclock.learn(rows, columns="x", weights="none", steps=1).moments()["variance"], 12, rtol=0.05)
+    assert_allclose(
+        varclock.learn(rows, columns="x", weights="none", steps=1).moments()["variance"], 12, rtol=0.05
+    )
 
 
 def test_a_track_is_a_group(rng, shift):
     frame, track = np.indices((50, 20)).reshape(2, -1)
-    rows = {"track": track, "frame": frame, "x": 0.7**0.5 * rng.normal(size=20)[track] + 0.3**0.5 * rng.normal(size=1000)}
-    by_default, named, apart = (shift.infer(rows, fit="m", groups=groups)["m"] for groups in (None, "track", "none"))
+    rows = {
+        "track": track,
+        "frame": frame,
+        "x": 0.7**0.5 * rng.normal(size=20)[track] + 0.3**0.5 * rng.normal(size=1000),
+    }
+    by_default, named, apart = (
+        shift.infer(rows, fit="m", groups=groups)["m"] for groups in (None, "track", "none")
+    )
     assert by_default == named
     of_tracks = 2 * 1.96 * rows["x"].reshape(50, 20).mean(0).std() / np.sqrt(20)
     assert named.high - named.low > of_tracks > apart.high - apart.low
@@ -93,7 +105,9 @@ def test_a_snapshot_takes_the_rows_of_its_own_time(family):
     times = [0.1, 0.3, 0.6]
     drawn = family.sample(3000, times, k0=1, seed=1)
     rows = {"particle": np.tile(np.arange(3000), 3), "time": np.repeat(times, 3000), "x": drawn.ravel()}
-    alone, among = (family.infer(snapshots={0.3: own}, fit="tau-c", k0=1)["tau-c"].estimate for own in (drawn[1], rows))
+    alone, among = (
+        family.infer(snapshots={0.3: own}, fit="tau-c", k0=1)["tau-c"].estimate for own in (drawn[1], rows)
+    )
     assert_allclose(among, alone, rtol=1e-6)
     with pytest.raises(ValueError, match="but not this one.*ignore="):
         family.infer(snapshots={0.2: rows}, fit="tau-c", k0=1)

@@ -4,8 +4,9 @@ import pickle
 
 import numpy as np
 import pytest
-import varclock
 from scipy import stats
+
+import varclock
 
 ENTRANCE = stats.norm(0, 0.5).ppf((np.arange(4000) + 0.5) / 4000)
 # A normal of deviation 0.5, plus a centred exponential of deviation 0.8.

@@ -73,7 +73,9 @@ def test_a_full_disk_leaves_the_old_model_and_the_old_folder(program, command):
 
 def test_outputs_are_checked_before_the_work(program, command):
     command("train --student-t 0.5:1.5 --law linear --steps 5 --out m")
-    assert "two outputs" in command("infer m --snapshot 0.5=rows.npy --fit k0 --posterior a.csv --out ./a.csv", status=2)
+    assert "two outputs" in command(
+        "infer m --snapshot 0.5=rows.npy --fit k0 --posterior a.csv --out ./a.csv", status=2
+    )
     Path("c.toml").write_text("time = 0.5\n")
     assert "is an input" in command("moments m --config c.toml --out c.toml", status=2)
     assert "cannot make the folder" in command("validate m --snapshot 0.5=absent.npy --out m/v", status=2)
@@ -88,5 +90,9 @@ def test_an_mhd_run_resumes_only_as_it_began(program, command):
     damaged[-1000] ^= 1
     Path("f.npy.checkpoint").write_bytes(damaged)
     assert "damaged" in command(f"{line} --resume", status=2)
-    done = subprocess.run(["sh", "-c", 'ulimit -v 3000000; "$0" field --mhd --grid 512 --out g.npy', program], capture_output=True, text=True)
+    done = subprocess.run(
+        ["sh", "-c", 'ulimit -v 3000000; "$0" field --mhd --grid 512 --out g.npy', program],
+        capture_output=True,
+        text=True,
+    )
     assert done.returncode == 2 and "GB of memory" in done.stderr

@@ -141,7 +141,7 @@ def test_each_label_has_its_own_law_and_short_tracks_and_gaps_count(command):
     command("paths walk --at strain=ko -n 5000 --length 6 --out drawn.npy")
     command("paths walk --at strain=ko -n 5000 --length 6 --out drawn.csv")
     drawn = np.load("drawn.npy")
-    assert np.array_equal(drawn, pickle.loads(pickle.dumps(walk)).paths(5000, 6, at={"strain": "ko"}))
+    assert np.array_equal(drawn, pickle.loads(pickle.dumps(walk)).paths(5000, 6, at={"strain": "ko"}, seed=0))
     assert np.array_equal(varclock.tracks("drawn.csv").entrance["dx"], np.diff(drawn[..., 0]).ravel())
     np.testing.assert_allclose(drawn[:, 3].var(0), 27, rtol=0.12)
     command("logp walk --data spots.csv --out logp.npy")

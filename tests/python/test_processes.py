@@ -29,7 +29,7 @@ def log_posterior(point, model, rows):
 
 
 def test_a_pickle_is_the_same_model(model, learned, runs):
-    assert_array_equal(pickle.loads(pickle.dumps(model)).sample(9, 0.3), model.sample(9, 0.3))
+    assert_array_equal(pickle.loads(pickle.dumps(model)).sample(9, 0.3, seed=1), model.sample(9, 0.3, seed=1))
     assert_array_equal(pickle.loads(pickle.dumps(learned)).log_prob(runs), learned.log_prob(runs))
 
 
@@ -39,13 +39,13 @@ def test_a_released_pickle_opens_whole():
     saved = varclock.load(data / "v2-learned.safetensors")
     at = {name: (low + high) / 2 for name, (low, high) in saved.conditions.items()}
     assert pickled.info() == saved.info()
-    assert_array_equal(pickled.sample(9, at=at), saved.sample(9, at=at))
+    assert_array_equal(pickled.sample(9, at=at, seed=1), saved.sample(9, at=at, seed=1))
 
 
 def test_a_warm_model_works_after_a_fork(model):
-    expected = model.sample(20_000, 0.3)
+    expected = model.sample(20_000, 0.3, seed=1)
     child = multiprocessing.get_context("fork").Process(
-        target=lambda: assert_array_equal(model.sample(20_000, 0.3), expected)
+        target=lambda: assert_array_equal(model.sample(20_000, 0.3, seed=1), expected)
     )
     child.start()
     child.join()
@@ -89,7 +89,9 @@ def test_another_thread_runs_and_ctrl_c_leaves_a_checkpoint(tmp_path):
 def test_a_resumed_run_is_the_unbroken_one(tmp_path, entrance, model):
     settings = dict(law="telegraph:0.2", added_variance=2.0, steps=200, seed=3, out=tmp_path / "m")
     varclock.train(entrance, **settings, stop_at=70)
-    assert_array_equal(varclock.train(entrance, **settings, resume=True).sample(9, 0.3), model.sample(9, 0.3))
+    assert_array_equal(
+        varclock.train(entrance, **settings, resume=True).sample(9, 0.3, seed=1), model.sample(9, 0.3, seed=1)
+    )
 
 
 def test_a_terminal_shows_progress():

@@ -1,6 +1,7 @@
 """Tables as people and their tools really make them. All data is invented."""
 
 import gzip
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -26,7 +27,9 @@ def rng(tmp_path, monkeypatch):
 def labelled(rng, labels, count=600):
     """The mean of x is exactly three times its label's place."""
     which, noise = np.arange(count) % len(labels), pd.Series(rng.normal(size=count))
-    return pd.DataFrame({"kind": np.array(labels)[which], "x": 3 * which + noise - noise.groupby(which).transform("mean")})
+    return pd.DataFrame(
+        {"kind": np.array(labels)[which], "x": 3 * which + noise - noise.groupby(which).transform("mean")}
+    )
 
 
 def assert_means(model, labels):
@@ -65,7 +68,11 @@ def test_a_category_is_known_by_its_type_or_its_words(rng):
     model = varclock.learn(table, given="kind", steps=1)
     assert model.categories["kind"] == ["5", "20", "10"]
     assert_array_equal(model.log_prob(table.astype({"kind": float})), model.log_prob(table))
-    assert "kind=20" in " ".join(varclock.learn(table.assign(c=rng.random(600)), given="kind,c", steps=1).validate(table.assign(c=rng.random(600))).table["time"])
+    assert "kind=20" in " ".join(
+        varclock.learn(table.assign(c=rng.random(600)), given="kind,c", steps=1)
+        .validate(table.assign(c=rng.random(600)))
+        .table["time"]
+    )
     with pytest.raises(ValueError, match="categories="):
         varclock.learn(labelled(rng, ("control", "10", "20")), given="kind")
 
@@ -126,7 +133,9 @@ def test_netcdf(rng):
     more = data.assign(day=("obs", days), site=("obs", np.array(["north", "south"] * 1000, object)))
     more.to_netcdf("b.nc")
     model = varclock.learn("b.nc", given="day,site", steps=1)
-    assert_allclose(model.log_prob({"x [m]": x / 100, "day": days, "site": more.site.values}), model.log_prob(more), atol=1e-4)
+    assert_allclose(
+        model.log_prob({"x [m]": x / 100, "day": days, "site": more.site.values}), model.log_prob(more), atol=1e-4
+    )
     data.where(np.arange(2000) % 100 > 0 * data.x).to_netcdf("c.nc", encoding={"x": {"_FillValue": -999.0}})
     with pytest.raises(ValueError, match="missing"):
         varclock.read("c.nc")
@@ -174,13 +183,25 @@ def test_dates_and_durations_as_conditions(rng):
     day, first = 2 * rng.integers(20, size=1500), pd.Timestamp("2024-01-01")
     x, later = day / 20 + 0.1 * rng.normal(size=1500), pd.Timedelta(days=21)
     dated = varclock.learn({"x": x, "date": first + pd.to_timedelta(day, "D")}, given="date", steps=1)
-    for at in (first + later, "2024-01-22", "22 Jan 2024 00:00", np.datetime64("2024-01-22", "ns"), [first + later] * 2):
+    for at in (
+        first + later,
+        "2024-01-22",
+        "22 Jan 2024 00:00",
+        np.datetime64("2024-01-22", "ns"),
+        [first + later] * 2,
+    ):
         assert_allclose(dated.moments(at={"date": at})["mean"], 1.05, atol=0.03)
     with pytest.raises(ValueError, match="date"):
         dated.moments(at={"date": 21})
     for name, time in [("t", pd.to_timedelta(day, "D")), ("t [h]", 24 * day)]:
         timed = varclock.learn({"x": x, name: time}, given="t", steps=1)
-        for asked in ({"time": later}, {"time": [later.to_numpy()]}, {"at": {"t": later}}, {"at": {"t": "3 weeks"}}, {"at": {"t [d]": [21, 21]}}):
+        for asked in (
+            {"time": later},
+            {"time": [later.to_numpy()]},
+            {"at": {"t": later}},
+            {"at": {"t": "3 weeks"}},
+            {"at": {"t [d]": [21, 21]}},
+        ):
             assert_allclose(timed.moments(**asked)["mean"], 1.05, atol=0.03)
 
 
@@ -198,14 +219,30 @@ def respelled(rng, table):
     named = own.rename(columns=cased | {name: form.format(cased[name], unit) for name, unit in units.items()})
     way = rng.integers(8)
     if way < 4:
-        return [named, pl.DataFrame(named.to_dict("list")), pa.table(named.to_dict("list")), named.to_records(index=False)][way]
+        return [
+            named,
+            pl.DataFrame(named.to_dict("list")),
+            pa.table(named.to_dict("list")),
+            named.to_records(index=False),
+        ][way]
     if way == 4:
         attributes = {name: {"units": unit} for name, unit in units.items()}
-        xr.Dataset({cased[name]: ("obs", np.array(own[name].tolist()), attributes.get(name)) for name in own}).to_netcdf("rows.nc")
+        xr.Dataset(
+            {cased[name]: ("obs", np.array(own[name].tolist()), attributes.get(name)) for name in own}
+        ).to_netcdf("rows.nc")
         return "rows.nc"
     sep, decimal = [(",", "."), (";", ","), ("\t", "."), ("|", ",")][rng.integers(4)]
-    style = {"sep": sep, "decimal": decimal, "index": False, "float_format": rng.choice(["%.17g", "%+.16E", "%.20f"])}
-    header = "" if way < 7 else f"{sep.join(cased.values())}\n{sep.join(f'({units.get(name, str())})' for name in own)}\n"
+    style = {
+        "sep": sep,
+        "decimal": decimal,
+        "index": False,
+        "float_format": rng.choice(["%.17g", "%+.16E", "%.20f"]),
+    }
+    header = (
+        ""
+        if way < 7
+        else f"{sep.join(cased.values())}\n{sep.join(f'({units.get(name, str())})' for name in own)}\n"
+    )
     text = header + named.to_csv(header=not header, lineterminator=rng.choice(["\n", "\r\n"]), **style)
     with open("rows.csv", "wb") as file:
         file.write(text.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"])))
@@ -235,15 +272,29 @@ def test_every_verb_gives_one_result_however_a_table_is_written(rng):
         data = respelled(rng, rows)
         for verb, result in zip(verbs, expected, strict=True):
             assert_allclose(verb(data), result, rtol=2e-3, atol=2e-3)
-    for name, cause in [("x [s]", "cannot be converted"), ("x [a.u.]", "cannot be converted"), ("x [Mm]", "letter case")]:
+    for name, cause in [
+        ("x [s]", "cannot be converted"),
+        ("x [a.u.]", "cannot be converted"),
+        ("x [Mm]", "letter case"),
+    ]:
         with pytest.raises(ValueError, match=cause):
             model.log_prob(rows.rename(columns={"x": name}))
 
 
 def test_a_beam_goes_in_and_comes_back(rng, command):
     x, y, t, a, b, c = rng.normal(size=(6, 5000))
-    data = dict(x=6e-5 * x, px=2e4 * (0.9 * x + 0.4 * a), y=7e-5 * y, py=1e4 * (b - y), z=0.25 + 0 * x, pz=4e7 + 600 * (c - t), t=1e-9 + 3e-12 * t)
-    source = ParticleGroup(data=data | dict(status=np.ones(5000, int), weight=np.full(5000, 2e-14), species="positron"))
+    data = dict(
+        x=6e-5 * x,
+        px=2e4 * (0.9 * x + 0.4 * a),
+        y=7e-5 * y,
+        py=1e4 * (b - y),
+        z=0.25 + 0 * x,
+        pz=4e7 + 600 * (c - t),
+        t=1e-9 + 3e-12 * t,
+    )
+    source = ParticleGroup(
+        data=data | dict(status=np.ones(5000, int), weight=np.full(5000, 2e-14), species="positron")
+    )
     source.write("source.h5")
     assert list(varclock.read("source.h5")) == ["x", "y", "px", "py", "pz", "t"]
     command("learn --data source.h5 --steps 125 --out m")
@@ -256,3 +307,13 @@ def test_a_beam_goes_in_and_comes_back(rng, command):
     assert np.isfinite(varclock.load("m").log_prob("drawn.h5")).all()
     varclock.learn(x, steps=1, out="plain")
     assert "openPMD" in command("sample plain -n 5 --out plain.h5", status=2)
+
+
+def test_a_saved_model_keeps_its_units_and_labels():
+    stored = Path(__file__).parent.parent / "data/v9-meanings"
+    model, rows = (
+        varclock.load(stored.with_suffix(".safetensors")),
+        pd.read_csv(stored.with_suffix(".csv"), dtype={"kind": str}),
+    )
+    rows["x [cm]"] = rows.pop("x [mm]") / 10
+    assert_allclose(model.log_prob(rows), rows["logp"], atol=1e-4)

@@ -29,7 +29,11 @@ def _window(window: Any) -> list[str] | None:
 
 def _word_of_one(value: Any) -> str:
     one = np.ravel(np.asarray(value))[0]
-    return f"{word_of(one)} {unit_of(value)}" if isinstance(one, np.number) and seconds_of(one) is None else word_of(one)
+    return (
+        f"{word_of(one)} {unit_of(value)}"
+        if isinstance(one, np.number) and seconds_of(one) is None
+        else word_of(one)
+    )
 
 
 class Model:
@@ -329,7 +333,10 @@ class Model:
         times = np.ravel(np.asarray(time))
         if times.dtype.kind not in "mMO" and not unit_of(time):
             return time
-        return [self._native.time_of(f"{word_of(one)} {unit_of(time) if times.dtype.kind in 'iuf' else ''}") for one in times]
+        return [
+            self._native.time_of(f"{word_of(one)} {unit_of(time) if times.dtype.kind in 'iuf' else ''}")
+            for one in times
+        ]
 
     def _places(self, solver: dict[str, Any], at: Any, **options: Any) -> Request:
         """For a verb that takes conditions, and no values."""

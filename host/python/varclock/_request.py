@@ -61,7 +61,10 @@ class Request:
                 continue
             flag = name if name.isupper() else ("-" if len(name) == 1 else "--") + name.replace("_", "-")
             is_list = np.ndim(np.asarray(value, object)) > 0
-            items = [("no", "yes")[bool(one)] if isinstance(one, bool | np.bool_) else one for one in np.asarray(value, object).ravel()]
+            items = [
+                ("no", "yes")[bool(one)] if isinstance(one, bool | np.bool_) else one
+                for one in np.asarray(value, object).ravel()
+            ]
             words = [os.fsencode(word_of(item)) for item in items]
             found[flag] = words if is_list else words[0]
         return found

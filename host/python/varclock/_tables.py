@@ -63,7 +63,11 @@ def unit_of(values: Any) -> str:
     """Of xarray, Astropy or Pint."""
     if type(values).__module__.startswith(("pandas", "polars", "pyarrow")):
         return ""
-    stated = getattr(values, "attrs", {}).get("units"), getattr(values, "unit", None), getattr(values, "units", None)
+    stated = (
+        getattr(values, "attrs", {}).get("units"),
+        getattr(values, "unit", None),
+        getattr(values, "units", None),
+    )
     return next((str(unit) for unit in stated if unit is not None), "")
 
 
@@ -191,7 +195,9 @@ def columns_of(data: Any, what: str = "the data") -> Columns:
     array = np.atleast_1d(_as_array(data, what))
     if array.ndim > 2:
         raise ValueError(f"{what} has the shape {array.shape}, and must be (rows,) or (rows, coordinates)")
-    return Columns([("", column) for column in (array.T if array.ndim == 2 else [array])], units={"": unit_of(data)})
+    return Columns(
+        [("", column) for column in (array.T if array.ndim == 2 else [array])], units={"": unit_of(data)}
+    )
 
 
 def is_path(data: Any) -> bool:
