@@ -37,6 +37,7 @@ endfunction()
 set(taken "/(law_columns|binned_rows|response|conditioned_rows|advice|entrance_error|parameter_likelihood|scheduled_.*|score_match|setting|snapshot_likelihood)\\.cpp")
 add_group(points "-O3;-march=native;-fopenmp-simd" kernels/cpu/point_kernels.cpp)
 add_group(network "-O2;-march=native" kernels/cpu/network_kernels.cpp)
+add_group(rows "-O2;-march=native" kernels/cpu/row_kernels.cpp)
 add_group(hot "-O2;-march=native" kernels/cpu/*.cpp host/base/samples.cpp host/transport/mixture.cpp)
 # Apart only so that two cores finish together.
 add_group(axes "-O0" host/model/principal_axes.cpp host/formats/process.cpp)
