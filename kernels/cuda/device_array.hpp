@@ -1,5 +1,5 @@
-// An array in device memory. Copies are ordered on the device's stream. All but send() and fetch() end before they
-// return.
+// An array in device memory. Copies are ordered on the device's stream. All but send() and fetch() end before
+// they return.
 #pragma once
 
 #include <span>
