@@ -160,6 +160,7 @@ void Roles::find_groups(const Context& context, const Table& table) {
     std::unordered_map<double, double> rows;
     for (const double label : table.labels(c)) ++rows[std::isnan(label) ? HUGE_VAL : label];
     std::vector<double> sizes;
+    sizes.reserve(rows.size());
     for (const auto& [label, count] : rows) sizes.push_back(count);
     if (effective_count(sizes) < kFewestGroups) continue;
     groups = c;

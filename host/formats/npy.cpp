@@ -216,6 +216,7 @@ Table read_npy_records(std::istream& stream, const NpyHeader& header, const std:
   std::vector<std::vector<std::string>> texts(cells.size());
   std::vector<std::optional<double>> ticks;
   std::vector<const NumberType*> types;
+  types.reserve(cells.size());
   for (const NpyField& cell : cells)
     types.push_back(number_type(ticks.emplace_back(seconds_in_tick(cell.type)) ? "'<i8'" : cell.type));
   for (Index row = 0; row < table.rows; ++row) {

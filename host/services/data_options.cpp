@@ -1,7 +1,6 @@
 #include "host/services/data_options.hpp"
 
 #include <algorithm>
-#include <ranges>
 
 #include "host/base/text.hpp"
 #include "host/model/paths/path_surrogate.hpp"
@@ -159,9 +158,9 @@ std::vector<Observed> DataOptions::read(const Context& context, const Surrogate&
                               : Condition{};
   std::vector<Observed> observed;
   for (auto& [name, rows] : read_parts(context, choice, given, clock, unknown)) {
-    for (const std::string& still : std::views::reverse(ignored)) {
-      if (std::ranges::count(rows.condition(rows.count() - 1), choice.usual[still]) < rows.rows())
-        warn_of_other_value(context, *model.meanings.find(still));
+    for (auto still = ignored.rbegin(); still != ignored.rend(); ++still) {
+      if (std::ranges::count(rows.condition(rows.count() - 1), choice.usual[*still]) < rows.rows())
+        warn_of_other_value(context, *model.meanings.find(*still));
       rows.remove_condition(rows.count() - 1);
     }
     const Response response = keep_observed(context, name, rows, detector_);

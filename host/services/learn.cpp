@@ -62,6 +62,7 @@ void ignore_constant_conditions(const Context& context, ConditionedRows& rows, M
     return rows.at(0)[c] != kMissingCondition && !varies(rows.condition(static_cast<int>(c)));
   };
   std::vector<Meaning> in_order;  // for arrays, which go by position
+  in_order.reserve(rows.samples.columns.size() + rows.names.size());
   for (const std::string& name : rows.samples.columns) in_order.push_back(meanings.of(name));
   for (const std::string& name : rows.names) in_order.push_back(meanings.of(name));
   meanings.columns = std::move(in_order);

@@ -11,6 +11,7 @@ namespace {
 
 int category_of(const Surrogate& model, const std::string& wanted) {
   std::vector<std::string> names;
+  names.reserve(model.categories.size());
   for (const auto& [name, category] : model.categories) names.push_back(name);
   if (names.empty())
     throw InputError(
@@ -71,10 +72,11 @@ Answer<Samples> probabilities(Engine& engine, const SharedModel& model, const Pr
         Samples{category.labels, chances_given_rest(distribution, rows, column, category.values)});
   Samples chances{category.labels, std::vector<double>(rows.rows() * count)};
   each_marginal(engine, rows, {}, [&](std::span<const Index> cell, int j, std::span<const double> sorted) {
-    for (Index at = 0; j == column && at < std::ssize(cell) * count; ++at)
+    for (Index at = 0; j == column && at < std::ssize(cell) * count; ++at) {
+      const auto [first, last] = std::equal_range(sorted.begin(), sorted.end(), category.values[at % count]);
       chances.values[cell[at / count] * count + at % count] =
-          static_cast<double>(std::ranges::equal_range(sorted, category.values[at % count]).size()) /
-          static_cast<double>(sorted.size());
+          static_cast<double>(last - first) / static_cast<double>(sorted.size());
+    }
   });
   return engine.answer(std::move(chances));
 }

@@ -69,8 +69,8 @@ MomentsRequest::MomentsRequest(Options& declared)
 Answer<PlacedMoments> moments(Engine& engine, const SharedModel& model, const MomentsRequest& request) {
   const ConditionedRows rows =
       places_of(engine.context(), *model, request.options, request.model, request.data).first;
-  std::vector<Place> places;
-  for (Index row = 0; row < rows.rows(); ++row) places.emplace_back(rows.at(row).begin(), rows.at(row).end());
+  std::vector<Place> places(rows.rows());
+  for (Index row = 0; row < rows.rows(); ++row) places[row].assign(rows.at(row).begin(), rows.at(row).end());
   std::optional<Index> count = request.count;
   if (!count && (model->columns.size() > 1 || is_stochastic(request.model.solver.solver))) count = 100'000;
   const auto slices = static_cast<double>(places.size());

@@ -167,6 +167,7 @@ std::vector<double> LearnedFlow::quantiles(std::span<const double> of_chances,
   std::vector<float> scores(of_chances.begin(), of_chances.end());
   carry(scores, features, false, {});
   std::vector<Search> searches;
+  searches.reserve(scores.size());
   for (std::size_t row = 0; row < scores.size(); ++row)
     searches.push_back({std::min<double>(scores[row], of_chances[row]) - kSlack,
                         std::max<double>(scores[row], of_chances[row]) + kSlack});

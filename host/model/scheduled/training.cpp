@@ -112,6 +112,7 @@ void train_together(std::span<Model* const> models, Backend& backend) {
   const auto start = [&] {
     TrainingPlan plan = training_plan(*models[0]);
     std::vector<Member> members;
+    members.reserve(models.size());
     for (std::size_t m = 0; m < models.size(); ++m)
       members.push_back({plan.optimiser, states[m], false, models[m]->settings.seed});
     return backend.score_training(std::move(plan), members);
