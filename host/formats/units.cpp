@@ -110,13 +110,14 @@ class UnitSystem {
     }
   }
 
-  // Null for a bare number, as in pos[2], and for what the library would take as an origin or a logarithm.
+  // Null for a bare number, as in pos[2], and for what the library would take as an origin or a logarithm. It
+  // would print a line break.
   OwnedUnit parse(std::string_view text) const {
     constexpr std::size_t kLongest = 80;
     const std::string own(trim(text)), lower = lowercase(own);
     const bool is_plain =
         own.size() <= kLongest && own.find_first_not_of("0123456789 .+-e") != std::string::npos &&
-        std::ranges::none_of(std::array{"@", "since", "after", "from", "ref", "(re"},
+        std::ranges::none_of(std::array{"@", "since", "after", "from", "ref", "(re", "\n"},
                              [&](const char* word) { return lower.find(word) != std::string::npos; });
     return {is_plain ? ut_parse(system_, own.c_str(), UT_UTF8) : nullptr, ut_free};
   }
