@@ -6,7 +6,7 @@
 
 namespace varclock {
 
-inline constexpr std::array kMeaningTypes = {"real", "label", "date"};
+inline constexpr std::array<const char*, 3> kMeaningTypes = {"real", "label", "date"};
 
 inline void add_meanings(const Meanings& meanings, nlohmann::json& config) {
   for (const Meaning& one : meanings.columns) {

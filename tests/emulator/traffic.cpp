@@ -27,13 +27,14 @@ struct Site {
 
 struct Recorder {
   TrafficRecord* record = nullptr;
-  Traffic* kernel = nullptr;
   std::array<Site, 4096> sites;  // by a hash of the place
   std::vector<Site*> used;
   Request last{};  // each lane's last access to global memory
 };
 
 Recorder& recorder = *new Recorder;
+// Apart, since a shared library's start may reach counted code before the recorder is made.
+constinit Traffic* running_kernel = nullptr;
 
 // The distinct values of address / unit among some lanes.
 std::span<std::uintptr_t> distinct(std::span<const std::uintptr_t> addresses, std::size_t unit,
@@ -63,7 +64,7 @@ int conflict_of(const Request& request, std::size_t size) {
 [[maybe_unused]] void count_access(const void* place, std::uintptr_t address, std::size_t size) {
   // Most accesses are to a thread's own variables, and need no search.
   constexpr std::size_t kNearStack = 4096;
-  if (recorder.kernel == nullptr) return;
+  if (running_kernel == nullptr) return;
   const bool is_shared = address - reinterpret_cast<std::uintptr_t>(cuda::shared_storage) < kSharedBytes;
   const auto* pointer = reinterpret_cast<const void*>(address);  // NOLINT(performance-no-int-to-ptr)
   if (!is_shared && (address - reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0)) < kNearStack ||
@@ -91,7 +92,7 @@ void record_traffic(TrafficRecord* record) { recorder.record = record; }
 
 CountedLaunch::CountedLaunch(const void* kernel, const cudaLaunchConfig_t& config) {
   if (recorder.record == nullptr) return;
-  Traffic& traffic = *(recorder.kernel = &recorder.record->kernels[name_of(kernel)]);
+  Traffic& traffic = *(running_kernel = &recorder.record->kernels[name_of(kernel)]);
   ++traffic.launches;
   traffic.blocks = config.gridDim.x;
   traffic.threads = std::int64_t{config.blockDim.x} * config.blockDim.y;
@@ -99,10 +100,10 @@ CountedLaunch::CountedLaunch(const void* kernel, const cudaLaunchConfig_t& confi
 }
 
 void count_early_bytes(std::size_t bytes) {
-  if (recorder.kernel != nullptr) recorder.kernel->early_bytes += static_cast<std::int64_t>(bytes);
+  if (running_kernel != nullptr) running_kernel->early_bytes += static_cast<std::int64_t>(bytes);
 }
 
-CountedLaunch::~CountedLaunch() { recorder.kernel = nullptr; }
+CountedLaunch::~CountedLaunch() { running_kernel = nullptr; }
 
 void count_operand(const void* pointer, std::size_t bytes) {
   if (recorder.record != nullptr)
@@ -112,7 +113,7 @@ void count_operand(const void* pointer, std::size_t bytes) {
 void end_requests() {
   Request room;
   for (Site* site : recorder.used) {
-    Traffic& traffic = *recorder.kernel;
+    Traffic& traffic = *running_kernel;
     for (const Request& request : site->requests) {
       if (site->is_shared) {
         traffic.worst_conflict = std::max(traffic.worst_conflict, conflict_of(request, site->size));
