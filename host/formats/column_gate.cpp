@@ -5,6 +5,7 @@
 
 #include "host/base/conditioned_rows.hpp"
 #include "host/base/error.hpp"
+#include "host/base/large_arrays.hpp"
 #include "host/base/text.hpp"
 #include "host/formats/dates.hpp"
 #include "host/formats/fields.hpp"
@@ -81,7 +82,7 @@ std::vector<double> amounts_of(const Table& table, int column, bool may_be_missi
     return std::isnan(cells.values[row]) && !std::isnan(label) && !is_missing(cells.text_of(label));
   };
   if (cells.faults == 0 || (may_be_missing && std::ranges::none_of(first_rows(table.rows), is_fault)))
-    return cells.values;
+    return large_copy(cells.values);
   try {
     return table.numbers(column);
   } catch (const InputError& error) {

@@ -46,10 +46,10 @@ LineReader::LineReader(const Context& context, std::istream& stream, std::string
     : context_(context), stream_(stream), name_(std::move(name)) {}
 LineReader::~LineReader() = default;
 
-bool LineReader::refill() {
-  std::string block(1 << 16, '\0');
-  stream_.read(block.data(), std::ssize(block));
-  block.resize(stream_.gcount());
+bool LineReader::refill(std::size_t bytes) {
+  block_.resize(bytes);
+  stream_.read(block_.data(), std::ssize(block_));
+  const std::string_view block(block_.data(), stream_.gcount());
   context_.throw_if_stopping();
   if (stream_.bad()) throw InputError("cannot read {}", name_);
   if (!started_) {
@@ -95,12 +95,24 @@ std::string LineReader::whole(Index limit) {
   return std::move(buffer_);
 }
 
+void LineReader::end_line() {
+  if (!after_carriage_return_ || position_ == buffer_.size()) return;
+  if (buffer_[position_] == '\n') ++position_;
+  after_carriage_return_ = false;
+}
+
+std::string_view LineReader::coming_lines() {
+  constexpr std::size_t kBytes = 1 << 19;  // no line in twice as many is too long
+  static_assert(2 * kBytes <= kMaxLineBytes);
+  if (buffer_.size() - position_ < kBytes) refill(kBytes);
+  end_line();
+  const std::string_view rest = std::string_view(buffer_).substr(position_, 2 * kBytes);
+  return rest.substr(0, rest.rfind('\n') + 1);
+}
+
 std::optional<std::string_view> LineReader::next() {
   for (bool more = true;; more = refill()) {
-    if (after_carriage_return_ && position_ < buffer_.size()) {
-      if (buffer_[position_] == '\n') ++position_;
-      after_carriage_return_ = false;
-    }
+    end_line();
     const std::string_view rest = std::string_view(buffer_).substr(position_);
     const std::string_view fed = rest.substr(0, rest.find('\n'));
     const auto* end = has_carriage_returns_ ? fed.begin() + std::min(fed.size(), fed.find('\r')) : fed.end();

@@ -27,18 +27,25 @@ class LineReader {
   std::string whole(Index limit);
   // Valid until the next call.
   std::optional<std::string_view> next();
+  // Up to a megabyte of the next lines, each with its line feed. They are still read, unless they are passed.
+  std::string_view coming_lines();
+  void pass(std::size_t bytes, Index lines) {
+    position_ += bytes;
+    line_number_ += lines;
+  }
   // If not, the last line has none.
   bool may_have_quotes() const { return has_quotes_; }
   Index line_number() const { return line_number_; }
 
  private:
-  bool refill();
+  bool refill(std::size_t bytes = 1 << 16);
+  void end_line();
 
   const Context& context_;
   std::istream& stream_;
   std::string name_;
   std::unique_ptr<Converter> decoder_;
-  std::string undecoded_, buffer_;
+  std::string block_, undecoded_, buffer_;
   std::size_t position_ = 0;
   Index line_number_ = 0;
   bool started_ = false;

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "host/base/error.hpp"
+#include "host/base/large_arrays.hpp"
 #include "host/base/text.hpp"
 #include "host/formats/column_roles.hpp"
 #include "host/formats/units.hpp"
@@ -12,6 +13,7 @@ namespace {
 
 Samples samples_from(const Context& context, const Table& table, const std::vector<int>& chosen,
                      const RowChoice& choice) {
+  constexpr Index kPieceRows = 1 << 16;
   const Index dims = std::ssize(chosen);
   if (dims < 1 || dims > kMaxDims) {
     throw InputError(
@@ -19,7 +21,9 @@ Samples samples_from(const Context& context, const Table& table, const std::vect
         "sample",
         table.name, dims, kMaxDims);
   }
-  Samples samples{{}, std::vector<double>(table.rows * dims)};
+  Samples samples;
+  reserve_large(samples.values, table.rows * dims);
+  samples.values.resize(table.rows * dims);
   for (Index j = 0; j < dims; ++j) {
     const Column& column = table.columns[chosen[j]];
     std::string& name = samples.columns.emplace_back(!column.name.empty() ? column.name
@@ -31,7 +35,9 @@ Samples samples_from(const Context& context, const Table& table, const std::vect
         choice.has_text_coordinates ? ColumnGate::Role::kCoordinate : ColumnGate::Role::kAmount);
     if (choice.gate->unit_of(known) != column.stated_unit())
       name = known;  // its own would claim another unit
-    for (Index i = 0; i < table.rows; ++i) samples.values[i * dims + j] = values[i];
+    context.threads.for_pieces(table.rows, kPieceRows, [&](Index begin, Index end) {
+      for (Index i = begin; i < end; ++i) samples.values[i * dims + j] = values[i];
+    });
   }
   return samples;
 }

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "host/base/error.hpp"
+#include "host/base/large_arrays.hpp"
 #include "host/base/text.hpp"
 #include "host/formats/fields.hpp"
 #include "host/formats/limits.hpp"
@@ -53,7 +54,7 @@ RowParser::RowParser(Table& table, Dialect dialect, const ColumnChoice& choose, 
 void RowParser::expect(Index rows, bool is_exact) {
   if (is_exact) check_table_size(table_.name, rows, std::ssize(kept_));
   rows = std::min(rows, kMaxValues / std::max<Index>(1, std::ssize(kept_)));
-  for (const int c : kept_) table_.columns[c].values.reserve(std::max<Index>(rows, 0));
+  for (const int c : kept_) reserve_large(table_.columns[c].values, std::max<Index>(rows, 0));
 }
 
 // Most rows are plain numbers and words, which one pass reads.
@@ -93,6 +94,61 @@ void RowParser::add(std::string_view line, Index number) {
     split(line, number);
   }
   add_fields(line, number);
+}
+
+// A first fault or doubt needs its line's number, which a piece does not know.
+bool RowParser::reads_plain_piece(std::string_view text, Table& piece) const {
+  piece.rows = 0;
+  piece.columns.resize(table_.columns.size());
+  for (const int c : kept_) {
+    piece.columns[c].values.clear();
+    piece.columns[c].faults = 0;
+  }
+  RowParser own(piece, dialect_);
+  own.kept_ = kept_;
+  own.thousands_ = thousands_;
+  for (std::size_t end = 0; !text.empty(); text.remove_prefix(end + 1)) {
+    end = text.find('\n');
+    if (!own.takes_plain_row(text.substr(0, end > 0 && text[end - 1] == '\r' ? end - 1 : end))) return false;
+    own.add_row(0);
+  }
+  return own.thousands_.findings() == thousands_.findings() && std::ranges::none_of(kept_, [&](int c) {
+           return piece.columns[c].faults > 0 && table_.columns[c].faults == 0;
+         });
+}
+
+void RowParser::add_plain_rows(const Context& context, LineReader& reader) {
+  constexpr std::size_t kPieceBytes = 1 << 15;
+  struct alignas(64) Piece {
+    std::string_view text;
+    Table rows;
+    bool is_plain = false;
+  };
+  std::vector<Piece> pieces;
+  // A label's number depends on the rows before it.
+  while (labels_.empty() && held_.empty()) {
+    std::size_t count = 0;
+    for (std::string_view text = reader.coming_lines(); !text.empty(); ++count) {
+      if (count == pieces.size()) pieces.emplace_back();
+      pieces[count].text = text.substr(0, text.find('\n', std::min(kPieceBytes, text.size() - 1)) + 1);
+      text.remove_prefix(pieces[count].text.size());
+    }
+    if (count == 0) return;
+    context.threads.for_each(static_cast<Index>(count), [&](Index p) {
+      pieces[p].is_plain = reads_plain_piece(pieces[p].text, pieces[p].rows);
+    });
+    for (const auto& [text, rows, is_plain] : std::span(pieces).first(count)) {
+      if (!is_plain) return;
+      check_table_size(table_.name, table_.rows += rows.rows, std::ssize(kept_));
+      for (const int c : kept_) {
+        Column& column = table_.columns[c];
+        column.values.insert(column.values.end(), rows.columns[c].values.begin(),
+                             rows.columns[c].values.end());
+        column.faults += rows.columns[c].faults;
+      }
+      reader.pass(text.size(), rows.rows);
+    }
+  }
 }
 
 void RowParser::keep_held_rows() {

@@ -5,6 +5,8 @@
 
 namespace varclock {
 
+class LineReader;
+
 class RowParser {
  public:
   // Without `choose`, every column is kept.
@@ -13,10 +15,13 @@ class RowParser {
   // Refuses too many, if the count is exact.
   void expect(Index rows, bool is_exact);
   void add(std::string_view line, Index number);
+  // Takes the reader's lines on all threads, for as long as they are plain and show nothing new.
+  void add_plain_rows(const Context& context, LineReader& reader);
   // After the last row. Leaves out a spreadsheet's closing rows, such as Total, with a warning.
   void finish(const Context& context);
 
  private:
+  bool reads_plain_piece(std::string_view text, Table& piece) const;
   bool takes_plain_row(std::string_view line);
   void split(std::string_view line, Index number);
   void add_fields(std::string_view line, Index number);

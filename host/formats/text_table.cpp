@@ -1,6 +1,7 @@
 #include "host/formats/text_table.hpp"
 
 #include <algorithm>
+#include <bit>
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
@@ -122,8 +123,11 @@ Table read_text_table(const Context& context, std::istream& stream, const std::s
   parser.expect(may_be_too_long ? expected_rows - preamble.lines : size * std::ssize(rows) / sampled,
                 may_be_too_long);
   for (const Line& line : rows) parser.add(line.text, line.number);
-  while (const auto line = records.next()) {
+  // Where rows are seldom plain, few tries are wasted.
+  for (Index singly = 0; const auto line = records.next();) {
     if (is_data(*line)) parser.add(*line, records.number());
+    if (++singly >= Index{kSampleLines} && std::has_single_bit(static_cast<std::uint64_t>(singly)))
+      parser.add_plain_rows(context, reader);
   }
   if (switched_off > 0)
     context.warn(fmt::format("{}: {} rows start with a comment mark, and are left out", name, switched_off));

@@ -1,6 +1,7 @@
 #include "host/formats/thousands.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "host/base/text.hpp"
@@ -54,6 +55,14 @@ void ThousandsCheck::look_at(Seen& seen, std::string_view field, bool is_grouped
   dialect_.is_mark_known |= has_mark;
   seen.has_clear_groups |= is_grouped;
   seen.has_bare |= !has_mark && field.size() > 1;
+}
+
+Index ThousandsCheck::findings() const {
+  Index count = dialect_.is_mark_known ? 1 : 0;
+  for (const Seen& seen : seen_)
+    count += std::ranges::count(
+        std::array{seen.doubtful.has_value(), seen.is_grouped, seen.has_clear_groups, seen.has_bare}, true);
+  return count;
 }
 
 void ThousandsCheck::finish(const Table& table) const {

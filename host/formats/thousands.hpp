@@ -24,6 +24,8 @@ class ThousandsCheck {
     if (is_grouped || !(dialect_.is_mark_known || (seen_[column].has_bare && is_whole())))
       look_at(seen_[column], field, is_grouped, line);
   }
+  // It grows with each thing that is seen for the first time.
+  Index findings() const;
   void finish(const Table& table) const;
 
  private:

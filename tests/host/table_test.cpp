@@ -135,6 +135,29 @@ TEST_SUITE("io") {
     }
   }
 
+  TEST_CASE("a long table keeps its rows in order, and the numbers of its lines") {
+    constexpr Index kRows = 120'000;
+    std::mt19937 random(2);
+    for (const std::string ending : {"\n", "\r\n", "\r"}) {
+      std::string text = "kind,x,y" + ending;
+      std::vector<double> exact;
+      Index lines = 1;
+      for (Index row = 0; row < kRows; ++row, ++lines) {
+        const double x = exact.emplace_back(static_cast<double>(random()) / 7);
+        const double y = exact.emplace_back(row == 70'000 ? 1e-310 : -static_cast<double>(row));
+        text += fmt::format("{},{},{}{}", row == 50'000 ? "\"a,b\"" : "ion", x, y, ending);
+        if (row % 40'000 == 30'000) {
+          text += "# a remark" + ending;
+          ++lines;
+        }
+      }
+      CHECK(samples_in(text).values == exact);
+      const std::string fault = fmt::format("line {}: 'nan'", lines + 1);
+      CHECK_THROWS_WITH(samples_in(text + "ion,nan,1" + ending + "ion,1,1" + ending),
+                        doctest::Contains(fault.c_str()));
+    }
+  }
+
   TEST_CASE("a law may be transposed, summed over coordinates, or in other columns") {
     const TemporaryFolder folder;
     write_file(folder / "rows", "1 2 3 4\n3 6 9 15\n");
