@@ -99,11 +99,14 @@ bool is_summary_label(std::string_view field, bool beyond_doubt) {
       "stdev",  "stddev", "maximum", "sem",   "variance", "std dev"};
   if (field.empty() || field.size() > 40 || (field[0] <= '9' && field.back() <= '9')) return false;
   // Most labels are told by their first two letters.
-  const std::array start{static_cast<char>(field[0] | ' '),
-                         static_cast<char>(field[field.size() > 1 ? 1 : 0] | ' ')};
-  const auto starts_alike = [&](std::string_view word) { return word[0] == start[0] && word[1] == start[1]; };
-  if (field.find(' ') == std::string_view::npos && std::ranges::none_of(kClearWords, starts_alike) &&
-      std::ranges::none_of(kOtherWords, starts_alike))
+  static constexpr auto kSecondLetters = [=] {
+    std::array<std::uint32_t, 32> after{};
+    for (const std::string_view word : kClearWords) after[word[0] & 31] |= 1U << (word[1] & 31);
+    for (const std::string_view word : kOtherWords) after[word[0] & 31] |= 1U << (word[1] & 31);
+    return after;
+  }();
+  if ((kSecondLetters[field[0] & 31] >> (field[field.size() > 1 ? 1 : 0] & 31) & 1U) == 0 &&
+      std::ranges::find(field, ' ') == field.end())
     return false;
   const std::string word = lowercase(field.ends_with(':') ? field.substr(0, field.size() - 1) : field);
   return std::ranges::count(kClearWords, word) > 0 || word.ends_with(" total") ||
