@@ -4,7 +4,6 @@
 #include <sys/mman.h>
 
 #include <memory>
-#include <span>
 #include <vector>
 
 namespace varclock {
@@ -18,13 +17,6 @@ inline void reserve_large(std::vector<double>& values, std::size_t count) {
   if (std::align(kHugePage, kHugePage, start, bytes) != nullptr)
     madvise(start, bytes - bytes % kHugePage, MADV_HUGEPAGE);  // only advice, so failure is harmless
 #endif
-}
-
-inline std::vector<double> large_copy(std::span<const double> values) {
-  std::vector<double> copy;
-  reserve_large(copy, values.size());
-  copy.assign(values.begin(), values.end());
-  return copy;
 }
 
 }  // namespace varclock

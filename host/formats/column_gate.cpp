@@ -5,7 +5,6 @@
 
 #include "host/base/conditioned_rows.hpp"
 #include "host/base/error.hpp"
-#include "host/base/large_arrays.hpp"
 #include "host/base/text.hpp"
 #include "host/formats/dates.hpp"
 #include "host/formats/fields.hpp"
@@ -82,7 +81,7 @@ std::vector<double> amounts_of(const Table& table, int column, bool may_be_missi
     return std::isnan(cells.values[row]) && !std::isnan(label) && !is_missing(cells.text_of(label));
   };
   if (cells.faults == 0 || (may_be_missing && std::ranges::none_of(first_rows(table.rows), is_fault)))
-    return large_copy(cells.values);
+    return cells.values;
   try {
     return table.numbers(column);
   } catch (const InputError& error) {
@@ -133,8 +132,8 @@ bool ColumnGate::convert(const Context& context, const Table& table, int column,
   return true;
 }
 
-std::vector<double> ColumnGate::values_of(const Context& context, const Table& table, int column,
-                                          const std::string& name, Role role) {
+std::span<const double> ColumnGate::values_of(const Context& context, const Table& table, int column,
+                                              const std::string& name, Role role, std::vector<double>& room) {
   const Column& cells = table.columns[column];
   const bool is_new = is_open && meanings.find(name) == nullptr;
   const bool has_dates = role == Role::kCondition && !labels.contains(name) && holds_dates(cells);
@@ -148,16 +147,22 @@ std::vector<double> ColumnGate::values_of(const Context& context, const Table& t
                          !cells.name.empty()};
     if (has_labels) labels[name];
   }
-  if (labels.contains(name)) return numbers_of_labels(*this, table, column, name);
+  if (labels.contains(name)) return room = numbers_of_labels(*this, table, column, name);
   const bool wants_dates = meanings.of(name).type == Type::kDate;
   // Digits such as 20240131 are an amount to a model that learned them as one.
   if (wants_dates ? !has_dates : cells.is_date)
     throw InputError("{}: column {} holds {}dates, but '{}' is {}", table.name, table.label(column),
                      wants_dates ? "no " : "", excerpt(name),
                      wants_dates ? "a date, such as 2024-01-31" : "a plain number");
-  std::vector<double> values = wants_dates ? seconds_of(table, column)
-                                           : amounts_of(table, column, may_be_missing.contains(name),
-                                                        is_open && role != Role::kAmount);
+  const std::string unit = cells.stated_unit();
+  if (!wants_dates && cells.faults == 0 && (unit.empty() || unit == unit_of(name)) &&
+      std::ranges::all_of(cells.values, [](double value) { return std::isfinite(value); })) {
+    meanings.of(name).unit = unit_of(name);
+    return cells.values;
+  }
+  std::vector<double>& values = room = wants_dates ? seconds_of(table, column)
+                                                   : amounts_of(table, column, may_be_missing.contains(name),
+                                                                is_open && role != Role::kAmount);
   if (!wants_dates) convert(context, table, column, name, values);
   for (double& value : values) {
     if (std::isfinite(value)) continue;

@@ -26,9 +26,9 @@ struct ColumnGate {
   // Empty if none is known.
   std::string unit_of(const std::string& name) const;
 
-  // If needs_text(), the column must have been read as labels.
-  std::vector<double> values_of(const Context& context, const Table& table, int column,
-                                const std::string& name, Role role);
+  // If needs_text(), the column must have been read as labels. Values that change are kept in `room`.
+  std::span<const double> values_of(const Context& context, const Table& table, int column,
+                                    const std::string& name, Role role, std::vector<double>& room);
   // Only the unit's part of that, for values that the caller has checked. True if they change.
   bool convert(const Context& context, const Table& table, int column, const std::string& name,
                std::span<double> values);

@@ -22,13 +22,14 @@ Samples conditions_alone(const Context& context, const TableSource& source, cons
   });
   const bool by_place = !table.has_header() && table.columns.size() == choice.unstated.size();
   Samples wide{choice.expected, std::vector<double>(table.rows * choice.expected.size())};
+  std::vector<double> room;
   for (const std::string& name : choice.conditions) {
     const Index place = std::ranges::find(choice.unstated, name) - choice.unstated.begin();
     const std::optional<int> column =
         by_place && place < std::ssize(choice.unstated) ? place : find_among(table, name, choice.conditions);
     if (column)
-      wide.add_column(name,
-                      choice.gate->values_of(context, table, *column, name, ColumnGate::Role::kCondition));
+      wide.add_column(
+          name, choice.gate->values_of(context, table, *column, name, ColumnGate::Role::kCondition, room));
   }
   if (wide.columns.size() == choice.expected.size() && choice.unstated.empty())
     context.caveat(fmt::format("{} has no column of a condition, so all its rows are alike", source.name()));

@@ -13,7 +13,7 @@ namespace {
 
 Samples samples_from(const Context& context, const Table& table, const std::vector<int>& chosen,
                      const RowChoice& choice) {
-  constexpr Index kPieceRows = 1 << 16;
+  constexpr Index kPieceRows = 1 << 11;
   const Index dims = std::ssize(chosen);
   if (dims < 1 || dims > kMaxDims) {
     throw InputError(
@@ -22,23 +22,27 @@ Samples samples_from(const Context& context, const Table& table, const std::vect
         table.name, dims, kMaxDims);
   }
   Samples samples;
-  reserve_large(samples.values, table.rows * dims);
-  samples.values.resize(table.rows * dims);
+  std::vector<std::vector<double>> rooms(dims);
+  std::vector<std::span<const double>> columns(dims);
   for (Index j = 0; j < dims; ++j) {
     const Column& column = table.columns[chosen[j]];
     std::string& name = samples.columns.emplace_back(!column.name.empty() ? column.name
                                                      : dims == 1          ? "x"
                                                                           : fmt::format("x{}", j + 1));
     const std::string known = choice.expected.empty() ? name : choice.expected[j];
-    const std::vector<double> values = choice.gate->values_of(
+    columns[j] = choice.gate->values_of(
         context, table, chosen[j], known,
-        choice.has_text_coordinates ? ColumnGate::Role::kCoordinate : ColumnGate::Role::kAmount);
+        choice.has_text_coordinates ? ColumnGate::Role::kCoordinate : ColumnGate::Role::kAmount, rooms[j]);
     if (choice.gate->unit_of(known) != column.stated_unit())
       name = known;  // its own would claim another unit
-    context.threads.for_pieces(table.rows, kPieceRows, [&](Index begin, Index end) {
-      for (Index i = begin; i < end; ++i) samples.values[i * dims + j] = values[i];
-    });
   }
+  reserve_large(samples.values, table.rows * dims);
+  samples.values.resize(table.rows * dims);
+  context.threads.for_pieces(table.rows, kPieceRows, [&](Index begin, Index end) {
+    for (Index j = 0; j < dims; ++j) {
+      for (Index i = begin; i < end; ++i) samples.values[i * dims + j] = columns[j][i];
+    }
+  });
   return samples;
 }
 
@@ -128,9 +132,10 @@ Samples read_rows(const Context& context, const TableSource& source, const RowCh
   roles.settle(context, table);
   if (choice.expected.empty()) choice.gate->meanings.beam = table.beam;
   Samples samples = samples_from(context, table, roles.coordinates, choice);
+  std::vector<double> room;
   for (const auto& [column, name] : roles.conditions)
-    samples.add_column(name,
-                       choice.gate->values_of(context, table, column, name, ColumnGate::Role::kCondition));
+    samples.add_column(
+        name, choice.gate->values_of(context, table, column, name, ColumnGate::Role::kCondition, room));
   if (roles.groups) samples.groups = table.identities(*roles.groups);
   if (roles.weights) samples.weights = checked_weights(table, *roles.weights);
   if (roles.clock) honour_clock(context, table, roles, choice, samples);

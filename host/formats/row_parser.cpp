@@ -58,7 +58,7 @@ void RowParser::expect(Index rows, bool is_exact) {
 }
 
 // Most rows are plain numbers and words, which one pass reads.
-[[gnu::flatten]] bool RowParser::takes_plain_row(std::string_view line) {
+bool RowParser::takes_plain_row(std::string_view line) {
   const fast_float::parse_options spelling{fast_float::chars_format::general, dialect_.decimal_mark};
   if (!held_.empty() || dialect_.decimal_mark == dialect_.delimiter) return false;
   fields_.resize(numbers_.size());
@@ -137,21 +137,17 @@ void RowParser::add_plain_rows(const Context& context, LineReader& reader) {
     context.threads.for_each(static_cast<Index>(count), [&](Index p) {
       pieces[p].is_plain = reads_plain_piece(pieces[p].text, pieces[p].rows);
     });
-    const auto end = pieces.begin() + static_cast<Index>(count);
-    const std::span plain(pieces.begin(), std::ranges::find(pieces.begin(), end, false, &Piece::is_plain));
-    for (const Piece& piece : plain) {
-      check_table_size(table_.name, table_.rows += piece.rows.rows, std::ssize(kept_));
-      reader.pass(piece.text.size(), piece.rows.rows);
-    }
-    context.threads.for_each(std::ssize(kept_), [&](Index k) {
-      Column& column = table_.columns[kept_[k]];
-      for (const Piece& piece : plain) {
-        const Column& part = piece.rows.columns[kept_[k]];
-        column.values.insert(column.values.end(), part.values.begin(), part.values.end());
-        column.faults += part.faults;
+    for (const auto& [text, rows, is_plain] : std::span(pieces).first(count)) {
+      if (!is_plain) return;
+      check_table_size(table_.name, table_.rows += rows.rows, std::ssize(kept_));
+      for (const int c : kept_) {
+        Column& column = table_.columns[c];
+        column.values.insert(column.values.end(), rows.columns[c].values.begin(),
+                             rows.columns[c].values.end());
+        column.faults += rows.columns[c].faults;
       }
-    });
-    if (plain.size() < count) return;
+      reader.pass(text.size(), rows.rows);
+    }
   }
 }
 

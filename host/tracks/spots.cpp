@@ -116,9 +116,12 @@ std::vector<Index> place_of_each_row(const Context& context, const Table& table,
           "{} cannot be a condition, since steps on the Earth are in km; project the tracks first",
           table.label(column));
     file.condition_axes.push_back(is_position ? static_cast<int>(axis) : -1);
-    values.push_back(is_position ? std::vector<double>(table.rows)
-                                 : columns.gate->values_of(context, table, column, columns.conditions[c],
-                                                           ColumnGate::Role::kCondition));
+    std::vector<double> room(table.rows);
+    const std::span<const double> own =
+        is_position ? room
+                    : columns.gate->values_of(context, table, column, columns.conditions[c],
+                                              ColumnGate::Role::kCondition, room);
+    values.emplace_back(own.begin(), own.end());
     ++c;
   }
   std::map<Place, Index> numbers;
