@@ -153,7 +153,7 @@ TEST_SUITE("io") {
       }
       CHECK(samples_in(text).values == exact);
       const std::string fault = fmt::format("line {}: 'nan'", lines + 1);
-      CHECK_THROWS_WITH(samples_in(text + "ion,nan,1" + ending + "ion,1,1" + ending),
+      CHECK_THROWS_WITH(samples_in(fmt::format("{0}ion,nan,1{1}ion,1,1{1}", text, ending)),
                         doctest::Contains(fault.c_str()));
     }
   }
