@@ -253,8 +253,10 @@ class Rollout {
  public:
   virtual ~Rollout() = default;
 
-  // Returns [path][step][dims].
-  virtual std::vector<float> run(const PathStart& start, Index steps) = 0;
+  static constexpr Index kStepsInTurn = 1024;  // a GPU that drives a display ends a long kernel
+
+  // Returns [path][step][dims]. The context may stop it between turns.
+  virtual std::vector<float> run(const Context& context, const PathStart& start, Index steps) = 0;
 };
 
 // Work for each of many rows that needs no network. See kernels/math/jobs/job.hpp.

@@ -4,6 +4,7 @@
 #include "host/report/coverage_report.hpp"
 #include "host/report/model_report.hpp"
 #include "host/report/path_report.hpp"
+#include "host/services/fits.hpp"
 #include "host/services/judging.hpp"
 #include "host/services/queries.hpp"
 #include "host/services/training.hpp"
@@ -125,7 +126,10 @@ void logp_command(Call& call) {
   LogpRequest request(call);
   const SharedModel model = call.start_with_model();
   check_sample_output(out);
-  SampleWriter::write_values(out, "logp", logp(call.engine, model, request).result);
+  if (model->paths() == nullptr)
+    return SampleWriter::write_values(out, "logp", logp(call.engine, model, request).result);
+  const TrackDensities found = logp_of_tracks(call.engine, model, request).result;
+  wants_csv(out) ? write_file(out, found.table().csv()) : SampleWriter::write_values(out, "logp", found.logs);
 }
 
 void transport_command(Call& call) {
@@ -149,13 +153,16 @@ void transport_command(Call& call) {
 
 void infer_command(Call& call) {
   std::string out, plot, draws;
-  call.output({"--out", "FILE", "Write the JSON here, not to standard output"}, out);
+  call.output({"--out", "FILE", "Write the JSON, or the CSV of --each, here and not to standard output"},
+              out);
   call.output({"--posterior", "FILE", "Draws of the posterior, as .npy or .csv"}, draws);
   call.plot("the profile likelihood, or the posterior's corner plot", plot);
   InferRequest request(call);
   const SharedModel model = call.start_with_model();
   if (!out.empty()) check_writable(out);
   if (!draws.empty()) check_sample_output(draws);
+  call.refuse_unless(!request.each, {"--posterior", "--plot"}, "without ⟦each!⟧");
+  if (request.each) return show(out, infer_each(call.engine, model, request).result.csv());
   request.with_maps = !plot.empty();
   request.with_posterior = !draws.empty();
   const FitResult result = infer(call.engine, model, request).result;

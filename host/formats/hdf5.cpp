@@ -225,12 +225,12 @@ void read_as(hid_t type, hid_t file, const std::string& name, const std::string&
 }
 
 // Doubles in the member's place, within compounds that hold nothing else. The caller owns it.
-hid_t type_of(std::span<const std::string> names, const std::vector<Index>& shape, const std::string& file) {
+hid_t type_of(hid_t number, std::span<const std::string> names, const std::vector<Index>& shape,
+              const std::string& file) {
   const std::vector<hsize_t> sizes(shape.begin(), shape.end());
   if (names.empty())
-    return sizes.empty() ? H5Tcopy(H5T_NATIVE_DOUBLE)
-                         : H5Tarray_create2(H5T_NATIVE_DOUBLE, sizes.size(), sizes.data());
-  const Handle inner(type_of(names.subspan(1), shape, file), file);
+    return sizes.empty() ? H5Tcopy(number) : H5Tarray_create2(number, sizes.size(), sizes.data());
+  const Handle inner(type_of(number, names.subspan(1), shape, file), file);
   const Handle outer(H5Tcreate(H5T_COMPOUND, H5Tget_size(inner.id())), file);
   checked(H5Tinsert(outer.id(), names[0].c_str(), 0, inner.id()), file);
   return H5Tcopy(outer.id());
@@ -373,7 +373,13 @@ void Hdf5File::read(const std::string& data_set, std::span<float> values) const 
   read_as(H5T_NATIVE_FLOAT, id_, name_, data_set, values.data(), values.size());
 }
 void Hdf5File::read(const std::string& data_set, std::span<double> values, const Hdf5Member& member) const {
-  const Handle type(type_of(member.names, member.shape, name_), name_);
+  const Handle type(type_of(H5T_NATIVE_DOUBLE, member.names, member.shape, name_), name_);
+  read_as(type.id(), id_, name_, data_set, values.data(), values.size_bytes() / H5Tget_size(type.id()));
+}
+
+void Hdf5File::read(const std::string& data_set, std::span<long double> values,
+                    const Hdf5Member& member) const {
+  const Handle type(type_of(H5T_NATIVE_LDOUBLE, member.names, member.shape, name_), name_);
   read_as(type.id(), id_, name_, data_set, values.data(), values.size_bytes() / H5Tget_size(type.id()));
 }
 

@@ -54,6 +54,7 @@ class Hdf5File {
   // `values` must have the data set's size.
   void read(const std::string& data_set, std::span<float> values) const;
   void read(const std::string& data_set, std::span<double> values, const Hdf5Member& member = {}) const;
+  void read(const std::string& data_set, std::span<long double> values, const Hdf5Member& member) const;
 
  private:
   std::string name_;

@@ -15,6 +15,8 @@ std::vector<Index> Hdf5File::shape(const std::string& /*data_set*/) const { retu
 void Hdf5File::read(const std::string& /*data_set*/, std::span<float> /*values*/) const {}
 void Hdf5File::read(const std::string& /*data_set*/, std::span<double> /*values*/,
                     const Hdf5Member& /*member*/) const {}
+void Hdf5File::read(const std::string& /*data_set*/, std::span<long double> /*values*/,
+                    const Hdf5Member& /*member*/) const {}
 std::vector<Hdf5Entry> Hdf5File::entries() const { return {}; }
 std::optional<std::string> Hdf5File::text_attribute(const std::string& /*object*/,
                                                     const char* /*name*/) const {

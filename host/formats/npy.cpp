@@ -26,11 +26,11 @@ static_assert(std::endian::native == std::endian::little);
 
 constexpr std::string_view kMagic = "\x93NUMPY";
 
-template <class T>
-double decode(const char* bytes) {
+template <class T, class Wide = double>
+Wide decode(const char* bytes) {
   T value;
   std::memcpy(&value, bytes, sizeof value);
-  return static_cast<double>(value);
+  return static_cast<Wide>(value);
 }
 
 double decode_half(const char* bytes) {
@@ -45,21 +45,24 @@ double decode_half(const char* bytes) {
 struct NumberType {
   std::string_view code;
   double (*decode)(const char*);
+  long double (*decode_exactly)(const char*) = nullptr;  // only where a double would lose digits
+
   int size() const { return code[1] - '0'; }
 };
 
-constexpr std::array<NumberType, 12> kNumberTypes = {{{"b1", decode<std::uint8_t>},
-                                                      {"f2", decode_half},
-                                                      {"f4", decode<float>},
-                                                      {"f8", decode<double>},
-                                                      {"i1", decode<std::int8_t>},
-                                                      {"i2", decode<std::int16_t>},
-                                                      {"i4", decode<std::int32_t>},
-                                                      {"i8", decode<std::int64_t>},
-                                                      {"u1", decode<std::uint8_t>},
-                                                      {"u2", decode<std::uint16_t>},
-                                                      {"u4", decode<std::uint32_t>},
-                                                      {"u8", decode<std::uint64_t>}}};
+constexpr std::array<NumberType, 12> kNumberTypes = {
+    {{"b1", decode<std::uint8_t>},
+     {"f2", decode_half},
+     {"f4", decode<float>},
+     {"f8", decode<double>},
+     {"i1", decode<std::int8_t>},
+     {"i2", decode<std::int16_t>},
+     {"i4", decode<std::int32_t>},
+     {"i8", decode<std::int64_t>, decode<std::int64_t, long double>},
+     {"u1", decode<std::uint8_t>},
+     {"u2", decode<std::uint16_t>},
+     {"u4", decode<std::uint32_t>},
+     {"u8", decode<std::uint64_t>, decode<std::uint64_t, long double>}}};
 
 const NumberType* number_type(std::string_view type) {
   const auto* found = std::ranges::find_if(kNumberTypes, [&](const NumberType& candidate) {
@@ -175,7 +178,7 @@ NpyHeader read_npy_header(std::istream& stream, const std::string& name) {
 
 void read_npy_values(std::istream& stream, const NpyHeader& header, const std::string& name,
                      const std::function<void(Index, std::span<const double>)>& take,
-                     std::string_view trailer) {
+                     std::string_view trailer, std::vector<long double>* exact) {
   const NumberType* type = number_type(header.type);
   if (type == nullptr)
     throw InputError("{} holds {}, not real numbers; save an array of floats or integers", name,
@@ -189,6 +192,8 @@ void read_npy_values(std::istream& stream, const NpyHeader& header, const std::s
     std::string bytes = read_exactly(stream, std::ssize(values) * type->size(), name);
     for (Index i = 0; i < std::ssize(values); ++i)
       values[i] = number_at(&bytes[i * type->size()], *type, header.type[1] == '>');
+    for (Index i = 0; exact != nullptr && type->decode_exactly != nullptr && i < std::ssize(values); ++i)
+      exact->push_back(type->decode_exactly(&bytes[i * type->size()]));
     take(first, values);
   }
   if (stream.peek() == std::istream::traits_type::eof()) return;
@@ -214,6 +219,7 @@ Table read_npy_records(std::istream& stream, const NpyHeader& header, const std:
   const NpyField& last = header.fields.back();
   if (last.offset + last.size * last.count == 0) throw InputError("{} has no rows of data", name);
   std::vector<std::vector<std::string>> texts(cells.size());
+  std::vector<std::vector<long double>> exact(cells.size());
   std::vector<std::optional<double>> ticks;
   std::vector<const NumberType*> types;
   types.reserve(cells.size());
@@ -225,6 +231,8 @@ Table read_npy_records(std::istream& stream, const NpyHeader& header, const std:
       char* bytes = &record[cells[c].offset];
       if (is_text_type(cells[c].type)) texts[c].push_back(text_at(bytes, cells[c]));
       const double value = types[c] != nullptr ? number_at(bytes, *types[c], cells[c].type[1] == '>') : NAN;
+      if (types[c] != nullptr && types[c]->decode_exactly != nullptr && !ticks[c])
+        exact[c].push_back(types[c]->decode_exactly(bytes));
       table.columns[c].values.push_back(!ticks[c] ? value : value == -0x1p63 ? NAN : value * *ticks[c]);
     }
   }
@@ -232,6 +240,7 @@ Table read_npy_records(std::istream& stream, const NpyHeader& header, const std:
     Column& column = table.columns[c];
     is_text_type(cells[c].type) ? table.fill_with_texts(c, texts[c])
                                 : table.fill(c, std::move(column.values));
+    if (column.has_long_values()) column.keep_apart(exact[c]);
     column.holds_labels = cells[c].type[2] == 'b';
     if (ticks[c]) std::tie(column.unit, column.is_date) = std::pair{"s", cells[c].type[2] == 'M'};
     if (types[c] != nullptr) continue;
@@ -253,13 +262,20 @@ Table read_npy(std::istream& stream, const std::string& name) {
   check_table_size(name, shape[0], shape[1]);
   if (shape[0] * shape[1] == 0) throw InputError("{} has no rows of data", name);
   Table table{name, std::vector<Column>(shape[1]), shape[0]};
-  read_npy_values(stream, header, name, [&](Index at, std::span<const double> values) {
+  const auto take = [&](Index at, std::span<const double> values) {
     for (const double value : values) {
       table.columns[header.fortran_order ? at / shape[0] : at % shape[1]].values.push_back(value);
       ++at;
     }
-  });
-  for (int c = 0; c < shape[1]; ++c) table.fill(c, std::move(table.columns[c].values));
+  };
+  std::vector<long double> exact;
+  read_npy_values(stream, header, name, take, {}, &exact);
+  for (int c = 0; c < shape[1]; ++c) {
+    Column& column = table.columns[c];
+    table.fill(c, std::move(column.values));
+    if (!exact.empty() && column.has_long_values())
+      header.fortran_order ? column.keep_apart(exact, c * shape[0]) : column.keep_apart(exact, c, shape[1]);
+  }
   return table;
 }
 

@@ -29,9 +29,10 @@ NpyHeader read_npy_header(std::istream& stream, const std::string& name);
 
 // In the file's order, and in blocks, so that memory follows the bytes that are there and not the header's
 // claim. The caller has held the shape to a limit. Nothing may follow them, unless it starts with `trailer`.
+// Integers of 64 bits are also added to `exact`.
 void read_npy_values(std::istream& stream, const NpyHeader& header, const std::string& name,
                      const std::function<void(Index first, std::span<const double> values)>& take,
-                     std::string_view trailer = {});
+                     std::string_view trailer = {}, std::vector<long double>* exact = nullptr);
 
 // Of a structured array: a column for each number, and one of labels for each text.
 Table read_npy_records(std::istream& stream, const NpyHeader& header, const std::string& name);

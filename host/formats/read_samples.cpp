@@ -137,6 +137,10 @@ Samples read_rows(const Context& context, const TableSource& source, const RowCh
     samples.add_column(
         name, choice.gate->values_of(context, table, column, name, ColumnGate::Role::kCondition, room));
   if (roles.groups) samples.groups = table.identities(*roles.groups);
+  for (std::size_t row = 0; choice.group_names != nullptr && row < samples.groups.size(); ++row) {
+    if (const auto [name, is_new] = choice.group_names->try_emplace(samples.groups[row]); is_new)
+      name->second = table.columns[*roles.groups].text_of(table.labels(*roles.groups)[row]);
+  }
   if (roles.weights) samples.weights = checked_weights(table, *roles.weights);
   if (roles.clock) honour_clock(context, table, roles, choice, samples);
   if (roles.weights && !choice.has_counts)

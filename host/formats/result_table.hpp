@@ -19,6 +19,7 @@ struct ResultTable {
 
   // Empty for NaN.
   std::string text(std::size_t row, std::size_t column) const;
+  std::string csv_text(std::size_t row, std::size_t column) const;
   std::string csv() const;
 };
 

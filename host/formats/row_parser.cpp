@@ -28,6 +28,7 @@ std::vector<int> distinct(std::vector<int> columns) {
 
 void add_fault(Column& column, std::string_view field, Index line, char decimal_mark) {
   if (field.empty()) ++column.empty_cells;
+  if (!field.empty() && is_missing(field) && !lowercase(field).starts_with("inf")) ++column.missing_words;
   if (column.faults++ > 0) return;
   column.meant_as_numbers = was_meant_as_number(field, decimal_mark);
   column.first_fault = field.empty() ? fmt::format("line {}: the empty cell", line)

@@ -52,7 +52,8 @@ struct RowChoice {
   // Columns named for tracks or runs are the groups, and one named for weights weighs, unless others are
   // stated.
   bool finds_roles = false;
-  std::vector<std::string> ignored = {};  // columns that get no role by default
+  std::vector<std::string> ignored = {};                        // columns that get no role by default
+  std::map<std::uint64_t, std::string>* group_names = nullptr;  // gets each group's text
 };
 
 Samples read_rows(const Context& context, const TableSource& source, const RowChoice& choice,
@@ -99,12 +100,13 @@ class SampleWriter {
 class PathWriter {
  public:
   // `shape` is the array's, but for the columns. With `has_sources`, a CSV names the track that each
-  // continues.
+  // continues, and then has the columns `more`.
   PathWriter(const fs::path& path, std::span<const std::string> columns, std::vector<Index> shape,
-             bool has_sources = false);
+             bool has_sources = false, std::span<const std::string> more = {});
 
-  void write(std::span<const double> positions, double first_frame = 0,
-             double source = 0);  // [frame][column]
+  // The positions are [frame][column]. `more` gives a frame's further cells, each with a comma after it.
+  void write(std::span<const double> positions, double first_frame = 0, double source = 0,
+             const std::function<std::string(Index frame)>& more = {});
   void commit();
 
  private:
@@ -116,6 +118,8 @@ class PathWriter {
 };
 
 void write_samples(const fs::path& path, const Samples& samples);
+// Otherwise its name asks for .npy.
+bool wants_csv(const fs::path& path);
 // Fails now, not after the work, if the name or the place will not do.
 void check_sample_output(const fs::path& path);
 // The same where it may be openPMD.

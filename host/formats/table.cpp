@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <limits>
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
@@ -41,6 +42,17 @@ void Column::add_label(std::string_view cell, double value) {
   if (is_whole && texts.try_emplace(value, cell).first->second == cell) return labels.push_back(value);
   labels.push_back(static_cast<double>(std::hash<std::string_view>()(cell) >> 13U) + 0.5);
   if (std::isnan(value) || texts.size() < kMostFractions) texts.try_emplace(labels.back(), cell);
+}
+
+bool Column::has_long_values() const {
+  return std::ranges::any_of(
+      values, [](double value) { return std::abs(value) >= 0x1p53 && std::abs(value) <= 0x1p64; });
+}
+
+void Column::keep_apart(std::span<const long double> exact, Index first, Index stride) {
+  static_assert(std::numeric_limits<long double>::digits >= 64);
+  for (Index row = 0; !exact.empty() && row < std::ssize(values); ++row)
+    add_label(std::isnan(values[row]) ? "" : fmt::format("{:.0f}", exact[first + row * stride]), values[row]);
 }
 
 std::string Column::text_of(double label) const {
@@ -151,7 +163,7 @@ bool Table::has_comment(std::string_view words) const {
 void Table::fill(int column, std::vector<double> values) {
   Column& filled = columns.at(column);
   filled.values = std::move(values);
-  filled.faults = filled.empty_cells = 0;
+  filled.faults = filled.empty_cells = filled.missing_words = 0;
   for (std::size_t row = 0; row < filled.values.size(); ++row) {
     double& value = filled.values[row];
     if (std::isfinite(value)) continue;

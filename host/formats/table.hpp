@@ -32,6 +32,7 @@ struct Column {
   std::vector<double> values;        // NaN where a cell is not a number; empty if the column was not kept
   Index faults = 0;                  // cells that are not numbers
   Index empty_cells = 0;             // among the faults
+  Index missing_words = 0;           // among the faults too: NaN, NA and the like
   std::string first_fault;           // where it is and what it holds
   bool meant_as_numbers = false;     // that cell is such as NaN or 1.5mm, so the column is not one of labels
   // Only of a column that was asked for as labels. Each text has a number: a whole one is itself, and any
@@ -47,15 +48,20 @@ struct Column {
 
   // `value` is NaN unless the cell is a number.
   void add_label(std::string_view cell, double value);
+  // The values again, from integers of 64 bits. Those that doubles would merge stay apart as labels.
+  void keep_apart(std::span<const long double> exact, Index first = 0, Index stride = 1);
   std::string text_of(double label) const;
+  bool has_long_values() const;
   // Empty if neither its source nor its name has one.
   std::string stated_unit() const;
 };
 
-// A simulation's box at one frame, for positions that are wrapped into it.
+// A simulation's box at one frame.
 struct PeriodicBox {
   std::array<std::array<double, 3>, 3> edges{};  // [edge][axis]
-  std::array<bool, 3> wraps{};                   // along each edge
+  std::array<double, 3> origin{};
+  // Along each periodic edge, the positions are either wrapped, or are moved by the number of their image.
+  std::array<bool, 3> wraps{}, counts_images{};
 };
 
 struct Table {

@@ -12,14 +12,6 @@
 namespace varclock {
 namespace {
 
-// A device, such as /dev/stdout, gets CSV.
-bool wants_csv(const fs::path& path) {
-  const std::string extension = lowercase_extension(path);
-  if (extension == ".npy") return false;
-  if (extension == ".csv" || path.string().starts_with("/dev/") || is_stream(path)) return true;
-  throw InputError("cannot tell the format of {}; end its name with .npy or .csv", path.string());
-}
-
 bool wants_openpmd(const fs::path& path) {
   return !is_stream(path) && (lowercase_extension(path) == ".h5" || lowercase_extension(path) == ".hdf5");
 }
@@ -32,6 +24,14 @@ void append_number(std::string& text, double value, char after) {
 }
 
 }  // namespace
+
+// A device, such as /dev/stdout, gets CSV.
+bool wants_csv(const fs::path& path) {
+  const std::string extension = lowercase_extension(path);
+  if (extension == ".npy") return false;
+  if (extension == ".csv" || path.string().starts_with("/dev/") || is_stream(path)) return true;
+  throw InputError("cannot tell the format of {}; end its name with .npy or .csv", path.string());
+}
 
 void check_sample_output(const fs::path& path) {
   wants_csv(path);
@@ -135,14 +135,16 @@ void SampleWriter::write_values(const fs::path& path, const std::string& name,
 }
 
 PathWriter::PathWriter(const fs::path& path, std::span<const std::string> columns, std::vector<Index> shape,
-                       bool has_sources)
+                       bool has_sources, std::span<const std::string> more)
     : file_(path), dims_(std::ssize(columns)), is_csv_(wants_csv(path)), has_sources_(has_sources) {
   shape.push_back(dims_);
-  buffer_ = is_csv_ ? fmt::format("track,frame,{}{}\n", join(columns, ","), has_sources ? ",from_track" : "")
+  buffer_ = is_csv_ ? fmt::format("track,frame,{}{}{}{}\n", join(columns, ","),
+                                  has_sources ? ",from_track" : "", more.empty() ? "" : ",", join(more, ","))
                     : npy_header(shape);
 }
 
-void PathWriter::write(std::span<const double> positions, double first_frame, double source) {
+void PathWriter::write(std::span<const double> positions, double first_frame, double source,
+                       const std::function<std::string(Index)>& more) {
   constexpr std::size_t kBufferBytes = 1 << 20;
   if (!is_csv_) buffer_ += bytes_of(positions);
   for (Index row = 0; is_csv_ && row * dims_ < std::ssize(positions); ++row) {
@@ -150,6 +152,7 @@ void PathWriter::write(std::span<const double> positions, double first_frame, do
                    first_frame + static_cast<double>(row));
     for (Index j = 0; j < dims_; ++j) append_number(buffer_, positions[row * dims_ + j], ',');
     if (has_sources_) append_number(buffer_, source, ',');
+    if (more) buffer_ += more(row);
     buffer_.back() = '\n';
   }
   ++written_;

@@ -27,6 +27,14 @@ PathSet described_paths(const char* name, const TrackRuns& tracks, const PathVal
   measure_paths(tracks, frame, set);
   for (const auto& axes : variances_of(tracks, frame.length).variances)
     set.square_displacement.push_back(std::reduce(axes.begin(), axes.end()));
+  for (const Index lag : frame.increment_lags) {
+    Increments& all = set.increments.emplace_back();
+    for (int j = 0; j < tracks.dims; ++j) {
+      const Increments own = increments_of(tracks, j, lag);
+      all = {all.variance + own.variance, all.flatness + own.flatness / tracks.dims,
+             all.share + own.share / tracks.dims};
+    }
+  }
   set.speed_correlation = speed_correlation_of(tracks, frame.length);
   const TrackRuns pieces = tracks.cut([&] { return frame.length; });
   std::vector<Index> whole = first_rows(std::ssize(pieces.runs));
@@ -104,18 +112,21 @@ PathValidation validate(const PathModel& model, Backend& backend, const TrackRun
                      kFewestStretches);
   for (Index lag = 1; lag < found.length; lag *= 4) found.lags.push_back(lag);
   found.lags.push_back(found.length);
+  for (Index lag = 1; lag < found.length; lag *= 2) found.increment_lags.push_back(lag);
   for (int j = 0; j < tracks.dims; ++j) {
     const Moments moments = moments_of(displacements_of(tracks, j, std::max(1, found.length / 4)));
     found.radius = std::hypot(found.radius, moments.mean, std::sqrt(moments.variance));
   }
   found.sets.push_back(described_paths("data", tracks, found));
   found.noise = sampling_noise(tracks, found);
+  found.test = test_paths(model, backend, tracks, found.increment_lags, seed);
+  const FreedSteps steps = model.steps_of(tracks);
   const PathModel anchor = without_network(model);
   for (const PathModel* one : {&model, &anchor}) {
     PathSet set = described_paths(one == &model ? "model" : "Gaussian process",
                                   drawn_like(*one, backend, tracks, {count, found.length + 1, seed}), found);
     set.distances = distances_between(set, found.sets[0], found.sets[0]);
-    set.log_density = moments_of(PathDensity(*one, backend).log_densities(tracks)).mean;
+    set.log_density = moments_of(PathDensity(*one, backend).log_densities(steps)).mean;
     found.sets.push_back(std::move(set));
   }
   return found;

@@ -1,6 +1,7 @@
 // Observed tracks beside a path model's paths, and beside those of its Gaussian process.
 #pragma once
 
+#include "host/inference/path_test.hpp"
 #include "host/tracks/path_statistics.hpp"
 #include "kernels/backend.hpp"
 
@@ -24,6 +25,8 @@ struct PathSet {
   std::vector<double> speed_correlation = {}, survival = {};         // by lag from 1
   PathDistances distances = {};
   double log_density = NAN;  // of the data's steps, on average
+  std::vector<Increments> increments =
+      {};  // at each of the lags: the variance summed over the axes, and the mean flatness
 };
 
 struct PathValidation {
@@ -33,7 +36,9 @@ struct PathValidation {
   std::vector<Index> lags;  // 1, 4, 16 and so on, and the length
   double radius = 0;        // the data's rms displacement over a quarter of the length
   std::vector<PathSet> sets;
-  PathDistances noise;  // of the data: half the distance between two halves of them
+  PathDistances noise;                     // of the data: half the distance between two halves of them
+  std::vector<Index> increment_lags = {};  // 1, 2, 4 and so on
+  PathTest test = {};
 };
 
 // `count` paths are drawn, under the conditions that the tracks have.

@@ -6,7 +6,7 @@
 namespace varclock {
 
 // The only one that is written. A new field or kind of model is a new version, with a step in migrated().
-inline constexpr int kModelFormatVersion = 9;
+inline constexpr int kModelFormatVersion = 10;
 
 // A stored configuration, as the newest version has it. No tensor has changed its name or its meaning.
 std::string migrated(const std::string& config, const std::string& kind, int version);

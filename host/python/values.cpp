@@ -35,7 +35,8 @@ nb::object to_python(const ResultTable& table) {
         std::ranges::any_of(table.rows, [c](const auto& row) { return row[c].index() == 1; });
     nb::list cells;
     for (std::size_t row = 0; row < table.rows.size(); ++row)
-      has_text ? cells.append(table.text(row, c)) : cells.append(to_number(table.text(row, c)).value_or(NAN));
+      has_text ? cells.append(table.text(row, c))
+               : cells.append(to_number(table.text(row, c)).value_or(std::get<double>(table.rows[row][c])));
     out[table.headings[c].name.c_str()] = cells;
   }
   return out;

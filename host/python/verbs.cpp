@@ -7,10 +7,12 @@
 #include "host/report/plasma_report.hpp"
 #include "host/report/step_report.hpp"
 #include "host/services/distribution_functions.hpp"
+#include "host/services/fits.hpp"
 #include "host/services/judging.hpp"
 #include "host/services/paths.hpp"
 #include "host/services/probabilities.hpp"
 #include "host/services/training.hpp"
+#include "host/tracks/track_results.hpp"
 
 namespace varclock::python {
 namespace {
@@ -43,17 +45,37 @@ nb::object learn_paths_verb(Call& call) {
 
 nb::object paths_verb(Call& call) {
   PathsRequest request(call);
+  bool as_table = false;
+  call.flag("--as-table", "", as_table);
   call.start();
-  std::vector<double> values;
-  const auto open = [&](const std::vector<Index>& shape) -> PathSink {
-    values.reserve(
-        std::reduce(shape.begin(), shape.end(), std::ssize(call.model->columns), std::multiplies<>()));
-    return [&](std::span<const double> positions, const TrackRun&) {
-      values.insert(values.end(), positions.begin(), positions.end());
+  const auto dims = static_cast<int>(call.model->columns.size());
+  std::vector<double> values, first_frames;
+  Samples more;
+  ResultTable names;
+  bool has_dates = false;
+  const auto open = [&](const std::vector<Index>& shape, const TrackSource& source) -> PathSink {
+    values.reserve(std::reduce(shape.begin(), shape.end(), Index{dims}, std::multiplies<>()));
+    names.rows.resize(source.tracks.size());
+    add_names(names, names_of(source), "id");
+    more.columns = forecast_columns(source);
+    has_dates = source.has_dates;
+    return [&](const DrawnPath& path) {
+      values.insert(values.end(), path.positions.begin(), path.positions.end());
+      if (!as_table) return;
+      first_frames.push_back(path.frame);
+      if (!more.columns.empty())
+        std::ranges::copy(forecast_values(source, path.source, path.positions, dims),
+                          std::back_inserter(more.values));
     };
   };
   const std::vector<Index> shape = call.answer([&] { return paths(call.engine, call.model, request, open); });
-  return nb::make_tuple(shape, to_python(std::move(values)));
+  return nb::make_tuple(shape, to_python(std::move(values)), to_python(std::move(first_frames)),
+                        to_python(names), to_python(std::move(more)), has_dates);
+}
+
+nb::object logp_of_tracks_verb(Call& call) {
+  const auto found = ask<LogpRequest, TrackDensities>(call, logp_of_tracks);
+  return to_python(found.table());
 }
 
 nb::object validate_paths_verb(Call& call) {
@@ -89,6 +111,8 @@ nb::object infer_verb(Call& call) {
   call.integer({"--posterior", "", ""}, request.draws, 1, 1'000'000);
   call.start();
   request.with_posterior = request.draws.has_value();
+  if (request.each)
+    return to_python(call.answer([&] { return infer_each(call.engine, call.model, request); }));
   const FitResult result = call.answer([&] { return infer(call.engine, call.model, request); });
   if (request.with_maps) return to_python(fit_figure(result));
   nb::list estimates;
@@ -221,6 +245,7 @@ nb::object call_verb(const std::string& verb, Call& call) {
       {"learn-paths", learn_paths_verb},
       {"paths", paths_verb},
       {"validate-paths", validate_paths_verb},
+      {"logp-of-tracks", logp_of_tracks_verb},
       {"sample", sample_verb},
       {"moments", moments_verb},
       {"logp", [](Call& own) { return to_python(ask<LogpRequest, std::vector<double>>(own, logp)); }},

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "host/base/text.hpp"
 #include "host/formats/json.hpp"
 #include "host/model/paths/path_model.hpp"
 #include "host/model/paths/path_surrogate.hpp"
@@ -92,6 +93,12 @@ ResultTable validation_table(const PathValidation& found) {
   at_lags("speed_correlation",
           [](const PathSet& set, std::size_t, Index k) { return set.speed_correlation[k]; });
   at_lags("left_circle", [](const PathSet& set, std::size_t, Index k) { return 1 - set.survival[k]; });
+  for (const auto& [name, value] : {std::pair{"increment_variance", &Increments::variance},
+                                    {"increment_flatness", &Increments::flatness}}) {
+    for (std::size_t l = 0; l < found.increment_lags.size(); ++l)
+      add(name, static_cast<double>(found.increment_lags[l]),
+          [&, member = value](const PathSet& set) { return set.increments[l].*member; });
+  }
   add("exit_time_distance", NAN, [&](const PathSet& set) { return distances(set).exit_time; });
   add("log_likelihood", NAN, [](const PathSet& set) { return set.log_density; });
   return table;
@@ -100,15 +107,23 @@ ResultTable validation_table(const PathValidation& found) {
 std::string verdict_sentence(const PathValidation& found) {
   const PathSet& model = found.sets[PathValidation::kModel];
   const PathSet& plain = found.sets[PathValidation::kGaussian];
-  return fmt::format(
-      "The model's displacements lie {:.3g} standard deviations from the data's (Gaussian process {:.3g}, "
-      "sampling "
-      "noise {:.2g}), and its times to leave a circle of radius {:.3g} lie {:.3g} from theirs ({:.3g}, "
-      "{:.2g}). It "
-      "gains {:.3g} nats a step over the Gaussian process.",
-      model.distances.wasserstein(), plain.distances.wasserstein(), found.noise.wasserstein(), found.radius,
-      model.distances.exit_time, plain.distances.exit_time, found.noise.exit_time,
-      model.log_density - plain.log_density);
+  const PathTest& test = found.test;
+  const std::string verdict = test.fits()
+                                  ? fmt::format("The model fits the tracks (p = {:.2f}).", test.p_value)
+                                  : fmt::format("The model does not fit the tracks (p ≤ {:.2f}): {}.",
+                                                test.p_value, join(test.faults, "; "));
+  return verdict + fmt::format(
+                       " The model's displacements lie {:.3g} standard deviations from the data's (Gaussian "
+                       "process {:.3g}, "
+                       "sampling "
+                       "noise {:.2g}), and its times to leave a circle of radius {:.3g} lie {:.3g} from "
+                       "theirs ({:.3g}, "
+                       "{:.2g}). It "
+                       "gains {:.3g} nats a step over the Gaussian process.",
+                       model.distances.wasserstein(), plain.distances.wasserstein(),
+                       found.noise.wasserstein(), found.radius, model.distances.exit_time,
+                       plain.distances.exit_time, found.noise.exit_time,
+                       model.log_density - plain.log_density);
 }
 
 std::string verdict_json(const PathValidation& found) {
@@ -117,7 +132,8 @@ std::string verdict_json(const PathValidation& found) {
                                   {"exit_time", distances.exit_time}};
   };
   nlohmann::ordered_json json{
-      {"verdict", verdict_sentence(found)}, {"lags", found.lags}, {"radius", found.radius}};
+      {"verdict", verdict_sentence(found)}, {"fits", found.test.fits()}, {"p_value", found.test.p_value},
+      {"stationary", !found.test.ages},     {"lags", found.lags},        {"radius", found.radius}};
   for (const auto& [key, role] :
        {std::pair{"model", PathValidation::kModel}, {"gaussian_process", PathValidation::kGaussian}})
     (json[key] = of(found.sets[role].distances))["log_likelihood"] = found.sets[role].log_density;

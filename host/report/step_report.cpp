@@ -52,6 +52,7 @@ ResultTable variance_table(const TrackSteps& steps) {
     table.headings.insert(table.headings.end(), {{"variance_" + steps.axis(j), "{:.10g}"},
                                                  {"mean_" + steps.axis(j), "{:.10g}"},
                                                  {"kurtosis_" + steps.axis(j), "{:.8g}"}});
+  for (int j = 0; j < dims; ++j) table.headings.push_back({"msd_" + steps.axis(j), "{:.10g}"});
   for (std::size_t l = 0; l < steps.lags.size(); ++l) {
     Moments pooled;
     for (const Moments& m : steps.moments[l])
@@ -60,6 +61,7 @@ ResultTable variance_table(const TrackSteps& steps) {
                           pooled.kurtosis, static_cast<double>(steps.pairs[l])});
     for (const Moments& m : steps.moments[l])
       table.rows[l].insert(table.rows[l].end(), {m.variance, m.mean, m.kurtosis});
+    table.rows[l].insert(table.rows[l].end(), steps.mean_squares[l].begin(), steps.mean_squares[l].end());
   }
   return table;
 }

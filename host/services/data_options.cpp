@@ -118,13 +118,14 @@ std::vector<std::pair<std::string, ConditionedRows>> DataOptions::read_parts(
                        excerpt(clock.name));
     parts.emplace_back(text.substr(equals + 1), read_one(text.substr(equals + 1), own));
   }
-  settle_groups(parts, !groups_.empty());
+  settle_groups(parts, !groups_.empty() || choice.group_names != nullptr);
   return parts;
 }
 
 std::vector<Observed> DataOptions::read(const Context& context, const Surrogate& model,
                                         const GivenConditions& given, std::span<const std::string> unknown,
-                                        std::span<const std::string> beside) const {
+                                        std::span<const std::string> beside,
+                                        std::map<std::uint64_t, std::string>* group_names) const {
   if (model.paths() != nullptr) throw InputError("{}", kOnlyPaths);
   RowChoice choice{.expected = model.columns,
                    .conditions = model.condition_names(),
@@ -132,6 +133,8 @@ std::vector<Observed> DataOptions::read(const Context& context, const Surrogate&
                    .gate = std::make_shared<ColumnGate>(gate_of(model)),
                    .has_text_coordinates = std::ranges::any_of(
                        model.categories, [](const auto& one) { return one.second.is_text; })};
+  choice.group_names = group_names;
+  choice.may_be_one_group |= group_names != nullptr;
   for (const Condition& one : model.conditions) {
     choice.condition_spans.push_back(one.high - one.low);
     one.usual ? void(choice.usual[one.name] = *one.usual)

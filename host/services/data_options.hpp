@@ -25,7 +25,8 @@ class DataOptions {
   // `beside` follow the conditions, as NaN where the table lacks them.
   std::vector<Observed> read(const Context& context, const Surrogate& model, const GivenConditions& given,
                              std::span<const std::string> unknown = {},
-                             std::span<const std::string> beside = {}) const;
+                             std::span<const std::string> beside = {},
+                             std::map<std::uint64_t, std::string>* group_names = nullptr) const;
   // All together, for a new model. A snapshot's time is the condition "time".
   ConditionedRows read_new(const Context& context, RowChoice choice) const;
 

@@ -73,6 +73,12 @@ Backend& Engine::backend() {
   return *device_->backend;
 }
 
+DeviceChoice Engine::device() {
+  DeviceChoice choice = run_->choice();
+  if (backend().simd()) choice.name = "cpu";
+  return choice;
+}
+
 const Context& Engine::host() {
   const bool on_cpu = run_->device == "auto" || run_->device == "cpu";
   open_backend(context_,

@@ -52,6 +52,8 @@ class Engine {
   const Context& context() const { return context_; }
   std::uint64_t seed() const { return run_->seed; }
   Backend& backend();
+  // That of backend(), for another one like it.
+  DeviceChoice device();
   // For a verb that runs no network.
   const Context& host();
   // With `auto`, work that the CPU ends before a GPU could start stays there, and backend() follows.

@@ -2,7 +2,6 @@
 
 #include "host/model/scheduled/solver.hpp"
 #include "host/services/distribution_functions.hpp"
-#include "host/services/paths.hpp"
 
 namespace varclock {
 
@@ -106,11 +105,13 @@ LogpRequest::LogpRequest(Options& options) : RowsRequest(options), tracks(option
   options.integer({"--probes", "N", "Of Hutchinson's estimator (4)"}, model.solver.probes, 1, 1024);
 }
 
+Answer<TrackDensities> logp_of_tracks(Engine& engine, const SharedModel& model, const LogpRequest& request) {
+  request.tracks.check_use(true);
+  return logp(engine, checked_tracks(engine, model, request.model, request.tracks, request.data.files()));
+}
+
 Answer<std::vector<double>> logp(Engine& engine, const SharedModel& model, const LogpRequest& request) {
-  request.tracks.check_use(model->paths() != nullptr);
-  if (model->paths() != nullptr)
-    return logp(engine, model,
-                checked_tracks(engine, model, request.model, request.tracks, request.data.files()));
+  request.tracks.check_use(false);
   const ConditionedRows rows = request.read(engine, model, request.model.given(*model), false);
   engine.warn_of_seed_unless(engine.distribution().has_noisy_density(rows.rows()));
   std::vector<double> values = engine.distribution().checked_log_density(rows);

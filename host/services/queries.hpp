@@ -2,7 +2,7 @@
 #pragma once
 
 #include "host/services/data_options.hpp"
-#include "host/services/track_options.hpp"
+#include "host/services/paths.hpp"
 
 namespace varclock {
 
@@ -64,6 +64,8 @@ struct LogpRequest : RowsRequest {
 };
 
 // In nats, for a density in the rows' units. A model of paths gives one for each track.
+// For a model of paths.
+Answer<TrackDensities> logp_of_tracks(Engine& engine, const SharedModel& model, const LogpRequest& request);
 Answer<std::vector<double>> logp(Engine& engine, const SharedModel& model, const LogpRequest& request);
 
 struct TransportRequest : RowsRequest {

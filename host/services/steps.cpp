@@ -4,6 +4,7 @@
 #include <set>
 
 #include "host/base/text.hpp"
+#include "host/tracks/path_statistics.hpp"
 #include "host/tracks/step_checks.hpp"
 
 namespace varclock {
@@ -36,6 +37,38 @@ struct LagFaults {
   }
 };
 
+// The groups of displacements are their tracks.
+class LawOfSteps {
+ public:
+  explicit LawOfSteps(int dims) : axes_(dims) {}
+
+  // At the next of the rising lags.
+  std::vector<Moments> next(const Samples& steps) {
+    std::vector<std::size_t> numbers(steps.rows());
+    for (Index i = 0; i < steps.rows(); ++i)
+      numbers[i] = i > 0 && steps.groups[i] == steps.groups[i - 1]
+                       ? numbers[i - 1]
+                       : numbers_.try_emplace(steps.groups[i], numbers_.size()).first->second;
+    std::vector<Moments> found;
+    for (int j = 0; SurvivorLaw & law : axes_) {
+      const std::vector<double> values = steps.column(j++);
+      Moments& own = found.emplace_back(moments_of(values));
+      if (!(own.variance > 0)) own.kurtosis = 0;
+      std::vector<SurvivorLaw::Track> tracks(numbers_.size());
+      for (std::size_t i = 0; i < values.size(); ++i) {
+        ++tracks[numbers[i]].pairs;
+        tracks[numbers[i]].squares += (values[i] - own.mean) * (values[i] - own.mean);
+      }
+      own.variance = law.next(std::move(tracks));
+    }
+    return found;
+  }
+
+ private:
+  std::vector<SurvivorLaw> axes_;
+  std::unordered_map<std::uint64_t, std::size_t> numbers_;
+};
+
 }  // namespace
 
 TracksRequest::TracksRequest(Options& declared) : options(declared), reading(declared) {
@@ -60,12 +93,15 @@ Answer<TrackSteps> tracks(Engine& engine, const TracksRequest& request,
   engine.warn_of_seed_unless(false);
   request.options.warn_unless(context.threads.count() == 1, {"--threads"}, "this command runs on one");
   const std::vector<Index> lags = request.lags();
-  TrackSteps found{request.reading.read(context, request.names), {}, request.reading.interval};
+  TrackSteps found{request.reading.read(context, request.names), {}, 1};
+  found.interval = request.reading.lag_unit(found.tracks);
   found.entrance = found.tracks.displacements(1);
   if (found.entrance.rows() < 2)
     throw InputError("{} has fewer than 2 steps between consecutive frames; check the frame column",
                      join(request.names));
   LagFaults faults;
+  LawOfSteps law(found.entrance.dims());
+  if (lags[0] > 1) law.next(found.entrance);
   for (const Index lag : lags) {
     context.throw_if_stopping();
     const Samples steps = found.tracks.displacements(lag);
@@ -78,9 +114,11 @@ Answer<TrackSteps> tracks(Engine& engine, const TracksRequest& request,
     }
     found.lags.push_back(lag);
     found.pairs.push_back(steps.rows());
-    std::vector<Moments>& moments = found.moments.emplace_back();
-    for (int j = 0; j < steps.dims(); ++j) {
-      if (!(moments.emplace_back(moments_of(steps.column(j))).variance > 0)) moments[j].kurtosis = 0;
+    found.moments.push_back(law.next(steps));
+    std::vector<double>& squares = found.mean_squares.emplace_back(steps.dims());
+    for (std::size_t at = 0; at < steps.values.size(); at += squares.size()) {
+      for (std::size_t j = 0; j < squares.size(); ++j)
+        squares[j] += std::pow(steps.values[at + j], 2) / static_cast<double>(steps.rows());
     }
     if (!request.is_for_learning) faults.check(found, steps);
     visit(lag, steps);

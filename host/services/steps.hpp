@@ -23,8 +23,9 @@ struct TrackSteps {
   TrackSet tracks;
   Samples entrance;  // the steps of one frame
   double interval;
-  std::vector<Index> lags = {}, pairs = {};  // as far as there are pairs
-  MomentTable moments = {};                  // [lag][axis]
+  std::vector<Index> lags = {}, pairs = {};            // as far as there are pairs
+  MomentTable moments = {};                            // [lag][axis], with the variance of the SurvivorLaw
+  std::vector<std::vector<double>> mean_squares = {};  // [lag][axis], of all pairs as they are
 
   // "x" for the column "dx".
   std::string axis(int j) const { return entrance.columns[j].substr(1); }

@@ -6,10 +6,15 @@
 
 namespace varclock {
 
+struct ModelTracks {
+  SharedModel model;  // with the noise that is stated for the tracks, and that of their pixels
+  TrackRuns tracks;
+};
+
 class TrackOptions {
  public:
   // With `table`, the command has the options of tables already, and takes rows as well as tracks.
-  explicit TrackOptions(Options& options, const TableOptions* table = nullptr);
+  explicit TrackOptions(Options& options, const TableOptions* table = nullptr, bool has_model = false);
   TrackOptions(const TrackOptions&) = delete;
   TrackOptions& operator=(const TrackOptions&) = delete;
 
@@ -17,16 +22,27 @@ class TrackOptions {
   // `wanted` has the conditions to read, and the position's usual names.
   TrackSet read(const Context& context, std::span<const std::string> names, TrackColumns wanted = {}) const;
   // For a model of paths. What is `given` holds for all tracks, and the conditions `unknown` are 0.
-  TrackRuns read_for(const Context& context, const Surrogate& model, std::span<const std::string> names,
-                     const GivenConditions& given, std::span<const std::string> unknown = {}) const;
+  ModelTracks read_for(const Context& context, const SharedModel& shared, std::span<const std::string> names,
+                       const GivenConditions& given, std::span<const std::string> unknown = {}) const;
   // Refuses the options of tracks for a model of rows, and the reverse.
   void check_use(bool has_tracks) const;
 
-  double pixel_size = 1, interval = 1;
+  // Refuses them all, and those of tables.
+  void refuse_all(const std::string& needed) const;
+  bool states_noise() const { return !noise_.empty(); }
+  // Of a step, for the column of lags.
+  double lag_unit(const TrackSet& tracks) const {
+    return options_.given("--frame-interval") ? interval * tracks.stride() : 1;
+  }
+
+  PixelSize pixel_size;
+  double interval = 1;
 
  private:
+  SharedModel with_noise(const SharedModel& model, const TrackSet& set, const TrackRuns& tracks) const;
+
   const Options& options_;
-  std::vector<double> box_;
+  std::vector<double> box_, noise_;
   TrackColumns columns_;
   TableOptions own_table_;
   const TableOptions& table_;

@@ -2,26 +2,80 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "host/base/text.hpp"
 #include "host/formats/dates.hpp"
 #include "host/formats/units.hpp"
+#include "host/tracks/periodic_box.hpp"
 
 namespace varclock {
 namespace {
 
-void turn_dates_to_seconds(MovieTable& movie) {
+constexpr double kDay = 86'400;
+
+// Within a track, it starts again on a later date.
+bool is_time_of_day(const MovieTable& movie, std::span<const double> days, std::span<const double> times) {
+  std::vector<std::array<double, 3>> rows;
+  for (Index row = 0; row < movie.table.rows; ++row) {
+    const double track = movie.layout.track ? movie.table.labels(*movie.layout.track)[row] : 0;
+    if (!std::isnan(track + days[row] + times[row])) rows.push_back({track, days[row], times[row]});
+  }
+  std::ranges::sort(rows);
+  return std::ranges::adjacent_find(rows, [](const auto& a, const auto& b) {
+           return a[0] == b[0] && a[1] < b[1] && a[2] >= b[2];
+         }) != rows.end();
+}
+
+// Of a time of day that is a plain number. It is in hours unless it has a unit.
+std::vector<double> seconds_in_day(const Table& table, int column) {
+  std::vector<double> times = table.columns[column].values;
+  if (convert_units(times, table.columns[column].stated_unit(), "s")) return times;
+  if (std::ranges::any_of(times, [](double hours) { return hours > 24; }))
+    throw InputError(
+        "{}: column {} starts again on each date, but is no hour of the day; give it a unit, as in 'time "
+        "[s]', "
+        "or write it as in 13:05",
+        table.name, table.label(column));
+  for (double& time : times) time *= 3600;
+  return times;
+}
+
+// With the date beside it, if it is only the time of day.
+void turn_dates_to_seconds(MovieTable& movie, int column) {
   Table& table = movie.table;
-  const TrackLayout& layout = movie.layout;
-  if (!(movie.has_dates = holds_dates(table.columns[layout.frame]))) return;
-  std::vector<double> seconds = seconds_of(table, layout.frame);
-  const bool lacks_days =
-      std::ranges::none_of(seconds, [](double time) { return std::abs(time) > 2 * 86'400; });
-  if (lacks_days && layout.date && holds_dates(table.columns[*layout.date]))
-    std::ranges::transform(seconds, seconds_of(table, *layout.date), seconds.begin(), std::plus<>());
-  table.fill(layout.frame, std::move(seconds));
-  table.columns[layout.frame].unit = "s";
+  const std::optional<int> date = movie.layout.date;
+  const bool is_written = holds_dates(table.columns[column], true);
+  std::vector<double> seconds = is_written ? seconds_of(table, column) : table.columns[column].values;
+  const auto is_beyond_day = [](double time) { return std::abs(time) > 2 * kDay; };
+  if (date && holds_dates(table.columns[*date]) && std::ranges::none_of(seconds, is_beyond_day)) {
+    const std::vector<double> days = seconds_of(table, *date);
+    if (!is_written && !is_time_of_day(movie, days, seconds)) return;
+    if (!is_written) seconds = seconds_in_day(table, column);
+    const bool has_own_times = std::ranges::any_of(days, [](double day) { return std::fmod(day, kDay) > 0; });
+    for (Index row = 0; row < table.rows; ++row)
+      seconds[row] = days[row] + (has_own_times ? 0 : seconds[row]);
+  } else if (!is_written) {
+    return;
+  }
+  movie.has_dates = true;
+  table.fill(column, std::move(seconds));
+  table.columns[column].unit = "s";
+}
+
+// Movebank marks its outliers so.
+void hide_invisible(const Context& context, Table& table, const TrackLayout& layout) {
+  const Column& marks = table.columns[*layout.visible];
+  Index hidden = 0;
+  for (Index row = 0; row < table.rows; ++row) {
+    const double label = table.labels(*layout.visible)[row];
+    if (label != 0 && truth_of(marks.text_of(label)) != 0) continue;
+    table.columns[layout.position[0]].values[row] = NAN;
+    ++hidden;
+  }
+  if (hidden > 0)
+    context.warn(
+        fmt::format("{}: {} of {} rows are marked as outliers in {}, so their positions are not used",
+                    table.name, hidden, table.rows, table.label(*layout.visible)));
 }
 
 // To the unit of the first axis of the first file, or to a model's.
@@ -30,16 +84,17 @@ void convert_to_known_units(const Context& context, MovieTable& movie, ColumnGat
   for (const int c : movie.layout.is_geographic ? std::vector<int>() : movie.layout.position)
     gate.convert(context, table, c, kPositionMeaning, table.columns[c].values);
   std::array<double, 1> probe{};
-  const int frame = movie.layout.frame;
-  if (convert_units(probe, table.columns[frame].stated_unit(), "s"))
-    gate.convert(context, table, frame, kFrameMeaning, table.columns[frame].values);
+  const std::optional<int> time = movie.layout.time;
+  if (time && convert_units(probe, table.columns[*time].stated_unit(), "s"))
+    gate.convert(context, table, *time, kFrameMeaning, table.columns[*time].values);
 }
 
 void check_cells(const Table& table, const TrackLayout& layout) {
   std::vector<int> amounts = layout.position;
   amounts.push_back(layout.frame);
   for (const int c : amounts) {
-    if (table.columns[c].faults > table.columns[c].empty_cells) table.numbers(c);
+    if (table.columns[c].faults > table.columns[c].empty_cells + table.columns[c].missing_words)
+      table.numbers(c);
   }
   const auto same = [](double a, double b) { return a == b || (std::isnan(a) && std::isnan(b)); };
   for (const auto& [chosen, other] : layout.twins) {
@@ -76,64 +131,6 @@ void append_frame(Table& movie, const Table& frame) {
   movie.boxes.insert(frame.boxes.begin(), frame.boxes.end());
 }
 
-// How many of each edge make up a step, by Cramer's rule.
-std::array<double, 3> in_edges(const PeriodicBox& box, const std::array<double, 3>& step) {
-  const auto volume = [](const std::array<std::array<double, 3>, 3>& e) {
-    double sum = 0;
-    for (int a = 0; a < 3; ++a)
-      sum += e[0][a] * (e[1][(a + 1) % 3] * e[2][(a + 2) % 3] - e[1][(a + 2) % 3] * e[2][(a + 1) % 3]);
-    return sum;
-  };
-  std::array<double, 3> multiples{};
-  for (int edge = 0; edge < 3 && volume(box.edges) != 0; ++edge) {
-    auto replaced = box.edges;
-    replaced[edge] = step;
-    multiples[edge] = volume(replaced) / volume(box.edges);
-  }
-  return multiples;
-}
-
-// Each step is the shortest among the images of the box in which it ends, which also holds where the box
-// breathes.
-void unwrap(const Context& context, Table& table, int track, int frame) {
-  constexpr double kDoubtful = 0.4;  // of an edge
-  const std::vector<double>& tracks = table.labels(track);
-  const std::vector<double>& frames = table.numbers(frame);
-  std::vector<Index> order(table.rows);
-  std::iota(order.begin(), order.end(), 0);
-  std::erase_if(order, [&](Index row) { return std::isnan(tracks[row]); });
-  std::ranges::sort(order, {}, [&](Index row) { return std::pair{tracks[row], frames[row]}; });
-  std::array<std::vector<double>*, 3> axes{};
-  for (const int c : table.coordinates)
-    axes.at(lowercase(table.columns[c].name)[0] - 'x') = &table.columns[c].values;
-  std::array<double, 3> shift{};
-  Index doubtful = 0;
-  for (std::size_t i = 1; i < order.size(); ++i) {
-    const auto box = table.boxes.find(frames[order[i]]);
-    if (tracks[order[i]] != tracks[order[i - 1]] || box == table.boxes.end()) {
-      shift = {};
-      continue;
-    }
-    std::array<double, 3> step{};
-    for (int a = 0; a < 3; ++a)
-      step[a] = axes[a] != nullptr ? (*axes[a])[order[i]] + shift[a] - (*axes[a])[order[i - 1]] : 0;
-    const std::array<double, 3> multiples = in_edges(box->second, step);
-    for (int edge = 0; edge < 3; ++edge) {
-      if (!box->second.wraps[edge]) continue;
-      for (int a = 0; a < 3; ++a) shift[a] -= std::round(multiples[edge]) * box->second.edges[edge][a];
-      doubtful += std::abs(std::remainder(multiples[edge], 1)) > kDoubtful ? 1 : 0;
-    }
-    for (int a = 0; a < 3; ++a) {
-      if (axes[a] != nullptr) (*axes[a])[order[i]] += shift[a];
-    }
-  }
-  context.note(table.name + ": the positions are unwrapped from the file's periodic box");
-  if (doubtful > 0)
-    context.warn(fmt::format(
-        "{}: {} steps cross nearly half of the box, so they may be unwrapped wrongly; dump xu, yu and zu",
-        table.name, doubtful));
-}
-
 }  // namespace
 
 void each_movie(const Context& context, std::span<const TableSource> sources, const TrackColumns& columns,
@@ -141,7 +138,7 @@ void each_movie(const Context& context, std::span<const TableSource> sources, co
   const auto finish = [&](MovieTable movie) {
     if (!movie.table.boxes.empty() && movie.layout.track &&
         movie.table.columns[movie.layout.frame].name == "timestep")
-      unwrap(context, movie.table, *movie.layout.track, movie.layout.frame);
+      unwrap_from_boxes(context, movie.table, *movie.layout.track, movie.layout.frame);
     take(std::move(movie));
   };
   std::optional<MovieTable> of_frames;
@@ -151,8 +148,16 @@ void each_movie(const Context& context, std::span<const TableSource> sources, co
         context, options,
         [&](const Table& names) { return (movie.layout = choose_track_columns(names, columns)).kept(names); },
         [&](const Table& names) { return movie.layout.labels(names); });
-    turn_dates_to_seconds(movie);
+    if (holds_dates(movie.table.columns[movie.layout.frame])) movie.layout.time = movie.layout.frame;
+    try {
+      if (movie.layout.time) turn_dates_to_seconds(movie, *movie.layout.time);
+    } catch (const InputError& error) {
+      if (movie.layout.time == movie.layout.frame) throw;
+      context.warn(fmt::format("{}. So only the frames count", error.marked()));
+      movie.layout.time.reset();
+    }
     check_cells(movie.table, movie.layout);
+    if (movie.layout.visible) hide_invisible(context, movie.table, movie.layout);
     convert_to_known_units(context, movie, *columns.gate);
     if (!is_one_frame(movie)) {
       finish(std::move(movie));

@@ -17,31 +17,95 @@ std::vector<double> positions_of(const TrackRuns& tracks, const TrackRun& run, i
 
 }  // namespace
 
+double mean_step(const TrackRuns& tracks, int axis) {
+  double sum = 0;
+  for (Index i = 0; i < tracks.step_count(); ++i) sum += tracks.step(i)[axis];
+  return sum / static_cast<double>(tracks.step_count());
+}
+
+double SurvivorLaw::next(std::vector<Track> tracks) {
+  Track all;
+  double before = 0, after = 0;
+  for (std::size_t t = 0; t < tracks.size(); ++t) {
+    all = {all.pairs + tracks[t].pairs, all.squares + tracks[t].squares};
+    const double weight = t < last_.size() ? std::min(last_[t].pairs, tracks[t].pairs) : 0;
+    if (weight == 0) continue;
+    before += weight * last_[t].squares / last_[t].pairs;
+    after += weight * tracks[t].squares / tracks[t].pairs;
+  }
+  last_ = std::move(tracks);
+  return variance_ = before > 0 && variance_ > 0 ? variance_ * after / before
+                                                 : all.squares / std::max(all.pairs, 1.0);
+}
+
 MeasuredVariances variances_of(const TrackRuns& tracks, int lags) {
   MeasuredVariances found{std::vector<std::array<double, 3>>(lags), std::vector<Index>(lags)};
+  std::vector<TrackRun> runs = tracks.runs;  // the longest first, so that those which end are the last
+  std::ranges::stable_sort(runs, std::greater<>(), &TrackRun::count);
   for (int j = 0; j < tracks.dims; ++j) {
-    double drift = 0;  // taken out, so that the sums keep their digits
-    for (Index i = 0; i < tracks.step_count(); ++i)
-      drift += tracks.step(i)[j] / static_cast<double>(tracks.step_count());
-    std::vector<std::array<double, 3>> sums(lags);
-    for (const TrackRun& run : tracks.runs) {
-      const std::vector<double> x = positions_of(tracks, run, j, drift);
-      for (Index lag = 1; lag <= std::min<Index>(lags, run.count); ++lag) {
-        double sum = 0;
-        double squares = 0;
-        for (Index i = lag; i <= run.count; ++i) {
+    const double drift = mean_step(tracks, j);  // taken out, so that the sums keep their digits
+    std::vector<std::vector<double>> positions;
+    positions.reserve(runs.size());
+    for (const TrackRun& run : runs) positions.push_back(positions_of(tracks, run, j, drift));
+    SurvivorLaw law;
+    for (Index lag = 1; lag <= lags; ++lag) {
+      while (!positions.empty() && std::ssize(positions.back()) <= lag) positions.pop_back();
+      std::vector<SurvivorLaw::Track> own(positions.size());
+      std::vector<double> sums(positions.size());
+      double pairs = 0;
+      for (std::size_t r = 0; const std::vector<double>& x : positions) {
+        double sum = 0, squares = 0;
+        for (Index i = lag; i < std::ssize(x); ++i) {
           sum += x[i] - x[i - lag];
           squares += (x[i] - x[i - lag]) * (x[i] - x[i - lag]);
         }
-        const auto [count, first, second] = sums[lag - 1];
-        sums[lag - 1] = {count + static_cast<double>(run.count + 1 - lag), first + sum, second + squares};
-        found.disjoint[lag - 1] += j == 0 ? run.count / lag : 0;
+        own[r] = {static_cast<double>(std::ssize(x) - lag), squares};
+        pairs += own[r].pairs;
+        sums[r++] = sum;
+        found.disjoint[lag - 1] += j == 0 ? (std::ssize(x) - 1) / lag : 0;
       }
+      const double mean = std::reduce(sums.begin(), sums.end()) / pairs;
+      for (std::size_t r = 0; r < own.size(); ++r)
+        own[r].squares += mean * (mean * own[r].pairs - 2 * sums[r]);
+      found.variances[lag - 1][j] = law.next(std::move(own));
     }
-    for (int k = 0; const auto& [count, sum, squares] : sums)
-      found.variances[k++][j] = count > 0 ? squares / count - std::pow(sum / count, 2) : 0;
   }
   return found;
+}
+
+Increments increments_of(const TrackRuns& tracks, int axis, Index lag) {
+  const double drift = mean_step(tracks, axis);
+  double pairs = 0, squares = 0, fourths = 0, of_steps = 0;
+  for (const TrackRun& run : tracks.runs) {
+    for (Index i = run.first + lag; i < run.first + run.count; ++i, ++pairs) {
+      const double early = tracks.step(i - lag)[axis] - drift, late = tracks.step(i)[axis] - drift;
+      const double square = (late - early) * (late - early);
+      squares += square;
+      fourths += square * square;
+      of_steps += early * early + late * late;
+    }
+  }
+  return {squares / pairs, fourths * pairs / (squares * squares), squares / of_steps};
+}
+
+double ageing_of(const TrackRuns& tracks) {
+  Position drift{};
+  for (int j = 0; j < tracks.dims; ++j) drift[j] = mean_step(tracks, j);
+  double sum = 0, weights = 0;
+  for (const TrackRun& run : tracks.runs) {
+    const Index half = run.count / 2;
+    double early = 0, late = 0;
+    for (Index i = 0; i < half; ++i) {
+      for (int j = 0; j < tracks.dims; ++j) {
+        early += std::pow(tracks.step(run.first + i)[j] - drift[j], 2);
+        late += std::pow(tracks.step(run.first + run.count - 1 - i)[j] - drift[j], 2);
+      }
+    }
+    if (!(early + late > 0)) continue;
+    sum += static_cast<double>(half) * (late - early) / (late + early);
+    weights += static_cast<double>(half);
+  }
+  return sum / weights;
 }
 
 std::vector<double> displacements_of(const TrackRuns& tracks, int axis, Index lag) {

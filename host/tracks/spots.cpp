@@ -7,6 +7,8 @@
 
 #include "host/base/text.hpp"
 #include "host/formats/fields.hpp"
+#include "host/tracks/frames.hpp"
+#include "host/tracks/placeholders.hpp"
 
 namespace varclock {
 namespace {
@@ -36,8 +38,8 @@ bool might_name_tracks(std::span<const double> labels, std::span<const double> v
 
 void check_single_track(const Table& table, const TrackLayout& layout) {
   for (const int c : layout.labels(table)) {
-    if (c != layout.movie && c != layout.frame && c != layout.date &&
-        might_name_tracks(table.labels(c), table.columns[c].values))
+    if (c != layout.movie && c != layout.frame && c != layout.time && c != layout.date &&
+        c != layout.visible && might_name_tracks(table.labels(c), table.columns[c].values))
       throw InputError(
           "{}: no column is recognised as the track, but {} might be it; give it with ⟦track-column⟧, or "
           "pass ⟦track-column=none⟧ for a single track",
@@ -74,6 +76,16 @@ std::vector<double> track_of_each_row(const Table& table, const TrackLayout& lay
         std::isnan(key.first + key.second) ? NAN : numbers.try_emplace(key, numbers.size()).first->second;
   }
   return tracks;
+}
+
+// By track and frame, and each spot once however often it is listed.
+void put_in_order(std::vector<Spot>& spots) {
+  const auto key = [](const Spot& spot) { return std::tie(spot.track, spot.frame, spot.position); };
+  const auto is_before = [&](const Spot& a, const Spot& b) { return key(a) < key(b); };
+  if (!std::ranges::is_sorted(spots, is_before)) std::ranges::sort(spots, is_before);
+  spots.erase(
+      std::unique(spots.begin(), spots.end(), [&](const Spot& a, const Spot& b) { return key(a) == key(b); }),
+      spots.end());
 }
 
 // A track that splits has two spots in a frame, and nothing says which continues it.
@@ -162,6 +174,58 @@ std::string described(const Table& table, const TrackLayout& layout) {
                      layout.is_geographic ? "; steps are east (dx) and north (dy), in km" : "");
 }
 
+// Times show the pictures that a camera lost, and its rate, so they count where the frames' numbers differ.
+void settle_clock(const Context& context, const Table& table, TrackLayout& layout, SpotFile& file) {
+  if (!layout.time || layout.time == layout.frame) return;
+  const TimesOfFrames times = compare_times(file.spots);
+  file.time_step = times.per_frame;
+  if (times.agree) return;
+  context.warn(fmt::format("{}: the frames in {} do not keep pace with the times in {}, so the times count",
+                           table.name, table.label(layout.frame), table.label(*layout.time)));
+  layout.frame = *layout.time;
+  const auto untimed = std::erase_if(file.spots, [](const Spot& spot) { return std::isnan(spot.time); });
+  if (untimed > 0)
+    context.warn(fmt::format("{}: {} spots have no time, and are left out", table.name, untimed));
+  for (Spot& spot : file.spots) spot.frame = spot.time;
+  put_in_order(file.spots);
+  drop_repeated_frames(context, file.spots, table.name, layout.track.has_value());
+}
+
+void report_idle_spots(const Context& context, const SpotFile& file, const Schedule& schedule) {
+  const std::span<const Spot> spots = file.spots;
+  const auto has_step = [&](std::size_t from) {
+    return from < spots.size() - 1 && spots[from].track == spots[from + 1].track &&
+           spots[from].frame + 1 == spots[from + 1].frame;
+  };
+  Index idle = schedule.extra_spots;
+  for (std::size_t i = 0; i < spots.size(); ++i) idle += has_step(i - 1) || has_step(i) ? 0 : 1;
+  const std::string count = fmt::format("{}: {} of {} spots gave no step of one frame", file.name, idle,
+                                        std::ssize(spots) + schedule.extra_spots);
+  if (schedule.extra_spots + schedule.pauses > 0)
+    return context.warn(
+        fmt::format("{}; {} lie between the frames, and {} gaps are no whole number of frames", count,
+                    schedule.extra_spots, schedule.pauses));
+  idle > 0 ? context.caveat(count) : context.note(count);
+}
+
+std::vector<TrackName> names_of(const Table& table, const TrackLayout& layout, std::span<const double> tracks,
+                                std::span<const Spot> spots) {
+  std::map<double, Index> first_rows;
+  for (Index row = 0; row < table.rows; ++row) {
+    if (!std::isnan(tracks[row]) && (row == 0 || tracks[row] != tracks[row - 1]))
+      first_rows.try_emplace(tracks[row], row);
+  }
+  std::vector<TrackName> names;
+  each_track(spots, [&](std::span<const Spot> track) {
+    const auto text = [&](std::optional<int> column, const char* otherwise) {
+      return column ? table.columns[*column].text_of(table.labels(*column)[first_rows.at(track[0].track)])
+                    : otherwise;
+    };
+    names.push_back({text(layout.track, "0"), text(layout.movie, "")});
+  });
+  return names;
+}
+
 }  // namespace
 
 SpotFile spots_of(const Context& context, MovieTable movie, const TrackColumns& columns) {
@@ -178,6 +242,7 @@ SpotFile spots_of(const Context& context, MovieTable movie, const TrackColumns& 
   for (const int c : layout.position) file.position_names.push_back(table.columns[c].name);
   for (Index row = 0; row < table.rows; ++row) {
     Spot spot{tracks[row], table.columns[layout.frame].values[row], {}, places[row]};
+    if (layout.time) spot.time = table.columns[*layout.time].values[row];
     for (int a = 0; a < file.axes; ++a) spot.position[a] = table.columns[layout.position[a]].values[row];
     if (std::ranges::none_of(
             std::array{spot.track, spot.frame, spot.position[0], spot.position[1], spot.position[2]},
@@ -187,14 +252,28 @@ SpotFile spots_of(const Context& context, MovieTable movie, const TrackColumns& 
   if (const Index unused = table.rows - std::ssize(file.spots); unused > 0)
     context.warn(fmt::format("{}: {} of {} rows lack a track, a frame or a position, and are left out",
                              table.name, unused, table.rows));
-  const auto place = [](const Spot& spot) { return std::pair{spot.track, spot.frame}; };
-  if (!std::ranges::is_sorted(file.spots, {}, place)) std::ranges::sort(file.spots, {}, place);
+  const std::size_t listed = file.spots.size();
+  put_in_order(file.spots);
+  if (listed > file.spots.size())
+    context.note(
+        fmt::format("{}: {} rows repeat a spot, which counts once", table.name, listed - file.spots.size()));
+  file.is_geographic ? drop_empty_fixes(context, file.spots, table.name)
+                     : refuse_padding(file.spots, table.name);
   drop_repeated_frames(context, file.spots, table.name, layout.track.has_value());
+  settle_clock(context, table, layout, file);
   check_conditions_hold(file, columns);
   context.note(described(table, layout));
-  file.interval = count_frames(context, file.spots,
-                               fmt::format("{}: column {}{}", table.name, table.label(layout.frame),
-                                           movie.has_dates ? ", in seconds," : ""));
+  file.has_dates = movie.has_dates;
+  file.numbers_pictures = layout.time != layout.frame;
+  const Schedule schedule =
+      count_frames(context, file.spots,
+                   {fmt::format("{}: column {}{}", table.name, table.label(layout.frame),
+                                movie.has_dates && !file.numbers_pictures ? ", in seconds," : ""),
+                    !file.numbers_pictures, file.numbers_pictures ? 0 : columns.usual_time_step});
+  file.interval = schedule.step;
+  file.time_step = (file.numbers_pictures ? file.time_step : 1) * schedule.step;
+  report_idle_spots(context, file, schedule);
+  file.track_names = names_of(table, layout, tracks, file.spots);
   return file;
 }
 

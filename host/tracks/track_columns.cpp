@@ -1,7 +1,9 @@
 #include "host/tracks/track_columns.hpp"
 
 #include <algorithm>
-#include <numeric>
+#include <cctype>
+
+#include "host/base/text.hpp"
 
 namespace varclock {
 namespace {
@@ -28,15 +30,36 @@ constexpr ToolColumns kTools[] = {
     {"buoy", "", "datetime", "", ""},  // things that drift or roam
     {"buoy_id", "", "timestamp", "", ""},
     {"drifter", "", "date_time", "", ""},
+    {"", "", "hour", "", ""},
     {"individual-local-identifier", "", "date", "", ""},  // Movebank
-    {"id", "timestep", "", "", "video"},                  // LAMMPS; last, since elsewhere it is the spot
+    {"id", "timestep", "", "", "video"},                  // LAMMPS; late, since elsewhere it is the spot
+    {"traj", "", "obs", "", ""},                          // the dimensions of NetCDF's trajectories
 };
 
-constexpr std::array<const char*, 5> kLongitudes = {"lon", "longitude", "long", "lng", "location-long"};
-constexpr std::array<const char*, 3> kLatitudes = {"lat", "latitude", "location-lat"};
+using Words = std::span<const char* const>;
 
-bool is_one_of(std::span<const char* const> names, const Column& column) {
-  return std::ranges::count(names, bare_name(column.name)) > 0;
+constexpr std::array<const char*, 5> kLongitudes = {"lon", "longitude", "long", "lng", "decimallongitude"};
+constexpr std::array<const char*, 3> kLatitudes = {"lat", "latitude", "decimallatitude"};
+// Any other word, as in lat_error or long_axis, makes it something else.
+constexpr std::array<const char*, 16> kBesideDegrees = {
+    "",         "deg",      "degree", "degrees", "dd", "decimal", "gps",  "wgs",
+    "location", "position", "pos",    "geo",     "e",  "n",       "east", "north"};
+
+bool is_one_of(Words names, const Column& column) {
+  std::string name = bare_name(column.name);
+  std::ranges::replace_if(
+      name, [](unsigned char c) { return std::isalpha(c) == 0; }, ' ');
+  std::vector<std::string> words = split(name, ' ');
+  std::erase_if(words, [](const std::string& word) { return std::ranges::count(kBesideDegrees, word) > 0; });
+  return words.size() == 1 && std::ranges::count(names, words[0]) > 0;
+}
+
+// A simulation's time step is a time, since its snapshots are many steps apart.
+bool numbers_pictures(const Table& table, int column) {
+  return std::ranges::any_of(kTools, [&](const ToolColumns& tool) {
+    return tool.frame != std::string_view("timestep") &&
+           std::ranges::count(table.all_named(tool.frame), column) > 0;
+  });
 }
 
 class Recogniser {
@@ -77,7 +100,7 @@ class Recogniser {
       found.push_back(*column);
     }
     if (!found.empty()) return found;
-    for (const auto names : {std::span<const char* const>(kLongitudes), {kLatitudes}}) {
+    for (const auto names : {Words(kLongitudes), Words(kLatitudes)}) {
       const auto column =
           std::ranges::find_if(table_.columns, [&](const Column& c) { return is_one_of(names, c); });
       if (column == table_.columns.end()) recognised({}, "x position", "⟦position-columns⟧");
@@ -104,7 +127,7 @@ class Recogniser {
 std::vector<int> TrackLayout::labels(const Table& table) const {
   std::vector<int> columns;
   for (int c = 0; c < std::ssize(table.columns); ++c) {
-    if (c == movie || c == track || c == frame || c == date ||
+    if (c == movie || c == track || c == frame || c == time || c == date || c == visible ||
         ((!track || std::ranges::count(conditions, c) > 0) && std::ranges::count(position, c) == 0))
       columns.push_back(c);
   }
@@ -129,8 +152,8 @@ TrackLayout choose_track_columns(const Table& table, const TrackColumns& given) 
   if (!frame && !layout.track && given.track.empty())
     find.recognised({}, "track", "⟦track-column⟧, and the frame's with ⟦frame-column⟧");
   layout.frame = find.recognised(frame, "frame", "⟦frame-column⟧");
-  if (const std::optional<int> date = find.named("date"); date != frame && date != layout.movie)
-    layout.date = date;
+  layout.time = numbers_pictures(table, layout.frame) ? std::nullopt : frame;
+  layout.visible = Recogniser(table).named("visible");
   const auto is_there = [&](const std::string& name) { return !table.all_named(name).empty(); };
   const bool is_usual = given.position.empty() && std::ranges::all_of(given.usual_position, is_there);
   layout.position = find.position(is_usual ? given.usual_position : given.position);
@@ -139,11 +162,13 @@ TrackLayout choose_track_columns(const Table& table, const TrackColumns& given) 
       throw InputError("{}, or in a column of {}", given.if_missing[c], table.name);
     layout.conditions.push_back(find.required(given.conditions[c]));
   }
-  const auto is_at = [&](std::span<const char* const> names, std::size_t axis) {
+  const auto is_at = [&](Words names, std::size_t axis) {
     return axis < layout.position.size() && is_one_of(names, table.columns[layout.position[axis]]);
   };
   if (is_at(kLatitudes, 0) && is_at(kLongitudes, 1)) std::swap(layout.position[0], layout.position[1]);
-  layout.is_geographic = is_at(kLongitudes, 0) && is_at(kLatitudes, 1);
+  layout.is_geographic = given.are_degrees || (is_at(kLongitudes, 0) && is_at(kLatitudes, 1));
+  if (layout.is_geographic && layout.position.size() < 2)
+    throw InputError("⟦degrees!⟧ needs the longitude and the latitude; name them with ⟦position-columns⟧");
   if (given.movie.empty() && layout.movie == layout.track) layout.movie.reset();
   std::vector<std::optional<int>> chosen{layout.movie, layout.track, layout.frame};
   chosen.insert(chosen.end(), layout.position.begin(), layout.position.end());
@@ -151,6 +176,14 @@ TrackLayout choose_track_columns(const Table& table, const TrackColumns& given) 
     if (column && std::ranges::count(chosen, column) > 1)
       throw InputError("{}: column {} is chosen twice", table.name, table.label(*column));
   }
+  chosen.insert(chosen.end(), layout.conditions.begin(), layout.conditions.end());
+  const auto if_free = [&](std::optional<int> column) {
+    return std::ranges::count(chosen, column) == 0 ? column : std::nullopt;
+  };
+  if (!layout.time && given.frame.empty())
+    layout.time = if_free(Recogniser(table).in_role(&ToolColumns::time));
+  chosen.push_back(layout.time);
+  layout.date = if_free(find.named("date"));
   layout.twins = std::move(find.twins);
   return layout;
 }

@@ -21,12 +21,16 @@ struct TrackColumns {
   std::vector<std::string> conditions = {};  // of a track, or its position
   std::vector<std::string> if_missing = {};  // the error for each, if there is a special one
   std::shared_ptr<ColumnGate> gate = std::make_shared<ColumnGate>();
+  bool are_degrees = false;    // the position starts with longitude and latitude, whatever their names
+  double usual_time_step = 0;  // of a model's frame
 };
 
 struct TrackLayout {
   std::optional<int> movie, track;
   int frame = 0;
-  std::optional<int> date;  // beside a frame column that may hold only the time of day
+  std::optional<int> time;  // the frame's own column unless that numbers the pictures, or one beside it
+  std::optional<int> date;  // beside a time that may be only that of the day
+  std::optional<int> visible;
   std::vector<int> position;
   bool is_geographic = false;              // the position starts with longitude and latitude
   std::vector<std::pair<int, int>> twins;  // a chosen column, and another of its name, which must be equal

@@ -6,12 +6,39 @@
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
-#include "host/tracks/geography.hpp"
 
 namespace varclock {
+namespace {
+
+Position step_between(const Spot& from, const Spot& to, const std::optional<Globe>& globe) {
+  Position step{};
+  std::ranges::transform(to.position, from.position, step.begin(), std::minus<>());
+  if (globe)
+    std::ranges::copy(
+        globe->step_between({from.position[0], from.position[1]}, {to.position[0], to.position[1]}),
+        step.begin());
+  return step;
+}
+
+// By their times, where both have them.
+void check_alike(const SpotFile& file, const SpotFile& first) {
+  const auto step = file.time_step > 0 && first.time_step > 0 ? &SpotFile::time_step : &SpotFile::interval;
+  if (file.axes != first.axes || std::abs(file.*step / first.*step - 1) > 0.01)
+    throw InputError(
+        "{} has {} axes and steps of {:g}, but {} has {} and {:g}; the steps of these movies cannot be "
+        "pooled",
+        file.name, file.axes, file.*step, first.name, first.axes, first.*step);
+  if (file.is_geographic != first.is_geographic)
+    throw InputError("only one of {} and {} has longitude and latitude; their steps cannot be pooled",
+                     file.name, first.name);
+  if (file.condition_axes != first.condition_axes)
+    throw InputError("a condition is a position in only one of {} and {}", file.name, first.name);
+}
+
+}  // namespace
 
 TrackSet::TrackSet(const Context& context, const std::vector<TableSource>& sources,
-                   const TrackColumns& columns, const TableOptions& options, double pixel_size)
+                   const TrackColumns& columns, const TableOptions& options, const PixelSize& pixel_size)
     : columns_(columns) {
   if (sources.empty()) throw InputError("no file of tracks is given");
   std::vector<SpotFile> files;
@@ -19,49 +46,38 @@ TrackSet::TrackSet(const Context& context, const std::vector<TableSource>& sourc
              [&](MovieTable movie) { files.push_back(spots_of(context, std::move(movie), columns)); });
   const SpotFile& first = files[0];
   axes_ = first.axes;
-  if (first.is_geographic) per_kilometre_ = pixel_size;
-  if (first.is_geographic && pixel_size != 1)
+  if (pixel_size.sizes.size() != 1 && std::ssize(pixel_size.sizes) != axes_)
+    throw InputError("⟦pixel-size⟧ takes one size, or one for each of the {} axes", axes_);
+  if (first.is_geographic) globe_ = Globe{0, {pixel_size.of(0), pixel_size.of(1)}};
+  if (first.is_geographic && (pixel_size.of(0) != 1 || pixel_size.of(1) != 1))
     context.warn("steps from longitude and latitude are in km already, and ⟦pixel-size⟧ multiplies those");
   double number = -1;
   std::vector<Place> places;
+  std::vector<TrackName> track_names;
   for (const SpotFile& file : files) {
-    if (file.axes != axes_ || std::abs(file.interval / first.interval - 1) > 0.01)
-      throw InputError(
-          "{} has {} axes and steps of {:g}, but {} has {} and {:g}; their steps cannot be pooled", file.name,
-          file.axes, file.interval, first.name, axes_, first.interval);
-    if (file.is_geographic != first.is_geographic)
-      throw InputError("only one of {} and {} has longitude and latitude; their steps cannot be pooled",
-                       file.name, first.name);
+    check_alike(file, first);
+    for (TrackName name : file.track_names) {
+      if (files.size() > 1) name.movie = file.name + (name.movie.empty() ? "" : ":") + name.movie;
+      track_names.push_back(std::move(name));
+    }
     for (std::size_t i = 0; i < file.spots.size(); ++i) {
       Spot& spot = spots_.emplace_back(file.spots[i]);
       if (i == 0 || spot.track != file.spots[i - 1].track) ++number;
       if (files.size() > 1) spot.track = number;
-      for (int a = per_kilometre_ ? 2 : 0; a < 3; ++a) spot.position[a] *= pixel_size;
+      for (int a = globe_ ? 2 : 0; a < 3; ++a) spot.position[a] *= pixel_size.of(a);
       spot.place += std::ssize(places);
     }
-    if (file.condition_axes != first.condition_axes)
-      throw InputError("a condition is a position in only one of {} and {}", file.name, first.name);
     places.insert(places.end(), file.places.begin(), file.places.end());
   }
   find_moving_axes(first.name);
   first_ = std::move(files[0]);
   first_.spots = std::vector<Spot>();
   first_.places = std::move(places);
-}
-
-std::array<double, 3> TrackSet::step_of(const Spot& from, const Spot& to) const {
-  std::array<double, 3> step{};
-  std::ranges::transform(to.position, from.position, step.begin(), std::minus<>());
-  if (per_kilometre_) {
-    const auto [east, north] =
-        step_between({from.position[0], from.position[1]}, {to.position[0], to.position[1]});
-    step = {east * *per_kilometre_, north * *per_kilometre_, step[2]};
-  }
-  return step;
+  first_.track_names = std::move(track_names);
 }
 
 void TrackSet::append_step(const Spot& from, const Spot& to, std::vector<double>& values) const {
-  const std::array<double, 3> step = step_of(from, to);
+  const Position step = step_between(from, to, globe_);
   for (const int a : moving_) values.push_back(step[a]);
 }
 
@@ -94,7 +110,7 @@ Samples TrackSet::displacements(Index lag) const {
 std::vector<std::string> TrackSet::step_columns() const {
   std::vector<std::string> columns{"track", "frame", "lag"};
   for (const int a : moving_)
-    columns.emplace_back((per_kilometre_ ? std::array{"lon", "lat", "z"} : std::array{"x", "y", "z"})[a]);
+    columns.emplace_back((globe_ ? std::array{"lon", "lat", "z"} : std::array{"x", "y", "z"})[a]);
   columns.insert(columns.end(), names_.begin(), names_.end());
   return columns;
 }
@@ -117,7 +133,7 @@ void TrackSet::each_step(std::span<const Index> lags, double interval,
 }
 
 void TrackSet::unwrap(const Context& context, std::span<const double> sides) {
-  if (per_kilometre_) return context.warn("⟦box⟧ has no effect, since steps on the Earth need no unwrapping");
+  if (globe_) return context.warn("⟦box⟧ has no effect, since steps on the Earth need no unwrapping");
   if (sides.size() != 1 && std::ssize(sides) != axes_)
     throw InputError("⟦box⟧ takes one side, or one for each of the {} axes", axes_);
   for (int a = 0; a < axes_; ++a) {
@@ -143,29 +159,42 @@ std::vector<double> TrackSet::extents() const {
   for (const int a : moving_) {
     const auto [low, high] =
         std::ranges::minmax(spots_, {}, [a](const Spot& spot) { return spot.position[a]; });
-    result.push_back(per_kilometre_ ? HUGE_VAL : high.position[a] - low.position[a]);
+    result.push_back(globe_ ? HUGE_VAL : high.position[a] - low.position[a]);
   }
   return result;
 }
 
-Index TrackSet::track_count() const {
-  Index count = 0;
-  for (std::size_t i = 0; i < spots_.size(); ++i)
-    count += i == 0 || spots_[i].track != spots_[i - 1].track ? 1 : 0;
-  return count;
+Index TrackSet::track_count() const { return std::ssize(first_.track_names); }
+
+// Within 15° of it, east turns by a few degrees in each hundred km.
+int TrackSet::near_pole() const {
+  for (const int pole : {1, -1}) {
+    const auto beyond = [&](double latitude) {
+      return std::ranges::count_if(spots_,
+                                   [&](const Spot& spot) { return pole * spot.position[1] > latitude; });
+    };
+    if (globe_ && moving_.size() > 1 && moving_[1] == 1 &&
+        (2 * beyond(75) > std::ssize(spots_) || 20 * beyond(85) > std::ssize(spots_)))
+      return pole;
+  }
+  return 0;
 }
 
-TrackRuns TrackSet::runs(int dims) const {
-  std::vector<int> axes = moving_;
-  if (dims > 0 && dims != std::ssize(axes)) {
-    if (dims != axes_)
-      throw InputError(
-          "{} has tracks in {} coordinates, and the model's have {}; choose them with "
-          "⟦position-columns⟧",
-          first_.name, axes.size(), dims);
-    axes = {0, 1, 2};
-    axes.resize(dims);
-  }
+std::vector<int> TrackSet::axes_for(int dims) const {
+  if (dims == 0 || dims == std::ssize(moving_)) return moving_;
+  if (dims != axes_)
+    throw InputError(
+        "{} has tracks in {} coordinates, and the model's have {}; choose them with ⟦position-columns⟧",
+        first_.name, moving_.size(), dims);
+  std::vector<int> axes{0, 1, 2};
+  axes.resize(dims);
+  return axes;
+}
+
+TrackRuns TrackSet::runs(int dims, int pole) const {
+  const std::vector<int> axes = axes_for(dims);
+  std::optional<Globe> globe = globe_;
+  if (globe) globe->pole = pole;
   TrackRuns found{.dims = static_cast<int>(axes.size()), .names = columns_.conditions};
   for (std::size_t c = 0; const int axis : first_.condition_axes) {
     const auto own = std::ranges::find(axes, axis);
@@ -176,12 +205,16 @@ TrackRuns TrackSet::runs(int dims) const {
     found.labels.push_back(labels == columns_.gate->labels.end() ? std::vector<std::string>()
                                                                  : labels->second);
   }
-  std::array<double, 3> on_earth{};  // in km from the track's first spot
+  found.source = {.time_step = first_.time_step, .has_dates = first_.has_dates};
+  if (axes.size() > 1 && axes[1] == 1) found.source.globe = globe;
+  Position on_earth{};  // in km from the track's first spot
   for (std::size_t i = 0; i < spots_.size(); ++i) {
     const Spot& spot = spots_[i];
     const bool is_first = i == 0 || spots_[i - 1].track != spot.track;
-    const std::array<double, 3> step = step_of(spots_[is_first ? i : i - 1], spot);
-    for (int a = 0; a < 3; ++a) on_earth[a] = is_first ? 0 : on_earth[a] + step[a];
+    const Position step = step_between(spots_[is_first ? i : i - 1], spot, globe);
+    on_earth = {is_first ? 0 : on_earth[0] + step[0], is_first ? 0 : on_earth[1] + step[1], spot.position[2]};
+    if (i + 1 == spots_.size() || spots_[i + 1].track != spot.track)
+      found.source.tracks.push_back({first_.track_names[found.source.tracks.size()], spot});
     if (!is_first && spots_[i - 1].frame + 1 == spot.frame) {
       for (const int a : axes) found.steps.push_back(step[a]);
       ++found.runs.back().count;
@@ -189,7 +222,7 @@ TrackRuns TrackSet::runs(int dims) const {
     }
     TrackRun& run = found.runs.emplace_back(
         TrackRun{found.step_count(), 0, spot.track, spot.frame, {}, first_.places[spot.place]});
-    for (int j = 0; j < found.dims; ++j) run.start[j] = (per_kilometre_ ? on_earth : spot.position)[axes[j]];
+    for (int j = 0; j < found.dims; ++j) run.start[j] = (globe_ ? on_earth : spot.position)[axes[j]];
     for (std::size_t c = 0; c < found.axes.size(); ++c) {
       if (found.axes[c] >= 0) run.place[c] = run.start[found.axes[c]];
     }

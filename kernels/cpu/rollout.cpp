@@ -22,29 +22,47 @@ class CpuRollout final : public Rollout {
     network_.condition(std::array{Conditions{}});
   }
 
-  std::vector<float> run(const PathStart& start, Index steps) override {
+  std::vector<float> run(const Context& context, const PathStart& start, Index steps) override {
     std::vector<float> drawn(start.count * steps * start.rule.dims);
-    const Index share = round_up(ceil_div(start.count, threads_.count()), kPlaneRows / 4);
-    threads_.for_pieces(start.count, std::min<Index>(share, kPlaneRows), [&](Index begin, Index end) {
-      run_piece(start, begin, static_cast<int>(end - begin), steps, &drawn[begin * steps * start.rule.dims]);
-    });
+    const Index share =
+        std::min<Index>(round_up(ceil_div(start.count, threads_.count()), kPlaneRows / 4), kPlaneRows);
+    std::vector<Floats> states(ceil_div(start.count, share));
+    for (Index step = 0; step < steps; step += kStepsInTurn) {
+      context.throw_if_stopping();
+      const Turn turn{step, std::min(steps, step + kStepsInTurn), steps};
+      threads_.for_pieces(start.count, share, [&](Index begin, Index end) {
+        const auto count = static_cast<int>(end - begin);
+        Floats state = step == 0 ? first_state(start, begin, count) : std::move(states[begin / share]);
+        run_piece(start, begin, count, turn, state, &drawn[begin * steps * start.rule.dims]);
+        if (turn.end < steps) states[begin / share] = std::move(state);
+      });
+    }
     return drawn;
   }
 
  private:
-  void run_piece(const PathStart& start, Index begin, int count, Index steps, float* drawn) {
+  struct Turn {
+    Index begin, end, steps;  // of all turns
+  };
+
+  static Floats first_state(const PathStart& start, Index begin, int count) {
     const Index dims = start.rule.dims;
     Floats state(start.state.size() * kPlaneRows);
-    Floats inputs(Index{net_.inputs} * kPlaneRows);
-    Floats outputs(Index{net_.dims} * kPlaneRows);
-    Floats last(dims * kPlaneRows);
     for (Index i = 0; i < std::ssize(start.state); ++i)
       std::fill_n(&state[i * kPlaneRows], kPlaneRows, start.state[i]);
     for (Index i = 0; i < count * dims && !start.positions.empty(); ++i)
       state[i % dims * kPlaneRows + i / dims] = start.positions[begin * dims + i];
+    return state;
+  }
+
+  void run_piece(const PathStart& start, Index begin, int count, Turn turn, Floats& state, float* drawn) {
+    const Index dims = start.rule.dims;
+    Floats inputs(Index{net_.inputs} * kPlaneRows);
+    Floats outputs(Index{net_.dims} * kPlaneRows);
+    Floats last(dims * kPlaneRows);
     const PathPiece piece{start.rule,  state.data(), inputs.data(), outputs.data(),
                           last.data(), count,        start.seed,    start.first + begin};
-    for (Index step = 0; step < steps; ++step) {
+    for (Index step = turn.begin; step < turn.end; ++step) {
       if (!weights_.empty()) {
         kernels_.describe_paths(piece, start.age + step);
         network_.forward_alone({0, count, inputs.data(), outputs.data()});
@@ -52,7 +70,7 @@ class CpuRollout final : public Rollout {
       kernels_.draw_paths(piece, start.age + step, step);
       for (Index j = 0; j < dims; ++j) {
         for (Index row = 0; row < count; ++row)
-          drawn[(row * steps + step) * dims + j] = last[j * kPlaneRows + row];
+          drawn[(row * turn.steps + step) * dims + j] = last[j * kPlaneRows + row];
       }
     }
   }

@@ -52,14 +52,17 @@ class CudaRollout final : public Rollout {
     network_.condition(levels_.data());
   }
 
-  std::vector<float> run(const PathStart& start, Index steps) override {
+  std::vector<float> run(const Context& context, const PathStart& start, Index steps) override {
     const Scope scope(gpu_, "draw paths");
-    constexpr Index kStepsInLaunch = 1024;  // a GPU that drives a display ends a long kernel
     const DevicePaths paths = prepare(start, steps);
     launch(gpu_, start_paths, threads_for(start.count), paths, start.count, first_state_.data(),
            start.positions.empty() ? nullptr : positions_.data());
-    for (Index step = 0; step < steps; step += kStepsInLaunch) {
-      const Solve solve{.rows = start.count, .begin = step, .end = std::min(steps, step + kStepsInLaunch)};
+    for (Index step = 0; step < steps; step += kStepsInTurn) {
+      if (step > 0) {
+        gpu_.synchronise();
+        context.throw_if_stopping();
+      }
+      const Solve solve{.rows = start.count, .begin = step, .end = std::min(steps, step + kStepsInTurn)};
       math::with_dims(start.rule.dims, [&](auto dims) {
         using Method = PathSolver<decltype(dims)::value>;
         if (weights_.size() > 0) return network_.solve(solve, Method{paths});

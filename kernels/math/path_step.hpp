@@ -117,34 +117,51 @@ struct PathRows {
                             const EachRow& each_row) const {
     draw_innovations<kDims, Generator>(rule.limits, outputs, scale(), is_wild(), seed, step, first,
                                        state.from(rule.work_plane()), innovation(), each_row);
-    outer().colour(innovation(), each_row);
-    const AgePlace place = AgePlace::of(age);
-    for (int j = 0; j < kDims; ++j) {
-      const float gain = exp(place.value(rule.reanchoring[j].log_gains));
-      const float shift = place.value(rule.reanchoring[j].shifts);
-      const Rates taps = rule.reanchoring[j].taps_at(age, outer().ladder.order);
-      each_row([&](Index row) {
-        x.at(j, row) = gain * (outer().step().at(j, row) - shift + filtered(taps, j, row));
-      });
-    }
+    find_step(x, each_row);
     advance(x, each_row);
   }
 
-  // The inverse, for a single row, whose innovation it leaves in the state. Returns the volume of x for a
-  // unit volume of that.
+  VARCLOCK_INLINE float gain(int j) const {
+    return exp(AgePlace::of(age).value(rule.reanchoring[j].log_gains));
+  }
+
+  // That of the state's innovation. It is not taken in.
+  template <class EachRow>
+  VARCLOCK_INLINE void find_step(Planes x, const EachRow& each_row) const {
+    outer().colour(innovation(), each_row);
+    const AgePlace place = AgePlace::of(age);
+    for (int j = 0; j < kDims; ++j) {
+      const float own_gain = gain(j);
+      const float shift = place.value(rule.reanchoring[j].shifts);
+      const Rates taps = rule.reanchoring[j].taps_at(age, outer().ladder.order);
+      each_row([&](Index row) {
+        x.at(j, row) = own_gain * (outer().step().at(j, row) - shift + filtered(taps, j, row));
+      });
+    }
+  }
+
+  // The inverse of draw(), for a single row, whose innovation it leaves in the state. Returns the volume of x
+  // for a unit volume of that.
   VARCLOCK_INLINE float observe(Planes x) const {
     const AgePlace place = AgePlace::of(age);
     float volume = 1;
     for (int j = 0; j < kDims; ++j) {
       const Reanchoring& own = rule.reanchoring[j];
-      const float gain = exp(place.value(own.log_gains));
-      outer().step().at(j, 0) = x.at(j, 0) / gain + place.value(own.shifts) -
+      const float own_gain = gain(j);
+      outer().step().at(j, 0) = x.at(j, 0) / own_gain + place.value(own.shifts) -
                                 filtered(own.taps_at(age, outer().ladder.order), j, 0);
-      volume *= gain;
+      volume *= own_gain;
     }
     volume *= outer().whiten(innovation(), 0);
     advance(x, OnlyRow{0});
     return volume;
+  }
+
+  // For a single row: moves the prediction, so that the step x has the state's innovation.
+  VARCLOCK_INLINE void predict_as(Planes x) const {
+    AxisValues usual{};
+    find_step({usual.data(), 1}, OnlyRow{0});
+    for (int j = 0; j < kDims; ++j) outer().prediction().at(j, 0) += (x.at(j, 0) - usual[j]) / gain(j);
   }
 
  private:

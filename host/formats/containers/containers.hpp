@@ -27,7 +27,8 @@ struct StoredArray {
   bool is_field = false;      // of a record, so that a matrix is several of its columns: pos_1, pos_2
   std::function<std::vector<std::string>()> read_texts = {};  // in place of `read`
   std::string unit = {};
-  bool is_date = false, by_name_only = false;  // as in a Column
+  bool is_date = false, by_name_only = false;                   // as in a Column
+  std::function<std::vector<long double>()> read_exactly = {};  // for ids that are too long for a double
 };
 
 // Arrays of one length in one group are the columns of a table, with at most one matrix among them. Only the
@@ -40,6 +41,11 @@ Table read_npz(const ContainerRequest& request);
 
 // Applies what NetCDF's conventions say of a data set. False if it is only a dimension.
 bool follow_netcdf(const Hdf5File& file, const std::string& path, StoredArray& array);
+
+// NetCDF's two layouts of trajectories, as arrays with a value for each observation: a row of each matrix
+// for each trajectory, or a count of each one's observations. Other files stay as they are.
+void flatten_trajectories(const Hdf5File& file, std::span<const Hdf5Entry> entries,
+                          std::vector<StoredArray>& arrays);
 
 // Empty if the part names no species of particles.
 std::optional<Table> read_openpmd(const ContainerRequest& request, const Hdf5File& file,

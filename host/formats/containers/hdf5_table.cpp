@@ -41,12 +41,17 @@ Table read_hdf5_table(const ContainerRequest& request) {
       const std::string within = member.names.empty() ? "" : "/" + join(member.names, ".");
       std::vector<Index> shape = entry.shape;
       if (!member.shape.empty()) shape.push_back(size_of(member.shape));
-      const auto read = [&file, &entry, member, shape] {
-        std::vector<double> values(size_of(shape));
+      const auto read = [&file, &entry, member, shape](auto zero) {
+        std::vector<decltype(zero)> values(size_of(shape));
         file.read(entry.path, values, member);
         return values;
       };
-      return StoredArray{entry.path + within, shape, false, read, entry.origin + within, !within.empty()};
+      return StoredArray{.path = entry.path + within,
+                         .shape = shape,
+                         .read = std::bind_front(read, 0.0),
+                         .origin = entry.origin + within,
+                         .is_field = !within.empty(),
+                         .read_exactly = std::bind_front(read, 0.0L)};
     };
     const std::optional<std::string> matlab = file.text_attribute(entry.path, "MATLAB_class");
     const bool is_amount =
@@ -69,6 +74,7 @@ Table read_hdf5_table(const ContainerRequest& request) {
     throw InputError("{}: {}", request.file.string(), obstacles[0]);
   for (const std::string& obstacle : obstacles)
     request.context.warn(fmt::format("{}: {}. It is left out", request.file.string(), obstacle));
+  if (request.part.empty()) flatten_trajectories(file, entries, arrays);
   return table_of_arrays(request, std::move(arrays));
 }
 

@@ -61,18 +61,26 @@ Table read_npz(const ContainerRequest& request) {
     const std::string name = file + ":" + excerpt(member);
     MemberStream start(archive.get(), index, name);
     const NpyHeader header = read_npy_header(start, name);
-    const auto read = [&archive, index, name] {
+    const auto read = [&archive, index, name](std::vector<long double>* exact = nullptr) {
       MemberStream stream(archive.get(), index, name);
       std::vector<double> values;
-      read_npy_values(stream, read_npy_header(stream, name), name, [&](Index, std::span<const double> block) {
-        values.insert(values.end(), block.begin(), block.end());
-      });
+      read_npy_values(
+          stream, read_npy_header(stream, name), name,
+          [&](Index, std::span<const double> block) {
+            values.insert(values.end(), block.begin(), block.end());
+          },
+          {}, exact);
       return values;
     };
     if (!header.fields.empty() && request.includes(member.substr(0, member.rfind('.'))))
       structured.emplace_back(index, member.substr(0, member.rfind('.')));
-    if (header.holds_numbers())
-      arrays.push_back({member.substr(0, member.rfind('.')), header.shape, header.fortran_order, read});
+    if (!header.holds_numbers()) continue;
+    arrays.push_back({member.substr(0, member.rfind('.')), header.shape, header.fortran_order, read});
+    arrays.back().read_exactly = [read] {
+      std::vector<long double> exact;
+      read(&exact);
+      return exact;
+    };
   }
   if (!has_arrays)
     throw InputError("{} is an archive or a spreadsheet, with no .npy in it; unpack it, or export it as CSV",

@@ -123,6 +123,9 @@ void fill_chosen(const ContainerRequest& request, const Candidate& candidate, Ta
       for (Index i = 0; i < table.rows; ++i)
         column[i] = values.at(array->by_column ? j * table.rows + i : i * width + j);
       table.fill(first + j, std::move(column));
+      if (Column& own = table.columns[first + j]; array->read_exactly && own.has_long_values())
+        own.keep_apart(array->read_exactly(), array->by_column ? j * table.rows : j,
+                       array->by_column ? 1 : width);
     }
   }
 }

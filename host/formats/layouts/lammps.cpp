@@ -12,14 +12,10 @@
 namespace varclock {
 namespace {
 
-struct SimulationBox : PeriodicBox {
-  std::array<double, 3> origin{};
-};
-
 struct DumpSnapshot {
   double step;
   Index end_row;
-  std::optional<SimulationBox> box;
+  std::optional<PeriodicBox> box;
 };
 
 class DumpReader {
@@ -85,10 +81,10 @@ class DumpReader {
   }
 
   // The item ends with the kind of each boundary, which is pp where it is periodic.
-  SimulationBox read_box(const std::string& item) {
-    SimulationBox box = item.find("abc origin") != std::string::npos
-                            ? general_box()
-                            : bounded_box(item.find("xy xz yz") != std::string::npos);
+  PeriodicBox read_box(const std::string& item) {
+    PeriodicBox box = item.find("abc origin") != std::string::npos
+                          ? general_box()
+                          : bounded_box(item.find("xy xz yz") != std::string::npos);
     std::vector<std::string_view> words;
     split_fields(item, ' ', words);
     for (int edge = 0; edge < 3 && words.size() > 3; ++edge)
@@ -96,8 +92,8 @@ class DumpReader {
     return box;
   }
 
-  SimulationBox general_box() {
-    SimulationBox box;
+  PeriodicBox general_box() {
+    PeriodicBox box;
     for (int edge = 0; edge < 3; ++edge) {
       const std::vector<double> line = numbers(4);
       std::copy_n(line.begin(), 3, box.edges[edge].begin());
@@ -107,14 +103,14 @@ class DumpReader {
   }
 
   // The bounds of a tilted box are those of the upright one that holds it.
-  SimulationBox bounded_box(bool tilted) {
+  PeriodicBox bounded_box(bool tilted) {
     std::array<std::vector<double>, 3> lines;
     for (std::vector<double>& line : lines) (line = numbers(tilted ? 3 : 2)).resize(3);
     const double xy = lines[0][2];
     const double xz = lines[1][2];
     const double yz = lines[2][2];
     const auto side = [&](int axis) { return lines[axis][1] - lines[axis][0]; };
-    SimulationBox box;
+    PeriodicBox box;
     box.origin = {lines[0][0] - std::min({0.0, xy, xz, xy + xz}), lines[1][0] - std::min(0.0, yz),
                   lines[2][0]};
     box.edges = {
@@ -187,8 +183,9 @@ class DumpReader {
     for (const DumpSnapshot& snapshot : snapshots_) {
       if (!snapshot.box) continue;
       PeriodicBox box = *snapshot.box;
+      std::ranges::transform(box.wraps, is_wrapped, box.counts_images.begin(), std::greater<>());
       std::ranges::transform(box.wraps, is_wrapped, box.wraps.begin(), std::logical_and<>());
-      if (box.wraps != std::array<bool, 3>{}) table_.boxes[snapshot.step] = box;
+      table_.boxes[snapshot.step] = box;
     }
   }
 
@@ -199,7 +196,7 @@ class DumpReader {
   std::vector<DumpSnapshot> snapshots_;
   std::optional<double> step_;
   std::optional<Index> count_;
-  std::optional<SimulationBox> box_;
+  std::optional<PeriodicBox> box_;
 };
 
 }  // namespace

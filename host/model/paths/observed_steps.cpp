@@ -28,7 +28,8 @@ void each_batch_of_steps(const Context& context, const PathModel& model, const T
         PathState state = run.first < batch.first ? carried : placed->start(run.place);
         for (Index i = std::max(run.first, batch.first); i < std::min(end_of(run), last); ++i)
           batch.innovations[i - batch.first] = placed->observe(
-              state, tracks.step(i), std::span(batch.inputs).subspan((i - batch.first) * width, width));
+              state, tracks.step(i), std::span(batch.inputs).subspan((i - batch.first) * width, width),
+              tracks.span(i));
         if (end_of(run) > last) unfinished = std::move(state);
       }
     });
@@ -61,6 +62,12 @@ std::vector<double> PathDensity::log_densities(const TrackRuns& tracks) {
   each_step(tracks, [&](Index step, const Innovation& observed, const StepDensity& density) {
     logs[step] = density.log_density() - observed.log_volume;
   });
+  return logs;
+}
+
+std::vector<double> PathDensity::log_densities(const FreedSteps& freed) {
+  std::vector<double> logs = log_densities(freed.tracks);
+  std::ranges::transform(freed.log_slopes, logs, logs.begin(), std::plus<>());
   return logs;
 }
 

@@ -24,8 +24,10 @@ class PathDensity {
   // Calls `visit` from all threads.
   void each_step(const TrackRuns& tracks,
                  const std::function<void(Index step, const Innovation&, const StepDensity&)>& visit);
-  // Of each step given those before it in its run, in the user's units.
+  // Of each of the model's steps, given those before it in its run.
   std::vector<double> log_densities(const TrackRuns& tracks);
+  // The same in the user's units.
+  std::vector<double> log_densities(const FreedSteps& freed);
 
  private:
   const PathModel& model_;

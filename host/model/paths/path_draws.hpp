@@ -18,18 +18,28 @@ struct PathOrder {
 // The model must outlive this.
 class PathDrawer {
  public:
+  // Gets one path's steps, [step][axis], or its positions from the first.
+  using Sink = std::function<void(std::span<const double>)>;
+
   PathDrawer(const PathModel& model, Backend& backend);
 
   // In chunks of bounded size, as [path][step][axis], about the drift and in the process's units.
   void standard_steps(const PlacedPaths& placed, const PathState& state, const PathOrder& order,
                       const std::function<void(Index count, std::span<const float> steps)>& take);
-  // Each path's steps in the user's units. They continue `past`, one of the runs of `tracks`.
-  void steps(const TrackRuns& tracks, const TrackRun& past, const PathOrder& order,
-             const std::function<void(std::span<const double> steps)>& take);
-  // Adds new ones to `drawn`, each as a track that starts as `start` does.
+  // The model's own steps, which are those of freed_steps(). They continue `past`, one of the runs of
+  // `tracks`.
+  void steps(const TrackRuns& tracks, const TrackRun& past, const PathOrder& order, const Sink& take);
+
+  // Positions. They start as `start` does, unless the model is confined.
+  void new_paths(const TrackRun& start, const PathOrder& order, const Sink& take);
+  // Positions, from the last spot of each track in turn. The order's count is for each.
+  void forecasts(const TrackRuns& tracks, PathOrder order, const Sink& take);
+  // Adds new ones to `drawn`, each as a track.
   void add_paths(const TrackRun& start, const PathOrder& order, TrackRuns& drawn);
 
  private:
+  const PlacedPaths& placed_at(const Place& place);
+
   const PathModel& model_;
   const Context& context_;
   std::unique_ptr<Rollout> rollout_;

@@ -10,7 +10,9 @@
 namespace varclock {
 
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(HeldOutSteps, steps, anchor, model, error)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(TrackReading, position_names, pixel_size, interval)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(TrackReading, position_names, pixel_size, interval, time_step, pole)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Confinement, low, high, margin, softness, kept, centre, has_own_centres,
+                                   start, spread)
 
 namespace {
 
@@ -38,7 +40,18 @@ PathModel path_model_from(const nlohmann::json& in) {
                   .usual_logs = in.at("usual_logs"),
                   .own_errors = in.at("own_errors"),
                   .reading = in.at("reading"),
-                  .meanings = meanings_from(in)};
+                  .meanings = meanings_from(in),
+                  .confinement = in.at("confinement")};
+  require_consistent(!model.reading.pixel_size.empty() && model.reading.pole >= -1 && model.reading.pole <= 1,
+                     "way of reading tracks");
+  require_consistent((model.confinement.empty() || std::ssize(model.confinement) == dims) &&
+                         std::ranges::all_of(model.confinement,
+                                             [](const Confinement& own) {
+                                               return own.low < own.high && own.margin >= 0 &&
+                                                      own.softness > 0 && own.kept >= 0 && own.kept <= 1 &&
+                                                      (own.spread == 0 || own.kept < 1);
+                                             }),
+                     "confinement");
   for (const nlohmann::json& axis : in.at("axes"))
     model.axes.push_back(static_cast<int>(json_integer(axis, -1, dims - 1)));
   require_consistent(model.axes.size() == model.scales.size() &&
@@ -120,7 +133,8 @@ std::string model_config(const PathModel& model) {
                      {"law_miss", model.law_miss},
                      {"usual_logs", model.usual_logs},
                      {"own_errors", model.own_errors},
-                     {"reading", model.reading}};
+                     {"reading", model.reading},
+                     {"confinement", model.confinement}};
   add_meanings(model.meanings, out);
   if (model.stated) out["stated_knots"] = model.stated->form.knots;
   if (const StepNetwork& network = model.network; model.has_network())

@@ -6,6 +6,7 @@
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/base/uncertainty.hpp"
+#include "host/model/paths/confinement_fit.hpp"
 #include "host/model/paths/path_likelihood.hpp"
 #include "host/model/paths/reanchoring.hpp"
 #include "host/model/paths/step_training.hpp"
@@ -57,17 +58,17 @@ double resolution_of(const TrackRuns& tracks) {
 
 class PathLearning {
  public:
-  PathLearning(const TrackRuns& tracks, const PathLearnOptions& options, Backend& backend)
+  PathLearning(const TrackRuns& tracks, int memory, std::uint64_t seed, Backend& backend)
       : tracks_(tracks),
         backend_(backend),
-        model_{.form = ProcessForm::smooth(tracks.dims, memory_of(backend.context(), tracks, options.memory)),
+        model_{.form = ProcessForm::smooth(tracks.dims, memory),
                .scales = path_scales(tracks),
                .axes = tracks.axes,
                .resolution = resolution_of(tracks),
                .steps = tracks.step_count(),
                .tracks = std::ssize(tracks.last_runs()),
-               .seed = options.seed},
-        split_(split_steps(tracks, options.seed)) {}
+               .seed = seed},
+        split_(split_steps(tracks, seed)) {}
 
   PathModel run(Index most_steps, std::optional<StatedProcess> stated) {
     make_cells();
@@ -277,7 +278,22 @@ PathModel learn_paths(const TrackRuns& tracks, const PathLearnOptions& options, 
     for (Index at = 0; at < law.size(); ++at) law(at) = options.law[at / law.rows()].at(at % law.rows());
     stated = process_of_law(backend.context(), law);
   }
-  return PathLearning(tracks, options, backend).run(options.most_steps, std::move(stated));
+  const int memory = memory_of(backend.context(), tracks, options.memory);
+  // A stated law says how far paths spread, and a medium has its own way to hold them.
+  const bool may_be_confined = !stated && std::ranges::count(tracks.axes, -1) == std::ssize(tracks.axes);
+  if (!may_be_confined && !options.bounds.empty())
+    throw InputError("⟦bounds⟧ cannot go with ⟦law⟧, or with a position in ⟦given⟧");
+  std::vector<Confinement> confinement = confinement_of(backend.context(), tracks, memory, options.bounds,
+                                                        may_be_confined && options.may_return);
+  const FreedSteps freed = freed_steps(confinement, tracks);
+  PathModel model =
+      PathLearning(freed.tracks, memory, options.seed, backend).run(options.most_steps, std::move(stated));
+  model.confinement = std::move(confinement);
+  if (!freed.log_slopes.empty()) {
+    for (double* score : {&model.held_out.anchor, &model.held_out.model})
+      *score += moments_of(freed.log_slopes).mean;
+  }
+  return model;
 }
 
 }  // namespace varclock

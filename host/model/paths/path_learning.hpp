@@ -14,6 +14,8 @@ struct PathLearnOptions {
   Index most_steps = 30'000;
   // In place of the measured law: the variance at each lag from 1, for each axis.
   std::vector<std::vector<double>> law = {};
+  std::vector<std::pair<double, double>> bounds = {};  // of each axis, or empty
+  bool may_return = true;                              // to a mean, if the law saturates
 };
 
 PathModel learn_paths(const TrackRuns& tracks, const PathLearnOptions& options, Backend& backend);

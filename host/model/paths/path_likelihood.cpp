@@ -13,6 +13,11 @@
 namespace varclock {
 namespace {
 
+Eigen::VectorXd step_logs(PathDensity& density, const TrackRuns& tracks) {
+  const std::vector<double> logs = density.log_densities(tracks);
+  return Eigen::Map<const Eigen::VectorXd>(logs.data(), std::ssize(logs));
+}
+
 // Of each step's ln p, along one condition's feature.
 Eigen::VectorXd step_slopes(PathDensity& density, const ConditionScale& scale, int condition,
                             TrackRuns& tracks) {
@@ -20,9 +25,9 @@ Eigen::VectorXd step_slopes(PathDensity& density, const ConditionScale& scale, i
   const auto moved = [&](double by) -> Eigen::VectorXd {
     for (TrackRun& run : tracks.runs)
       run.place[condition] = scale.value(scale.feature(run.place[condition]) + by);
-    const std::vector<double> logs = density.log_densities(tracks);
+    Eigen::VectorXd logs = step_logs(density, tracks);
     tracks.runs = runs;
-    return Eigen::Map<const Eigen::VectorXd>(logs.data(), std::ssize(logs));
+    return logs;
   };
   return (moved(kFeatureDifference) - moved(-kFeatureDifference)) / (2 * kFeatureDifference);
 }
@@ -33,11 +38,24 @@ std::vector<std::uint64_t> run_of_each_step(const TrackRuns& tracks) {
   return numbers;
 }
 
+// A step of whole pixels has the chance of its pixel, so it stands for any value within that (Brockwell,
+// 2007).
+TrackRuns within_pixels(TrackRuns tracks) {
+  for (int j = 0; j < tracks.dims; ++j) {
+    const double pixel = tracks.pixel(j);
+    for (Index at = j; pixel > 0 && at < std::ssize(tracks.steps); at += tracks.dims)
+      tracks.steps[at] +=
+          pixel *
+          (math::uniform(math::Stream<>(0, math::Purpose::kHost, math::kPixelNoise, at).next().x) - 0.5);
+  }
+  return tracks;
+}
+
 }  // namespace
 
 PathLikelihood::PathLikelihood(const PathModel& model, Backend& backend, TrackRuns tracks,
                                std::vector<int> free)
-    : model_(model), density_(model, backend), tracks_(std::move(tracks)), free_(std::move(free)) {
+    : model_(model), density_(model_, backend), tracks_(std::move(tracks)), free_(std::move(free)) {
   constexpr std::size_t kFewestOwnTracks = 10;
   for (const int c : free_) {
     if (model.axes[c] >= 0)
@@ -53,22 +71,71 @@ PathLikelihood::PathLikelihood(const PathModel& model, Backend& backend, TrackRu
 
 void PathLikelihood::move_to(const Eigen::VectorXd& point) {
   for (TrackRun& run : tracks_.runs) {
-    for (Index p = 0; const int c : free_) run.place[c] = model_.scales[c].value(point[p++]);
+    for (Index p = 0; p < point.size(); ++p) run.place[free_[p]] = model_.scales[free_[p]].value(point[p]);
   }
+}
+
+void PathLikelihood::set_noise(double level) {
+  level_ = level;
+  for (int j = 0; j < model_.dims(); ++j)
+    model_.noise.variances[j] = stated_noise_[j] + noise_variance(level);
+}
+
+double PathLikelihood::sum_of_logs() { return step_logs(density_, tracks_).sum(); }
+
+double PathLikelihood::at_noise(double level, const Eigen::VectorXd& point) {
+  move_to(point);
+  set_noise(level);
+  return sum_of_logs();
+}
+
+// By parabolas through points that are about a standard error apart.
+double top_noise_level(const std::function<double(double)>& likelihood, double from, Index steps) {
+  constexpr double kHighest = 16, kLongestMove = 1.5;
+  const double apart = std::min(0.5, 10 / std::sqrt(static_cast<double>(steps)));
+  for (int attempt = 0; attempt < 20; ++attempt) {
+    const double middle = std::max(from, apart);
+    const double below = likelihood(middle - apart), centre = likelihood(middle),
+                 above = likelihood(middle + apart);
+    const double move = apart * (above - below) / (2 * std::fmax(2 * centre - below - above, 1e-9));
+    if (std::isnan(move)) break;
+    from = std::clamp(middle + std::clamp(move, -kLongestMove, kLongestMove), 0.0, kHighest);
+    if (std::abs(from - middle) <= apart) break;
+  }
+  return from;
+}
+
+void PathLikelihood::settle_noise() {
+  if (model_.noise.is_fitted)
+    set_noise(
+        top_noise_level([&](double level) { return at_noise(level, {}); }, level_, tracks_.step_count()));
 }
 
 double PathLikelihood::value(const Eigen::VectorXd& point) {
   move_to(point);
-  const std::vector<double> logs = density_.log_densities(tracks_);
-  return std::reduce(logs.begin(), logs.end());
+  settle_noise();
+  return sum_of_logs();
 }
 
+// What the noise's own slope explains of them tells nothing of the conditions.
 std::vector<RowSlopes> PathLikelihood::slopes(const Eigen::VectorXd& point, int held) {
+  constexpr double kLevelDifference = 0.02;
   move_to(point);
+  settle_noise();
   RowSlopes all{Eigen::MatrixXd::Zero(tracks_.step_count(), point.size()),
                 Eigen::VectorXd::Ones(tracks_.step_count()), groups_};
   for (int p = 0; p < point.size(); ++p) {
     if (p != held) all.slopes.col(p) = step_slopes(density_, model_.scales[free_[p]], free_[p], tracks_);
+  }
+  if (const double level = level_; model_.noise.is_fitted && level > kLevelDifference) {
+    const auto logs_at = [&](double own) {
+      set_noise(own);
+      return step_logs(density_, tracks_);
+    };
+    const Eigen::VectorXd of_noise =
+        (logs_at(level + kLevelDifference) - logs_at(level - kLevelDifference)).normalized();
+    set_noise(level);
+    all.slopes -= of_noise * (of_noise.transpose() * all.slopes);
   }
   return {all};
 }
@@ -129,15 +196,15 @@ std::vector<double> own_errors_of(const PathModel& model, Backend& backend, Trac
   return errors;
 }
 
-std::string misfit_of_steps(const PathModel& model, Backend& backend, const TrackRuns& tracks) {
+std::string PathLikelihood::misfit() {
   // Each must be beyond chance, at about one in a thousand, and large enough to matter.
   constexpr double kLeastGap = 0.05, kLeastCorrelation = 0.1;
-  const Index count = tracks.step_count();
-  std::vector<std::vector<double>> chances(model.dims(), std::vector<double>(count));
-  PathDensity(model, backend)
-      .each_step(tracks, [&](Index step, const Innovation&, const StepDensity& density) {
-        for (int j = 0; j < model.dims(); ++j) chances[j][step] = density.chance_below(j) - 0.5;
-      });
+  settle_noise();
+  const Index count = tracks_.step_count();
+  std::vector<std::vector<double>> chances(model_.dims(), std::vector<double>(count));
+  density_.each_step(within_pixels(tracks_), [&](Index step, const Innovation&, const StepDensity& density) {
+    for (int j = 0; j < model_.dims(); ++j) chances[j][step] = density.chance_below(j) - 0.5;
+  });
   const double noise = 1 / std::sqrt(static_cast<double>(count));
   for (std::vector<double>& own : chances) {
     const double correlation = std::inner_product(own.begin() + 1, own.end(), own.begin(), 0.0) /

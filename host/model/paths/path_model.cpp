@@ -16,6 +16,14 @@ NetworkShape PathModel::net() const {
           math::summary_inputs(dims()) + input_count(scales), 0};
 }
 
+double PathModel::innovation_variance() const {
+  const GaussianProcess middle(form, processes.cast<double>().rowwise().mean());
+  const math::AxisMatrix factor = middle.ladder().back().factor;
+  double least = HUGE_VAL;
+  for (int j = 0; j < dims(); ++j) least = std::min(least, std::pow(middle.units[j] * factor[j][j], 2));
+  return least;
+}
+
 Eigen::VectorXd PathModel::cell_point(const Place& place) const {
   std::vector<double> inputs;
   for (std::size_t c = 0; c < scales.size(); ++c) {

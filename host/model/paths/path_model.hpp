@@ -7,6 +7,7 @@
 #include "host/base/meaning.hpp"
 #include "host/model/conditional/condition_scale.hpp"
 #include "host/model/paths/cells.hpp"
+#include "host/model/paths/confinement.hpp"
 #include "host/model/paths/process_fit.hpp"
 #include "kernels/math/layout.hpp"
 
@@ -41,8 +42,16 @@ struct HeldOutSteps {
 // How its tracks were read, so that others are read alike.
 struct TrackReading {
   std::vector<std::string> position_names = {};
-  double pixel_size = 1;
-  double interval = 1;  // of a frame, in the file's column
+  std::vector<double> pixel_size = {1};  // one for all axes, or one for each
+  double interval = 1;                   // of a frame, in the file's column
+  double time_step = 0;                  // the same in its times, if it had any
+  int pole = 0;                          // as in Globe
+};
+
+// Of the tracks at hand, beyond what those of the training had. It is not saved.
+struct PositionNoise {
+  Position variances = {};
+  bool is_fitted = false;  // then a likelihood adds as much more as suits it best
 };
 
 struct PathModel {
@@ -63,11 +72,19 @@ struct PathModel {
   std::vector<double> own_errors = {};    // of each condition's fit, as one over a number of steps
   TrackReading reading = {};
   Meanings meanings = {};
+  std::vector<Confinement> confinement = {};  // of each axis, or empty
+  PositionNoise noise = {};
 
   int dims() const { return form.dims; }
   int memory() const { return (stated ? stated->form : form).memory(); }
   bool has_network() const { return !network.weights.empty(); }
   NetworkShape net() const;
+  // The least of any axis of the Gaussian process, in the middle of the cells and in the user's units.
+  double innovation_variance() const;
+  // Tracks as the steps that the model knows, joined across the gaps within its memory.
+  FreedSteps steps_of(const TrackRuns& observed, bool with_pauses = false) const {
+    return freed_steps(confinement, observed.joined(memory(), with_pauses));
+  }
   // Where a place lies among the cells.
   Eigen::VectorXd cell_point(const Place& place) const;
 };

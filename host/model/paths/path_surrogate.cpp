@@ -36,7 +36,7 @@ class PathDistribution final : public Distribution {
     return std::make_unique<PathLikelihood>(model_, backend_, runs_of(observed), std::move(free));
   }
   std::optional<std::string> own_misfit(std::span<const Observed> observed) override {
-    return misfit_of_steps(model_, backend_, runs_of(observed));
+    return PathLikelihood(model_, backend_, runs_of(observed), {}).misfit();
   }
 
   // In the middle of each condition's range.
@@ -114,6 +114,8 @@ class PathSurrogate final : public Surrogate {
     for (std::size_t c = 0; const ConditionScale& scale : model_.scales)
       lines.emplace_back("condition", fmt::format("{}, {}{}", scale.name, scale.range(),
                                                   model_.axes[c++] >= 0 ? ", a position" : ""));
+    for (std::size_t j = 0; const Confinement& own : model_.confinement)
+      lines.emplace_back("confined", confinement_sentence(columns[j++], own));
     lines.insert(
         lines.end(),
         {{"variance", fmt::format("the {} law, up to a lag of {} frames",
@@ -147,6 +149,17 @@ class PathSurrogate final : public Surrogate {
 
 SharedModel surrogate_of(PathModel model) { return std::make_shared<PathSurrogate>(std::move(model)); }
 
+std::string confinement_sentence(const std::string& axis, const Confinement& own) {
+  std::vector<std::string> parts;
+  if (own.low > -kNoBound) parts.push_back(fmt::format("is at least {:g}", own.low));
+  if (own.high < kNoBound) parts.push_back(fmt::format("is at most {:g}", own.high));
+  if (own.kept < 1)
+    parts.push_back(fmt::format("returns to {} within about {:.3g} frames",
+                                own.has_own_centres ? "the mean of its track" : "its mean",
+                                1 / (1 - own.kept)));
+  return parts.empty() ? "" : axis + " " + join(parts, " and ");
+}
+
 void warn_of_step_sizes(const Context& context, const PathModel& model, const TrackRuns& tracks) {
   constexpr Index kMostSizedRuns = 200;
   constexpr double kMargin = 0.5;
@@ -155,6 +168,7 @@ void warn_of_step_sizes(const Context& context, const PathModel& model, const Tr
   const TrackRuns pieces = tracks.cut([&] { return memory; });
   PathModel measured = without_network(model);
   measured.stated.reset();
+  if (measured.noise.is_fitted) return;
   const double middle = quantile(
       sorted_sample(mean_log_squares(
           context, measured, pieces.take(thinned(first_rows(std::ssize(pieces.runs)), kMostSizedRuns)))),

@@ -2,8 +2,8 @@
 // distribution is refused.
 #pragma once
 
+#include "host/model/paths/confinement.hpp"
 #include "host/model/surrogate.hpp"
-#include "host/tracks/track_runs.hpp"
 
 namespace varclock {
 
@@ -13,7 +13,10 @@ inline constexpr const char* kOnlyPaths =
 
 SharedModel surrogate_of(PathModel model);
 
-// Warns if the steps are of another size than any stretch of the training tracks.
+// Empty for an axis that is free.
+std::string confinement_sentence(const std::string& axis, const Confinement& own);
+
+// Warns if the model's steps are of another size than any stretch of the training tracks.
 void warn_of_step_sizes(const Context& context, const PathModel& model, const TrackRuns& tracks);
 
 // The first few, in the plane of the first two axes, or against the frame. Each starts at 0.

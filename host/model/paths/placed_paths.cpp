@@ -19,10 +19,10 @@ PlacedPaths::PlacedPaths(const PathModel& model, const Place& place)
       place_(place),
       of_cells_(model.cells.weights(model.cell_point(place))),
       process_(model.form, model.processes.cast<double>() * of_cells_),
-      measured_((model.network.processes.size() > 0
-                     ? GaussianProcess(model.form, model.network.processes.cast<double>() * of_cells_)
-                     : process_)
-                    .ladder()),
+      outer_(model.network.processes.size() > 0
+                 ? GaussianProcess(model.form, model.network.processes.cast<double>() * of_cells_)
+                 : process_),
+      measured_(outer_.ladder()),
       rule_{.dims = model.dims(),
             .inputs = model.net().inputs,
             .measured = {measured_.data(), model.form.memory()}} {
@@ -40,8 +40,15 @@ PlacedPaths::PlacedPaths(const PathModel& model, const Place& place)
     GaussianProcess stated(model.stated->form,
                            Eigen::Map<const Eigen::VectorXf>(own.data(), std::ssize(own)).cast<double>());
     stated.drift = process_.drift;
-    process_ = std::move(stated);
-    stated_ = process_.ladder();
+    outer_ = process_ = std::move(stated);
+  }
+  for (std::size_t j = 0; j < model.confinement.size(); ++j)
+    kept_[static_cast<Index>(j)] = model.confinement[j].kept;
+  const bool has_noise = model.noise.variances != Position{};
+  outer_.units = process_.units;
+  if (has_noise) outer_.add_noise(model.noise.variances, kept_);
+  if (model.stated || has_noise) {
+    stated_ = outer_.ladder();
     rule_.stated = {stated_.data(), model.memory()};
   }
   log_units_ = static_cast<float>(process_.units.array().log().sum());
@@ -101,20 +108,62 @@ PathState PlacedPaths::start(const Place& place) const {
   return state;
 }
 
-Innovation PlacedPaths::observe(PathState& state, std::span<const double> step,
-                                std::span<float> inputs) const {
+// The path takes in the likeliest steps that add up to x. The network is told of each as of an innovation of
+// the size that x had, with changing sign, so that a gap seems neither calm nor a flight. Returns the volume
+// of x.
+template <int kDims>
+double PlacedPaths::observe_among_gaps(PathState& state, const Eigen::Vector3d& x, int frames) const {
+  using Rows = math::PathRows<kDims>;
+  std::vector<float> ahead = state.planes;
+  Eigen::Matrix3Xf steps = Eigen::Matrix3Xf::Zero(3, frames);
+  Eigen::Vector3d expected = Eigen::Vector3d::Zero(), gains = Eigen::Vector3d::Ones();
+  for (int i = 0; i < frames; ++i) {
+    const Rows row{rule_, {ahead.data(), 1}, state.age + i};
+    row.innovation().template put<kDims>(0, {});
+    row.find_step({&steps(0, i), 1}, math::OnlyRow{0});
+    if (i + 1 < frames) row.observe({&steps(0, i), 1});
+    for (int j = 0; j < kDims; ++j) gains[j] = row.gain(j);
+    expected = kept_.cwiseProduct(expected) + steps.col(i).cast<double>();
+    state.missing.add(outer_, state.age + i);
+  }
+  const auto [innovation, volume] = state.missing.observe(frames, kept_, (x - expected).cwiseQuotient(gains));
+  steps.topRows<kDims>() +=
+      (gains.head<kDims>().asDiagonal() * state.missing.take_corrections(frames)).template cast<float>();
+  for (int i = 0; i < frames; ++i) {
+    const Rows row{rule_, {state.planes.data(), 1}, state.age++};
+    for (int j = 0; j < kDims; ++j)
+      row.innovation().at(j, 0) = static_cast<float>((frames - i) % 2 == 1 ? innovation[j] : -innovation[j]);
+    row.predict_as({&steps(0, i), 1});
+    row.observe({&steps(0, i), 1});
+  }
+  state.missing.forget(state.age, model_.memory(), frames == 1);
+  return volume * gains.prod();
+}
+
+Innovation PlacedPaths::observe(PathState& state, std::span<const double> step, std::span<float> inputs,
+                                int frames) const {
   constexpr double kFarthestStep = 1e9;  // keeps every square finite
-  math::AxisValues x{};
-  for (int j = 0; j < rule_.dims; ++j)
-    x[j] = static_cast<float>(
-        std::clamp((step[j] - process_.drift[j]) / process_.units[j], -kFarthestStep, kFarthestStep));
+  Eigen::Vector3d x = Eigen::Vector3d::Zero();
+  for (int j = 0; j < rule_.dims; ++j) {
+    double drift = 0;
+    for (int i = 0; i < frames; ++i) drift = kept_[j] * drift + process_.drift[j];
+    x[j] = std::clamp((step[j] - drift) / process_.units[j], -kFarthestStep, kFarthestStep);
+  }
   Innovation found{.finest = rule_.limits.finest};
   math::with_dims(rule_.dims, [&](auto dims) {
-    const math::PathRows<decltype(dims)::value> row{rule_, {state.planes.data(), 1}, state.age++};
+    const math::PathRows<decltype(dims)::value> row{rule_, {state.planes.data(), 1}, state.age};
     if (!inputs.empty()) row.describe({inputs.data(), 1}, math::OnlyRow{0});
     found.scale = row.scale().at(0, 0);
     found.is_wild = row.is_wild().at(0, 0);
-    found.log_volume = math::log(row.observe({x.data(), 1})) + log_units_;
+    if (frames == 1 && state.missing.is_empty()) {
+      Eigen::Vector3f own = x.cast<float>();
+      found.log_volume = math::log(row.observe({own.data(), 1})) + log_units_;
+      ++state.age;
+    } else {
+      found.log_volume =
+          static_cast<float>(std::log(observe_among_gaps<decltype(dims)::value>(state, x, frames))) +
+          log_units_;
+    }
     for (int j = 0; j < dims; ++j) found.value[j] = row.innovation().at(j, 0);
   });
   return found;

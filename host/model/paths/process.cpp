@@ -107,28 +107,75 @@ std::vector<math::LadderStage> GaussianProcess::ladder() const {
   return stages;
 }
 
-// By Whittle's recursion (1963), run from the gains to the covariances.
+void Predictor::raise(const ProcessStage& stage) {
+  for (Index i = 0, k = order(); i < k; ++i) {
+    const Matrix3d ahead = forward_[i];
+    forward_[i].noalias() -= stage.forward * backward_[k - 1 - i];
+    backward_[k - 1 - i].noalias() -= stage.backward * ahead;
+  }
+  forward_.push_back(stage.forward);
+  backward_.push_back(stage.backward);
+}
+
+Matrix3d Predictor::explained(std::span<const Matrix3d> covariances, Index lag) const {
+  Matrix3d sum = Matrix3d::Zero();
+  for (Index k = 1; k <= order(); ++k) sum.noalias() += at(k) * covariances[lag - k];
+  return sum;
+}
+
+const Matrix3d& GaussianProcess::raise(Predictor& predictor, Index age) const {
+  while (predictor.order() < std::min(age, std::ssize(stages_) - 1))
+    predictor.raise(stages_[predictor.order()]);
+  return stages_[predictor.order()].factor;
+}
+
+std::vector<Matrix3d> GaussianProcess::covariances(Index last_lag) const {
+  std::vector<Matrix3d> found{stages_[0].factor * stages_[0].factor.transpose()};
+  Predictor predictor;
+  for (Index lag = 1; lag <= last_lag; ++lag) {
+    raise(predictor, lag - 1);
+    const ProcessStage& stage = stages_[predictor.order()];
+    found.emplace_back(predictor.explained(found, lag) +
+                       stage.forward * stage.back_factor * stage.back_factor.transpose());
+  }
+  return found;
+}
+
+// An error e of the positions adds e(t) - k e(t - 1) to the steps. The recursion then runs from the
+// covariances to the gains.
+void GaussianProcess::add_noise(std::span<const double> variances, const Eigen::Vector3d& kept) {
+  std::vector<Matrix3d> noisy = covariances(std::ssize(stages_));
+  for (Index j = 0; j < units.size(); ++j) {
+    const double own = variances[j] / (units[j] * units[j]);
+    noisy[0](j, j) += (1 + kept[j] * kept[j]) * own;
+    noisy[1](j, j) -= kept[j] * own;
+  }
+  Matrix3d ahead = noisy[0], behind = noisy[0];
+  Predictor predictor;
+  for (Index lag = 1; ProcessStage & stage : stages_) {
+    const Matrix3d rest =
+        lag < std::ssize(stages_) ? Matrix3d(noisy[lag] - predictor.explained(noisy, lag)) : Matrix3d::Zero();
+    stage.factor = lower_factor(ahead);
+    stage.back_factor = lower_factor(behind);
+    const Matrix3d of_ahead = inverse_of_lower(stage.factor), of_behind = inverse_of_lower(stage.back_factor);
+    stage.forward = rest * of_behind.transpose() * of_behind;
+    stage.backward = rest.transpose() * of_ahead.transpose() * of_ahead;
+    ahead -= stage.forward * rest.transpose();
+    behind -= stage.backward * rest;
+    predictor.raise(stage);
+    ++lag;
+  }
+}
+
 Eigen::MatrixXd GaussianProcess::law() const {
-  std::vector<Matrix3d> covariances{stages_[0].factor * stages_[0].factor.transpose()};
-  std::vector<Matrix3d> forward;
-  std::vector<Matrix3d> backward;
   Eigen::MatrixXd variances(std::ssize(stages_) - 1, units.size());
-  Eigen::Vector3d rise = Eigen::Vector3d::Ones();
+  const std::vector<Matrix3d> of_steps = covariances(variances.rows() - 1);
+  Eigen::Vector3d rise = -of_steps[0].diagonal();
   Eigen::Vector3d sum = Eigen::Vector3d::Zero();
   for (Index k = 0; k < variances.rows(); ++k) {
+    rise += 2 * of_steps[k].diagonal();
     sum += rise;
     variances.row(k) = sum.head(units.size()).cwiseProduct(units.cwiseAbs2());
-    const ProcessStage& stage = stages_[k];
-    Matrix3d next = stage.forward * stage.back_factor * stage.back_factor.transpose();
-    for (Index i = 0; i < k; ++i) {
-      const Matrix3d ahead = forward[i];
-      next += ahead * covariances[k - i];
-      forward[i] -= stage.forward * backward[k - 1 - i];
-      backward[k - 1 - i] -= stage.backward * ahead;
-    }
-    forward.push_back(stage.forward);
-    backward.push_back(stage.backward);
-    rise += 2 * covariances.emplace_back(next).diagonal();
   }
   return variances;
 }

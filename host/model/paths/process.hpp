@@ -42,12 +42,32 @@ Eigen::Matrix3d whitening_of(const Eigen::Matrix3d& covariance);
 // The parameters that give this partial autocorrelation.
 Eigen::Matrix3d parameters_of_partial(const Eigen::Matrix3d& partial);
 
+// The next step's mean is the sum of at(k) times the step k before. Each stage adds a lag (Whittle, 1963).
+class Predictor {
+ public:
+  Index order() const { return std::ssize(forward_); }
+  const Eigen::Matrix3d& at(Index lag) const { return forward_[lag - 1]; }
+  void raise(const ProcessStage& stage);
+  // The part of the covariance at a lag that follows from those before it.
+  Eigen::Matrix3d explained(std::span<const Eigen::Matrix3d> covariances, Index lag) const;
+
+ private:
+  std::vector<Eigen::Matrix3d> forward_, backward_;
+};
+
 class GaussianProcess {
  public:
   GaussianProcess(const ProcessForm& form, const Eigen::VectorXd& parameters);
 
   // Of the steps in units of their standard deviations.
   std::vector<math::LadderStage> ladder() const;
+  // Of those same steps, at the lags from 0.
+  std::vector<Eigen::Matrix3d> covariances(Index last_lag) const;
+  // To what a path of this age uses. Returns the factor of its innovation.
+  const Eigen::Matrix3d& raise(Predictor& predictor, Index age) const;
+  // Independent errors of the positions. The units stay, so the steps' variance is then over 1. `kept` is as
+  // in a Confinement.
+  void add_noise(std::span<const double> variances, const Eigen::Vector3d& kept);
   // The variance of a displacement, [lag - 1][axis], up to the memory.
   Eigen::MatrixXd law() const;
 

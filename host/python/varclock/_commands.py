@@ -12,6 +12,7 @@ from ._drawing import LINE, POINTS, Drawn, panel, series
 from ._request import Names, Request
 from ._results import Table
 from ._running import device_among
+from ._spots import spots_of
 from ._tables import Array, is_path, numbers
 
 PathName = str | os.PathLike[str]
@@ -33,8 +34,9 @@ class Tracks(Drawn):
     """Steps from tracks.
 
     `entrance` has the steps of one frame, and `lags` those at each lag, with a column "track". `variance` has each
-    axis's variance, mean and kurtosis against the lag. `steps` has every step with its start, if that was asked
-    for. `law` holds the keywords with which `train` follows each axis's law and drift.
+    axis's variance, mean and kurtosis against the lag. That variance allows for tracks that end sooner; the plain
+    mean squared displacement is beside it. `steps` has every step with its start, if that was asked for. `law`
+    holds the keywords with which `train` follows each axis's law and drift.
     """
 
     entrance: Table
@@ -87,12 +89,12 @@ def tracks(
 ) -> Tracks:
     """Turn linked spots into steps, and their variance against the lag.
 
-    Each of `spots` is one movie: a DataFrame such as trackpy's, a dict of arrays, or the path of an export. With
-    `steps`, every step is kept for `learn`. `out` keeps the files. `**options` takes the other flags of
-    `varclock tracks`, such as pixel_size, frame_interval and box.
+    Each of `spots` is one movie: a DataFrame such as trackpy's, a dict of arrays, an array of shape
+    (tracks, frames, d), or the path of an export. With `steps`, every step is kept for `learn`. `out` keeps the
+    files. `**options` takes the other flags of `varclock tracks`, such as pixel_size, frame_interval and box.
     """
     request = Request(options | dict(max_lag=max_lag, lags=lags, steps=steps, out=out, track_ids=out is not None))
-    request.movies(spots)
+    request.movies([movie if getattr(movie, "ndim", 0) == 2 else spots_of(movie, {}) for movie in spots])
     entrance, by_lag, variance, every = device_among(options).call("tracks", request)
     return Tracks(
         Table.of_rows(*entrance),

@@ -195,10 +195,13 @@ class Model:
         histogram: bool = False,
         prior: Mapping[str, str] | None = None,
         posterior: int | None = None,
+        each: bool = False,
         seed: Seed = 0,
         **solver: Any,
-    ) -> Fit:
-        """Fit "k0", "tau-c" or a learned model's conditions, with 95% intervals.
+    ) -> Any:
+        """Fit "k0", "tau-c" or a learned model's conditions, with 95% intervals, and return a Fit.
+
+        With `each`, every group is fitted by itself, and the result is a Table with a row for each.
 
         `snapshots` maps each time to its rows. Or `data` has the conditions in columns.
         `groups` names the column of each row's track or run.
@@ -214,7 +217,7 @@ class Model:
             solver, at, columns=columns, groups=groups, weights=weights, resolution=resolution,
             window=_window(window), histogram=histogram, seed=seed,
         ).observed(data, snapshots)  # fmt: skip
-        return self._fit(request, fit, prior, posterior)
+        return self._fit(request, fit, prior, posterior, each)
 
     def validate(
         self,
@@ -290,13 +293,18 @@ class Model:
                 labelled[..., j] = np.array(own, object)[rows[..., j].astype(int)]
         return labelled
 
-    def _fit(self, request: Request, fit: Names, prior: Mapping[str, str] | None, posterior: int | None) -> Fit:
+    def _fit(
+        self, request: Request, fit: Names, prior: Mapping[str, str] | None, posterior: int | None, each: bool
+    ) -> Any:
         if not isinstance(prior, Mapping | None):
             raise ValueError('prior maps each name to its distribution, as in prior={"a": "normal:1:0.2"}')
-        estimates, drawn = self._call(
-            "infer", request, fit=names_of(fit), posterior=4000 if posterior is True else posterior,
+        found = self._call(
+            "infer", request, fit=names_of(fit), posterior=4000 if posterior is True else posterior, each=each,
             prior=[f"{name}={text}" for name, text in (prior or {}).items()] or None,
         )  # fmt: skip
+        if each:
+            return Table.of_names(found)
+        estimates, drawn = found
         return Fit(estimates, functools.partial(self._call, "infer", request, figure=True), drawn)
 
     def _calibration(self, request: Request) -> Calibration:

@@ -1,71 +1,45 @@
 """Models of whole paths."""
 
-import json
-import textwrap
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 
-from ._drawing import Drawn
 from ._model import KINDS, Model
-from ._request import Names, Request, names_of
-from ._results import Fit, Table, Verdict
+from ._request import Names, Request, names_of, range_of
+from ._results import Table, Verdict
 from ._running import Seed, device_among
-from ._tables import Array, is_path, numbers
-from ._training import Law, Path, add_law
+from ._spots import spots_of
+from ._tables import Array
+from ._training import Law, Path, add_law, ranges_of
 
 
-def _is_array(tracks: Any) -> bool:
-    """Of positions. Records, tables and files are spots."""
-    if isinstance(tracks, np.ndarray):
-        return tracks.dtype.names is None
-    return isinstance(tracks, list | tuple) and not any(is_path(one) or hasattr(one, "keys") for one in tracks)
+class PathComparison(Verdict):
+    """Whether tracks could be the model's paths.
 
-
-def _spots(tracks: Any, per_track: Mapping[str, Any]) -> Any:
-    """Arrays of positions as a table of spots. A spot that is NaN is a gap."""
-    if not _is_array(tracks):
-        if per_track:
-            raise ValueError("a table or a file of spots has its conditions in columns, and not in arrays")
-        return tracks
-    paths = [np.asarray(np.ma.filled(path, np.nan)) for path in tracks]
-    if not paths or len({path.shape[1:] for path in paths}) > 1 or paths[0].ndim != 2 or paths[0].shape[1] > 3:
-        raise ValueError("an array of tracks has the shape (tracks, frames, d), with d from 1 to 3")
-    lengths = [len(path) for path in paths]
-    positions = np.concatenate(paths)
-    seen = ~(positions != positions).any(axis=1)
-    track = np.repeat(np.arange(len(paths)), lengths)[seen]
-    if len(np.unique(track)) < len(paths):
-        raise ValueError("a track of the array has no position; leave it out")
-    spots = {"track": track, "frame": np.concatenate([*map(np.arange, lengths)])[seen]}
-    spots |= dict(zip("xyz", numbers(positions[seen], "the tracks").T, strict=False))
-    for name, values in per_track.items():
-        if name in spots or np.shape(values) != (len(paths),):
-            raise ValueError(f"{name!r} needs a value for each of the {len(paths)} tracks, and a name of its own")
-        spots[name] = np.asarray(values)[track]
-    return spots
-
-
-class PathComparison(Drawn):
-    """Observed tracks beside the model's paths and those of its Gaussian process.
-
-    `table` has each quantity for all three, and `details` is the command line's verdict.json. It gives distances
-    and their sampling noise, and is no test, so it is neither true nor false.
+    `fits` and `p_value` are the verdict, and `details` is the command line's verdict.json. `table` has each
+    quantity for the tracks, the model and its Gaussian process.
     """
 
     def __init__(self, details: str, sentence: str, table: dict[str, Any], figure: Any) -> None:
-        self.details: dict[str, Any] = json.loads(details)
-        self.table, self._described, self._sentence = Table.of_lists(table), figure, sentence
+        super().__init__(details, sentence, "", table, figure)
 
-    def _figure(self) -> dict[str, Any]:
-        return self._described
 
-    def __bool__(self) -> bool:
-        raise TypeError("a comparison of paths has no verdict; see its details")
-
-    def __repr__(self) -> str:
-        return textwrap.fill(self._sentence, 100)
+def _table_of_paths(
+    columns: list[str], positions: Array, first_frames: Array, names: Any, more: Any, has_dates: bool
+) -> Table:
+    """With the columns of the command line's CSV."""
+    count, frames = len(first_frames), positions.shape[-2]
+    table = Table(
+        track=np.repeat(np.arange(count), frames),
+        frame=(first_frames[:, None] + np.arange(frames)).astype(np.int64).ravel(),
+        **Table.of_rows(columns, positions),
+    )
+    for name, values in Table.of_names(names).items():
+        table[f"from_{name}"] = np.repeat(values, count * frames // len(values))
+    table.update(Table.of_rows(*more) if more[0] else {})
+    if has_dates and "time" in table:
+        table["time"] = np.round(1000 * table["time"]).astype("datetime64[ms]")
+    return table
 
 
 class PathModel(Model):
@@ -76,30 +50,55 @@ class PathModel(Model):
     are read, such as pixel_size and position_columns. What asks for the distribution at one time is refused.
     """
 
+    @overload
+    def paths(self, n: int, length: int, *, as_table: Literal[True], **options: Any) -> Table: ...
+    @overload
+    def paths(self, n: int, length: int, **options: Any) -> Array: ...
     def paths(
-        self, n: int, length: int, *, at: Any = None, from_: Any = None, seed: Seed = None, **reading: Any
-    ) -> Array:
-        """Draw `n` paths of `length` steps, of shape (n, length + 1, d). They start at 0, or at a given position.
+        self,
+        n: int,
+        length: int,
+        *,
+        at: Any = None,
+        from_: Any = None,
+        as_table: bool = False,
+        seed: Seed = None,
+        **reading: Any,
+    ) -> Array | Table:
+        """Draw `n` paths of `length` steps, of shape (n, length + 1, d).
 
-        `from_` has tracks to continue from their last spots, and the shape is then (tracks, n, length + 1, d).
+        They start at 0, at a given position, or for a series about one mean anywhere that it goes. `from_` has
+        tracks to continue from their last spots, and the shape is then (tracks, n, length + 1, d). `as_table`
+        gives a Table of spots, in which a forecast has its track's id, its time, and its longitude and latitude.
         """
-        request = self._tracks("from", from_, at, reading | dict(n=n, length=length, seed=seed))
-        shape, values = self._call("paths", request)
-        return values.reshape(*shape, len(self.columns))
+        options = reading | dict(n=n, length=length, seed=seed, as_table=as_table)
+        shape, values, *beside = self._call("paths", self._tracks("from", from_, at, options))
+        positions = values.reshape(*shape, len(self.columns))
+        return _table_of_paths(list(self.columns), positions, *beside) if as_table else positions
 
-    def log_prob(self, data: Any, time: Any = None, *, at: Any = None, **reading: Any) -> Array:
-        """The log density of each track's steps, given its start, in the order of the tracks' numbers."""
-        return self._call("logp", self._tracks("data", data, at, reading | dict(time=time)))
+    def log_prob(
+        self, data: Any, time: Any = None, *, at: Any = None, as_table: bool = False, **reading: Any
+    ) -> Any:
+        """The log density of each track's steps, given its start, in the order of the tracks' numbers.
 
-    def infer(self, data: Any = None, *, fit: Names, at: Any = None, **options: Any) -> Fit:
-        """Fit conditions that all the tracks share. `prior` and `posterior` are as for any model."""
+        `as_table` gives a Table, with each track's id beside its "logp".
+        """
+        found = self._call("logp-of-tracks", self._tracks("data", data, at, reading | dict(time=time)))
+        return Table.of_names(found) if as_table else np.array(found["logp"])
+
+    def infer(self, data: Any = None, *, fit: Names, at: Any = None, each: bool = False, **options: Any) -> Any:
+        """Fit conditions that all the tracks share, or with `each` give a Table with a row for each track.
+
+        `prior` and `posterior` are as for any model. The positions' noise is measured, unless position_noise
+        states it.
+        """
         prior, posterior = options.pop("prior", None), options.pop("posterior", None)
-        return self._fit(self._tracks("data", data, at, options), fit, prior, posterior)
+        return self._fit(self._tracks("data", data, at, options), fit, prior, posterior, each)
 
     def validate(  # type: ignore[override]
         self, data: Any, *, at: Any = None, calibration: bool = False, **options: Any
-    ) -> PathComparison | Verdict:
-        """Compare tracks with `n` drawn paths. With `calibration`, fit each track at its known conditions."""
+    ) -> Verdict:
+        """Test tracks against `n` drawn paths. With `calibration`, fit each track at its known conditions."""
         request = self._tracks("data", data, at, options)
         return (
             self._calibration(request) if calibration else PathComparison(*self._call("validate-paths", request))
@@ -115,11 +114,15 @@ class PathModel(Model):
             raise ValueError("at takes one value of each condition here")
         request = Request(options | {"at": beside.options.get("at") or None})
         if tracks is not None:
-            request.options[option] = request.rows("the tracks", _spots(tracks, beside.per_row))
+            request.options[option] = request.rows("the tracks", spots_of(tracks, beside.per_row))
         return request
 
 
 KINDS["learn-paths"] = PathModel
+
+
+def _is_one_range(bounds: Any) -> bool:
+    return isinstance(bounds, tuple | list) and not any(isinstance(end, str) for end in bounds)
 
 
 def learn_paths(
@@ -127,6 +130,7 @@ def learn_paths(
     given: Any = None,
     categories: Names | None = None,
     memory: int | None = None,
+    bounds: Any = None,
     law: Law | None = None,
     t_obs: float | None = None,
     added_variance: Any = None,
@@ -141,6 +145,9 @@ def learn_paths(
     of arrays of shape (frames, d). `given` names columns that hold for a whole track, or a column of the position.
     For arrays it may map each name to a value for each track.
 
+    A series whose law saturates returns to its mean. `bounds` is (low, high) for every axis, or maps some axes to
+    theirs; an open end is None.
+
     A `law`, as in `train`, replaces the measured one; its times are frames, or in the unit of frame_interval.
     `**options` takes the other flags of `varclock learn-paths`, such as pixel_size, steps and threads.
     """
@@ -149,7 +156,8 @@ def learn_paths(
         given=list(per_track) or names_of(given) or None, categories=names_of(categories) or None, memory=memory,
         t_obs=t_obs, added_variance=added_variance, law_columns=law_columns, out=out, seed=seed,
     )  # fmt: skip
+    options["bounds"] = [range_of(bounds)] if _is_one_range(bounds) else ranges_of(bounds, "bounds")
     request, device = Request(options), device_among(options)
-    request.movies([_spots(movie, per_track) for movie in tracks])
+    request.movies([spots_of(movie, per_track) for movie in tracks])
     add_law(request, law)
     return PathModel(device.call("learn-paths", request), device)

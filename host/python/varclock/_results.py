@@ -30,6 +30,15 @@ class Table(dict[str, NDArray[Any]]):
     def of_lists(columns: dict[str, list[Any]]) -> "Table":
         return Table({name: np.array(cells) for name, cells in columns.items()})
 
+    @staticmethod
+    def of_names(columns: dict[str, list[Any]]) -> "Table":
+        """Of tracks or groups, whose ids are whole numbers if they are not text."""
+        table = Table.of_lists(columns)
+        for name in table.keys() & {"track", "group", "movie", "id", "steps", "rows"}:
+            if table[name].dtype.kind == "f" and (table[name] % 1 == 0).all():
+                table[name] = table[name].astype(np.int64)
+        return table
+
     def __repr__(self) -> str:
         count = len(next(iter(self.values()), ()))
         shown = count if count <= 24 else 5

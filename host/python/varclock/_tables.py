@@ -76,6 +76,8 @@ def _column(name: str, values: Any, by_name_only: bool = False, unit: str = "") 
     if kind.startswith("dictionary") and hasattr(values, "cast"):  # Arrow would give a null the last label
         values = values.cast(values.type.value_type)
     array = _as_array(values, f"the column {name!r}")
+    if kind.lower() in ("int64", "uint64") and array.dtype.kind == "f" and (abs(array) >= 2**53).any():
+        array = np.array(values.to_pylist() if hasattr(values, "to_pylist") else values.to_list(), object)
     if array.ndim != 1:
         raise ValueError(f"the column {name!r} has the shape {array.shape}, and needs one value for each row")
     if array.dtype.kind == "m":
@@ -145,8 +147,27 @@ def _of_pandas(frame: Any) -> Columns:
     return Columns(named, extra, index)
 
 
+def _by_observation(data: Any) -> Any:
+    """A ragged Dataset has some variables for each track, and a count or an index that gives it its observations."""
+    for name, own in data.variables.items():
+        if own.ndim != 1 or own.dtype.kind not in "iuf":
+            continue
+        if own.attrs.get("instance_dimension") in data.dims:
+            tracks, rows, numbers = own.attrs["instance_dimension"], own.dims[0], own.values.astype(int)
+        elif "sample_dimension" in own.attrs or str(name).lower() in ("rowsize", "row_size"):
+            tracks, numbers = own.dims[0], np.repeat(np.arange(own.size), own.values.astype(int))
+            rows = next((dim for dim, size in data.sizes.items() if size == len(numbers) and dim != tracks), None)
+            if rows is None:
+                raise ValueError(f"the row sizes in {name!r} add up to {len(numbers)}, and no dimension is as long")
+        else:
+            continue
+        return data.assign_coords({tracks: data[tracks]}).isel({tracks: type(data[name])(numbers, dims=rows)})
+    return data
+
+
 def _of_xarray(data: Any) -> Columns | None:
     if hasattr(data, "data_vars"):
+        data = _by_observation(data)
         columns = _of_pandas(data.to_dataframe())
         columns.units = {str(name): unit_of(own) for name, own in data.variables.items()}
         coordinates = {str(name) for name in data.coords}

@@ -128,7 +128,7 @@ def train(
     return TrainedModel(device.call("train", request), device)
 
 
-def _ranges(ranges: Ranges | None, keyword: str) -> list[str] | None:
+def ranges_of(ranges: Ranges | None, keyword: str) -> list[str] | None:
     if not isinstance(ranges, Mapping):
         if ranges is not None and not _are_names(ranges):
             raise ValueError(f'{keyword} maps a coordinate to its two ends, as in {keyword}={{"x": (0, 1)}}')
@@ -185,7 +185,7 @@ def learn(
     options |= dict(
         categories=names_of(categories) or None, counts=names_of(counts) or None,
         continuous=names_of(continuous) or None,
-        bounds=_ranges(bounds, "bounds"), periodic=_ranges(periodic, "periodic"),
+        bounds=ranges_of(bounds, "bounds"), periodic=ranges_of(periodic, "periodic"),
         given=conditions or None, columns=columns, weights=weights, groups=groups, t_obs=t_obs,
         added_variance=added_variance, law_columns=law_columns, out=out, resume=resume, seed=seed,
     )  # fmt: skip
