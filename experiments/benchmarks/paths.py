@@ -7,7 +7,7 @@ position, and tracks/trackmate_tracks.csv. Every statistic is computed here, and
 import argparse
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ import synthetic_paths as synthetic
 from garch import Garch
 from scipy import stats
 from synthetic_paths import Array, positions_of
+from whole_tracks import whole
 
 import varclock
 
@@ -29,12 +30,17 @@ STRETCH = 500
 DRAWN = 50_000
 
 
+def spots_of(folder: Path, name: str) -> Array:
+    """By track and frame, without the frames that a track has twice."""
+    spots = np.transpose([*varclock.read(folder / SETS[name][0], SETS[name][1]).values()])
+    _, first, counts = np.unique(spots[:, :2], axis=0, return_index=True, return_counts=True)
+    return spots[first[counts == 1]]
+
+
 def windows_of(folder: Path, name: str, quarter: int) -> tuple[Array, Array]:
     """To learn from, and held out: every fourth track or stretch of time. They may overlap within each part."""
-    file, columns, length, by_time = SETS[name]
-    spots = np.transpose([*varclock.read(folder / file, columns).values()])
-    _, first, counts = np.unique(spots[:, :2], axis=0, return_index=True, return_counts=True)
-    spots = spots[first[counts == 1]]
+    length, by_time = SETS[name][2:]
+    spots = spots_of(folder, name)
     track, frame = np.unique(spots[:, 0], return_inverse=True)[1], spots[:, 1]
     unit = frame // STRETCH if by_time else track
     ends = [column[length:] - column[:-length] for column in (track, unit, frame)]
@@ -122,6 +128,31 @@ def fractional(fits: int, seed: int) -> Iterator[str]:
     yield "has_network,rms_error,exact_rms_error,covered,warned"
     covered, warned = np.mean((low <= truths) & (truths <= high)), np.mean([bool(one.warning) for one in found])
     yield f"{'network' in model.info()},{error:.4f},{least:.4f},{covered:.3f},{warned:.3f}"
+    yield from noisy_fits(model, rng)
+
+
+def noisy_fits(model: varclock.PathModel, rng: np.random.Generator) -> Iterator[str]:
+    """1,000 tracks of 200 steps, whose positions have noise of half a step."""
+    truths = rng.uniform(0.3, 1.7, 1000)
+    tracks = positions_of(synthetic.fractional_steps(truths, 200, rng)) + 0.5 * rng.normal(size=(1000, 201, 1))
+
+    def one_by_one() -> dict[str, Array]:
+        found = [model.infer(track[None], fit="a")["a"] for track in tracks]
+        ends = np.transpose([(one.estimate, one.low, one.high) for one in found])
+        return dict(zip(("a", "a_low", "a_high"), ends, strict=True))
+
+    fits: dict[str, Callable[[], Mapping[str, Array]]] = {
+        "ignored": lambda: model.infer(tracks, fit="a", each=True, position_noise=0),
+        "stated": lambda: model.infer(tracks, fit="a", each=True, position_noise=0.5),
+        "measured from all": lambda: model.infer(tracks, fit="a", each=True),
+        "measured from each": one_by_one,
+    }
+    yield "noise,rms_error,covered,seconds"
+    for noise, fit in fits.items():
+        start, table = time.perf_counter(), fit()
+        covered = np.mean((table["a_low"] <= truths) & (truths <= table["a_high"]))
+        error = np.sqrt(np.mean((table["a"] - truths) ** 2))
+        yield f"{noise},{error:.4f},{covered:.3f},{time.perf_counter() - start:.1f}"
 
 
 def cells(fits: int, seed: int) -> Iterator[str]:
@@ -154,20 +185,24 @@ def speed(seed: int) -> Iterator[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="study-paths", description=__doc__)
     parser.add_argument("folder", type=Path, metavar="FOLDER")
-    every = [*SETS, "fractional", "cells", "speed"]
+    every = [*SETS, "whole", "fractional", "cells", "speed"]
     parser.add_argument("--only", nargs="+", choices=every, default=every, metavar="NAME")
     parser.add_argument("--quarter", type=int, choices=range(4), default=0, help="which of every four is held out")
     parser.add_argument("--fits", type=int, default=600, metavar="N", help="and a thirtieth as many of the cells")
     parser.add_argument("--seed", type=int, default=0)
     asked = parser.parse_args()
     real = [name for name in asked.only if name in SETS]
-    for name in real:
+    in_whole = ["ecoli", "sea_ice", "trackmate"] if "whole" in asked.only else []
+    for name in [*real, *in_whole]:
         if not (path := asked.folder / SETS[name][0]).is_file():
             parser.error(f"{path} is missing")
     warnings.simplefilter("ignore")
     tables = [measured(asked.folder, name, asked.quarter, asked.seed) for name in real]
     if real:
         print("set,method,wasserstein,exit_time,gain,law_miss,beyond_noise,forecasts_inside,last_tenth,seconds")
+    if in_whole:
+        tables.append(iter(["set,method,steps,increments_1,increments_2,increments_4,paired_1,paired_2,paired_4"]))
+        tables += [whole(name, spots_of(asked.folder, name), asked.seed) for name in in_whole]
     if "fractional" in asked.only:
         tables.append(fractional(asked.fits, asked.seed))
     if "cells" in asked.only:

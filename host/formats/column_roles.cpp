@@ -162,7 +162,7 @@ void Roles::find_groups(const Context& context, const Table& table) {
     std::vector<double> sizes;
     sizes.reserve(rows.size());
     for (const auto& [label, count] : rows) sizes.push_back(count);
-    if (effective_count(sizes) < kFewestGroups) continue;
+    if (effective_count(sizes) < kFewestGroups && choice_.group_names == nullptr) continue;
     groups = c;
     if (std::ssize(sizes) < table.rows)
       context.note(fmt::format(

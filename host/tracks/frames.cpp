@@ -124,7 +124,8 @@ void refuse_coarse_times(std::span<const Spot> spots, std::span<const double> so
   });
   std::map<Index, double> alike;
   for (const auto& [time, since] : leaps) {
-    for (const Index from : {since - 1, since}) alike[from] += 1 / static_cast<double>(leaps.size());
+    for (Index from = std::max<Index>(2, since - 2); from <= since; ++from)
+      alike[from] += 1 / static_cast<double>(leaps.size());
   }
   if (leaps.size() >= kFewestLeaps &&
       std::ranges::any_of(alike, [](const auto& one) { return one.second >= kNearlyAll; }))
@@ -169,8 +170,13 @@ double step_of(std::span<const Spot> spots, const FrameColumn& column) {
 std::size_t next_on_schedule(std::span<const Spot> track, std::size_t from, double step) {
   constexpr double kHorizon = 6;  // frames beyond the next spot
   const auto frames_to = [&](std::size_t to) { return (track[to].frame - track[from].frame) / step; };
+  // Among many spots one is near any time by chance, so that one must be nearer.
+  const auto serves = [&](std::size_t to) {
+    return is_on_schedule(frames_to(to)) &&
+           (to <= from + 2 || std::abs(miss_of(frames_to(to))) <= kNotedUnevenness);
+  };
   std::size_t found = from + 1;
-  while (found < track.size() && !is_on_schedule(frames_to(found)))
+  while (found < track.size() && !serves(found))
     found = frames_to(found) > frames_to(from + 1) + kHorizon ? track.size() : found + 1;
   if (found >= track.size()) return track.size();
   const double frame = std::round(frames_to(found));

@@ -32,6 +32,27 @@ TEST_SUITE("backend") {
     });
   }
 
+  TEST_CASE("one long path goes on from turn to turn, and can be stopped between them") {
+    const PathModel model = random_anchor(1, 2);
+    const PlacedPaths placed(model, {});
+    const PathState state = placed.start({});
+    const PathStart start{.rule = placed.rule(), .state = state.planes, .positions = {}, .count = 1};
+    constexpr Index kSteps = Rollout::kStepsInTurn + 2;
+    each_backend([&](Backend& backend) {
+      const auto rollout = backend.rollout(model.net(), {});
+      PathState seen = state;
+      Innovation last;
+      for (const float step : rollout->run(kSilent, start, kSteps))
+        last = placed.observe(seen, std::array{placed.process().drift[0] + placed.process().units[0] * step},
+                              {});
+      const math::Words words = math::Stream<>(0, math::Purpose::kPaths, kSteps - 1, 0).next();
+      CHECK_NEAR(last.value[0], math::normal(words.x, words.y), 1e-4);
+      int asked = 0;
+      CHECK_THROWS_AS(rollout->run({.wants_stop = [&] { return ++asked > 1; }}, start, 2 * kSteps),
+                      Interrupted);
+    });
+  }
+
   // The density's own way through the model is scalar, and undoes each part.
   TEST_CASE("each drawn step is what its mixture gives for the noise, and a forecast goes on from its past") {
     for (const int dims : {1, 2, 3}) {

@@ -146,7 +146,7 @@ TEST_SUITE("files") {
     CHECK_REFUSED(steps_in("frame,x\n1,0.5\n1,0.7\n2,0.1\n"), "frame 1 has several spots");
     CHECK_REFUSED(steps_in(text_of({"frame,x,frame,particle\n", "{f},{x},{n},{id}\n"}, spots)),
                   "they differ");
-    CHECK_REFUSED(steps_in("particle,t,x\n1,0,0\n1,1,2\n1,2.5,1\n1,3.5,4\n"), "equal steps");
+    CHECK(steps_in("particle,t,x\n1,0,0\n1,1,2\n1,2.5,1\n1,3.5,4\n") == std::vector<double>{2, 3});
 #ifdef VARCLOCK_PUGIXML
     CHECK_REFUSED(
         steps_in(

@@ -221,6 +221,7 @@ TEST_SUITE("paths") {
     const SharedModel opened = open_model(test_data("v5-paths.safetensors"));
     const PathModel& model = *opened->paths();
     REQUIRE((model.has_network() && model.stated && model.processes.cols() > 1));
+    CHECK_EQ(model.reading.pixel_size, std::vector<double>{1});
     const TrackRuns drawn = drawn_tracks(model, cpu_backend(), {3, 20}, {1, 0.5});
     const Samples recorded =
         read_samples(kSilent, test_data("v5-paths.csv"), std::array<std::string, 3>{"dx", "dy", "logp"});

@@ -88,8 +88,7 @@ def test_validate_sets_the_three_side_by_side(walk):
     data, model, plain = table.loc["speed_correlation", 1]
     assert abs(model - data) < 0.03 and abs(plain) < 0.02 < 0.3 < data
     assert len(found.plot().axes) == 9
-    with pytest.raises(TypeError):
-        bool(found)
+    assert found.fits
 
 
 def test_forecasts_know_which_particles_are_slow(walk):

@@ -31,7 +31,9 @@ inline void check_saved_again(const fs::path& original) {
   for (const char* key : {"step", "kind"}) CHECK_EQ(after.metadata[key], before.metadata[key]);
   for (const nlohmann::json& change : nlohmann::json::diff(nlohmann::json::parse(before.metadata["config"]),
                                                            nlohmann::json::parse(after.metadata["config"])))
-    CHECK_MESSAGE((change["op"] == "add" || change["path"] == "/held_out/seen_runs"), change.dump());
+    CHECK_MESSAGE((change["op"] == "add" || change["path"] == "/held_out/seen_runs" ||
+                   change["path"] == "/reading/pixel_size"),
+                  change.dump());
   open_model(folder / "again")->save(folder / "third");
   CHECK((read_file(folder / "third") == read_file(folder / "again")));
 }

@@ -165,16 +165,17 @@ void fit_return(const Context& context, Confinement& found, const TrackRuns& tra
 }
 
 // Free diffusion has a law that is at most half of twice the positions' variance, at half of a track's
-// length. About one centre the law comes near that ceiling. About many it only turns flat.
+// length. About one centre the law bends, and comes near that ceiling. About many it only turns flat.
 void find_return(const Context& context, Confinement& found, const TrackRuns& tracks,
                  const LongRecords& records, int memory) {
-  constexpr double kShortestLag = 8, kNearCeiling = 1.5, kFlat = 1.05, kAtCeiling = 1.15;
+  constexpr double kShortestLag = 8, kNearCeiling = 1.5, kBent = 1.5, kFlat = 1.05, kAtCeiling = 1.15;
   const bool is_boxed = found.low > -kNoBound && found.high < kNoBound;
   if (records.last_lag < (is_boxed ? 1 : kShortestLag)) return;
   const double ceiling = 2 * records.moments.variance, late = records.mean_law(records.last_lag);
+  const double growth = late / records.mean_law(std::max(2.0, records.last_lag / 2));
   found.has_own_centres = records.last_lag >= kShortestLag && ceiling > kAtCeiling * late &&
-                          std::abs(std::log(late / records.mean_law(records.last_lag / 2))) < std::log(kFlat);
-  if (!found.has_own_centres && !is_boxed && !(ceiling < kNearCeiling * late)) return;
+                          std::abs(std::log(growth)) < std::log(kFlat);
+  if (!found.has_own_centres && !is_boxed && !(ceiling < kNearCeiling * late && growth < kBent)) return;
   found.centre = records.moments.mean;
   fit_return(context, found, tracks, records, found.has_own_centres ? late : ceiling, memory);
   if (!found.has_own_centres) found.spread = std::sqrt(records.moments.variance);

@@ -27,8 +27,9 @@ void MissingSteps::add(const GaussianProcess& process, Index age) {
   covariance_.conservativeResize(size + dims_, size + dims_);
   covariance_.topRightCorner(size, dims_) = across;
   covariance_.bottomLeftCorner(dims_, size) = across.transpose();
-  covariance_.bottomRightCorner(dims_, dims_) =
-      gains.lazyProduct(across) + factor.lazyProduct(factor.transpose());
+  // Rounding that left this unsymmetric would grow with each step.
+  const Eigen::MatrixXd own = gains.lazyProduct(across) + factor.lazyProduct(factor.transpose());
+  covariance_.bottomRightCorner(dims_, dims_) = (own + own.transpose()) / 2;
   ages_.push_back(age);
 }
 

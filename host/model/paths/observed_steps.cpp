@@ -68,6 +68,8 @@ std::vector<double> PathDensity::log_densities(const TrackRuns& tracks) {
 std::vector<double> PathDensity::log_densities(const FreedSteps& freed) {
   std::vector<double> logs = log_densities(freed.tracks);
   std::ranges::transform(freed.log_slopes, logs, logs.begin(), std::plus<>());
+  if (std::ranges::any_of(logs, [](double log) { return std::isnan(log); }))
+    throw Error("the density of a step is not a number; check the tracks for wild values");
   return logs;
 }
 

@@ -107,6 +107,16 @@ std::vector<math::LadderStage> GaussianProcess::ladder() const {
   return stages;
 }
 
+std::vector<Index> increment_lags(Index memory) {
+  std::vector<Index> lags;
+  for (Index lag = 1; lag <= 8 && 2 * lag <= memory; lag *= 2) lags.push_back(lag);
+  return lags;
+}
+
+double increment_variance(const Eigen::VectorXd& law, Index lag) {
+  return 2 * law[0] - (law[lag] - 2 * law[lag - 1] + (lag > 1 ? law[lag - 2] : 0));
+}
+
 void Predictor::raise(const ProcessStage& stage) {
   for (Index i = 0, k = order(); i < k; ++i) {
     const Matrix3d ahead = forward_[i];

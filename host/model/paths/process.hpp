@@ -42,6 +42,13 @@ Eigen::Matrix3d whitening_of(const Eigen::Matrix3d& covariance);
 // The parameters that give this partial autocorrelation.
 Eigen::Matrix3d parameters_of_partial(const Eigen::Matrix3d& partial);
 
+// At these lags a model also keeps the variance of the velocity's increments. For smooth paths that is a
+// small difference of the law, which a miss of 1% would swamp.
+std::vector<Index> increment_lags(Index memory);
+inline constexpr double kIncrementWeight = 0.5;  // a miss of 2% in one weighs as 1% in the law at one lag
+// Of step(t + lag) - step(t), from one axis's law.
+double increment_variance(const Eigen::VectorXd& law, Index lag);
+
 // The next step's mean is the sum of at(k) times the step k before. Each stage adds a lag (Whittle, 1963).
 class Predictor {
  public:

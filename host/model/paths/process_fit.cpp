@@ -155,7 +155,8 @@ Eigen::VectorXd fitted_process(const ProcessForm& form, const TrackRuns& tracks,
 }
 
 Eigen::VectorXd matched_to_law(const ProcessForm& form, const Eigen::VectorXd& parameters,
-                               const Eigen::MatrixXd& law, const Eigen::VectorXd& weights) {
+                               const Eigen::MatrixXd& law, const Eigen::VectorXd& weights,
+                               std::span<const Index> kept_lags) {
   constexpr double kStiffness = 0.1;  // a change of 0.1 in a partial autocorrelation weighs as a miss of 1%
   const Eigen::VectorXd widths = form.knot_weights().colwise().sum();
   std::vector<int> free;
@@ -173,11 +174,18 @@ Eigen::VectorXd matched_to_law(const ProcessForm& form, const Eigen::VectorXd& p
     trial(free) += change;
     return trial;
   };
+  const auto log_increments = [&](const Eigen::MatrixXd& own) {
+    Eigen::VectorXd logs(std::ssize(kept_lags) * form.dims);
+    for (Index at = 0; at < logs.size(); ++at)
+      logs[at] = std::log(increment_variance(own.col(at % form.dims), kept_lags[at / form.dims]));
+    return logs;
+  };
+  const Eigen::VectorXd kept = log_increments(GaussianProcess(form, parameters).law());
   const auto residuals = [&](const Eigen::VectorXd& change) {
-    const Eigen::MatrixXd misses =
-        GaussianProcess(form, changed(change)).law().topRows(law.rows()).cwiseQuotient(law).array().log();
-    Eigen::VectorXd all(misses.size() + change.size());
-    all << (weights.asDiagonal() * misses).reshaped(),
+    const Eigen::MatrixXd own = GaussianProcess(form, changed(change)).law();
+    const Eigen::MatrixXd misses = own.topRows(law.rows()).cwiseQuotient(law).array().log();
+    Eigen::VectorXd all(misses.size() + kept.size() + change.size());
+    all << (weights.asDiagonal() * misses).reshaped(), kIncrementWeight * (log_increments(own) - kept),
         change.cwiseProduct(Eigen::Map<const Eigen::VectorXd>(stiffness.data(), change.size()));
     return all;
   };
@@ -196,7 +204,7 @@ Eigen::VectorXd matched_to_tracks(const ProcessForm& form, const Eigen::VectorXd
     law.row(k) = own;
     weights[k] = std::min(1.0, static_cast<double>(measured.disjoint[k]) / kAmplePairs);
   }
-  return matched_to_law(form, parameters, law, weights);
+  return matched_to_law(form, parameters, law, weights, increment_lags(form.memory()));
 }
 
 StatedProcess process_of_law(const Context& context, const Eigen::MatrixXd& law) {

@@ -12,9 +12,11 @@ namespace varclock {
 Eigen::VectorXd fitted_process(const ProcessForm& form, const TrackRuns& tracks, const Eigen::VectorXd& drift,
                                std::span<const double> weights = {});
 
-// The nearest process whose variance is `law`, [lag - 1][axis], at the lags that have weight.
+// The nearest process whose variance is `law`, [lag - 1][axis], at the lags that have weight. Its increments
+// at `kept_lags` stay near what they are.
 Eigen::VectorXd matched_to_law(const ProcessForm& form, const Eigen::VectorXd& parameters,
-                               const Eigen::MatrixXd& law, const Eigen::VectorXd& weights);
+                               const Eigen::MatrixXd& law, const Eigen::VectorXd& weights,
+                               std::span<const Index> kept_lags = {});
 // The same for the variance that the tracks show.
 Eigen::VectorXd matched_to_tracks(const ProcessForm& form, const Eigen::VectorXd& parameters,
                                   const TrackRuns& tracks);

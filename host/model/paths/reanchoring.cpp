@@ -84,8 +84,11 @@ class YoungFit {
   double fit(math::Reanchoring& found) const {
     const Index knots = weights_.cols();
     const auto residuals = [&](const Eigen::VectorXd& point) {
-      Eigen::VectorXd all(2 * law_.size() + point.size() + 1);
-      all << misses(point), kTapStiffness * (point.segment(1, knots - 1) - point.head(knots - 1)),
+      const Eigen::MatrixXd positions = covariance_of_positions(point);
+      const Eigen::VectorXd of_steps = step_misses(positions);
+      Eigen::VectorXd all(2 * law_.size() + of_steps.size() + point.size() + 1);
+      all << misses(positions), of_steps,
+          kTapStiffness * (point.segment(1, knots - 1) - point.head(knots - 1)),
           tap_residuals(point.segment(knots, math::kRates), law_.size()),
           tap_residuals(point.tail(math::kRates), law_.size());
       return all;
@@ -101,18 +104,42 @@ class YoungFit {
       found.log_gains[knot] = static_cast<float>(best[std::min(knot, knots - 1)]);
       found.shifts[knot] = static_cast<float>(shifts[std::min(knot, knots - 1)]);
     }
-    return (misses(best).array().exp() - 1).abs().maxCoeff();
+    return (misses(covariance_of_positions(best)).array().exp() - 1).abs().maxCoeff();
   }
 
  private:
-  // The logarithm of the variance over the law at each lag: from the start, and then from all ages.
-  Eigen::VectorXd misses(const Eigen::VectorXd& point) const {
-    const Index lags = law_.size();
+  Eigen::MatrixXd covariance_of_positions(const Eigen::VectorXd& point) const {
     const Eigen::VectorXd gains = (weights_ * point.head(weights_.cols())).array().exp();
     const auto summed = [&](const Eigen::MatrixXd& steps) {
       return filtered_sums(steps, gains, point.tail(2 * math::kRates), rates_);
     };
-    const Eigen::MatrixXd positions = summed(summed(steps_.covariance).transpose());
+    return summed(summed(steps_.covariance).transpose());
+  }
+
+  // As misses(), for the steps and their increments, over ages that double.
+  Eigen::VectorXd step_misses(const Eigen::MatrixXd& positions) const {
+    const Index ages = law_.size();
+    const Eigen::MatrixXd rises = positions.bottomRows(ages) - positions.topRows(ages);
+    const Eigen::MatrixXd steps = rises.rightCols(ages) - rises.leftCols(ages);
+    std::vector<double> found;
+    for (Index end = ages; end > 1; end /= 2) {
+      const Index first = end > 3 ? end / 2 : 0;
+      found.push_back(std::log(steps.diagonal().segment(first, end - first).mean() / law_[0]));
+      for (const Index lag : increment_lags(std::min(ages, 2 * first))) {
+        const Index count = end - first;
+        const double variance =
+            (steps.diagonal().segment(first, count) + steps.diagonal().segment(first - lag, count) -
+             2 * steps.diagonal(lag).segment(first - lag, count))
+                .mean();
+        found.push_back(std::log(variance / increment_variance(law_, lag)));
+      }
+    }
+    return kIncrementWeight * Eigen::Map<const Eigen::VectorXd>(found.data(), std::ssize(found));
+  }
+
+  // The logarithm of the variance over the law at each lag: from the start, and then from all ages.
+  Eigen::VectorXd misses(const Eigen::MatrixXd& positions) const {
+    const Index lags = law_.size();
     Eigen::VectorXd variances(2 * lags);
     for (Index lag = 1; lag <= lags; ++lag) {
       const Index starts = lags + 1 - lag;
@@ -166,6 +193,7 @@ class OldFit {
         sums_(Eigen::VectorXd::Zero(weights_.rows())),
         squares_(sums_) {
     for (Index lag = law_.size(); lag > 0; lag /= 2) products_.emplace_back(lag, Products::Zero());
+    for (const Index lag : increment_lags(law_.size())) changes_.emplace_back(lag, Products::Zero());
   }
 
   void add(const AxisSteps& drawn) {
@@ -189,16 +217,30 @@ class OldFit {
         }
         products += own.cast<double>();
       }
+      for (auto& [lag, products] : changes_) {
+        Eigen::Matrix<float, kTerms, kTerms> own = Eigen::MatrixXf::Zero(kTerms, kTerms);
+        for (Index age = kSettled * law_.size(); age + lag < path.size(); age += 2) {
+          Eigen::Matrix<float, kTerms, 1> change = terms.col(age + lag) - terms.col(age);
+          change[kTerms - 1] = 1;
+          own.noalias() += change * change.transpose();
+        }
+        products += own.cast<double>();
+      }
       ++paths_;
     }
   }
 
   void fit(math::Reanchoring& found) const {
     const auto residuals = [&](const Eigen::VectorXd& point) {
-      Eigen::VectorXd misses(std::ssize(products_));
-      for (Index l = 0; const auto& [lag, products] : products_)
+      Eigen::VectorXd misses(products_.size() + changes_.size());
+      Index l = 0;
+      for (const auto& [lag, products] : products_)
         misses[l++] =
             2 * point[0] + std::log(variance(products, lag, point.tail(math::kRates)) / law_[lag - 1]);
+      for (const auto& [lag, products] : changes_)
+        misses[l++] = kIncrementWeight / 2 *
+                      (2 * point[0] + std::log(variance(products, 1, point.tail(math::kRates)) /
+                                               increment_variance(law_, lag)));
       Eigen::VectorXd all(misses.size() + math::kRates + 1);
       all << misses, tap_residuals(point.tail(math::kRates), law_.size()) / 2;
       return all;
@@ -236,6 +278,7 @@ class OldFit {
   Eigen::MatrixXd weights_;
   Eigen::VectorXd sums_, squares_;                    // at each age
   std::vector<std::pair<Index, Products>> products_;  // at falling lags
+  std::vector<std::pair<Index, Products>> changes_;   // of the increments
   double paths_ = 0;
   math::Rates rates_ = rates_within(static_cast<int>(law_.size()));
 };
