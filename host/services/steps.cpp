@@ -37,6 +37,21 @@ struct LagFaults {
   }
 };
 
+void tell_of_survivors(const Context& context, const TrackSteps& found) {
+  constexpr double kNotedRatio = 1.1;
+  double law = 0, plain = 0;
+  for (std::size_t j = 0; const Moments& own : found.moments.back()) {
+    law += own.variance;
+    plain += found.mean_squares.back()[j++] - own.mean * own.mean;
+  }
+  if (law > kNotedRatio * plain || plain > kNotedRatio * law)
+    context.caveat(fmt::format(
+        "the {} tracks end sooner, so at lag {} the law is {:.2f} times the variance of the displacements "
+        "that are "
+        "seen. A model of only those particles that stay in view takes the columns msd_x and so on",
+        law > plain ? "fast" : "slow", found.lags.back(), law / plain));
+}
+
 // The groups of displacements are their tracks.
 class LawOfSteps {
  public:
@@ -126,6 +141,7 @@ Answer<TrackSteps> tracks(Engine& engine, const TracksRequest& request,
   for (const std::string& fault : {faults.drifts[0], faults.drifts[1], faults.drifts[2], faults.unequal}) {
     if (!fault.empty()) context.warn(fault);
   }
+  tell_of_survivors(context, found);
   return engine.answer(std::move(found));
 }
 

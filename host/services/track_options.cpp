@@ -107,15 +107,20 @@ TrackSet TrackOptions::read(const Context& context, std::span<const std::string>
   return tracks;
 }
 
-SharedModel TrackOptions::with_noise(const SharedModel& model, const TrackSet& set,
+SharedModel TrackOptions::with_noise(const Context& context, const SharedModel& model, const TrackSet& set,
                                      const TrackRuns& tracks) const {
   if (noise_.size() > 1 && std::ssize(noise_) != tracks.dims)
     throw InputError("⟦position-noise⟧ takes one error, or one for each of the {} axes", tracks.dims);
-  Position variances = rounding_variances(*model->paths(), tracks);
-  for (std::size_t j = 0; const int axis : set.axes_for(tracks.dims)) {
-    const double error = noise_.empty() ? 0 : noise_[std::min(j, noise_.size() - 1)];
+  Position variances = noise_.empty() ? rounding_variances(*model->paths(), tracks) : Position{};
+  if (variances != Position{})
+    context.caveat(
+        "the tracks are in whole pixels, and their rounding counts as noise unless you pass "
+        "⟦position-noise=0⟧");
+  const std::vector<int> axes = set.axes_for(tracks.dims);
+  for (std::size_t j = 0; j < axes.size() && !noise_.empty(); ++j) {
+    const double error = noise_[std::min(j, noise_.size() - 1)];
     if (error < 0) throw InputError("⟦position-noise⟧ cannot be negative");
-    variances[j++] += std::pow(error * pixel_size.of(axis), 2);
+    variances[j] = std::pow(error * pixel_size.of(axes[j]), 2);
   }
   if (variances == Position{}) return model;
   PathModel noisy = *model->paths();
@@ -174,7 +179,7 @@ ModelTracks TrackOptions::read_for(const Context& context, const SharedModel& sh
   tracks.axes = own.axes;
   tracks.labels.clear();
   for (const Condition& one : model.conditions) tracks.labels.push_back(one.labels);
-  return {with_noise(shared, set, tracks), std::move(tracks)};
+  return {with_noise(context, shared, set, tracks), std::move(tracks)};
 }
 
 void TrackOptions::refuse_all(const std::string& needed) const {

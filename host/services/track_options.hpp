@@ -7,7 +7,7 @@
 namespace varclock {
 
 struct ModelTracks {
-  SharedModel model;  // with the noise that is stated for the tracks, and that of their pixels
+  SharedModel model;  // with the noise that is stated for the tracks, or else that of their pixels
   TrackRuns tracks;
 };
 
@@ -39,7 +39,8 @@ class TrackOptions {
   double interval = 1;
 
  private:
-  SharedModel with_noise(const SharedModel& model, const TrackSet& set, const TrackRuns& tracks) const;
+  SharedModel with_noise(const Context& context, const SharedModel& model, const TrackSet& set,
+                         const TrackRuns& tracks) const;
 
   const Options& options_;
   std::vector<double> box_, noise_;

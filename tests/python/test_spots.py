@@ -56,7 +56,8 @@ def saved(spots, folder, **options):
 def test_the_law_allows_for_fast_tracks_that_end_sooner(rng):
     kinds = [(0.3, 60)] * 200 + [(1.5, 6)] * 2000
     tracks = [size * rng.normal(size=(2 + rng.geometric(1 / life), 2)).cumsum(axis=0) for size, life in kinds]
-    law = varclock.tracks(tracks, max_lag=16).variance
+    with pytest.warns(varclock.VarclockCaveat, match="the fast tracks end sooner"):
+        law = varclock.tracks(tracks, max_lag=16).variance
     assert_allclose(law["variance"] / law["lag"], law["variance"][0], rtol=0.12)
     plain = np.concatenate([(track[16:] - track[:-16])[:, 0] for track in tracks])
     assert_allclose(law["msd_x"][-1], np.mean(plain**2))

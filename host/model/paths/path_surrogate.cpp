@@ -176,7 +176,7 @@ void warn_of_step_sizes(const Context& context, const PathModel& model, const Tr
   if (middle < model.usual_logs[0] - kMargin || middle > model.usual_logs[1] + kMargin)
     context.warn(
         fmt::format("these tracks are {} than nearly all that the model learned from, so the result is "
-                    "extrapolated; check their units, their frame rate and ⟦pixel-size⟧",
+                    "extrapolated; check their units, their frame rate, ⟦pixel-size⟧ and ⟦position-noise⟧",
                     middle < model.usual_logs[0] ? "quieter" : "wilder"));
 }
 

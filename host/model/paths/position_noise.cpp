@@ -22,6 +22,7 @@ double measured_noise(const PathModel& model, Backend& backend, std::span<const 
   // In nats. Clean tracks gain the first once in a hundred times, and a model's own error gives less than the
   // second for each step.
   constexpr double kLeastGain = 2.7, kLeastStepGain = 1e-3;
+  constexpr double kLargestNoise = 2;  // in steps; beyond it the tracks are rather in another unit
   std::deque<PathLikelihood> likelihoods;
   std::vector<Summit> summits;
   Index steps = 0;
@@ -47,9 +48,11 @@ double measured_noise(const PathModel& model, Backend& backend, std::span<const 
     return sum;
   };
   const double level = top_noise_level(profile, 1, steps);
-  return profile(level) - height > std::max(kLeastGain, kLeastStepGain * static_cast<double>(steps))
-             ? likelihoods[0].noise_variance(level)
-             : 0;
+  const double variance = likelihoods[0].noise_variance(level);
+  const bool is_clear =
+      profile(level) - height > std::max(kLeastGain, kLeastStepGain * static_cast<double>(steps));
+  const double step = std::exp(model.processes.middleRows(model.dims(), model.dims()).maxCoeff());
+  return is_clear && std::sqrt(variance) < kLargestNoise * step ? variance : 0;
 }
 
 }  // namespace varclock
