@@ -44,6 +44,8 @@ find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_library(BOOST_FILESYSTEM_LIBRARY boost_filesystem REQUIRED)
 find_library(UDUNITS_LIBRARY udunits2 REQUIRED)
 find_path(UDUNITS_INCLUDE_DIR udunits2.h PATH_SUFFIXES udunits2 REQUIRED)
+find_library(MUPARSER_LIBRARY muparser REQUIRED)
+find_path(MUPARSER_INCLUDE_DIR muParser.h REQUIRED)
 find_path(DATE_INCLUDE_DIR date/date.h REQUIRED)
 find_path(FAST_FLOAT_INCLUDE_DIR fast_float/fast_float.h REQUIRED)
 

@@ -12,6 +12,7 @@ dependencies:
   - cli11
   - fast_float
   - udunits2
+  - muparser
   - howardhinnant_date
   - time
   - nlohmann_json

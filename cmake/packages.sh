@@ -4,7 +4,7 @@
 tool_packages=(g++ cmake ninja-build gnuplot-nox fonts-dejavu-core)
 core_packages=(libhwy-dev libboost-dev libboost-filesystem-dev nlohmann-json3-dev libfmt-dev zlib1g-dev libeigen3-dev)
 library_packages=("${core_packages[@]}" libcli11-dev libudunits2-dev libhowardhinnant-date-dev libhdf5-dev libmatio-dev
-  libfast-float-dev libpugixml-dev libzip-dev)
+  libfast-float-dev libmuparser-dev libpugixml-dev libzip-dev)
 python_packages=(python3-venv python3-dev)
 build_packages=("${tool_packages[@]}" "${library_packages[@]}" libnanoflann-dev libboost-context-dev libopenmpi-dev
   openmpi-bin doctest-dev time)

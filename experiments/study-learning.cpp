@@ -137,11 +137,15 @@ void study_learning(cli::Arguments arguments) {
       {"--model", "FILE", "The model.safetensors of an earlier run, in place of learning"}, saved);
   std::string shape = "auto";
   experiment.command().choice({"--shape", "auto|flow|map", "As for learn (auto)"}, shape);
+  bool is_ungrouped = false;
+  experiment.command().flag("--no-groups", "Learn without the runs' names, and so without members",
+                            is_ungrouped);
   experiment.parse(arguments);
   Backend& backend = experiment.start();
   const std::uint64_t seed = experiment.run().seed;
   const bool quick = experiment.quick();
-  const ConditionedRows training = sinh_runs(dims, 0, 64, rows.value_or(quick ? 20 : 2000), seed);
+  ConditionedRows training = sinh_runs(dims, 0, 64, rows.value_or(quick ? 20 : 2000), seed);
+  if (is_ungrouped) training.samples.groups.clear();
   const LearnOptions options{
       .seed = seed, .most_steps = quick ? 250 : LearnOptions{}.most_steps, .shape = shape_named(shape)};
   const Stopwatch watch;

@@ -29,6 +29,8 @@ varclock_room(inference varclock_model)
 varclock_room(services varclock_inference varclock_plasma varclock_tracks)
 varclock_room(report varclock_services)
 
+target_link_libraries(varclock_base PRIVATE ${MUPARSER_LIBRARY})
+target_include_directories(varclock_base SYSTEM PRIVATE ${MUPARSER_INCLUDE_DIR})
 target_link_libraries(varclock_model PRIVATE ZLIB::ZLIB)
 target_link_libraries(varclock_formats PRIVATE ZLIB::ZLIB ${BOOST_FILESYSTEM_LIBRARY} ${UDUNITS_LIBRARY})
 target_include_directories(varclock_formats SYSTEM PRIVATE ${UDUNITS_INCLUDE_DIR} ${DATE_INCLUDE_DIR} ${FAST_FLOAT_INCLUDE_DIR})

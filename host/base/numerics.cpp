@@ -35,6 +35,13 @@ double normal_mass(double a, double b) {
   return std::max(0.0, a > 0 ? normal_cdf(-a) - normal_cdf(-b) : normal_cdf(b) - normal_cdf(a));
 }
 
+double student_t_cdf(double value, double freedom) {
+  return std::isfinite(value) && freedom > 0
+             ? boost::math::cdf(boost::math::students_t_distribution<double, Silent>(std::min(freedom, 1e6)),
+                                value)
+             : NAN;
+}
+
 double student_t_quantile(double probability, double freedom) {
   return boost::math::quantile(boost::math::students_t_distribution<double, Silent>(freedom), probability);
 }

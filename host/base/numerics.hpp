@@ -11,6 +11,7 @@ double normal_quantile(double probability);
 double normal_cdf(double z);
 // Between a and b, from whichever tail keeps the digits. It is 0 if b is below a.
 double normal_mass(double a, double b);
+double student_t_cdf(double value, double freedom);
 double student_t_quantile(double probability, double freedom);
 double chi_squared_quantile(double probability, double freedom);
 // The chance of at most so many successes.

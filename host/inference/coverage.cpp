@@ -6,7 +6,8 @@
 
 #include "host/base/numerics.hpp"
 #include "host/base/text.hpp"
-#include "host/inference/maxima.hpp"
+#include "host/inference/paired_draws.hpp"
+#include "host/inference/posterior_sampler.hpp"
 
 namespace varclock {
 namespace {
@@ -52,29 +53,77 @@ std::vector<int> parameters_of(const Surrogate& model, std::span<const Run> runs
         is_fixed_in_each(runs, c) && std::ranges::any_of(runs, differs))
       free.push_back(c);
   }
-  if (free.empty())
-    throw InputError(
-        "⟦calibration!⟧ needs several runs at known parameters; name each row's run with ⟦groups⟧, or the "
-        "parameters with ⟦fit⟧");
   return free;
 }
 
 // The profile's fall at the truth, on the scale that `infer` gives it, is half of a chi-squared. It is
 // climbed from the truth too, which may lie on another maximum.
-double level_of(Likelihood& likelihood, const Maxima& maxima, const Eigen::VectorXd& truth, int p) {
+double rank_in_fit(Likelihood& likelihood, const Maxima& maxima, const Eigen::VectorXd& truth, int p) {
   const double limit = maxima.errors.limits[p];
   const double drop =
       std::min(Profile(likelihood, maxima.best(), maxima.errors.inverse).drop(p, truth[p], limit),
                maxima.best().height - climb(likelihood, truth, {.held = p}).height);
   const double score = std::sqrt(2 * kIntervalDrop * std::max(drop, 0.0) / limit);
-  return normal_mass(-score, score);
+  return normal_cdf(truth[p] > maxima.best().point[p] ? score : -score);
+}
+
+// On the model's own scale. A phase is taken on the turn that the search has.
+Eigen::VectorXd true_point(const Likelihood& likelihood, const Run& run) {
+  return Eigen::VectorXd::NullaryExpr(std::ssize(likelihood.parameters), [&](Index p) {
+    const FitParameter& own = likelihood.parameters[p];
+    return own.on_own_scale(own.on_own_turn(truth_of(run, own.condition)));
+  });
+}
+
+std::vector<RunFit> fit_of_run(const Context& context, Likelihood& likelihood, const Run& run,
+                               std::uint64_t seed) {
+  constexpr Index kDraws = 400;
+  const Maxima maxima(likelihood);
+  const Eigen::VectorXd truth = true_point(likelihood, run);
+  const bool has_few_rows = std::ssize(likelihood.row_numbers) < likelihood.fewest_rows;
+  const std::vector<BoundedPrior> priors(likelihood.parameters.begin(), likelihood.parameters.end());
+  const Eigen::MatrixXd draws =
+      has_few_rows ? sample_posterior({context.threads}, likelihood, maxima, priors, kDraws, seed).points
+                   : Eigen::MatrixXd();
+  std::vector<RunFit> fits;
+  for (int p = 0; const FitParameter& own : likelihood.parameters) {
+    const double known = truth_of(run, own.condition),
+                 beyond = own.on_own_turn(known) - own.in_units(truth[p]);
+    const bool is_within = std::abs(beyond) <= 1e-6 * (own.in_units(own.high) - own.in_units(own.low));
+    const double rank = !is_within     ? (beyond > 0 ? 1 : 0)
+                        : has_few_rows ? (draws.row(p).array() < truth[p]).cast<double>().mean()
+                                       : rank_in_fit(likelihood, maxima, truth, p);
+    fits.push_back({known, own.in_units(has_few_rows ? draws.row(p).mean() : maxima.best().point[p]), rank});
+    ++p;
+  }
+  return fits;
+}
+
+Coverage coverage_of_columns(const Surrogate& model, Distribution& distribution,
+                             std::span<const Observed> observed, std::uint64_t seed) {
+  constexpr Index kMostRows = 2000, kDraws = 399;
+  if (model.paths() != nullptr ||
+      !std::ranges::all_of(observed, &Response::is_perfect, &Observed::response) ||
+      !observed[0].rows.cells(1).empty())
+    throw InputError(
+        "⟦calibration!⟧ needs several runs at known parameters; name each row's run with ⟦groups⟧, or the "
+        "parameters with ⟦fit⟧");
+  const JointView view = view_of({model, distribution, observed, kMostRows, kDraws, seed}, seed);
+  Coverage coverage{model.columns, std::vector<std::vector<RunFit>>(model.columns.size())};
+  for (int j = 0; j < view.rows.dims(); ++j) {
+    for (Index row = 0; const double truth : view.rows.column(j)) {
+      coverage.runs[j].push_back({truth, view.means.empty() ? NAN : view.means[j][row], view.ranks[j][row]});
+      ++row;
+    }
+  }
+  return coverage;
 }
 
 }  // namespace
 
 double Coverage::actual(std::size_t parameter, double nominal) const {
-  return static_cast<double>(std::ranges::count_if(runs[parameter],
-                                                   [&](const RunFit& run) { return run.level <= nominal; })) /
+  return static_cast<double>(std::ranges::count_if(
+             runs[parameter], [&](const RunFit& run) { return run.level() <= nominal; })) /
          static_cast<double>(runs[parameter].size());
 }
 
@@ -93,6 +142,9 @@ Coverage coverage_of(const Surrogate& model, Backend& backend, std::span<const O
   constexpr std::size_t kFewestRuns = 5;
   const std::vector<Run> runs = runs_of(observed, free);
   if (free.empty()) free = parameters_of(model, runs);
+  const auto distribution = model.on(backend);
+  distribution->choose(options);
+  if (free.empty()) return coverage_of_columns(model, *distribution, observed, options.seed);
   if (runs.size() < kFewestRuns)
     throw InputError("⟦calibration!⟧ needs at least {} runs, not {}", kFewestRuns, runs.size());
   for (const int c : free) {
@@ -100,26 +152,15 @@ Coverage coverage_of(const Surrogate& model, Backend& backend, std::span<const O
       throw InputError("'{}' changes within a run, so it has no true value to be fitted",
                        excerpt(model.conditions[c].name));
   }
-  const auto distribution = model.on(backend);
-  distribution->choose(options);
   Coverage coverage{std::vector<std::string>(free.size()), std::vector<std::vector<RunFit>>(free.size())};
   for (Index done = 0; const Run& run : runs) {
     const auto likelihood = distribution->likelihood(run, free);
-    if (std::ssize(likelihood->row_numbers) < likelihood->fewest_rows)
-      throw InputError("each run needs at least {} rows, and one has {}", likelihood->fewest_rows,
-                       likelihood->row_numbers.size());
-    const Maxima maxima(*likelihood);
-    const std::vector<FitParameter>& own = likelihood->parameters;
-    const Eigen::VectorXd truth = Eigen::VectorXd::NullaryExpr(
-        std::ssize(own), [&](Index p) { return own[p].on_own_scale(truth_of(run, own[p].condition)); });
-    for (int p = 0; p < truth.size(); ++p) {
-      const double known = truth_of(run, own[p].condition);
-      const bool is_within = std::abs(own[p].in_units(truth[p]) - known) <=
-                             1e-6 * (own[p].in_units(own[p].high) - own[p].in_units(own[p].low));
-      coverage.names[p] = model.conditions[own[p].condition].name;
-      coverage.runs[p].push_back({known, own[p].in_units(maxima.best().point[p]),
-                                  is_within ? level_of(*likelihood, maxima, truth, p) : 1});
+    for (std::size_t p = 0;
+         const RunFit& found : fit_of_run(backend.context(), *likelihood, run, options.seed + done)) {
+      coverage.names[p] = model.conditions[likelihood->parameters[p].condition].name;
+      coverage.runs[p++].push_back(found);
     }
+    backend.context().throw_if_stopping();
     backend.context().progress("fitting runs", ++done, std::ssize(runs));
   }
   return coverage;

@@ -7,8 +7,12 @@ namespace varclock {
 
 struct RunFit {
   double truth, estimate;
-  double level;  // of the narrowest interval that holds the truth; uniform from 0 to 1 if the intervals are
-                 // right
+  // The share of the interval's distribution that lies below the truth. It is uniform from 0 to 1 if the
+  // intervals are right.
+  double rank;
+
+  // Of the narrowest central interval that holds the truth.
+  double level() const { return std::abs(2 * rank - 1); }
 };
 
 struct Coverage {
@@ -25,7 +29,9 @@ struct Coverage {
 };
 
 // A run is a group of the rows, or without groups those that share the conditions `free`. If none are named,
-// they are those that are fixed within each group and differ between groups.
+// they are those that are fixed within each group and differ between groups. A run with too few rows for a
+// fit takes its posterior. If there are no runs, the model is itself a posterior, and each row has the truths
+// of its columns.
 Coverage coverage_of(const Surrogate& model, Backend& backend, std::span<const Observed> observed,
                      std::vector<int> free, const SolverOptions& options = {});
 

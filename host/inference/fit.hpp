@@ -14,7 +14,8 @@ struct LikelihoodMap {
 struct Posterior {
   Samples draws;  // of equal weight, with a column for each fitted name
   double effective_draws = 0;
-  double log_evidence = NAN;  // NaN where the fit is not by the rows' density
+  double log_evidence = NAN;    // NaN where the fit is not by the rows' density
+  double evidence_error = NAN;  // of that logarithm: the sampler's, and the model's own
 };
 
 struct FitResult {

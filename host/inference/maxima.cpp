@@ -8,13 +8,29 @@
 namespace varclock {
 namespace {
 
-std::vector<Summit> summits_of(Likelihood& likelihood) {
+void settle_turns(Likelihood& likelihood, std::vector<Summit>& maxima, const std::map<int, double>& centres) {
+  for (Eigen::Index p = 0; FitParameter & own : likelihood.parameters) {
+    if (own.is_periodic) {
+      const auto stated = centres.find(own.condition);
+      const double centre = stated == centres.end()
+                                ? std::remainder(maxima[0].point[p], 2)
+                                : (stated->second - own.in_units(0)) / (own.in_units(1) - own.in_units(0));
+      own.low = centre - 1;
+      own.high = centre + 1;
+      for (Summit& one : maxima) one.point[p] = centre + std::remainder(one.point[p] - centre, 2);
+    }
+    ++p;
+  }
+}
+
+std::vector<Summit> summits_of(Likelihood& likelihood, const std::map<int, double>& centres) {
   std::vector<Summit> maxima;
   for (const Eigen::VectorXd& start : likelihood.starts()) maxima.push_back(climb(likelihood, start));
   std::erase_if(maxima, [](const Summit& one) { return !std::isfinite(one.height); });
   if (maxima.empty())
     throw InputError("the likelihood of these rows is not finite anywhere; check their units");
   std::ranges::stable_sort(maxima, std::greater<>(), &Summit::height);
+  settle_turns(likelihood, maxima, centres);
   // A maximum where the model is extrapolated does not count beside one as good where it was trained.
   const auto is_extrapolated = [&](const Summit& one) {
     return !std::ranges::equal(likelihood.parameters, one.point, [](const FitParameter& own, double at) {
@@ -29,6 +45,7 @@ std::vector<Summit> summits_of(Likelihood& likelihood) {
 
 }  // namespace
 
-Maxima::Maxima(Likelihood& likelihood) : all(summits_of(likelihood)), errors(likelihood, best()) {}
+Maxima::Maxima(Likelihood& likelihood, const std::map<int, double>& centres)
+    : all(summits_of(likelihood, centres)), errors(likelihood, best()) {}
 
 }  // namespace varclock

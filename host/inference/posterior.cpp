@@ -61,14 +61,29 @@ FitResult fit_posterior(const Surrogate& model, Backend& backend, std::span<cons
   const auto distribution = model.on(backend);
   distribution->choose(options);
   const auto likelihood = distribution->likelihood(observed, free);
+  std::map<int, Prior> stated = asked.priors;
+  std::map<int, double> centres;
+  for (const FitParameter& own : likelihood->parameters) {
+    if (!own.is_periodic || !stated.contains(own.condition)) continue;
+    const Prior& prior = stated.at(own.condition);
+    // A prior that is even round the whole circle has no seam.
+    if (prior.kind == Prior::Kind::kUniform &&
+        prior.b - prior.a > 0.999 * (own.in_units(2) - own.in_units(0))) {
+      stated.erase(own.condition);
+    } else {
+      centres[own.condition] = prior.has_ends()                     ? (prior.a + prior.b) / 2
+                               : prior.kind == Prior::Kind::kNormal ? prior.a
+                                                                    : std::exp(prior.a);
+    }
+  }
+  const Maxima maxima(*likelihood, centres);
   std::vector<BoundedPrior> priors;
   Samples draws;
   for (const FitParameter& own : likelihood->parameters) {
-    priors.push_back(asked.priors.contains(own.condition) ? BoundedPrior(asked.priors.at(own.condition), own)
-                                                          : BoundedPrior(own));
+    priors.push_back(stated.contains(own.condition) ? BoundedPrior(stated.at(own.condition), own)
+                                                    : BoundedPrior(own));
     draws.columns.push_back(model.conditions[own.condition].name);
   }
-  const Maxima maxima(*likelihood);
   const Index count = std::max(asked.draws, kFewestForIntervals);
   const PosteriorPoints found =
       sample_posterior(backend.context(), *likelihood, maxima, priors, count, options.seed);
@@ -101,7 +116,7 @@ FitResult fit_posterior(const Surrogate& model, Backend& backend, std::span<cons
   // Those that are left out are a random part, whose sampling error adds to that of the whole.
   const double effective =
       1 / (1 / found.effective_draws + 1 / static_cast<double>(asked.draws) - 1 / static_cast<double>(count));
-  result.posterior = {std::move(draws), effective, found.log_evidence};
+  result.posterior = {std::move(draws), effective, found.log_evidence, found.evidence_error};
   check_fit(model, *distribution, backend.context(), observed, *likelihood, maxima, options.seed, result);
   return result;
 }

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "host/inference/interpolant.hpp"
+#include "host/inference/ridge.hpp"
 #include "host/model/principal_axes.hpp"
 #include "kernels/math/random.hpp"
 
@@ -24,14 +25,21 @@ constexpr double kCorrectable = 10;  // times those, up to which weights from tr
 constexpr Index kMostCalls = 2000, kMostCheapCalls = 500;
 
 // The estimate's variance is `widening` times what the likelihood assumes. About one narrow peak the
-// likelihood is stretched to match in every direction, keeping its integral (Chandler and Bate, 2007). Any
-// other shape would be bent by that, so it is raised to the power of 1 over the largest factor.
+// likelihood is stretched to match in every direction (Chandler and Bate, 2007). Any other shape would be
+// bent by that. So for its groups and weights it is raised to a power, and for the model's error its draws
+// are blurred.
 struct Widening {
+  Widening() = default;
   Widening(const Likelihood& likelihood, const Maxima& maxima);
 
+  // Where the likelihood itself is taken, for each of these points.
+  MatrixXd operator()(const MatrixXd& points) const {
+    return shrink.size() == 0 ? points : MatrixXd((shrink * (points.colwise() - centre)).colwise() + centre);
+  }
+
   double power = 1;
-  MatrixXd shrink;  // from the best point
-  double log_volume = 0;
+  VectorXd centre;
+  MatrixXd shrink, blur;  // either is empty
 };
 
 bool is_one_peak(const Likelihood& likelihood, const Maxima& maxima, const MatrixXd& metric) {
@@ -52,16 +60,20 @@ bool is_one_peak(const Likelihood& likelihood, const Maxima& maxima, const Matri
 
 Widening::Widening(const Likelihood& likelihood, const Maxima& maxima) {
   const Sandwich& errors = maxima.errors;
-  const VectorXd factors = principal_axes(errors.widening).values;
   const MatrixXd metric = with_eigenvalues(errors.root, [](double value) { return 1 / value; });
   if (is_one_peak(likelihood, maxima, metric)) {
+    centre = maxima.best().point;
     shrink = errors.root *
              with_eigenvalues(errors.widening, [](double value) { return 1 / std::sqrt(value); }) * metric;
-    log_volume = -factors.array().log().sum() / 2;
   } else {
-    shrink = MatrixXd::Identity(factors.size(), factors.size());
-    power = 1 / factors.maxCoeff();
+    power = 1 / errors.row_widening;
+    blur = with_eigenvalues(errors.model_covariance,
+                            [](double value) { return std::sqrt(std::max(value, 0.0)); });
   }
+}
+
+LogLikelihoods widened(const LogLikelihoods& heights, const Widening& widening) {
+  return [heights, widening](const MatrixXd& points) { return heights(widening(points)); };
 }
 
 // Stands in for a dear likelihood. It is refined where a trial of the sampler goes, until true calls there
@@ -72,7 +84,7 @@ class StandIn {
       : context_(context),
         truth_(std::move(truth)),
         // In standard errors, or along a flat direction on the model's own scale.
-        spread_(with_eigenvalues(maxima.errors.covariance,
+        spread_(with_eigenvalues(maxima.errors.inverse,
                                  [](double value) { return std::sqrt(value / (1 + value)); })),
         interpolant_(maxima.best().point) {
     const Index size = spread_.rows();
@@ -102,12 +114,14 @@ class StandIn {
   }
 
   // Returns its error over the tolerance, which stays above 1 if so many calls are not enough.
-  double refine(std::span<const BoundedPrior> priors, double power, Index most_calls, std::uint64_t seed) {
+  double refine(std::span<const BoundedPrior> priors, const Widening& widening, Index most_calls,
+                std::uint64_t seed) {
     while (true) {
       context_.progress("interpolating the likelihood", calls_, most_calls);
-      Tempering trial(context_, priors, heights(), {kTrialParticles, kTrialParticles, kTrialSweeps}, ++seed);
-      trial.advance_to(power);
-      const auto [error, learned] = check(trial, power);
+      Tempering trial(context_, priors, widened(heights(), widening),
+                      {kTrialParticles, kTrialParticles, kTrialSweeps}, ++seed);
+      trial.advance_to(widening.power);
+      const auto [error, learned] = check(trial, widening);
       if (error < 1 || calls_ >= most_calls) {
         context_.progress("interpolating the likelihood", most_calls, most_calls);
         return error;
@@ -124,13 +138,14 @@ class StandIn {
   }
 
   // A mode can hide only where an early stage is wrong, so each stage is checked.
-  std::pair<double, std::vector<Summit>> check(const Tempering& trial, double power) {
+  std::pair<double, std::vector<Summit>> check(const Tempering& trial, const Widening& widening) {
+    const double power = widening.power;
     const auto early = std::span(trial.stages()).first(trial.stages().size() - 1);
     const Index batch = std::max(12 + 4 * spread_.rows(), calls_ / 5);
-    std::vector<Tempering::Stage> checks{{power, interpolant_.least_known(trial.points(), batch)}};
+    std::vector<Tempering::Stage> checks{{power, interpolant_.least_known(widening(trial.points()), batch)}};
     for (const auto& [own, points] : early)
-      checks.push_back(
-          {own, interpolant_.least_known(points, std::max<Index>(1, batch / (2 * std::ssize(early))))});
+      checks.push_back({own, interpolant_.least_known(widening(points),
+                                                      std::max<Index>(1, batch / (2 * std::ssize(early))))});
     std::vector<Summit> learned;
     double worst = 0;
     for (const auto& [own, points] : checks) {
@@ -154,33 +169,61 @@ class StandIn {
   Index calls_ = 0;
 };
 
+// Of the log evidence: how far the members' own would differ, if they had the same posterior.
+double error_of_members(const MemberLikelihoods& members, const MatrixXd& draws) {
+  constexpr Index kDraws = 4;
+  VectorXd mean = VectorXd::Zero(std::ssize(members.each));
+  for (Index i = 0; i < kDraws; ++i) mean += members.values(draws.col(i)) / kDraws;
+  return std::sqrt(members.error_of(mean).variance);
+}
+
 }  // namespace
 
 PosteriorPoints sample_posterior(const Context& context, Likelihood& likelihood, const Maxima& maxima,
                                  std::span<const BoundedPrior> priors, Index count, std::uint64_t seed) {
-  const Widening widening(likelihood, maxima);
+  constexpr Index kEvidenceParticles = 2000;
   const Summit& best = maxima.best();
   const LogLikelihoods truth = [&](MatrixXd points) -> VectorXd {
-    for (auto point : points.colwise())
-      point = likelihood.within_bounds(best.point + widening.shrink * (point - best.point));
+    for (auto point : points.colwise()) point = likelihood.within_bounds(point);
     return likelihood.values(points).array() - best.height;
   };
   StandIn stand_in(context, likelihood, maxima, truth);
-  const double error =
-      stand_in.refine(priors, widening.power, likelihood.is_cheap ? kMostCheapCalls : kMostCalls, seed);
-  const bool is_direct = error >= 1 && likelihood.is_cheap;
-  Tempering sampler =
-      is_direct ? Tempering(context, priors, truth,
-                            {std::min(count, kMostDirectParticles), count, kMostDirectSweeps}, seed)
-                : Tempering(context, priors, stand_in.heights(), {count, count, kMostSplineSweeps}, seed);
-  sampler.advance_to(widening.power);
-  // The evidence is that of the likelihood itself, at the power 1.
-  const double rest = sampler.log_evidence_at(1) - sampler.log_evidence();
-  if (error >= 1 && !is_direct) sampler.correct_to(truth);
-  const double effective = sampler.effective_draws();
-  return {sampler.points(), effective,
-          likelihood.is_density ? best.height + widening.log_volume + sampler.log_evidence() + rest : NAN,
-          effective >= kFewestEffective && (is_direct || error < kCorrectable)};
+  bool is_near = true;
+  const auto sampled = [&](const Widening& widening, Index draws) {
+    const double error =
+        stand_in.refine(priors, widening, likelihood.is_cheap ? kMostCheapCalls : kMostCalls, seed);
+    const bool is_direct = error >= 1 && likelihood.is_cheap;
+    is_near &= is_direct || error < kCorrectable;
+    const LogLikelihoods heights = widened(is_direct ? truth : stand_in.heights(), widening);
+    Tempering sampler(context, priors, heights,
+                      is_direct
+                          ? Tempering::Effort{std::min(draws, kMostDirectParticles), draws, kMostDirectSweeps}
+                          : Tempering::Effort{draws, draws, kMostSplineSweeps},
+                      seed);
+    sampler.advance_to(widening.power);
+    const bool is_corrected = error >= 1 && !is_direct;
+    if (is_corrected) sampler.correct_to(widened(truth, widening));
+    return std::pair{std::move(sampler), is_corrected ? widened(truth, widening) : heights};
+  };
+  const Widening widening(likelihood, maxima);
+  auto [sampler, heights] = sampled(widening, count);
+  PosteriorPoints found{{}, 0, NAN, false};
+  if (likelihood.is_density) {
+    // It is that of the likelihood itself.
+    const bool is_plain = widening.shrink.size() == 0 && widening.power > 0.999;
+    const Tempering plain = is_plain ? sampler : sampled({}, kEvidenceParticles).first;
+    found.log_evidence = best.height + plain.log_evidence();
+    found.evidence_error =
+        std::hypot(plain.evidence_error(), error_of_members(likelihood.members, plain.points()));
+  }
+  if (const RidgeWiggles wiggles(likelihood, maxima); !wiggles.is_empty())
+    sampler.correct_to(
+        [&, own = heights](const MatrixXd& points) -> VectorXd { return own(points) + wiggles.at(points); });
+  found.effective_draws = sampler.effective_draws();
+  if (widening.blur.size() > 0) sampler.blur(widening.blur);
+  found.points = sampler.points();
+  found.has_converged = found.effective_draws >= kFewestEffective && is_near;
+  return found;
 }
 
 }  // namespace varclock

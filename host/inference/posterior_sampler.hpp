@@ -11,6 +11,7 @@ struct PosteriorPoints {
   Eigen::MatrixXd points;  // [parameter][draw], on the model's own scale
   double effective_draws, log_evidence;
   bool has_converged;
+  double evidence_error = NAN;
 };
 
 PosteriorPoints sample_posterior(const Context& context, Likelihood& likelihood, const Maxima& maxima,

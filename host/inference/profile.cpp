@@ -5,13 +5,15 @@
 
 namespace varclock {
 
-double Profile::drop(int parameter, double value, double limit) const {
+Summit Profile::top(int parameter, double value, double limit) const {
   Eigen::VectorXd start = best_.point + inverse_.col(parameter) * (value - best_.point[parameter]) /
                                             inverse_(parameter, parameter);
   start[parameter] = value;
-  return best_.height -
-         climb(likelihood_, likelihood_.within_bounds(start), {.held = parameter, .least_rise = limit / 100})
-             .height;
+  return climb(likelihood_, likelihood_.within_bounds(start), {.held = parameter, .least_rise = limit / 100});
+}
+
+double Profile::drop(int parameter, double value, double limit) const {
+  return best_.height - top(parameter, value, limit).height;
 }
 
 // The root of the drop is nearly straight in the distance, so the secant method needs a step or two.

@@ -14,6 +14,8 @@ class Profile {
 
   // To a hundredth of `limit`.
   double drop(int parameter, double value, double limit) const;
+  // Where the likelihood is highest, with that value.
+  Summit top(int parameter, double value, double limit) const;
   // On one side, which is -1 or 1. It is the search's bound if the profile has not fallen by `limit` there.
   double end(int parameter, double side, double limit) const;
 

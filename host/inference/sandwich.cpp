@@ -68,6 +68,47 @@ std::pair<MatrixXd, double> design_effect(std::span<const RowSlopes> parts, cons
   return {larger_of(independent, effect), freedom};
 }
 
+// What the members' slopes show, in units of J.
+struct Disagreement {
+  MatrixXd of_sum;   // the model's error of the likelihood's slope
+  MatrixXd of_rows;  // the information that its wiggles add, even along a direction that the truth ignores
+};
+
+Disagreement disagreement_of(const MemberLikelihoods& members, const VectorXd& point, const MatrixXd& root) {
+  Disagreement found{MatrixXd::Zero(root.rows(), root.cols()), MatrixXd::Zero(root.rows(), root.cols())};
+  if (members.each.empty()) return found;
+  std::vector<RowSlopes> each;
+  each.reserve(members.each.size());
+  for (const auto& member : members.each) each.push_back(member->row_slopes(point)[0]);
+  const auto count = static_cast<double>(each.size());
+  MatrixXd mean = MatrixXd::Zero(each[0].slopes.rows(), root.cols());
+  for (const RowSlopes& own : each) mean += own.slopes / count;
+  const double share = members.factor / (count - 1);
+  for (const RowSlopes& own : each) {
+    const MatrixXd apart =
+        (own.slopes - mean).unaryExpr([](double x) { return std::isfinite(x) ? x : 0; }) * root;
+    const VectorXd sum = members.scale * apart.transpose() * own.weights;
+    found.of_sum += share * sum * sum.transpose();
+    found.of_rows += share * members.scale * apart.transpose() * own.weights.asDiagonal() * apart;
+  }
+  return found;
+}
+
+// Along each axis, with what Student's t adds where it is known from few groups or members.
+MatrixXd with_student(std::span<const std::pair<MatrixXd, double>> errors) {
+  MatrixXd sum = 0 * errors[0].first;
+  for (const auto& [covariance, freedom] : errors) sum += covariance;
+  auto [values, axes] = principal_axes(sum);
+  for (Index a = 0; a < values.size(); ++a) {
+    Uncertainty total;
+    for (const auto& [covariance, freedom] : errors)
+      total = total + Uncertainty{std::max(0.0, axes.col(a).dot(covariance * axes.col(a))), freedom};
+    values[a] =
+        std::pow(Uncertainty{std::max(values[a], 1.0), total.freedom}.bound(0.05), 2) / (2 * kIntervalDrop);
+  }
+  return axes * values.asDiagonal() * axes.transpose();
+}
+
 }  // namespace
 
 Sandwich::Sandwich(Likelihood& likelihood, const Summit& best)
@@ -81,18 +122,15 @@ Sandwich::Sandwich(Likelihood& likelihood, const Summit& best)
   inverse =
       root * with_eigenvalues(ratio, [&](double value) { return 1 / std::fmax(value, kFlatRatio); }) * root;
 
-  const auto [of_rows, freedom] = design_effect(parts, root);
-  const ModelError of_model = likelihood.model_error(best.point, root);
-  const Uncertainty total =
-      Uncertainty{of_rows.trace(), freedom} + Uncertainty{of_model.covariance.trace(), of_model.freedom};
-  const double student = std::pow(Uncertainty{1, total.freedom}.bound(0.05), 2) / (2 * kIntervalDrop);
-  // With what Student's t adds where it is known from few groups or runs.
-  const MatrixXd inflation = with_eigenvalues(of_rows + of_model.covariance,
-                                              [&](double value) { return student * std::max(value, 1.0); });
+  const ModelError stated = likelihood.model_error(best.point, root);
+  const Disagreement members = disagreement_of(likelihood.members, best.point, root);
+  const std::array errors{
+      design_effect(parts, root), std::pair{stated.covariance, stated.freedom},
+      std::pair{members.of_sum, std::max(1.0, static_cast<double>(likelihood.members.each.size()) - 1)}};
+  const MatrixXd inflation = with_student(errors);
 
   // Wiggles of the model bend the likelihood too, so no more of H is believed than they leave of J.
-  const MatrixXd left =
-      MatrixXd::Identity(root.rows(), root.cols()) - of_model.false_information * root * root;
+  const MatrixXd left = MatrixXd::Identity(root.rows(), root.cols()) - members.of_rows;
   const MatrixXd believed = -larger_of(-ratio, -left);
   const MatrixXd bread =
       root * with_eigenvalues(believed, [&](double value) { return 1 / std::fmax(value, kFlatRatio); });
@@ -106,6 +144,10 @@ Sandwich::Sandwich(Likelihood& likelihood, const Summit& best)
       believed, [&](double value) { return value >= kFlatRatio ? 1 / std::sqrt(value) : 1; });
   const MatrixXd one = MatrixXd::Identity(root.rows(), root.cols());
   widening = one + lever * (inflation - one) * lever;
+  const MatrixXd of_rows = with_student(std::span(errors).first(1));
+  row_widening = principal_axes(one + lever * (of_rows - one) * lever).values.maxCoeff();
+  const MatrixXd of_peak = bread - of_flat;
+  model_covariance = of_peak * (inflation - of_rows) * of_peak.transpose();
   is_flat = (of_flat * root).diagonal().array() > plain.array() / 2;
 }
 

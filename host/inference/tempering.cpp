@@ -93,11 +93,18 @@ void Tempering::advance_to(double power) {
   }
 }
 
-double Tempering::log_evidence_at(double power) const {
-  Tempering further = *this;
-  while (further.next_power(power) < power) further.advance_to(further.next_power(power));
-  if (further.power_ < power) further.resample((power - further.power_) * further.heights_, 1);
-  return further.log_evidence_;
+void Tempering::blur(const MatrixXd& root) {
+  ++step_;
+  for (Index i = 0; i < points_.cols(); ++i) {
+    math::Stream<> stream(seed_, math::Purpose::kPosterior, step_, i);
+    VectorXd noise(points_.rows());
+    for (double& one : noise) {
+      const math::Words words = stream.next();
+      one = math::normal(words.x, words.y);
+    }
+    const VectorXd tried = points_.col(i) + root * noise;
+    if (log_prior(tried) - log_priors_[i] > std::log(open_uniform(stream.next().x))) points_.col(i) = tried;
+  }
 }
 
 void Tempering::correct_to(const LogLikelihoods& likelihood) {
@@ -111,6 +118,8 @@ void Tempering::resample(const VectorXd& log_weights, Index count) {
   const VectorXd weights = weights_of(log_weights);
   const double spacing = weights.sum() / static_cast<double>(count);
   log_evidence_ += log_weights.maxCoeff() + std::log(weights.mean());
+  evidence_variance_ +=
+      weights.squaredNorm() / std::pow(weights.sum(), 2) - 1 / static_cast<double>(weights.size());
   math::Stream<> stream(seed_, math::Purpose::kPosterior, ++step_, 0);
   std::vector<Index> chosen(count);
   double left = open_uniform(stream.next().x) * spacing;

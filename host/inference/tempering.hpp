@@ -22,13 +22,16 @@ class Tempering {
             Effort effort, std::uint64_t seed);
 
   void advance_to(double power);
+  // Moves each particle by a normal step with this root of a covariance, where the prior accepts that. So the
+  // likelihood is blurred, and the prior is not.
+  void blur(const Eigen::MatrixXd& root);
   // Weights and resamples the particles for a likelihood that is too dear to move them under.
   void correct_to(const LogLikelihoods& likelihood);
 
   const Eigen::MatrixXd& points() const { return points_; }  // [parameter][particle], in no order
   double log_evidence() const { return log_evidence_; }
-  // At a higher power, for which a copy goes on.
-  double log_evidence_at(double power) const;
+  // Its sampling error, if the particles of each stage are independent.
+  double evidence_error() const { return std::sqrt(evidence_variance_); }
   // As many independent draws would fix each mean as well. Particles with one ancestor in the prior count as
   // a group (Chan and Lai, 2013).
   double effective_draws() const;
@@ -57,7 +60,7 @@ class Tempering {
   Eigen::MatrixXd points_;
   Eigen::VectorXd heights_, log_priors_;
   std::vector<std::uint64_t> ancestors_;
-  double power_ = 0, log_evidence_ = 0;
+  double power_ = 0, log_evidence_ = 0, evidence_variance_ = 0;
   std::vector<Stage> stages_;
 };
 

@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
+#include "host/base/error.hpp"
 #include "host/base/numerics.hpp"
+#include "host/inference/classifier_test.hpp"
 
 namespace varclock {
 namespace {
@@ -34,6 +36,38 @@ Comparison compared(const Surrogate& model, Backend& backend, const JudgedSet& s
   return comparison;
 }
 
+// These tests may reject a right model a tenth as often as the first does, all together.
+void add_joint_checks(const Surrogate& model, Backend& backend, std::span<const Observed> observed,
+                      const SolverOptions& options, std::span<const Formula> derived,
+                      ValidationResult& result) {
+  constexpr Index kShownRows = 1000, kDrawsOfShown = 39, kTestedRows = 10'000, kDrawsOfTested = 4,
+                  kFewestRows = 200;
+  if (!std::ranges::all_of(observed, &Response::is_perfect, &Observed::response)) {
+    if (!derived.empty()) throw InputError("⟦derived⟧ cannot go with a detector; leave one out");
+    return;
+  }
+  const auto distribution = model.on(backend);
+  distribution->choose(options);
+  result.view =
+      view_of({model, *distribution, observed, kShownRows, kDrawsOfShown, options.seed}, options.seed);
+  if (model.columns.size() == 1 && derived.empty()) return;
+  const PairedDraws pairs(model, *distribution, observed, kTestedRows, kDrawsOfTested, options.seed);
+  const auto among_all = [&](double chance) {
+    return std::min(1.0, 10 * static_cast<double>(1 + derived.size()) * chance);
+  };
+  if (model.columns.size() > 1 && pairs.rows.rows() >= kFewestRows) {
+    result.classifier = test_by_classifier(model, pairs, backend, options.seed);
+    result.classifier.p_value = among_all(result.classifier.p_value);
+  }
+  for (const Formula& formula : derived) {
+    const auto place = pairs.rows.at(pairs.rows.rows() / 2);
+    const SourceError source = model.source_error({place.begin(), place.end()}, {}, options.seed);
+    DerivedTest& test = result.derived.emplace_back(
+        test_derived(pairs, formula, std::min(source.like_rows, source.own_rows)));
+    test.p_value = among_all(test.p_value);
+  }
+}
+
 }  // namespace
 
 std::vector<double> normal_quantiles(double mean, double variance, Index count) {
@@ -45,7 +79,8 @@ std::vector<double> normal_quantiles(double mean, double variance, Index count) 
 }
 
 ValidationResult validate(const Surrogate& model, Backend& backend, std::span<const Observed> observed,
-                          const SolverOptions& options, std::optional<Index> samples) {
+                          const SolverOptions& options, std::optional<Index> samples,
+                          std::span<const Formula> derived) {
   const std::vector<JudgedSet> sets = judged_sets(model, observed, options.seed);
   const int dims = static_cast<int>(model.columns.size());
   const bool by_place = std::ranges::all_of(sets, &JudgedSet::has_one_place);
@@ -83,6 +118,10 @@ ValidationResult validate(const Surrogate& model, Backend& backend, std::span<co
     }
   }
   model.conclude(result, places);
+  add_joint_checks(model, backend, observed, options, derived, result);
+  if (result.snapshots_p_value() > ValidationResult::kSignificance && !result.fits())
+    result.marked_advice =
+        "each column alone fits, so learn from more rows, or in coordinates that show this structure";
   result.advice = spelled(result.marked_advice, Spelling::kFlags);
   return result;
 }

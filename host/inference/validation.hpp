@@ -1,6 +1,7 @@
 // A model against observed rows, beside baselines that need no training.
 #pragma once
 
+#include "host/base/formula.hpp"
 #include "host/inference/goodness.hpp"
 
 namespace varclock {
@@ -9,6 +10,7 @@ namespace varclock {
 std::vector<double> normal_quantiles(double mean, double variance, Index count);
 
 ValidationResult validate(const Surrogate& model, Backend& backend, std::span<const Observed> observed,
-                          const SolverOptions& options = {}, std::optional<Index> samples = {});
+                          const SolverOptions& options = {}, std::optional<Index> samples = {},
+                          std::span<const Formula> derived = {});
 
 }  // namespace varclock

@@ -41,6 +41,22 @@ double FitParameter::on_own_scale(double value) const {
                              : find_root(excess, low, high, excess(low), excess(high), 1e-12);
 }
 
+double FitParameter::on_own_turn(double value) const {
+  const double middle = in_units((low + high) / 2);
+  return is_periodic ? middle + std::remainder(value - middle, in_units(2) - in_units(0)) : value;
+}
+
+Eigen::VectorXd MemberLikelihoods::values(const Eigen::VectorXd& point) const {
+  return scale * Eigen::VectorXd::NullaryExpr(std::ssize(each),
+                                              [&](Eigen::Index k) { return each[k]->value(point); });
+}
+
+Uncertainty MemberLikelihoods::error_of(const Eigen::VectorXd& own) const {
+  const auto freedom = static_cast<double>(own.size() - 1);
+  return freedom > 0 ? Uncertainty{factor * (own.array() - own.mean()).square().sum() / freedom, freedom}
+                     : Uncertainty{};
+}
+
 Eigen::VectorXd Likelihood::values(const Eigen::MatrixXd& points) {
   Eigen::VectorXd found(points.cols());
   for (Eigen::Index i = 0; i < found.size(); ++i) found[i] = value(points.col(i));

@@ -4,9 +4,12 @@
 
 #include <Eigen/Core>
 #include <functional>
+#include <memory>
 #include <span>
 #include <string>
 #include <vector>
+
+#include "host/base/uncertainty.hpp"
 
 namespace varclock {
 
@@ -18,7 +21,10 @@ struct FitParameter {
   std::function<double(double)> in_units;
   std::string range;                            // as in "the training range, 1 to 2"
   std::string if_unfixed = {}, if_beyond = {};  // what to try, each after "; "
+  bool is_periodic = false;                     // with a period of 2 on the model's own scale
 
+  // The same phase, within the search. Any other value stays as it is.
+  double on_own_turn(double value) const;
   // The inverse of in_units, held within the search.
   double on_own_scale(double value) const;
 };
@@ -34,11 +40,21 @@ struct RowSlopes {
 struct ModelError {
   Eigen::MatrixXd covariance;  // of J^(-1/2) times the slope, so the rows' own sampling error is 1
   double freedom = HUGE_VAL;
-  double false_information = 0;  // that its wiggles add along any direction, even one that the truth ignores
 };
 
-// An error that varies as a Legendre polynomial of degree 2 has this mean square slope, over its mean square.
-inline constexpr double kRoughness = 15;
+class Likelihood;
+
+// The likelihoods of a model's members, perhaps of only some of the rows. See members.hpp.
+struct MemberLikelihoods {
+  std::vector<std::unique_ptr<Likelihood>> each = {};
+  double factor = 1;  // on their variance
+  double scale = 1;   // all rows, over theirs
+
+  // As if of all the rows.
+  Eigen::VectorXd values(const Eigen::VectorXd& point) const;
+  // The model's, from a value of each member.
+  Uncertainty error_of(const Eigen::VectorXd& own) const;
+};
 
 class Likelihood {
  public:
@@ -49,6 +65,10 @@ class Likelihood {
   std::int64_t fewest_rows = 0;           // for a fit without a prior
   bool is_density = true;                 // of the rows, so that it gives an evidence
   bool is_cheap = false;                  // a million calls, in batches, take minutes at most
+  MemberLikelihoods members;
+
+  // Of each, no more are taken. The members' mean disagreement is then known far better than it is large.
+  static constexpr std::int64_t kMostMemberRows = 4000;
 
   virtual double value(const Eigen::VectorXd& point) = 0;
   // At each column.
@@ -59,7 +79,7 @@ class Likelihood {
   virtual std::vector<RowSlopes> row_slopes(const Eigen::VectorXd& point) { return slopes(point, -1); }
   // One near each maximum that matters.
   virtual std::vector<Eigen::VectorXd> starts() = 0;
-  // `root` is J^(-1/2), with J the rows' information.
+  // Any that the members do not show. `root` is J^(-1/2), with J the rows' information.
   virtual ModelError model_error(const Eigen::VectorXd& best, const Eigen::MatrixXd& root) = 0;
 
   Eigen::VectorXd within_bounds(Eigen::VectorXd point) const;

@@ -89,6 +89,10 @@ class Distribution {
   // is empty.
   virtual std::string doubt_of(std::span<const double> /*conditions*/) { return ""; }
   virtual void check_values(const ConditionedRows& rows) = 0;
+  // 1 for each row of which those three would warn, and otherwise 0.
+  virtual std::vector<double> outside(const ConditionedRows& rows) {
+    return std::vector<double>(rows.rows());
+  }
 
   // With the same noise at each place.
   virtual void draw(std::span<const Place> places, Index count, const SampleSink& sink) = 0;

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "host/base/error.hpp"
+#include "host/base/text.hpp"
 
 namespace varclock {
 
@@ -30,6 +31,25 @@ void Comparison::measure(const Samples& observed, Backend& backend) {
 }
 
 double ValidationResult::p_value() const {
+  double least = std::min(snapshots_p_value(), classifier.p_value);
+  for (const DerivedTest& test : derived) least = std::min(least, test.p_value);
+  return least;
+}
+
+std::vector<std::string> ValidationResult::joint_faults() const {
+  std::vector<std::string> faults;
+  for (const DerivedTest& test : derived) {
+    if (test.p_value <= kSignificance)
+      faults.push_back(
+          fmt::format("the distribution function of {} is off by {:.2g}", excerpt(test.name), test.ks));
+  }
+  if (classifier.p_value <= kSignificance)
+    faults.push_back(fmt::format("a classifier scores an unseen row above a draw in {:.0f}% of pairs",
+                                 100 * classifier.area));
+  return faults;
+}
+
+double ValidationResult::snapshots_p_value() const {
   double least = 1;
   for (const Goodness& snapshot : goodness) least = std::min(least, snapshot.p_value());
   return least;
@@ -51,7 +71,8 @@ const Goodness& ValidationResult::goodness_of(const Comparison& comparison) cons
 std::vector<const Comparison*> ValidationResult::decisive() const {
   std::vector<const Comparison*> chosen;
   for (const Comparison& c : comparisons) {
-    if (fits() || goodness_of(c).p_value() <= kSignificance) chosen.push_back(&c);
+    if (snapshots_p_value() > kSignificance || goodness_of(c).p_value() <= kSignificance)
+      chosen.push_back(&c);
   }
   return chosen;
 }

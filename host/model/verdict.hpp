@@ -79,6 +79,25 @@ double mean_over(const std::vector<const Comparison*>& comparisons, Measure meas
   return sum / static_cast<double>(comparisons.size());
 }
 
+// Rows beside their own draws.
+struct JointView {
+  Samples rows, drawn;                          // one draw for each
+  std::vector<std::vector<double>> ranks;       // [column][row], among many
+  std::vector<std::vector<double>> means = {};  // of those, unless all rows share their conditions
+};
+
+struct ClassifierTest {
+  double area =
+      NAN;  // the chance that it scores an unseen row above a draw; a half if it cannot tell them apart
+  double p_value = 1;
+};
+
+struct DerivedTest {
+  std::string name;
+  std::vector<double> observed, drawn;  // sorted
+  double ks = 0, p_value = 1;
+};
+
 struct ValidationResult {
   // A right model is rejected with this probability, however many snapshots and columns there are.
   static constexpr double kSignificance = 0.05;
@@ -92,7 +111,15 @@ struct ValidationResult {
   std::string advice = {};                   // what to try, if the model does not fit
   std::string marked_advice = {};            // the same, for spelled()
 
+  // These three are left out behind a detector. Their p-values allow for the other tests too.
+  std::optional<JointView> view = {};
+  ClassifierTest classifier = {};
+  std::vector<DerivedTest> derived = {};
+
+  double snapshots_p_value() const;
   double p_value() const;
+  // What the classifier and the derived quantities found, if anything.
+  std::vector<std::string> joint_faults() const;
   bool fits() const { return p_value() > kSignificance; }
   // The one whose distribution function is furthest off, beyond what a right model would be.
   const ColumnGoodness& worst_column() const;

@@ -119,10 +119,10 @@ nb::object infer_verb(Call& call) {
   for (const auto& [name, found, caveat] : result.estimates)
     estimates.append(nb::make_tuple(name, found.estimate, found.low, found.high, caveat));
   if (!result.posterior) return nb::make_tuple(estimates, nb::none());
-  const auto& [draws, effective, evidence] = *result.posterior;
-  return nb::make_tuple(
-      estimates, nb::make_tuple(to_python(draws), effective, evidence, posterior_sentence(*result.posterior),
-                                to_python(fit_figure(result))));
+  const auto& [draws, effective, evidence, error] = *result.posterior;
+  return nb::make_tuple(estimates,
+                        nb::make_tuple(to_python(draws), effective, evidence, error,
+                                       posterior_sentence(*result.posterior), to_python(fit_figure(result))));
 }
 
 nb::object calibrate_verb(Call& call) {
@@ -248,7 +248,7 @@ nb::object call_verb(const std::string& verb, Call& call) {
       {"logp-of-tracks", logp_of_tracks_verb},
       {"sample", sample_verb},
       {"moments", moments_verb},
-      {"logp", [](Call& own) { return to_python(ask<LogpRequest, std::vector<double>>(own, logp)); }},
+      {"logp", [](Call& own) { return to_python(ask<LogpRequest, Samples>(own, logp).values); }},
       {"transport",
        [](Call& own) { return to_python(ask<TransportRequest, Samples>(own, transport).values); }},
       {"cdf", [](Call& own) { return to_python(ask(own, cdf)); }},

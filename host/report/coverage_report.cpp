@@ -5,6 +5,7 @@
 
 #include "host/base/text.hpp"
 #include "host/formats/json.hpp"
+#include "host/report/joint_panels.hpp"
 
 namespace varclock {
 namespace {
@@ -26,11 +27,13 @@ ResultTable coverage_table(const Coverage& coverage) {
 }
 
 ResultTable runs_table(const Coverage& coverage) {
-  ResultTable table{{{"run", "{:.0f}"}, {"parameter"}, {"truth"}, {"estimate"}, {"level", "{:.4f}"}}};
+  ResultTable table{
+      {{"run", "{:.0f}"}, {"parameter"}, {"truth"}, {"estimate"}, {"level", "{:.4f}"}, {"rank", "{:.4f}"}}};
   for (std::size_t run = 0; run < coverage.runs[0].size(); ++run) {
     for (std::size_t p = 0; p < coverage.names.size(); ++p) {
-      const auto& [truth, estimate, level] = coverage.runs[p][run];
-      table.rows.push_back({static_cast<double>(run + 1), coverage.names[p], truth, estimate, level});
+      const RunFit& own = coverage.runs[p][run];
+      table.rows.push_back(
+          {static_cast<double>(run + 1), coverage.names[p], own.truth, own.estimate, own.level(), own.rank});
     }
   }
   return table;
@@ -76,9 +79,12 @@ Figure coverage_figure(const Coverage& coverage) {
         panel.series.emplace_back(Series{excerpt(coverage.names[p]), Style::kLine, nth_colour(p), levels});
     for (const double level : levels) line.y.push_back(coverage.actual(p, level));
   }
+  std::vector<std::vector<double>> ranks;
+  for (const std::vector<RunFit>& runs : coverage.runs)
+    std::ranges::transform(runs, std::back_inserter(ranks.emplace_back()), &RunFit::rank);
   return {fmt::format("The intervals of {} runs at known parameters", coverage.runs[0].size()),
-          1,
-          {panel},
+          2,
+          {panel, rank_panel("", coverage.names, ranks)},
           5.6,
           5};
 }

@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "host/base/text.hpp"
+#include "host/report/joint_panels.hpp"
 #include "host/report/model_report.hpp"
 
 namespace varclock {
@@ -120,6 +121,8 @@ Figure validation_figure(const ValidationResult& result) {
     }
     figure.panels.insert(figure.panels.end(), {density, tails});
   }
+  std::ranges::copy(joint_panels(result), std::back_inserter(figure.panels));
+  figure.columns = figure.panels.size() > 3 ? 4 : static_cast<int>(figure.panels.size());
   return figure;
 }
 

@@ -1,5 +1,6 @@
 #include "host/report/model_report.hpp"
 
+#include "host/base/text.hpp"
 #include "host/formats/json.hpp"
 #include "host/inference/goodness.hpp"
 
@@ -69,6 +70,10 @@ std::string verdict_sentence(const ValidationResult& result, Spelling spelling) 
   if (result.fits())
     return spelled(fmt::format("The model fits ({}); keep ⟦kernel={}⟧.", figures, result.propagator),
                    spelling);
+  if (result.snapshots_p_value() > ValidationResult::kSignificance)
+    return fmt::format("The model does not fit ({}): {} ({}); {}.", figures,
+                       join(result.joint_faults(), ", and "), describe_p_value(result.p_value()),
+                       result.marked_advice);
   std::vector<std::string> times;
   for (const Comparison* c : chosen) {
     if (c->column == 0) times.push_back(c->label());
@@ -93,6 +98,10 @@ std::string verdict_json(const ValidationResult& result) {
                               {"misfit_noise", result.worst_column().ks_noise}};
   if (!result.fits()) json["advice"] = result.advice;
   if (!result.caveat.empty()) json["warning"] = result.caveat;
+  if (!std::isnan(result.classifier.area))
+    json["classifier"] = {{"area", result.classifier.area}, {"p_value", result.classifier.p_value}};
+  for (const DerivedTest& test : result.derived)
+    json["derived"][test.name] = {{"ks", test.ks}, {"p_value", test.p_value}};
   for (const Comparison& c : result.comparisons) {
     const Goodness& test = result.goodness_of(c);
     if (c.column == 0) {
@@ -125,7 +134,8 @@ std::string estimates_json(std::span<const Estimate> estimates, const std::optio
   std::string shared =
       posterior ? fmt::format(R"(, "effective_draws": {:.0f})", posterior->effective_draws) : "";
   if (posterior && std::isfinite(posterior->log_evidence))
-    shared += fmt::format(R"(, "log_evidence": {:.3f})", posterior->log_evidence);
+    shared += fmt::format(R"(, "log_evidence": {:.3f}, "log_evidence_error": {:.3f})",
+                          posterior->log_evidence, posterior->evidence_error);
   std::vector<std::string> entries;
   for (const auto& [name, interval, caveat] : estimates) {
     const auto number = [digits = digits_for(interval.low, interval.high, 7)](double value) {
@@ -142,7 +152,8 @@ std::string posterior_sentence(const Posterior& posterior) {
   return fmt::format("{} draws of the posterior, with an effective sample size of {:.0f}. {}",
                      posterior.draws.rows(), posterior.effective_draws,
                      std::isfinite(posterior.log_evidence)
-                         ? fmt::format("The log evidence is {:.2f}.", posterior.log_evidence)
+                         ? fmt::format("The log evidence is {:.2f} ± {:.2f}.", posterior.log_evidence,
+                                       posterior.evidence_error)
                          : "This fit is not by the rows' density, so it has no evidence.");
 }
 

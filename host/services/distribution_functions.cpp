@@ -152,7 +152,7 @@ Answer<std::vector<double>> quantile(Engine& engine, const SharedModel& model,
   const Index count = std::ssize(levels);
   Distribution& distribution = engine.distribution(
       model, request.model.solver_for(engine), workload_of(rows, 4.0 * static_cast<double>(count), false));
-  check_places(engine.context(), distribution, rows.conditions);
+  engine.check_places(rows.conditions);
   if (is_exact(engine, *model, request.count)) {
     std::vector<Index> repeated(rows.rows() * count);
     for (Index i = 0; i < std::ssize(repeated); ++i) repeated[i] = i / count;

@@ -41,6 +41,7 @@ std::unique_ptr<Backend> DeviceOptions::open(const Context& context, bool is_sma
 Engine::Engine(const Context& front_end) : context_(front_end) {
   const auto keeping = [this](Message::Weight weight, const std::function<void(std::string_view)>& shown) {
     return [this, weight, shown](std::string_view text) {
+      if (weight == Message::kWarning && held_warnings_) return void(held_warnings_->emplace_back(text));
       if (std::ranges::count(messages_, text, &Message::text) > 0) return;
       messages_.push_back({weight, std::string(text)});
       if (shown) shown(text);
@@ -95,6 +96,23 @@ Distribution& Engine::distribution(const SharedModel& model, const SolverOptions
   device_->model = model;
   distribution().choose(options_ = options);
   return distribution();
+}
+
+void Engine::as_one_warning(const std::function<void()>& checks) {
+  if (held_warnings_) return checks();
+  const auto release = [&] {
+    const std::vector<std::string> held =
+        std::exchange(held_warnings_, {}).value_or(std::vector<std::string>());
+    if (!held.empty()) context_.warn(join(held, ". Also, "));
+  };
+  held_warnings_.emplace();
+  try {
+    checks();
+  } catch (...) {
+    release();
+    throw;
+  }
+  release();
 }
 
 void Engine::warn_of_seed_unless(bool is_random) const {

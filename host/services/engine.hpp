@@ -64,6 +64,11 @@ class Engine {
   Distribution& distribution(const Workload& work) {
     return distribution(SharedModel(device_->model), options_, work);
   }
+  // The warnings of these checks come as one.
+  void as_one_warning(const std::function<void()>& checks);
+  void check_places(std::span<const double> conditions) {
+    as_one_warning([&] { varclock::check_places(context_, distribution(), conditions); });
+  }
   void warn_of_seed_unless(bool is_random) const;
 
   std::vector<Message> take_messages() { return std::exchange(messages_, {}); }
@@ -82,6 +87,7 @@ class Engine {
   bool is_small(const Surrogate& model, const SolverOptions& options, const Workload& work) const;
 
   std::vector<Message> messages_;
+  std::optional<std::vector<std::string>> held_warnings_;
   Context context_;
   const DeviceOptions* run_ = nullptr;
   SolverOptions options_;

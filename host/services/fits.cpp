@@ -132,10 +132,11 @@ InferRequest::InferRequest(Options& options) : ObservedRequest(options, Solvers:
   options.group("Options");
   options.list({"--fit", "NAME[,NAME]", "k0, tau-c, or conditions of a learned model", true}, fitted);
   options.flag("--each", "Fit each track or group by itself, and give a CSV with a row for each", each);
-  options.repeated({"--prior", "NAME=KIND:A:B",
-                    "uniform:LOW:HIGH, normal:MEAN:SD, or lognormal:MEAN:SD of the logarithm; may be "
-                    "repeated (uniform over the trained range)"},
-                   priors);
+  options.repeated(
+      {"--prior", "NAME=KIND:A:B",
+       "uniform:LOW:HIGH, loguniform:LOW:HIGH, normal:MEAN:SD, or lognormal:MEAN:SD of the logarithm; may be "
+       "repeated (uniform over the trained range)"},
+      priors);
   options.integer({"-n", "N", "Draws of the posterior (4000)"}, draws, 1, 1'000'000);
 }
 

@@ -12,7 +12,11 @@ ValidateRequest::ValidateRequest(Options& options) : ObservedRequest(options, So
   options.group("Options");
   options.integer({"-n", "N", "The model's samples (400000; 50000 in several coordinates), or its paths"},
                   count, 1000, 100'000'000);
-  options.flag("--calibration", "Fit runs at known parameters, and give how often the intervals cover",
+  options.repeated(
+      {"--derived", "NAME=FORMULA", "Also test a quantity such as r=sqrt(x^2+y^2); may be repeated"},
+      derived);
+  options.flag("--calibration",
+               "Give how often the intervals cover, of fits to runs or of the model's own columns",
                of_coverage);
   options.list(
       {"--fit", "NAME[,NAME]", "With --calibration (the conditions that are fixed within each group)"},
@@ -22,11 +26,16 @@ ValidateRequest::ValidateRequest(Options& options) : ObservedRequest(options, So
 Answer<ValidationResult> validate(Engine& engine, const SharedModel& model, const ValidateRequest& request) {
   if (!request.fitted.empty()) throw InputError("⟦fit⟧ applies only with ⟦calibration!⟧; leave it out");
   const SolverOptions solver = request.model.solver_for(engine);
+  std::vector<std::string> names = model->columns;
+  std::ranges::copy(model->condition_names(), std::back_inserter(names));
+  std::vector<Formula> derived;
+  derived.reserve(request.derived.size());
+  for (const std::string& text : request.derived) derived.emplace_back(text, names);
   const std::vector<Observed> observed = std::move(read_observations(engine, model, request).sets[0]);
-  Distribution& distribution = engine.distribution(
-      model, solver, workload_of(observed, 1, static_cast<double>(request.count.value_or(50'000))));
-  check_places(engine.context(), distribution, conditions_of(observed));
-  ValidationResult result = validate(*model, engine.backend(), observed, solver, request.count);
+  engine.distribution(model, solver,
+                      workload_of(observed, 1, static_cast<double>(request.count.value_or(50'000))));
+  engine.check_places(conditions_of(observed));
+  ValidationResult result = validate(*model, engine.backend(), observed, solver, request.count, derived);
   if (!result.caveat.empty()) engine.context().warn(result.caveat);
   return engine.answer(std::move(result));
 }
@@ -35,6 +44,8 @@ Answer<PathValidation> validate_paths(Engine& engine, const SharedModel& model,
                                       const ValidateRequest& request) {
   constexpr Index kUsualSteps = 2'000'000, kMostSteps = 200'000'000;
   if (!request.fitted.empty()) throw InputError("⟦fit⟧ applies only with ⟦calibration!⟧; leave it out");
+  if (!request.derived.empty())
+    throw InputError("⟦derived⟧ applies only to rows, and this model takes tracks");
   request.tracks.check_use(true);
   const PathModel& own = *model->paths();
   const Index count = request.count.value_or(std::min<Index>(kUsualSteps / own.memory(), 100'000));
@@ -47,6 +58,8 @@ Answer<PathValidation> validate_paths(Engine& engine, const SharedModel& model,
 
 Answer<Coverage> calibrate(Engine& engine, const SharedModel& model, const ValidateRequest& request) {
   if (request.count) throw InputError("⟦n⟧ applies only without ⟦calibration!⟧; leave it out");
+  if (!request.derived.empty())
+    throw InputError("⟦derived⟧ applies only without ⟦calibration!⟧; leave it out");
   const std::vector<int> free = fitted_conditions(*model, request.fitted);
   const SolverOptions solver = request.model.solver_for(engine);
   const Observations read = read_observations(engine, model, request);

@@ -11,6 +11,7 @@ struct ValidateRequest : ObservedRequest {
   explicit ValidateRequest(Options& options);
 
   std::optional<Index> count;
+  std::vector<std::string> derived;
   bool of_coverage = false;
 };
 

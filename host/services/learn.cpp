@@ -4,6 +4,7 @@
 #include "host/formats/column_roles.hpp"
 #include "host/model/conditional/conditional_model.hpp"
 #include "host/model/conditional/learned_file.hpp"
+#include "host/model/conditional/learned_members.hpp"
 #include "host/services/checkpoint_file.hpp"
 #include "host/services/training.hpp"
 #include "nn/parameters.hpp"
@@ -99,6 +100,10 @@ LearnRequest::LearnRequest(Options& declared)
   declared.group("Training (it stops by itself)");
   declared.integer({"--steps", "N", "The most optimiser steps before the last round (40000)"},
                    learning.most_steps, 1, 100'000'000);
+  declared.integer(
+      {"--members", "N",
+       "Whole models that each leave out a fold, and give the model's own error (5 with groups, or else 0)"},
+      learning.members, 0, kMostMembers);
   declared.flag("--resume", "Continue from the checkpoint at --out, with the same command", resume);
   declared.integer({"--stop-at", "N", "Save and stop after this step, to resume later"}, stop_at, 1,
                    1'000'000'000);

@@ -225,12 +225,11 @@ Answer<std::vector<Index>> paths(
 ModelTracks checked_tracks(Engine& engine, const SharedModel& model, const ModelOptions& conditions,
                            const TrackOptions& reading, std::span<const std::string> names) {
   ModelTracks read = reading.read_for(engine.context(), model, names, conditions.given(*model));
-  Distribution& distribution = engine.distribution(model, conditions.solver_for(engine),
-                                                   {static_cast<double>(read.tracks.step_count())});
+  engine.distribution(model, conditions.solver_for(engine), {static_cast<double>(read.tracks.step_count())});
   std::vector<double> places;
   for (const TrackRun& run : read.tracks.runs)
     places.insert(places.end(), run.place.begin(), run.place.end());
-  check_places(engine.context(), distribution, places);
+  engine.check_places(places);
   const PathModel& own = *read.model->paths();
   warn_of_step_sizes(engine.context(), own, freed_steps(own.confinement, read.tracks).tracks);
   return read;

@@ -65,7 +65,7 @@ Answer<Samples> probabilities(Engine& engine, const SharedModel& model, const Pr
   const Index count = std::ssize(category.values);
   Distribution& distribution = engine.distribution(model, request.model.solver_for(engine),
                                                    workload_of(rows, static_cast<double>(count), true));
-  check_places(engine.context(), distribution, rows.conditions);
+  engine.check_places(rows.conditions);
   engine.warn_of_seed_unless(!has_others);
   if (has_others)
     return engine.answer(

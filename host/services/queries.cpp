@@ -42,7 +42,7 @@ Answer<std::vector<Place>> sample(Engine& engine, const SharedModel& model, cons
     if (static_cast<double>(rows.rows()) * count > 1e12)
       throw InputError("⟦n⟧ times the rows is over the limit of 1e12");
     Distribution& distribution = engine.distribution(model, solver, workload_of(rows, count, false));
-    check_places(engine.context(), distribution, rows.conditions);
+    engine.check_places(rows.conditions);
     draw_for_rows(distribution, rows, request.count, open({request.count, rows.rows(), true}));
     return engine.answer(std::vector<Place>());
   }
@@ -51,7 +51,7 @@ Answer<std::vector<Place>> sample(Engine& engine, const SharedModel& model, cons
   std::vector<Place> places = request.model.places(*model);
   const auto slices = static_cast<double>(places.size());
   Distribution& distribution = engine.distribution(model, solver, {count * slices, slices});
-  check_places(engine.context(), distribution, flattened(places));
+  engine.check_places(flattened(places));
   distribution.draw(places, request.count, open({request.count, std::ssize(places), false}));
   return engine.answer(std::move(places));
 }
@@ -78,7 +78,7 @@ Answer<PlacedMoments> moments(Engine& engine, const SharedModel& model, const Mo
       engine.distribution(model, request.model.solver_for(engine),
                           {static_cast<double>(count.value_or(kQuadratureNodes)) * slices, slices});
   engine.warn_of_seed_unless(count.has_value());
-  check_places(engine.context(), distribution, flattened(places));
+  engine.check_places(flattened(places));
   if (count)
     engine.context().caveat(fmt::format("these moments carry the sampling noise of {} particles", *count));
   return engine.answer(PlacedMoments{places, distribution.moments(places, count), request.data.is_given()});
@@ -89,17 +89,21 @@ RowsRequest::RowsRequest(Options& options, bool takes_time)
       data(options, DataOptions::Form::kRows) {}
 
 ConditionedRows RowsRequest::read(Engine& engine, const SharedModel& bound, const GivenConditions& given,
-                                  bool checks_values) const {
+                                  bool is_checked) const {
   const SolverOptions solver = model.solver_for(engine);
   ConditionedRows rows = std::move(data.read(engine.context(), *bound, given)[0].rows);
   Distribution& distribution = engine.distribution(bound, solver, workload_of(rows, 1, true));
-  check_places(engine.context(), distribution, rows.conditions);
-  if (checks_values) distribution.check_values(rows);
+  if (!is_checked) return rows;
+  engine.as_one_warning([&] {
+    engine.check_places(rows.conditions);
+    distribution.check_values(rows);
+  });
   return rows;
 }
 
 LogpRequest::LogpRequest(Options& options) : RowsRequest(options), tracks(options, &data.table()) {
   options.group("Options");
+  options.flag("--outside", "Add a column that is 1 for each row outside the training data", flags_outside);
   options.choice({"--divergence", "exact|hutchinson", "(exact, unless that would take minutes)"},
                  model.solver.divergence);
   options.integer({"--probes", "N", "Of Hutchinson's estimator (4)"}, model.solver.probes, 1, 1024);
@@ -107,18 +111,25 @@ LogpRequest::LogpRequest(Options& options) : RowsRequest(options), tracks(option
 
 Answer<TrackDensities> logp_of_tracks(Engine& engine, const SharedModel& model, const LogpRequest& request) {
   request.tracks.check_use(true);
+  if (request.flags_outside) throw InputError("⟦outside!⟧ applies only to rows, and this model takes tracks");
   return logp(engine, checked_tracks(engine, model, request.model, request.tracks, request.data.files()));
 }
 
-Answer<std::vector<double>> logp(Engine& engine, const SharedModel& model, const LogpRequest& request) {
+Answer<Samples> logp(Engine& engine, const SharedModel& model, const LogpRequest& request) {
   request.tracks.check_use(false);
   const ConditionedRows rows = request.read(engine, model, request.model.given(*model), false);
   engine.warn_of_seed_unless(engine.distribution().has_noisy_density(rows.rows()));
-  std::vector<double> values = engine.distribution().checked_log_density(rows);
+  std::vector<double> values;
+  engine.as_one_warning([&] {
+    engine.check_places(rows.conditions);
+    values = engine.distribution().checked_log_density(rows);
+  });
   if (!rows.samples.weights.empty())
     engine.context().note(fmt::format("the weighted mean is {:.8g} nats",
                                       moments_of(values, rows.samples.relative_weights()).mean));
-  return engine.answer(std::move(values));
+  Samples found{{"logp"}, std::move(values)};
+  if (request.flags_outside) found.add_column("outside", engine.distribution().outside(rows));
+  return engine.answer(std::move(found));
 }
 
 TransportRequest::TransportRequest(Options& options) : RowsRequest(options, false) {
@@ -140,7 +151,7 @@ Answer<Samples> transport(Engine& engine, const SharedModel& model, const Transp
   engine.warn_of_seed_unless(false);
   ConditionedRows arrival = rows.at_most(1000);
   arrival.set(condition, to);
-  check_places(engine.context(), engine.distribution(), arrival.conditions);
+  engine.check_places(arrival.conditions);
   rows.samples.values = engine.distribution().transport(rows, condition, to);
   return engine.answer(std::move(rows.samples));
 }

@@ -51,7 +51,7 @@ struct RowsRequest {
 
   // Checked against the model, which is then the engine's distribution.
   ConditionedRows read(Engine& engine, const SharedModel& bound, const GivenConditions& given,
-                       bool checks_values = true) const;
+                       bool is_checked = true) const;
 
   ModelOptions model;
   DataOptions data;
@@ -61,12 +61,13 @@ struct LogpRequest : RowsRequest {
   explicit LogpRequest(Options& options);
 
   TrackOptions tracks;
+  bool flags_outside = false;
 };
 
-// In nats, for a density in the rows' units. A model of paths gives one for each track.
+// In nats, for a density in the rows' units, and perhaps with the column "outside".
+Answer<Samples> logp(Engine& engine, const SharedModel& model, const LogpRequest& request);
 // For a model of paths.
 Answer<TrackDensities> logp_of_tracks(Engine& engine, const SharedModel& model, const LogpRequest& request);
-Answer<std::vector<double>> logp(Engine& engine, const SharedModel& model, const LogpRequest& request);
 
 struct TransportRequest : RowsRequest {
   explicit TransportRequest(Options& options);

@@ -33,28 +33,37 @@ void refuse_padding(std::span<const Spot> spots, const std::string& name) {
   const auto square = [](const Position& a, const Position& b) {
     return std::pow(a[0] - b[0], 2) + std::pow(a[1] - b[1], 2) + std::pow(a[2] - b[2], 2);
   };
-  double jumps = 0, jump_squares = 0, steps = 0, step_squares = 0, padded = 0, zeros_within = 0;
+  struct Ends {
+    double jumps = 0, squares = 0, zeros = 0;
+  } early, late;
+  double moves = 0, move_squares = 0, rests = 0, visits = 0;  // between the ends; a visit is to the origin
   each_track(spots, [&](std::span<const Spot> track) {
     const Index first = std::ranges::find_if(track, is_placed) - track.begin();
     const Index end = track.rend() - std::find_if(track.rbegin(), track.rend(), is_placed);
     if (first >= end) return;
-    for (const auto& [zeros, edge] : {std::pair{first, first}, {std::ssize(track) - end, end - 1}}) {
-      if (zeros < 2) continue;
-      ++jumps;
-      jump_squares += square(track[edge].position, {});
-      padded += static_cast<double>(zeros);
-    }
-    for (Index i = first + 1; i < end; ++i, ++steps) {
-      step_squares += square(track[i].position, track[i - 1].position);
-      zeros_within += is_placed(track[i]) ? 0 : 1;
+    const auto add = [&](Ends& own, Index zeros, Index edge) {
+      if (zeros > 1)
+        own = {own.jumps + 1, own.squares + square(track[edge].position, {}),
+               own.zeros + static_cast<double>(zeros)};
+    };
+    add(early, first, first);
+    add(late, std::ssize(track) - end, end - 1);
+    for (Index i = first + 1; i < end; ++i) {
+      const double own = square(track[i].position, track[i - 1].position);
+      ++(own > 0 ? moves : rests);
+      move_squares += own;
+      visits += is_placed(track[i]) ? 0 : 1;
     }
   });
-  if (jump_squares * steps > 3 * step_squares * jumps && 10 * zeros_within < padded)
-    throw InputError(
-        "{}: {} tracks jump to exactly 0 at an end and stay there, so they look padded with zeros; pad them "
-        "with NaN, "
-        "or leave those rows out",
-        name, jumps);
+  // A track that is measured from its start may well rest there, if it rests elsewhere too.
+  for (const auto& [own, like] : {std::pair{early, rests}, {late, visits}}) {
+    if (own.squares * moves > 3 * move_squares * own.jumps && 10 * like < own.zeros)
+      throw InputError(
+          "{}: {} tracks jump to exactly 0 at an end and stay there, so they look padded with zeros; pad "
+          "them with "
+          "NaN, or leave those rows out",
+          name, own.jumps);
+  }
 }
 
 }  // namespace varclock

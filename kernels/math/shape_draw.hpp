@@ -54,15 +54,20 @@ struct ShapeSource {
   std::array<std::array<float, 2>, kMaxDims> knees = {};
   const float* values = nullptr;
   const ShapeCondition* conditions = nullptr;
+  int sets = 1;  // of the values and the shares, one after another; the members take them in turn
 
-  VARCLOCK_INLINE const float* row(const Words& words) const {
-    return values + random_row(rows, words) * (rows.dims + condition_count);
+  VARCLOCK_INLINE std::uint64_t seed(int member) const { return rows.seed + member * 0x9E3779B97F4A7C15; }
+  VARCLOCK_INLINE const float* row(const Words& words, int member) const {
+    const Index first = member % sets * rows.samples;
+    Source own = rows;
+    own.shares += first;
+    return values + (first + random_row(own, words)) * (rows.dims + condition_count);
   }
 
   template <class Visit>
   void each_array(const Visit& visit) {
-    visit(values, rows.samples * (rows.dims + condition_count));
-    visit(rows.shares, rows.samples);
+    visit(values, sets * rows.samples * (rows.dims + condition_count));
+    visit(rows.shares, sets * rows.samples);
     visit(conditions, condition_count);
   }
 

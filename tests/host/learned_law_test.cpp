@@ -82,7 +82,7 @@ TEST_SUITE("learned") {
     REQUIRE_FALSE(named.weights.empty());
     CHECK(named.weights == other.weights);
     CHECK(named.first_shape == other.first_shape);
-    CHECK(named.calibration.runs.at(0).at(0).slope == other.calibration.runs.at(0).at(0).slope);
+    CHECK_EQ(named.rows_at_one_place, other.rows_at_one_place);
   }
 }
 

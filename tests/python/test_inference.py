@@ -143,7 +143,7 @@ def test_calibration_tells_right_runs_from_shifted_ones(normal, rng):
     assert not shifted
     assert shifted.coverage["m"] < 0.8
     assert "too seldom" in repr(shifted)
-    assert len(shifted.plot().axes) == 1
+    assert len(shifted.plot().axes) == 2
 
 
 def test_validate_gives_the_size_of_a_misfit(normal, rng):

@@ -256,4 +256,5 @@ def test_arrays_that_are_turned_or_padded_are_refused(rng):
         with pytest.raises(ValueError, match="padded with zeros"):
             verb(tracks * (np.arange(30) < rng.integers(10, 30, (40, 1)))[..., None])
     lazy = rng.integers(-1, 2, (200, 12, 1)).cumsum(1)
-    assert len(steps(lazy)) == 200 * 11
+    waiting = (rng.standard_t(2, (200, 12, 1)) * (rng.random((200, 12, 1)) < 0.2)).cumsum(1)
+    assert len(steps(lazy)) == len(steps(waiting)) == 200 * 11

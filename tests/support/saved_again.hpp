@@ -32,6 +32,7 @@ inline void check_saved_again(const fs::path& original) {
   for (const nlohmann::json& change : nlohmann::json::diff(nlohmann::json::parse(before.metadata["config"]),
                                                            nlohmann::json::parse(after.metadata["config"])))
     CHECK_MESSAGE((change["op"] == "add" || change["path"] == "/held_out/seen_runs" ||
+                   change["path"] == "/held_out/runs" || change["path"] == "/held_out/fixed_in_runs" ||
                    change["path"] == "/reading/pixel_size"),
                   change.dump());
   open_model(folder / "again")->save(folder / "third");

@@ -6,7 +6,6 @@
 #include "host/base/error.hpp"
 #include "host/base/numerics.hpp"
 #include "host/base/text.hpp"
-#include "host/model/conditional/calibration.hpp"
 
 namespace varclock {
 namespace {
@@ -22,14 +21,18 @@ Eigen::VectorXd as_vector(const std::vector<double>& values) {
 }  // namespace
 
 FitParameter fit_parameter_of(const ConditionScale& scale, int condition) {
-  constexpr double kEdge = kFeatureMargin - kFeatureDifference;
+  const double edge =
+      scale.is_periodic ? 3 : kFeatureMargin - kFeatureDifference;  // a climb may cross the seam
   return {condition,
           excerpt(scale.name),
-          -kEdge,
-          kEdge,
-          kEdge - 1,
+          -edge,
+          edge,
+          scale.is_periodic ? 0 : edge - 1,
           [&scale](double feature) { return scale.value(feature); },
-          "the training range, " + scale.range()};
+          scale.is_periodic ? "the circle" : "the training range, " + scale.range(),
+          "",
+          "",
+          scale.is_periodic};
 }
 
 ConditionLikelihood::ConditionLikelihood(const LearnedModel& model, Backend& backend,
@@ -80,7 +83,8 @@ Eigen::VectorXd ConditionLikelihood::log_densities(std::span<const double> featu
 std::vector<double> ConditionLikelihood::features_at(const Eigen::VectorXd& point) const {
   std::vector<double> features = features_;
   for (std::size_t row = 0; row < features.size(); row += rows_.count()) {
-    for (Index p = 0; p < point.size(); ++p) features[row + free_[p]] = point[p];
+    for (Index p = 0; p < point.size(); ++p)
+      features[row + free_[p]] = parameters[p].is_periodic ? std::remainder(point[p], 2) : point[p];
   }
   return features;
 }
@@ -172,8 +176,26 @@ std::vector<Eigen::VectorXd> ConditionLikelihood::starts() {
   return points;
 }
 
+void ConditionLikelihood::add_members(std::span<const LearnedModel> models) {
+  std::vector<Observed> some = observed_;
+  double rows = 0;
+  for (Observed& one : some) {
+    if (one.response.is_perfect())
+      one.rows = one.rows.at_most(ceil_div(kMostMemberRows * one.rows.rows(), rows_.rows()));
+  }
+  for (const LearnedModel& member : models) {
+    auto own = std::make_unique<ConditionLikelihood>(member, backend_, some, free_, options_);
+    rows = own->weights_.sum();
+    members.each.push_back(std::move(own));
+  }
+  members.factor = model_.member_factor();
+  members.scale = rows > 0 ? weights_.sum() / rows : 1;
+}
+
 ModelError ConditionLikelihood::model_error(const Eigen::VectorXd& best, const Eigen::MatrixXd& root) {
-  ModelError error = error_from_runs(model_, rows_, free_, best);
+  ModelError error{Eigen::MatrixXd::Zero(best.size(), best.size())};
+  if (const StoredError& stored = model_.stored_error; !stored.of_row.empty())
+    error = {(weights_.sum() * as_vector(stored.of_row)(free_)).asDiagonal(), stored.freedom};
   if (cells_.empty() || model_.dims() == 1) return error;
   ConditionLikelihood fine(model_, backend_, observed_, free_, options_, true);
   const Eigen::VectorXd of_rule =

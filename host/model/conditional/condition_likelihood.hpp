@@ -25,10 +25,12 @@ class ConditionLikelihood : public Likelihood {
   std::vector<Eigen::VectorXd> starts() override;
   ModelError model_error(const Eigen::VectorXd& best, const Eigen::MatrixXd& root) override;
 
-  // Of each row along any one condition: central differences through the whole flow.
-  Eigen::VectorXd slopes_along(const Eigen::VectorXd& point, int condition);
+  // They must outlive this.
+  void add_members(std::span<const LearnedModel> models);
 
  private:
+  // Of each row: central differences through the whole flow.
+  Eigen::VectorXd slopes_along(const Eigen::VectorXd& point, int condition);
   std::vector<double> features_at(const Eigen::VectorXd& point) const;
   Eigen::VectorXd log_densities(std::span<const double> features);
   void add_cells(const Observed& observed, bool is_fine);

@@ -184,21 +184,23 @@ std::vector<double> features_of(const Threads& threads, std::span<const Conditio
   return features;
 }
 
+// New rows of a continuous condition often lie a hair beyond the old ones.
+std::pair<double, double> ConditionScale::trusted_range() const {
+  const double hair = levels.empty() ? 2e-3 : 1e-9;
+  return is_periodic ? std::pair{-HUGE_VAL, HUGE_VAL}
+                     : std::pair{value(feature(low) - hair), value(feature(high) + hair)};
+}
+
 void warn_of_range(const Context& context, std::span<const ConditionScale> scales,
                    std::span<const double> conditions, const std::function<void(Index, double)>& check) {
   const Index count = std::ssize(scales);
   for (Index c = 0; c < count; ++c) {
     const ConditionScale& scale = scales[c];
-    // New rows of a continuous condition often lie a hair beyond the old ones.
-    const double hair = scale.levels.empty() ? 2e-3 : 1e-9;
-    const double low = scale.value(scale.feature(scale.low) - hair);
-    const double high = scale.value(scale.feature(scale.high) + hair);
+    const auto range = scale.trusted_range();
     Index outside = 0;
     double example = 0;
     for (Index at = c; at < std::ssize(conditions); at += count) {
-      if ((conditions[at] >= low && conditions[at] <= high) || scale.is_periodic ||
-          (scale.may_be_missing && !(conditions[at] < kMissingCondition)))
-        continue;
+      if (!scale.is_beyond(conditions[at], range)) continue;
       example = conditions[at];
       ++outside;
       if (check) check(c, example);

@@ -29,6 +29,11 @@ struct ConditionScale {
   int inputs() const { return form().inputs(); }
   double feature(double value) const;
   double value(double feature) const;
+  std::pair<double, double> trusted_range() const;
+  bool is_beyond(double own, std::pair<double, double> trusted) const {
+    return !(own >= trusted.first && own <= trusted.second) &&
+           !(may_be_missing && !(own < kMissingCondition));
+  }
   // With the digits that its range needs.
   std::string text(double value) const;
   std::string range() const;

@@ -4,13 +4,13 @@
 
 #include "host/base/numerics.hpp"
 #include "host/base/text.hpp"
-#include "host/model/conditional/calibration.hpp"
 #include "host/model/conditional/condition_likelihood.hpp"
 #include "host/model/conditional/discrete_values.hpp"
 #include "host/model/conditional/learned_draws.hpp"
 #include "host/model/conditional/learned_figures.hpp"
 #include "host/model/conditional/learned_file.hpp"
 #include "host/model/conditional/learning.hpp"
+#include "host/model/conditional/own_error.hpp"
 
 namespace varclock {
 namespace {
@@ -57,6 +57,29 @@ class ConditionalDistribution : public Distribution {
     const std::string fault = outside_support(model_, rows);
     fault.empty() ? warn_of_far_rows(backend_.context(), model_, rows)
                   : backend_.context().warn(fault + "; the model gives them no density");
+  }
+
+  std::vector<double> outside(const ConditionedRows& rows) override {
+    std::vector<double> flags(rows.rows());
+    for (const Index row :
+         unseen_rows(backend_.context().threads, model_.scales(), model_.seen, rows.conditions))
+      flags[row] = 1;
+    for (Index c = 0; const ConditionScale& scale : model_.scales()) {
+      const auto range = scale.trusted_range();
+      for (Index row = 0; row < rows.rows(); ++row)
+        flags[row] = scale.is_beyond(rows.at(row)[c], range) ? 1 : flags[row];
+      ++c;
+    }
+    const std::vector<math::Placement> placed = model_.anchor_on(backend_, true).placements(rows);
+    for (Index at = 0; at < std::ssize(placed); ++at) {
+      const auto j = static_cast<int>(at % model_.dims());
+      const Masses& masses = model_.anchor.masses_of(j);
+      const double x = rows.samples.values[at];
+      const bool is_usual = masses.has_rest && model_.anchor.margin(j).support.contains(x) &&
+                            std::abs(placed[at].standardised()) < model_.far_limit();
+      if (!is_usual && !masses.holds(x)) flags[at / model_.dims()] = 1;
+    }
+    return flags;
   }
 
   void draw(std::span<const Place> places, Index count, const SampleSink& sink) override {
@@ -124,10 +147,12 @@ class ConditionalDistribution : public Distribution {
 
   std::unique_ptr<Likelihood> likelihood(std::span<const Observed> observed, std::vector<int> free) override {
     require_finished(model_);
-    if (model_.calibration.fixed_in_runs.empty())
+    if (!model_.weights.empty() && !model_.has_whole_members() && model_.stored_error.of_row.empty())
       backend_.context().caveat(
-          "the model's own error is measured on held-out rows; if they came from runs of a simulation, learn "
-          "with ⟦groups⟧");
+          "the model's own error is taken from its anchor alone; for that of its network too, learn with "
+          "⟦members=5⟧ "
+          "or ⟦groups⟧");
+    if (members_.empty()) members_ = member_models(model_);
     std::vector<Observed> in_cells(observed.begin(), observed.end());
     std::vector<Index> numbers;
     for (auto& [rows, response] : in_cells) {
@@ -149,6 +174,7 @@ class ConditionalDistribution : public Distribution {
     auto made =
         std::make_unique<ConditionLikelihood>(model_, backend_, std::move(in_cells), std::move(free), flow_);
     made->row_numbers = std::move(numbers);
+    made->add_members(members_);
     return made;
   }
 
@@ -181,6 +207,7 @@ class ConditionalDistribution : public Distribution {
 
   const LearnedModel& model_;
   Backend& backend_;
+  std::vector<LearnedModel> members_;  // made for the first fit
   LearnedFlow::Options flow_;
   std::uint64_t seed_ = 0;
 };
@@ -253,7 +280,7 @@ class ConditionalModel : public Surrogate {
   SourceError source_error(const Place& place, const Response& /*response*/,
                            std::uint64_t /*seed*/) const override {
     require_finished(model_);
-    SourceError error{{{}, {}}, rows_like_model(model_, place)};
+    SourceError error{{{}, {}}, rows_like_model(model_, member_models(model_), place)};
     for (const Moments& column : baseline(place)) {
       error.frame.origin.push_back(column.mean);
       error.frame.stretch.push_back(std::sqrt(column.variance));
@@ -319,6 +346,10 @@ class ConditionalModel : public Surrogate {
       lines.emplace_back("held out",
                          fmt::format("{} rows in {} units: log likelihood {:.4f}, the anchor alone {:.4f}",
                                      score.rows, score.units, score.model, score.anchor));
+    if (model_.members && !model_.members->empty())
+      lines.emplace_back("members", fmt::format("{}, {}", model_.members->size(),
+                                                model_.has_whole_members() ? "each with its own shape"
+                                                                           : "the anchor's folds"));
     lines.emplace_back("seed", std::to_string(model_.seed));
     lines.emplace_back("step", fmt::format("{}, {}", steps_taken(model_.progress),
                                            unfinished().empty() ? "finished" : "not finished"));

@@ -11,7 +11,7 @@ namespace varclock {
 namespace {
 
 constexpr Index kMostResiduals = 200'000;
-constexpr Index kMostRowsOfFold = 40'000, kRowsOfQuickFit = 10'000;
+constexpr Index kRowsOfQuickFit = 10'000;
 // In nats a coordinate. Networks must gain so much over polynomials, which extrapolate more tamely. An anchor
 // that gains no more than the second on its own rows leaves their variance 10% too small, which costs 0.003.
 constexpr double kLeastNetworkGain = 0.003, kLeastOverfit = 0.05;
@@ -42,9 +42,7 @@ CrossFit polynomials_of(Backend& backend, const Anchor& blank, const Conditioned
   CrossFit fit{fit_anchor(context, blank.basis, uncut, uncut.samples.groups, growth, chosen)};
   context.throw_if_stopping();
   context.threads.for_each(kAnchorFolds, [&](Index fold) {
-    // The first is the anchor while the shape is judged. The others give only residuals.
-    ConditionedRows part = uncut.take(rows_of_fold(uncut, static_cast<int>(fold), false));
-    if (fold > 0) part = part.take(attended_rows(blank.basis.scales(), part, kMostRowsOfFold));
+    const ConditionedRows part = uncut.take(rows_of_fold(uncut, static_cast<int>(fold), false));
     fit.without[fold] =
         fit_anchor({Threads(1)}, blank.basis, part, number_groups(part.samples.groups), growth, chosen);
   });

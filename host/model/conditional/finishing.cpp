@@ -6,7 +6,6 @@
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/base/uncertainty.hpp"
-#include "host/model/conditional/calibration.hpp"
 #include "host/model/conditional/learned_draws.hpp"
 #include "host/model/conditional/normalisation.hpp"
 #include "host/model/conditional/own_rows_check.hpp"
@@ -132,8 +131,7 @@ void fit_solver(LearnedModel& model, Backend& backend, const ConditionedRows& ro
   if (model.rule.to_noise.empty()) model.solver_steps = solver_steps_for(model, backend, rows);
 }
 
-void measure_on_held_out(LearnedModel& model, Backend& backend, const ConditionedRows& held_out,
-                         bool has_own_groups) {
+void measure_on_held_out(LearnedModel& model, Backend& backend, const ConditionedRows& held_out) {
   const ConditionedRows judged = rows_to_score(model, held_out);
   measure_excess(model, backend);
   model.held_out = score_of(model, backend, judged);
@@ -151,7 +149,11 @@ void measure_on_held_out(LearnedModel& model, Backend& backend, const Conditione
                       "keeps the law; check its units, or leave it out",
                       fitted.model - model.held_out.model));
   }
-  model.calibration = calibration_of(model, backend, held_out, has_own_groups);
+}
+
+void settle_shape(LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
+  model.rule = rule_for(model, backend, rows, kRowsForRule, kSolverTolerance);
+  measure_excess(model, backend);
 }
 
 void finish(LearnedModel& model, Backend& backend, const ConditionedRows& rows) {

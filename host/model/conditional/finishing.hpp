@@ -15,9 +15,11 @@ int solver_steps_for(const LearnedModel& model, Backend& backend, const Conditio
 // For judging a round. It sets the steps only if no rule of its own will do.
 void fit_solver(LearnedModel& model, Backend& backend, const ConditionedRows& rows);
 
-// The score and the calibration, from rows that the model has not seen.
-void measure_on_held_out(LearnedModel& model, Backend& backend, const ConditionedRows& held_out,
-                         bool has_own_groups);
+// The score, from rows that the model has not seen.
+void measure_on_held_out(LearnedModel& model, Backend& backend, const ConditionedRows& held_out);
+
+// For a member's weights: the solver's rule, and the excess over its law.
+void settle_shape(LearnedModel& model, Backend& backend, const ConditionedRows& rows);
 
 // For its last weights: the solver's steps, the excess over its law, and what validation needs of the rows.
 void finish(LearnedModel& model, Backend& backend, const ConditionedRows& rows);

@@ -4,12 +4,13 @@
 #include "host/model/clock_json.hpp"
 #include "host/model/conditional/anchor_config.hpp"
 #include "host/model/conditional/learned_file.hpp"
+#include "host/model/conditional/learned_members.hpp"
 #include "host/model/meanings_json.hpp"
 #include "nn/parameters.hpp"
 
 namespace varclock {
 
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(HeldOutPart, features, slope, information, noise, rows, misfit)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(StoredError, of_row, freedom, of_place)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ShapeStage, time, gain, share, moves)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(SolverRule, to_noise, from_noise)
 
@@ -31,22 +32,41 @@ void check_tables(const LearnedModel& model) {
                        "law");
 }
 
-Calibration calibration_from(const nlohmann::json& in, std::size_t count) {
-  Calibration calibration{{}, in.at("runs")};
-  for (const nlohmann::json& c : in.at("fixed_in_runs"))
-    calibration.fixed_in_runs.push_back(static_cast<int>(json_integer(c, 0, static_cast<Index>(count) - 1)));
-  for (const std::vector<HeldOutPart>& run : calibration.runs) {
-    require_consistent(!run.empty() && std::ranges::all_of(run,
-                                                           [&](const HeldOutPart& part) {
-                                                             return part.features.size() == count &&
-                                                                    part.slope.size() == count &&
-                                                                    part.information.size() ==
-                                                                        count * count &&
-                                                                    part.noise.size() == count * count;
-                                                           }),
-                       "calibration");
+SolverRule rule_from(const nlohmann::json& in, const LearnedModel& model) {
+  if (!in.contains("rule")) return {};
+  SolverRule rule = in["rule"];
+  for (const auto* stages : {&rule.to_noise, &rule.from_noise})
+    require_consistent(!stages->empty() && stages->size() <= 1000 && !model.anchor.margins.empty(), "solver");
+  return rule;
+}
+
+// Their weights have their sizes, and no values yet.
+void add_members(const nlohmann::json& in, bool has_shape, LearnedModel& model) {
+  require_consistent(in.is_array() && in.size() != 1 && in.size() <= kMostMembers, "list of members");
+  auto members = std::make_shared<std::vector<LearnedMember>>();
+  for (const nlohmann::json& own : in) {
+    LearnedMember& member =
+        members->emplace_back(LearnedMember{.law = model.law, .rule = rule_from(own, model)});
+    if (own.contains("anchor")) {
+      member.anchor = anchor_from(own, model.anchor.basis, model.dims());
+      require_consistent(member.anchor->margins.size() == model.anchor.margins.size(), "list of members");
+    }
+    if (member.law) {
+      own.at("excess").get_to(member.law->excess);
+      own.at("start_variance").get_to(member.law->start);
+    }
+    if (has_shape && own.at("has_shape")) member.weights.resize(model.net.parameters());
   }
-  return calibration;
+  model.members = members;
+  for (const LearnedModel& member : member_models(model)) check_tables(member);
+}
+
+nlohmann::json member_json(const LearnedMember& member) {
+  nlohmann::json out{{"has_shape", !member.weights.empty()}};
+  if (member.anchor) add_anchor(*member.anchor, out);
+  if (member.law) out.update({{"excess", member.law->excess}, {"start_variance", member.law->start}});
+  if (!member.rule.to_noise.empty()) out["rule"] = member.rule;
+  return out;
 }
 
 LearnedModel learned_from(const nlohmann::json& in) {
@@ -83,16 +103,15 @@ LearnedModel learned_from(const nlohmann::json& in) {
   model.seen.radius = rows.at("seen_radius");
   model.seen.features.resize(json_integer(rows.at("seen_places"), 0, 10'000) * scales.size());
   require_consistent(model.anchor_share >= 0 && model.anchor_share < 1, "network");
-  if (network.contains("rule")) {
-    model.rule = network["rule"];
-    for (const auto* stages : {&model.rule.to_noise, &model.rule.from_noise})
-      require_consistent(!stages->empty() && stages->size() <= 1000 && !model.anchor.margins.empty(),
-                         "solver");
-  }
+  model.rule = rule_from(network, model);
   const nlohmann::json& held_out = in.at("held_out");
   model.held_out = {count(held_out.at("rows")), count(held_out.at("units")), held_out.at("anchor"),
                     held_out.at("model"), held_out.at("error")};
-  model.calibration = calibration_from(held_out, scales.size());
+  if (in.contains("stored_error")) {
+    model.stored_error = in["stored_error"];
+    require_consistent(model.stored_error.of_row.size() == scales.size() && model.stored_error.freedom >= 1,
+                       "error");
+  }
   const nlohmann::json& training = in.at("training");
   require_consistent(training.at("seed").is_number_unsigned() && training.at("rounds").size() < 40,
                      "training");
@@ -104,6 +123,7 @@ LearnedModel learned_from(const nlohmann::json& in) {
         {count(round.at("steps")), round.at("gain"), round.at("error"), round.at("is_beyond_chance")});
   model.meanings = meanings_from(in);
   check_tables(model);
+  if (in.contains("members")) add_members(in["members"], network.at("in_use"), model);
   return model;
 }
 
@@ -134,9 +154,7 @@ std::string model_config(const LearnedModel& model) {
         {"units", score.units},
         {"anchor", score.anchor},
         {"model", score.model},
-        {"error", score.error},
-        {"fixed_in_runs", model.calibration.fixed_in_runs},
-        {"runs", model.calibration.runs}}},
+        {"error", score.error}}},
       {"training",
        {{"seed", model.seed}, {"phase", model.progress.phase}, {"rounds", nlohmann::json::array()}}}};
   for (const Round& round : model.progress.rounds)
@@ -150,6 +168,9 @@ std::string model_config(const LearnedModel& model) {
                           {"excess", model.law->excess},
                           {"start_variance", model.law->start}});
   }
+  if (!model.stored_error.of_row.empty()) config["stored_error"] = model.stored_error;
+  for (std::size_t k = 0; model.members && k < model.members->size(); ++k)
+    config["members"].push_back(member_json((*model.members)[k]));
   add_anchor(model.anchor, config);
   add_meanings(model.meanings, config);
   if (!model.rule.to_noise.empty()) config["network"]["rule"] = model.rule;

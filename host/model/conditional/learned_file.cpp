@@ -24,7 +24,8 @@ auto parts_in_file(Learned& model, bool has_shape) {
 // Calls visit(name, shape, values) for the tensors of an anchor's networks, but for those that are all zero.
 // `Own` may be const.
 template <class Own, class Visit>
-void each_anchor_tensor(Own& anchor, const std::string& prefix, const Visit& visit) {
+void each_anchor_tensor(Own& anchor, const std::string& prefix, const Visit& visit,
+                        const std::string& owner = "") {
   const NetworkShape net = anchor.network_shape();
   for (int k = 0; auto& weights : anchor.networks.members) {
     if constexpr (!std::is_const_v<Own>) weights.resize(net.parameters());
@@ -36,7 +37,7 @@ void each_anchor_tensor(Own& anchor, const std::string& prefix, const Visit& vis
     ++k;
   }
   for (int k = 0; auto& direction : anchor.directions)
-    each_anchor_tensor(direction, fmt::format("direction{}.", k++), visit);
+    each_anchor_tensor(direction, fmt::format("{}direction{}.", owner, k++), visit);
 }
 
 // All but those of the shape's network.
@@ -48,14 +49,28 @@ void each_other_tensor(Learned& model, const Visit& visit) {
           std::span(model.seen.features));
 }
 
+// `Members` may be const.
+template <class Members, class Visit>
+void each_member_tensor(Members& members, const NetworkShape& net, const Visit& visit) {
+  for (int k = 0; auto& member : members) {
+    const std::string prefix = fmt::format("member{}.", k++);
+    if (member.anchor) each_anchor_tensor(*member.anchor, prefix + "anchor.", visit, prefix);
+    for (const Parameter& p : member.weights.empty() ? std::vector<Parameter>() : parameters_of(net))
+      visit(fmt::format("{}shape.{}", prefix, p.name), p.shape,
+            std::span(member.weights).subspan(p.offset, p.size()));
+  }
+}
+
 ModelContents contents_of(const LearnedModel& model) {
   ModelContents contents{"learned", model.progress.state.step};
   for (const auto& [prefix, values] : parts_in_file(model, !model.weights.empty()))
     contents.add_network(prefix, model.net, *values);
-  each_other_tensor(
-      model, [&](const std::string& name, const std::vector<Index>& shape, std::span<const float> values) {
-        contents.tensors.push_back({name, shape, values});
-      });
+  const auto add = [&](const std::string& name, const std::vector<Index>& shape,
+                       std::span<const float> values) {
+    contents.tensors.push_back({name, shape, values});
+  };
+  each_other_tensor(model, add);
+  if (model.members) each_member_tensor(*model.members, model.net, add);
   return contents;
 }
 
@@ -85,10 +100,14 @@ LearnedModel load_learned_model(ModelFile& file) {
     model.progress.state.step = file.step(1'000'000'000);
     for (const auto& [prefix, values] : parts_in_file(model, has_shape))
       *values = file.read_network(prefix, model.net);
-    each_other_tensor(model,
-                      [&](const std::string& name, const std::vector<Index>& shape, std::span<float> values) {
-                        std::ranges::copy(file.read(name, shape), values.begin());
-                      });
+    const auto read = [&](const std::string& name, const std::vector<Index>& shape, std::span<float> values) {
+      std::ranges::copy(file.read(name, shape), values.begin());
+    };
+    each_other_tensor(model, read);
+    if (!model.members) return;
+    auto members = std::make_shared<std::vector<LearnedMember>>(*model.members);
+    each_member_tensor(*members, model.net, read);
+    model.members = members;
   });
   return model;
 }

@@ -5,6 +5,7 @@
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
+#include "host/model/members.hpp"
 #include "host/model/surrogate.hpp"
 
 namespace varclock {
@@ -40,6 +41,12 @@ int LearnedModel::leading_condition() const {
   return static_cast<int>(
       std::ranges::max_element(changes, {}, [](double change) { return std::abs(change); }) -
       changes.begin());
+}
+
+double LearnedModel::member_factor() const {
+  return has_whole_members()          ? kTrainedFactor
+         : anchor.coordinates.empty() ? kAveragedFactor
+                                      : kJackknifeFactor;
 }
 
 int LearnedModel::require_condition(std::string_view name) const {
@@ -86,9 +93,22 @@ std::vector<math::Placement> LearnedModel::anchor_at(std::span<const double> fea
 
 LearnedModel without_learning(LearnedModel model) {
   model.weights.clear();
+  model.members = {};
   model.rule = {};
   if (model.law) model.law->excess.clear();
   return model;
+}
+
+std::vector<LearnedModel> member_models(const LearnedModel& model) {
+  std::vector<LearnedModel> models(model.members ? model.members->size() : 0, model);
+  for (std::size_t k = 0; LearnedModel & own : models) {
+    const LearnedMember& member = (*model.members)[k++];
+    if (member.anchor) own.anchor = *member.anchor;
+    own.law = member.law;
+    if (!member.weights.empty()) std::tie(own.weights, own.rule) = std::tie(member.weights, member.rule);
+    own.members = {};
+  }
+  return models;
 }
 
 void warn_of_range(const Context& context, const LearnedModel& model, std::span<const double> conditions) {

@@ -37,6 +37,9 @@ struct LearnOptions {
   std::map<std::string, std::vector<std::string>> labels =
       {};  // of text, by coordinate, whose values number them
   Meanings meanings = {};
+  // Of whole models. With 0 the anchor's folds stand for them; by default there are five if the rows have
+  // groups.
+  std::optional<int> members = {};
 };
 
 // Each coordinate has the variance of the earliest rows, plus what the law adds from then.
@@ -63,19 +66,11 @@ struct Round {
   bool is_beyond_chance;
 };
 
-// How the likelihood of some held-out rows pulls on the features: means over the rows, with a slope for each
-// condition.
-struct HeldOutPart {
-  std::vector<double> features, slope;
-  std::vector<double> information, noise;  // the products of the rows' slopes, and the covariance of `slope`
-  double rows = 0;
-  double misfit = 0;  // the distance of their z from a normal, beyond chance
-};
-
-struct Calibration {
-  std::vector<int> fixed_in_runs =
-      {};  // the conditions; empty where the held-out rows are not runs of a simulation
-  std::vector<std::vector<HeldOutPart>> runs = {};
+// All that a model from before format version 10 knows of its own error, in place of members.
+struct StoredError {
+  std::vector<double> of_row = {};  // along each condition: its variance over that of one observed row
+  double freedom = 1;
+  double of_place = 0;  // the same for its distribution at one set of conditions
 };
 
 struct LearnProgress {
@@ -84,6 +79,14 @@ struct LearnProgress {
   std::vector<Round> rounds = {};
   TrainingState state = {};       // within the present round
   std::uint32_t fingerprint = 0;  // of the rows
+};
+
+// What a member has of its own. Whatever it lacks is the model's.
+struct LearnedMember {
+  std::optional<Anchor> anchor = {};
+  std::optional<AnchorLaw> law = {};
+  std::vector<float> weights = {};
+  SolverRule rule = {};
 };
 
 struct LearnedModel {
@@ -102,7 +105,7 @@ struct LearnedModel {
   std::vector<std::vector<double>> first_shape =
       {};  // quantiles of each standardised column at the earliest time: a baseline
   HeldOutScore held_out = {};
-  Calibration calibration = {};
+  StoredError stored_error = {};
   LearnProgress progress = {};
   // Rows cannot show that a place is rarer than one in their number. So this share of the model is its anchor
   // with no shape, and the network can never make a tail much thinner.
@@ -111,7 +114,11 @@ struct LearnedModel {
   SolverRule rule = {};  // for draws and densities, in place of solver_steps
   ShapeKind shape = ShapeKind::kFlow;
   Meanings meanings = {};
+  std::shared_ptr<const std::vector<LearnedMember>> members = {};  // null until it is finished
 
+  bool has_whole_members() const { return members && !members->empty() && !members->front().weights.empty(); }
+  // On the variance among the members.
+  double member_factor() const;
   bool is_map() const { return shape == ShapeKind::kMap; }
   // In the anchor's standard deviations: much further than any of the training rows.
   double far_limit() const { return 2 * reach; }
@@ -139,6 +146,9 @@ struct LearnedModel {
 
 // The anchor alone, which is what an untrained model gives.
 LearnedModel without_learning(LearnedModel model);
+
+// Each member as a model of its own.
+std::vector<LearnedModel> member_models(const LearnedModel& model);
 
 // Names each condition that leaves the training range.
 void warn_of_range(const Context& context, const LearnedModel& model, std::span<const double> conditions);

@@ -5,6 +5,7 @@
 
 #include "host/base/error.hpp"
 #include "host/model/conditional/finishing.hpp"
+#include "host/model/conditional/learned_members.hpp"
 #include "host/model/conditional/preparation.hpp"
 #include "host/model/conditional/rounds.hpp"
 #include "host/model/conditional/shape_rows.hpp"
@@ -15,14 +16,6 @@ namespace varclock {
 namespace {
 
 using Phase = LearnProgress::Phase;
-
-// Its first layer then ignores them, and goes on doing so while they are 0.
-std::vector<float> without_conditions(const LearnedModel& model, std::vector<float> weights) {
-  const NetworkShape& net = model.net;
-  std::fill(weights.begin() + net.input_weight() + Index{model.dims()} * net.width,
-            weights.begin() + net.input_bias(), 0.0F);
-  return weights;
-}
 
 class Learning {
  public:
@@ -135,7 +128,7 @@ class Learning {
       const bool tries_map = !options_.shape && !next.is_map() && has_become_strong(next.progress.rounds);
       model_ = tries_map ? better_of_kinds(std::move(next), batches, judged) : std::move(next);
     }
-    measure_on_held_out(model_, backend_, held_out, rows_.has_own_groups);
+    measure_on_held_out(model_, backend_, held_out);
     progress.state = fresh_state(model_.weights.empty() ? progress.state.weights : model_.weights);
     progress.phase = Phase::kAllRows;
     return true;
@@ -144,14 +137,20 @@ class Learning {
   // The held-out rows have done their work, and a last round takes them in.
   bool take_all_rows() {
     LearnProgress& progress = model_.progress;
-    const ShapeRows batches = batches_under(anchors_.whole, rows_.all);
-    if (const Round* best = best_round(progress.rounds); best != nullptr) {
-      const Index steps = last_round(model_, *best, options_.most_steps);
-      if (!train(model_, batches, steps, has_shared_round(model_) && best == progress.rounds.data()))
-        return false;
+    const Round* best = best_round(progress.rounds);
+    const Index steps = best == nullptr ? 0 : last_round(model_, *best, options_.most_steps);
+    const bool is_shared = has_shared_round(model_) && best == progress.rounds.data();
+    if (const ShapeRows batches = batches_under(anchors_.whole, rows_.all); best != nullptr) {
+      if (!train(model_, batches, steps, is_shared)) return false;
       model_.weights = progress.state.ema;
     }
     finish(model_, backend_, rows_.all);
+    const int whole =
+        options_.members.value_or(rows_.has_own_groups && rows_.all.count() > 0 ? kAnchorFolds : 0);
+    const bool has_shapes = whole > 0 && steps > 0;
+    model_.members = std::make_shared<std::vector<LearnedMember>>(
+        members_of(model_, anchors_, rows_, has_shapes ? whole : kAnchorFolds, has_shapes ? steps : 0,
+                   is_shared, backend_));
     progress.phase = Phase::kDone;
     progress.state = {
         .weights = {}, .ema = {}, .first_moment = {}, .second_moment = {}, .step = progress.state.step};
@@ -170,6 +169,8 @@ class Learning {
 
 LearnedModel learn(ConditionedRows rows, const LearnOptions& options, Backend& backend,
                    LearnCheckpoints checkpoints) {
+  if (options.members && (*options.members < 0 || *options.members == 1 || *options.members > kMostMembers))
+    throw InputError("⟦members⟧ must be 0, or from 2 to {}, not {}", kMostMembers, *options.members);
   return Learning(std::move(rows), options, backend, std::move(checkpoints)).run();
 }
 

@@ -1,5 +1,7 @@
 #include "host/model/conditional/normalisation.hpp"
 
+#include <fmt/format.h>
+
 #include "host/base/text.hpp"
 #include "host/model/conditional/learned_draws.hpp"
 

@@ -6,11 +6,20 @@
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/base/uncertainty.hpp"
-#include "host/model/conditional/calibration.hpp"
 #include "host/model/conditional/learned_draws.hpp"
 
 namespace varclock {
 namespace {
+
+// Rows with equal conditions, if there are few such sets; otherwise equal shares along the model's leading
+// condition.
+std::vector<std::vector<Index>> parts_of(const LearnedModel& model, const ConditionedRows& rows) {
+  constexpr Index kMostCells = 16, kMostShares = 4, kRowsOfShare = 50;
+  std::vector<std::vector<Index>> parts = rows.cells(kMostCells);
+  if (!parts.empty()) return parts;
+  return rows.shares_along(model.leading_condition(),
+                           std::clamp<Index>(rows.rows() / kRowsOfShare, 1, kMostShares));
+}
 
 // An error below these does no harm: in standard deviations, and in the logarithm of the variance.
 constexpr double kMeanTolerance = 0.1;
@@ -50,7 +59,7 @@ bool ends_abruptly(const Sorted& values, Index count) {
 }  // namespace
 
 void check_own_rows(const LearnedModel& model, Backend& backend, const ConditionedRows& rows) {
-  const std::vector<std::vector<Index>> parts = parts_of(model, rows, 16, 4);
+  const std::vector<std::vector<Index>> parts = parts_of(model, rows);
   const Index checks = std::ssize(parts) * model.dims();
   const double chance = kFalseAlarms / static_cast<double>(2 * checks);
   double worst = 1;  // in tolerances

@@ -34,6 +34,13 @@ bool has_shared_round(const LearnedModel& model) {
   return model.rows < kRowsForCondition * (model.net.inputs - model.dims());
 }
 
+std::vector<float> without_conditions(const LearnedModel& model, std::vector<float> weights) {
+  const NetworkShape& net = model.net;
+  std::fill(weights.begin() + net.input_weight() + Index{model.dims()} * net.width,
+            weights.begin() + net.input_bias(), 0.0F);
+  return weights;
+}
+
 ShapePlan plan_of(const LearnedModel& model, const ShapeRows& rows, Index steps) {
   const bool is_line = model.dims() == 1;
   const float rate = model.is_map() ? kMapRate : is_line ? kLineFlowRate : kPlaneFlowRate;

@@ -9,6 +9,9 @@ namespace varclock {
 // all.
 bool has_shared_round(const LearnedModel& model);
 
+// For that round. The first layer then ignores them, and goes on doing so while they are 0.
+std::vector<float> without_conditions(const LearnedModel& model, std::vector<float> weights);
+
 // The optimiser and the size of a batch, for a round of so many steps.
 ShapePlan plan_of(const LearnedModel& model, const ShapeRows& rows, Index steps);
 

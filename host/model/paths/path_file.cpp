@@ -1,5 +1,7 @@
 #include "host/model/paths/path_file.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 
 #include "host/model/conditional/anchor_config.hpp"
@@ -25,7 +27,26 @@ ProcessForm form_from(const nlohmann::json& knots, int dims) {
   return form;
 }
 
-// Its arrays have their sizes, and no values yet.
+// Here and below, arrays have their sizes, and no values yet.
+StepNetwork network_from(const nlohmann::json& in, PathModel model) {
+  if (!in.contains("network")) return {};
+  const nlohmann::json& own = in.at("network");
+  StepNetwork& network = model.network;
+  network.blocks = static_cast<int>(json_integer(own.at("blocks"), 1, kMaxBlocks));
+  network.widest = own.at("widest");
+  network.anchor_share = own.at("anchor_share");
+  network.largest_kept = own.at("largest_kept");
+  require_consistent(
+      network.widest > 0 && network.largest_kept > 0 && network.anchor_share > 0 && network.anchor_share < 1,
+      "network");
+  network.weights.resize(model.net().parameters());
+  network.lowest = network.highest = std::vector<float>(model.net().inputs);
+  network.fences.resize(math::Fences().size());
+  network.processes.resizeLike(model.processes);
+  network.reanchoring.resize(Index{model.dims()} * kReanchoringSize, model.processes.cols());
+  return std::move(network);
+}
+
 PathModel path_model_from(const nlohmann::json& in) {
   const auto dims = static_cast<int>(json_integer(in.at("dims"), 1, 3));
   const auto count = [&](const char* key) { return json_integer(in.at(key), 0, Index{1} << 60); };
@@ -63,46 +84,57 @@ PathModel path_model_from(const nlohmann::json& in) {
     const ProcessForm form = form_from(in.at("stated_knots"), dims);
     model.stated = {form, std::vector<float>(form.size())};
   }
-  if (!in.contains("network")) return model;
-  const nlohmann::json& own = in.at("network");
-  StepNetwork& network = model.network;
-  network.blocks = static_cast<int>(json_integer(own.at("blocks"), 1, kMaxBlocks));
-  network.widest = own.at("widest");
-  network.anchor_share = own.at("anchor_share");
-  network.largest_kept = own.at("largest_kept");
-  require_consistent(
-      network.widest > 0 && network.largest_kept > 0 && network.anchor_share > 0 && network.anchor_share < 1,
-      "network");
-  network.weights.resize(model.net().parameters());
-  network.lowest = network.highest = std::vector<float>(model.net().inputs);
-  network.fences.resize(math::Fences().size());
-  network.processes.resizeLike(model.processes);
-  network.reanchoring.resize(Index{dims} * kReanchoringSize, model.processes.cols());
+  model.network = network_from(in, model);
+  const nlohmann::json members = in.value("members", nlohmann::json::array());
+  require_consistent(members.is_array() && members.size() != 1 && members.size() <= 20, "list of members");
+  for (const nlohmann::json& own : members)
+    model.members.push_back({model.processes, network_from(own, model)});
   return model;
+}
+
+void add_network(const StepNetwork& network, nlohmann::json& out) {
+  if (network.weights.empty()) return;
+  out["network"] = {{"blocks", network.blocks},
+                    {"widest", network.widest},
+                    {"largest_kept", network.largest_kept},
+                    {"anchor_share", network.anchor_share}};
 }
 
 // Calls visit(name, shape, values) for each tensor that has any. `Own` and `Centres` may be const.
 template <class Own, class Centres, class Visit>
 void each_path_tensor(Own& model, Centres& centres, const Visit& visit) {
+  std::string prefix;
   const auto matrix = [&](const char* name, auto& values) {
     if (values.size() > 0)
-      visit(name, std::vector{values.cols(), values.rows()}, std::span(values.data(), values.size()));
+      visit(prefix + name, std::vector{values.cols(), values.rows()},
+            std::span(values.data(), values.size()));
   };
   const auto list = [&](const char* name, auto& values) {
-    if (!values.empty()) visit(name, std::vector{std::ssize(values)}, std::span(values));
+    if (!values.empty()) visit(prefix + name, std::vector{std::ssize(values)}, std::span(values));
+  };
+  const auto of_network = [&](auto& network) {
+    if (network.weights.empty()) return;
+    matrix("cells.typical_processes", network.processes);
+    matrix("cells.reanchoring", network.reanchoring);
+    list("inputs.fences", network.fences);
+    list("inputs.lowest", network.lowest);
+    list("inputs.highest", network.highest);
+    NetworkShape net = model.net();
+    net.blocks = network.blocks;
+    for (const Parameter& p : parameters_of(net)) {
+      if (is_used_without_film(p))
+        visit(fmt::format("{}step.{}", prefix, p.name), p.shape,
+              std::span(network.weights).subspan(p.offset, p.size()));
+    }
   };
   matrix("cells.centres", centres);
   matrix("cells.processes", model.processes);
   if (model.stated) list("stated.process", model.stated->parameters);
-  if (!model.has_network()) return;
-  matrix("cells.typical_processes", model.network.processes);
-  matrix("cells.reanchoring", model.network.reanchoring);
-  list("inputs.fences", model.network.fences);
-  list("inputs.lowest", model.network.lowest);
-  list("inputs.highest", model.network.highest);
-  for (const Parameter& p : parameters_of(model.net())) {
-    if (is_used_without_film(p))
-      visit("step." + p.name, p.shape, std::span(model.network.weights).subspan(p.offset, p.size()));
+  of_network(model.network);
+  for (int k = 0; auto& member : model.members) {
+    prefix = fmt::format("member{}.", k++);
+    matrix("cells.processes", member.processes);
+    of_network(member.network);
   }
 }
 
@@ -137,11 +169,9 @@ std::string model_config(const PathModel& model) {
                      {"confinement", model.confinement}};
   add_meanings(model.meanings, out);
   if (model.stated) out["stated_knots"] = model.stated->form.knots;
-  if (const StepNetwork& network = model.network; model.has_network())
-    out["network"] = {{"blocks", network.blocks},
-                      {"widest", network.widest},
-                      {"largest_kept", network.largest_kept},
-                      {"anchor_share", network.anchor_share}};
+  add_network(model.network, out);
+  for (const PathMember& member : model.members)
+    add_network(member.network, out["members"].emplace_back(nlohmann::json::object()));
   return json_text(out, 1);
 }
 

@@ -7,7 +7,7 @@
 #include "host/base/text.hpp"
 #include "host/base/uncertainty.hpp"
 #include "host/model/paths/confinement_fit.hpp"
-#include "host/model/paths/path_likelihood.hpp"
+#include "host/model/paths/observed_steps.hpp"
 #include "host/model/paths/reanchoring.hpp"
 #include "host/model/paths/step_training.hpp"
 #include "host/tracks/path_statistics.hpp"
@@ -19,6 +19,7 @@ constexpr Index kFewestTrackSteps = 200, kFewestCellSteps = 100, kFewestDisjoint
 // In memories: the steps that a cell needs, and those with which its own law is sure enough to keep as it is.
 constexpr Index kCellMemories = 16, kAmpleMemories = 100;
 constexpr std::size_t kFewCells = 12;
+constexpr Index kPathMembers = 5;
 
 int memory_of(const Context& context, const TrackRuns& tracks, int asked) {
   const int memory = tracks.longest_lag(asked, kFewestDisjoint);
@@ -77,13 +78,7 @@ class PathLearning {
     const std::vector<double> logs =
         sorted_sample(mean_log_squares(context(), model_, tracks_.cut([&] { return memory; })));
     model_.usual_logs = {quantile(logs, 0.01), quantile(logs, 0.99)};
-    model_.network.processes = stated ? model_.processes : typical_processes();
-    constexpr double kUncutShare = 0.999;
-    model_.network.largest_kept = static_cast<float>(
-        std::sqrt(quantile(sorted_sample(innovation_squares(context(), model_, tracks_)), kUncutShare)));
-    auto [network, steps] = train_steps(backend_, model_, tracks_, split_, most_steps);
-    model_.network = std::move(network);
-    model_.optimiser_steps = steps;
+    train(most_steps, stated.has_value());
     score();
     constexpr double kLeastPathGain = 1e-3;
     if (model_.held_out.model - model_.held_out.anchor < std::max(2 * model_.held_out.error, kLeastPathGain))
@@ -91,11 +86,78 @@ class PathLearning {
     model_.stated = std::move(stated);
     if (model_.has_network()) reanchor();
     if (model_.has_network() || model_.stated) score();
-    model_.own_errors = own_errors_of(model_, backend_, judged_runs(), judged_steps());
+    model_.own_errors.resize(model_.scales.size());
+    if (can_be_fitted()) add_members();
     return std::move(model_);
   }
 
  private:
+  // For a member, in the cells of the whole.
+  PathLearning(const PathLearning& whole, const TrackRuns& tracks, std::vector<Cell> cells,
+               std::uint64_t seed)
+      : tracks_(tracks),
+        backend_(whole.backend_),
+        model_(without_network(whole.model_)),
+        split_(split_steps(tracks, seed)),
+        cells_(std::move(cells)),
+        sizes_(whole.sizes_),
+        keeps_cells_(whole.keeps_cells_) {
+    model_.seed = seed;
+    model_.stated.reset();
+  }
+
+  bool can_be_fitted() const {
+    return !std::ranges::equal(model_.scales, model_.axes, [](const ConditionScale& scale, int axis) {
+      return axis >= 0 || !scale.labels.empty();
+    });
+  }
+
+  // A cell's runs go to the folds in turn. A long one is cut first, so that each fold has some of every cell.
+  std::pair<TrackRuns, std::vector<Cell>> without_fold(Index fold) const {
+    TrackRuns kept = tracks_.take({});
+    std::vector<Cell> cells(cells_.size());
+    for (Index c = 0, turn = 0; c < std::ssize(cells_); ++c) {
+      const TrackRuns pieces =
+          tracks_.take(cells_[c].members).cut([&] { return std::lround(sizes_[c]) / kPathMembers + 1; });
+      for (TrackRun run : pieces.runs) {
+        if (turn++ % kPathMembers == fold) continue;
+        const auto own = std::span(pieces.steps).subspan(run.first * kept.dims, run.count * kept.dims);
+        run.first = kept.step_count();
+        run.track = static_cast<double>(turn);
+        cells[c].members.push_back(std::ssize(kept.runs));
+        kept.runs.push_back(std::move(run));
+        kept.steps.insert(kept.steps.end(), own.begin(), own.end());
+      }
+    }
+    return {std::move(kept), std::move(cells)};
+  }
+
+  // Together they take about twice the model's steps.
+  void add_members() {
+    std::vector<PathMember> members;
+    for (Index fold = 0; fold < kPathMembers; ++fold) {
+      auto [tracks, cells] = without_fold(fold);
+      PathLearning own(*this, tracks, std::move(cells), model_.seed + 1 + fold);
+      own.fit_processes();
+      if (model_.has_network()) {
+        own.train(ceil_div(2 * model_.optimiser_steps, kPathMembers), model_.stated.has_value());
+        own.model_.network.reanchoring = model_.network.reanchoring;
+      }
+      members.push_back({std::move(own.model_.processes), std::move(own.model_.network)});
+    }
+    model_.members = std::move(members);
+  }
+
+  void train(Index most_steps, bool has_law) {
+    constexpr double kUncutShare = 0.999;
+    model_.network.processes = has_law ? model_.processes : typical_processes();
+    model_.network.largest_kept = static_cast<float>(
+        std::sqrt(quantile(sorted_sample(innovation_squares(context(), model_, tracks_)), kUncutShare)));
+    auto [network, steps] = train_steps(backend_, model_, tracks_, split_, most_steps);
+    model_.network = std::move(network);
+    model_.optimiser_steps = steps;
+  }
+
   const Context& context() const { return backend_.context(); }
 
   void make_cells() {

@@ -9,6 +9,7 @@
 #include "host/base/text.hpp"
 #include "host/base/uncertainty.hpp"
 #include "host/model/conditional/condition_likelihood.hpp"
+#include "host/model/members.hpp"
 
 namespace varclock {
 namespace {
@@ -165,35 +166,17 @@ ModelError PathLikelihood::model_error(const Eigen::VectorXd& /*best*/, const Ei
   Eigen::VectorXd errors(free_.size());
   for (Index p = 0; const int c : free_)
     errors[p++] = model_.own_errors[c] * static_cast<double>(tracks_.step_count());
-  return {errors.asDiagonal(), HUGE_VAL, kRoughness * errors.mean()};
+  return {errors.asDiagonal()};
 }
 
-// As for a model from `learn`: the square of the mean slope over its information, less its sampling noise, in
-// stretches of the condition's range.
-std::vector<double> own_errors_of(const PathModel& model, Backend& backend, TrackRuns tracks,
-                                  std::span<const Index> judged) {
-  constexpr Index kErrorStretches = 6;
-  std::vector<double> errors(model.scales.size());
-  const std::vector<std::uint64_t> run_of = run_of_each_step(tracks);
-  PathDensity density(model, backend);
-  for (int c = 0; c < std::ssize(errors); ++c) {
-    if (model.axes[c] >= 0 || !model.scales[c].labels.empty()) continue;
-    const Eigen::VectorXd slopes = step_slopes(density, model.scales[c], c, tracks);
-    std::vector<Index> order(judged.begin(), judged.end());
-    std::ranges::stable_sort(order, {}, [&](Index step) { return tracks.runs[run_of[step]].place[c]; });
-    double excess = 0;
-    for (Index part = 0; part < kErrorStretches; ++part) {
-      const std::vector<Index> own(order.begin() + part * std::ssize(order) / kErrorStretches,
-                                   order.begin() + (part + 1) * std::ssize(order) / kErrorStretches);
-      const Eigen::VectorXd some = slopes(own);
-      if (some.squaredNorm() > 0)
-        excess += (some.size() * std::pow(some.mean(), 2) / some.squaredNorm() - 1.0 / some.size()) /
-                  kErrorStretches;
-    }
-    // Few steps are held out, so an error as large as this estimate's own cannot be ruled out.
-    errors[c] = std::max(excess, 0.0) + std::sqrt(2.0 * kErrorStretches) / static_cast<double>(judged.size());
-  }
-  return errors;
+void PathLikelihood::add_members(Backend& backend) {
+  const TrackRuns some = tracks_.at_most(kMostMemberRows);
+  for (const PathMember& member : model_.members)
+    members.each.push_back(
+        std::make_unique<PathLikelihood>(member_model(model_, member), backend, some, free_));
+  members.factor = model_.has_network() ? kTrainedFactor : kJackknifeFactor;
+  members.scale =
+      static_cast<double>(tracks_.step_count()) / static_cast<double>(std::max<Index>(some.step_count(), 1));
 }
 
 std::string PathLikelihood::misfit() {

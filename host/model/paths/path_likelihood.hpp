@@ -16,6 +16,7 @@ class PathLikelihood final : public Likelihood {
   std::vector<Eigen::VectorXd> starts() override;
   ModelError model_error(const Eigen::VectorXd& best, const Eigen::MatrixXd& root) override;
 
+  void add_members(Backend& backend);
   // With more noise in the positions, which then stays. A level of 1 is slight, and each further one is e
   // times as much.
   double at_noise(double level, const Eigen::VectorXd& point);
@@ -39,10 +40,6 @@ class PathLikelihood final : public Likelihood {
   std::vector<int> free_;
   std::vector<std::uint64_t> groups_;
 };
-
-// For PathModel::own_errors, from the `judged` steps of tracks at their true conditions.
-std::vector<double> own_errors_of(const PathModel& model, Backend& backend, TrackRuns tracks,
-                                  std::span<const Index> judged);
 
 // Where a likelihood of so many steps is highest, along the level of noise.
 double top_noise_level(const std::function<double(double)>& likelihood, double from, Index steps);

@@ -35,7 +35,15 @@ Eigen::VectorXd PathModel::cell_point(const Place& place) const {
   return Eigen::Map<const Eigen::VectorXd>(inputs.data(), std::ssize(inputs));
 }
 
+PathModel member_model(const PathModel& model, const PathMember& member) {
+  PathModel own = model;
+  std::tie(own.processes, own.network) = std::tie(member.processes, member.network);
+  own.members.clear();
+  return own;
+}
+
 PathModel without_network(PathModel model) {
+  for (PathMember& member : model.members) member.network = {};
   model.network = {};
   model.held_out.model = model.held_out.anchor;
   model.held_out.error = model.law_miss = 0;

@@ -32,6 +32,11 @@ struct StepNetwork {
   Eigen::MatrixXf reanchoring = {};  // [axis and number][cell]
 };
 
+struct PathMember {
+  Eigen::MatrixXf processes;
+  StepNetwork network;  // with the model's re-anchoring
+};
+
 // Mean log densities of held-out steps, in the user's units.
 struct HeldOutSteps {
   Index steps = 0;
@@ -69,11 +74,14 @@ struct PathModel {
   HeldOutSteps held_out = {};
   double law_miss = 0;                    // the largest that the re-anchoring left, as a share
   std::array<double, 2> usual_logs = {};  // of the innovations' squares, over stretches of the tracks
-  std::vector<double> own_errors = {};    // of each condition's fit, as one over a number of steps
+  std::vector<double> own_errors = {};  // in place of members, before format version 10: of each condition's
+                                        // fit, as one over a number of steps
   TrackReading reading = {};
   Meanings meanings = {};
   std::vector<Confinement> confinement = {};  // of each axis, or empty
   PositionNoise noise = {};
+  // Each left out a fold of the tracks. There are none unless a condition can be fitted.
+  std::vector<PathMember> members = {};
 
   int dims() const { return form.dims; }
   int memory() const { return (stated ? stated->form : form).memory(); }
@@ -88,6 +96,9 @@ struct PathModel {
   // Where a place lies among the cells.
   Eigen::VectorXd cell_point(const Place& place) const;
 };
+
+// As a model of its own.
+PathModel member_model(const PathModel& model, const PathMember& member);
 
 // The Gaussian process alone.
 PathModel without_network(PathModel model);

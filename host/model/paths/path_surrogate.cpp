@@ -33,7 +33,9 @@ class PathDistribution final : public Distribution {
   }
 
   std::unique_ptr<Likelihood> likelihood(std::span<const Observed> observed, std::vector<int> free) override {
-    return std::make_unique<PathLikelihood>(model_, backend_, runs_of(observed), std::move(free));
+    auto made = std::make_unique<PathLikelihood>(model_, backend_, runs_of(observed), std::move(free));
+    made->add_members(backend_);
+    return made;
   }
   std::optional<std::string> own_misfit(std::span<const Observed> observed) override {
     return PathLikelihood(model_, backend_, runs_of(observed), {}).misfit();

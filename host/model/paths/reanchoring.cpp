@@ -31,6 +31,14 @@ constexpr double kTapStiffness = 0.05;  // a tap of 0.2 weighs as a miss of 1%
 // stable.
 constexpr double kMostFeedback = 0.9;
 
+// The filter also bends each step's prediction, which the network has right. So it leaves a small miss of the
+// steps' variance or increments alone.
+double step_residual(double ratio) {
+  constexpr double kLeftAlone = 0.04;
+  const double miss = std::log(ratio);
+  return kIncrementWeight * (miss - std::clamp(miss, -kLeftAlone, kLeftAlone));
+}
+
 double feedback_of(const Eigen::VectorXd& taps, Index memory) {
   const math::Rates own = rates_within(static_cast<int>(memory));
   const Eigen::ArrayXd rates = Eigen::Map<const Eigen::ArrayXf>(own.data(), math::kRates).cast<double>();
@@ -124,17 +132,17 @@ class YoungFit {
     std::vector<double> found;
     for (Index end = ages; end > 1; end /= 2) {
       const Index first = end > 3 ? end / 2 : 0;
-      found.push_back(std::log(steps.diagonal().segment(first, end - first).mean() / law_[0]));
+      found.push_back(step_residual(steps.diagonal().segment(first, end - first).mean() / law_[0]));
       for (const Index lag : increment_lags(std::min(ages, 2 * first))) {
         const Index count = end - first;
         const double variance =
             (steps.diagonal().segment(first, count) + steps.diagonal().segment(first - lag, count) -
              2 * steps.diagonal(lag).segment(first - lag, count))
                 .mean();
-        found.push_back(std::log(variance / increment_variance(law_, lag)));
+        found.push_back(step_residual(variance / increment_variance(law_, lag)));
       }
     }
-    return kIncrementWeight * Eigen::Map<const Eigen::VectorXd>(found.data(), std::ssize(found));
+    return Eigen::Map<const Eigen::VectorXd>(found.data(), std::ssize(found));
   }
 
   // The logarithm of the variance over the law at each lag: from the start, and then from all ages.
@@ -238,9 +246,9 @@ class OldFit {
         misses[l++] =
             2 * point[0] + std::log(variance(products, lag, point.tail(math::kRates)) / law_[lag - 1]);
       for (const auto& [lag, products] : changes_)
-        misses[l++] = kIncrementWeight / 2 *
-                      (2 * point[0] + std::log(variance(products, 1, point.tail(math::kRates)) /
-                                               increment_variance(law_, lag)));
+        misses[l++] = step_residual(std::exp(2 * point[0]) * variance(products, 1, point.tail(math::kRates)) /
+                                    increment_variance(law_, lag)) /
+                      2;
       Eigen::VectorXd all(misses.size() + math::kRates + 1);
       all << misses, tap_residuals(point.tail(math::kRates), law_.size()) / 2;
       return all;

@@ -189,18 +189,20 @@ void note_known_tail(const Context& context, Index rows) {
 }
 
 Index count_outside(const Model& model, const Readout& at, std::span<const double> rows, double k0) {
+  return std::ranges::count(far_rows(model, at, rows, k0), 1);
+}
+
+std::vector<double> far_rows(const Model& model, const Readout& at, std::span<const double> rows, double k0) {
   const PullForm form = model.form();
   const Level level = model.level(at.variance, k0);
   const std::vector<float> x = at.frame.to_model(rows);
   std::vector<float> reaches(form.dims);
   for (int j = 0; j < form.dims; ++j) reaches[j] = level.reach * math::axis_of(form, level, j).r;
-  Index count = 0;
-  for (auto row = x.begin(); row != x.end(); row += form.dims)
-    count += std::equal(reaches.begin(), reaches.end(), row,
-                        [](float reach, float value) { return std::abs(value) <= reach; })
-                 ? 0
-                 : 1;
-  return count;
+  std::vector<double> flags(x.size() / form.dims);
+  for (std::size_t at_value = 0; at_value < x.size(); ++at_value) {
+    if (!(std::abs(x[at_value]) <= reaches[at_value % form.dims])) flags[at_value / form.dims] = 1;
+  }
+  return flags;
 }
 
 }  // namespace varclock

@@ -66,6 +66,8 @@ std::vector<double> transport(const Model& model, Backend& backend, double from,
 
 // Rows that lie where the network was not trained, so that their results are extrapolated.
 Index count_outside(const Model& model, const Readout& at, std::span<const double> rows, double k0);
+// 1 for each of those, and 0 for the others.
+std::vector<double> far_rows(const Model& model, const Readout& at, std::span<const double> rows, double k0);
 // Says how many rows the entrance's known tail decides, where that takes over from the network.
 void note_known_tail(const Context& context, Index rows);
 

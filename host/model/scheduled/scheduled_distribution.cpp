@@ -52,6 +52,12 @@ class ScheduledDistribution : public Distribution {
     earliest = std::min(earliest, times[0]);
   }
 
+  std::vector<double> outside(const ConditionedRows& rows) override {
+    return each_setting(rows, 1, [&](const Setting& own, std::span<const double> values) {
+      return far_rows(model_, own.at, values, own.k0);
+    });
+  }
+
   void check_values(const ConditionedRows& rows) override {
     Index outside = 0;
     Index in_tail = 0;

@@ -93,11 +93,16 @@ class Model:
         *,
         at: Any = None,
         columns: Names | None = None,
+        outside: bool = False,
         seed: Seed = 0,
         **solver: Any,
-    ) -> Array:
-        """The log density of each row, in nats and in the data's units. Each row may have its own `time`."""
-        return self._call("logp", self._rows(data, time, solver, at, columns=columns, seed=seed))
+    ) -> Any:
+        """The log density of each row, in nats and in the data's units. Each row may have its own `time`.
+
+        With `outside` it returns a pair, whose second array flags the rows that lie outside the training data.
+        """
+        values = self._call("logp", self._rows(data, time, solver, at, columns=columns, seed=seed, outside=outside))
+        return (values[::2], values[1::2] > 0) if outside else values
 
     def cdf(
         self,
@@ -210,8 +215,8 @@ class Model:
         for all coordinates, or a list. With `histogram`, rows are the centres of equal bins, and then a count.
 
         `posterior` asks for so many draws of the posterior; a `prior` alone gives 4000. It maps names to
-        "uniform:LOW:HIGH", "normal:MEAN:SD" or "lognormal:MEAN:SD", and is otherwise uniform over the trained
-        range.
+        "uniform:LOW:HIGH", "loguniform:LOW:HIGH", "normal:MEAN:SD" or "lognormal:MEAN:SD", and is otherwise
+        uniform over the trained range.
         """
         request = self._request(
             solver, at, columns=columns, groups=groups, weights=weights, resolution=resolution,
@@ -232,6 +237,7 @@ class Model:
         window: Any = None,
         histogram: bool = False,
         n: int | None = None,
+        derived: Mapping[str, str] | None = None,
         calibration: bool = False,
         fit: Names | None = None,
         seed: Seed = 0,
@@ -240,14 +246,19 @@ class Model:
         """Test whether the model describes observed rows, which are given as in `infer`.
 
         It allows for the model's own error, so rows of the process that it was trained on are rejected about one
-        time in twenty. `n` is the number of the model's own samples.
+        time in twenty. `n` is the number of the model's own samples. `derived` maps names to formulas of the
+        columns, which are tested too, as in derived={"r": "sqrt(x^2 + y^2)"}.
 
         With `calibration`, the rows are new runs at known parameters, named by `groups`. Each is fitted, and the
         result is a Calibration. `fit` names the parameters, if they are not all that are fixed within a run.
+        With no runs, the model is taken as a posterior, and each row has the true values of its columns.
         """
+        if not isinstance(derived, Mapping | None) or not all(isinstance(one, str) for one in (derived or {}).values()):
+            raise ValueError('derived maps each name to its formula, as in derived={"r": "sqrt(x^2 + y^2)"}')
         request = self._request(
             solver, at, n=n, columns=columns, groups=groups, weights=weights, resolution=resolution,
             window=_window(window), histogram=histogram, seed=seed, fit=names_of(fit) or None,
+            derived=[f"{name}={text}" for name, text in (derived or {}).items()] or None,
         ).observed(data, snapshots)  # fmt: skip
         if calibration:
             return self._calibration(request)

@@ -1,5 +1,6 @@
 """What the models give back."""
 
+import importlib
 import json
 import math
 import textwrap
@@ -85,12 +86,14 @@ class Fit(dict[str, Estimate], Drawn):
     """An Estimate for each fitted name. Its plot is the likelihood, for which the fit is made again.
 
     With a posterior, the estimates are its medians and central intervals, and the plot is its corner plot.
-    `posterior` is then a Table of its draws, with their `effective_draws` and the `log_evidence`.
+    `posterior` is then a Table of its draws, with their `effective_draws`, the `log_evidence` and its
+    `log_evidence_error`.
     """
 
     posterior: Table | None = None
     effective_draws: float | None = None
     log_evidence: float | None = None
+    log_evidence_error: float | None = None
     _sentence = ""
     _described: dict[str, Any] | None = None
 
@@ -98,8 +101,26 @@ class Fit(dict[str, Estimate], Drawn):
         super().__init__((name, Estimate(*figures)) for name, *figures in estimates)
         self._make_figure = figure
         if posterior:
-            draws, self.effective_draws, self.log_evidence, self._sentence, self._described = posterior
+            draws, self.effective_draws, self.log_evidence, self.log_evidence_error = posterior[:4]
+            self._sentence, self._described = posterior[4:]
             self.posterior = Table.of_rows(*draws)
+
+    def to_arviz(self) -> Any:
+        """The posterior as one chain of the xarray DataTree that ArviZ 1 takes."""
+        xarray = importlib.import_module("xarray")
+        chain = xarray.Dataset({name: (("chain", "draw"), draws[None]) for name, draws in self._draws().items()})
+        return xarray.DataTree.from_dict({"posterior": chain.assign_coords({dim: chain[dim] for dim in chain.dims})})
+
+    def to_corner(self, **options: Any) -> Any:
+        """Draw the posterior with the package `corner`, which takes the `**options`, and return its figure."""
+        draws = self._draws()
+        corner = importlib.import_module("corner").corner
+        return corner(np.column_stack([*draws.values()]), **{"labels": [*draws], **options})
+
+    def _draws(self) -> Table:
+        if self.posterior is None:
+            raise ValueError("this fit has no draws; give infer a prior, or posterior=4000")
+        return self.posterior
 
     def _figure(self) -> dict[str, Any]:
         return self._described or self._make_figure()
@@ -142,7 +163,8 @@ class Calibration(Verdict):
     """Whether a model's intervals cover as often as they claim.
 
     `coverage` maps each parameter to the share of the runs that its 95% interval covers, and `table` has other
-    levels. `runs` has each run's truth and estimate, and the level of the narrowest interval that holds the truth.
+    levels. `runs` has each run's truth and estimate, the truth's rank from 0 to 1, and the level of the narrowest
+    interval that holds it.
     """
 
     def __init__(

@@ -17,9 +17,9 @@ struct MapHead {
   VARCLOCK_INLINE BatchSize size() const { return {batch.levels, batch.draws, 1, batch.draws}; }
 
   template <class Generator>
-  VARCLOCK_INLINE void draw(Index step, int /*member*/, Index begin, Index end, const HeadBatch& out) const {
+  VARCLOCK_INLINE void draw(Index step, int member, Index begin, Index end, const HeadBatch& out) const {
     for (int j = 0; j < batch.levels && begin == 0; ++j) out.levels[j].time = map_time(j, batch.levels);
-    for (Index number = begin; number < end; ++number) draw_row<Generator>(step, number, out);
+    for (Index number = begin; number < end; ++number) draw_row<Generator>(step, member, number, out);
   }
 
   VARCLOCK_INLINE float loss(const HeadBatch& drawn, Index row, int level, Planes outputs,
@@ -35,10 +35,10 @@ struct MapHead {
 
   // A point's target is its score.
   template <class Generator>
-  VARCLOCK_INLINE void draw_row(Index step, Index number, const HeadBatch& out) const {
+  VARCLOCK_INLINE void draw_row(Index step, int member, Index number, const HeadBatch& out) const {
     const int dims = source.rows.dims;
-    Stream<Generator> stream(source.rows.seed, Purpose::kBatch, batch.first_step + step, number);
-    const float* row = source.row(stream.next());
+    Stream<Generator> stream(source.seed(member), Purpose::kBatch, batch.first_step + step, number);
+    const float* row = source.row(stream.next(), member);
     const auto put_from = [&](int first_level, int at, float input) {
       for (int j = 0; j < dims; ++j)
         out.inputs[(Index{j} * batch.draws + number) * source.inputs + at] = j < first_level ? 0 : input;

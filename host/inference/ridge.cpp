@@ -1,0 +1,36 @@
+#include "host/inference/ridge.hpp"
+
+#include <algorithm>
+
+#include "host/base/samples.hpp"
+
+namespace varclock {
+
+RidgeWiggles::RidgeWiggles(Likelihood& likelihood, const Maxima& maxima) {
+  constexpr int kNodes = 15;
+  const Sandwich& errors = maxima.errors;
+  if (likelihood.members.each.empty() || !errors.is_flat.any()) return;
+  (errors.covariance.diagonal().array() * errors.is_flat.cast<double>()).maxCoeff(&parameter_);
+  low_ = likelihood.parameters[parameter_].low;
+  high_ = likelihood.parameters[parameter_].high;
+  const Summit& best = maxima.best();
+  const Profile profile(likelihood, best, errors.inverse);
+  const Eigen::VectorXd at_best = likelihood.members.values(best.point);
+  for (const double value : linear_spaced(low_, high_, kNodes)) {
+    const Summit top = profile.top(parameter_, value, kIntervalDrop);
+    const double doubt =
+        likelihood.members.error_of(likelihood.members.values(top.point) - at_best).bound(0.05);
+    falls_.push_back(std::fmax(0, std::fmin(best.height - top.height, doubt)));
+  }
+}
+
+Eigen::VectorXd RidgeWiggles::at(const Eigen::MatrixXd& points) const {
+  return points.row(parameter_).transpose().unaryExpr([&](double value) {
+    const double place =
+        std::clamp((value - low_) / (high_ - low_), 0.0, 0.999999) * static_cast<double>(falls_.size() - 1);
+    const auto node = static_cast<std::size_t>(place);
+    return std::lerp(falls_[node], falls_[node + 1], place - static_cast<double>(node));
+  });
+}
+
+}  // namespace varclock
