@@ -147,11 +147,10 @@ class ConditionalDistribution : public Distribution {
 
   std::unique_ptr<Likelihood> likelihood(std::span<const Observed> observed, std::vector<int> free) override {
     require_finished(model_);
-    if (!model_.weights.empty() && !model_.has_whole_members() && model_.stored_error.of_row.empty())
+    if (!model_.weights.empty() && !model_.members_have_shapes() && model_.stored_error.of_row.empty())
       backend_.context().caveat(
           "the model's own error is taken from its anchor alone; for that of its network too, learn with "
-          "⟦members=5⟧ "
-          "or ⟦groups⟧");
+          "⟦members=5⟧");
     if (members_.empty()) members_ = member_models(model_);
     std::vector<Observed> in_cells(observed.begin(), observed.end());
     std::vector<Index> numbers;
@@ -348,8 +347,8 @@ class ConditionalModel : public Surrogate {
                                      score.rows, score.units, score.model, score.anchor));
     if (model_.members && !model_.members->empty())
       lines.emplace_back("members", fmt::format("{}, {}", model_.members->size(),
-                                                model_.has_whole_members() ? "each with its own shape"
-                                                                           : "the anchor's folds"));
+                                                model_.members_have_shapes() ? "each with its own shape"
+                                                                             : "the anchor's folds"));
     lines.emplace_back("seed", std::to_string(model_.seed));
     lines.emplace_back("step", fmt::format("{}, {}", steps_taken(model_.progress),
                                            unfinished().empty() ? "finished" : "not finished"));

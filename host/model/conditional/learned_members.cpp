@@ -1,6 +1,7 @@
 #include "host/model/conditional/learned_members.hpp"
 
 #include "host/model/conditional/finishing.hpp"
+#include "host/model/conditional/learning.hpp"
 #include "host/model/conditional/preparation.hpp"
 #include "host/model/conditional/rounds.hpp"
 #include "nn/loop.hpp"
@@ -12,9 +13,9 @@ namespace {
 
 // The rows of each fold's member lie one after another. Its own fold is among them, and is never drawn.
 ShapeRows rows_of_folds(std::span<const LearnedModel> folds, const CrossFit& anchors,
-                        const ConditionedRows& all, Backend& backend) {
-  constexpr Index kMostMemberRows = 1'500'000;
-  ConditionedRows rows = all.at_most(kMostMemberRows);
+                        const ConditionedRows& all, Index steps, Backend& backend) {
+  constexpr Index kMostMemberRows = 1'500'000, kRowsPerStep = 500;
+  ConditionedRows rows = all.at_most(std::min(kRowsPerStep * steps, kMostMemberRows));
   const std::vector<double> weights = rows.samples.relative_weights();
   rows.samples.weights.resize(rows.rows());
   ShapeRows joined;
@@ -33,31 +34,35 @@ ShapeRows rows_of_folds(std::span<const LearnedModel> folds, const CrossFit& anc
   return joined;
 }
 
-std::vector<TrainingState> trained_shapes(const LearnedModel& model, const ShapeRows& rows, int count,
-                                          Index steps, bool is_shared, Backend& backend) {
-  ShapePlan plan = plan_of(model, rows, steps);
-  plan.batch.is_shared = is_shared;
+std::vector<TrainingState> trained_shapes(const LearnedModel& model, const ShapeRows& rows,
+                                          const MemberPlan& asked, Backend& backend) {
+  ShapePlan plan = plan_of(model, rows, asked.steps);
+  plan.batch.is_shared = asked.is_shared;
+  plan.batch.first_step = steps_taken(model.progress);
   std::vector<TrainingState> states;
-  states.reserve(count);
-  for (int k = 0; k < count; ++k) {
-    const std::vector<float> weights = initial_weights(model.net, ~model.seed - k, true);
-    states.push_back(fresh_state(is_shared ? without_conditions(model, weights) : weights));
+  states.reserve(asked.count);
+  for (int k = 0; k < asked.count; ++k) {
+    const std::vector<float> weights =
+        asked.is_whole ? initial_weights(model.net, ~model.seed - k, true) : model.weights;
+    states.push_back(fresh_state(asked.is_shared ? without_conditions(model, weights) : weights));
   }
   const auto start = [&] {
     std::vector<Member> members;
-    members.reserve(count);
+    members.reserve(states.size());
     for (const TrainingState& state : states) members.push_back({plan.optimiser, state});
     return backend.head_training(plan.net, plan.head(), members);
   };
-  run_loop(backend.context(), {.start = start, .last_step = steps, .task = "training the members"}, states);
+  run_loop(backend.context(), {.start = start, .last_step = asked.steps, .task = "training the members"},
+           states);
   return states;
 }
 
 }  // namespace
 
 std::vector<LearnedMember> members_of(const LearnedModel& model, const CrossFit& anchors,
-                                      const TrainingRows& rows, int count, Index steps, bool is_shared,
-                                      Backend& backend) {
+                                      const TrainingRows& rows, const MemberPlan& plan, Backend& backend) {
+  const int count = plan.count;
+  const Index steps = plan.steps;
   // One of an anchor's networks is much rougher than their mean, and would rule the members' disagreement.
   const bool shares_anchor = steps > 0 && model.anchor.coordinates.empty();
   std::vector<LearnedModel> folds(std::min(count, kAnchorFolds), model);
@@ -67,15 +72,15 @@ std::vector<LearnedMember> members_of(const LearnedModel& model, const CrossFit&
       set_anchor(folds[fold], anchors.without[fold], rows.all.take(rows_of_fold(rows.all, fold, false)));
   }
   const std::vector<TrainingState> states =
-      steps > 0 ? trained_shapes(model, rows_of_folds(folds, anchors, rows.all, backend), count, steps,
-                                 is_shared, backend)
-                : std::vector<TrainingState>();
+      steps > 0
+          ? trained_shapes(model, rows_of_folds(folds, anchors, rows.all, steps, backend), plan, backend)
+          : std::vector<TrainingState>();
   std::vector<LearnedMember> members(count);
   for (int k = 0; LearnedMember & member : members) {
     LearnedModel own = folds[k % kAnchorFolds];
     if (steps > 0) {
       own.weights = states[k].ema;
-      settle_shape(own, backend, rows.all);
+      if (plan.is_whole) settle_shape(own, backend, rows.all);
       std::tie(member.weights, member.rule) = std::tie(own.weights, own.rule);
     }
     if (!shares_anchor) member.anchor = own.anchor;

@@ -9,10 +9,16 @@ namespace varclock {
 
 inline constexpr int kMostMembers = 20;
 
-// With `steps`, each learns a shape of its own from the start, all in one training. Otherwise they are the
-// anchor's folds under the model's shape.
+struct MemberPlan {
+  int count = kAnchorFolds;
+  Index steps = 0;  // of each one's shape, if the model has any
+  bool is_whole = false;
+  bool is_shared = false;  // as in math::ShapeBatch
+};
+
+// They all train together. Whole ones learn their shapes from the start, and the others go on from the
+// model's.
 std::vector<LearnedMember> members_of(const LearnedModel& model, const CrossFit& anchors,
-                                      const TrainingRows& rows, int count, Index steps, bool is_shared,
-                                      Backend& backend);
+                                      const TrainingRows& rows, const MemberPlan& plan, Backend& backend);
 
 }  // namespace varclock

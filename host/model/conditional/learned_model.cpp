@@ -44,7 +44,7 @@ int LearnedModel::leading_condition() const {
 }
 
 double LearnedModel::member_factor() const {
-  return has_whole_members()          ? kTrainedFactor
+  return members_have_shapes()        ? kTrainedFactor
          : anchor.coordinates.empty() ? kAveragedFactor
                                       : kJackknifeFactor;
 }

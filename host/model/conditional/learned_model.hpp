@@ -116,7 +116,9 @@ struct LearnedModel {
   Meanings meanings = {};
   std::shared_ptr<const std::vector<LearnedMember>> members = {};  // null until it is finished
 
-  bool has_whole_members() const { return members && !members->empty() && !members->front().weights.empty(); }
+  bool members_have_shapes() const {
+    return members && !members->empty() && !members->front().weights.empty();
+  }
   // On the variance among the members.
   double member_factor() const;
   bool is_map() const { return shape == ShapeKind::kMap; }

@@ -134,6 +134,18 @@ class Learning {
     return true;
   }
 
+  // Whole members repeat the last round. Brief ones serve at a tenth of the cost.
+  void add_members(Index steps, bool is_shared) {
+    const bool can_fit = rows_.all.count() > 0;
+    const int whole = options_.members.value_or(rows_.has_own_groups && can_fit ? kAnchorFolds : 0);
+    const Index brief = can_fit && !options_.members ? std::min(steps, std::max<Index>(50, steps / 10)) : 0;
+
+    const MemberPlan plan = whole > 0 && steps > 0 ? MemberPlan{whole, steps, true, is_shared}
+                                                   : MemberPlan{kAnchorFolds, brief, false, is_shared};
+    model_.members =
+        std::make_shared<std::vector<LearnedMember>>(members_of(model_, anchors_, rows_, plan, backend_));
+  }
+
   // The held-out rows have done their work, and a last round takes them in.
   bool take_all_rows() {
     LearnProgress& progress = model_.progress;
@@ -145,12 +157,7 @@ class Learning {
       model_.weights = progress.state.ema;
     }
     finish(model_, backend_, rows_.all);
-    const int whole =
-        options_.members.value_or(rows_.has_own_groups && rows_.all.count() > 0 ? kAnchorFolds : 0);
-    const bool has_shapes = whole > 0 && steps > 0;
-    model_.members = std::make_shared<std::vector<LearnedMember>>(
-        members_of(model_, anchors_, rows_, has_shapes ? whole : kAnchorFolds, has_shapes ? steps : 0,
-                   is_shared, backend_));
+    add_members(steps, is_shared);
     progress.phase = Phase::kDone;
     progress.state = {
         .weights = {}, .ema = {}, .first_moment = {}, .second_moment = {}, .step = progress.state.step};
