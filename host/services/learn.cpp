@@ -102,7 +102,7 @@ LearnRequest::LearnRequest(Options& declared)
                    learning.most_steps, 1, 100'000'000);
   declared.integer(
       {"--members", "N",
-       "Whole models that each leave out a fold, and give the model's own error (5 with groups, or else 0)"},
+       "Models that each leave out a fold, and give the model's own error (5, which train only briefly without groups)"},
       learning.members, 0, kMostMembers);
   declared.flag("--resume", "Continue from the checkpoint at --out, with the same command", resume);
   declared.integer({"--stop-at", "N", "Save and stop after this step, to resume later"}, stop_at, 1,

@@ -174,7 +174,7 @@ def learn(
     follows it in time.
 
     It stops by itself. `out` and `resume` are as in `train`, and `**options` takes the other flags of
-    `varclock learn`, such as steps, threads and device.
+    `varclock learn`, such as steps, members, threads and device.
     """
     per_row, units = {}, {}
     if not _are_names(given):
