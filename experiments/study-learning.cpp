@@ -138,8 +138,7 @@ void study_learning(cli::Arguments arguments) {
   std::string shape = "auto";
   experiment.command().choice({"--shape", "auto|flow|map", "As for learn (auto)"}, shape);
   bool is_ungrouped = false;
-  experiment.command().flag("--no-groups", "Learn without the runs' names, and so without members",
-                            is_ungrouped);
+  experiment.command().flag("--no-groups", "Learn without the runs' names", is_ungrouped);
   experiment.parse(arguments);
   Backend& backend = experiment.start();
   const std::uint64_t seed = experiment.run().seed;

@@ -216,7 +216,7 @@ PosteriorPoints sample_posterior(const Context& context, Likelihood& likelihood,
     found.evidence_error =
         std::hypot(plain.evidence_error(), error_of_members(likelihood.members, plain.points()));
   }
-  if (const RidgeWiggles wiggles(likelihood, maxima); !wiggles.is_empty())
+  if (const RidgeWiggles wiggles(likelihood, maxima, sampler.points()); !wiggles.is_empty())
     sampler.correct_to(
         [&, own = heights](const MatrixXd& points) -> VectorXd { return own(points) + wiggles.at(points); });
   found.effective_draws = sampler.effective_draws();

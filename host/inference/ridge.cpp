@@ -6,11 +6,16 @@
 
 namespace varclock {
 
-RidgeWiggles::RidgeWiggles(Likelihood& likelihood, const Maxima& maxima) {
+RidgeWiggles::RidgeWiggles(Likelihood& likelihood, const Maxima& maxima, const Eigen::MatrixXd& draws) {
   constexpr int kNodes = 15;
   const Sandwich& errors = maxima.errors;
-  if (likelihood.members.each.empty() || !errors.is_flat.any()) return;
-  (errors.covariance.diagonal().array() * errors.is_flat.cast<double>()).maxCoeff(&parameter_);
+  const auto share_of_range = [&](Index p) {
+    const double variance = (draws.row(p).array() - draws.row(p).mean()).square().mean();
+    return 4 * std::sqrt(variance) / (likelihood.parameters[p].high - likelihood.parameters[p].low);
+  };
+  const Eigen::ArrayXd shares = Eigen::ArrayXd::NullaryExpr(errors.limits.size(), share_of_range);
+  const double widest = (shares + errors.is_flat.cast<double>()).maxCoeff(&parameter_);
+  if (likelihood.members.each.empty() || !(widest > 0.5)) return;
   low_ = likelihood.parameters[parameter_].low;
   high_ = likelihood.parameters[parameter_].high;
   const Summit& best = maxima.best();

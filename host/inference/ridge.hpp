@@ -8,8 +8,9 @@ namespace varclock {
 
 class RidgeWiggles {
  public:
-  // Along the flattest parameter, if there is one and the likelihood has members.
-  RidgeWiggles(Likelihood& likelihood, const Maxima& maxima);
+  // Along the flattest parameter, if it is flat or its draws span half its range, and the likelihood has
+  // members.
+  RidgeWiggles(Likelihood& likelihood, const Maxima& maxima, const Eigen::MatrixXd& draws);
 
   bool is_empty() const { return falls_.empty(); }
   // What to add to the log likelihood at each column.
