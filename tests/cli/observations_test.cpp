@@ -57,7 +57,7 @@ TEST_SUITE("cli") {
     CHECK_EQ(read_file(folder / "a/entrance.csv"), "dx\n3\n4\n6\n1\n");
     CHECK_EQ(read_file(folder / "a/lag_2.csv"), "dx\n11\n10\n");
     CHECK_NE(read_file(folder / "a/variance.csv")
-                 .find("lag,variance,kurtosis,pairs,variance_x,mean_x,kurtosis_x\n0.1,3.25,"),
+                 .find("lag,variance,kurtosis,pairs,variance_x,mean_x,kurtosis_x,msd_x\n0.1,3.25,"),
              std::string::npos);
     check_bad_input(folder, "varclock tracks bare.csv --out b", "--track-column");
     succeed(folder,

@@ -30,9 +30,10 @@ const std::vector<Trial> kRunning{
     {"--kernels cublas"}, {"--simd none"}, {"--config ../wrong.toml"}};
 const std::vector<Trial> kTable{
     {"--delimiter bar"}, {"--decimal comma"}, {"--header no"}, {"--skip-lines 9"}};
-const std::vector<Trial> kReading{{"--pixel-size 2"},      {"--frame-interval 2"}, {"--box 2"},
-                                  {"--track-column x"},    {"--movie-column x"},   {"--frame-column x"},
-                                  {"--position-columns y"}};
+const std::vector<Trial> kReading{{"--pixel-size 2"},       {"--frame-interval 2"}, {"--box 2"},
+                                  {"--track-column x"},     {"--movie-column x"},   {"--frame-column x"},
+                                  {"--position-columns y"}, {"--degrees"}};
+const std::vector<Trial> kReadingForModel = kReading + std::vector<Trial>{{"--position-noise 0.5"}};
 const std::vector<Trial> kUsual = kRunning + std::vector<Trial>{{"--quiet"}, {"--out other.csv"}};
 
 Walk train_walk() {
@@ -119,6 +120,7 @@ Walk learn_walk() {
                                  {"--stop-at 1"},
                                  {"--width 128"},
                                  {"--blocks 2"},
+                                 {"--members 3", "--data ../humps.csv --shape map --steps 200"},
                                  {"--shape map"}}};
 }
 
@@ -130,6 +132,8 @@ Walk learn_paths_walk() {
               std::vector<Trial>{{"--given particle"},
                                  {"--categories particle", "--given particle"},
                                  {"--memory 3"},
+                                 {"--bounds x=-9:9"},
+                                 {"--returns never"},
                                  {"--steps 3"},
                                  {"--loss-table l.csv"},
                                  {"--loss-plot l.svg"},
@@ -171,17 +175,19 @@ std::vector<Walk> model_walks() {
            flow + kTable +
                std::vector<Trial>{{"--time 0.4"}, {"-n 600"}, {"--plot p.svg"}, {"--data ../rows.csv"}}},
           {"logp", model + "--time 0.5 --data ../rows.csv --out out.csv",
-           flow + rows + kReading +
+           flow + rows + kReadingForModel +
                std::vector<Trial>{{"--time 0.4"},
                                   {"--data ../later.csv"},
+                                  {"--outside"},
                                   {"--divergence hutchinson"},
                                   {"--probes 2"},
                                   {"--probes 2", "--divergence exact"}}},
           {"transport", model + "--from 0.5 --to 0.2 --data ../rows.csv --out out.csv",
            flow + rows + std::vector<Trial>{{"--from 0.4"}, {"--to 0.1"}, {"--data ../later.csv"}}},
           {"infer", model + "--fit tau-c --groups none --snapshot 0.2=../rows.csv",
-           kUsual + rows + detector + kReading +
+           kUsual + rows + detector + kReadingForModel +
                std::vector<Trial>{{"--fit k0"},
+                                  {"--each"},
                                   {"--posterior p.npy"},
                                   {"--prior tau-c=uniform:0.1:0.2"},
                                   {"-n 5", "--posterior p.npy"},
@@ -196,9 +202,10 @@ std::vector<Walk> model_walks() {
                                   {"--snapshot 0.3=../later.csv"},
                                   {"--groups run"}}},
           {"validate", model + "-n 1000 --snapshot 0.2=../rows.csv --out out",
-           flow + rows + detector + kReading +
+           flow + rows + detector + kReadingForModel +
                std::vector<Trial>{{"-n 2000"},
                                   {"--calibration"},
+                                  {"--derived r=x^2"},
                                   {"--fit k0"},
                                   {"--data ../rows.csv"},
                                   {"--plot p.svg"},
@@ -260,7 +267,7 @@ std::vector<Walk> walks() {
       learn_walk(),
       learn_paths_walk(),
       {"paths", "../walk -n 2 --length 3 --from ../long.csv --out out.csv",
-       kUsual + kTable + kReading +
+       kUsual + kTable + kReadingForModel +
            std::vector<Trial>{{"-n 3"}, {"--length 4"}, {"--at a=1"}, {"--from ../spots.csv"}}}};
   for (const Walk& walk : model_walks()) all.push_back(walk);
   return all;
@@ -332,6 +339,9 @@ TEST_SUITE("cli") {
     for (int i = 0; i < 399; ++i)
       longer += fmt::format("{},{},{},{}\n", i / 200, i, numbers[i], numbers[399 - i]);
     write_file(folder / "long.csv", longer);
+    std::string humps = "x,t\n";
+    for (int i = 0; i < 400; ++i) humps += fmt::format("{},{}\n", 8 * (i % 2) + numbers[i], 1 + i % 3);
+    write_file(folder / "humps.csv", humps);
     succeed(folder, "varclock learn-paths long.csv --memory 2 --steps 2 --out walk");
     succeed(folder,
             "varclock learn --data rows.csv --columns x,run --categories run --steps 300 --out kinds");

@@ -174,7 +174,7 @@ TEST_SUITE("posterior") {
   TEST_CASE("coverage is judged by the binomial distribution") {
     Coverage coverage{{"a"}, {std::vector<RunFit>(20, {0, 0, 0.5})}};
     CHECK_EQ(coverage.p_value(), 1);
-    std::fill_n(coverage.runs[0].begin(), 4, RunFit{0, 0, 0.96});
+    std::fill_n(coverage.runs[0].begin(), 4, RunFit{0, 0, 0.98});
     CHECK_NEAR(coverage.actual(0, 0.95), 0.8, 1e-12);
     CHECK_NEAR(coverage.p_value(), 0.0159, 1e-4);
     CHECK_FALSE(coverage.holds());
