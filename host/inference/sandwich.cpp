@@ -140,12 +140,14 @@ Sandwich::Sandwich(Likelihood& likelihood, const Summit& best)
   covariance = bread * inflation * bread.transpose();
   const VectorXd plain = (bread * root).diagonal();
   limits = kIntervalDrop * covariance.diagonal().cwiseQuotient(plain);
-  const MatrixXd lever = with_eigenvalues(
-      believed, [&](double value) { return value >= kFlatRatio ? 1 / std::sqrt(value) : 1; });
+  const MatrixXd lever =
+      with_eigenvalues(ratio, [&](double value) { return std::sqrt(std::fmax(value, kFlatRatio)); }) *
+      with_eigenvalues(
+          believed, [&](double value) { return 1 / (value >= kFlatRatio ? value : std::sqrt(kFlatRatio)); });
   const MatrixXd one = MatrixXd::Identity(root.rows(), root.cols());
-  widening = one + lever * (inflation - one) * lever;
+  widening = one + lever * (inflation - one) * lever.transpose();
   const MatrixXd of_rows = with_student(std::span(errors).first(1));
-  row_widening = principal_axes(one + lever * (of_rows - one) * lever).values.maxCoeff();
+  row_widening = principal_axes(one + lever * (of_rows - one) * lever.transpose()).values.maxCoeff();
   const MatrixXd of_peak = bread - of_flat;
   model_covariance = of_peak * (inflation - of_rows) * of_peak.transpose();
   is_flat = (of_flat * root).diagonal().array() > plain.array() / 2;

@@ -17,7 +17,7 @@ struct Sandwich {
 
   std::vector<RowSlopes> parts;
   Eigen::MatrixXd root, inverse;  // J^(-1/2) and H^-1, [parameter][parameter]
-  // The factor on a posterior's covariance. What D + M has beyond 1 counts J / H times, as in `limits`,
+  // The factor on a posterior's covariance. What D + M has beyond 1 counts as it does in `covariance`,
   // except along a ridge, which the prior ends.
   Eigen::MatrixXd widening;
   double row_widening = 1;  // the largest such factor from D alone

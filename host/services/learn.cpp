@@ -100,10 +100,10 @@ LearnRequest::LearnRequest(Options& declared)
   declared.group("Training (it stops by itself)");
   declared.integer({"--steps", "N", "The most optimiser steps before the last round (40000)"},
                    learning.most_steps, 1, 100'000'000);
-  declared.integer(
-      {"--members", "N",
-       "Models that each leave out a fold, and give the model's own error (5, which train only briefly without groups)"},
-      learning.members, 0, kMostMembers);
+  declared.integer({"--members", "N",
+                    "Models that each leave out a fold, and give the model's own error (5, which train only "
+                    "briefly without groups)"},
+                   learning.members, 0, kMostMembers);
   declared.flag("--resume", "Continue from the checkpoint at --out, with the same command", resume);
   declared.integer({"--stop-at", "N", "Save and stop after this step, to resume later"}, stop_at, 1,
                    1'000'000'000);

@@ -24,7 +24,9 @@ for library in (package / "libraries").glob("*.so*"):
         library
     )
 notices = " ".join(path.stem for path in (package / "licences").iterdir() if path.stat().st_size > 500)
-libraries = "boost cli11 eigen fast-float fmt howardhinnant hwy nlohmann nanobind robin hdf5 muparser udunits expat zlib"
+libraries = (
+    "boost cli11 eigen fast-float fmt howardhinnant hwy nlohmann nanobind robin hdf5 muparser udunits expat zlib"
+)
 for name in libraries.split():
     assert name in notices, name
 hits = varclock.read(Path(__file__).parent.parent / "data/readers/linked_column.h5")

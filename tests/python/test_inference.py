@@ -50,7 +50,10 @@ def log_normal(x, mean, deviation):
     ("prior", "log_prior"),
     [
         ("uniform:1.2:2", lambda s: np.where((s > 1.2) & (s < 2), -math.log(0.8), -np.inf)),
-        ("loguniform:1.2:2.5", lambda s: np.where((s > 1.2) & (s < 2.5), -np.log(s * math.log(2.5 / 1.2)), -np.inf)),
+        (
+            "loguniform:1.2:2.5",
+            lambda s: np.where((s > 1.2) & (s < 2.5), -np.log(s * math.log(2.5 / 1.2)), -np.inf),
+        ),
         ("normal:1.6:0.15", lambda s: log_normal(s, 1.6, 0.15)),
         ("lognormal:0.5:0.2", lambda s: log_normal(np.log(s), 0.5, 0.2) - np.log(s)),
     ],

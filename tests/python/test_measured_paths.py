@@ -50,7 +50,9 @@ def test_smooth_tracers_of_which_the_fast_leave_sooner(rng):
     tracks = [tracer(speed) for speed in np.exp(0.4 * rng.normal(size=1500))]
     model = varclock.learn_paths(tracks, memory=16, steps=1000)
     drawn = model.paths(5000, 16, seed=1)
-    assert_allclose([increments(drawn, k) for k in (1, 2, 4)], [increments(tracks, k) for k in (1, 2, 4)], rtol=0.1)
+    assert_allclose(
+        [increments(drawn, k) for k in (1, 2, 4)], [increments(tracks, k) for k in (1, 2, 4)], rtol=0.1
+    )
     plain = [np.concatenate([track[k:] - track[:-k] for track in tracks]).var() for k in range(1, 5)]
     misled = varclock.learn_paths(tracks, law=([1, 2, 3, 4], plain), steps=300).validate(tracks, n=1000)
     assert not misled and "variance of the velocity's increments" in str(misled).replace("\n", " ")
@@ -109,7 +111,9 @@ def test_a_jump_has_a_density_under_a_network_too(rng):
 
 def test_noisy_positions_and_a_fit_for_each_track(rng, command):
     exponents, truths = rng.uniform(0.2, 1.8, 1000), rng.uniform(0.4, 1.6, 200)
-    model = varclock.learn_paths(fractional(exponents, 100, rng), given={"a": exponents}, memory=32, steps=1, out="m")
+    model = varclock.learn_paths(
+        fractional(exponents, 100, rng), given={"a": exponents}, memory=32, steps=1, out="m"
+    )
     tracks = fractional(truths, 100, rng) + 0.5 * rng.normal(size=(200, 101, 1))
 
     def covered(table):
@@ -121,7 +125,9 @@ def test_noisy_positions_and_a_fit_for_each_track(rng, command):
         with pytest.warns(varclock.VarclockCaveat, match=r"noise of about 0\.(4[7-9]|5[0-3])"):
             measured = model.infer(tracks, fit="a", each=True)
     assert covered(measured) > 0.91
-    shared = model.infer(fractional(np.full(20, 1.2), 100, rng) + 0.5 * rng.normal(size=(20, 101, 1)), fit="a")["a"]
+    shared = model.infer(fractional(np.full(20, 1.2), 100, rng) + 0.5 * rng.normal(size=(20, 101, 1)), fit="a")[
+        "a"
+    ]
     assert shared.low < 1.2 < shared.high < shared.low + 0.3 and not shared.warning
     spots = spots_of(tracks[:3]).assign(track=lambda own: own.track.map({0: "=b", 1: "a", 2: "short"}))[:205]
     spots.to_csv("spots.csv", index=False)
@@ -143,7 +149,9 @@ def test_a_fit_for_each_group_of_rows(learned, runs):
     each = learned.infer(some, fit="width", each=True)
     assert [*each["group"]] == ["run 0", "run 1", "run 2"] and [*each["rows"]] == [100] * 3
     alone = learned.infer(some[100:200], fit="width")["width"]
-    assert_allclose([each[f"width{end}"][1] for end in ("", "_low", "_high")], [alone.estimate, alone.low, alone.high])
+    assert_allclose(
+        [each[f"width{end}"][1] for end in ("", "_low", "_high")], [alone.estimate, alone.low, alone.high]
+    )
     with pytest.raises(ValueError, match="groups"):
         learned.infer(some[["x"]], fit="width", each=True)
 
@@ -154,7 +162,9 @@ def test_whole_pixels_in_the_fit_and_perhaps_in_training(rng, is_rounded):
         return rng.random((len(size), 1, 2)) + size[:, None, None] * rng.normal(size=(len(size), 50, 2)).cumsum(1)
 
     size = rng.uniform(0.3, 1.2, 400)
-    model = varclock.learn_paths(walk(size).round(0 if is_rounded else 9), given={"size": size}, memory=8, steps=200)
+    model = varclock.learn_paths(
+        walk(size).round(0 if is_rounded else 9), given={"size": size}, memory=8, steps=200
+    )
     for truth in (0.5, 0.6, 0.7, 0.8):
         fit = model.infer(walk(np.full(30, truth)).round(), fit="size")["size"]
         assert not fit.warning and fit.low < truth < fit.high < fit.low + 0.2
@@ -167,19 +177,28 @@ def test_a_wind_returns_to_its_mean_and_keeps_its_bounds(rng):
     ends = model.paths(400, 3000, from_=speed[:, :100], seed=1)[0, :, 1000::100]
     assert_allclose([ends.mean(), ends.std()], [speed.mean(), speed.std()], rtol=0.1)
     assert (ends < 0).mean() < 0.02
-    assert varclock.learn_paths(speed, memory=16, steps=1, returns="never").paths(100, 3000)[:, -1].std() > 3 * speed.std()
-    model = pickle.loads(pickle.dumps(varclock.learn_paths(speed.clip(0, 20), bounds=(0, 20), memory=16, steps=300)))
+    assert (
+        varclock.learn_paths(speed, memory=16, steps=1, returns="never").paths(100, 3000)[:, -1].std()
+        > 3 * speed.std()
+    )
+    model = pickle.loads(
+        pickle.dumps(varclock.learn_paths(speed.clip(0, 20), bounds=(0, 20), memory=16, steps=300))
+    )
     drawn = model.paths(4000, 100, seed=1)
     assert 0 <= drawn.min() and drawn.max() <= 20
     for frame in (0, 100):
-        assert_allclose(np.quantile(drawn[:, frame], [0.1, 0.5, 0.9]), np.quantile(speed, [0.1, 0.5, 0.9]), rtol=0.08)
+        assert_allclose(
+            np.quantile(drawn[:, frame], [0.1, 0.5, 0.9]), np.quantile(speed, [0.1, 0.5, 0.9]), rtol=0.08
+        )
     assert_allclose(msd(drawn, 1), msd(speed, 1), rtol=0.1)
     with pytest.raises(ValueError, match="-1 lies below the bound 0"):
         model.log_prob(np.array([[[1], [-1.0]]]))
 
 
 def test_a_bounded_step_has_a_density(rng):
-    model = varclock.learn_paths(np.exp(settled(rng, (10, 500, 1), 0.8)), bounds={"x": (0, None)}, memory=8, steps=1)
+    model = varclock.learn_paths(
+        np.exp(settled(rng, (10, 500, 1), 0.8)), bounds={"x": (0, None)}, memory=8, steps=1
+    )
     grid = np.geomspace(1e-4, 300, 2000)
     with pytest.warns(varclock.VarclockWarning, match="wilder"):
         logs = model.log_prob(list(np.c_[np.ones(2000), grid][..., None]))
@@ -240,7 +259,9 @@ def test_a_forecast_crosses_the_date_line(rng):
     table = varclock.learn_paths(buoys, memory=8, steps=1).paths(1, 10, from_=buoys, as_table=True)
     assert_allclose(np.c_[table["lon"], table["lat"]][::11], np.c_[lon[:, -1], lat[:, -1]])
     assert (table["lon"][10::11] < -175).all()
-    again = varclock.tracks({name: table[name] for name in ("track", "frame", "lon", "lat")}, lags=[1], steps=True).entrance
+    again = varclock.tracks(
+        {name: table[name] for name in ("track", "frame", "lon", "lat")}, lags=[1], steps=True
+    ).entrance
     assert_allclose(again["dx"], np.diff(table["x"].reshape(30, 11)).ravel(), rtol=1e-6)
 
 
@@ -263,7 +284,9 @@ def test_validate_keeps_the_model_s_own_paths_and_rejects_tracks_that_age(gyrati
     assert np.mean([not model.validate(tracks, n=1000) for tracks in sets]) <= 0.1
     tracks = positions_of(rng.normal(size=(200, 40, 1)) * np.arange(1, 41)[:, None] ** -0.25)
     verdict = varclock.learn_paths(tracks, memory=8, steps=100).validate(tracks, n=1000)
-    assert not verdict.fits and not verdict.details["stationary"] and "not stationary" in verdict.details["verdict"]
+    assert (
+        not verdict.fits and not verdict.details["stationary"] and "not stationary" in verdict.details["verdict"]
+    )
     table = pd.DataFrame(verdict.table).set_index(["quantity", "lag"]).astype(float)
     assert_allclose(table.loc[("increment_variance", 2), "data"], increments(tracks, 2), rtol=1e-3)
 

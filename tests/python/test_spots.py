@@ -151,7 +151,9 @@ def test_spots_that_are_missing_repeated_or_marked(rng, tmp_path):
     spots = walks(rng)
     gapped = true_steps(spots.drop(index=50))
     assert_array_equal(steps(pd.concat([spots, spots.sample(frac=0.2, random_state=0)])), true_steps(spots))
-    assert_array_equal(steps(saved(spots.assign(x=spots.x.mask(spots.index == 50)), tmp_path, na_rep="NaN")), gapped)
+    assert_array_equal(
+        steps(saved(spots.assign(x=spots.x.mask(spots.index == 50)), tmp_path, na_rep="NaN")), gapped
+    )
     marked = spots.assign(visible=spots.index != 50)
     for source in (marked, saved(marked.assign(visible=marked.visible.map(str).str.lower()), tmp_path)):
         found, said = read(source)
@@ -183,7 +185,9 @@ def test_a_box_that_breathes_gives_the_same_steps_in_each_form(rng, tmp_path):
         with open(tmp_path / "run.lammpstrj", "w") as file:
             for frame, (own, side) in enumerate(zip(scaled, sides, strict=True)):
                 print(f"ITEM: TIMESTEP\n{500 * frame}\nITEM: NUMBER OF ATOMS\n20", file=file)
-                print("ITEM: BOX BOUNDS pp pp pp", *3 * [f"0 {side}"], f"ITEM: ATOMS id {names}", sep="\n", file=file)
+                print(
+                    "ITEM: BOX BOUNDS pp pp pp", *3 * [f"0 {side}"], f"ITEM: ATOMS id {names}", sep="\n", file=file
+                )
                 np.savetxt(file, np.c_[1:21, values(own, side)], "%.15g")
         found.append(steps(tmp_path / "run.lammpstrj"))
     assert_allclose(found[1:], 2 * found[:1], atol=1e-9)
@@ -195,7 +199,11 @@ def test_degrees_under_any_name_and_fixes_at_zero(rng):
     buoys = spots.assign(x=10 + spots.x / KM_PER_DEGREE / np.cos(np.radians(70)), y=70 + spots.y / KM_PER_DEGREE)
     right = steps(buoys, degrees=True)
     assert_allclose(right, true_steps(spots), rtol=0.02)
-    for lon, lat in [("lon_deg", "lat_deg"), ("location.long", "location.lat"), ("Longitude (°E)", "Latitude (°N)")]:
+    for lon, lat in [
+        ("lon_deg", "lat_deg"),
+        ("location.long", "location.lat"),
+        ("Longitude (°E)", "Latitude (°N)"),
+    ]:
         named = buoys.rename(columns={"x": lon, "y": lat}).assign(lat_error=0.1)
         assert_array_equal(steps(named[named.columns[::-1]]), right)
     lost = buoys.copy()

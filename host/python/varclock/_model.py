@@ -101,7 +101,9 @@ class Model:
 
         With `outside` it returns a pair, whose second array flags the rows that lie outside the training data.
         """
-        values = self._call("logp", self._rows(data, time, solver, at, columns=columns, seed=seed, outside=outside))
+        values = self._call(
+            "logp", self._rows(data, time, solver, at, columns=columns, seed=seed, outside=outside)
+        )
         return (values[::2], values[1::2] > 0) if outside else values
 
     def cdf(
@@ -253,7 +255,9 @@ class Model:
         result is a Calibration. `fit` names the parameters, if they are not all that are fixed within a run.
         With no runs, the model is taken as a posterior, and each row has the true values of its columns.
         """
-        if not isinstance(derived, Mapping | None) or not all(isinstance(one, str) for one in (derived or {}).values()):
+        if not isinstance(derived, Mapping | None) or not all(
+            isinstance(one, str) for one in (derived or {}).values()
+        ):
             raise ValueError('derived maps each name to its formula, as in derived={"r": "sqrt(x^2 + y^2)"}')
         request = self._request(
             solver, at, n=n, columns=columns, groups=groups, weights=weights, resolution=resolution,

@@ -109,7 +109,9 @@ class Fit(dict[str, Estimate], Drawn):
         """The posterior as one chain of the xarray DataTree that ArviZ 1 takes."""
         xarray = importlib.import_module("xarray")
         chain = xarray.Dataset({name: (("chain", "draw"), draws[None]) for name, draws in self._draws().items()})
-        return xarray.DataTree.from_dict({"posterior": chain.assign_coords({dim: chain[dim] for dim in chain.dims})})
+        return xarray.DataTree.from_dict(
+            {"posterior": chain.assign_coords({dim: chain[dim] for dim in chain.dims})}
+        )
 
     def to_corner(self, **options: Any) -> Any:
         """Draw the posterior with the package `corner`, which takes the `**options`, and return its figure."""

@@ -158,7 +158,9 @@ def _by_observation(data: Any) -> Any:
             tracks, numbers = own.dims[0], np.repeat(np.arange(own.size), own.values.astype(int))
             rows = next((dim for dim, size in data.sizes.items() if size == len(numbers) and dim != tracks), None)
             if rows is None:
-                raise ValueError(f"the row sizes in {name!r} add up to {len(numbers)}, and no dimension is as long")
+                raise ValueError(
+                    f"the row sizes in {name!r} add up to {len(numbers)}, and no dimension is as long"
+                )
         else:
             continue
         return data.assign_coords({tracks: data[tracks]}).isel({tracks: type(data[name])(numbers, dims=rows)})
