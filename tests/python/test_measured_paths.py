@@ -185,7 +185,7 @@ def test_a_wind_returns_to_its_mean_and_keeps_its_bounds(rng):
         pickle.dumps(varclock.learn_paths(speed.clip(0, 20), bounds=(0, 20), memory=16, steps=300))
     )
     drawn = model.paths(4000, 100, seed=1)
-    assert 0 <= drawn.min() and drawn.max() <= 20
+    assert drawn.min() >= 0 and drawn.max() <= 20
     for frame in (0, 100):
         assert_allclose(
             np.quantile(drawn[:, frame], [0.1, 0.5, 0.9]), np.quantile(speed, [0.1, 0.5, 0.9]), rtol=0.08

@@ -148,7 +148,7 @@ def _of_pandas(frame: Any) -> Columns:
 
 
 def _by_observation(data: Any) -> Any:
-    """A ragged Dataset has some variables for each track, and a count or an index that gives it its observations."""
+    """A ragged Dataset has some variables for each track, and a count or an index of its observations."""
     for name, own in data.variables.items():
         if own.ndim != 1 or own.dtype.kind not in "iuf":
             continue
