@@ -20,7 +20,7 @@ def _is_array(tracks: Any) -> bool:
 
 def _refuse_transposed(tracks: NDArray[Any]) -> None:
     """Along time a position moves little by little. From one track to the next it jumps, and has no memory."""
-    some = np.ma.masked_invalid(np.ma.asarray(tracks[:200, :200], float))
+    some: Any = np.ma.masked_invalid(np.ma.asarray(tracks[:200, :200], float))
     if min(some.shape[:2]) < 3:
         return
     across, along, twice = (
