@@ -14,8 +14,6 @@
 namespace varclock {
 namespace {
 
-constexpr double kDay = 86'400;
-
 // It settles a date such as 01/02/03.
 enum DateOrder { kMonthFirst, kDayFirst, kYearFirst };
 

@@ -5,6 +5,8 @@
 
 namespace varclock {
 
+inline constexpr double kDay = 86'400;  // in seconds
+
 // Whether a column that was read as labels holds dates or times of day, in place of numbers. Digits such as
 // 20240131 count only under the name of a date, or in a column that is known to hold times.
 bool holds_dates(const Column& column, bool holds_times = false);

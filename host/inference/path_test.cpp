@@ -15,7 +15,7 @@ constexpr Index kReplicas = 99, kMostTestedSteps = 30'000;
 
 // Each is a logarithm, or is as large as one for a small change. All but the variance are ratios within the
 // same tracks, so they do not depend on whether fast or slow ones last longer.
-struct Statistic {
+struct PathStatistic {
   enum Kind { kAgeing, kVariance, kDrift, kLaw, kIncrements, kFlatness } kind;
   double value;
   int axis = 0;
@@ -48,18 +48,18 @@ struct Statistic {
   }
 };
 
-std::vector<Statistic> statistics_of(const TrackRuns& tracks, std::span<const Index> lags) {
-  std::vector<Statistic> all{{Statistic::kAgeing, 2 * std::atanh(0.999 * ageing_of(tracks))}};
+std::vector<PathStatistic> statistics_of(const TrackRuns& tracks, std::span<const Index> lags) {
+  std::vector<PathStatistic> all{{PathStatistic::kAgeing, 2 * std::atanh(0.999 * ageing_of(tracks))}};
   const MeasuredVariances law = variances_of(tracks, static_cast<int>(lags.back()));
   for (int j = 0; j < tracks.dims; ++j) {
     const double variance = law.variances[0][j];
-    all.push_back({Statistic::kVariance, std::log(variance), j});
-    all.push_back({Statistic::kDrift, mean_step(tracks, j) / std::sqrt(variance), j});
+    all.push_back({PathStatistic::kVariance, std::log(variance), j});
+    all.push_back({PathStatistic::kDrift, mean_step(tracks, j) / std::sqrt(variance), j});
     for (const Index lag : lags) {
       const Increments own = increments_of(tracks, j, lag);
-      all.insert(all.end(), {{Statistic::kLaw, std::log(law.variances[lag - 1][j] / variance), j, lag},
-                             {Statistic::kIncrements, std::log(own.share), j, lag},
-                             {Statistic::kFlatness, std::log(own.flatness), j, lag}});
+      all.insert(all.end(), {{PathStatistic::kLaw, std::log(law.variances[lag - 1][j] / variance), j, lag},
+                             {PathStatistic::kIncrements, std::log(own.share), j, lag},
+                             {PathStatistic::kFlatness, std::log(own.flatness), j, lag}});
     }
   }
   return all;
@@ -88,12 +88,12 @@ PathTest test_paths(const PathModel& model, Backend& backend, const TrackRuns& t
                     std::span<const Index> lags, std::uint64_t seed) {
   const TrackRuns tested = tracks.at_most(kMostTestedSteps);
   const std::vector<TrackRuns> replicas = replicas_of(model, backend, tested, seed);
-  std::vector<std::vector<Statistic>> sets(1 + kReplicas);
+  std::vector<std::vector<PathStatistic>> sets(1 + kReplicas);
   backend.context().threads.for_each(
       std::ssize(sets), [&](Index s) { sets[s] = statistics_of(s == 0 ? tested : replicas[s - 1], lags); });
   std::vector<double> largest(sets.size());
-  std::map<Statistic::Kind, std::pair<double, std::string>> worst;
-  for (std::size_t i = 0; const Statistic& own : sets[0]) {
+  std::map<PathStatistic::Kind, std::pair<double, std::string>> worst;
+  for (std::size_t i = 0; const PathStatistic& own : sets[0]) {
     std::vector<double> values(sets.size());
     std::ranges::transform(sets, values.begin(), [i = i++](const auto& set) { return set[i].value; });
     const Moments all = moments_of(values), drawn = moments_of(std::span(values).subspan(1));
@@ -116,7 +116,7 @@ PathTest test_paths(const PathModel& model, Backend& backend, const TrackRuns& t
   for (const auto& [kind, fault] : worst) {
     if (chance_of(fault.first) > PathTest::kSignificance) continue;
     found.faults.push_back(fault.second);
-    found.ages |= kind == Statistic::kAgeing;
+    found.ages |= kind == PathStatistic::kAgeing;
   }
   return found;
 }

@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "host/base/error.hpp"
+#include "host/formats/dates.hpp"
 
 namespace varclock {
 namespace {
@@ -105,7 +106,7 @@ double mean_step(const Gaps& gaps, double step) {
 void refuse_coarse_times(std::span<const Spot> spots, std::span<const double> sorted,
                          const FrameColumn& column) {
   constexpr std::size_t kFewestLeaps = 8;
-  constexpr double kNearlyAll = 0.9, kDay = 86'400;
+  constexpr double kNearlyAll = 0.9;
   const auto count_of = [&](double gap) {
     return static_cast<double>(count_within(sorted, 0.99 * gap, 1.01 * gap));
   };

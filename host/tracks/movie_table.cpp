@@ -11,8 +11,6 @@
 namespace varclock {
 namespace {
 
-constexpr double kDay = 86'400;
-
 // Within a track, it starts again on a later date.
 bool is_time_of_day(const MovieTable& movie, std::span<const double> days, std::span<const double> times) {
   std::vector<std::array<double, 3>> rows;

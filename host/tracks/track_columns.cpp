@@ -36,7 +36,7 @@ constexpr ToolColumns kTools[] = {
     {"traj", "", "obs", "", ""},                          // the dimensions of NetCDF's trajectories
 };
 
-using Words = std::span<const char* const>;
+using Spellings = std::span<const char* const>;
 
 constexpr std::array<const char*, 5> kLongitudes = {"lon", "longitude", "long", "lng", "decimallongitude"};
 constexpr std::array<const char*, 3> kLatitudes = {"lat", "latitude", "decimallatitude"};
@@ -45,7 +45,7 @@ constexpr std::array<const char*, 16> kBesideDegrees = {
     "",         "deg",      "degree", "degrees", "dd", "decimal", "gps",  "wgs",
     "location", "position", "pos",    "geo",     "e",  "n",       "east", "north"};
 
-bool is_one_of(Words names, const Column& column) {
+bool is_one_of(Spellings names, const Column& column) {
   std::string name = bare_name(column.name);
   std::ranges::replace_if(
       name, [](unsigned char c) { return std::isalpha(c) == 0; }, ' ');
@@ -100,7 +100,7 @@ class Recogniser {
       found.push_back(*column);
     }
     if (!found.empty()) return found;
-    for (const auto names : {Words(kLongitudes), Words(kLatitudes)}) {
+    for (const auto names : {Spellings(kLongitudes), Spellings(kLatitudes)}) {
       const auto column =
           std::ranges::find_if(table_.columns, [&](const Column& c) { return is_one_of(names, c); });
       if (column == table_.columns.end()) recognised({}, "x position", "⟦position-columns⟧");
@@ -162,7 +162,7 @@ TrackLayout choose_track_columns(const Table& table, const TrackColumns& given) 
       throw InputError("{}, or in a column of {}", given.if_missing[c], table.name);
     layout.conditions.push_back(find.required(given.conditions[c]));
   }
-  const auto is_at = [&](Words names, std::size_t axis) {
+  const auto is_at = [&](Spellings names, std::size_t axis) {
     return axis < layout.position.size() && is_one_of(names, table.columns[layout.position[axis]]);
   };
   if (is_at(kLatitudes, 0) && is_at(kLongitudes, 1)) std::swap(layout.position[0], layout.position[1]);

@@ -64,13 +64,13 @@ void open_bounds(Confinement& found, std::span<const double> values) {
 class LongRecords {
  public:
   explicit LongRecords(std::vector<Record> records) : records_(std::move(records)) {
-    constexpr double kFewestStretches = 32;
+    constexpr double kFewestPieces = 32;
     std::ranges::stable_sort(records_, std::greater<>(), &Record::length);
     const std::size_t all = values_of(records_).size();
     std::size_t kept = 0, spots = 0;
     while (2 * spots < all) spots += records_[kept++].values.size();
     last_lag =
-        std::floor(std::min(records_[kept - 1].length() / 2, static_cast<double>(spots) / kFewestStretches));
+        std::floor(std::min(records_[kept - 1].length() / 2, static_cast<double>(spots) / kFewestPieces));
     std::erase_if(records_, [&](const Record& own) { return own.length() < 2 * last_lag; });
     moments = moments_of(values_of(records_));
   }

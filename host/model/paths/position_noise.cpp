@@ -21,7 +21,7 @@ double measured_noise(const PathModel& model, Backend& backend, std::span<const 
   constexpr Index kMostSteps = 20'000;
   // In nats. Clean tracks gain the first once in a hundred times, and a model's own error gives less than the
   // second for each step.
-  constexpr double kLeastGain = 2.7, kLeastStepGain = 1e-3;
+  constexpr double kLeastTotalGain = 2.7, kLeastStepGain = 1e-3;
   constexpr double kLargestNoise = 2;  // in steps; beyond it the tracks are rather in another unit
   std::deque<PathLikelihood> likelihoods;
   std::vector<Summit> summits;
@@ -50,7 +50,7 @@ double measured_noise(const PathModel& model, Backend& backend, std::span<const 
   const double level = top_noise_level(profile, 1, steps);
   const double variance = likelihoods[0].noise_variance(level);
   const bool is_clear =
-      profile(level) - height > std::max(kLeastGain, kLeastStepGain * static_cast<double>(steps));
+      profile(level) - height > std::max(kLeastTotalGain, kLeastStepGain * static_cast<double>(steps));
   const double step = std::exp(model.processes.middleRows(model.dims(), model.dims()).maxCoeff());
   return is_clear && std::sqrt(variance) < kLargestNoise * step ? variance : 0;
 }
