@@ -133,7 +133,7 @@ Walk learn_paths_walk() {
                                  {"--categories particle", "--given particle"},
                                  {"--memory 3"},
                                  {"--bounds x=-9:9"},
-                                 {"--returns never"},
+                                 {"--returns never", "../trapped.csv"},
                                  {"--steps 3"},
                                  {"--loss-table l.csv"},
                                  {"--loss-plot l.svg"},
@@ -339,6 +339,10 @@ TEST_SUITE("cli") {
     for (int i = 0; i < 399; ++i)
       longer += fmt::format("{},{},{},{}\n", i / 200, i, numbers[i], numbers[399 - i]);
     write_file(folder / "long.csv", longer);
+    std::string trapped = "particle,frame,x,y\n";
+    const std::vector<double> more = normals(6000, 2);
+    for (int i = 0; i < 3000; ++i) trapped += fmt::format("0,{},{},{}\n", i, more[i], more[3000 + i]);
+    write_file(folder / "trapped.csv", trapped);
     std::string humps = "x,t\n";
     for (int i = 0; i < 400; ++i) humps += fmt::format("{},{}\n", 8 * (i % 2) + numbers[i], 1 + i % 3);
     write_file(folder / "humps.csv", humps);
