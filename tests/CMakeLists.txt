@@ -66,7 +66,7 @@ endif()
 
 if(VARCLOCK_PYTHON)
   add_test(NAME python COMMAND ${Python_EXECUTABLE} -B -m pytest -q -p no:cacheprovider ${CMAKE_CURRENT_SOURCE_DIR}/python)
-  set_tests_properties(python PROPERTIES COST 100 ENVIRONMENT
+  set_tests_properties(python PROPERTIES COST 200 ENVIRONMENT
     "PYTHONPATH=${PROJECT_BINARY_DIR}/python;VARCLOCK_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};CUDA_VISIBLE_DEVICES=-1;MPLBACKEND=agg")
 endif()
 

@@ -21,8 +21,15 @@ RidgeWiggles::RidgeWiggles(Likelihood& likelihood, const Maxima& maxima, const E
   const Summit& best = maxima.best();
   const Profile profile(likelihood, best, errors.inverse);
   const Eigen::VectorXd at_best = likelihood.members.values(best.point);
+  double last_height = NAN;
   for (const double value : linear_spaced(low_, high_, kNodes)) {
     const Summit top = profile.top(parameter_, value, kIntervalDrop);
+    // Draws also spread over separate peaks, and the valleys between those are no wiggles.
+    if (!errors.is_flat[parameter_] && std::abs(top.height - last_height) > 2 * kIntervalDrop) {
+      falls_.clear();
+      return;
+    }
+    last_height = top.height;
     const double doubt =
         likelihood.members.error_of(likelihood.members.values(top.point) - at_best).bound(0.05);
     falls_.push_back(std::fmax(0, std::fmin(best.height - top.height, doubt)));
