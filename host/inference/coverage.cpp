@@ -17,22 +17,12 @@ using Run = std::vector<Observed>;
 std::vector<Run> runs_of(std::span<const Observed> observed, const std::vector<int>& free) {
   using Key = std::pair<std::uint64_t, Place>;
   std::map<Key, std::size_t> numbers;
-  std::vector<Run> runs;
-  for (const auto& [rows, response] : observed) {
-    std::map<std::size_t, std::vector<Index>> parts;
-    for (Index row = 0; row < rows.rows(); ++row) {
-      Key key{rows.samples.groups.empty() ? 0 : rows.samples.groups[row], {}};
-      for (std::size_t p = 0; rows.samples.groups.empty() && p < free.size(); ++p)
-        key.second.push_back(rows.at(row)[free[p]]);
-      parts[numbers.try_emplace(key, numbers.size()).first->second].push_back(row);
-    }
-    runs.resize(numbers.size());
-    for (const auto& [run, chosen] : parts) {
-      runs[run].push_back({rows.take(chosen), response});
-      runs[run].back().rows.samples.groups.clear();
-    }
-  }
-  return runs;
+  return split_into_sets(observed, [&](const ConditionedRows& rows, Index row) {
+    Key key{rows.samples.groups.empty() ? 0 : rows.samples.groups[row], {}};
+    for (std::size_t p = 0; rows.samples.groups.empty() && p < free.size(); ++p)
+      key.second.push_back(rows.at(row)[free[p]]);
+    return numbers.try_emplace(key, numbers.size()).first->second;
+  });
 }
 
 double truth_of(const Run& run, int condition) { return run[0].rows.at(0)[condition]; }

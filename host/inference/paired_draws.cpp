@@ -65,6 +65,12 @@ JointView view_of(const PairedDraws& pairs, std::uint64_t seed) {
     for (std::size_t j = 0; j < view.means.size(); ++j)
       view.means[j][row] += pairs.drawn.point(draw)[j] / static_cast<double>(pairs.each);
   }
+  constexpr double kTimesNoise = 3;  // in variance; means that vary less show only the noise of their draws
+  for (int j = 0; j < std::ssize(view.means); ++j) {
+    if (static_cast<double>(pairs.each) * moments_of(view.means[j]).variance <
+        kTimesNoise * moments_of(pairs.drawn.samples.column(j)).variance)
+      view.means[j].clear();
+  }
   return view;
 }
 

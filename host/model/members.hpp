@@ -6,6 +6,8 @@
 
 namespace varclock {
 
+inline constexpr int kUsualMembers = 5, kMostMembers = 20;
+
 // Fitted without any training, as polynomials are.
 inline constexpr double kJackknifeFactor = 3.2;
 // Trained networks have both causes, in about equal parts.

@@ -7,6 +7,21 @@
 
 namespace varclock {
 
+std::vector<std::vector<Observed>> split_into_sets(
+    std::span<const Observed> observed,
+    const std::function<std::size_t(const ConditionedRows&, Index row)>& set_of) {
+  std::vector<std::vector<Observed>> sets;
+  for (const auto& [rows, response] : observed) {
+    std::map<std::size_t, std::vector<Index>> parts;
+    for (Index row = 0; row < rows.rows(); ++row) parts[set_of(rows, row)].push_back(row);
+    for (const auto& [set, chosen] : parts) {
+      sets.resize(std::max(sets.size(), set + 1));
+      sets[set].emplace_back(Observed{rows.take(chosen), response}).rows.samples.groups.clear();
+    }
+  }
+  return sets;
+}
+
 std::optional<int> clock_among(std::span<const std::string> names) {
   for (const char* name : {"time", "t", "lag", "length"}) {
     if (const auto found = std::ranges::find(names, name, bare_name); found != names.end())

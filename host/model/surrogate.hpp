@@ -65,6 +65,11 @@ struct Observed {
   Response response = {};
 };
 
+// Sets of the rows, with no groups. `set_of` numbers each row's set, from 0.
+std::vector<std::vector<Observed>> split_into_sets(
+    std::span<const Observed> observed,
+    const std::function<std::size_t(const ConditionedRows&, Index row)>& set_of);
+
 // The sampling error of the rows that a model was made from, as it reaches one place.
 struct SourceError {
   Frame frame;  // of the directions and nodes below

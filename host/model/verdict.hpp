@@ -83,7 +83,7 @@ double mean_over(const std::vector<const Comparison*>& comparisons, Measure meas
 struct JointView {
   Samples rows, drawn;                          // one draw for each
   std::vector<std::vector<double>> ranks;       // [column][row], among many
-  std::vector<std::vector<double>> means = {};  // of those, unless all rows share their conditions
+  std::vector<std::vector<double>> means = {};  // of those, in each column whose mean varies
 };
 
 struct ClassifierTest {

@@ -80,6 +80,7 @@ std::vector<Panel> joint_panels(const ValidationResult& result) {
   const JointView& view = *result.view;
   std::vector<Panel> panels{rank_panel("Probability integral transform", result.columns, view.ranks)};
   for (int j = 0; j < std::ssize(view.means) && j < static_cast<int>(kMostOfKind); ++j) {
+    if (view.means[j].empty()) continue;
     const auto [low, high] = std::ranges::minmax(view.means[j]);
     panels.push_back({"",
                       {"predicted mean of " + excerpt(result.columns[j])},

@@ -16,23 +16,17 @@ Observations of_each_group(const SharedModel& model, std::span<const Observed> o
     throw InputError("⟦each!⟧ needs a column that names each row's track or run; give it with ⟦groups⟧");
   Observations found{model, {}};
   std::map<std::uint64_t, std::size_t> numbers;
-  for (const auto& [rows, response] : observed) {
-    std::map<std::size_t, std::vector<Index>> parts;
-    for (Index row = 0; row < rows.rows(); ++row) {
-      const auto group =
-          group_names.find(rows.samples.groups.empty() && group_names.size() == 1 ? group_names.begin()->first
-                           : rows.samples.groups.empty()                          ? 1
-                                                                                  : rows.samples.groups[row]);
-      if (group == group_names.end())
-        throw InputError("⟦each!⟧ needs the group of every row; give its column with ⟦groups⟧");
-      const auto [number, is_new] = numbers.try_emplace(group->first, numbers.size());
-      if (is_new) found.names.push_back({group->second});
-      parts[number->second].push_back(row);
-    }
-    found.sets.resize(numbers.size());
-    for (const auto& [set, chosen] : parts)
-      found.sets[set].emplace_back(Observed{rows.take(chosen), response}).rows.samples.groups.clear();
-  }
+  found.sets = split_into_sets(observed, [&](const ConditionedRows& rows, Index row) {
+    const auto group =
+        group_names.find(rows.samples.groups.empty() && group_names.size() == 1 ? group_names.begin()->first
+                         : rows.samples.groups.empty()                          ? 1
+                                                                                : rows.samples.groups[row]);
+    if (group == group_names.end())
+      throw InputError("⟦each!⟧ needs the group of every row; give its column with ⟦groups⟧");
+    const auto [number, is_new] = numbers.try_emplace(group->first, numbers.size());
+    if (is_new) found.names.push_back({group->second});
+    return number->second;
+  });
   return found;
 }
 

@@ -1,6 +1,7 @@
 #include "host/model/conditional/conditional_model.hpp"
 
 #include <algorithm>
+#include <future>
 
 #include "host/base/numerics.hpp"
 #include "host/base/text.hpp"
@@ -21,9 +22,12 @@ void require_finished(const LearnedModel& model) {
         "the model is not finished, so its own error is not known; repeat its command with ⟦resume!⟧");
 }
 
+using Members = std::shared_future<std::vector<LearnedModel>>;  // made when first needed
+
 class ConditionalDistribution : public Distribution {
  public:
-  ConditionalDistribution(const LearnedModel& model, Backend& backend) : model_(model), backend_(backend) {}
+  ConditionalDistribution(const LearnedModel& model, const Members& members, Backend& backend)
+      : model_(model), backend_(backend), members_(members) {}
 
   void choose(const SolverOptions& options) override {
     for (const auto& [is_given, name] : {std::pair{!options.solver.empty(), "solver"},
@@ -151,7 +155,7 @@ class ConditionalDistribution : public Distribution {
       backend_.context().caveat(
           "the model's own error is taken from its anchor alone; for that of its network too, learn with "
           "⟦members=5⟧");
-    if (members_.empty()) members_ = member_models(model_);
+
     std::vector<Observed> in_cells(observed.begin(), observed.end());
     std::vector<Index> numbers;
     for (auto& [rows, response] : in_cells) {
@@ -173,7 +177,7 @@ class ConditionalDistribution : public Distribution {
     auto made =
         std::make_unique<ConditionLikelihood>(model_, backend_, std::move(in_cells), std::move(free), flow_);
     made->row_numbers = std::move(numbers);
-    made->add_members(members_);
+    made->add_members(members_.get());
     return made;
   }
 
@@ -206,7 +210,7 @@ class ConditionalDistribution : public Distribution {
 
   const LearnedModel& model_;
   Backend& backend_;
-  std::vector<LearnedModel> members_;  // made for the first fit
+  const Members& members_;
   LearnedFlow::Options flow_;
   std::uint64_t seed_ = 0;
 };
@@ -233,7 +237,7 @@ class ConditionalModel : public Surrogate {
   }
 
   std::unique_ptr<Distribution> on(Backend& backend) const override {
-    return std::make_unique<ConditionalDistribution>(model_, backend);
+    return std::make_unique<ConditionalDistribution>(model_, members_, backend);
   }
   double multiply_adds(const Workload& work, const SolverOptions& options) const override {
     if (model_.weights.empty()) return 0;
@@ -279,7 +283,7 @@ class ConditionalModel : public Surrogate {
   SourceError source_error(const Place& place, const Response& /*response*/,
                            std::uint64_t /*seed*/) const override {
     require_finished(model_);
-    SourceError error{{{}, {}}, rows_like_model(model_, member_models(model_), place)};
+    SourceError error{{{}, {}}, rows_like_model(model_, members_.get(), place)};
     for (const Moments& column : baseline(place)) {
       error.frame.origin.push_back(column.mean);
       error.frame.stretch.push_back(std::sqrt(column.variance));
@@ -373,6 +377,7 @@ class ConditionalModel : public Surrogate {
   }
 
   LearnedModel model_;
+  Members members_ = std::async(std::launch::deferred, member_models, std::cref(model_));
 };
 
 }  // namespace

@@ -182,6 +182,9 @@ CrossFit cross_fit(const Anchor& blank, const ConditionedRows& rows, const std::
   auto [fit, left_out] = better_kind(blank, rows, judged, growth, options);
   const TailedAnchor own(options.backend, fit, &fit.whole, judged);
   fit.is_overfitted = own.gain_over(left_out, judged.samples).first > kLeastOverfit * rows.samples.dims();
+  const std::vector<double> narrowing = fit.is_overfitted && fit.whole.coordinates.empty()
+                                            ? narrowing_of_mean(options.backend, fit, judged)
+                                            : std::vector<double>();
   const std::vector<FittedMargin>& margins = (fit.is_overfitted ? left_out : own).margins;
   each_anchor(fit, [&](Anchor& anchor, int) {
     anchor.margins.clear();
@@ -190,6 +193,7 @@ CrossFit cross_fit(const Anchor& blank, const ConditionedRows& rows, const std::
       anchor.corrections.push_back(one.correction);
     }
   });
+  for (std::size_t j = 0; j < narrowing.size(); ++j) fit.whole.corrections[j].stretch *= narrowing[j];
   return std::move(fit);
 }
 

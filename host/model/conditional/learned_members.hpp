@@ -4,13 +4,12 @@
 
 #include "host/model/conditional/cross_fit.hpp"
 #include "host/model/conditional/training_rows.hpp"
+#include "host/model/members.hpp"
 
 namespace varclock {
 
-inline constexpr int kMostMembers = 20;
-
 struct MemberPlan {
-  int count = kAnchorFolds;
+  int count = kUsualMembers;
   Index steps = 0;  // of each one's shape, if the model has any
   bool is_whole = false;
   bool is_shared = false;  // as in math::ShapeBatch

@@ -152,8 +152,10 @@ class Learning {
     const Round* best = best_round(progress.rounds);
     const Index steps = best == nullptr ? 0 : last_round(model_, *best, options_.most_steps);
     const bool is_shared = has_shared_round(model_) && best == progress.rounds.data();
-    if (const ShapeRows batches = batches_under(anchors_.whole, rows_.all); best != nullptr) {
-      if (!train(model_, batches, steps, is_shared)) return false;
+    if (best == nullptr) {
+      set_anchor(model_, anchors_.whole, rows_.all);
+    } else {
+      if (!train(model_, batches_under(anchors_.whole, rows_.all), steps, is_shared)) return false;
       model_.weights = progress.state.ema;
     }
     finish(model_, backend_, rows_.all);

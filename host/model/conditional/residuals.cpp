@@ -30,6 +30,32 @@ std::vector<std::vector<math::Placement>> placements_of(Backend& backend, const 
   return all;
 }
 
+std::vector<double> narrowing_of_mean(Backend& backend, const CrossFit& fit, const ConditionedRows& rows) {
+  const auto whole = placements_of(backend, fit, &fit.whole, rows);
+  const int dims = rows.samples.dims();
+  std::vector<double> apart(dims), missed(dims), total(dims);
+  for (int fold = 0; fold < kAnchorFolds; ++fold) {
+    const auto member = placements_of(backend, fit, &fit.without[fold], rows);
+    for (int j = 0; j < dims; ++j) {
+      for (Index row = 0; row < rows.rows(); ++row) {
+        const math::Placement &own = member[j][row], &mean = whole[j][row];
+        const double weight = own.is_at_mass ? 0 : weight_at(rows.samples.weights, row);
+        apart[j] += weight * std::pow((own.centre - mean.centre) / mean.spread, 2) / kAnchorFolds;
+        if (static_cast<int>(rows.samples.groups[row] % kAnchorFolds) != fold) continue;
+        missed[j] += weight * std::pow((own.y - own.centre) / own.spread, 2);
+        total[j] += weight;
+      }
+    }
+  }
+  std::vector<double> factors(dims, 1);
+  for (int j = 0; j < dims; ++j) {
+    if (fit.whole.margin(j).support.is_cut() || !(missed[j] > 0)) continue;  // a wall hides the misses
+    const double of_one = 1 - apart[j] / total[j];  // the mean's variance has the disagreement added
+    factors[j] = std::sqrt(std::max(of_one - apart[j] / missed[j], of_one / kAnchorFolds));
+  }
+  return factors;
+}
+
 TailedAnchor::TailedAnchor(Backend& backend, const CrossFit& fit, const Anchor* used,
                            const ConditionedRows& rows)
     : margins(rows.samples.dims()), log_densities(rows.rows()) {

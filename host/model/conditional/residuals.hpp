@@ -15,6 +15,10 @@ void each_unseen(
 std::vector<std::vector<math::Placement>> placements_of(Backend& backend, const CrossFit& fit,
                                                         const Anchor* used, const ConditionedRows& rows);
 
+// Left-out rows show how far one network misses. The mean of the networks misses by less, and its mean square
+// by as much as they disagree (Krogh and Vedelsby, 1995). This is the factor on each coordinate's spread.
+std::vector<double> narrowing_of_mean(Backend& backend, const CrossFit& fit, const ConditionedRows& rows);
+
 struct TailedAnchor {
   // `used` is as in each_unseen.
   TailedAnchor(Backend& backend, const CrossFit& fit, const Anchor* used, const ConditionedRows& rows);

@@ -6,6 +6,7 @@
 
 #include "host/model/conditional/anchor_config.hpp"
 #include "host/model/meanings_json.hpp"
+#include "host/model/members.hpp"
 #include "kernels/math/path_summary.hpp"
 #include "nn/parameters.hpp"
 
@@ -86,7 +87,8 @@ PathModel path_model_from(const nlohmann::json& in) {
   }
   model.network = network_from(in, model);
   const nlohmann::json members = in.value("members", nlohmann::json::array());
-  require_consistent(members.is_array() && members.size() != 1 && members.size() <= 20, "list of members");
+  require_consistent(members.is_array() && members.size() != 1 && members.size() <= kMostMembers,
+                     "list of members");
   for (const nlohmann::json& own : members)
     model.members.push_back({model.processes, network_from(own, model)});
   return model;

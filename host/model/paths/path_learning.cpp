@@ -6,6 +6,7 @@
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
 #include "host/base/uncertainty.hpp"
+#include "host/model/members.hpp"
 #include "host/model/paths/confinement_fit.hpp"
 #include "host/model/paths/observed_steps.hpp"
 #include "host/model/paths/reanchoring.hpp"
@@ -19,7 +20,6 @@ constexpr Index kFewestTrackSteps = 200, kFewestCellSteps = 100, kFewestDisjoint
 // In memories: the steps that a cell needs, and those with which its own law is sure enough to keep as it is.
 constexpr Index kCellMemories = 16, kAmpleMemories = 100;
 constexpr std::size_t kFewCells = 12;
-constexpr Index kPathMembers = 5;
 
 int memory_of(const Context& context, const TrackRuns& tracks, int asked) {
   const int memory = tracks.longest_lag(asked, kFewestDisjoint);
@@ -118,9 +118,9 @@ class PathLearning {
     std::vector<Cell> cells(cells_.size());
     for (Index c = 0, turn = 0; c < std::ssize(cells_); ++c) {
       const TrackRuns pieces =
-          tracks_.take(cells_[c].members).cut([&] { return std::lround(sizes_[c]) / kPathMembers + 1; });
+          tracks_.take(cells_[c].members).cut([&] { return std::lround(sizes_[c]) / kUsualMembers + 1; });
       for (TrackRun run : pieces.runs) {
-        if (turn++ % kPathMembers == fold) continue;
+        if (turn++ % kUsualMembers == fold) continue;
         const auto own = std::span(pieces.steps).subspan(run.first * kept.dims, run.count * kept.dims);
         run.first = kept.step_count();
         run.track = static_cast<double>(turn);
@@ -135,12 +135,12 @@ class PathLearning {
   // Together they take about twice the model's steps.
   void add_members() {
     std::vector<PathMember> members;
-    for (Index fold = 0; fold < kPathMembers; ++fold) {
+    for (Index fold = 0; fold < kUsualMembers; ++fold) {
       auto [tracks, cells] = without_fold(fold);
       PathLearning own(*this, tracks, std::move(cells), model_.seed + 1 + fold);
       own.fit_processes();
       if (model_.has_network()) {
-        own.train(ceil_div(2 * model_.optimiser_steps, kPathMembers), model_.stated.has_value());
+        own.train(ceil_div(2 * model_.optimiser_steps, kUsualMembers), model_.stated.has_value());
         own.model_.network.reanchoring = model_.network.reanchoring;
       }
       members.push_back({std::move(own.model_.processes), std::move(own.model_.network)});
