@@ -4,7 +4,7 @@ set -euo pipefail
 cd "${1:-$(dirname "${BASH_SOURCE[0]}")/..}"
 
 rooms="kernels/math kernels nn host/base host/formats host/plot host/transport host/tracks host/plasma
-  host/model host/inference host/services host/report host/include host/cli host/python host experiments tests examples"
+  host/model host/inference host/services host/report host/include host/runtime host/cli host/python host experiments tests examples"
 
 grep -rnE --include='*.[ch]pp' --include='*.cu' --include='*.cuh' --include='*.inl' \
   '^#include ("|<(varclock|host|nn|kernels)/)' kernels nn host experiments tests examples |

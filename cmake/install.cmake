@@ -8,6 +8,10 @@ set(libraries text core report services inference model plasma tracks transport 
 list(TRANSFORM libraries PREPEND varclock_)
 install(TARGETS varclock ${VARCLOCK_PROGRAMS})
 install(TARGETS ${libraries} EXPORT varclock-targets)
+if(TARGET varclock_runtime)
+  install(TARGETS varclock_runtime EXPORT varclock-targets)
+  install(FILES ${PROJECT_BINARY_DIR}/varclock-runtime.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+endif()
 set(header_dir ${CMAKE_INSTALL_INCLUDEDIR}/varclock)
 install(DIRECTORY host nn kernels DESTINATION ${header_dir} FILES_MATCHING PATTERN *.hpp
   REGEX "/(kernels/cuda|simd|host/include)$" EXCLUDE)

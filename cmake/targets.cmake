@@ -22,6 +22,8 @@ function(varclock_configure target)
   # Without the last two, no loop with a square root or a comparison is vectorised. Neither changes a result.
   target_compile_options(${target} PRIVATE
     "$<$<COMPILE_LANGUAGE:CXX>:${VARCLOCK_WARNINGS};-Wpedantic;-fno-math-errno;-fno-trapping-math>")
+  # So that the runtime can leave out what it does not call.
+  target_compile_options(${target} PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:-ffunction-sections;-fdata-sections>")
   target_include_directories(${target} PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}/varclock>)
   target_compile_features(${target} PUBLIC cxx_std_20)

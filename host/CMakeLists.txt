@@ -31,6 +31,7 @@ varclock_room(report varclock_services)
 
 target_link_libraries(varclock_base PRIVATE ${MUPARSER_LIBRARY})
 target_include_directories(varclock_base SYSTEM PRIVATE ${MUPARSER_INCLUDE_DIR})
+
 target_link_libraries(varclock_model PRIVATE ZLIB::ZLIB)
 target_link_libraries(varclock_formats PRIVATE ZLIB::ZLIB ${BOOST_FILESYSTEM_LIBRARY} ${UDUNITS_LIBRARY})
 target_include_directories(varclock_formats SYSTEM PRIVATE ${UDUNITS_INCLUDE_DIR} ${DATE_INCLUDE_DIR} ${FAST_FLOAT_INCLUDE_DIR})
@@ -100,6 +101,10 @@ target_link_libraries(varclock_main PUBLIC varclock_options)
 add_executable(varclock)
 target_link_libraries(varclock PRIVATE varclock_main varclock_subcommands)
 
+# Instrumented code needs the sanitizers' libraries, and a wheel has no use for it.
+if(NOT VARCLOCK_SANITIZE AND NOT VARCLOCK_SANITIZE_THREADS AND NOT SKBUILD)
+  add_subdirectory(runtime)
+endif()
 if(VARCLOCK_PYTHON)
   add_subdirectory(python)
 endif()

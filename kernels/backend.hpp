@@ -2,6 +2,7 @@
 // its hardware. Buffers stay on the device between calls; only the calls that return a vector copy back.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -136,6 +137,8 @@ struct Route {
   }
 };
 
+inline constexpr const char* kGradientsOnCpu = "only the CPU gives gradients along the inputs";
+
 struct Derivative {
   std::vector<float> output, tangent;
 };
@@ -152,6 +155,14 @@ class Evaluator {
   virtual Derivative differentiate(std::span<const Conditions> groups, std::span<const float> inputs,
                                    std::span<const float> direction,
                                    std::span<const ConditionVector> along) = 0;
+  // These two are for one group with no conditions.
+  virtual void evaluate_into(std::span<const float> inputs, std::span<float> outputs) {
+    std::ranges::copy(evaluate(std::array{Conditions{}}, inputs), outputs.begin());
+  }
+  virtual void input_gradients(std::span<const float> /*inputs*/, std::span<const float> /*of_outputs*/,
+                               std::span<float> /*of_inputs*/) {
+    throw std::logic_error(kGradientsOnCpu);
+  }
 };
 
 inline std::vector<Conditions> conditions_of(std::span<const Level> levels) {
@@ -203,6 +214,11 @@ struct FlowPlan {
   std::span<const double> shares = {};  // likewise; cumulative, if it is weighted
 };
 
+// Of ln |det| - |z|^2 / 2, with z a row's noise. Where no volume is asked for, it is of the first z alone.
+struct ShapeGradient {
+  std::span<float> of_points, of_conditions;  // [row][dims] and [row][input]
+};
+
 // The network of a learned model, on the device.
 class ShapeFlow {
  public:
@@ -212,6 +228,12 @@ class ShapeFlow {
   // row, or once for all. `log_volume` is empty, or gains ln |det| of each row's Jacobian.
   virtual void carry(std::span<const ShapeStage> stages, std::span<const float> conditions,
                      std::span<float> points, std::span<float> log_volume) = 0;
+  // The same, and then back through the stages.
+  virtual void carry_with_gradient(std::span<const ShapeStage> /*stages*/,
+                                   std::span<const float> /*conditions*/, std::span<float> /*points*/,
+                                   std::span<float> /*log_volume*/, const ShapeGradient& /*gradient*/) {
+    throw std::logic_error(kGradientsOnCpu);
+  }
   // The most rows that are worth giving it at once.
   virtual Index chunk_size() const = 0;
 };
@@ -224,6 +246,11 @@ class ShapeMap {
   // The arrays are as for a ShapeFlow. Only the way to the noise gives a volume.
   virtual void carry(bool to_noise, std::span<const float> conditions, std::span<float> points,
                      std::span<float> log_volume) = 0;
+  // To the noise.
+  virtual void carry_with_gradient(std::span<const float> /*conditions*/, std::span<float> /*points*/,
+                                   std::span<float> /*log_volume*/, const ShapeGradient& /*gradient*/) {
+    throw std::logic_error(kGradientsOnCpu);
+  }
   virtual Index chunk_size() const = 0;
 };
 

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "kernels/messages.hpp"
+#include "kernels/scratch.hpp"
 #include "kernels/threads.hpp"
 
 namespace varclock {
@@ -40,6 +41,8 @@ struct Context {
   std::function<void(std::string_view)> on_caveat = {};
   Spelling spelling = Spelling::kFlags;
   std::shared_ptr<LossCurve> losses = {};
+  // For the temporaries of draws and densities. Only a context of one thread may have another.
+  std::pmr::memory_resource* memory = std::pmr::new_delete_resource();
 
   std::string spell(std::string_view message) const { return spelled(message, spelling); }
   void note(std::string_view message) const {

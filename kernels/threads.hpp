@@ -23,7 +23,10 @@ class Threads {
   // takes what others have not begun, so nobody waits for a thread that has no core.
   // Denormals are flushed meanwhile: far tails make many, and each costs a hundred cycles.
   // If tasks throw, one of their exceptions is thrown here, and other tasks may be left undone.
-  void for_each(Index tasks, const std::function<void(Index)>& task) const;
+  template <class Task>
+  void for_each(Index tasks, const Task& task) const {
+    share(tasks, std::cref(task));  // a reference is never copied to the heap
+  }
 
   // Calls task(begin, end) on fixed pieces of [0, count).
   template <class Task>
@@ -32,6 +35,8 @@ class Threads {
   }
 
  private:
+  void share(Index tasks, const std::function<void(Index)>& task) const;
+
   int count_;
   std::shared_ptr<class Crew> crew_;  // copies share it
 };

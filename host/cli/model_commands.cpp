@@ -128,8 +128,8 @@ void logp_command(Call& call) {
   check_sample_output(out);
   if (model->paths() == nullptr) {
     const Samples found = logp(call.engine, model, request).result;
-    return request.flags_outside ? write_samples(out, found)
-                                 : SampleWriter::write_values(out, "logp", found.values);
+    return found.dims() > 1 ? write_samples(out, found)
+                            : SampleWriter::write_values(out, "logp", found.values);
   }
   const TrackDensities found = logp_of_tracks(call.engine, model, request).result;
   wants_csv(out) ? write_file(out, found.table().csv()) : SampleWriter::write_values(out, "logp", found.logs);

@@ -1,6 +1,6 @@
 #include "host/model/envelope.hpp"
 
-#include <zlib.h>
+#include <boost/crc.hpp>
 
 #include <algorithm>
 #include <cmath>
@@ -20,13 +20,11 @@ class Checksum {
     add(metadata["step"]);
   }
 
-  void add(std::string_view bytes) {
-    crc_ = crc32_z(crc_, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size());
-  }
-  std::string text() const { return fmt::format("crc32:{:08x}", crc_); }
+  void add(std::string_view bytes) { crc_.process_bytes(bytes.data(), bytes.size()); }
+  std::string text() const { return fmt::format("crc32:{:08x}", crc_.checksum()); }
 
  private:
-  uLong crc_ = 0;
+  boost::crc_32_type crc_;
 };
 
 }  // namespace

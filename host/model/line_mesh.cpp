@@ -48,62 +48,71 @@ class Mesh {
 
   Index node_count() const { return std::ssize(nodes_); }
 
-  void solve(const LineSolve& solve, float scale, bool with_volume) {
+  void solve(const LineSolve& solve, float scale, Index width) {
     // In nats, and in cells by which the start would have to move.
     constexpr double kVolumeTolerance = 5e-5, kImageTolerance = 3e-4;
+    constexpr double kSlopeTolerance = 5e-4;
+    width_ = width;
     std::vector<float> points(nodes_.size());
-    std::vector<float> volumes(with_volume ? nodes_.size() : 0);
+    std::vector<float> figures(nodes_.size() * width);
     std::ranges::transform(nodes_, points.begin(), [&](Index node) {
       return static_cast<float>(scale * std::sinh((first_ + static_cast<double>(node)) / density_));
     });
-    solve(points, volumes);
+    solve(points, figures);
     images_.resize(has_rows_.size());
-    volumes_.resize(has_rows_.size());
+    figures_.resize(has_rows_.size() * width);
     for (std::size_t i = 0; i < nodes_.size(); ++i) {
       images_[nodes_[i]] = points[i];
-      if (with_volume) volumes_[nodes_[i]] = volumes[i];
+      for (Index k = 0; k < width; ++k) figure(k)[nodes_[i]] = figures[i * width + k];
     }
     is_smooth_ = has_rows_;
     for (Index cell = 0; cell < std::ssize(has_rows_); ++cell) {
       if (has_rows_[cell] == 0) continue;
       const double rounding = 3e-7 * std::abs(images_[cell]);
-      is_smooth_[cell] =
-          static_cast<char>(cubic_error(&images_[cell - kNodesBefore]) <=
-                                kImageTolerance * (images_[cell + 1] - images_[cell]) + rounding &&
-                            cubic_error(&volumes_[cell - kNodesBefore]) <= kVolumeTolerance);
+      bool is_smooth = cubic_error(&images_[cell - kNodesBefore]) <=
+                       kImageTolerance * (images_[cell + 1] - images_[cell]) + rounding;
+      for (Index k = 0; k < width; ++k) {
+        const float* own = figure(k) + cell;
+        is_smooth = is_smooth && cubic_error(own - kNodesBefore) <=
+                                     (k == 0 ? kVolumeTolerance : kSlopeTolerance * (1 + std::abs(*own)));
+      }
+      is_smooth_[cell] = static_cast<char>(is_smooth);
     }
   }
 
-  // False if its cell is not smooth. `log_volume` may be null.
-  bool place(float at, float& image, float* log_volume) const {
+  // False if its cell is not smooth.
+  bool place(float at, float& image, float* figures) const {
     const double position = position_of(at);
     const auto cell = static_cast<Index>(position);
     if (is_smooth_[cell] == 0) return false;
     const std::array<double, kNodes> weights = quintic_weights(position - static_cast<double>(cell));
-    const auto interpolated = [&](const std::vector<float>& table) {
+    const auto interpolated = [&](const float* table) {
       return static_cast<float>(
           std::inner_product(weights.begin(), weights.end(), &table[cell - kNodesBefore], 0.0));
     };
-    image = interpolated(images_);
-    if (log_volume != nullptr) *log_volume = interpolated(volumes_);
+    image = interpolated(images_.data());
+    for (Index k = 0; k < width_; ++k) figures[k] = interpolated(&figures_[k * has_rows_.size()]);
     return true;
   }
 
  private:
+  float* figure(Index k) { return &figures_[k * has_rows_.size()]; }
   double position_of(float place) const { return place * density_ - first_; }
 
   double density_, first_;
   std::vector<char> has_rows_, is_smooth_;  // of each cell, numbered as the node at its start
   std::vector<Index> nodes_;
-  std::vector<float> images_, volumes_;
+  std::vector<float> images_, figures_;  // [node] and [figure][node]
+  Index width_ = 0;
 };
 
 }  // namespace
 
 void carry_on_mesh(const Threads& threads, const LineSolve& solve, float scale, std::span<float> points,
-                   std::span<float> log_volumes) {
+                   std::span<float> figures) {
   constexpr int kCoarsest = 16, kFinest = 4096;  // nodes in a unit
   constexpr float kFarthest = 1e9F;
+  const Index width = points.empty() ? 0 : std::ssize(figures) / std::ssize(points);
   std::vector<Index> pending;
   std::vector<Index> unplaced;
   pending.reserve(points.size());
@@ -116,12 +125,10 @@ void carry_on_mesh(const Threads& threads, const LineSolve& solve, float scale, 
     });
     Mesh mesh(density, places);
     if (density > kCoarsest && mesh.node_count() > std::ssize(pending)) break;
-    mesh.solve(solve, scale, !log_volumes.empty());
+    mesh.solve(solve, scale, width);
     threads.for_pieces(std::ssize(pending), kRowsInPiece, [&](Index begin, Index end) {
       for (Index i = begin; i < end; ++i) {
-        if (mesh.place(places[i], points[pending[i]],
-                       log_volumes.empty() ? nullptr : &log_volumes[pending[i]]))
-          pending[i] = -1;
+        if (mesh.place(places[i], points[pending[i]], figures.data() + pending[i] * width)) pending[i] = -1;
       }
     });
     std::erase(pending, -1);
@@ -129,12 +136,12 @@ void carry_on_mesh(const Threads& threads, const LineSolve& solve, float scale, 
   unplaced.insert(unplaced.end(), pending.begin(), pending.end());
   if (unplaced.empty()) return;
   std::vector<float> rest(unplaced.size());
-  std::vector<float> volumes(log_volumes.empty() ? 0 : unplaced.size());
+  std::vector<float> own(unplaced.size() * width);
   std::ranges::transform(unplaced, rest.begin(), [&](Index row) { return points[row]; });
-  solve(rest, volumes);
+  solve(rest, own);
   for (std::size_t i = 0; i < unplaced.size(); ++i) {
     points[unplaced[i]] = rest[i];
-    if (!volumes.empty()) log_volumes[unplaced[i]] = volumes[i];
+    std::copy_n(own.data() + i * width, width, figures.data() + unplaced[i] * width);
   }
 }
 

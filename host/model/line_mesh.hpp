@@ -9,13 +9,13 @@
 
 namespace varclock {
 
-// Replaces the points by their images. `log_volumes` is empty, or is 0 and gets the logarithm of the map's
-// slope.
-using LineSolve = std::function<void(std::span<float> points, std::span<float> log_volumes)>;
+// Replaces the points by their images. `figures` is [point][figure], and is 0 or empty. The first figure is a
+// logarithm, such as that of the map's slope, and any others are slopes of order 1.
+using LineSolve = std::function<void(std::span<float> points, std::span<float> figures)>;
 
 // The same as `solve`, to about 1e-4. A cell in which the map bends sharply is divided, and at last its rows
 // are solved.
 void carry_on_mesh(const Threads& threads, const LineSolve& solve, float scale, std::span<float> points,
-                   std::span<float> log_volumes);
+                   std::span<float> figures);
 
 }  // namespace varclock

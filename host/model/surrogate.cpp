@@ -86,14 +86,6 @@ Samples Surrogate::standardised(const ConditionedRows& rows) const {
   return result;
 }
 
-std::vector<double> Surrogate::widths(const ConditionedRows& rows) const {
-  std::vector<double> result;
-  for (Index row = 0; row < rows.rows(); ++row) {
-    for (const Moments& column : baseline(rows.at(row))) result.push_back(std::sqrt(column.variance));
-  }
-  return result;
-}
-
 void check_places(const Context& context, Distribution& distribution, std::span<const double> conditions) {
   distribution.check_conditions(conditions);
   if (const std::string doubt = distribution.doubt_of(conditions); !doubt.empty()) context.warn(doubt);

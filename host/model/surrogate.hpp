@@ -10,6 +10,7 @@
 #include "host/base/node_grid.hpp"
 #include "host/base/resampling.hpp"
 #include "host/base/uncertainty.hpp"
+#include "host/model/row_worker.hpp"
 #include "host/model/verdict.hpp"
 #include "host/plot/figure.hpp"
 #include "host/transport/frame.hpp"
@@ -34,6 +35,7 @@ struct Category {
   std::vector<std::string> labels;
   std::vector<double> values;
   bool is_text;
+  std::vector<double> shares = {};  // among the training rows
 };
 
 // How a model is solved. A kind refuses what it does not have.
@@ -112,6 +114,17 @@ class Distribution {
     check_values(rows);
     return log_density(rows);
   }
+  // The same with its gradient, which is exact whatever the divergence that was chosen.
+  virtual void gradient(const ConditionedRows& rows, const RowDensities& found) = 0;
+  // Those of each member, [member][row]. See members.hpp.
+  virtual std::vector<std::vector<double>> member_log_densities(const ConditionedRows& /*rows*/) {
+    return {};
+  }
+  // For integrals over some coordinates. It replaces all but those with a bit in `kept` by the values that
+  // have these normal scores, [row][column], under a simple distribution like the model's. Returns their log
+  // density under that.
+  virtual std::vector<double> propose(ConditionedRows& rows, unsigned kept,
+                                      std::span<const float> scores) = 0;
   // Whether that depends on the seed.
   virtual bool has_noisy_density(Index /*rows*/) const { return false; }
   // In one coordinate: from a value to the normal noise that gives it, z = Phi^-1(F(x)), and back. For
@@ -147,6 +160,7 @@ class Surrogate {
   bool has_counts = false;       // so that its density is a probability, with no gradient
   bool has_masses = false;       // values with a probability of their own
   bool knows_run_error = false;  // so that observed rows may all be of one group
+  double member_factor = 0;      // on the variance among its members
 
   std::vector<std::string> condition_names() const;
   // Of each column, or none if it is not text.
@@ -167,8 +181,6 @@ class Surrogate {
   virtual std::vector<Moments> baseline(std::span<const double> place) const = 0;
   // Each column less its baseline's mean, over its standard deviation.
   virtual Samples standardised(const ConditionedRows& rows) const;
-  // About how far each value of each row can move before the density changes much, [row][column].
-  virtual std::vector<double> widths(const ConditionedRows& rows) const;
 
   // Treats observed values as the training rows were, before they are judged.
   virtual void prepare(Samples& /*observed*/, std::uint64_t /*seed*/) const {}

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "host/base/text.hpp"
+#include "host/services/gradients.hpp"
 
 namespace varclock {
 namespace {
@@ -37,25 +38,6 @@ std::vector<double> values_of_noise(Distribution& distribution, const Conditione
     if (largest < kTolerance) break;
   }
   return std::move(found.samples.values);
-}
-
-// The slope and its error along one column, from central differences of steps h and 2h (Richardson).
-std::vector<std::pair<double, double>> slopes_along(Distribution& distribution, const ConditionedRows& rows,
-                                                    int column, std::span<const double> steps) {
-  constexpr std::array kOffsets = {-2.0, -1.0, 1.0, 2.0};
-  std::vector<Index> repeated(4 * rows.rows());
-  for (Index i = 0; i < std::ssize(repeated); ++i) repeated[i] = i / 4;
-  ConditionedRows moved = rows.take(repeated);
-  for (Index i = 0; i < moved.rows(); ++i)
-    moved.samples.values[i * rows.samples.dims() + column] += kOffsets[i % 4] * steps[i / 4];
-  const std::vector<double> logs = distribution.log_density(moved);
-  std::vector<std::pair<double, double>> slopes(rows.rows());
-  for (Index row = 0; row < rows.rows(); ++row) {
-    const double near = (logs[4 * row + 2] - logs[4 * row + 1]) / (2 * steps[row]);
-    const double wide = (logs[4 * row + 3] - logs[4 * row]) / (4 * steps[row]);
-    slopes[row] = {near + (near - wide) / 3, std::abs(near - wide)};
-  }
-  return slopes;
 }
 
 }  // namespace
@@ -181,43 +163,16 @@ Answer<std::vector<double>> quantile(Engine& engine, const SharedModel& model,
   return engine.answer(std::move(values));
 }
 
-// Steps start long enough that single precision does not show, and shrink for rows where the density is
-// sharper.
 Answer<std::vector<double>> score(Engine& engine, const SharedModel& model, const RowsRequest& request) {
-  constexpr double kFirstStep = 0.02;  // in the model's widths
-  constexpr double kRoughness = 2e-4;  // in nats: how far the two differences may disagree over one step
   if (model->has_counts)
     throw InputError("the model has counts or a category, whose probability has no gradient");
   const ConditionedRows rows = request.read(engine, model, request.model.given(*model));
-  const std::vector<double> widths = model->widths(rows);
-  if (const auto none = std::ranges::find_if(widths, [](double width) { return !(width > 0); });
-      none != widths.end())
-    throw InputError(
-        "row {} lies at a point mass, or on or beyond a bound, where the density has no gradient",
-        (none - widths.begin()) / rows.samples.dims() + 1);
   engine.warn_of_seed_unless(false);
-  Distribution& distribution = engine.distribution(workload_of(rows, 4.0 * rows.samples.dims(), true));
-  if (distribution.has_noisy_density(4 * rows.rows())) {
-    SolverOptions exact = request.model.solver_for(engine);
-    exact.divergence = "exact";
-    distribution.choose(exact);
-  }
-  const int dims = rows.samples.dims();
-  std::vector<double> scores(rows.samples.values.size());
-  for (int j = 0; j < dims; ++j) {
-    std::vector<Index> open = first_rows(rows.rows());
-    for (int round = 0; round < 6 && !open.empty(); ++round) {
-      std::vector<double> steps(open.size());
-      std::ranges::transform(open, steps.begin(), [&](Index row) {
-        return kFirstStep * std::pow(0.25, round) * widths[row * dims + j];
-      });
-      const auto slopes = slopes_along(distribution, rows.take(open), j, steps);
-      for (std::size_t i = 0; const Index row : std::exchange(open, {})) {
-        scores[row * dims + j] = slopes[i].first;
-        if (slopes[i].second * steps[i] > kRoughness) open.push_back(row);
-        ++i;
-      }
-    }
+  Samples found = with_gradient(engine, *model, rows, model->columns);
+  std::vector<double> scores;
+  scores.reserve(rows.samples.values.size());
+  for (Index at = 0; at < std::ssize(found.values); ++at) {
+    if (at % found.dims() > 0) scores.push_back(found.values[at]);
   }
   return engine.answer(std::move(scores));
 }

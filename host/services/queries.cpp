@@ -2,6 +2,7 @@
 
 #include "host/model/scheduled/solver.hpp"
 #include "host/services/distribution_functions.hpp"
+#include "host/services/gradients.hpp"
 
 namespace varclock {
 
@@ -104,6 +105,9 @@ ConditionedRows RowsRequest::read(Engine& engine, const SharedModel& bound, cons
 LogpRequest::LogpRequest(Options& options) : RowsRequest(options), tracks(options, &data.table()) {
   options.group("Options");
   options.flag("--outside", "Add a column that is 1 for each row outside the training data", flags_outside);
+  options.list(
+      {"--gradient", "A,B", "Add a column with the derivative along each of these conditions or coordinates"},
+      gradient);
   options.choice({"--divergence", "exact|hutchinson", "(exact, unless that would take minutes)"},
                  model.solver.divergence);
   options.integer({"--probes", "N", "Of Hutchinson's estimator (4)"}, model.solver.probes, 1, 1024);
@@ -119,15 +123,17 @@ Answer<Samples> logp(Engine& engine, const SharedModel& model, const LogpRequest
   request.tracks.check_use(false);
   const ConditionedRows rows = request.read(engine, model, request.model.given(*model), false);
   engine.warn_of_seed_unless(engine.distribution().has_noisy_density(rows.rows()));
-  std::vector<double> values;
+  Samples found{{"logp"}, {}};
   engine.as_one_warning([&] {
     engine.check_places(rows.conditions);
-    values = engine.distribution().checked_log_density(rows);
+    if (!request.gradient.empty()) return engine.distribution().check_values(rows);
+    found.values = engine.distribution().checked_log_density(rows);
   });
+  if (!request.gradient.empty()) found = with_gradient(engine, *model, rows, request.gradient);
   if (!rows.samples.weights.empty())
     engine.context().note(fmt::format("the weighted mean is {:.8g} nats",
-                                      moments_of(values, rows.samples.relative_weights()).mean));
-  Samples found{{"logp"}, std::move(values)};
+                                      moments_of(found.column(0), rows.samples.relative_weights()).mean));
+
   if (request.flags_outside) found.add_column("outside", engine.distribution().outside(rows));
   return engine.answer(std::move(found));
 }

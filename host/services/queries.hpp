@@ -62,6 +62,7 @@ struct LogpRequest : RowsRequest {
 
   TrackOptions tracks;
   bool flags_outside = false;
+  std::vector<std::string> gradient;
 };
 
 // In nats, for a density in the rows' units, and perhaps with the column "outside".

@@ -52,17 +52,9 @@ double Frame::log_volume() const {
 }
 
 std::vector<float> Frame::to_model(std::span<const double> rows) const {
-  constexpr double kFarthest = 1e30;  // keeps any finite input finite as a float
-  const int d = dims();
   std::vector<float> result(rows.size());
-  for (std::size_t row = 0; row < rows.size(); row += d) {
-    for (int a = 0; a < d; ++a) {
-      double sum = 0;
-      for (int j = 0; j < d; ++j)
-        sum += axes[a * d + j] * std::clamp((rows[row + j] - origin[j]) / scale_of(j), -kFarthest, kFarthest);
-      result[row + a] = static_cast<float>(sum);
-    }
-  }
+  for (std::size_t row = 0; row < rows.size(); row += dims())
+    turn_to_model([&](int j) { return (rows[row + j] - origin[j]) / scale_of(j); }, &result[row]);
   return result;
 }
 
@@ -75,11 +67,7 @@ std::vector<double> Frame::to_user(std::span<const float> rows) const {
     return result;
   }
   for (std::size_t row = 0; row < rows.size(); row += d) {
-    for (int j = 0; j < d; ++j) {
-      double sum = 0;
-      for (int a = 0; a < d; ++a) sum += axes[a * d + j] * rows[row + a];
-      result[row + j] = origin[j] + scale_of(j) * sum;
-    }
+    for (int j = 0; j < d; ++j) result[row + j] = origin[j] + scale_of(j) * along_column(j, &rows[row]);
   }
   return result;
 }

@@ -2,6 +2,7 @@
 // scaled so that the whole law adds a variance of 1 to each column.
 #pragma once
 
+#include <algorithm>
 #include <span>
 #include <vector>
 
@@ -21,6 +22,22 @@ struct Frame {
   double log_volume() const;
   std::vector<float> to_model(std::span<const double> rows) const;
   std::vector<double> to_user(std::span<const float> rows) const;
+  // One row of each. scaled(j) is a column's distance from the origin, over its scale.
+  template <class Scaled>
+  void turn_to_model(const Scaled& scaled, float* point) const {
+    constexpr double kFarthest = 1e30;  // keeps any finite input finite as a float
+    for (int a = 0, d = dims(); a < d; ++a) {
+      double sum = 0;
+      for (int j = 0; j < d; ++j) sum += axes[a * d + j] * std::clamp(scaled(j), -kFarthest, kFarthest);
+      point[a] = static_cast<float>(sum);
+    }
+  }
+  template <class T>
+  double along_column(int j, const T* point) const {
+    double sum = 0;
+    for (int a = 0, d = dims(); a < d; ++a) sum += axes[a * d + j] * point[a];
+    return sum;
+  }
   Moments to_user(int column, const Moments& m) const {
     return {origin[column] + scale_of(column) * m.mean, scale_of(column) * scale_of(column) * m.variance,
             m.kurtosis};

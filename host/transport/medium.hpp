@@ -18,6 +18,7 @@ class Drift {
   }
 
   double at(double time) const { return curve_.value(time); }
+  double speed_at(double time) const { return curve_.slope(time); }
   const std::vector<double>& times() const { return rows_.times; }
   const std::vector<double>& shifts() const { return rows_.shifts; }
 
@@ -41,6 +42,9 @@ struct Medium {
   const Clock& clock_of(int column) const { return clocks[clocks.size() > 1 ? column : 0]; }
   double shift_of(int column, double time) const {
     return drifts.empty() ? 0 : drifts[drifts.size() > 1 ? column : 0].at(time);
+  }
+  double speed_of(int column, double time) const {
+    return drifts.empty() ? 0 : drifts[drifts.size() > 1 ? column : 0].speed_at(time);
   }
   // Whether the laws differ by more than a factor.
   bool has_several_shapes() const;

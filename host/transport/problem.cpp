@@ -91,12 +91,15 @@ Readout Problem::readout(double time) const {
   if (!propagator_->rescales()) return at;
   at.variance = 0;
   frame.stretch.resize(frame.dims(), 1);
-  for (int j = 0; j < frame.dims(); ++j) {
-    const Clock& own = medium_.clock_of(j);
-    const double start = frame.to_user(j, entrance_.column_moments(j, 0)).variance;
-    frame.stretch[j] *= std::sqrt(1 + own.variance(time) * own.added_variance / start);
-  }
+  for (int j = 0; j < frame.dims(); ++j)
+    frame.stretch[j] *= std::sqrt(1 + medium_.clock_of(j).variance(time) * growth_of(j));
   return at;
+}
+
+double Problem::growth_of(int column) const {
+  if (!propagator_->rescales()) return 0;
+  return medium_.clock_of(column).added_variance /
+         entrance_.frame().to_user(column, entrance_.column_moments(column, 0)).variance;
 }
 
 double Problem::unit_variance() const {

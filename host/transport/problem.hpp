@@ -41,6 +41,9 @@ class Problem {
   Problem without_drift() const { return {entrance_, Medium{medium_.clocks}, propagator_spec_}; }
 
   Readout readout(double time) const;
+  // Where the law only stretches the entrance: the share by which a column's variance grows in all. Otherwise
+  // 0.
+  double growth_of(int column) const;
   // The user's variance that is 1 in the model's units, on average over the columns.
   double unit_variance() const;
   // Whether the flow's axes are at different variances. They are then the user's columns.

@@ -18,6 +18,7 @@ class CpuBackend final : public Backend {
       : Backend(std::move(surroundings)),
         machine_{context().threads, network_kernels(target), point_kernels(target), row_kernels(target)} {}
 
+  const Machine& machine() const { return machine_; }
   std::string name() const override {
     const int threads = machine_.threads.count();
     return std::string("cpu (") + machine_.network.target + ", " + std::to_string(threads) +
@@ -73,6 +74,8 @@ std::unique_ptr<Backend> make_backend(Context context, const std::optional<std::
   const auto target = find_target(simd);
   return target ? std::make_unique<CpuBackend>(std::move(context), *target) : nullptr;
 }
+
+Machine machine_of(const Backend& backend) { return dynamic_cast<const CpuBackend&>(backend).machine(); }
 
 double burn_fma(Index rounds, const std::optional<std::string>& simd) {
   const auto target = find_target(simd);

@@ -18,7 +18,8 @@ DenseSolver::DenseSolver(const PointKernels& kernels, const PullForm& form, cons
     planes->resize(probe_sets() * x_.size());
 }
 
-void DenseSolver::advance(int begin, int end, Index first, int count, float* x, float* log_volume) {
+void DenseSolver::advance(int begin, int end, int first_level, Index first, int count, float* x,
+                          float* log_volume, float* trail) {
   for (int j = 0; j < dims_; ++j) {
     for (int i = 0; i < count; ++i) plane(x_, j)[i] = x[i * dims_ + j];
     for (int set = 0; set < probe_sets(); ++set) {
@@ -29,7 +30,8 @@ void DenseSolver::advance(int begin, int end, Index first, int count, float* x, 
   }
   base_ = x_;
   for (int number = begin; number < end; ++number) {
-    evaluate(route_.levels[route_.stages[number].level], number - begin, count);
+    if (trail != nullptr) trail = std::ranges::copy(x_, trail).out;
+    evaluate(route_.levels[route_.stages[number].level], route_.stages[number].level - first_level, count);
     take_stage(number, first, count, log_volume);
   }
   for (int j = 0; j < dims_; ++j) {

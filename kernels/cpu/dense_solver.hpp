@@ -12,9 +12,10 @@ class DenseSolver {
   // All must outlive it.
   DenseSolver(const PointKernels& kernels, const PullForm& form, const Route& route, Network& network);
 
-  // At most kPlaneRows particles, numbered from `first`. The network is conditioned on one level for each of
-  // the stages.
-  void advance(int begin, int end, Index first, int count, float* x, float* log_volume);
+  // At most kPlaneRows particles, numbered from `first`. The network is conditioned on the levels from
+  // `first_level` on. A `trail` gets the planes of x before each stage.
+  void advance(int begin, int end, int first_level, Index first, int count, float* x, float* log_volume,
+               float* trail = nullptr);
 
  private:
   static float* plane(Floats& planes, int number) { return &planes[Index{number} * kPlaneRows]; }

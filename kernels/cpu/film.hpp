@@ -22,6 +22,7 @@ class Film {
   void backward(const float* weights, float* folded_gradient, float* gradient);
 
   const float* folded() const { return folded_.data(); }  // [level][film_size]
+  std::span<const Conditions> groups() const { return levels_; }
   int levels() const { return static_cast<int>(levels_.size()); }
 
  private:

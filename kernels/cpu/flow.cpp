@@ -31,9 +31,16 @@ class CpuFlow final : public Flow {
 
   std::vector<float> evaluate(std::span<const Conditions> groups, std::span<const float> inputs) override {
     std::vector<float> outputs(inputs.size() / inputs_per_row_ * dims_);
-    network_.condition(groups);
-    network_.forward(inputs, outputs.data());
+    evaluate(groups, inputs, outputs.data());
     return outputs;
+  }
+  void evaluate_into(std::span<const float> inputs, std::span<float> outputs) override {
+    evaluate(std::array{Conditions{}}, inputs, outputs.data());
+  }
+  void input_gradients(std::span<const float> inputs, std::span<const float> of_outputs,
+                       std::span<float> of_inputs) override {
+    network_.condition(std::array{Conditions{}});
+    network_.input_gradients(inputs, of_outputs.data(), of_inputs.data());
   }
 
   Derivative differentiate(std::span<const Conditions> groups, std::span<const float> inputs,
@@ -116,6 +123,12 @@ class CpuFlow final : public Flow {
  private:
   static constexpr Index kLookedUpPiece = 4096;
 
+  void evaluate(std::span<const Conditions> groups, std::span<const float> inputs, float* outputs) {
+    network_.condition(groups);
+    network_.prepare(std::ssize(inputs) / inputs_per_row_);
+    network_.forward(inputs, outputs);
+  }
+
   // `log_volume` may be null on a route without probes.
   void solve(int begin, int end, Index first, std::span<float> x, float* log_volume) {
     const Index particles = std::ssize(x) / dims_;
@@ -129,12 +142,19 @@ class CpuFlow final : public Flow {
       });
       return;
     }
-    std::vector<Conditions> groups;
-    for (int number = begin; number < end; ++number)
-      groups.push_back(conditions_of(route_.levels[route_.stages[number].level]));
-    network_.condition(groups);
+    // Whole blocks of levels, which then serve the next calls too.
+    constexpr int kLevelsInBlock = 512;
+    const auto [lowest, highest] =
+        std::ranges::minmax(std::span(route_.stages).subspan(begin, end - begin), {}, &Stage::level);
+    const int first_level = lowest.level / kLevelsInBlock * kLevelsInBlock;
+    network_.condition(
+        conditions_of(std::span(route_.levels)
+                          .subspan(first_level, std::min(std::ssize(route_.levels),
+                                                         round_up(highest.level + 1, kLevelsInBlock)) -
+                                                    first_level)));
+    network_.prepare(particles);
     threads_.for_pieces(particles, std::min<Index>(share, kPlaneRows), [&](Index from, Index to) {
-      solvers_[Threads::number()].advance(begin, end, first + from, static_cast<int>(to - from),
+      solvers_[Threads::number()].advance(begin, end, first_level, first + from, static_cast<int>(to - from),
                                           &x[from * dims_], volume_of(from));
     });
   }

@@ -17,7 +17,11 @@ class CpuJobs final : public Jobs {
         },
         job);
     const Index pieces = ceil_div(rows, kPlaneRows);
-    const Index tasks = count > 0 ? std::min(pieces, kMostPartialSums) : pieces;
+    if (count == 0) {
+      threads_.for_each(pieces, [&](Index piece) { kernels_.run_job(job, piece * kPlaneRows, nullptr); });
+      return {};
+    }
+    const Index tasks = std::min(pieces, kMostPartialSums);
     std::vector<std::vector<double>> partial(tasks);
     threads_.for_each(tasks, [&, count = count](Index task) {
       partial[task].resize(count);

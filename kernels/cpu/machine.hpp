@@ -33,6 +33,19 @@ struct EachPlaneRow {
   }
 };
 
+// Between [row][number], whose rows lie `stride` apart, and [number][kPlaneRows].
+inline void to_planes(const float* rows, int count, Index numbers, Index stride, float* planes) {
+  for (Index i = 0; i < count; ++i) {
+    for (Index j = 0; j < numbers; ++j) planes[j * kPlaneRows + i] = rows[i * stride + j];
+  }
+}
+
+inline void to_rows(const float* planes, int count, Index numbers, float* rows) {
+  for (Index i = 0; i < count; ++i) {
+    for (Index j = 0; j < numbers; ++j) rows[i * numbers + j] = planes[j * kPlaneRows + i];
+  }
+}
+
 struct NetworkKernels;
 struct PointKernels;
 struct RowKernels;

@@ -8,6 +8,7 @@
 #include "kernels/cpu/aligned.hpp"
 #include "kernels/cpu/film.hpp"
 #include "kernels/cpu/network_kernels.hpp"
+#include "kernels/cpu/row_weights.hpp"
 
 namespace varclock::cpu {
 
@@ -30,6 +31,9 @@ class Network {
   void set_weights(const float* weights, bool for_training);
   void condition(std::span<const Conditions> groups, std::span<const ConditionVector> along = {});
 
+  // After those two, for the passes that follow. A few rows would fill little of a tile, so they go singly.
+  void prepare(Index rows, bool goes_back = false);
+
   void forward(std::span<const float> inputs, float* outputs);
   void forward_derivative(std::span<const float> inputs, const float* direction, float* outputs,
                           float* tangents);
@@ -43,6 +47,9 @@ class Network {
     const float* input_tangents = nullptr;  // null: none
     float* output_tangents = nullptr;
     const float* starts = nullptr;  // from share_of_conditions(), in place of all but the first inputs
+    // After prepare(), a pass may go back to the inputs, from the outputs and from the Jacobian's diagonal.
+    const float *output_gradients = nullptr, *tangent_gradients = nullptr;
+    float* input_gradients = nullptr;
   };
   // The rows of a piece. Few rows go in smaller pieces, so that every thread has some.
   Index piece_of(Index rows) const {
@@ -54,6 +61,9 @@ class Network {
   // Likewise. The first layer's bias, and its share of the inputs after the first `dims`, for kPlaneRows
   // rows.
   void share_of_conditions(int rows, const float* inputs, float* starts);
+
+  // For arrays of rows at the first level.
+  void input_gradients(std::span<const float> inputs, const float* output_gradients, float* gradients);
 
   // What its gradient needs of it.
   Film& film() { return film_; }
@@ -71,14 +81,17 @@ class Network {
  private:
   void fold_last_block();
   Pass pass_over(const Planes& planes);
+  float* tape() { return tapes_.data() + Threads::number() * std::ssize(tapes_) / threads_.count(); }
 
   Threads threads_;
   const NetworkKernels& kernels_;
   NetworkShape net_;
   const float* weights_ = nullptr;
   Film film_, film_tangent_;
-  bool along_conditions_ = false;
-  Floats packed_, packed_transposed_, through_, scratch_;
+  bool along_conditions_ = false, is_conditioned_ = false, is_transposed_ = false;
+  bool goes_singly_ = false, has_row_levels_ = false;
+  RowWeights row_weights_;
+  Floats packed_, packed_transposed_, through_, scratch_, tapes_, planes_;
 };
 
 }  // namespace varclock::cpu

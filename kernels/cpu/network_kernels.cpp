@@ -24,6 +24,9 @@ namespace {
 #include "kernels/cpu/simd/ends.inl"
 #include "kernels/cpu/simd/passes.inl"
 
+#include "kernels/cpu/simd/layouts.inl"
+#include "kernels/cpu/simd/taped_pass.inl"
+
 }  // namespace
 
 const NetworkKernels* network_table() {
@@ -41,6 +44,8 @@ const NetworkKernels* network_table() {
                                     forward_taped,
                                     backward,
                                     weight_gradient,
+                                    taped_tile,
+                                    taped_row,
                                     burn_fma};
   return &table;
 }

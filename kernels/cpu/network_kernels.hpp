@@ -34,6 +34,9 @@ struct Pass {
   int tangents = 1;
   // Tiles of the first state without the first `dims` inputs, which are then the only ones that are read.
   const float* starts = nullptr;
+  // For a taped pass: the gradients of the Jacobian's diagonal, and where those of the inputs go.
+  const float* tangent_gradients = nullptr;
+  float* input_gradients = nullptr;
 };
 
 // What the backward pass leaves for each tile: each column's gradient of `folded`, and then the tile's of the
@@ -50,6 +53,9 @@ inline int tape_slots(const NetworkShape& net) { return 2 * net.blocks; }
 // The derivative keeps two tiles of each block, and each group's inverse deviation, beside two that it works
 // in.
 inline int derivative_slots(const NetworkShape& net) { return 3 * net.blocks + 2; }
+
+// Of each block in a taped pass, beside two that it works in.
+inline constexpr int kTapedSlots = 7;
 
 // c[m][n] = sum over k of a[m * a_row + k * a_step] b[k][n].
 struct SmallProduct {
@@ -82,6 +88,10 @@ struct NetworkKernels {
   // Continues the sums in `gradient` row by row, so the result does not depend on how tiles are grouped.
   void (*weight_gradient)(const NetworkShape& net, const float* tape, int tiles, int block, int panel,
                           float* gradient);
+
+  // These take planes at one level, and the second the weights of RowWeights.
+  void (*taped_tile)(const Pass& pass, Index tile, float* scratch);
+  void (*taped_row)(const Pass& pass, Index row, float* scratch);
 
   // Runs independent multiply-adds, and returns the FLOPs done: the yardstick of the benchmarks.
   double (*burn_fma)(Index rounds, float* sink);

@@ -255,11 +255,23 @@ HWY_FLATTEN void advance_on_knots(const PullForm& form, const Route& route, int 
 
 }  // namespace
 
-HWY_FLATTEN void joint_score(math::JointMixture mixture, math::MixturePlanes planes, int count) {
-  math::joint_score(mixture, planes, [count](auto of_row) {
+struct EachRow {
+  int count;
+
+  template <class Function>
+  HWY_INLINE void operator()(Function of_row) const {
     VARCLOCK_INDEPENDENT
     for (Index row = 0; row < count; ++row) of_row(row);
-  });
+  }
+};
+
+HWY_FLATTEN void joint_score(math::JointMixture mixture, math::MixturePlanes planes, int count) {
+  math::joint_score(mixture, planes, EachRow{count});
+}
+
+HWY_FLATTEN void joint_gradient(math::JointMixture mixture, math::MixturePlanes planes,
+                                math::MixtureGradient gradient, int count) {
+  math::joint_gradient(mixture, planes, gradient, EachRow{count});
 }
 
 HWY_FLATTEN void input_tangents(math::Axis any_axis, const float* x, const float* probe, int count,
@@ -294,7 +306,8 @@ HWY_FLATTEN void move(math::Axis any_axis, Stage stage, const float* outputs, co
 const PointKernels* point_table() {
   static const PointKernels table{draw_level,  draw_points,    network_inputs, dense_loss,
                                   knot_loss,   sum_of_squares, adamw,          advance_on_knots,
-                                  joint_score, input_tangents, add_slopes,     move};
+                                  joint_score, joint_gradient, input_tangents, add_slopes,
+                                  move};
   return &table;
 }
 

@@ -42,6 +42,8 @@ struct PointKernels {
                            int count, float* x, float* log_volume);
 
   void (*joint_score)(math::JointMixture mixture, math::MixturePlanes planes, int count);
+  void (*joint_gradient)(math::JointMixture mixture, math::MixturePlanes planes,
+                         math::MixtureGradient gradient, int count);
   // The rest are for one coordinate of a dense stage. The first gives a probe as the network's input sees it.
   void (*input_tangents)(math::Axis axis, const float* x, const float* probe, int count, float* tangents);
   // Adds the probe's share of the pull's slope.

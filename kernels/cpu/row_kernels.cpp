@@ -30,10 +30,18 @@ void draw_paths(const PathPiece& piece, Index age, Index step) {
   std::array{draw_in<1>, draw_in<2>, draw_in<3>}[piece.rule.dims - 1](piece, age, step);
 }
 
-HWY_FLATTEN void map_rows(const math::MapRows& rows, int count, int coordinate, bool to_noise) {
+HWY_INLINE math::MapRows with_known_planes(const math::MapRows& rows) {
   const auto known = [](const math::Planes& planes) { return math::Planes{planes.data, kPlaneRows}; };
-  math::MapRows{rows.dims, known(rows.points), known(rows.inputs), known(rows.outputs), known(rows.work)}
-      .carry(coordinate, to_noise, EachPlaneRow{count});
+  return {rows.dims, known(rows.points), known(rows.inputs), known(rows.outputs), known(rows.work)};
+}
+
+HWY_FLATTEN void map_rows(const math::MapRows& rows, int count, int coordinate, bool to_noise) {
+  with_known_planes(rows).carry(coordinate, to_noise, EachPlaneRow{count});
+}
+
+HWY_FLATTEN void map_gradient(const math::MapRows& rows, int count, int coordinate, float* scores,
+                              bool of_density) {
+  with_known_planes(rows).pull_back(coordinate, {scores, kPlaneRows}, of_density, EachPlaneRow{count});
 }
 
 struct PlanePiece : math::PieceOfRows<kPlaneRows> {
@@ -72,7 +80,7 @@ void run_job(const math::AnyJob& job, Index first, double* sums) {
 }
 
 const RowKernels* row_table() {
-  static const RowKernels table{describe_paths, draw_paths, map_rows, run_job};
+  static const RowKernels table{describe_paths, draw_paths, map_rows, map_gradient, run_job};
   return &table;
 }
 

@@ -21,6 +21,7 @@ struct RowKernels {
   void (*describe_paths)(const PathPiece& piece, Index age);
   void (*draw_paths)(const PathPiece& piece, Index age, Index step);
   void (*map_rows)(const math::MapRows& rows, int count, int coordinate, bool to_noise);
+  void (*map_gradient)(const math::MapRows& rows, int count, int coordinate, float* scores, bool of_density);
   void (*run_job)(const math::AnyJob& job, Index first, double* sums);
 };
 

@@ -53,7 +53,7 @@ Threads::Threads(int count) : count_(std::max(1, count)), crew_(std::make_shared
 
 int Threads::number() { return thread_number; }
 
-void Threads::for_each(Index tasks, const std::function<void(Index)>& task) const {
+void Threads::share(Index tasks, const std::function<void(Index)>& task) const {
   std::exception_ptr failure;  // one that left a helper would abort the process
   std::atomic<bool> failed = false;
   const auto work = [&](int number, const Crew::Next& next) {

@@ -19,6 +19,13 @@ VARCLOCK_INLINE Activation<T> activation(const T& y, const Sigmoid& sigmoid) {
   return {value, gate + value - value * gate};
 }
 
+// The second derivative, from the sigmoid and the value.
+template <class T>
+VARCLOCK_INLINE T activation_bend(const T& y, const T& gate, const T& value) {
+  const T gate_slope = gate - gate * gate;
+  return gate_slope + gate_slope + gate_slope * (y - value - value);
+}
+
 VARCLOCK_INLINE Activation<float> activation(float y) {
   return activation(y, [](float x) { return 1 / (1 + exp(-x)); });
 }

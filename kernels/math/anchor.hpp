@@ -53,8 +53,11 @@ struct Normal {
   // earlier coordinate. AnchorCoordinate says what they are.
   static constexpr int polynomials(int dims) { return 4 * dims + dims * (dims - 1) / 2; }
 
+  static VARCLOCK_INLINE double deviation(double log_variance) {
+    return exp(std::clamp(log_variance, -400.0, 400.0) / 2);
+  }
+
   VARCLOCK_INLINE void set_by_polynomials(const double* values) {
-    const auto deviation = [](double log) { return exp(std::clamp(log, -400.0, 400.0) / 2); };
     for (int j = 0; j < dims; values += 4 + j++) {
       const double spread = deviation(values[2]);
       mean[j] = values[0] + spread * values[1];
@@ -64,14 +67,17 @@ struct Normal {
     }
   }
 
+  template <class Output>
+  static VARCLOCK_INLINE float average(int members, const Output& output, int i) {
+    float sum = 0;
+    for (int member = 0; member < members; ++member) sum += output(member, i);
+    return sum / static_cast<float>(members);
+  }
+
   // The members' outputs are averaged. kernels/math/heads/anchor.hpp says what they mean.
   template <class Output>
   VARCLOCK_INLINE void set_by_networks(int members, const Output& output, const AnchorCoordinateForm* forms) {
-    const auto average = [&](int i) {
-      float sum = 0;
-      for (int member = 0; member < members; ++member) sum += output(member, i);
-      return sum / static_cast<float>(members);
-    };
+    const auto average = [&](int i) { return Normal::average(members, output, i); };
     for (int j = 0; j < dims; ++j) {
       double couplings[kMaxDims], squares = 0;
       mean[j] = average(j);

@@ -21,16 +21,21 @@ struct ConditionForm {
   }
   static constexpr bool is_missing(double feature) { return feature < kMissingFeature / 2; }
 
-  // Calls put(value) for each input.
+  // Calls put(value, its derivative along the feature) for each input.
   template <class Put>
   VARCLOCK_INLINE void each_input(double feature, const Put& put) const {
     constexpr double kPi = 3.14159265358979324;
-    for (int label = 0; label < labels; ++label) put(::fabs(feature - label) < 0.5 ? 1.0 : 0.0);
+    for (int label = 0; label < labels; ++label) put(::fabs(feature - label) < 0.5 ? 1.0 : 0.0, 0.0);
     if (labels > 0) return;
     const bool has_none = may_be_missing && is_missing(feature);
-    put(has_none ? 0 : is_periodic ? ::cos(kPi * feature) : feature);
-    if (is_periodic) put(has_none ? 0 : ::sin(kPi * feature));
-    if (may_be_missing) put(has_none ? 1.0 : 0.0);
+    if (is_periodic) {
+      const double cosine = has_none ? 0 : ::cos(kPi * feature), sine = has_none ? 0 : ::sin(kPi * feature);
+      put(cosine, -kPi * sine);
+      put(sine, kPi * cosine);
+    } else {
+      put(has_none ? 0 : feature, has_none ? 0.0 : 1.0);
+    }
+    if (may_be_missing) put(has_none ? 1.0 : 0.0, 0.0);
   }
 };
 

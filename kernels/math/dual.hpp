@@ -12,6 +12,7 @@ struct Dual {
   T primal;
   T tangent;
 
+  Dual() = default;
   VARCLOCK_INLINE Dual(T primal_part, T tangent_part) : primal(primal_part), tangent(tangent_part) {}
   // Implicit, so that constants mix into formulas.
   template <class Constant, class = std::enable_if_t<std::is_arithmetic_v<Constant>>>

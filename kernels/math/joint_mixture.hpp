@@ -82,6 +82,17 @@ struct MixturePlanes {
 struct AxisDensity {
   float log_density, score, slope;
   float shares[kMixtureWidths];  // of each normal in the density
+
+  // The derivative of the slope, from the second and third cumulants of the precision.
+  VARCLOCK_INLINE float bend(const AxisWidths& widths, float y) const {
+    float mean = 0, sum = 0;
+    each_width([&](int m) { mean += shares[m] * widths.precisions[m]; });
+    each_width([&](int m) {
+      const float apart = widths.precisions[m] - mean;
+      sum += shares[m] * apart * apart * (3 - y * y * apart);
+    });
+    return sum * y;
+  }
 };
 
 // Each normal is taken relative to the widest, so that nothing underflows.
@@ -164,6 +175,61 @@ VARCLOCK_INLINE void joint_score(const JointMixture& mixture, const MixturePlane
         score[row] += share[row] * step;
         slope[row] = (1 - share[row]) * (slope[row] + share[row] * step * step) + share[row] * own_slope[row];
       });
+    }
+  }
+}
+
+// Planes as in MixturePlanes.
+struct MixtureGradient {
+  const float* of_scores;
+  const float* of_slopes;  // one for each coordinate
+  float* found;
+};
+
+// After joint_score(): the gradient along x of a.s + sum of b_j ds_j/dx_j. With d a part's score less the
+// whole's, and H its Hessian, that is the mean over the parts of
+//   d (d.a + sum of b_j (H_jj + d_j^2)) + H (a + 2 b d) + the gradient of the sum of b_j H_jj.
+template <class EachRow>
+VARCLOCK_INLINE void joint_gradient(const JointMixture& mixture, const MixturePlanes& planes,
+                                    const MixtureGradient& gradient, const EachRow& each_row) {
+  const int dims = planes.dims;
+  float *share = planes.share(), *along = planes.axis_score(), *factor = planes.axis_slope();
+  const auto found = [&](int j) { return gradient.found + j * planes.stride; };
+  for (int j = 0; j < dims; ++j) each_row([to = found(j)](Index row) { to[row] = 0; });
+  for (int k = 0; k < mixture.parts; ++k) {
+    const MixturePart part = mixture.part(k);
+    part_score(part, planes, each_row);
+    each_row([=, largest = planes.largest(), total = planes.total()](Index row) {
+      share[row] = exp(share[row] - largest[row]) / total[row];
+      factor[row] = 0;
+    });
+    // The part's score becomes d, and its slope a + 2 b d.
+    for (int j = 0; j < dims; ++j) {
+      each_row([=, d = planes.own_score(j), slope = planes.own_slope(j), score = planes.score(j),
+                a = gradient.of_scores + j * planes.stride, b = gradient.of_slopes[j]](Index row) {
+        d[row] -= score[row];
+        factor[row] += d[row] * a[row] + b * (slope[row] + d[row] * d[row]);
+        slope[row] = a[row] + 2 * b * d[row];
+      });
+    }
+    for (int j = 0; j < dims; ++j)
+      each_row([=, to = found(j), d = planes.own_score(j)](Index row) {
+        to[row] += share[row] * factor[row] * d[row];
+      });
+    for (int a = 0; a < dims; ++a) {
+      float weight = 0;
+      part.project(a, {planes.first, planes.stride}, along, each_row);
+      each_row([=](Index row) { factor[row] = 0; });
+      for (int j = 0; j < dims; ++j) {
+        weight += gradient.of_slopes[j] * part.axis(a)[j] * part.axis(a)[j];
+        each_row([=, v = planes.own_slope(j), q = part.axis(a)[j]](Index row) { factor[row] += q * v[row]; });
+      }
+      each_row([=, widths = part.widths(a)](Index row) {
+        const AxisDensity own = axis_density(widths, along[row]);
+        factor[row] = share[row] * (own.slope * factor[row] + weight * own.bend(widths, along[row]));
+      });
+      for (int j = 0; j < dims; ++j)
+        each_row([=, to = found(j), q = part.axis(a)[j]](Index row) { to[row] += q * factor[row]; });
     }
   }
 }

@@ -25,6 +25,8 @@ using ConditionVector = std::array<float, kMaxConditions>;
 struct Conditions {
   float time = 0;  // from 0 to 1; it is embedded in sines, and the others by a small MLP
   ConditionVector values = {};
+
+  bool operator==(const Conditions&) const = default;
 };
 
 // Like parameters of all blocks lie together, so that one product gives every block's FiLM.

@@ -30,6 +30,16 @@ struct MarginLoss {
   double value, by_centre, by_log_spread;
 };
 
+// Of some figure, along y and along the placement.
+struct MarginSlopes {
+  double y = 0, centre = 0, log_spread = 0;
+
+  MarginSlopes operator+(const MarginSlopes& other) const {
+    return {y + other.y, centre + other.centre, log_spread + other.log_spread};
+  }
+  MarginSlopes operator*(double by) const { return {y * by, centre * by, log_spread * by}; }
+};
+
 struct Margin {
   Support support = {};
   Tails tails = {};
@@ -56,8 +66,7 @@ class PlacedMargin {
 
   VARCLOCK_CALL MarginLoss loss(const MarginValue& value) const {
     const MarginLoss cut = is_cut() ? log_mass(wall(-1), wall(1)) : MarginLoss{0, 0, 0};
-    // The two ends of a very narrow cell differ by little more than their rounding.
-    if (value.width > 1e-7 * spread_) {
+    if (value.width > kNarrowCell * spread_) {
       const MarginLoss own = log_mass(value.low, value.high);
       return {cut.value - own.value, cut.by_centre - own.by_centre, cut.by_log_spread - own.by_log_spread};
     }
@@ -92,7 +101,56 @@ class PlacedMargin {
     return std::clamp(centre_ + spread_ * margin_.tails.value_of(w, damping_), wall(-1), wall(1));
   }
 
+  // Of log_density(), on the host.
+  MarginSlopes density_slopes(double y) const {
+    const MarginValue value = margin_.value_at(y);
+    const MarginSlopes of_cut = is_cut() ? mass_slopes(wall(-1), wall(1)) * -1 : MarginSlopes{};
+    if (value.width > kNarrowCell * spread_) return of_cut + mass_slopes(value.low, value.high);
+    const TailScore own = at(y);
+    return of_cut +
+           slopes_at(y, own.bend - own.w * own.slope, own.bend_by_damping - own.w * own.by_damping, true) +
+           MarginSlopes{0, 0, -1};
+  }
+
+  // Of score_of(), whose chance is a mean of those at the ends of the cell, between those at the walls.
+  MarginSlopes score_slopes(double y, double within) const {
+    if (!is_cut()) {
+      const TailScore own = at(y);
+      return slopes_at(y, own.slope, own.by_damping, true);
+    }
+    const MarginValue value = margin_.value_at(y);
+    const double score = score_of(y, within), above = ::exp(math::log_normal_tail(score)),
+                 below = ::exp(math::log_normal_tail(-score));
+    if (::log(::fmin(above, below)) < kLogShareOnWall + 1e-6) return {};
+    const double unit =
+        math::log_normal_mass(at(wall(-1)).w, at(wall(1)).w) + math::log_normal_density(score);
+    return chance_slopes(value.low, unit, true) * (1 - within) +
+           chance_slopes(value.high, unit, true) * within + chance_slopes(wall(-1), unit, false) * -above +
+           chance_slopes(wall(1), unit, false) * -below;
+  }
+
  private:
+  // In spreads. The two ends of such a cell differ by little more than their rounding.
+  static constexpr double kNarrowCell = 1e-7;
+
+  // From a figure's slopes along the residual and along the logarithm of the damping.
+  MarginSlopes slopes_at(double y, double by_residual, double by_damping, bool is_moved) const {
+    const double by_y = by_residual / spread_;
+    return {is_moved ? by_y : 0, -by_y, by_damping - by_y * (y - centre_)};
+  }
+  // Of the normal's mass below y, over exp(log_unit).
+  MarginSlopes chance_slopes(double y, double log_unit, bool is_moved) const {
+    if (::fabs(y) == HUGE_VAL) return {};
+    const TailScore own = at(y);
+    return slopes_at(y, own.slope, own.by_damping, is_moved) *
+           ::exp(math::log_normal_density(own.w) - log_unit);
+  }
+  // Of the logarithm of the mass between two fixed ends.
+  MarginSlopes mass_slopes(double from, double to) const {
+    const double mass = math::log_normal_mass(at(from).w, at(to).w);
+    return chance_slopes(to, mass, false) + chance_slopes(from, mass, false) * -1;
+  }
+
   VARCLOCK_INLINE bool is_cut() const { return margin_.support.is_cut(); }
   VARCLOCK_INLINE double wall(int side) const { return margin_.support.wall(side); }
 

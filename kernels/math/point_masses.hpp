@@ -51,12 +51,26 @@ class PlacedMasses {
     double below = log_share(-1) + math::log_normal_tail(-of_rest),
            above = log_share(-1) + math::log_normal_tail(of_rest);
     for (int k = 0; k < count_; ++k) {
-      const double lower = k == own ? within : comes_before(masses_[k].value, x) ? 1 : 0;
+      const double lower = share_below(k, x, own, within);
       if (lower > 0) below = math::log_add(below, log_share(k) + ::log(lower));
       if (lower < 1) above = math::log_add(above, log_share(k) + ::log1p(-lower));
     }
     const double least = own >= 0 || !has_rest_ ? kLogShareOnWall : -HUGE_VAL;
     return math::score_between(std::max(below, least), std::max(above, least));
+  }
+
+  // Of score_of(). It calls add(k, the slope along that logit), and returns the slope along `of_rest`.
+  template <class Add>
+  double score_slopes(double x, int own, double of_rest, double within, const Add& add) const {
+    const double score = score_of(x, own, of_rest, within), height = math::log_normal_density(score);
+    if ((own >= 0 || !has_rest_) && math::log_normal_tail(::fabs(score)) < kLogShareOnWall + 1e-6) return 0;
+    const double above = ::exp(math::log_normal_tail(score) - height),
+                 below = ::exp(math::log_normal_tail(-score) - height);
+    for (int k = 0; k < count_; ++k) {
+      const double lower = share_below(k, x, own, within);
+      add(k, ::exp(log_share(k)) * ((lower > 0 ? lower * above : 0) - (lower < 1 ? (1 - lower) * below : 0)));
+    }
+    return ::exp(log_share(-1) + math::log_normal_density(of_rest) - height);
   }
 
   // The mass that has this score, or -1, and then the score becomes that under the margin alone. It comes in
@@ -83,6 +97,9 @@ class PlacedMasses {
   }
 
  private:
+  VARCLOCK_INLINE double share_below(int k, double x, int own, double within) const {
+    return k == own ? within : comes_before(masses_[k].value, x) ? 1 : 0;
+  }
   VARCLOCK_INLINE bool comes_before(double a, double b) const {
     return (a < start_) == (b < start_) ? a < b : b < start_;
   }

@@ -88,6 +88,25 @@ VARCLOCK_INLINE T pull(const Axis& axis, T x, T output) {
   return speed_limited(axis, trained_pull(axis, x, output) * tail_growth(axis, x));
 }
 
+// A function of x, with its first two derivatives.
+struct Jet {
+  float value, slope, bend;
+};
+
+// With no speed limit, the pull is plain + gain output.
+struct PullJets {
+  Jet input, plain, gain;
+};
+
+VARCLOCK_INLINE PullJets pull_jets(const Axis& axis, float x) {
+  using Twice = Dual<Dual<float>>;
+  const Twice at({x, 1.0F}, 1.0F);
+  const auto jet = [](const Twice& f) { return Jet{f.primal.primal, f.tangent.primal, f.tangent.tangent}; };
+  const Twice growth = tail_growth(axis, at), plain = trained_pull(axis, at, Twice(0.0F));
+  return {jet(network_input(axis, at)), jet(plain * growth),
+          jet((trained_pull(axis, at, Twice(1.0F)) - plain) * growth)};
+}
+
 // weight (1 + z^2 / 4)^tail_power (s - target)^2. The extra factor depends on the noisy point alone,
 // so it leaves the optimum in place while it makes the tails, where kurtosis lives, count.
 VARCLOCK_INLINE LossTerm loss_term(const Axis& axis, float tail_power, float x, float output, float target,

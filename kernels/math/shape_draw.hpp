@@ -13,10 +13,14 @@ namespace varclock::math {
 inline constexpr double kFeatureMargin = 1.1;
 
 // What the network is given of a feature.
+inline constexpr double kFeatureGain = 1.4;
 VARCLOCK_INLINE float feature_input(double feature) {
-  return static_cast<float>(1.4 * (feature < -kFeatureMargin  ? -kFeatureMargin
-                                   : feature > kFeatureMargin ? kFeatureMargin
-                                                              : feature));
+  return static_cast<float>(kFeatureGain * (feature < -kFeatureMargin  ? -kFeatureMargin
+                                            : feature > kFeatureMargin ? kFeatureMargin
+                                                                       : feature));
+}
+VARCLOCK_INLINE double feature_input_slope(double feature) {
+  return ::fabs(feature) < kFeatureMargin ? kFeatureGain : 0;
 }
 
 // Far rows are drawn more often and count for less, since the tails are otherwise learned from a few draws.
@@ -96,8 +100,9 @@ VARCLOCK_INLINE void draw_conditions(const ShapeSource& source, const ShapeBatch
   for (int c = 0, at = dims; c < source.condition_count; ++c) {
     const ShapeCondition& condition = source.conditions[c];
     const bool is_blended = condition.level_count > 1 && !ConditionForm::is_missing(row[dims + c]);
-    condition.form.each_input(is_blended ? condition.blended(row[dims + c], stream.next()) : row[dims + c],
-                              [&](double value) { put(at++, batch.is_shared ? 0 : feature_input(value)); });
+    condition.form.each_input(
+        is_blended ? condition.blended(row[dims + c], stream.next()) : row[dims + c],
+        [&](double value, double /*slope*/) { put(at++, batch.is_shared ? 0 : feature_input(value)); });
   }
 }
 

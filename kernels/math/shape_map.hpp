@@ -31,7 +31,7 @@ struct MapPart {
         spread(kFinest + kWidest / (1 + 2 * exp(-outputs.at(2 * kMapParts + k, row)))) {}
 
   // Of the spread, along its output.
-  VARCLOCK_INLINE float spread_slope() const {
+  static VARCLOCK_INLINE float spread_slope(float spread) {
     return (spread - kFinest) * (1 - (spread - kFinest) / kWidest);
   }
 };
@@ -76,7 +76,8 @@ VARCLOCK_INLINE float map_loss(Planes outputs, Index row, float score, float wei
     gradients.at(k, row) = own * (worth + mean_emphasis(part, 1) - expected) - seen;
     gradients.at(kMapParts + k, row) = own * mean_emphasis(part, -1) - seen * t / part.spread;
     gradients.at(2 * kMapParts + k, row) =
-        (own * mean_emphasis(part, 1) * part.spread + seen * (1 - t * t) / part.spread) * part.spread_slope();
+        (own * mean_emphasis(part, 1) * part.spread + seen * (1 - t * t) / part.spread) *
+        MapPart::spread_slope(part.spread);
   }
   return weight * (worth * (log(total / sum) - top + kLogRootTwoPi) + expected);
 }
@@ -102,13 +103,50 @@ struct MapRows {
     }
   }
 
+  // After carry() to the noise, from these scores. The outputs become the gradient along them, and the score
+  // that along itself: of the log density of the score, or else of the noise.
+  template <class EachRow>
+  VARCLOCK_INLINE void pull_back(int j, Planes scores, bool of_density, const EachRow& each_row) const {
+    constexpr int kSlope = kTails;
+    const auto spread_slope = [&](int k, Index row) { return MapPart::spread_slope(1 / sharpness(k, row)); };
+    each_row([&](Index row) { work.at(kSlope, row) = 0; });
+    if (of_density) {
+      each_part(each_row, [&](int k, Index row) {
+        const float t = distance(k, row, scores.at(0, row)), sharp = sharpness(k, row);
+        const float seen =
+            weight(k, row) * relative_height(work.at(kNearest, row), t) * sharp / work.at(kDensity, row);
+        work.at(kSlope, row) -= mean(k, row) = seen * t * sharp;
+        sharpness(k, row) = seen * (t * t - 1) * sharp * spread_slope(k, row);
+        weight(k, row) = seen - weight(k, row);
+      });
+    } else {
+      // dz = dF / phi(z), with masses as in find_score().
+      each_part(each_row, [&](int k, Index row) {
+        const float z = points.at(j, row), side = z < 0 ? -1.0F : 1.0F;
+        const float t = distance(k, row, scores.at(0, row)), sharp = sharpness(k, row);
+        const float height = exp((z * z - t * t) / 2), tail = height * scaled_tail(::fabsf(t));
+        work.at(kSlope, row) -= mean(k, row) = -weight(k, row) * height * sharp;
+        sharpness(k, row) = mean(k, row) * t * spread_slope(k, row);
+        weight(k, row) *=
+            side * kRootTwoPi * (scaled_tail(::fabsf(z)) - (side * t > 0 ? tail : exp(z * z / 2) - tail));
+      });
+    }
+    each_row([&](Index row) { scores.at(0, row) = work.at(kSlope, row); });
+  }
+
  private:
+  enum : int { kNearest, kPassed, kAhead, kTails, kDensity };  // the work of find_noise()
+
   VARCLOCK_INLINE float& weight(int k, Index row) const { return outputs.at(k, row); }
   VARCLOCK_INLINE float& mean(int k, Index row) const { return outputs.at(kMapParts + k, row); }
   VARCLOCK_INLINE float& sharpness(int k, Index row) const { return outputs.at(2 * kMapParts + k, row); }
   // In the part's spreads. Its square stays finite.
   VARCLOCK_INLINE float distance(int k, Index row, float score) const {
     return clamp((score - mean(k, row)) * sharpness(k, row), -1e18F, 1e18F);
+  }
+
+  static VARCLOCK_INLINE float relative_height(float nearest, float t) {
+    return exp(clamp((nearest - t * t) / 2, -80, 0));
   }
 
   template <class EachRow, class Visit>
@@ -133,7 +171,6 @@ struct MapRows {
   // others' tails below it. Tails and the density are summed over the largest exponential.
   template <class EachRow>
   VARCLOCK_INLINE void find_noise(int j, const EachRow& each_row) const {
-    enum : int { kNearest, kPassed, kAhead, kTails, kDensity };
     each_row([&](Index row) {
       work.at(kNearest, row) = 3e38F;
       work.at(kPassed, row) = work.at(kAhead, row) = work.at(kTails, row) = work.at(kDensity, row) = 0;
@@ -146,7 +183,7 @@ struct MapRows {
     each_part(each_row, [&](int k, Index row) {
       const float t = distance(k, row, points.at(j, row));
       const float own = weight(k, row);
-      const float term = own * exp(clamp((work.at(kNearest, row) - t * t) / 2, -80, 0));
+      const float term = own * relative_height(work.at(kNearest, row), t);
       work.at(kPassed, row) += t < 0 ? 0 : own;
       work.at(kAhead, row) += t < 0 ? own : 0;
       work.at(kTails, row) += (t < 0 ? term : -term) * scaled_tail(::fabsf(t));

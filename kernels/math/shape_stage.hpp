@@ -26,6 +26,24 @@ struct ShapeStage {
     return share * gain * math::stretched_slope(z, output, slope);
   }
 
+  // The way back through moved(). `gradient_of(age)` holds that of each kept speed, and is 0 after the last
+  // stage. Returns the gradient of this stage's speed.
+  template <class Gradients>
+  VARCLOCK_INLINE float speed_gradient(float z_gradient, const Gradients& gradient_of) const {
+    const float own = gradient_of(0) + moves[0] * z_gradient;
+    for (int age = 1; age < kKeptSpeeds; ++age)
+      gradient_of(age - 1) = gradient_of(age) + moves[age] * z_gradient;
+    return own;
+  }
+  // What z gains from its speed, from the volume with the weight `of_volume`, and from the network's input.
+  VARCLOCK_INLINE float z_gradient(float z, float output, float of_speed, float of_volume,
+                                   float of_input) const {
+    const float inverse = 1 / math::tail_stretch(z);
+    return inverse * (gain * output / (math::kTailStart * math::kTailStart) *
+                          (of_speed * z + of_volume * share * inverse * inverse) +
+                      math::kInputScale * of_input);
+  }
+
   // `speed_of(age)` is a place that holds the speed of so many stages ago, and is 0 at first.
   template <class Speeds>
   VARCLOCK_INLINE float moved(float z, float output, const Speeds& speed_of) const {

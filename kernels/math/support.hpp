@@ -66,6 +66,10 @@ struct Support {
     if (has_counts()) return -to_scale(x);
     return log_of_distance(high - low) - log_of_distance(x - low) - log_of_distance(high - x);
   }
+  // Its derivative along x.
+  VARCLOCK_INLINE double log_slope_rate(double x) const {
+    return is_logarithmic ? 1 / (high - x) - 1 / (x - low) : 0;
+  }
   // What turns a log density in y into one in x. A count's probability needs nothing.
   VARCLOCK_INLINE double log_jacobian(double x) const { return has_counts() ? 0 : log_slope(x); }
 

@@ -17,7 +17,9 @@ namespace varclock {
 
 struct TailScore {
   double w, slope;  // dw/du
-  double bend;      // d ln(slope) / du, with no damping
+  double bend;      // d ln(slope) / du
+  // Of w and of ln(slope), along the logarithm of the damping.
+  double by_damping = 0, bend_by_damping = 0;
 };
 
 struct Tails {
@@ -41,10 +43,13 @@ struct Tails {
     const double damped = ::fmin(damping * beyond, kLargestExponent);
     const double sine = damping > 0 ? ::sinh(damped) / damping : beyond;
     const double cosine = damping > 0 ? ::hypot(1.0, sine) : ::sqrt(1 + sine * sine);
+    const double rise = damping > 0 ? ::cosh(damped) : 1;  // of the sine
+    const double by_sine = -sine / cosine / cosine,
+                 by_beyond = damping * damping * sine / rise + by_sine * rise;
     // Where sinh would overflow, its logarithm goes on rising in a line.
-    return {::copysign(knee + ::log(sine + cosine) + (damping * beyond - damped), g),
-            (damping > 0 ? ::cosh(damped) : 1) / (cosine * width),
-            -::copysign(sine, g) / (cosine * cosine * width)};
+    return {::copysign(knee + ::log(sine + cosine) + (damping * beyond - damped), g), rise / (cosine * width),
+            (g < 0 ? -by_beyond : by_beyond) / width, ::copysign((beyond * rise - sine) / cosine, g),
+            beyond * by_beyond - sine * by_sine};
   }
 };
 

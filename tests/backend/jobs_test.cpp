@@ -2,6 +2,7 @@
 #include <numbers>
 
 #include "host/base/numerics.hpp"
+#include "host/model/conditional/anchor_runner.hpp"
 #include "host/model/scheduled/joint_mixture.hpp"
 #include "host/plasma/beam.hpp"
 #include "host/plasma/tracer.hpp"

@@ -145,7 +145,7 @@ TEST_SUITE("learned") {
     }
     const LearnedModel model = learn(rows, {.most_steps = 1}, cpu_backend());
     for (const double t : {0.02, 1.0, 50.0}) {
-      const std::vector<math::Placement> found = model.anchor_at(features_of(model.scales(), std::vector{t}));
+      const Scratch<math::Placement> found = model.anchor_at(features_of(model.scales(), std::vector{t}));
       // Some 3,000 rows lie near each, so a variance has an error of 2.6%.
       CHECK_NEAR(found[0].mean, 1e6 + 3 * t, 0.06 * std::sqrt(t));
       CHECK_RELATIVE(found[0].variance, t, 0.08);

@@ -81,34 +81,4 @@ double origin_of(const Support& circle, const math::Placement* direction);
 std::unique_ptr<Backend> cpu_beside(const Backend& backend);
 std::unique_ptr<Backend> one_cpu_thread();
 
-// An anchor on a back end. Both must outlive it.
-class AnchorRunner {
- public:
-  // Each coordinate's variance at each of some places, in place of the anchor's own.
-  using Law = std::function<std::vector<double>(std::span<const double> places)>;
-
-  AnchorRunner(const Anchor& anchor, Backend& backend, Law law = {});
-
-  // `features` is [row][condition], or one row's for all. Returns how many rows are far.
-  Index run(math::AnchorRequest rows, std::span<const double> features);
-  // [row][coordinate]
-  std::vector<math::Placement> placements(std::span<const double> features, Index count = 1,
-                                          const double* values = nullptr);
-  std::vector<math::Placement> placements(const ConditionedRows& rows);
-
- private:
-  // A run of rows with equal features is one place.
-  Index run_at(const math::AnchorRequest& rows, Index first_row, std::span<const int> place_of,
-               std::span<const double> places);
-
-  const Anchor& anchor_;
-  Backend& backend_;
-  Law law_;
-  std::vector<math::AnchorCoordinateForm> forms_ = anchor_.forms();
-  std::vector<PointMass> masses_ = anchor_.all_masses();
-  std::vector<std::unique_ptr<Evaluator>> members_;
-  std::vector<double> coefficients_;
-  std::vector<AnchorRunner> directions_;
-};
-
 }  // namespace varclock

@@ -55,12 +55,10 @@ int Basis::degree(int function) const {
   return sum;
 }
 
-void Basis::evaluate(Backend& backend, std::span<const double> features, std::span<const double> coefficients,
-                     std::span<double> values) const {
-  const int functions = coefficients.empty() ? size() : static_cast<int>(coefficients.size()) / size();
-  const Index rows = std::ssize(values) / functions, count = trends();
-  std::vector<double> first(rows * count, 1);
-  backend.context().threads.for_pieces(rows, 4096, [&](Index begin, Index end) {
+Scratch<double> Basis::trends_of(const Context& context, std::span<const double> features, Index rows) const {
+  const Index count = trends();
+  Scratch<double> first(rows * count, 1.0, context.memory);
+  context.threads.for_pieces(rows, 4096, [&](Index begin, Index end) {
     for (Index f = 1; const int c : plain_) {
       const double start = scales_[c].value(0), unit = scales_[c].value(1) - start;
       for (Index row = begin; row < end; ++row) {
@@ -74,8 +72,43 @@ void Basis::evaluate(Backend& backend, std::span<const double> features, std::sp
       each_input(scales_, features.subspan(row * scales_.size()),
                  [&](int input, double value) { first[(row + 1) * count - 1 - input] = value; });
   });
+  return first;
+}
+
+void Basis::evaluate(Backend& backend, std::span<const double> features, std::span<const double> coefficients,
+                     std::span<double> values) const {
+  const int functions = coefficients.empty() ? size() : static_cast<int>(coefficients.size()) / size();
+  const Index rows = std::ssize(values) / functions;
+  const Scratch<double> first = trends_of(backend.context(), features, rows);
   backend.jobs().run(math::Polynomials{rows, trends(), size(), functions, first.data(), steps_.data(),
                                        coefficients.empty() ? nullptr : coefficients.data(), values.data()});
+}
+
+void Basis::pull_back(Backend& backend, std::span<const double> features,
+                      std::span<const double> coefficients, std::span<const double> by_values,
+                      std::span<double> by_features) const {
+  const int functions = static_cast<int>(coefficients.size()) / size();
+  const Index rows = std::ssize(by_values) / functions, count = trends(), inputs = input_count(scales_);
+  const Scratch<double> first = trends_of(backend.context(), features, rows);
+  Scratch<double> by_first(first.size(), backend.context().memory);
+  backend.jobs().run(math::PolynomialSlopes{
+      rows,
+      {rows, trends(), size(), functions, first.data(), steps_.data(), coefficients.data(), nullptr},
+      by_values.data(),
+      by_first.data()});
+  add_feature_slopes(
+      backend.context().threads, scales_, features, by_features,
+      [&](Index at, double /*input*/) { return by_first[(at / inputs + 1) * count - 1 - at % inputs]; });
+  for (Index f = 1; const int c : plain_) {
+    const double start = scales_[c].value(0), unit = scales_[c].value(1) - start;
+    for (Index row = 0; row < rows; ++row) {
+      const Index at = row * std::ssize(scales_) + c;
+      if (!math::ConditionForm::is_missing(features[at]))
+        by_features[at] += by_first[row * count + f] /
+                           (unit * scales_[c].feature_slope(start + unit * first[row * count + f]));
+    }
+    ++f;
+  }
 }
 
 }  // namespace varclock

@@ -25,8 +25,14 @@ class Basis {
   // `values` is [row][function], for coefficients that are [function][size], or else for the basis itself.
   void evaluate(Backend& backend, std::span<const double> features, std::span<const double> coefficients,
                 std::span<double> values) const;
+  // Adds to the gradient along the features, from that along those values.
+  void pull_back(Backend& backend, std::span<const double> features, std::span<const double> coefficients,
+                 std::span<const double> by_values, std::span<double> by_features) const;
 
  private:
+  // [row][trend]
+  Scratch<double> trends_of(const Context& context, std::span<const double> features, Index rows) const;
+
   struct Factor {
     int input, power;
     bool operator==(const Factor&) const = default;

@@ -14,7 +14,7 @@ constexpr Index kMostWindows = 64;
 // Up to so many rows, several points share a pass through the flow.
 constexpr Index kMostBatchedRows = 100;
 
-Eigen::VectorXd as_vector(const std::vector<double>& values) {
+Eigen::VectorXd as_vector(std::span<const double> values) {
   return Eigen::Map<const Eigen::VectorXd>(values.data(), std::ssize(values));
 }
 
@@ -124,6 +124,14 @@ Eigen::VectorXd ConditionLikelihood::slopes_along(const Eigen::VectorXd& point, 
 
 std::vector<RowSlopes> ConditionLikelihood::slopes(const Eigen::VectorXd& point, int held) {
   RowSlopes all{Eigen::MatrixXd::Zero(rows_.rows(), point.size()), weights_, rows_.samples.groups};
+  if (cells_.empty() && backend_.simd()) {
+    std::vector<double> logs(rows_.rows()), by_values(rows_.samples.values.size());
+    Eigen::MatrixXd by_features(rows_.count(), rows_.rows());
+    flow_.gradient({rows_.samples.values, features_at(point)},
+                   {logs, by_values, {by_features.data(), features_.size()}});
+    all.slopes = by_features(free_, Eigen::all).transpose();
+    return {all};
+  }
   for (int p = 0; p < point.size(); ++p) {
     if (p != held) all.slopes.col(p) = slopes_along(point, free_[p]);
   }

@@ -29,7 +29,8 @@ class ConditionLikelihood : public Likelihood {
   void add_members(std::span<const LearnedModel> models);
 
  private:
-  // Of each row: central differences through the whole flow.
+  // Of each row, by central differences: behind a detector, and on a GPU, which has no backward pass to the
+  // inputs.
   Eigen::VectorXd slopes_along(const Eigen::VectorXd& point, int condition);
   std::vector<double> features_at(const Eigen::VectorXd& point) const;
   Eigen::VectorXd log_densities(std::span<const double> features);

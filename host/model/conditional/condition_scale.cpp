@@ -14,6 +14,17 @@ constexpr std::size_t kMostLevels = 12;
 
 double bent(double value, double knee) { return knee > 0 ? std::asinh(value / knee) : value; }
 
+// A row often has the value of the row before it.
+void set_some_features(std::span<const ConditionScale> scales, std::span<const double> conditions,
+                       double* features) {
+  const std::size_t count = scales.size();
+  for (std::size_t c = 0; c < count; ++c) {
+    for (std::size_t at = c; at < conditions.size(); at += count)
+      features[at] = at > c && conditions[at] == conditions[at - count] ? features[at - count]
+                                                                        : scales[c].feature(conditions[at]);
+  }
+}
+
 double skewness(std::span<const double> values, double knee) {
   std::vector<double> bent_values(values.size());
   std::ranges::transform(values, bent_values.begin(), [&](double value) { return bent(value, knee); });
@@ -48,6 +59,11 @@ double ConditionScale::feature(double value) const {
   if (may_be_missing && !(value < kMissingCondition)) return math::kMissingFeature;
   const double own = (bent(value, knee) - centre) / half_width;
   return is_periodic ? std::remainder(own, 2.0) : std::max(own, math::kMissingFeature / 4);
+}
+
+double ConditionScale::feature_slope(double value) const {
+  if (!labels.empty() || !(value < kMissingCondition)) return 0;
+  return 1 / (half_width * (knee > 0 ? std::sqrt(value * value + knee * knee) : 1));
 }
 
 double ConditionScale::value(double feature) const {
@@ -167,21 +183,23 @@ std::vector<Index> attended_rows(std::span<const ConditionScale> scales, const C
 
 std::vector<double> features_of(std::span<const ConditionScale> scales, std::span<const double> conditions) {
   std::vector<double> features(conditions.size());
-  for (std::size_t c = 0; c < scales.size(); ++c) {
-    for (std::size_t at = c; at < features.size(); at += scales.size())
-      features[at] = scales[c].feature(conditions[at]);
-  }
+  set_some_features(scales, conditions, features.data());
   return features;
 }
 
 std::vector<double> features_of(const Threads& threads, std::span<const ConditionScale> scales,
                                 std::span<const double> conditions) {
   std::vector<double> features(conditions.size());
-  threads.for_pieces(
-      std::ssize(conditions), 4096 * std::max<Index>(1, std::ssize(scales)), [&](Index begin, Index end) {
-        std::ranges::copy(features_of(scales, conditions.subspan(begin, end - begin)), &features[begin]);
-      });
+  set_features(threads, scales, conditions, features);
   return features;
+}
+
+void set_features(const Threads& threads, std::span<const ConditionScale> scales,
+                  std::span<const double> conditions, std::span<double> features) {
+  threads.for_pieces(std::ssize(conditions), 4096 * std::max<Index>(1, std::ssize(scales)),
+                     [&](Index begin, Index end) {
+                       set_some_features(scales, conditions.subspan(begin, end - begin), &features[begin]);
+                     });
 }
 
 // New rows of a continuous condition often lie a hair beyond the old ones.

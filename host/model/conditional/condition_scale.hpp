@@ -28,6 +28,8 @@ struct ConditionScale {
   math::ConditionForm form() const { return {static_cast<int>(labels.size()), is_periodic, may_be_missing}; }
   int inputs() const { return form().inputs(); }
   double feature(double value) const;
+  // Along the value. It is 0 for a label, or for a value that is missing.
+  double feature_slope(double value) const;
   double value(double feature) const;
   std::pair<double, double> trusted_range() const;
   bool is_beyond(double own, std::pair<double, double> trusted) const {
@@ -53,22 +55,40 @@ template <class Put>
 void each_input(std::span<const ConditionScale> scales, std::span<const double> features, const Put& put) {
   int number = 0;
   for (std::size_t c = 0; c < scales.size(); ++c)
-    scales[c].form().each_input(features[c], [&](double value) { put(number++, value); });
+    scales[c].form().each_input(features[c], [&](double value, double /*slope*/) { put(number++, value); });
 }
 
 // For a network, [row][input].
 template <class Convert>
-std::vector<float> inputs_of(const Threads& threads, std::span<const ConditionScale> scales,
-                             std::span<const double> features, const Convert& convert) {
+Scratch<float> inputs_of(const Context& context, std::span<const ConditionScale> scales,
+                         std::span<const double> features, const Convert& convert) {
   const Index count = input_count(scales),
               rows = scales.empty() ? 0 : std::ssize(features) / std::ssize(scales);
-  std::vector<float> inputs(rows * count);
-  threads.for_pieces(rows, 4096, [&](Index begin, Index end) {
+  Scratch<float> inputs(rows * count, context.memory);
+  context.threads.for_pieces(rows, 4096, [&](Index begin, Index end) {
     for (Index row = begin; row < end; ++row)
       each_input(scales, features.subspan(row * scales.size()),
                  [&](int i, double value) { inputs[row * count + i] = convert(value); });
   });
   return inputs;
+}
+
+// The way back from those. by_input(its place in [row][input], its value) gives an input's gradient. The
+// features are those of each row, or one row's for all.
+template <class ByInput>
+void add_feature_slopes(const Threads& threads, std::span<const ConditionScale> scales,
+                        std::span<const double> features, std::span<double> by_features,
+                        const ByInput& by_input) {
+  const Index count = std::ssize(scales), inputs = input_count(scales),
+              stride = std::ssize(features) > count ? count : 0;
+  threads.for_pieces(count > 0 ? std::ssize(by_features) / count : 0, 4096, [&](Index begin, Index end) {
+    for (Index row = begin, at = begin * inputs; row < end; ++row) {
+      for (Index c = 0; c < count; ++c)
+        scales[c].form().each_input(features[row * stride + c], [&](double value, double slope) {
+          by_features[row * count + c] += slope * by_input(at++, value);
+        });
+    }
+  });
 }
 
 // How much attention each row needs. Of lags 1 to 64, lag 1 is a sixty-fourth of the rows and a sixth of the
@@ -80,10 +100,13 @@ std::vector<double> attention_of(std::span<const ConditionScale> scales, const C
 std::vector<Index> attended_rows(std::span<const ConditionScale> scales, const ConditionedRows& rows,
                                  Index most);
 
-// Both are [row][condition].
+// All are [row][condition].
 std::vector<double> features_of(std::span<const ConditionScale> scales, std::span<const double> conditions);
 std::vector<double> features_of(const Threads& threads, std::span<const ConditionScale> scales,
                                 std::span<const double> conditions);
+
+void set_features(const Threads& threads, std::span<const ConditionScale> scales,
+                  std::span<const double> conditions, std::span<double> features);
 
 // Names each condition that leaves the training range. `check` first sees each such value.
 void warn_of_range(const Context& context, std::span<const ConditionScale> scales,

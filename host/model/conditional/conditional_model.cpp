@@ -10,8 +10,10 @@
 #include "host/model/conditional/learned_draws.hpp"
 #include "host/model/conditional/learned_figures.hpp"
 #include "host/model/conditional/learned_file.hpp"
+#include "host/model/conditional/learned_worker.hpp"
 #include "host/model/conditional/learning.hpp"
 #include "host/model/conditional/own_error.hpp"
+#include "kernels/cpu/backend.hpp"
 
 namespace varclock {
 namespace {
@@ -74,7 +76,7 @@ class ConditionalDistribution : public Distribution {
         flags[row] = scale.is_beyond(rows.at(row)[c], range) ? 1 : flags[row];
       ++c;
     }
-    const std::vector<math::Placement> placed = model_.anchor_on(backend_, true).placements(rows);
+    const Scratch<math::Placement> placed = model_.anchor_on(backend_, true).placements(rows);
     for (Index at = 0; at < std::ssize(placed); ++at) {
       const auto j = static_cast<int>(at % model_.dims());
       const Masses& masses = model_.anchor.masses_of(j);
@@ -119,6 +121,34 @@ class ConditionalDistribution : public Distribution {
     LearnedFlow::Options counting = flow_;
     counting.counts_far_rows = true;
     return log_likelihood(model_, backend_, rows, counting);
+  }
+
+  void gradient(const ConditionedRows& rows, const RowDensities& found) override {
+    const std::unique_ptr<Backend> cpu = cpu::make_backend(backend_.context(), backend_.simd());
+    LearnedFlow flow(model_, *cpu, flow_);
+    densities_with_gradient(cpu->context(), model_, flow, rows.conditions, rows.samples.values, found);
+  }
+
+  std::vector<std::vector<double>> member_log_densities(const ConditionedRows& rows) override {
+    std::vector<std::vector<double>> all;
+    for (const LearnedModel& member : members_.get())
+      all.push_back(log_likelihood(member, backend_, rows, flow_));
+    return all;
+  }
+
+  // The anchor, in which each coordinate is given those before it.
+  std::vector<double> propose(ConditionedRows& rows, unsigned kept, std::span<const float> scores) override {
+    std::vector<double> logs(rows.rows()), drawn(scores.size());
+    (anchor_ ? *anchor_ : anchor_.emplace(model_.anchor_on(backend_, true)))
+        .run({.rows = rows.rows(),
+              .values = rows.samples.values.data(),
+              .given_scores = scores.data(),
+              .kept = kept,
+              .log_densities = logs.data(),
+              .drawn = drawn.data()},
+             features_of(backend_.context().threads, model_.scales(), rows.conditions));
+    rows.samples.values = std::move(drawn);
+    return logs;
   }
 
   std::vector<double> to_noise(const ConditionedRows& rows) override {
@@ -211,6 +241,7 @@ class ConditionalDistribution : public Distribution {
   const LearnedModel& model_;
   Backend& backend_;
   const Members& members_;
+  std::optional<AnchorRunner> anchor_;  // made for the first proposal
   LearnedFlow::Options flow_;
   std::uint64_t seed_ = 0;
 };
@@ -222,6 +253,7 @@ class ConditionalModel : public Surrogate {
     columns = model_.columns;
     meanings = model_.meanings;
     knows_run_error = true;
+    member_factor = model_.member_factor();
     has_masses = model_.anchor.mass_count() > 0;
     for (std::size_t j = 0; const Masses& masses : model_.anchor.masses) {
       const std::string& name = columns[j++];
@@ -229,6 +261,7 @@ class ConditionalModel : public Surrogate {
       Category& category = categories[name] = {masses.labels, {}, !masses.labels.empty()};
       for (const PointMass& mass : masses.points) {
         category.values.push_back(mass.value);
+        category.shares.push_back(std::exp(mass.logit));
         if (!category.is_text) category.labels.push_back(fmt::format("{}", mass.value));
       }
     }
@@ -253,23 +286,6 @@ class ConditionalModel : public Surrogate {
   }
   Samples standardised(const ConditionedRows& rows) const override {
     return varclock::standardised(model_, rows);
-  }
-
-  std::vector<double> widths(const ConditionedRows& rows) const override {
-    constexpr double kPerDistance = 10;  // from a bound
-    std::vector<double> result(rows.samples.values.size());
-    const std::vector<math::Placement> placed = model_.anchor_on(*one_cpu_thread(), false).placements(rows);
-    for (Index at = 0; at < std::ssize(result); ++at) {
-      const Support& support = model_.anchor.margin(static_cast<int>(at % model_.dims())).support;
-      const double x = rows.samples.values[at];
-      result[at] =
-          placed[at].is_at_mass
-              ? 0
-              : std::min(placed[at].spread * std::exp(-support.log_slope(x)),
-                         support.is_circle() ? HUGE_VAL
-                                             : kPerDistance * std::min(x - support.low, support.high - x));
-    }
-    return result;
   }
 
   void prepare(Samples& observed, std::uint64_t seed) const override {

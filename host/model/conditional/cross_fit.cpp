@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numbers>
 
+#include "host/model/conditional/anchor_runner.hpp"
 #include "host/model/conditional/residuals.hpp"
 #include "host/model/conditional/uncut_rows.hpp"
 

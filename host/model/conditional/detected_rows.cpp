@@ -32,7 +32,7 @@ std::vector<double> DetectedRows::log_densities(LearnedFlow& flow, std::span<con
   if (nodes_) return nodes_->log_densities(at(nodes_->nodes(), true).log_density);
   if (!bins_) throw std::logic_error("detected rows have neither bins nor nodes");
   std::vector<double> logs = rows_.values;
-  const std::vector<float> z = at(bins_->nodes(), false).z;
+  const Scratch<float> z = at(bins_->nodes(), false).z;
   const std::vector<BinnedRows::Sloped> shares =
       bins_->shares(std::vector<BinnedRows::Sloped>(z.begin(), z.end()));
   for (double& value : logs) {

@@ -26,7 +26,7 @@ void measure_excess(LearnedModel& model, Backend& backend) {
   std::vector<double> features(model.scales().size());
   for (const double feature : linear_spaced(-kFeatureMargin, kFeatureMargin, model.dims() == 1 ? 89 : 12)) {
     features[time] = feature;
-    const std::vector<math::Placement> anchor = model.anchor_at(features);
+    const Scratch<math::Placement> anchor = model.anchor_at(features);
     const std::vector<Moments> moments = moments_at(model, backend, features, {}, 40'000);
     for (int j = 0; j < model.dims(); ++j) excess[j].push_back(moments[j].variance / anchor[j].variance);
   }
@@ -50,7 +50,7 @@ SolverRule rule_for(const LearnedModel& model, Backend& backend, const Condition
   const std::unique_ptr<Backend> cpu = cpu_beside(backend);
   return fit_solver_rule(*cpu->shape_flow(model.net, model.weights), model.dims(),
                          LearnedFlow(anchor, *cpu).to_noise({some.samples.values, features}, false).z,
-                         inputs_of(Threads(1), model.scales(), features, math::feature_input), tolerance);
+                         inputs_of(cpu->context(), model.scales(), features, math::feature_input), tolerance);
 }
 
 void measure_reach(Backend& backend, LearnedModel& model, const ConditionedRows& rows) {

@@ -38,12 +38,12 @@ void check_rows(const LearnedModel& model, const ConditionedRows& rows) {
 std::vector<double> log_likelihood(const LearnedModel& model, Backend& backend, const ConditionedRows& rows,
                                    const LearnedFlow::Options& options) {
   check_rows(model, rows);
-  LearnedFlow::Noise noise =
+  const LearnedFlow::Noise noise =
       LearnedFlow(model, backend, options)
           .to_noise(
               {rows.samples.values, features_of(backend.context().threads, model.scales(), rows.conditions)});
   warn_of_far_count(backend.context(), noise.far_rows, rows.rows());
-  return std::move(noise.log_density);
+  return {noise.log_density.begin(), noise.log_density.end()};
 }
 
 Samples sample(const LearnedModel& model, Backend& backend, std::span<const double> conditions, Index count,
@@ -88,7 +88,7 @@ std::vector<Moments> moments_at(const LearnedModel& model, Backend& backend, std
       z[at] = on_grid ? static_cast<float>(at) / static_cast<float>(per_unit) - 6 : widening * z[at];
       weights[at / dims] *= std::exp(-0.5 * z[at] * z[at] * (on_grid ? 1 : 1 - 1 / (widening * widening)));
     }
-    const std::vector<double> values = flow.from_noise(std::move(z), features);
+    const std::vector<double> values = flow.from_noise(z, features);
     for (Index at = 0; at < size * dims; ++at)
       sums[at % dims] = sums[at % dims] + PowerSums::of(values[at] - middle[at % dims], weights[at / dims]);
   }
@@ -102,10 +102,10 @@ std::vector<double> transport(const LearnedModel& model, Backend& backend, Condi
   check_rows(model, rows);
   // Single rows of the far tails come back from the noise less well than the density needs.
   LearnedFlow flow(model, backend, {options.steps.value_or(3 * model.solver_steps), options.dense});
-  std::vector<float> z =
+  const Scratch<float> z =
       flow.to_noise({rows.samples.values, features_of(model.scales(), rows.conditions)}, false).z;
   rows.set(condition, to);
-  return flow.from_noise(std::move(z), features_of(model.scales(), rows.conditions));
+  return flow.from_noise(z, features_of(model.scales(), rows.conditions));
 }
 
 Samples standardised(const LearnedModel& model, const ConditionedRows& rows) {

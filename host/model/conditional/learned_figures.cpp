@@ -32,7 +32,7 @@ Panel anchor_panel(const LearnedModel& model, int condition) {
   std::vector<double> features(model.scales().size());
   for (const double feature : linear_spaced(-1, 1, 60)) {
     features[condition] = feature;
-    const std::vector<math::Placement> anchor = model.anchor_at(features);
+    const Scratch<math::Placement> anchor = model.anchor_at(features);
     for (int j = 0; j < model.dims(); ++j) {
       panel.series[j].x.push_back(scale.value(feature));
       panel.series[j].y.push_back(anchor[j].variance);

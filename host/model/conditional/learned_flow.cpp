@@ -13,15 +13,6 @@ namespace {
 
 constexpr Index kFewestOnMesh = 100;  // twice its nodes
 
-// Of an array that is [row][width], or that has one row for all.
-std::vector<double> rows_among(std::span<const double> all, Index width, std::span<const Index> chosen) {
-  std::vector<double> some;
-  for (const Index row : chosen)
-    std::ranges::copy(all.subspan(std::ssize(all) > width ? row * width : 0, width),
-                      std::back_inserter(some));
-  return some;
-}
-
 }  // namespace
 
 SolverRule rule_of(const LearnedModel& model, std::optional<int> steps) {
@@ -47,9 +38,51 @@ LearnedFlow::LearnedFlow(const LearnedModel& model, Backend& backend, const Opti
   }
 }
 
+const LearnedFlow::Within LearnedFlow::kMiddles = [] {
+  Within middles{};
+  middles.fill(0.5);
+  return middles;
+}();
+
+Scratch<double> LearnedFlow::rows_among(std::span<const double> all, Index width,
+                                        std::span<const Index> chosen) const {
+  Scratch<double> some(chosen.size() * width, memory_);
+  for (Index i = 0; const Index row : chosen)
+    std::ranges::copy(all.subspan(std::ssize(all) > width ? row * width : 0, width),
+                      some.begin() + width * i++);
+  return some;
+}
+
+std::span<const double> LearnedFlow::features_in(std::span<const double> features, Index begin,
+                                                 Index end) const {
+  return std::ssize(features) == conditions_
+             ? features
+             : features.subspan(begin * conditions_, (end - begin) * conditions_);
+}
+
+Scratch<Index> LearnedFlow::discrete_among(const FeatureRows& rows) const {
+  const Index count = has_cells_ ? std::ssize(rows.values) / dims_ : 0;
+  Scratch<Index> discrete(memory_);
+  discrete.reserve(count);
+  for (Index row = 0; row < count; ++row) {
+    if (model_.anchor.is_discrete(rows.values.subspan(row * dims_, dims_))) discrete.push_back(row);
+  }
+  return discrete;
+}
+
+LearnedFlow::Within LearnedFlow::place_in_cells(int point) const {
+  Within within{};
+  for (int j = 0, k = 0; j < dims_; ++j) {
+    if (model_.anchor.margin(j).support.has_counts() || !model_.anchor.masses[j].points.empty())
+      within[j] = lattice_point(point, cell_points(), k++);
+  }
+  return within;
+}
+
 LearnedFlow::Noise LearnedFlow::scores_of(const FeatureRows& rows, const double* within, bool with_density) {
   const Index count = std::ssize(rows.values) / dims_;
-  Noise found{std::vector<float>(rows.values.size()), std::vector<double>(with_density ? count : 0)};
+  Noise found{Scratch<float>(rows.values.size(), memory_),
+              Scratch<double>(with_density ? count : 0, memory_)};
   found.far_rows = anchor_.run({.rows = count,
                                 .values = rows.values.data(),
                                 .within = within,
@@ -60,50 +93,49 @@ LearnedFlow::Noise LearnedFlow::scores_of(const FeatureRows& rows, const double*
   return found;
 }
 
-std::vector<double> LearnedFlow::log_shape(std::span<float> scores, std::span<const double> features) {
-  std::vector<float> volumes(std::ssize(scores) / dims_);
-  const std::vector<float> start(scores.begin(), scores.end());
+double LearnedFlow::log_factor(double log_volume, const float* scores, const float* noise) const {
+  for (Index j = 0; j < dims_; ++j)
+    log_volume += (1.0 * scores[j] * scores[j] - 1.0 * noise[j] * noise[j]) / 2;
+  return log_volume;
+}
+
+Scratch<double> LearnedFlow::log_shape(std::span<float> scores, std::span<const double> features) {
+  Scratch<double> logs(std::ssize(scores) / dims_, memory_);
+  Scratch<float> volumes(logs.size(), memory_);
+  const Scratch<float> start(scores.begin(), scores.end(), memory_);
   carry(scores, features, true, volumes);
-  std::vector<double> logs(volumes.begin(), volumes.end());
-  for (Index row = 0, at = 0; row < std::ssize(logs); ++row) {
-    for (; at < (row + 1) * dims_; ++at)
-      logs[row] += (1.0 * start[at] * start[at] - 1.0 * scores[at] * scores[at]) / 2;
-  }
+  for (Index row = 0; row < std::ssize(logs); ++row)
+    logs[row] = log_factor(volumes[row], &start[row * dims_], &scores[row * dims_]);
   return logs;
 }
 
 // It is a sum over a lattice, whose points are spread as the anchor's mass is. In one
 // coordinate a cell needs only its middle if it is narrow, and otherwise has its exact mass from the noise at
 // its ends.
-std::vector<double> LearnedFlow::log_shape_of_cells(const FeatureRows& rows,
-                                                    std::span<const double> of_anchor) {
-  const int points = dims_ == 1 ? 1 : 32;
-  std::vector<double> logs(of_anchor.size(), -HUGE_VAL);
-  for (int point = 0; point < points; ++point) {
-    std::array<double, kMaxDims> within{};
-    for (int j = 0, k = 0; j < dims_; ++j) {
-      if (model_.anchor.margin(j).support.has_counts() || !model_.anchor.masses[j].points.empty())
-        within[j] = lattice_point(point, points, k++);
-    }
-    std::vector<float> scores = scores_of(rows, within.data()).z;
-    const std::vector<double> own = log_shape(scores, rows.features);
+Scratch<double> LearnedFlow::log_shape_of_cells(const FeatureRows& rows, std::span<const double> of_anchor,
+                                                std::span<char> is_wide) {
+  Scratch<double> logs(of_anchor.size(), -HUGE_VAL, memory_);
+  for (int point = 0; point < cell_points(); ++point) {
+    Scratch<float> scores = scores_of(rows, place_in_cells(point).data()).z;
+    const Scratch<double> own = log_shape(scores, rows.features);
     for (std::size_t row = 0; row < own.size(); ++row)
-      logs[row] = math::log_add(logs[row], own[row] - std::log(points));
+      logs[row] = math::log_add(logs[row], own[row] - std::log(cell_points()));
   }
   if (dims_ > 1) return logs;
   constexpr double kNarrow = 0.01;
-  const std::vector<float> low = noise_within(rows, 0), high = noise_within(rows, 1);
+  const Scratch<float> low = noise_within(rows, 0), high = noise_within(rows, 1);
   for (std::size_t row = 0; row < logs.size(); ++row) {
-    if (high[row] - low[row] > kNarrow && std::isfinite(of_anchor[row]))
-      logs[row] = math::log_normal_mass(low[row], high[row]) - of_anchor[row];
+    if (!(high[row] - low[row] > kNarrow && std::isfinite(of_anchor[row]))) continue;
+    logs[row] = math::log_normal_mass(low[row], high[row]) - of_anchor[row];
+    if (!is_wide.empty()) is_wide[row] = 1;
   }
   return logs;
 }
 
-std::vector<float> LearnedFlow::noise_within(const FeatureRows& rows, double within) {
-  std::array<double, kMaxDims> all;
+Scratch<float> LearnedFlow::noise_within(const FeatureRows& rows, double within) {
+  Within all;
   all.fill(within);
-  std::vector<float> z = scores_of(rows, all.data()).z;
+  Scratch<float> z = scores_of(rows, all.data()).z;
   carry(z, rows.features, true, {});
   return z;
 }
@@ -115,23 +147,15 @@ LearnedFlow::Noise LearnedFlow::to_noise(const FeatureRows& rows, bool with_dens
     carry(noise.z, rows.features, true, {});
     return noise;
   }
-  std::vector<double> logs = log_shape(noise.z, rows.features);
-  std::vector<Index> discrete =
-      first_rows(model_.anchor.has_counts() || model_.anchor.mass_count() > 0 ? std::ssize(logs) : 0);
-  std::erase_if(discrete, [&](Index row) {
-    return !model_.anchor.is_discrete(rows.values.subspan(row * dims_, dims_));
-  });
-  if (!discrete.empty()) {
-    const std::vector<double> of_cells = log_shape_of_cells(
+  Scratch<double> logs = log_shape(noise.z, rows.features);
+  if (const Scratch<Index> discrete = discrete_among(rows); !discrete.empty()) {
+    const Scratch<double> of_cells = log_shape_of_cells(
         {rows_among(rows.values, dims_, discrete), rows_among(rows.features, conditions_, discrete)},
         rows_among(noise.log_density, 1, discrete));
     for (std::size_t i = 0; i < discrete.size(); ++i) logs[discrete[i]] = of_cells[i];
   }
-  // ln((1 - e) r + e), for the shape's factor r and the anchor's share e.
-  const double of_anchor = std::log(model_.anchor_share), of_shape = std::log1p(-model_.anchor_share);
   context_.threads.for_pieces(std::ssize(logs), 4096, [&](Index begin, Index end) {
-    for (Index row = begin; row < end; ++row)
-      noise.log_density[row] += math::log_add(logs[row] + of_shape, of_anchor);
+    for (Index row = begin; row < end; ++row) noise.log_density[row] += gain_of(logs[row]);
   });
   return noise;
 }
@@ -143,8 +167,8 @@ std::vector<double> LearnedFlow::with_anchor_share(std::span<const float> scores
   std::vector<double> mixed(z.begin(), z.end());
   for (std::size_t row = 0; row < z.size() && !model_.weights.empty(); ++row) {
     const auto log_tail = [&](double side) {
-      return math::log_add(std::log1p(-model_.anchor_share) + math::log_normal_tail(side * z[row]),
-                           std::log(model_.anchor_share) + math::log_normal_tail(side * scores[row]));
+      return math::log_add(log_of_shape_ + math::log_normal_tail(side * z[row]),
+                           log_of_anchor_ + math::log_normal_tail(side * scores[row]));
     };
     mixed[row] = math::score_between(log_tail(-1), log_tail(1));
   }
@@ -194,65 +218,65 @@ std::vector<double> LearnedFlow::quantiles(std::span<const double> of_chances,
   return values;
 }
 
-std::vector<double> LearnedFlow::from_noise(std::vector<float> z, std::span<const double> features,
-                                            std::span<const char> is_unshaped) {
-  std::vector<float> scores = z;
+void LearnedFlow::from_noise(std::span<const float> z, std::span<const double> features,
+                             std::span<const char> is_unshaped, std::span<double> values) {
+  Scratch<float> scores(z.begin(), z.end(), memory_);
   carry(scores, features, false, {});
   for (Index row = 0; row < std::ssize(is_unshaped); ++row) {
     if (is_unshaped[row] != 0) std::copy_n(&z[row * dims_], dims_, &scores[row * dims_]);
   }
-  std::vector<double> values(scores.size());
   anchor_.run({.rows = std::ssize(scores) / dims_, .given_scores = scores.data(), .drawn = values.data()},
               features);
+}
+
+std::vector<double> LearnedFlow::from_noise(std::span<const float> z, std::span<const double> features,
+                                            std::span<const char> is_unshaped) {
+  std::vector<double> values(z.size());
+  from_noise(z, features, is_unshaped, values);
   return values;
 }
 
 void LearnedFlow::carry(std::span<float> points, std::span<const double> features, bool to_noise,
                         std::span<float> log_volume) {
   if (model_.weights.empty()) return;
-  const auto at = [&](Index begin, Index end) {
-    return std::ssize(features) == conditions_
-               ? features
-               : features.subspan(begin * conditions_, (end - begin) * conditions_);
+  const auto solve = [&](std::span<float> some, std::span<const double> at, std::span<float> volumes) {
+    const Scratch<float> inputs = inputs_of(context_, model_.scales(), at, math::feature_input);
+    map_ ? map_->carry(to_noise, inputs, some, volumes)
+         : flow_->carry(to_noise ? rule_.to_noise : rule_.from_noise, inputs, some, volumes);
   };
-  const auto volumes = [&](Index begin, Index end) {
-    return log_volume.empty() ? log_volume : log_volume.subspan(begin, end - begin);
+  on_meshes(points, features, log_volume, std::cref(solve));
+}
+
+void LearnedFlow::on_meshes(std::span<float> points, std::span<const double> features,
+                            std::span<float> figures, const Solve& solve) {
+  const Index rows = std::ssize(points) / dims_, width = rows > 0 ? std::ssize(figures) / rows : 0;
+  const Index chunk = map_ ? map_->chunk_size() : flow_->chunk_size();
+  // A last chunk of very few rows would be rounded differently, and the chunks depend on the threads.
+  const auto in_chunks = [&](std::span<float> some, std::span<const double> at, std::span<float> own) {
+    for (Index first = 0, end = 0, count = std::ssize(some) / dims_; first < count; first = end) {
+      context_.throw_if_stopping();
+      end = count - first < chunk + chunk / 8 ? count : first + chunk;
+      solve(some.subspan(first * dims_, (end - first) * dims_), features_in(at, first, end),
+            own.subspan(first * width, (end - first) * width));
+    }
   };
+  const auto at = [&](Index begin, Index end) { return features_in(features, begin, end); };
   const auto solve_rows = [&](Index begin, Index end) {
-    solve(points.subspan(begin * dims_, (end - begin) * dims_), at(begin, end), to_noise,
-          volumes(begin, end));
+    in_chunks(points.subspan(begin * dims_, (end - begin) * dims_), at(begin, end),
+              figures.subspan(begin * width, (end - begin) * width));
   };
-  const Index rows = std::ssize(points) / dims_;
   Index waiting = 0;
   for (Index begin = 0, end = 0; dims_ == 1 && !dense_ && begin < rows; begin = end) {
     while (end < rows && std::ranges::equal(at(end, end + 1), at(begin, begin + 1))) ++end;
     if (end - begin < kFewestOnMesh) continue;
     solve_rows(std::exchange(waiting, end), begin);
-    const auto of_nodes = [&](std::span<float> nodes, std::span<float> logs) {
-      solve(nodes, at(begin, begin + 1), to_noise, logs);
+    const auto of_nodes = [&](std::span<float> nodes, std::span<float> own) {
+      in_chunks(nodes, at(begin, begin + 1), own);
     };
-    carry_on_mesh(context_.threads, of_nodes, 1, points.subspan(begin, end - begin), volumes(begin, end));
+    carry_on_mesh(context_.threads, of_nodes, 1, points.subspan(begin, end - begin),
+                  figures.subspan(begin * width, (end - begin) * width));
   }
   solve_rows(waiting, rows);
-}
-
-void LearnedFlow::solve(std::span<float> points, std::span<const double> features, bool to_noise,
-                        std::span<float> log_volume) {
-  const Index rows = std::ssize(points) / dims_;
-  const Index chunk = map_ ? map_->chunk_size() : flow_->chunk_size();
-  for (Index first = 0; first < rows; first += chunk) {
-    context_.throw_if_stopping();
-    const Index count = std::min(rows - first, chunk);
-    const bool is_shared = std::ssize(features) == conditions_;
-    const std::vector<float> inputs =
-        inputs_of(context_.threads, model_.scales(),
-                  is_shared ? features : features.subspan(first * conditions_, count * conditions_),
-                  math::feature_input);
-    const std::span<float> some = points.subspan(first * dims_, count * dims_);
-    const std::span<float> volumes = log_volume.empty() ? log_volume : log_volume.subspan(first, count);
-    map_ ? map_->carry(to_noise, inputs, some, volumes)
-         : flow_->carry(to_noise ? rule_.to_noise : rule_.from_noise, inputs, some, volumes);
-  }
 }
 
 }  // namespace varclock

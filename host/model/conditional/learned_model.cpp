@@ -5,20 +5,11 @@
 
 #include "host/base/error.hpp"
 #include "host/base/text.hpp"
+#include "host/model/conditional/law_variances.hpp"
 #include "host/model/members.hpp"
 #include "host/model/surrogate.hpp"
 
 namespace varclock {
-namespace {
-
-double excess_at(const std::vector<double>& nodes, double feature) {
-  const double place =
-      std::fmin(1, std::fmax(0, (feature / kFeatureMargin + 1) / 2)) * static_cast<double>(nodes.size() - 1);
-  const std::size_t below = std::min(static_cast<std::size_t>(place), nodes.size() - 2);
-  return std::lerp(nodes[below], nodes[below + 1], place - static_cast<double>(below));
-}
-
-}  // namespace
 
 std::vector<std::string> LearnedModel::condition_names() const {
   std::vector<std::string> names(scales().size());
@@ -35,7 +26,7 @@ int LearnedModel::leading_condition() const {
     if (!scales()[c].labels.empty()) continue;
     std::vector<double> ends(2 * changes.size());
     ends[c] = -1, ends[changes.size() + c] = 1;
-    const std::vector<math::Placement> found = anchor_at(ends);
+    const Scratch<math::Placement> found = anchor_at(ends);
     for (int j = 0; j < dims(); ++j) changes[c] += std::log(found[dims() + j].spread / found[j].spread);
   }
   return static_cast<int>(
@@ -61,32 +52,10 @@ double LearnedModel::added_by_law(double time) const {
 }
 
 AnchorRunner LearnedModel::anchor_on(Backend& backend, bool allows_for_excess) const {
-  if (!law) return {anchor, backend};
-  const auto variances = [=, this, &backend, own = std::make_shared<AnchorRunner>(anchor, backend)](
-                             std::span<const double> places) {
-    const ConditionScale& time = scales()[law->condition];
-    const Index count = std::ssize(scales()), asked = std::ssize(places) / count;
-    std::vector<double> earliest(places.begin(), places.end()), found(asked * dims());
-    for (Index row = 0; row < asked; ++row) earliest[row * count + law->condition] = time.feature(time.low);
-    const std::vector<math::Placement> first = own->placements(earliest, asked);
-    backend.context().threads.for_pieces(asked, 1024, [&](Index begin, Index end) {
-      for (Index row = begin; row < end; ++row) {
-        const double feature = places[row * count + law->condition],
-                     added = added_by_law(time.value(feature));
-        for (int j = 0; j < dims(); ++j) {
-          const double start = first[row * dims() + j].variance * (law->start.empty() ? 1 : law->start[j]);
-          const double excess =
-              allows_for_excess && !law->excess.empty() ? excess_at(law->excess[j], feature) : 1;
-          found[row * dims() + j] = std::max(start + added, 1e-6 * start) / excess;
-        }
-      }
-    });
-    return found;
-  };
-  return {anchor, backend, variances};
+  return {anchor, backend, law_variances(*this, backend, allows_for_excess)};
 }
 
-std::vector<math::Placement> LearnedModel::anchor_at(std::span<const double> features) const {
+Scratch<math::Placement> LearnedModel::anchor_at(std::span<const double> features) const {
   return anchor_on(*one_cpu_thread(), false)
       .placements(features, scales().empty() ? 1 : std::ssize(features) / std::ssize(scales()));
 }

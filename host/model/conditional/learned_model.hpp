@@ -7,7 +7,8 @@
 #include <string_view>
 
 #include "host/base/meaning.hpp"
-#include "host/model/conditional/anchor.hpp"
+
+#include "host/model/conditional/anchor_runner.hpp"
 #include "host/model/conditional/polynomial_fit.hpp"
 #include "host/model/conditional/seen_conditions.hpp"
 #include "host/model/conditional/solver_rule.hpp"
@@ -143,7 +144,7 @@ struct LearnedModel {
   // for the excess. The model must outlive it.
   AnchorRunner anchor_on(Backend& backend, bool allows_for_excess) const;
   // The first of those, [place][coordinate].
-  std::vector<math::Placement> anchor_at(std::span<const double> features) const;
+  Scratch<math::Placement> anchor_at(std::span<const double> features) const;
 };
 
 // The anchor alone, which is what an untrained model gives.

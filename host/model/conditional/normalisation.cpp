@@ -50,8 +50,7 @@ void check_normalised(const LearnedModel& model, Backend& backend, const Conditi
                       "please report this",
                       what, total));
   };
-  const std::vector<math::Placement> placed =
-      model.anchor_on(backend, true).placements(rows.at_most(kPlaces));
+  const Scratch<math::Placement> placed = model.anchor_on(backend, true).placements(rows.at_most(kPlaces));
   for (std::size_t at = 0; at < placed.size(); ++at) {
     const auto j = static_cast<int>(at % model.dims());
     const double total =

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "host/base/uncertainty.hpp"
+#include "host/model/conditional/anchor_runner.hpp"
 
 namespace varclock {
 
@@ -22,7 +23,7 @@ std::vector<std::vector<math::Placement>> placements_of(Backend& backend, const 
   std::vector all(rows.samples.dims(), std::vector<math::Placement>(rows.rows()));
   each_unseen(fit, used, rows,
               [&](const Anchor& anchor, const ConditionedRows& some, std::span<const Index> numbers) {
-                const std::vector<math::Placement> found = AnchorRunner(anchor, backend).placements(some);
+                const Scratch<math::Placement> found = AnchorRunner(anchor, backend).placements(some);
                 for (auto own = found.begin(); const Index row : numbers) {
                   for (std::vector<math::Placement>& column : all) column[row] = *own++;
                 }

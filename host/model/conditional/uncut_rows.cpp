@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "host/base/numerics.hpp"
+#include "host/model/conditional/anchor_runner.hpp"
 #include "host/model/conditional/polynomial_fit.hpp"
 
 namespace varclock {
@@ -41,7 +42,7 @@ ConditionedRows uncut_rows(Backend& backend, const Anchor& blank, const Conditio
     Anchor anchor = fit_anchor(backend.context(), blank.basis, uncut, rows.samples.groups, {}, chosen);
     anchor.margins = blank.margins;
     anchor.masses = blank.masses;
-    const std::vector<math::Placement> placed = AnchorRunner(anchor, backend).placements(rows);
+    const Scratch<math::Placement> placed = AnchorRunner(anchor, backend).placements(rows);
     backend.context().threads.for_pieces(std::ssize(placed), 4096, [&](Index begin, Index end) {
       for (Index at = begin; at < end; ++at) {
         const math::Placement& own = placed[at];

@@ -60,6 +60,10 @@ class PathDistribution final : public Distribution {
   std::vector<double> draw_each(const ConditionedRows&, Index) override { refuse_for_paths(); }
   MomentTable moments(std::span<const Place>, std::optional<Index>) override { refuse_for_paths(); }
   std::vector<double> log_density(const ConditionedRows&) override { refuse_for_paths(); }
+  void gradient(const ConditionedRows&, const RowDensities&) override { refuse_for_paths(); }
+  std::vector<double> propose(ConditionedRows&, unsigned, std::span<const float>) override {
+    refuse_for_paths();
+  }
   std::vector<double> to_noise(const ConditionedRows&) override { refuse_for_paths(); }
   std::vector<double> from_noise(const ConditionedRows&) override { refuse_for_paths(); }
   std::vector<double> transport(const ConditionedRows&, int, double) override { refuse_for_paths(); }

@@ -11,42 +11,45 @@
 #include "kernels/math/pull.hpp"
 
 namespace varclock {
-namespace {
 
-// Of several coordinates, in the model's units: the mean over the entrance samples of an isotropic mixture of
-// normals.
-std::vector<double> terminal_log_density(Backend& backend, const Problem& problem, double k0,
-                                         std::span<const float> x) {
+TerminalDensity::TerminalDensity(const Problem& problem, double k0)
+    : entrance_(problem.entrance()),
+      propagator_(problem.propagator().displacement(1, entrance_.pooled_moments(k0))) {}
+
+void TerminalDensity::evaluate(Backend& backend, std::span<const float> x, std::span<double> logs,
+                               std::span<double> scores) const {
   constexpr Index kBetweenChecks = Index{1} << 14;
-  const Entrance& entrance = problem.entrance();
-  const int dims = entrance.dims();
-  const Mixture propagator = problem.propagator().displacement(1, entrance.pooled_moments(k0));
-  const std::array kept{backend.jobs().keep_all(entrance.samples()),
-                        backend.jobs().keep_all(entrance.weights())};
-  std::vector<double> values(x.size() / dims, -HUGE_VAL);
-  for (Index first = 0; first < std::ssize(values); first += kBetweenChecks) {
-    std::vector<double> logs(std::min(kBetweenChecks, std::ssize(values) - first));
-    for (const Component& part : propagator.components()) {
+  const int dims = entrance_.dims();
+  const std::array kept{backend.jobs().keep_all(entrance_.samples()),
+                        backend.jobs().keep_all(entrance_.weights())};
+  std::ranges::fill(logs, -HUGE_VAL);
+  for (Index first = 0; first < std::ssize(logs); first += kBetweenChecks) {
+    Scratch<double> own(std::min(kBetweenChecks, std::ssize(logs) - first), backend.context().memory),
+        own_scores(scores.empty() ? 0 : own.size() * dims, backend.context().memory);
+    for (const Component& part : propagator_.components()) {
       backend.context().throw_if_stopping();
       backend.jobs().run(
-          math::Convolution{.rows = std::ssize(logs),
-                            .samples = entrance.rows(),
+          math::Convolution{.rows = std::ssize(own),
+                            .samples = entrance_.rows(),
                             .dims = dims,
                             .rate = static_cast<float>(0.5 / part.variance),
                             .x = &x[first * dims],
-                            .entrance = entrance.samples().data(),
-                            .weights = entrance.weights().empty() ? nullptr : entrance.weights().data(),
-                            .logs = logs.data()});
-      const double height = std::log(part.weight / static_cast<double>(entrance.rows())) -
+                            .entrance = entrance_.samples().data(),
+                            .weights = entrance_.weights().empty() ? nullptr : entrance_.weights().data(),
+                            .logs = own.data(),
+                            .scores = scores.empty() ? nullptr : own_scores.data()});
+      const double height = std::log(part.weight / static_cast<double>(entrance_.rows())) -
                             0.5 * dims * std::log(2 * std::numbers::pi * part.variance);
-      for (Index i = 0; i < std::ssize(logs); ++i)
-        values[first + i] = math::log_add(values[first + i], height + logs[i]);
+      for (Index i = 0; i < std::ssize(own); ++i) {
+        logs[first + i] = math::log_add(logs[first + i], height + own[i]);
+        for (Index at = i * dims; at < (i + 1) * dims && !scores.empty(); ++at) {
+          double& score = scores[first * dims + at];
+          score += std::exp(height + own[i] - logs[first + i]) * (own_scores[at] - score);
+        }
+      }
     }
   }
-  return values;
 }
-
-}  // namespace
 
 RowFlow::RowFlow(const Model& model, Backend& backend, Readout start, double end, const FlowOptions& options,
                  math::Probes probes)
@@ -97,8 +100,12 @@ std::vector<double> RowFlow::log_likelihood(std::span<const double> rows) {
   const std::vector<double> ends(carried.ends.begin(), carried.ends.end());
   const double k0 = flow_for(false).k0();
   if (start_.frame.dims() == 1 && !terminal_) terminal_.emplace(model_.problem.exact_marginal(0, 1, k0));
-  std::vector<double> result = terminal_ ? terminal_->log_density(ends, backend_.context().threads)
-                                         : terminal_log_density(backend_, model_.problem, k0, carried.ends);
+  std::vector<double> result(carried.log_volumes.size());
+  if (terminal_) {
+    result = terminal_->log_density(ends, backend_.context().threads);
+  } else {
+    TerminalDensity(model_.problem, k0).evaluate(backend_, carried.ends, result);
+  }
   const double log_unit = start_.frame.log_volume();
   for (std::size_t i = 0; i < result.size(); ++i) result[i] = result[i] + carried.log_volumes[i] - log_unit;
   return result;
@@ -144,12 +151,15 @@ FlowOptions with_row_steps(const Model& model, FlowOptions options) {
   return options;
 }
 
+bool has_density(const Problem& problem) {
+  return problem.propagator().is_isotropic() || problem.entrance().is_student_t() ||
+         (!problem.propagator().has_atoms() && problem.entrance().dims() == 1);
+}
+
 void require_density(const Problem& problem) {
-  if (problem.propagator().is_isotropic() || problem.entrance().is_student_t()) return;
-  if (!problem.propagator().has_atoms()) {
-    if (problem.entrance().dims() == 1) return;
+  if (has_density(problem)) return;
+  if (!problem.propagator().has_atoms())
     throw InputError("with a kernel of draws, the density is known only in one coordinate");
-  }
   throw InputError(
       "with the {} kernel, an entrance of samples has atoms at every time, so there is no density; train "
       "with "

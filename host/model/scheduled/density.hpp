@@ -31,6 +31,21 @@ std::vector<double> log_likelihood(const Model& model, Backend& backend, const R
 
 std::string describe_probe_noise(double noise, math::Probes probes);
 
+// Of several coordinates at the end of the law, in the model's units: the mean over the entrance's samples of
+// an isotropic mixture of normals. The entrance must outlive it.
+class TerminalDensity {
+ public:
+  TerminalDensity(const Problem& problem, double k0);
+
+  // `scores` is empty, or gets the gradients.
+  void evaluate(Backend& backend, std::span<const float> x, std::span<double> logs,
+                std::span<double> scores = {}) const;
+
+ private:
+  const Entrance& entrance_;
+  Mixture propagator_;
+};
+
 // The flow from one readout to another level, set up once for any number of calls. The model and the back end
 // must outlive it. Rows in the known tail go by a finer route of their own, so no row's result depends on the
 // others.
@@ -71,6 +86,7 @@ std::vector<double> far_rows(const Model& model, const Readout& at, std::span<co
 // Says how many rows the entrance's known tail decides, where that takes over from the network.
 void note_known_tail(const Context& context, Index rows);
 
+bool has_density(const Problem& problem);
 // Refuses a model whose marginals have atoms or do not factor as the terminal density needs.
 void require_density(const Problem& problem);
 

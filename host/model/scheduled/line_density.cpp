@@ -3,23 +3,25 @@
 #include <cmath>
 
 #include "host/model/line_mesh.hpp"
-#include "host/model/open_backend.hpp"
+
 #include "host/model/scheduled/density.hpp"
 #include "host/model/scheduled/sensitive_flow.hpp"
+#include "kernels/cpu/backend.hpp"
 
 namespace varclock {
-namespace {
 
 float deviation_at(const Model& model, double variance) {
   return static_cast<float>(std::sqrt(model.problem.entrance().axis_variance(0) + variance));
 }
+
+namespace {
 
 // The closed form is the host's, so the network is called at each stage, for the points that it has a share
 // in.
 class TailFlow {
  public:
   TailFlow(const Model& model, Backend& backend, RoutePlan plan, double k0)
-      : cpu_(open_backend(backend.context(), {.name = "cpu", .simd = backend.simd()})),
+      : cpu_(cpu::make_backend(backend.context(), backend.simd())),
         network_(flow_of(model, *cpu_)),
         known_{std::move(plan), {}, {}, {}} {
     for (const double variance : known_.plan.variances)
@@ -105,8 +107,8 @@ std::vector<double> LineDensity::terminal_log_density(std::vector<float> ends, d
   return {values.begin(), values.end()};
 }
 
-std::vector<double> LineDensity::log_density(std::vector<float> points, double variance,
-                                             const FlowOptions& options, bool in_tail) {
+RowFlow::Carried LineDensity::carry_alike(std::vector<float> points, double variance,
+                                          const FlowOptions& options, bool in_tail) {
   if (points.empty()) return {};
   const double k0 = model_.problem.entrance().resolve_k0(options.k0);
   std::vector<float> log_volumes(points.size());
@@ -125,24 +127,37 @@ std::vector<double> LineDensity::log_density(std::vector<float> points, double v
                    std::move(plan), {1, false}, &tables_);
     carry(std::bind_front(&ModelFlow::carry_to_end, &flow));
   }
-  std::vector<double> values = terminal_log_density(std::move(points), k0);
-  std::ranges::transform(values, log_volumes, values.begin(), std::plus<>());
-  return values;
+  return {std::move(points), std::move(log_volumes)};
+}
+
+RowFlow::Carried LineDensity::carry(const Readout& at, std::span<const double> rows,
+                                    const FlowOptions& options) {
+  const std::vector<bool> far = rows_in_known_tail(model_, at, rows, options);
+  if (std::ranges::count(far, true) == 0)
+    return carry_alike(at.frame.to_model(rows), at.variance, options, false);
+  std::array<std::vector<float>, 2> points;
+  for (std::size_t row = 0; const float x : at.frame.to_model(rows)) points[far[row++] ? 1 : 0].push_back(x);
+  const std::array parts{carry_alike(std::move(points[0]), at.variance, options, false),
+                         carry_alike(std::move(points[1]), at.variance, options, true)};
+  RowFlow::Carried all;
+  for (std::array<std::size_t, 2> taken{}; const bool is_far : far) {
+    const int part = is_far ? 1 : 0;
+    all.ends.push_back(parts[part].ends[taken[part]]);
+    all.log_volumes.push_back(parts[part].log_volumes[taken[part]++]);
+  }
+  return all;
 }
 
 std::vector<double> LineDensity::log_likelihood(const Readout& at, std::span<const double> rows,
                                                 const FlowOptions& options) {
   require_density(model_.problem);
-  const std::vector<bool> far = rows_in_known_tail(model_, at, rows, options);
-  std::array<std::vector<float>, 2> points;
-  for (std::size_t row = 0; const float x : at.frame.to_model(rows)) points[far[row++] ? 1 : 0].push_back(x);
-  const std::vector<double> of_body = log_density(std::move(points[0]), at.variance, options, false);
-  const std::vector<double> of_tail = log_density(std::move(points[1]), at.variance, options, true);
-  const double log_unit = at.frame.log_volume();
-  std::vector<double> result(rows.size());
-  for (std::size_t row = 0, body = 0, tail = 0; row < rows.size(); ++row)
-    result[row] = (far[row] ? of_tail[tail++] : of_body[body++]) - log_unit;
-  return result;
+  auto [ends, log_volumes] = carry(at, rows, options);
+  std::vector<double> logs =
+      terminal_log_density(std::move(ends), model_.problem.entrance().resolve_k0(options.k0));
+  std::ranges::transform(
+      logs, log_volumes, logs.begin(),
+      [log_unit = at.frame.log_volume()](double log, float volume) { return log + volume - log_unit; });
+  return logs;
 }
 
 }  // namespace varclock

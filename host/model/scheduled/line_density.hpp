@@ -3,11 +3,14 @@
 // mesh about the rows.
 #pragma once
 
+#include "host/model/scheduled/density.hpp"
 #include "host/model/scheduled/knot_table.hpp"
-#include "host/model/scheduled/model_flow.hpp"
 #include "host/transport/density_table.hpp"
 
 namespace varclock {
+
+// In the model's units.
+float deviation_at(const Model& model, double variance);
 
 class LineDensity {
  public:
@@ -19,10 +22,13 @@ class LineDensity {
   std::vector<double> log_likelihood(const Readout& at, std::span<const double> rows,
                                      const FlowOptions& options);
 
+  // To the end of the law.
+  RowFlow::Carried carry(const Readout& at, std::span<const double> rows, const FlowOptions& options);
+
  private:
   // Of points in the model's units, which are all in the known tail, or none.
-  std::vector<double> log_density(std::vector<float> points, double variance, const FlowOptions& options,
-                                  bool in_tail);
+  RowFlow::Carried carry_alike(std::vector<float> points, double variance, const FlowOptions& options,
+                               bool in_tail);
   std::vector<double> terminal_log_density(std::vector<float> ends, double k0);
 
   const Model& model_;

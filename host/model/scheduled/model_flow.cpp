@@ -87,9 +87,25 @@ RoutePlan route_plan_of(const Model& model, const FlowOptions& options, double s
   return plan_route(solver, scales, std::move(grid), start, readouts);
 }
 
+Route route_of(const Model& model, const FlowOptions& options, const RoutePlan& plan) {
+  const double k0 = model.problem.entrance().resolve_k0(options.k0);
+  Route route;
+  for (const double variance : plan.variances) route.levels.push_back(model.level(variance, k0));
+  route.stages = plan.stages;
+  route.seed = options.seed;
+  route.mixtures = joint_mixtures(model, route.levels);
+  if (model.problem.has_axis_noise())
+    route.axis_stages = axis_stages_of(model, find_solver(options.solver), plan);
+  return route;
+}
+
+FlowPlan flow_plan_of(const Model& model) {
+  return {model.settings.net, model.form(), model.state.ema, model.problem.entrance().samples(),
+          model.problem.entrance().shares()};
+}
+
 std::unique_ptr<Flow> flow_of(const Model& model, Backend& backend) {
-  return backend.flow({model.settings.net, model.form(), model.state.ema, model.problem.entrance().samples(),
-                       model.problem.entrance().shares()});
+  return backend.flow(flow_plan_of(model));
 }
 
 ModelFlow::ModelFlow(const Model& model, Backend& backend, const FlowOptions& options, double start,
@@ -106,16 +122,10 @@ ModelFlow::ModelFlow(const Model& model, Context context, std::shared_ptr<Flow> 
       plan_(std::move(plan)),
       flow_(std::move(network)) {
   constexpr std::size_t kMostTables = 1024;
-  Route route;
-  for (const double variance : plan_.variances) route.levels.push_back(model.level(variance, k0_));
-  route.stages = plan_.stages;
+  Route route = route_of(model, options, plan_);
   route.probes = probes;
-  route.seed = options.seed;
   route.may_interpolate = !options.dense && probes.count == 0 && !find_solver(options.solver).stochastic &&
                           model.settings.net.dims <= 2 && plan_.stops.size() <= kMostTables;
-  route.mixtures = joint_mixtures(model, route.levels);
-  if (model.problem.has_axis_noise())
-    route.axis_stages = axis_stages_of(model, find_solver(options.solver), plan_);
   if (!dense_)
     kept != nullptr ? kept->fill(context_, *flow_, model, route)
                     : add_tables(context_, *flow_, model, options, route);

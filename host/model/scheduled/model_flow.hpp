@@ -25,6 +25,9 @@ struct FlowOptions {
 int heun_steps(const Model& model);
 RoutePlan route_plan_of(const Model& model, const FlowOptions& options, double start,
                         std::span<const double> readouts);
+// With no tables, and no probes.
+Route route_of(const Model& model, const FlowOptions& options, const RoutePlan& plan);
+FlowPlan flow_plan_of(const Model& model);
 std::unique_ptr<Flow> flow_of(const Model& model, Backend& backend);
 
 class KeptTables;

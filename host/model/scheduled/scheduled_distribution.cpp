@@ -7,6 +7,7 @@
 #include "host/model/scheduled/known_tail.hpp"
 #include "host/model/scheduled/line_density.hpp"
 #include "host/model/scheduled/model_figures.hpp"
+#include "host/model/scheduled/own_times.hpp"
 #include "host/model/scheduled/parameter_likelihood.hpp"
 #include "host/model/scheduled/scheduled_model.hpp"
 #include "host/model/scheduled/self_check.hpp"
@@ -25,6 +26,8 @@ class ScheduledDistribution : public Distribution {
     if (dims_ == 1 && (options.probes || options.divergence == "hutchinson"))
       context_.warn(
           "⟦divergence⟧ and ⟦probes⟧ have no effect, since in one coordinate the divergence is always exact");
+    if (std::tie(options.solver, options.steps) != std::tie(options_.solver, options_.steps))
+      own_times_.reset();
     options_ = options;
     flow_ = {.solver = options.solver.empty() ? "heun" : options.solver,
              .steps = options.steps,
@@ -84,6 +87,7 @@ class ScheduledDistribution : public Distribution {
   }
 
   std::vector<double> draw_each(const ConditionedRows& rows, Index first) override {
+    if (has_own_times(rows) && !options_.direct) return own_times().draws(rows, flow_.seed, first);
     return each_setting(rows, dims_, [&](const Setting& own, std::span<const double> values) {
       const Index count = std::ssize(values) / dims_;
       std::vector<double> drawn;
@@ -117,35 +121,42 @@ class ScheduledDistribution : public Distribution {
   }
 
   std::vector<double> log_density(const ConditionedRows& rows) override {
-    const bool is_noisy = has_noisy_density(rows.rows());
-    const math::Probes probes{is_noisy ? options_.probes.value_or(kDefaultProbes) : dims_, is_noisy};
-    bool is_told = !is_noisy;
-    return each_setting(rows, 1, [&](const Setting& own, std::span<const double> values) {
-      if (!std::exchange(is_told, true)) {
-        const std::string noise =
-            describe_probe_noise(probe_noise(model_, backend_, own.time, values, own.flow, probes), probes);
-        options_.probes || !options_.divergence.empty() ? context_.caveat(noise) : context_.warn(noise);
-      }
-      if (!LineDensity::serves(model_, own.flow)) return flow_to_end(own, probes).log_likelihood(values);
-      return (line_ ? *line_ : line_.emplace(model_, backend_))
-          .log_likelihood(own.at, values, as_named(own.flow));
-    });
+    if (!has_own_times(rows) || has_noisy_density(rows.rows())) return log_density_in_turn(rows);
+    std::vector<double> logs(rows.rows());
+    own_times().densities(rows, {logs});
+    return mended(std::move(logs), rows, &ScheduledDistribution::log_density_in_turn);
   }
 
-  // The flow keeps quantiles, so a row's is that of the exact distribution at the end of the law.
+  void gradient(const ConditionedRows& rows, const RowDensities& found) override {
+    own_times().densities(rows, found);
+  }
+
+  // A normal with the exact moments, and with heavier tails.
+  std::vector<double> propose(ConditionedRows& rows, unsigned kept, std::span<const float> scores) override {
+    const Margin margin{{}, {1, 1}};
+    std::vector<double> logs(rows.rows());
+    std::vector<Moments> moments;
+    for (Index row = 0; row < rows.rows(); ++row) {
+      if (row == 0 || !std::ranges::equal(rows.at(row), rows.at(row - 1)))
+        moments = moments_at(model_.problem, rows.at(row));
+      for (int j = 0; j < dims_; ++j) {
+        if ((kept >> j & 1U) != 0) continue;
+        const PlacedMargin placed(margin, moments[j].mean, std::sqrt(moments[j].variance));
+        logs[row] += placed.log_density(rows.samples.values[row * dims_ + j] =
+                                            placed.value_of(scores[row * dims_ + j]));
+      }
+    }
+    return logs;
+  }
+
   std::vector<double> to_noise(const ConditionedRows& rows) override {
-    return each_setting(rows, 1, [&](const Setting& own, std::span<const double> values) {
-      const Mixture terminal = model_.problem.exact_marginal(0, 1, own.k0);
-      const std::vector<float> ends = flow_to_end(own, {}).carry(values).ends;
-      std::vector<double> z(ends.size());
-      context_.threads.for_each(std::ssize(z), [&](Index i) {
-        z[i] = BinnedRows::normal_score(terminal.cdf(ends[i]), terminal.survival(ends[i]));
-      });
-      return z;
-    });
+    return has_own_times(rows)
+               ? mended(own_times().to_noise(rows), rows, &ScheduledDistribution::to_noise_in_turn)
+               : to_noise_in_turn(rows);
   }
 
   std::vector<double> from_noise(const ConditionedRows& noise) override {
+    if (has_own_times(noise)) return own_times().from_noise(noise);
     return each_setting(noise, 1, [&](const Setting& own, std::span<const double> z) {
       const Mixture terminal = model_.problem.exact_marginal(0, 1, own.k0);
       const auto excess = [&](double wanted, double x) {
@@ -198,6 +209,57 @@ class ScheduledDistribution : public Distribution {
 
  private:
   Setting setting(std::span<const double> place) const { return {model_.problem, place, flow_}; }
+
+  std::vector<double> log_density_in_turn(const ConditionedRows& rows) {
+    const bool is_noisy = has_noisy_density(rows.rows());
+    const math::Probes probes{is_noisy ? options_.probes.value_or(kDefaultProbes) : dims_, is_noisy};
+    bool is_told = !is_noisy;
+    return each_setting(rows, 1, [&](const Setting& own, std::span<const double> values) {
+      if (!std::exchange(is_told, true)) {
+        const std::string noise =
+            describe_probe_noise(probe_noise(model_, backend_, own.time, values, own.flow, probes), probes);
+        options_.probes || !options_.divergence.empty() ? context_.caveat(noise) : context_.warn(noise);
+      }
+      if (!LineDensity::serves(model_, own.flow)) return flow_to_end(own, probes).log_likelihood(values);
+      return (line_ ? *line_ : line_.emplace(model_, backend_))
+          .log_likelihood(own.at, values, as_named(own.flow));
+    });
+  }
+
+  // The flow keeps quantiles, so a row's is that of the exact distribution at the end of the law.
+  std::vector<double> to_noise_in_turn(const ConditionedRows& rows) {
+    return each_setting(rows, 1, [&](const Setting& own, std::span<const double> values) {
+      const Mixture terminal = model_.problem.exact_marginal(0, 1, own.k0);
+      const std::vector<float> ends = flow_to_end(own, {}).carry(values).ends;
+      std::vector<double> z(ends.size());
+      context_.threads.for_each(std::ssize(z), [&](Index i) {
+        z[i] = BinnedRows::normal_score(terminal.cdf(ends[i]), terminal.survival(ends[i]));
+      });
+      return z;
+    });
+  }
+
+  // Rows that have many sets of conditions would each need a flow of their own.
+  bool has_own_times(const ConditionedRows& rows) const {
+    constexpr Index kMostFlows = 24;
+    return !flow_.dense && !is_stochastic(flow_.solver) && rows.cells(kMostFlows).empty();
+  }
+
+  OwnTimes& own_times() {
+    return own_times_ ? *own_times_
+                      : own_times_.emplace(model_, backend_,
+                                           FlowOptions{.solver = flow_.solver, .steps = flow_.steps});
+  }
+
+  // The rows that lie beyond its table do get one.
+  std::vector<double> mended(std::vector<double> found, const ConditionedRows& rows,
+                             std::vector<double> (ScheduledDistribution::*in_turn)(const ConditionedRows&)) {
+    std::vector<Index> far = first_rows(rows.rows());
+    std::erase_if(far, [&](Index row) { return !std::isnan(found[row]); });
+    if (far.empty()) return found;
+    for (auto row = far.begin(); const double own : (this->*in_turn)(rows.take(far))) found[*row++] = own;
+    return found;
+  }
 
   // A solver that the user named is the one that given rows take.
   FlowOptions as_named(const FlowOptions& flow) const {
@@ -261,6 +323,7 @@ class ScheduledDistribution : public Distribution {
   std::unique_ptr<RowFlow> kept_;
   Key key_;
   std::optional<LineDensity> line_;
+  std::optional<OwnTimes> own_times_;
 };
 
 }  // namespace

@@ -59,13 +59,7 @@ class ScheduledModel : public Surrogate {
   SharedModel untrained() const override { return surrogate_of(without_learning(model_)); }
 
   std::vector<Moments> baseline(std::span<const double> place) const override {
-    const Setting own(problem_, place);
-    std::vector<Moments> moments(columns.size());
-    for (int j = 0; j < std::ssize(columns); ++j) {
-      moments[j] = problem_.exact_moments(j, own.time, own.k0);
-      moments[j].mean += problem_.medium().shift_of(j, place[0]) - problem_.medium().shift_of(j, own.time);
-    }
-    return moments;
+    return moments_at(problem_, place);
   }
 
   SourceError source_error(const Place& place, const Response& response, std::uint64_t seed) const override {

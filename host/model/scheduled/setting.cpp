@@ -1,7 +1,5 @@
 #include "host/model/scheduled/setting.hpp"
 
-#include "host/transport/laws/telegraph.hpp"
-
 namespace varclock {
 
 std::string why_tau_c_is_fixed(const Problem& problem) {
@@ -32,6 +30,11 @@ std::vector<Condition> conditions_of(const Problem& problem) {
   return conditions;
 }
 
+TelegraphLaw telegraph_law(const Clock& clock, double tau_c) {
+  if (!(tau_c > 0)) throw InputError("tau-c must be above zero, not {}", tau_c);
+  return TelegraphLaw(tau_c / (clock.end - clock.start));
+}
+
 Setting::Setting(const Problem& problem, std::span<const double> place, FlowOptions options)
     : time(place[0]), flow(std::move(options)) {
   const Entrance& entrance = problem.entrance();
@@ -39,13 +42,21 @@ Setting::Setting(const Problem& problem, std::span<const double> place, FlowOpti
   if (entrance.is_student_t()) flow.k0 = k0 = entrance.resolve_k0(place[1]);
   const double span = clock.end - clock.start;
   if (place.size() > (entrance.is_student_t() ? 2 : 1) &&
-      place.back() != clock.law->spec().parameter.value_or(1) * span) {
-    if (!(place.back() > 0)) throw InputError("tau-c must be above zero, not {}", place.back());
-    time = clock.time_of_variance(TelegraphLaw(place.back() / span).variance(clock.tau(place[0])));
-  }
+      place.back() != clock.law->spec().parameter.value_or(1) * span)
+    time = clock.time_of_variance(telegraph_law(clock, place.back()).variance(clock.tau(place[0])));
   at = problem.readout(time);
   for (int j = 0; j < entrance.dims(); ++j)
     at.frame.origin[j] = entrance.frame().origin[j] + problem.medium().shift_of(j, place[0]);
+}
+
+std::vector<Moments> moments_at(const Problem& problem, std::span<const double> place) {
+  const Setting own(problem, place);
+  std::vector<Moments> moments(problem.entrance().dims());
+  for (int j = 0; j < std::ssize(moments); ++j) {
+    moments[j] = problem.exact_moments(j, own.time, own.k0);
+    moments[j].mean += problem.medium().shift_of(j, place[0]) - problem.medium().shift_of(j, own.time);
+  }
+  return moments;
 }
 
 }  // namespace varclock

@@ -3,6 +3,7 @@
 
 #include "host/model/scheduled/model_flow.hpp"
 #include "host/model/surrogate.hpp"
+#include "host/transport/laws/telegraph.hpp"
 
 namespace varclock {
 
@@ -15,6 +16,9 @@ std::vector<Condition> conditions_of(const Problem& problem);
 // Empty if it can be changed.
 std::string why_tau_c_is_fixed(const Problem& problem);
 
+// With a tau_c in the clock's units, which it checks.
+TelegraphLaw telegraph_law(const Clock& clock, double tau_c);
+
 // Another tau_c changes how soon the law's variance is added, and not how much, so the same flow serves.
 struct Setting {
   // Refuses a value that the model does not serve.
@@ -25,5 +29,8 @@ struct Setting {
   double k0 = 0;
   Readout at;  // with the drift of the true time
 };
+
+// The exact ones of each column, in the user's units.
+std::vector<Moments> moments_at(const Problem& problem, std::span<const double> place);
 
 }  // namespace varclock

@@ -93,18 +93,23 @@ class Model:
         *,
         at: Any = None,
         columns: Names | None = None,
+        gradient: Names | None = None,
         outside: bool = False,
         seed: Seed = 0,
         **solver: Any,
     ) -> Any:
         """The log density of each row, in nats and in the data's units. Each row may have its own `time`.
 
-        With `outside` it returns a pair, whose second array flags the rows that lie outside the training data.
+        `gradient` names conditions or coordinates. It then returns a pair, whose second array has the derivatives
+        along them, of shape (rows, names). With `outside` a last array flags the rows outside the training data.
         """
-        values = self._call(
-            "logp", self._rows(data, time, solver, at, columns=columns, seed=seed, outside=outside)
+        names = names_of(gradient)
+        request = self._rows(
+            data, time, solver, at, columns=columns, seed=seed, gradient=names or None, outside=outside
         )
-        return (values[::2], values[1::2] > 0) if outside else values
+        found = self._call("logp", request).reshape(-1, 1 + len(names) + outside)
+        more = [*([found[:, 1 : 1 + len(names)]] if names else []), *([found[:, -1] > 0] if outside else [])]
+        return (found[:, 0], *more) if more else found[:, 0]
 
     def cdf(
         self,

@@ -12,6 +12,6 @@
 
 namespace varclock::math {
 
-using AnyJob = std::variant<AnchorRows, Convolution, MixtureSums, Polynomials, Tracing>;
+using AnyJob = std::variant<AnchorRows, Convolution, MixtureSums, Polynomials, PolynomialSlopes, Tracing>;
 
 }  // namespace varclock::math

@@ -5,12 +5,15 @@
 
 namespace varclock::math {
 
-// All but `within` are [row][coordinate], or [row], and may be null. Its sum counts the far rows.
+// All but `within` are [row][coordinate], or [row], and may be null. With `farthest`, its sum counts the far
+// rows.
 struct AnchorRequest {
   Index rows = 0;
   // One of these two. With neither, the rows lie at their centres.
   const double* values = nullptr;
   const float* given_scores = nullptr;
+  // With both, these bits name the coordinates that are not drawn, and the log density is of the others.
+  unsigned kept = 0;
   // As in PlacedMargin, for each coordinate. Without it, each row has a random place from the seed.
   const double* within = nullptr;
   std::uint64_t seed = 0;
@@ -34,7 +37,7 @@ struct AnchorRows : AnchorRequest {
   // [place][coordinate], or null: what a law makes each variance, and from where a periodic y is measured.
   const double *variances = nullptr, *origins = nullptr;
 
-  static int sums() { return 1; }
+  VARCLOCK_INLINE int sums() const { return farthest < HUGE_VAL ? 1 : 0; }
 
   template <class Piece>
   VARCLOCK_INLINE void operator()(const Piece& piece) const {
@@ -45,7 +48,7 @@ struct AnchorRows : AnchorRequest {
       if (i == 0 || place_of[row] != place_of[row - 1]) set_normal(place_of[row], normal);
       is_far[i] = take_row(row, normal) ? 1 : 0;
     }
-    piece.sum(0, [&](Index i) { return is_far[i]; });
+    if (sums() > 0) piece.sum(0, [&](Index i) { return is_far[i]; });
   }
 
   template <class Visit>
@@ -60,38 +63,70 @@ struct AnchorRows : AnchorRequest {
     visit(variances, places * dims), visit(origins, places * dims);
   }
 
- private:
   VARCLOCK_INLINE int output_count() const { return first_coupling(dims, dims) + masses_in_all; }
 
-  VARCLOCK_INLINE void set_normal(Index place, Normal& normal) const {
+  // Before its corrections and any law.
+  VARCLOCK_INLINE void set_plain_normal(Index place, Normal& normal) const {
     const Index first = place * output_count();
     normal.dims = dims;
     polynomials != nullptr
         ? normal.set_by_polynomials(polynomials + place * Normal::polynomials(dims))
         : normal.set_by_networks(
               members, [&](int member, int i) { return outputs[member][first + i]; }, forms);
+  }
+
+  VARCLOCK_INLINE void set_normal(Index place, Normal& normal) const {
+    set_plain_normal(place, normal);
     for (int j = 0; j < dims && corrections != nullptr; ++j) normal.correct(j, corrections[j]);
     for (int j = 0; j < dims && variances != nullptr; ++j)
       normal.scale(j, sqrt(variances[place * dims + j] / normal.variance(j)));
   }
 
+  // Polynomials are fitted to rows as they would lie with no walls, so for them a coordinate that is cut
+  // off passes on its normal score, and not its residual.
+  VARCLOCK_INLINE bool passes_score(int j, const Placement& own) const {
+    return polynomials != nullptr && forms[j].margin.support.is_cut() && !own.is_at_mass;
+  }
+  VARCLOCK_INLINE double passed_on(int j, const Placement& own) const {
+    return passes_score(j, own)
+               ? PlacedMargin(forms[j].margin, own.centre, own.spread).score_of(own.y, 0.5)
+               : std::clamp((own.y - own.centre) / own.spread, -kFarthestResidual, +kFarthestResidual);
+  }
+
+  VARCLOCK_INLINE double origin_at(Index place, int j) const {
+    return origins != nullptr ? origins[place * dims + j] : 0;
+  }
+
+  struct MeanLogits {
+    const AnchorRows& job;
+    Index first;
+
+    VARCLOCK_INLINE float operator()(int k) const {
+      return job.members > 0 ? Normal::average(
+                                   job.members, [&](int m, int i) { return job.outputs[m][first + i]; }, k)
+                             : 0;
+    }
+  };
+  VARCLOCK_INLINE PlacedMasses<MeanLogits> shares_at(Index place, int j) const {
+    const AnchorCoordinateForm& form = forms[j];
+    const Support& support = form.margin.support;
+    return {masses + form.first_mass, form.masses, form.has_rest,
+            MeanLogits{*this, place * output_count() + first_coupling(dims, dims) + form.first_mass},
+            support.is_circle() ? support.from_scale(support.wall(-1), origin_at(place, j)) : -HUGE_VAL};
+  }
+
+ private:
   // True if the row is far.
   VARCLOCK_INLINE bool take_row(Index row, const Normal& normal) const {
     double u[kMaxDims], log_density = 0;
     bool is_far = false;
     for (int j = 0; j < dims; ++j) {
-      const Margin& margin = forms[j].margin;
       Placement own{0, normal.mean[j], normal.factor[j][j], normal.mean[j], normal.variance(j)};
       for (int i = 0; i < j; ++i) own.centre += u[i] * normal.factor[j][i];
       log_density += take_value(row, j, own);
       if (placements != nullptr) placements[row * dims + j] = own;
       is_far = is_far || (farthest < HUGE_VAL && !(::fabs(own.standardised()) < farthest));
-      // Polynomials are fitted to rows as they would lie with no walls, so for them a coordinate that is cut
-      // off passes on its normal score.
-      if (j + 1 < dims)
-        u[j] = polynomials != nullptr && margin.support.is_cut() && !own.is_at_mass
-                   ? PlacedMargin(margin, own.centre, own.spread).score_of(own.y, 0.5)
-                   : std::clamp((own.y - own.centre) / own.spread, -kFarthestResidual, +kFarthestResidual);
+      if (j + 1 < dims) u[j] = passed_on(j, own);
     }
     if (log_densities != nullptr) log_densities[row] = log_density;
     return is_far;
@@ -102,22 +137,15 @@ struct AnchorRows : AnchorRequest {
     const Index at = row * dims + j, place = place_of[row];
     const AnchorCoordinateForm& form = forms[j];
     const Support& support = form.margin.support;
-    const double origin = origins != nullptr ? origins[place * dims + j] : 0;
+    const double origin = origin_at(place, j);
     const PointMass* points = masses + form.first_mass;
     const PlacedMargin placed(form.margin, own.centre, own.spread);
-    const PlacedMasses shares(
-        points, form.masses, form.has_rest,
-        [&](int k) {
-          float sum = 0;
-          for (int m = 0; m < members; ++m)
-            sum += outputs[m][place * output_count() + first_coupling(dims, dims) + form.first_mass + k];
-          return members > 0 ? sum / static_cast<float>(members) : 0;
-        },
-        support.is_circle() ? support.from_scale(support.wall(-1), origin) : -HUGE_VAL);
+    const PlacedMasses<MeanLogits> shares = shares_at(place, j);
+    const bool is_drawn = drawn != nullptr && (kept >> j & 1U) == 0;
     const auto of_rest = [&](double x) { return placed.score_of(support.to_scale(x, origin), 0); };
     int mass = -1;
     own.y = own.centre;
-    if (drawn != nullptr) {
+    if (is_drawn) {
       double score = given_scores[at];
       if (form.masses > 0) mass = shares.draw(score, of_rest);
       if (mass < 0) own.y = placed.value_of(score);
@@ -126,6 +154,7 @@ struct AnchorRows : AnchorRequest {
     } else if (values != nullptr) {
       mass = mass_at(points, form.masses, support.wrapped(values[at]));
       own.y = support.to_scale(values[at], origin);
+      if (drawn != nullptr) drawn[at] = values[at];
     }
     if (scores != nullptr) {
       const double share = !support.has_counts() && mass < 0 ? 0
@@ -138,10 +167,11 @@ struct AnchorRows : AnchorRequest {
     own.log_share = shares.log_share(mass);
     own.is_at_mass = mass >= 0 || !form.has_rest;
     if (own.is_at_mass) own.y = own.mean;
+    if (drawn != nullptr && !is_drawn) return 0;
     if (log_densities == nullptr || own.is_at_mass) return own.log_share;
-    return support.contains(values[at])
-               ? own.log_share + placed.log_density(own.y) + support.log_jacobian(values[at])
-               : -HUGE_VAL;
+    const double x = is_drawn ? drawn[at] : values[at];
+    return support.contains(x) ? own.log_share + placed.log_density(own.y) + support.log_jacobian(x)
+                               : -HUGE_VAL;
   }
 };
 

@@ -13,6 +13,7 @@ struct Convolution {
   const float *x, *entrance;  // [row][dims] and [sample][dims]
   const double* weights;      // of the samples, or null
   double* logs;               // of each row's sum over the samples, for one part
+  double* scores = nullptr;   // of that sum, [row][dims]
 
   static int sums() { return 0; }
 
@@ -22,7 +23,9 @@ struct Convolution {
     constexpr int kAtOnce = 16;
     constexpr float kFarthest = 1e15F;  // whose square is a float; the rest is added below
     typename Piece::Plane own[kMaxDims], squares[kAtOnce], nearest, sum;
-    double total[Piece::kRows];
+    double total[Piece::kRows], ways[kMaxDims][Piece::kRows];  // the second sums the ways to the samples
+    const int scored = scores != nullptr ? dims : 0;
+    for (int j = 0; j < scored; ++j) piece([&](Index i) { ways[j][i] = 0; });
     for (int j = 0; j < dims; ++j)
       piece([&](Index i) { own[j][i] = clamp(x[piece.row(i) * dims + j], -kFarthest, kFarthest); });
     piece([&](Index i) { nearest[i] = 3e38F, total[i] = 0; });
@@ -36,13 +39,23 @@ struct Convolution {
           piece([&, at = sample[j]](Index i) { squares[s][i] += (own[j][i] - at) * (own[j][i] - at); });
         piece([&](Index i) { nearest[i] = squares[s][i] < nearest[i] ? squares[s][i] : nearest[i]; });
       }
-      piece([&](Index i) { total[i] *= exp(rate * (nearest[i] - sum[i])), sum[i] = 0; });
+      piece([&](Index i) { total[i] *= sum[i] = exp(rate * (nearest[i] - sum[i])); });
+      for (int j = 0; j < scored; ++j) piece([&](Index i) { ways[j][i] *= sum[i]; });
+      piece([&](Index i) { sum[i] = 0; });
       for (Index s = 0; s < count; ++s) {
         piece([&, weight = weights != nullptr ? static_cast<float>(weights[first + s]) : 1](Index i) {
-          sum[i] += weight * exp(rate * (nearest[i] - squares[s][i]));
+          sum[i] += squares[s][i] = weight * exp(rate * (nearest[i] - squares[s][i]));
         });
       }
       piece([&](Index i) { total[i] += sum[i]; });
+      for (int j = 0; j < scored; ++j) {
+        piece([&](Index i) { sum[i] = 0; });
+        for (Index s = 0; s < count; ++s)
+          piece([&, at = entrance[(first + s) * dims + j]](Index i) {
+            sum[i] += squares[s][i] * (at - own[j][i]);
+          });
+        piece([&](Index i) { ways[j][i] += sum[i]; });
+      }
     }
     for (int i = 0; i < piece.count(); ++i) {
       double square = nearest[i];
@@ -51,6 +64,7 @@ struct Convolution {
         square += (whole - own[j][i]) * (whole + own[j][i]);
       }
       logs[piece.row(i)] = log(total[i]) - rate * square;
+      for (int j = 0; j < scored; ++j) scores[piece.row(i) * dims + j] = 2 * rate * ways[j][i] / total[i];
     }
   }
 
@@ -60,6 +74,7 @@ struct Convolution {
     visit(entrance, samples * dims);
     visit(weights, samples);
     visit(logs, rows);
+    visit(scores, rows * dims);
   }
 };
 
