@@ -48,6 +48,9 @@ ConditionedRows ConditionedRows::take(std::span<const Index> chosen) const {
     std::ranges::copy(at(row), std::back_inserter(part.conditions));
     if (!samples.groups.empty()) part.samples.groups.push_back(samples.groups[row]);
     if (!samples.weights.empty()) part.samples.weights.push_back(samples.weights[row]);
+    if (!samples.errors.empty())
+      std::copy_n(&samples.errors[row * samples.dims()], samples.dims(),
+                  std::back_inserter(part.samples.errors));
   }
   return part;
 }
@@ -69,6 +72,7 @@ void ConditionedRows::append(const ConditionedRows& other) {
   extend(samples.values, other.samples.values);
   extend(samples.groups, other.samples.groups);
   extend(samples.weights, other.samples.weights);
+  extend(samples.errors, other.samples.errors);
   extend(conditions, other.conditions);
   if (!samples.weights.empty()) samples.weights.resize(rows(), 1);
 }

@@ -61,6 +61,7 @@ void Samples::keep_rows(const std::function<bool(Index)>& keeps) {
     kept.values.insert(kept.values.end(), values.begin() + i * dims(), values.begin() + (i + 1) * dims());
     if (!groups.empty()) kept.groups.push_back(groups[i]);
     if (!weights.empty()) kept.weights.push_back(weights[i]);
+    if (!errors.empty()) std::copy_n(&errors[i * dims()], dims(), std::back_inserter(kept.errors));
   }
   *this = std::move(kept);
 }

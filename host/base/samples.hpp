@@ -17,6 +17,8 @@ struct Samples {
   std::vector<std::uint64_t> groups = {};
   // How often each row counts. Empty if all count alike.
   std::vector<double> weights = {};
+  // The standard deviation with which each value was measured, [row][column]. Empty if all are exact.
+  std::vector<double> errors = {};
 
   int dims() const { return static_cast<int>(columns.size()); }
   Index rows() const { return std::ssize(values) / dims(); }

@@ -43,10 +43,7 @@ void quantile_command(Call& call) {
   std::vector<double> each_level(found.rows());
   for (Index i = 0; i < found.rows(); ++i) each_level[i] = request.levels[i % levels];
   if (lowercase_extension(out) != ".npy") found.add_column("level", each_level);
-  const std::vector<Index> rows = first_rows(found.rows() / levels);
-  SampleWriter writer(out, found.columns, levels, "row", {rows.begin(), rows.end()});
-  writer.write(0, 0, found.values);
-  writer.commit();
+  SampleWriter::write_slices(out, found, found.rows() / levels);
 }
 
 }  // namespace varclock::cli

@@ -164,10 +164,14 @@ void infer_command(Call& call) {
   const SharedModel model = call.start_with_model();
   if (!out.empty()) check_writable(out);
   if (!draws.empty()) check_sample_output(draws);
-  call.refuse_unless(!request.each, {"--posterior", "--plot"}, "without ⟦each!⟧");
-  if (request.each) return show(out, infer_each(call.engine, model, request).result.csv());
+  call.refuse_unless(!request.each, {"--plot"}, "without ⟦each!⟧");
   request.with_maps = !plot.empty();
   request.with_posterior = !draws.empty();
+  if (request.each) {
+    const auto [table, drawn] = infer_each(call.engine, model, request).result;
+    if (!draws.empty()) SampleWriter::write_slices(draws, drawn, std::ssize(table.rows));
+    return show(out, table.csv());
+  }
   const FitResult result = infer(call.engine, model, request).result;
   if (result.posterior) {
     call.engine.context().note(posterior_sentence(*result.posterior));

@@ -108,23 +108,26 @@ void AtomicFile::read_at(Index offset, std::span<char> bytes) const {
 }
 
 // Opening /dev/stdout again would start at the beginning of a file that the shell appends to.
-void AtomicFile::copy_to_stream() const {
+void AtomicFile::pass_on() {
+  if (!is_stream_) return;
   std::fflush(nullptr);
-  const auto own = output_descriptor(destination_);
-  const std::unique_ptr<std::FILE, int (*)(std::FILE*)> stream(
-      own ? fdopen(dup(*own), "w") : std::fopen(destination_.c_str(), "a"), std::fclose);
-  if (!stream) fail();
+  if (!stream_) {
+    const auto own = output_descriptor(destination_);
+    stream_.reset(own ? fdopen(dup(*own), "w") : std::fopen(destination_.c_str(), "a"));
+  }
+  if (!stream_) fail();
   std::vector<char> block;
   for (Index done = 0; done < size_; done += std::ssize(block)) {
     block.resize(std::min(size_ - done, Index{1} << 20));
     read_at(done, block);
-    if (std::fwrite(block.data(), 1, block.size(), stream.get()) != block.size()) fail();
+    if (std::fwrite(block.data(), 1, block.size(), stream_.get()) != block.size()) fail();
   }
-  if (std::fflush(stream.get()) != 0) fail();
+  if (std::fflush(stream_.get()) != 0) fail();
+  size_ = 0;
 }
 
 void AtomicFile::commit() {
-  if (is_stream_) return copy_to_stream();
+  if (is_stream_) return pass_on();
   if (fsync(descriptor_) != 0 || rename(temporary_.c_str(), destination_.c_str()) != 0) fail();
   temporary_.clear();
 }

@@ -1,8 +1,10 @@
 // Opening files with errors that name the cause, and writing them so that a failure loses nothing.
 #pragma once
 
+#include <cstdio>
 #include <filesystem>
 #include <fstream>
+#include <memory>
 #include <optional>
 #include <span>
 #include <string>
@@ -41,16 +43,18 @@ class AtomicFile {
   void read_at(Index offset, std::span<char> bytes) const;
   // For a library that writes by name. Empty for a stream.
   const fs::path& temporary() const { return temporary_; }
+  // A stream gets what has been appended so far, at once. Any other file waits for commit().
+  void pass_on();
   void commit();
 
  private:
   [[noreturn]] void fail() const;
-  void copy_to_stream() const;
 
   fs::path destination_, temporary_;
   bool is_stream_ = false;
   int descriptor_ = -1;
   Index size_ = 0;
+  std::unique_ptr<std::FILE, int (*)(std::FILE*)> stream_{nullptr, std::fclose};
 };
 
 template <class T>

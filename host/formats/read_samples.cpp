@@ -84,6 +84,24 @@ void honour_clock(const Context& context, const Table& table, const Roles& roles
   samples.keep_rows([&](Index row) { return is_wanted(times[row]); });
 }
 
+// With no unit of their own, they have that of the column that they are the errors of.
+std::vector<double> errors_in(const Table& table, int column, int of_column, const std::string& unit) {
+  std::vector<double> errors = table.numbers(column);
+  const std::string own = table.columns[column].stated_unit(),
+                    from = own.empty() ? table.columns[of_column].stated_unit() : own;
+  std::array<double, 2> ends{0, 1};
+  if (!from.empty() && !unit.empty() && from != unit && !convert_units(ends, from, unit))
+    throw InputError("{}: column {} has the unit '{}', which cannot be converted to '{}'", table.name,
+                     table.label(column), excerpt(from), excerpt(unit));
+  for (double& error : errors) {
+    if (!(error >= 0 && std::isfinite(error)))
+      throw InputError("{}: the error {:g} in row {} of column {} is no standard deviation", table.name,
+                       error, &error - errors.data() + 1, table.label(column));
+    error *= ends[1] - ends[0];
+  }
+  return errors;
+}
+
 const std::vector<double>& checked_weights(const Table& table, int column) {
   const std::vector<double>& weights = table.numbers(column);
   if (const auto negative = std::ranges::find_if(weights, [](double weight) { return weight < 0; });
@@ -133,9 +151,15 @@ Samples read_rows(const Context& context, const TableSource& source, const RowCh
   if (choice.expected.empty()) choice.gate->meanings.beam = table.beam;
   Samples samples = samples_from(context, table, roles.coordinates, choice);
   std::vector<double> room;
-  for (const auto& [column, name] : roles.conditions)
-    samples.add_column(
-        name, choice.gate->values_of(context, table, column, name, ColumnGate::Role::kCondition, room));
+  for (const auto& [column, name] : roles.conditions) {
+    if (const auto of = choice.errors.find(name); of != choice.errors.end()) {
+      samples.add_column(name, errors_in(table, column, roles.coordinates[of->second],
+                                         choice.gate->unit_of(choice.expected[of->second])));
+    } else {
+      samples.add_column(
+          name, choice.gate->values_of(context, table, column, name, ColumnGate::Role::kCondition, room));
+    }
+  }
   if (roles.groups) samples.groups = table.identities(*roles.groups);
   for (std::size_t row = 0; choice.group_names != nullptr && row < samples.groups.size(); ++row) {
     if (const auto [name, is_new] = choice.group_names->try_emplace(samples.groups[row]); is_new)

@@ -54,6 +54,8 @@ struct RowChoice {
   bool finds_roles = false;
   std::vector<std::string> ignored = {};                        // columns that get no role by default
   std::map<std::uint64_t, std::string>* group_names = nullptr;  // gets each group's text
+  // Among the conditions, those that are the measurement errors of a coordinate, with its number.
+  std::map<std::string, int> errors = {};
 };
 
 Samples read_rows(const Context& context, const TableSource& source, const RowChoice& choice,
@@ -75,6 +77,9 @@ class SampleWriter {
   // A .npy of shape (N,).
   static void write_values(const fs::path& path, const std::string& name, std::span<const double> values);
 
+  // So many equal slices, numbered in a column "row".
+  static void write_slices(const fs::path& path, const Samples& all, Index slices);
+
   // Of each column, or none if it is not text. A CSV has the labels, and an array their numbers.
   std::vector<std::vector<std::string>> labels;
 
@@ -83,7 +88,7 @@ class SampleWriter {
 
  private:
   std::vector<double> spooled_rows(Index first, Index count) const;
-  void write_csv(const Context& context);
+  void append_csv(std::span<const double> values);
 
   AtomicFile file_;
   std::unique_ptr<AtomicFile> spool_;  // the numbers, until a CSV or openPMD can be written in order
@@ -91,8 +96,8 @@ class SampleWriter {
   Index rows_;
   std::string axis_;
   std::vector<double> times_;
-  Index header_size_ = 0;
-  const Meanings* beam_;  // only for openPMD
+  Index header_size_ = 0, written_ = 0;  // the second counts the rows of a CSV
+  const Meanings* beam_;                 // only for openPMD
   std::string name_;
 };
 

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <array>
 #include <charconv>
+#include <numeric>
 
 #include "host/base/conditioned_rows.hpp"
 #include "host/base/error.hpp"
@@ -11,6 +12,8 @@
 
 namespace varclock {
 namespace {
+
+constexpr Index kCsvBlockRows = 1 << 14;
 
 bool wants_openpmd(const fs::path& path) {
   return !is_stream(path) && (lowercase_extension(path) == ".h5" || lowercase_extension(path) == ".hdf5");
@@ -61,6 +64,11 @@ SampleWriter::SampleWriter(const fs::path& path, std::vector<std::string> column
       name_(path.string()) {
   if (beam_ != nullptr || wants_csv(path)) {
     spool_ = std::make_unique<AtomicFile>(path);
+    if (beam_ != nullptr) return;
+    std::vector<std::string> cells;
+    if (!times_.empty()) cells.push_back(axis_);
+    for (const std::string& column : columns_) cells.push_back(csv_cell(column));
+    file_.append(join(cells, ",") + "\n");
     return;
   }
   std::vector<Index> shape{rows_, std::ssize(columns_)};
@@ -71,6 +79,7 @@ SampleWriter::SampleWriter(const fs::path& path, std::vector<std::string> column
 }
 
 void SampleWriter::write(Index time, Index first_row, std::span<const double> values) {
+  if (spool_ && beam_ == nullptr && time * rows_ + first_row == written_) return append_csv(values);
   const Index offset = (time * rows_ + first_row) * std::ssize(columns_) * Index{sizeof(double)};
   (spool_ ? *spool_ : file_).write_at(header_size_ + offset, bytes_of(values));
 }
@@ -82,27 +91,21 @@ std::vector<double> SampleWriter::spooled_rows(Index first, Index count) const {
   return values;
 }
 
-void SampleWriter::write_csv(const Context& context) {
-  constexpr Index kBlockRows = 1 << 14;
+void SampleWriter::append_csv(std::span<const double> values) {
   const Index dims = std::ssize(columns_);
-  std::vector<std::string> cells;
-  if (!times_.empty()) cells.push_back(axis_);
-  for (const std::string& column : columns_) cells.push_back(csv_cell(column));
-  file_.append(join(cells, ",") + "\n");
-  const Index total = rows_ * std::max<Index>(1, std::ssize(times_));
-  for (Index first = 0; first < total; first += kBlockRows) {
-    context.throw_if_stopping();
-    const std::vector<double> values = spooled_rows(first, std::min(kBlockRows, total - first));
+  for (Index first = 0; first < std::ssize(values); first += kCsvBlockRows * dims) {
     std::string text;
-    for (Index i = 0; i < std::ssize(values); ++i) {
-      if (i % dims == 0 && !times_.empty()) append_number(text, times_[(first + i / dims) / rows_], ',');
+    for (Index i = first; i < std::min(first + kCsvBlockRows * dims, std::ssize(values)); ++i) {
+      if (i % dims == 0 && !times_.empty()) append_number(text, times_[(written_ + i / dims) / rows_], ',');
       const char after = i % dims == dims - 1 ? '\n' : ',';
       labels.empty() || labels[i % dims].empty()
           ? append_number(text, values[i], after)
           : void(text += csv_cell(labels[i % dims].at(std::lround(values[i]))) + after);
     }
     file_.append(text);
+    file_.pass_on();
   }
+  written_ += std::ssize(values) / dims;
 }
 
 void SampleWriter::commit(const Context& context) {
@@ -115,7 +118,10 @@ void SampleWriter::commit(const Context& context) {
                   });
     output.close();
   } else if (spool_) {
-    write_csv(context);
+    for (const Index total = rows_ * std::max<Index>(1, std::ssize(times_)); written_ < total;) {
+      context.throw_if_stopping();
+      append_csv(spooled_rows(written_, std::min(kCsvBlockRows, total - written_)));
+    }
   }
   for (std::size_t j = 0; j < labels.size() && !spool_; ++j) {
     if (!labels[j].empty())
@@ -123,6 +129,14 @@ void SampleWriter::commit(const Context& context) {
                                excerpt(columns_[j]), listed_labels(labels[j])));
   }
   file_.commit();
+}
+
+void SampleWriter::write_slices(const fs::path& path, const Samples& all, Index slices) {
+  std::vector<double> numbers(slices);
+  std::iota(numbers.begin(), numbers.end(), 0);
+  SampleWriter writer(path, all.columns, all.rows() / slices, "row", std::move(numbers));
+  writer.write(0, 0, all.values);
+  writer.commit();
 }
 
 void SampleWriter::write_values(const fs::path& path, const std::string& name,

@@ -32,6 +32,7 @@ BoundedPrior::BoundedPrior(const FitParameter& parameter)
 }
 
 double BoundedPrior::standard(double value) const {
+  if (prior_.below) return prior_.below->value(value);
   if (prior_.kind == Kind::kUniform) return (value - prior_.a) / (prior_.b - prior_.a);
   if (prior_.kind == Kind::kLogUniform) return std::log(value / prior_.a) / std::log(prior_.b / prior_.a);
   return ((prior_.kind == Kind::kNormal ? value : std::log(std::max(value, 0.0))) - prior_.a) / prior_.b;
@@ -45,6 +46,11 @@ bool BoundedPrior::is_cut(int side) const {
 }
 
 double BoundedPrior::quantile(double share) const {
+  if (prior_.below) {
+    const double wanted = first_ + share * mass_;
+    return find_root([&](double point) { return standard(parameter_.in_units(point)) - wanted; }, low_, high_,
+                     first_ - wanted, last_ - wanted, 1e-9);
+  }
   if (prior_.kind == Kind::kUniform)
     return parameter_.on_own_scale(std::lerp(prior_.a, prior_.b, first_ + share * mass_));
   if (prior_.kind == Kind::kLogUniform)
@@ -65,6 +71,7 @@ double BoundedPrior::log_density(double point) const {
       std::log((parameter_.in_units(above) - parameter_.in_units(below)) / (above - below));
   if (prior_.kind == Kind::kUniform) return log_slope;
   const double value = parameter_.in_units(point);
+  if (prior_.below) return log_slope + std::log(std::max(prior_.below->slope(value), 0.0));
   if (prior_.kind == Kind::kLogUniform) return log_slope - std::log(value);
   const double score = standard(value);
   if (std::isinf(score)) return -HUGE_VAL;

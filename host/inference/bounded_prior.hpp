@@ -13,6 +13,7 @@ class BoundedPrior {
   // Uniform over the trained range.
   explicit BoundedPrior(const FitParameter& parameter);
 
+  const FitParameter& parameter() const { return parameter_; }
   double low() const { return low_; }
   double high() const { return high_; }
   // The share of the whole prior that lies in that range.

@@ -103,10 +103,13 @@ void check_fit(const Surrogate& model, Distribution& distribution, const Context
     result.best.emplace_back(own.condition, own.in_units(maxima.best().point[p++]));
     for (Observed& one : fitted) one.rows.set(own.condition, result.best.back().second);
   }
-  for (const Observed& one : fitted) distribution.check_values(one.rows);
+  const bool has_errors = !fitted[0].rows.samples.errors.empty();
+  if (has_errors) context.caveat("rows with their own errors are not tested for a misfit");
+  for (std::size_t i = 0; i < fitted.size() && !has_errors; ++i) distribution.check_values(fitted[i].rows);
   const std::optional<std::string> own = distribution.own_misfit(fitted);
-  const bool is_enough =
-      !own && std::ranges::all_of(fitted, [](const Observed& one) { return one.rows.rows() >= 10; });
+  const bool is_enough = !own && !has_errors && std::ranges::all_of(fitted, [](const Observed& one) {
+    return one.rows.rows() >= 10;
+  });
   const std::vector<JudgedSet> sets = is_enough ? judged_sets(model, fitted, seed) : std::vector<JudgedSet>();
   const std::string misfit =
       own && !own->empty()

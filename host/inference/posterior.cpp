@@ -71,9 +71,7 @@ FitResult fit_posterior(const Surrogate& model, Backend& backend, std::span<cons
         prior.b - prior.a > 0.999 * (own.in_units(2) - own.in_units(0))) {
       stated.erase(own.condition);
     } else {
-      centres[own.condition] = prior.has_ends()                     ? (prior.a + prior.b) / 2
-                               : prior.kind == Prior::Kind::kNormal ? prior.a
-                                                                    : std::exp(prior.a);
+      centres[own.condition] = prior.centre();
     }
   }
   const Maxima maxima(*likelihood, centres);

@@ -111,8 +111,10 @@ nb::object infer_verb(Call& call) {
   call.integer({"--posterior", "", ""}, request.draws, 1, 1'000'000);
   call.start();
   request.with_posterior = request.draws.has_value();
-  if (request.each)
-    return to_python(call.answer([&] { return infer_each(call.engine, call.model, request); }));
+  if (request.each) {
+    EachFit each = call.answer([&] { return infer_each(call.engine, call.model, request); });
+    return nb::make_tuple(to_python(each.table), to_python(std::move(each.draws.values)));
+  }
   const FitResult result = call.answer([&] { return infer(call.engine, call.model, request); });
   if (request.with_maps) return to_python(fit_figure(result));
   nb::list estimates;

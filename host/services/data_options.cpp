@@ -35,6 +35,35 @@ void settle_groups(std::span<std::pair<std::string, ConditionedRows>> parts, boo
   }
 }
 
+// They are read as further conditions. Returns those, each once.
+std::vector<std::string> add_errors(std::span<const std::string> errors, RowChoice& choice) {
+  if (!errors.empty() && errors.size() != choice.expected.size())
+    throw InputError("⟦errors⟧ needs a column, or 0, for each of {}", excerpt(join(choice.expected)));
+  std::vector<std::string> added;
+  for (int j = 0; j < std::ssize(errors); ++j) {
+    if (errors[j] == "0" || choice.errors.contains(errors[j])) continue;
+    if (find_name(choice.expected, errors[j]) || find_name(choice.conditions, errors[j]))
+      throw InputError("⟦errors⟧ names '{}', which the model uses itself", excerpt(errors[j]));
+    choice.errors[errors[j]] = j;
+    choice.conditions.push_back(added.emplace_back(errors[j]));
+    choice.condition_spans.push_back(0);
+    choice.if_missing[errors[j]] = "⟦errors⟧ names it";
+  }
+  return added;
+}
+
+void settle_errors(std::span<const std::string> errors, std::span<const std::string> added,
+                   ConditionedRows& rows) {
+  const Index dims = rows.samples.dims(), first = rows.count() - std::ssize(added);
+  rows.samples.errors.resize(rows.samples.values.size());
+  for (Index j = 0; j < dims; ++j) {
+    const Index c = first + (std::ranges::find(added, errors[j]) - added.begin());
+    for (Index row = 0; row < rows.rows() && c < rows.count(); ++row)
+      rows.samples.errors[row * dims + j] = rows.at(row)[c];
+  }
+  while (rows.count() > first) rows.remove_condition(rows.count() - 1);
+}
+
 }  // namespace
 
 std::pair<double, double> parse_range(const std::string& text, const std::string& option) {
@@ -78,6 +107,12 @@ DataOptions::DataOptions(Options& options, Form form) : options_(options), form_
                detector_.histogram);
 }
 
+void DataOptions::take_errors(Options& options) {
+  options.list({"--errors", "A,B",
+                "For each coordinate, the column of its measurement error as a standard deviation, or 0"},
+               errors_);
+}
+
 std::vector<std::pair<std::string, ConditionedRows>> DataOptions::read_parts(
     const Context& context, RowChoice choice, const GivenConditions& given, const Condition& clock,
     std::span<const std::string> unknown) const {
@@ -87,7 +122,7 @@ std::vector<std::pair<std::string, ConditionedRows>> DataOptions::read_parts(
   choice.weights = weights_;
   choice.may_leave_out = form_ >= Form::kSnapshots;
   choice.has_counts = detector_.histogram;
-  choice.has_values = form_ != Form::kConditions;
+  choice.has_values = choice.has_values && form_ != Form::kConditions;
   choice.skips_identifiers = true;
   choice.finds_roles = form_ >= Form::kSnapshots && !detector_.histogram;
   choice.ignored = ignored_;
@@ -126,15 +161,49 @@ std::vector<Observed> DataOptions::read(const Context& context, const Surrogate&
                                         const GivenConditions& given, std::span<const std::string> unknown,
                                         std::span<const std::string> beside,
                                         std::map<std::uint64_t, std::string>* group_names) const {
+  return read(context, model, given, {.expected = model.columns, .group_names = group_names}, unknown,
+              beside);
+}
+
+std::vector<Observed> DataOptions::read_only(const Context& context, const Surrogate& model,
+                                             const GivenConditions& given,
+                                             std::span<const std::string> seen) const {
+  // A table of conditions has no values, and any coordinates come after its conditions.
+  const bool follow = form_ == Form::kConditions;
+  RowChoice choice{.expected = follow || seen.empty() ? model.columns : std::vector(seen.begin(), seen.end()),
+                   .has_values = !seen.empty()};
+  std::vector<Observed> observed =
+      read(context, model, given, choice, {}, follow ? seen : std::span<const std::string>());
+  for (auto& [rows, response] : observed) {
+    Samples whole{model.columns, std::vector<double>(rows.rows() * model.columns.size()), rows.samples.groups,
+                  rows.samples.weights};
+    whole.errors.assign(whole.values.size(), HUGE_VAL);
+    for (Index s = 0; s < std::ssize(seen); ++s) {
+      const Index j = std::ranges::find(model.columns, seen[s]) - model.columns.begin();
+      for (Index row = 0; row < whole.rows(); ++row) {
+        const double value = follow ? rows.at(row)[model.conditions.size() + s] : rows.point(row)[s];
+        if (std::isnan(value)) throw InputError("the rows have no column '{}'", excerpt(seen[s]));
+        whole.values[row * whole.dims() + j] = value;
+        whole.errors[row * whole.dims() + j] =
+            rows.samples.errors.empty() ? 0 : rows.samples.errors[row * rows.samples.dims() + s];
+      }
+    }
+    while (rows.count() > std::ssize(model.conditions)) rows.remove_condition(rows.count() - 1);
+    rows.samples = std::move(whole);
+  }
+  return observed;
+}
+
+std::vector<Observed> DataOptions::read(const Context& context, const Surrogate& model,
+                                        const GivenConditions& given, RowChoice choice,
+                                        std::span<const std::string> unknown,
+                                        std::span<const std::string> beside) const {
   if (model.paths() != nullptr) throw InputError("{}", kOnlyPaths);
-  RowChoice choice{.expected = model.columns,
-                   .conditions = model.condition_names(),
-                   .may_be_one_group = model.knows_run_error,
-                   .gate = std::make_shared<ColumnGate>(gate_of(model)),
-                   .has_text_coordinates = std::ranges::any_of(
-                       model.categories, [](const auto& one) { return one.second.is_text; })};
-  choice.group_names = group_names;
-  choice.may_be_one_group |= group_names != nullptr;
+  choice.conditions = model.condition_names();
+  choice.may_be_one_group = model.knows_run_error || choice.group_names != nullptr;
+  choice.gate = std::make_shared<ColumnGate>(gate_of(model));
+  choice.has_text_coordinates =
+      std::ranges::any_of(model.categories, [](const auto& one) { return one.second.is_text; });
   for (const Condition& one : model.conditions) {
     choice.condition_spans.push_back(one.high - one.low);
     one.usual ? void(choice.usual[one.name] = *one.usual)
@@ -154,6 +223,8 @@ std::vector<Observed> DataOptions::read(const Context& context, const Surrogate&
                              ? 0
                              : to_number(*model.meanings.find(name)->only_value).value_or(0);
   }
+  options_.refuse_unless(errors_.empty(), {"--window", "--histogram"}, "without ⟦errors⟧");
+  const std::vector<std::string> error_columns = add_errors(errors_, choice);
   const std::optional<int> still_clock = model.clock() ? std::nullopt : clock_among(ignored);
   const Condition clock = still_clock ? Condition{ignored[*still_clock], 0, 0}
                           : has_snapshots() || model.clock()
@@ -161,12 +232,15 @@ std::vector<Observed> DataOptions::read(const Context& context, const Surrogate&
                               : Condition{};
   std::vector<Observed> observed;
   for (auto& [name, rows] : read_parts(context, choice, given, clock, unknown)) {
+    if (!errors_.empty()) settle_errors(errors_, error_columns, rows);
     for (auto still = ignored.rbegin(); still != ignored.rend(); ++still) {
       if (std::ranges::count(rows.condition(rows.count() - 1), choice.usual[*still]) < rows.rows())
         warn_of_other_value(context, *model.meanings.find(*still));
       rows.remove_condition(rows.count() - 1);
     }
+    std::vector<double> errors = rows.samples.errors;  // with no window, every row is kept
     const Response response = keep_observed(context, name, rows, detector_);
+    rows.samples.errors = std::move(errors);
     observed.push_back({std::move(rows), response});
   }
   const auto is_one_run = [&](const Observed& one) {

@@ -52,16 +52,17 @@ void each_marginal(Engine& engine, const ConditionedRows& rows, std::optional<In
                   count, 0.5 / std::sqrt(static_cast<double>(count))));
   Distribution& distribution = engine.distribution({static_cast<double>(count * std::ssize(cells))});
   for (Index done = 0; const std::vector<Index>& cell : cells) {
-    Samples drawn{rows.samples.columns, {}};
     const Place place(rows.at(cell[0]).begin(), rows.at(cell[0]).end());
-    distribution.draw({&place, 1}, count, [&](int, Index, std::span<const double> values) {
-      std::ranges::copy(values, std::back_inserter(drawn.values));
-    });
-    for (int j = 0; j < drawn.dims(); ++j) {
-      std::vector<double> column = drawn.column(j);
-      engine.backend().sort(column);
-      use(cell, j, column);
-    }
+    const auto sorted_draws = [&] {
+      Engine::Kept columns(rows.samples.dims());
+      distribution.draw({&place, 1}, count, [&](int, Index, std::span<const double> values) {
+        for (std::size_t at = 0; at < values.size(); ++at) columns[at % columns.size()].push_back(values[at]);
+      });
+      for (std::vector<double>& column : columns) engine.backend().sort(column);
+      return columns;
+    };
+    for (int j = 0; const std::vector<double>& column : engine.kept("marginals", place, count, sorted_draws))
+      use(cell, j++, column);
     engine.context().progress("conditions", ++done, std::ssize(cells));
   }
 }

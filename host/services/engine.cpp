@@ -92,10 +92,27 @@ const Context& Engine::host() {
 Distribution& Engine::distribution(const SharedModel& model, const SolverOptions& options,
                                    const Workload& work) {
   device_ = is_small(*model, options, work) ? &for_small_work_ : &chosen_;
-  if (model != device_->model) device_->distribution = model->on(backend());
+  if (model != device_->model) {
+    device_->distribution = model->on(backend());
+    device_->kept.clear();
+  }
   device_->model = model;
   distribution().choose(options_ = options);
   return distribution();
+}
+
+const Engine::Kept& Engine::kept(std::string_view what, const Place& place, Index count,
+                                 const std::function<Kept()>& make) {
+  constexpr Index kMostKept = 1'000'000;  // draws
+  std::string key = fmt::format("{} {} {} {} {} {}", what, count, options_.seed, options_.solver,
+                                options_.steps.value_or(0), options_.dense);
+  for (const double value : place) key += fmt::format(" {}", value);
+  auto& all = device_->kept;
+  if (const auto found = std::ranges::find(all, key, &std::pair<std::string, Kept>::first);
+      found != all.end())
+    return found->second;
+  while (!all.empty() && std::ssize(all) * std::max<Index>(count, 100'000) >= kMostKept) all.pop_front();
+  return all.emplace_back(std::move(key), make()).second;
 }
 
 void Engine::as_one_warning(const std::function<void()>& checks) {

@@ -1,6 +1,8 @@
 // Where services run, and how they give back their warnings.
 #pragma once
 
+#include <deque>
+
 #include "host/model/open_backend.hpp"
 #include "host/model/surrogate.hpp"
 #include "host/services/options.hpp"
@@ -64,6 +66,9 @@ class Engine {
   Distribution& distribution(const Workload& work) {
     return distribution(SharedModel(device_->model), options_, work);
   }
+  // What `make` gives from so many draws at a place. The last few are kept, for a caller that comes back.
+  using Kept = std::vector<std::vector<double>>;
+  const Kept& kept(std::string_view what, const Place& place, Index count, const std::function<Kept()>& make);
   // The warnings of these checks come as one.
   void as_one_warning(const std::function<void()>& checks);
   void check_places(std::span<const double> conditions) {
@@ -82,6 +87,7 @@ class Engine {
     std::unique_ptr<Backend> backend;
     SharedModel model;
     std::unique_ptr<Distribution> distribution;
+    std::deque<std::pair<std::string, Kept>> kept;
   };
 
   bool is_small(const Surrogate& model, const SolverOptions& options, const Workload& work) const;

@@ -6,6 +6,9 @@
 
 #include "host/base/text.hpp"
 #include "host/inference/fit_checks.hpp"
+#include "host/services/priors.hpp"
+#include "host/services/row_posteriors.hpp"
+#include "host/services/shares.hpp"
 #include "host/tracks/track_results.hpp"
 
 namespace varclock {
@@ -13,32 +16,15 @@ namespace {
 
 constexpr double kPassesOfParameter = 100;  // about
 
-PosteriorOptions posterior_options(const Surrogate& model, const InferRequest& request,
-                                   const std::vector<int>& free) {
-  PosteriorOptions asked;
-  asked.draws = request.draws.value_or(asked.draws);
-  for (const std::string& text : request.priors) {
-    const std::size_t equals = text.rfind('=');
-    if (equals == std::string::npos)
-      throw InputError("⟦prior⟧ takes a name and a distribution, such as a=normal:1:0.2, not '{}'",
-                       excerpt(text));
-    const int c = model.require_condition(text.substr(0, equals));
-    if (std::ranges::count(free, c) == 0)
-      throw InputError("'{}' has a ⟦prior⟧, but is not in ⟦fit⟧", excerpt(model.conditions[c].name));
-    if (!asked.priors.emplace(c, parse_prior(text.substr(equals + 1))).second)
-      throw InputError("⟦prior⟧ has '{}' twice", excerpt(model.conditions[c].name));
-  }
-  return asked;
-}
-
 // What all the fits of one request share.
 class Fits {
  public:
   Fits(Engine& engine, const SharedModel& model, const InferRequest& request)
       : free(fitted_conditions(*model, request.fitted)),
+        asked{priors_of(engine.context(), request.options, *model, request.priors, free),
+              request.draws.value_or(PosteriorOptions{}.draws)},
         with_posterior_(request.with_posterior || !request.priors.empty()),
-        with_maps_(request.with_maps),
-        asked_(posterior_options(*model, request, free)) {
+        with_maps_(request.with_maps) {
     if (free.empty()) throw InputError("⟦fit⟧ needs the name of at least one parameter");
     if (request.draws && !with_posterior_)
       throw InputError("⟦n⟧ applies only with ⟦posterior⟧; leave it out");
@@ -68,7 +54,7 @@ class Fits {
   FitResult of(std::vector<Observed>& observed, Backend& backend, Distribution& distribution) const {
     const Surrogate& model = *data.model;
     distribution.check_conditions(conditions_of(observed));
-    FitResult result = with_posterior_ ? fit_posterior(model, backend, observed, free, asked_, solver)
+    FitResult result = with_posterior_ ? fit_posterior(model, backend, observed, free, asked, solver)
                                        : fit(model, backend, observed, free, solver, with_maps_);
     for (const auto& [c, value] : result.best) {
       for (Observed& one : observed)
@@ -82,10 +68,10 @@ class Fits {
   std::vector<int> free;
   SolverOptions solver;
   Observations data;
+  PosteriorOptions asked;
 
  private:
   bool with_posterior_, with_maps_;
-  PosteriorOptions asked_;
 };
 
 // One thread's means to fit small sets, with their warnings kept apart.
@@ -128,19 +114,26 @@ class SetFitter {
 
 }  // namespace
 
-InferRequest::InferRequest(Options& options) : ObservedRequest(options, Solvers::kOfOde) {
-  options.group("Options");
-  options.list({"--fit", "NAME[,NAME]", "k0, tau-c, or conditions of a learned model", true}, fitted);
-  options.flag("--each", "Fit each track or group by itself, and give a CSV with a row for each", each);
-  options.repeated(
+InferRequest::InferRequest(Options& declared)
+    : ObservedRequest(declared, Solvers::kOfOde), options(declared) {
+  data.take_errors(declared);
+  declared.group("Options");
+  declared.list({"--fit", "NAME[,NAME]",
+                 "k0, tau-c, or conditions of a learned model; or a category, for its shares", true},
+                fitted);
+  declared.flag("--each",
+                "Fit each track or group by itself, or else each row, and give a CSV with a row for each",
+                each);
+  declared.repeated(
       {"--prior", "NAME=KIND:A:B",
-       "uniform:LOW:HIGH, loguniform:LOW:HIGH, normal:MEAN:SD, or lognormal:MEAN:SD of the logarithm; may be "
-       "repeated (uniform over the trained range)"},
+       "uniform:LOW:HIGH, loguniform:LOW:HIGH, normal:MEAN:SD, lognormal:MEAN:SD of the logarithm, "
+       "samples:FILE or density:FILE; may be repeated (uniform over the trained range)"},
       priors);
-  options.integer({"-n", "N", "Draws of the posterior (4000)"}, draws, 1, 1'000'000);
+  declared.integer({"-n", "N", "Draws of the posterior (4000)"}, draws, 1, 1'000'000);
 }
 
 Answer<FitResult> infer(Engine& engine, const SharedModel& model, const InferRequest& request) {
+  if (asks_for_shares(*model, request)) return engine.answer(infer_shares(engine, model, request));
   Fits fits(engine, model, request);
   Distribution& distribution = engine.distribution(fits.data.model, fits.solver, fits.workload());
   FitResult result = fits.of(fits.data.sets[0], engine.backend(), distribution);
@@ -151,21 +144,27 @@ Answer<FitResult> infer(Engine& engine, const SharedModel& model, const InferReq
   return engine.answer(std::move(result));
 }
 
+void add_fit_headings(const Surrogate& model, std::span<const int> free, EachFit& each) {
+  for (const int c : free) {
+    each.draws.columns.push_back(model.conditions[c].name);
+    for (const char* end : {"", "_low", "_high"})
+      each.table.headings.push_back({model.conditions[c].name + end, "{:.10g}"});
+  }
+  each.table.headings.insert(each.table.headings.end(),
+                             {{model.paths() != nullptr ? "steps" : "rows", "{:.0f}"}, {"warning"}});
+}
+
+namespace {
+
 // Each set is too small to share out, so the threads take whole ones, unless a GPU is worth its start.
-Answer<ResultTable> infer_each(Engine& engine, const SharedModel& model, const InferRequest& request) {
+EachFit fit_each_set(Engine& engine, Fits& fits) {
   constexpr Index kSetsInTurn = 8;  // of a thread, between looks at the progress
-  Fits fits(engine, model, request);
-  engine.distribution(fits.data.model, fits.solver, fits.workload());
   const Context& context = engine.context();
   const Index count = std::ssize(fits.data.sets);
-  ResultTable table{{}, std::vector<std::vector<ResultTable::Cell>>(count)};
-  add_names(table, fits.data.names, model->paths() != nullptr ? "track" : "group");
-  for (const int c : fits.free) {
-    for (const char* end : {"", "_low", "_high"})
-      table.headings.push_back({model->conditions[c].name + end, "{:.10g}"});
-  }
-  table.headings.insert(table.headings.end(),
-                        {{model->paths() != nullptr ? "steps" : "rows", "{:.0f}"}, {"warning"}});
+  EachFit each{{{}, std::vector<std::vector<ResultTable::Cell>>(count)}};
+  ResultTable& table = each.table;
+  add_names(table, fits.data.names, fits.data.model->paths() != nullptr ? "track" : "group");
+  add_fit_headings(*fits.data.model, fits.free, each);
   const DeviceChoice device = engine.device();
   const bool shares_sets = device.name == "cpu" && count >= context.threads.count();
   const Threads workers = shares_sets ? context.threads : Threads(1);
@@ -183,11 +182,31 @@ Answer<ResultTable> infer_each(Engine& engine, const SharedModel& model, const I
     shares_sets ? workers.for_each(workers.count(), work) : work(0);
   }
   context.progress("fitting each", count, count);
+  return each;
+}
+
+}  // namespace
+
+Answer<EachFit> infer_each(Engine& engine, const SharedModel& model, const InferRequest& request) {
+  if (asks_for_shares(*model, request))
+    throw InputError("⟦each!⟧ applies only where no category is fitted; leave it out");
+  Fits fits(engine, model, request);
+  engine.distribution(fits.data.model, fits.solver, fits.workload());
+  if (!fits.data.is_by_row && request.with_posterior)
+    throw InputError(
+        "with ⟦each!⟧, ⟦posterior⟧ applies only to single rows; for groups, give a ⟦prior⟧ or leave it out");
+  request.options.refuse_unless(!fits.data.is_by_row, {"--resolution", "--window", "--histogram"},
+                                "to groups of rows, and single rows take ⟦errors⟧");
+  EachFit each = fits.data.is_by_row ? fit_each_row(engine, *model, std::move(fits.data.sets[0][0].rows),
+                                                    fits.data.names, fits.free, fits.asked.priors,
+                                                    request.with_posterior ? fits.asked.draws : 0)
+                                     : fit_each_set(engine, fits);
   const auto warned = std::ranges::count_if(
-      table.rows, [](const auto& row) { return !std::get<std::string>(row.back()).empty(); });
+      each.table.rows, [](const auto& row) { return !std::get<std::string>(row.back()).empty(); });
   if (warned > 0)
-    context.warn(fmt::format("{} of {} fits have a warning, in the column of that name", warned, count));
-  return engine.answer(std::move(table));
+    engine.context().warn(fmt::format("{} of {} fits have a warning, in the column of that name", warned,
+                                      each.table.rows.size()));
+  return engine.answer(std::move(each));
 }
 
 }  // namespace varclock

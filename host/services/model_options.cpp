@@ -66,6 +66,11 @@ std::optional<std::pair<int, double>> named_value(const Surrogate& model, std::s
   return std::nullopt;
 }
 
+std::optional<std::pair<int, double>> named_coordinate(const Surrogate& model, const std::string& text) {
+  if (named_value(model, model.condition_names(), text, "⟦at⟧")) return std::nullopt;
+  return named_value(model, model.columns, text, "⟦at⟧");
+}
+
 }  // namespace
 
 std::pair<int, double> parse_condition(const Surrogate& model, const std::string& text,
@@ -103,7 +108,7 @@ GivenConditions ModelOptions::given_at(const Surrogate& model, std::span<const d
       throw InputError(
           "⟦at⟧ takes names and values, such as lag=4,z=0.5, not '{}'; quote a label that has a comma",
           excerpt(text));
-    add(text, "⟦at⟧");
+    if (!takes_coordinates || !named_coordinate(model, text)) add(text, "⟦at⟧");
   }
   if (k0) add_condition(model, {model.require_condition("k0"), *k0}, values);
   if (!time.empty()) add(fmt::format("time={}", time[0]), "⟦time⟧");
@@ -126,6 +131,30 @@ std::vector<Place> ModelOptions::places(const Surrogate& model) const {
     }
   }
   return result;
+}
+
+std::map<int, double> ModelOptions::coordinates(const Surrogate& model) const {
+  std::map<int, double> values;
+  for (const std::string& text : at_) {
+    if (const auto own = named_coordinate(model, text); own && !values.insert(*own).second)
+      throw InputError("the coordinate '{}' is given twice", excerpt(model.columns[own->first]));
+  }
+  return values;
+}
+
+std::vector<std::string> coordinates_named(const Surrogate& model, std::span<const std::string> names,
+                                           const std::string& option) {
+  std::set<int> numbers;
+  for (const std::string& name : names) {
+    const std::optional<int> j = find_name(model.columns, name);
+    if (!j)
+      throw InputError("{} takes coordinates, and '{}' is none of {}", option, excerpt(name),
+                       excerpt(join(model.columns)));
+    numbers.insert(*j);
+  }
+  std::vector<std::string> found;
+  for (const int j : numbers) found.push_back(model.columns[j]);
+  return found;
 }
 
 SolverOptions ModelOptions::solver_for(const Engine& engine) const {

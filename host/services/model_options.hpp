@@ -19,11 +19,14 @@ class ModelOptions {
   GivenConditions given(const Surrogate& model) const;
   // Every condition, for each of the times, or once if there are none.
   std::vector<Place> places(const Surrogate& model) const;
+  // The coordinates that --at names, by their number. With `takes_coordinates`, the others leave them out.
+  std::map<int, double> coordinates(const Surrogate& model) const;
   SolverOptions solver_for(const Engine& engine) const;
 
   std::vector<double> times;
   std::optional<double> k0;
   SolverOptions solver;
+  bool takes_coordinates = false;
 
  private:
   GivenConditions given_at(const Surrogate& model, std::span<const double> time) const;
@@ -42,6 +45,9 @@ void warn_of_other_value(const Context& context, const Meaning& ignored);
 std::pair<int, double> parse_condition(const Surrogate& model, const std::string& text,
                                        const std::string& option);
 void add_condition(const Surrogate& model, std::pair<int, double> condition, GivenConditions& given);
+// By the model's names, and in its order.
+std::vector<std::string> coordinates_named(const Surrogate& model, std::span<const std::string> names,
+                                           const std::string& option);
 // As [place][condition].
 std::vector<double> flattened(std::span<const Place> places);
 

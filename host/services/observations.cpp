@@ -12,9 +12,15 @@ namespace {
 
 Observations of_each_group(const SharedModel& model, std::span<const Observed> observed,
                            const std::map<std::uint64_t, std::string>& group_names) {
-  if (group_names.empty())
-    throw InputError("⟦each!⟧ needs a column that names each row's track or run; give it with ⟦groups⟧");
   Observations found{model, {}};
+  Observed all = observed[0];
+  for (const Observed& more : observed.subspan(1)) all.rows.append(more.rows);
+  if (group_names.empty() || (group_names.size() > 1 && std::ssize(group_names) == all.rows.rows())) {
+    for (const std::uint64_t group : std::exchange(all.rows.samples.groups, {})) {
+      if (!group_names.empty()) found.names.push_back({group_names.at(group)});
+    }
+    return {model, {{std::move(all)}}, std::move(found.names), true};
+  }
   std::map<std::uint64_t, std::size_t> numbers;
   found.sets = split_into_sets(observed, [&](const ConditionedRows& rows, Index row) {
     const auto group =
@@ -73,6 +79,8 @@ Observations read_observations(Engine& engine, const SharedModel& model, const O
         request.data.read(engine.context(), *model, given, unknown, {}, each ? &names : nullptr);
     return each ? of_each_group(model, rows, names) : Observations{model, {std::move(rows)}};
   }
+  if (request.data.has_errors())
+    throw InputError("⟦errors⟧ applies only to rows; for tracks, give ⟦position-noise⟧");
   const ModelTracks read =
       request.tracks.read_for(engine.context(), model, request.data.files(), given, unknown);
   const TrackRuns steps = model->paths()->steps_of(read.tracks).tracks;

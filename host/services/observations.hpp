@@ -22,6 +22,7 @@ struct Observations {
   SharedModel model;                        // of paths: with the noise of these tracks
   std::vector<std::vector<Observed>> sets;  // one, or one for each name
   std::vector<TrackName> names = {};
+  bool is_by_row = false;  // each row of the one set is to be fitted, and has any name
 };
 
 // The steps of tracks are rows, with each run a group. The conditions `free` are not read, and for them the

@@ -13,6 +13,7 @@ struct SampleRequest {
   Index count = 0;
   ModelOptions model;
   DataOptions data;
+  std::vector<std::string> given;  // coordinates that the table fixes
 };
 
 // Draws come in slices of `count` rows: one for each time, or for each row of the conditions.
@@ -50,19 +51,19 @@ struct RowsRequest {
   explicit RowsRequest(Options& options, bool takes_time = true);
 
   // Checked against the model, which is then the engine's distribution.
-  ConditionedRows read(Engine& engine, const SharedModel& bound, const GivenConditions& given,
-                       bool is_checked = true) const;
+  ConditionedRows read(Engine& engine, const SharedModel& bound, const GivenConditions& given) const;
 
   ModelOptions model;
   DataOptions data;
 };
 
 struct LogpRequest : RowsRequest {
-  explicit LogpRequest(Options& options);
+  explicit LogpRequest(Options& declared);
 
+  const Options& options;
   TrackOptions tracks;
   bool flags_outside = false;
-  std::vector<std::string> gradient;
+  std::vector<std::string> gradient, only;
 };
 
 // In nats, for a density in the rows' units, and perhaps with the column "outside".

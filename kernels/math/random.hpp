@@ -21,7 +21,8 @@ enum class Purpose : std::uint32_t {
   kAnchor,
   kPosterior,
   kPaths,
-  kPathTraining
+  kPathTraining,
+  kIntegral
 };
 
 // The step numbers of Purpose::kHost. Results depend on them too.

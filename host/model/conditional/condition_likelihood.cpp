@@ -61,7 +61,8 @@ void ConditionLikelihood::add_cells(const Observed& observed, bool is_fine) {
   std::vector<std::vector<Index>> cells = observed.rows.cells(kMostWindows);
   if (cells.empty())
     throw InputError(
-        "behind a detector, a learned model is fitted to at most {} sets of conditions; otherwise apply the "
+        "behind a detector or with ⟦errors⟧, a learned model is fitted to at most {} sets of conditions; "
+        "otherwise apply the "
         "detector to the rows that it learns from",
         kMostWindows);
   for (std::vector<Index>& cell : cells) {
@@ -204,7 +205,7 @@ ModelError ConditionLikelihood::model_error(const Eigen::VectorXd& best, const E
   ModelError error{Eigen::MatrixXd::Zero(best.size(), best.size())};
   if (const StoredError& stored = model_.stored_error; !stored.of_row.empty())
     error = {(weights_.sum() * as_vector(stored.of_row)(free_)).asDiagonal(), stored.freedom};
-  if (cells_.empty() || model_.dims() == 1) return error;
+  if (cells_.empty() || (model_.dims() == 1 && rows_.samples.errors.empty())) return error;
   ConditionLikelihood fine(model_, backend_, observed_, free_, options_, true);
   const Eigen::VectorXd of_rule =
       root * (fine.slopes(best, -1)[0].slopes - slopes(best, -1)[0].slopes).transpose() * weights_;

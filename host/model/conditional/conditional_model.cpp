@@ -189,12 +189,13 @@ class ConditionalDistribution : public Distribution {
     std::vector<Observed> in_cells(observed.begin(), observed.end());
     std::vector<Index> numbers;
     for (auto& [rows, response] : in_cells) {
+      if (!rows.samples.errors.empty()) response.channels.resize(model_.dims());
       for (const int c : free) rows.set(c, model_.scales()[c].value(0));
       if (!response.is_perfect() &&
           (model_.anchor.has_counts() || model_.anchor.mass_count() > 0 || !model_.anchor.directions.empty()))
         throw InputError(
             "a model of counts, of point masses or of a periodic coordinate cannot be fitted behind a "
-            "detector");
+            "detector, or with ⟦errors⟧");
       if (response.is_perfect()) {
         if (const std::string fault = outside_support(model_, rows); !fault.empty())
           throw InputError("{}", fault);

@@ -9,7 +9,7 @@ namespace varclock {
 
 DetectedRows::DetectedRows(const ConditionedRows& rows, const Response& response, bool is_fine)
     : rows_(rows.samples) {
-  if (rows_.dims() > 1) {
+  if (rows_.dims() > 1 || !rows_.errors.empty()) {
     nodes_.emplace(rows_, response, is_fine);
     return;
   }

@@ -87,36 +87,44 @@ DetectorNodes::DetectorNodes(const Samples& rows, const Response& response, bool
     throw InputError("behind a detector, the rows at each set of conditions must spread in every direction");
 
   // In those units, a row's nodes follow the normal that it would have come from if the model were one.
-  const VectorXd blur =
-      VectorXd::NullaryExpr(dims, [&](Index j) { return response.channels[j].resolution / units[j]; });
+  const MatrixXd blurs =
+      MatrixXd::NullaryExpr(dims, rows.errors.empty() ? 1 : rows.rows(), [&](Index j, Index row) {
+        return std::hypot(response.channels[j].resolution,
+                          rows.errors.empty() ? 0 : rows.errors[row * dims + j]) /
+               units[j];
+      });
+  const VectorXd squares = blurs.cwiseAbs2().rowwise().mean();
   std::vector<Index> blurred = first_rows(dims);
-  std::erase_if(blurred, [&](Index j) { return blur[j] == 0; });
+  std::erase_if(blurred, [&](Index j) { return squares[j] == 0; });
   const MatrixXd before =
-      larger_of(kLeastTrueShare * correlation, correlation - MatrixXd(blur.cwiseAbs2().asDiagonal()));
+      larger_of(kLeastTrueShare * correlation, correlation - MatrixXd(squares.asDiagonal()));
   const MatrixXd precision = with_eigenvalues(before, [&](double value) { return 1 / (kWidening * value); });
   MatrixXd pull = MatrixXd::Zero(0, dims);
   MatrixXd root(0, 0);
   double log_volume = 0;
-  const auto sizes = blur(blurred).asDiagonal();
-  if (!blurred.empty()) {
+  VectorXd blur;
+  const auto take_blur = [&](Index row) {
+    blur = blurs(blurred, row);
+    const auto sizes = blur.asDiagonal();
     // The precision of (y - x) / blur.
     const MatrixXd own =
         sizes * precision(blurred, blurred) * sizes + MatrixXd::Identity(sizes.rows(), sizes.rows());
     root = with_eigenvalues(own, [](double value) { return 1 / std::sqrt(value); });
     pull = -root * root * sizes * precision(blurred, Eigen::all);
     log_volume = -principal_axes(own).values.array().log().sum() / 2;
-  }
+  };
   const Rule in_blur = blur_rule(std::ssize(blurred), is_fine);
   const Rule in_bin = bin_rule(response, is_fine);
   nodes_of_row_ = in_blur.weights.size() * in_bin.weights.size();
   for (Index row = 0; row < rows.rows(); ++row) {
-    const bool is_repeat = row > 0 && seen.col(row) == seen.col(row - 1);
+    if (row < blurs.cols() && !blurred.empty()) take_blur(row);
+    const bool is_repeat = row >= blurs.cols() && seen.col(row) == seen.col(row - 1);
     first_nodes_.push_back(is_repeat ? first_nodes_.back() : std::ssize(log_weights_));
     for (Index n = 0; n < nodes_of_row_ && !is_repeat; ++n) {
       const auto [b, k] = std::div(n, in_blur.weights.size());
       VectorXd node = seen.col(row) + in_bin.nodes.col(b);
       const VectorXd step = pull * (node - mean).cwiseQuotient(units) + root * in_blur.nodes.col(k);
-      node(blurred) += step.cwiseProduct(blur(blurred)).cwiseProduct(units(blurred));
+      node(blurred) += step.cwiseProduct(blur).cwiseProduct(units(blurred));
       add(node, std::log(in_bin.weights[b] * in_blur.weights[k]) + log_volume +
                     (in_blur.nodes.col(k).squaredNorm() - step.squaredNorm()) / 2);
     }

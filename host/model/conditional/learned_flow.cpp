@@ -112,8 +112,7 @@ Scratch<double> LearnedFlow::log_shape(std::span<float> scores, std::span<const 
 // It is a sum over a lattice, whose points are spread as the anchor's mass is. In one
 // coordinate a cell needs only its middle if it is narrow, and otherwise has its exact mass from the noise at
 // its ends.
-Scratch<double> LearnedFlow::log_shape_of_cells(const FeatureRows& rows, std::span<const double> of_anchor,
-                                                std::span<char> is_wide) {
+Scratch<double> LearnedFlow::log_shape_of_cells(const FeatureRows& rows, std::span<const double> of_anchor) {
   Scratch<double> logs(of_anchor.size(), -HUGE_VAL, memory_);
   for (int point = 0; point < cell_points(); ++point) {
     Scratch<float> scores = scores_of(rows, place_in_cells(point).data()).z;
@@ -121,7 +120,12 @@ Scratch<double> LearnedFlow::log_shape_of_cells(const FeatureRows& rows, std::sp
     for (std::size_t row = 0; row < own.size(); ++row)
       logs[row] = math::log_add(logs[row], own[row] - std::log(cell_points()));
   }
-  if (dims_ > 1) return logs;
+  if (dims_ == 1) take_wide_cells(rows, of_anchor, logs, {});
+  return logs;
+}
+
+void LearnedFlow::take_wide_cells(const FeatureRows& rows, std::span<const double> of_anchor,
+                                  std::span<double> logs, std::span<char> is_wide) {
   constexpr double kNarrow = 0.01;
   const Scratch<float> low = noise_within(rows, 0), high = noise_within(rows, 1);
   for (std::size_t row = 0; row < logs.size(); ++row) {
@@ -129,7 +133,6 @@ Scratch<double> LearnedFlow::log_shape_of_cells(const FeatureRows& rows, std::sp
     logs[row] = math::log_normal_mass(low[row], high[row]) - of_anchor[row];
     if (!is_wide.empty()) is_wide[row] = 1;
   }
-  return logs;
 }
 
 Scratch<float> LearnedFlow::noise_within(const FeatureRows& rows, double within) {

@@ -70,10 +70,11 @@ class LearnedFlow {
   // by.
   Scratch<double> log_shape(std::span<float> scores, std::span<const double> features);
   double log_factor(double log_volume, const float* scores, const float* noise) const;
-  // The mean of that factor over the cell of each row's counts and point masses. `is_wide` is empty, or marks
-  // the cells whose mass comes from their ends.
-  Scratch<double> log_shape_of_cells(const FeatureRows& rows, std::span<const double> of_anchor,
-                                     std::span<char> is_wide = {});
+  // The mean of that factor over the cell of each row's counts and point masses.
+  Scratch<double> log_shape_of_cells(const FeatureRows& rows, std::span<const double> of_anchor);
+  // In one coordinate: replaces it where a cell is wide. `is_wide` is empty, or marks those.
+  void take_wide_cells(const FeatureRows& rows, std::span<const double> of_anchor, std::span<double> logs,
+                       std::span<char> is_wide);
   // ln((1 - e) r + e), for the shape's factor r and the anchor's share e, and the first term's part in it.
   double gain_of(double log_shape) const { return math::log_add(log_shape + log_of_shape_, log_of_anchor_); }
   double share_of_shape(double log_shape, double gain) const {

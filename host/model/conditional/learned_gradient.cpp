@@ -88,6 +88,7 @@ void LearnedFlow::gradient_at_once(const FeatureRows& rows, const RowDensities& 
   std::ranges::fill(found.by_values, 0);
   std::ranges::fill(found.by_conditions, 0);
   const Scratch<Index> discrete = discrete_among(rows);
+  if (discrete.size() == found.logs.size()) return gradient_of_cells(rows, found);
   Scratch<double> gains(found.logs.size(), memory_);
   {
     PlacedAnchor placed = anchor_.place(rows.features, std::ssize(found.logs));
@@ -112,30 +113,40 @@ void LearnedFlow::gradient_at_once(const FeatureRows& rows, const RowDensities& 
   }
 }
 
-// As in log_shape_of_cells(). Where a cell's mass comes from the noise at its ends, r is that over the
-// anchor's.
+// As in log_shape_of_cells(). The slopes are first a running mean over the points of a cell, weighted by
+// their factors. Where a cell's mass comes from the noise at its ends, r is that mass over the anchor's.
 void LearnedFlow::gradient_of_cells(const FeatureRows& rows, const RowDensities& found) {
   const Index count = std::ssize(found.logs);
-  const Scratch<double> of_anchor = scores_of(rows, kMiddles.data(), true).log_density;
+  const auto scale = [&](Index row, double by) {
+    for (double& slope : found.by_values.subspan(row * dims_, dims_)) slope *= by;
+    for (double& slope : found.by_conditions.subspan(row * conditions_, conditions_)) slope *= by;
+  };
+  Scratch<double> log_shapes(count, -HUGE_VAL, memory_), shares(count, memory_);
   Scratch<char> is_wide(count, memory_);
-  const Scratch<double> log_shapes = log_shape_of_cells(rows, of_anchor, is_wide);
-  const auto share = [&](Index row) { return share_of_shape(log_shapes[row], gain_of(log_shapes[row])); };
   PlacedAnchor placed = anchor_.place(rows.features, count);
   for (int point = 0; point < cell_points(); ++point) {
     add_slopes(rows, placed, place_in_cells(point).data(), true, found, [&](Index row, double log_shape) {
-      if (is_wide[row] != 0) return std::pair{1 - share(row), 0.0};
-      return std::pair{point == 0 ? 1.0 : 0.0,
-                       share(row) * std::exp(log_shape - log_shapes[row]) / cell_points()};
+      const double own = log_shape - std::log(cell_points());
+      const double share = std::exp(own - (log_shapes[row] = math::log_add(log_shapes[row], own)));
+      scale(row, 1 - share);
+      return std::pair{0.0, share};
     });
   }
-  for (const double end : {0.0, 1.0}) {
-    if (dims_ > 1) break;
-    add_slopes(rows, placed, &end, false, found, [&](Index row, double z) {
-      const double by_end = std::exp(math::log_normal_density(z) - log_shapes[row] - of_anchor[row]);
-      return std::pair{0.0, is_wide[row] != 0 ? (2 * end - 1) * share(row) * by_end : 0};
+  if (dims_ == 1) take_wide_cells(rows, found.logs, log_shapes, is_wide);
+  for (Index row = 0; row < count; ++row) {
+    shares[row] = share_of_shape(log_shapes[row], gain_of(log_shapes[row]));
+    scale(row, is_wide[row] != 0 ? 0 : shares[row]);
+  }
+  for (int end = 0; end <= (dims_ == 1 ? 1 : 0); ++end) {
+    const Within within{1.0 * end};
+    add_slopes(rows, placed, within.data(), false, found, [&](Index row, double z) {
+      if (is_wide[row] == 0) return std::pair{1.0 - end, 0.0};
+      return std::pair{(1 - end) * (1 - shares[row]),
+                       (2 * end - 1) * shares[row] *
+                           std::exp(math::log_normal_density(z) - log_shapes[row] - found.logs[row])};
     });
   }
-  for (Index row = 0; row < count; ++row) found.logs[row] = of_anchor[row] + gain_of(log_shapes[row]);
+  for (Index row = 0; row < count; ++row) found.logs[row] += gain_of(log_shapes[row]);
 }
 
 void LearnedFlow::gradient(const FeatureRows& rows, const RowDensities& found) {

@@ -11,6 +11,7 @@ namespace varclock {
 bool takes_fourth_order(const Model& model, const FlowOptions& options);
 
 // `options` are as the user gave them.
-RoutePlan density_plan(const Model& model, FlowOptions options, double variance, bool in_tail);
+RoutePlan density_plan(const Model& model, FlowOptions options, double variance, bool in_tail,
+                       double end = 1);
 
 }  // namespace varclock

@@ -108,22 +108,23 @@ std::vector<double> LineDensity::terminal_log_density(std::vector<float> ends, d
 }
 
 RowFlow::Carried LineDensity::carry_alike(std::vector<float> points, double variance,
-                                          const FlowOptions& options, bool in_tail) {
+                                          const FlowOptions& options, bool in_tail,
+                                          std::optional<double> end) {
   if (points.empty()) return {};
   const double k0 = model_.problem.entrance().resolve_k0(options.k0);
   std::vector<float> log_volumes(points.size());
   // Rows in the tail lie far apart, and a row on knots costs little more than its interpolation.
   const Index fewest_on_mesh = in_tail ? 200 : has_one_k0_ ? 10'000 : 0;
   const auto carry = [&](const LineSolve& solve) {
-    if (std::ssize(points) < fewest_on_mesh) return solve(points, log_volumes);
+    if (end || std::ssize(points) < fewest_on_mesh) return solve(points, log_volumes);
     carry_on_mesh(backend_.context().threads, solve, deviation_at(model_, variance), points, log_volumes);
   };
-  RoutePlan plan = density_plan(model_, options, variance, in_tail);
+  RoutePlan plan = density_plan(model_, options, variance, in_tail, end.value_or(1));
   if (in_tail) {
     TailFlow flow(model_, backend_, std::move(plan), k0);
     carry(std::bind_front(&TailFlow::carry, &flow));
   } else {
-    ModelFlow flow(model_, backend_.context(), network_, {.k0 = options.k0, .dense = !has_one_k0_},
+    ModelFlow flow(model_, backend_.context(), network_, {.k0 = options.k0, .dense = end || !has_one_k0_},
                    std::move(plan), {1, false}, &tables_);
     carry(std::bind_front(&ModelFlow::carry_to_end, &flow));
   }
@@ -131,14 +132,14 @@ RowFlow::Carried LineDensity::carry_alike(std::vector<float> points, double vari
 }
 
 RowFlow::Carried LineDensity::carry(const Readout& at, std::span<const double> rows,
-                                    const FlowOptions& options) {
+                                    const FlowOptions& options, std::optional<double> end) {
   const std::vector<bool> far = rows_in_known_tail(model_, at, rows, options);
   if (std::ranges::count(far, true) == 0)
-    return carry_alike(at.frame.to_model(rows), at.variance, options, false);
+    return carry_alike(at.frame.to_model(rows), at.variance, options, false, end);
   std::array<std::vector<float>, 2> points;
   for (std::size_t row = 0; const float x : at.frame.to_model(rows)) points[far[row++] ? 1 : 0].push_back(x);
-  const std::array parts{carry_alike(std::move(points[0]), at.variance, options, false),
-                         carry_alike(std::move(points[1]), at.variance, options, true)};
+  const std::array parts{carry_alike(std::move(points[0]), at.variance, options, false, end),
+                         carry_alike(std::move(points[1]), at.variance, options, true, end)};
   RowFlow::Carried all;
   for (std::array<std::size_t, 2> taken{}; const bool is_far : far) {
     const int part = is_far ? 1 : 0;

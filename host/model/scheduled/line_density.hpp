@@ -22,13 +22,14 @@ class LineDensity {
   std::vector<double> log_likelihood(const Readout& at, std::span<const double> rows,
                                      const FlowOptions& options);
 
-  // To the end of the law.
-  RowFlow::Carried carry(const Readout& at, std::span<const double> rows, const FlowOptions& options);
+  // To the end of the law. A given `end` is a few steps away, and is reached with no table and no mesh.
+  RowFlow::Carried carry(const Readout& at, std::span<const double> rows, const FlowOptions& options,
+                         std::optional<double> end = {});
 
  private:
   // Of points in the model's units, which are all in the known tail, or none.
   RowFlow::Carried carry_alike(std::vector<float> points, double variance, const FlowOptions& options,
-                               bool in_tail);
+                               bool in_tail, std::optional<double> end);
   std::vector<double> terminal_log_density(std::vector<float> ends, double k0);
 
   const Model& model_;

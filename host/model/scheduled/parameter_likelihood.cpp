@@ -163,6 +163,9 @@ std::unique_ptr<Likelihood> parameter_likelihood(const Model& model, Backend& ba
   std::vector<Place> places;
   std::vector<Index> row_numbers;
   for (const auto& [rows, response] : observed) {
+    if (!rows.samples.errors.empty())
+      throw InputError(
+          "a model from `train` is fitted with one ⟦resolution⟧ for all rows, and not with ⟦errors⟧");
     const std::vector<std::vector<Index>> cells = rows.cells(kMostTimes);
     if (cells.empty())
       throw InputError("a fit takes rows at up to {} times; round their times into bins", kMostTimes);

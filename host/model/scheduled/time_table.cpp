@@ -4,16 +4,30 @@
 #include <cmath>
 
 #include "host/base/samples.hpp"
-#include "host/model/scheduled/density_plan.hpp"
+
 #include "host/model/scheduled/solvers/heun.hpp"
 #include "host/transport/binned_rows.hpp"
 
 namespace varclock {
+namespace {
+
+constexpr double kMeshEnd = 10;  // far beyond the table's reach, since rows drift along the mesh
+
+std::vector<double> first_places() {
+  constexpr double kBodyEnd = 3.5, kInBody = 0.125, kInTails = 0.5;
+  std::vector<double> places{-kMeshEnd};
+  while (places.back() < kMeshEnd)
+    places.push_back(places.back() +
+                     (places.back() >= -kBodyEnd && places.back() < kBodyEnd ? kInBody : kInTails));
+  return places;
+}
+
+}  // namespace
 
 TimeTable::TimeTable(const Model& model, Backend& backend, FlowOptions options)
     : model_(model),
       threads_(backend.context().threads),
-      options_(std::move(options)),
+      options_(with_row_steps(model, std::move(options))),
       line_(model, backend),
       has_density_(has_density(model.problem)),
       smoothness_(std::max(model.smoothness(), model.settings.noise_floor)),
@@ -24,8 +38,9 @@ TimeTable::TimeTable(const Model& model, Backend& backend, FlowOptions options)
         k0s_.front(), k0s_.back(),
         std::max(kStencilNodes, 2 + static_cast<int>(std::log(k0s_.back() / k0s_[0]) / kK0Spacing)));
   k0s_.resize(std::max<std::size_t>(k0s_.size(), 1));
-  variances_ = geometric_in_rho({*model.problem.clock().law, smoothness_},
-                                heun_steps(model) / (takes_fourth_order(model, options_) ? 2 : 1));
+  variances_ = geometric_in_rho(
+      {*model.problem.clock().law, smoothness_},
+      heun_steps(model) / (k0s_.size() > 1 && model.problem.propagator().is_gaussian() ? 2 : 1));
   for (const double variance : variances_) deviations_.push_back(deviation_at(model, variance));
   slices_.resize(k0s_.size() * variances_.size());
 }
@@ -53,7 +68,8 @@ void TimeTable::fill_all() {
   }
 }
 
-// The last level is the exact distribution at the end of the law, and the others' rows are carried there.
+// The last level is the exact distribution at the end of the law, and each other one's rows are carried to
+// the next.
 std::vector<TimeTable::Node> TimeTable::solved(int k0, int level, std::span<const double> places) {
   const int last = static_cast<int>(variances_.size()) - 1;
   std::vector<double> x(places.size());
@@ -70,28 +86,28 @@ std::vector<TimeTable::Node> TimeTable::solved(int k0, int level, std::span<cons
     });
     return nodes;
   }
-  fill_slice(k0, last);
+
   FlowOptions options = options_;
   if (model_.problem.entrance().is_student_t()) options.k0 = k0s_[k0];
-  const auto [ends, log_volumes] = line_.carry({variances_[level], Frame{}}, x, options);
+  const auto [ends, log_volumes] =
+      line_.carry({variances_[level], Frame{}}, x, options, variances_[level + 1]);
+  const Slice& next = slice(k0, level + 1);
   for (std::size_t i = 0; i < x.size(); ++i) {
-    const double end = std::asinh(ends[i] / deviations_[last]);
-    nodes[i].score = slice(k0, last).scores(end).primal;
-    nodes[i].log = has_density_ ? slice(k0, last).logs(end).primal + log_volumes[i] : 0;
+    const double end = std::clamp(std::asinh(ends[i] / deviations_[level + 1]), -kMeshEnd, kMeshEnd);
+    nodes[i].score = next.scores(end).primal;
+    nodes[i].log = has_density_ ? next.logs(end).primal + log_volumes[i] : 0;
   }
   return nodes;
 }
 
 // Every cell is halved once, and again wherever its middle was not foreseen.
 void TimeTable::fill_slice(int k0, int level) {
-  constexpr double kFirstSpacing = 0.125, kTolerance = 3e-4, kFarthestScore = 7;
-  constexpr int kMostHalvings = 14;
+  constexpr double kTolerance = 1e-4, kFarthestScore = 5.5;
+  constexpr int kMostHalvings = 14, kMostFarHalvings = 2;  // the edge of the trained range is a kink
   constexpr std::size_t kMostNodes = 8000;
   if (!slice(k0, level).scores.is_empty()) return;
-  const bool is_last = level + 1 == std::ssize(variances_);
-  const double end = std::asinh(kTableReach * (is_last ? 20 : 2));
-  std::vector<Node> nodes =
-      solved(k0, level, linear_spaced(-end, end, static_cast<int>(2 * end / kFirstSpacing)));
+  if (level + 1 < std::ssize(variances_)) fill_slice(k0, level + 1);
+  std::vector<Node> nodes = solved(k0, level, first_places());
   std::vector<std::pair<double, double>> open;
   for (std::size_t i = 1; i < nodes.size(); ++i) open.emplace_back(nodes[i - 1].place, nodes[i].place);
   for (int halvings = 0;; ++halvings) {
@@ -112,12 +128,14 @@ void TimeTable::fill_slice(int k0, int level) {
     std::ranges::transform(open, middles.begin(),
                            [](const auto& cell) { return (cell.first + cell.second) / 2; });
     const std::vector<Node> added = solved(k0, level, middles);
-    const double tolerance = is_last ? kTolerance / 100 : kTolerance;
+
     for (std::size_t i = 0; const auto& [low, high] : std::exchange(open, {})) {
       const Node& node = nodes.emplace_back(added[i++]);
-      if (std::abs(own.logs(node.place).primal - node.log) > tolerance * (1 + std::abs(node.log) / 5) ||
-          (std::abs(node.score) < kFarthestScore &&
-           std::abs(own.scores(node.place).primal - node.score) > tolerance))
+      const bool is_far = std::abs(node.score) > kFarthestScore;
+      if (is_far && (halvings >= kMostFarHalvings || std::abs(std::sinh(node.place)) > 2 * kTableReach))
+        continue;
+      if (std::abs(own.logs(node.place).primal - node.log) > kTolerance * (1 + std::abs(node.log) / 5) ||
+          (!is_far && std::abs(own.scores(node.place).primal - node.score) > kTolerance))
         open.insert(open.end(), {{low, node.place}, {node.place, high}});
     }
   }

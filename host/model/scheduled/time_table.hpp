@@ -1,5 +1,5 @@
-// The distribution of one coordinate at any time and K0, in the model's units. The flow is solved on a mesh
-// at each of some levels and K0s, and all else is interpolated between those slices.
+// The distribution of one coordinate at any time and K0, in the model's units. Each of some levels and K0s
+// has a slice, which is solved on a mesh from that of the next level. All else is interpolated between them.
 #pragma once
 
 #include "host/base/piecewise.hpp"

@@ -13,6 +13,7 @@ import numpy as np
 
 from . import _native
 from ._drawing import draw
+from ._priors import prior_word
 from ._request import Names, Request, names_of, range_of, word_of
 from ._results import Calibration, Fit, Moments, Table, Verdict
 from ._running import WARNING, Device, Seed, check_keywords, report
@@ -61,6 +62,7 @@ class Model:
         time: Times | None = None,
         *,
         at: Any = None,
+        given: Names | None = None,
         seed: Seed = None,
         direct: bool = False,
         **solver: Any,
@@ -70,8 +72,16 @@ class Model:
         With `direct` they come from the closed form, and the network has no part in them. Each call gives fresh
         draws, unless `seed` is an integer or a NumPy Generator. If a coordinate is a category of text, the array
         holds objects.
+
+        A coordinate may have a value in `at` too, and the others are then drawn given it. If it has one for each
+        row, name it in `given`, since a table's other columns are not read.
         """
-        request = self._places(solver, at, time=time, n=n, seed=seed, direct=direct)
+        names = names_of(given)
+        if isinstance(at, Mapping):  # one value for all rows needs no column
+            names = [name for name in names if np.size(at.get(name, ())) != 1]
+        request = self._places(solver, at, time=time, n=n, given=names or None, seed=seed, direct=direct)
+        if isinstance(at, Mapping) and given is None and any(np.size(at.get(name, 0)) > 1 for name in self.columns):
+            report(WARNING, "the coordinates in at are not used; to draw given them, name them in given=")
         count, drawn = self._call("sample", request)
         has_slices = np.asarray(time).ndim > 0 or "data" in request.options
         return self._with_labels(drawn.reshape(*([-1] if has_slices else []), count, len(self.columns)))
@@ -93,6 +103,8 @@ class Model:
         *,
         at: Any = None,
         columns: Names | None = None,
+        only: Names | None = None,
+        errors: Any = None,
         gradient: Names | None = None,
         outside: bool = False,
         seed: Seed = 0,
@@ -100,12 +112,15 @@ class Model:
     ) -> Any:
         """The log density of each row, in nats and in the data's units. Each row may have its own `time`.
 
+        `only` gives the density of some coordinates alone. `errors` gives that of measured rows: it names a column of
+        standard deviations for each coordinate, or is an array of them.
+
         `gradient` names conditions or coordinates. It then returns a pair, whose second array has the derivatives
         along them, of shape (rows, names). With `outside` a last array flags the rows outside the training data.
         """
         names = names_of(gradient)
         request = self._rows(
-            data, time, solver, at, columns=columns, seed=seed, gradient=names or None, outside=outside
+            data, time, solver, at, columns=columns, only=names_of(only) or None, errors=errors, seed=seed, gradient=names or None, outside=outside
         )
         found = self._call("logp", request).reshape(-1, 1 + len(names) + outside)
         more = [*([found[:, 1 : 1 + len(names)]] if names else []), *([found[:, -1] > 0] if outside else [])]
@@ -205,7 +220,8 @@ class Model:
         resolution: Times | None = None,
         window: Any = None,
         histogram: bool = False,
-        prior: Mapping[str, str] | None = None,
+        errors: Any = None,
+        prior: Mapping[str, Any] | None = None,
         posterior: int | None = None,
         each: bool = False,
         seed: Seed = 0,
@@ -213,21 +229,23 @@ class Model:
     ) -> Any:
         """Fit "k0", "tau-c" or a learned model's conditions, with 95% intervals, and return a Fit.
 
-        With `each`, every group is fitted by itself, and the result is a Table with a row for each.
+        With `each`, every group is fitted by itself, and the result is a Table with a row for each. With no
+        groups, every row gets a posterior. To fit a category is to estimate the share of each of its labels.
 
         `snapshots` maps each time to its rows. Or `data` has the conditions in columns.
         `groups` names the column of each row's track or run.
 
         A detector blurs by the standard deviation `resolution`, and sees only the `window` (low, high); give one
         for all coordinates, or a list. With `histogram`, rows are the centres of equal bins, and then a count.
+        `errors` gives each row its own blur, as in `log_prob`.
 
         `posterior` asks for so many draws of the posterior; a `prior` alone gives 4000. It maps names to
-        "uniform:LOW:HIGH", "loguniform:LOW:HIGH", "normal:MEAN:SD" or "lognormal:MEAN:SD", and is otherwise
-        uniform over the trained range.
+        "uniform:LOW:HIGH", "loguniform:LOW:HIGH", "normal:MEAN:SD" or "lognormal:MEAN:SD"; to an array of samples;
+        or to a function that gives a density. It is otherwise uniform over the trained range.
         """
         request = self._request(
             solver, at, columns=columns, groups=groups, weights=weights, resolution=resolution,
-            window=_window(window), histogram=histogram, seed=seed,
+            window=_window(window), histogram=histogram, errors=errors, seed=seed,
         ).observed(data, snapshots)  # fmt: skip
         return self._fit(request, fit, prior, posterior, each)
 
@@ -314,16 +332,21 @@ class Model:
         return labelled
 
     def _fit(
-        self, request: Request, fit: Names, prior: Mapping[str, str] | None, posterior: int | None, each: bool
+        self, request: Request, fit: Names, prior: Mapping[str, Any] | None, posterior: int | None, each: bool
     ) -> Any:
         if not isinstance(prior, Mapping | None):
             raise ValueError('prior maps each name to its distribution, as in prior={"a": "normal:1:0.2"}')
-        found = self._call(
-            "infer", request, fit=names_of(fit), posterior=4000 if posterior is True else posterior, each=each,
-            prior=[f"{name}={text}" for name, text in (prior or {}).items()] or None,
-        )  # fmt: skip
+        priors = [
+            prior_word(request, name, one, self.conditions[self._native.condition(name)])
+            for name, one in (prior or {}).items()
+        ]
+        posterior = 4000 if posterior is True else posterior
+        found = self._call("infer", request, fit=names_of(fit), posterior=posterior, each=each, prior=priors or None)
         if each:
-            return Table.of_names(found)
+            table, draws = found
+            fits = Table.of_names(table)
+            fits.posterior = draws.reshape(-1, posterior, len(names_of(fit))) if posterior else None
+            return fits
         estimates, drawn = found
         return Fit(estimates, functools.partial(self._call, "infer", request, figure=True), drawn)
 
@@ -333,6 +356,7 @@ class Model:
     def _request(self, solver: dict[str, Any], at: Any, **options: Any) -> Request:
         check_keywords(solver, _SOLVER_OPTIONS)
         request = Request(solver | options, list(self.conditions))
+        request.add_errors(len(names_of(options.get("only"))) or len(self.columns))
         if options.get("time") is not None:
             request.options["time"] = self._on_clock(options["time"])
         if isinstance(at, Mapping):
@@ -347,12 +371,13 @@ class Model:
             if len(needed) != len(table.named):
                 raise ValueError(f"each row of at must hold {', '.join(needed)}")
             table.named = [(name, values) for name, (_, values) in zip(needed, table.named, strict=True)]
+        given, known = {name.lower() for name in options.get("given") or ()}, len(request.per_row)
         for name, values in [*table.extra.items(), *table.named]:
             with suppress(ValueError):  # a table may hold other columns too
-                own = self._native.condition(name)
+                own = name if name.lower() in given else self._native.condition(name)
                 request.per_row[own] = values
                 request.units[own] = table.units.get(name) or unit_of(values) or _native.unit_in(name)
-        if not request.per_row:
+        if len(request.per_row) == known:
             raise ValueError(f"at has none of the model's conditions, which are {', '.join(self.conditions)}")
         return request
 

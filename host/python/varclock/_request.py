@@ -50,9 +50,27 @@ class Request:
         # Conditions that differ from row to row, to go beside the data.
         self.per_row: dict[str, Any] = {}
         self.units: dict[str, str] = {}  # of those
+        self._errors: dict[str, Any] = {}
         self._conditions, self._names = conditions, names_of(options.get("columns"))
         self._roles = {role: options.get(role) for role in ("groups", "weights")}
         self.options["columns"] = self._names or None
+
+    def add_errors(self, coordinates: int) -> None:
+        """Errors that are numbers become columns beside the data."""
+        errors = self.options.get("errors")
+        if errors is None:
+            return
+        if isinstance(errors, str) or any(isinstance(one, str) for one in np.ravel(np.asarray(errors, object))[:16]):
+            self.options["errors"] = names_of(errors)
+            return
+        values = np.asarray(errors, float)
+        values = values[:, None] if coordinates == 1 and values.ndim == 1 else values
+        if values.ndim > 2 or values.shape[-1:] not in ((), (1,), (coordinates,)):
+            raise ValueError(f"errors has the shape {values.shape}, but each row has {coordinates} coordinates")
+        self._errors = {
+            f"errors={j}": own for j, own in enumerate((np.atleast_2d(values) * np.ones(coordinates)).T)
+        }
+        self.options["errors"] = [*self._errors]
 
     def words(self) -> dict[str, Any]:
         found: dict[str, Any] = {}
@@ -73,7 +91,7 @@ class Request:
         """What an option says to name these rows: an array, a table, or the path of a file."""
         arrays = {role: values for role, values in self._roles.items() if not isinstance(values, str | None)}
         if is_path(data):
-            for role in [*arrays, *self.per_row]:
+            for role in [*arrays, *self.per_row, *(["errors"] if self._errors else [])]:
                 raise ValueError(f"{role} cannot be an array, since the data is a file; put it in a column there")
             return word_of(data)
         columns = columns_of(data)
@@ -88,6 +106,8 @@ class Request:
             if any(own.lower() == condition.lower() for own, _ in columns.named):
                 raise ValueError(f"the condition {condition!r} is both a column of the data and given beside it")
             columns.add(condition, values)
+        for column, values in self._errors.items():
+            columns.add(column, np.resize(values, len(columns.named[0][1])) if len(values) == 1 else values)
         columns.units |= self.units
         self.tables[name] = columns.plain()
         return name

@@ -21,7 +21,12 @@ def with_digits(low: float, high: float, fewest: int) -> str:
 
 
 class Table(dict[str, NDArray[Any]]):
-    """Named columns, as a dict of arrays. `pandas.DataFrame(table)` takes it."""
+    """Named columns, as a dict of arrays. `pandas.DataFrame(table)` takes it.
+
+    After a fit of each row, `posterior` has any draws that were asked for, of shape (rows, draws, parameters).
+    """
+
+    posterior: NDArray[Any] | None = None
 
     @staticmethod
     def of_rows(names: list[str], values: NDArray[Any]) -> "Table":
@@ -35,7 +40,7 @@ class Table(dict[str, NDArray[Any]]):
     def of_names(columns: dict[str, list[Any]]) -> "Table":
         """Of tracks or groups, whose ids are whole numbers if they are not text."""
         table = Table.of_lists(columns)
-        for name in table.keys() & {"track", "group", "movie", "id", "steps", "rows"}:
+        for name in table.keys() & {"track", "group", "movie", "id", "steps", "rows", "row"}:
             if table[name].dtype.kind == "f" and (table[name] % 1 == 0).all():
                 table[name] = table[name].astype(np.int64)
         return table
