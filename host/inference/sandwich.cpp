@@ -37,6 +37,18 @@ MatrixXd curvature_of(Likelihood& likelihood, const Summit& best, const MatrixXd
   return back * bends * back.transpose();
 }
 
+// At their maximum the slopes of a few rows are small, and those of one row are 0, so their squares miss
+// information that the curvature shows. This is what J gains for that. It fades as the rows grow.
+MatrixXd missed_information(std::span<const RowSlopes> parts, const MatrixXd& information,
+                            const MatrixXd& curvature) {
+  constexpr double kRowsOfParameter = 5;
+  double rows = 0;
+  for (const RowSlopes& part : parts) rows += part.weights.sum();
+  const double few = kRowsOfParameter * static_cast<double>(information.rows());
+  if (!(rows > 0 && curvature.allFinite())) return MatrixXd::Zero(information.rows(), information.cols());
+  return few / (few + rows) * (larger_of(information, curvature) - information);
+}
+
 // Of the slope along a direction, with the rows of one group summed before they are squared.
 Uncertainty error_along(std::span<const RowSlopes> parts, const VectorXd& direction) {
   GroupedSum sum;
@@ -51,8 +63,9 @@ Uncertainty error_along(std::span<const RowSlopes> parts, const VectorXd& direct
 
 // D, with the degrees of freedom that it is known from. A few groups can agree by chance, but rows that
 // depend on each other are never surer than independent ones.
-std::pair<MatrixXd, double> design_effect(std::span<const RowSlopes> parts, const MatrixXd& root) {
-  const MatrixXd independent = root * information_of(parts) * root;
+std::pair<MatrixXd, double> design_effect(std::span<const RowSlopes> parts, const MatrixXd& information,
+                                          const MatrixXd& root) {
+  const MatrixXd independent = root * information * root;
   const auto is_plain = [](const RowSlopes& part) { return part.groups.empty() && part.weights.isOnes(); };
   if (std::ranges::all_of(parts, is_plain)) return {independent, HUGE_VAL};
   MatrixXd effect(root.rows(), root.cols());
@@ -115,17 +128,18 @@ Sandwich::Sandwich(Likelihood& likelihood, const Summit& best)
     : parts(likelihood.row_slopes(best.point)), limits(best.point.size()) {
   // For a right model H equals J. Below this ratio the likelihood is no parabola, and a caveat says so.
   constexpr double kFlatRatio = 0.2;
-  const MatrixXd information = information_of(parts);
+  const MatrixXd of_slopes = information_of(parts), curvature = curvature_of(likelihood, best, of_slopes);
+  const MatrixXd information = of_slopes + missed_information(parts, of_slopes, curvature);
   root =
       with_eigenvalues(information, [](double value) { return 1 / std::sqrt(std::max(value, 0.0) + 1e-3); });
-  const MatrixXd ratio = root * curvature_of(likelihood, best, information) * root;
+  const MatrixXd ratio = root * curvature * root;
   inverse =
       root * with_eigenvalues(ratio, [&](double value) { return 1 / std::fmax(value, kFlatRatio); }) * root;
 
   const ModelError stated = likelihood.model_error(best.point, root);
   const Disagreement members = disagreement_of(likelihood.members, best.point, root);
   const std::array errors{
-      design_effect(parts, root), std::pair{stated.covariance, stated.freedom},
+      design_effect(parts, information, root), std::pair{stated.covariance, stated.freedom},
       std::pair{members.of_sum, std::max(1.0, static_cast<double>(likelihood.members.each.size()) - 1)}};
   const MatrixXd inflation = with_student(errors);
 
