@@ -6,6 +6,7 @@ dependencies:
   - cxx-compiler
   - cmake >=3.25
   - ninja
+  - pkgconf
   - gnuplot
   - libhwy
   - libboost-devel

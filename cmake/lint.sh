@@ -5,13 +5,13 @@ build_dir=$1
 
 sources() { git ls-files --cached --others --exclude-standard -- "$@"; }
 
-sources '*.cpp' '*.hpp' '*.inl' '*.cu' '*.cuh' | xargs clang-format --dry-run --Werror
+sources '*.c' '*.h' '*.cpp' '*.hpp' '*.inl' '*.cu' '*.cuh' | xargs clang-format --dry-run --Werror
 sources '*.sh' run .ci/run | xargs shellcheck --external-sources
 cmake/check_includes.sh
 python_tools=$build_dir/lint-venv/bin
 sources '*.py' '*.pyi' | xargs "$python_tools/ruff" format --check --quiet
 sources '*.py' '*.pyi' | xargs "$python_tools/ruff" check --quiet
-"$python_tools/mypy" host/python/varclock experiments/peers experiments/benchmarks docs/make.py cmake/bundle.py
+"$python_tools/mypy" host/python/varclock experiments/peers experiments/benchmarks examples/gradients docs/make.py cmake/bundle.py
 
 # clang-tidy spends its time in library headers, so it reads each group of sources as one file.
 batches=$build_dir/lint
@@ -30,10 +30,11 @@ batch() {
 }
 batch 0-models 'host/model/*.cpp' 'host/inference/*.cpp'
 batch 1-library 'host/*.cpp' 'nn/*.cpp' 'kernels/cpu/*.cpp' ':!host/model' ':!host/inference' \
-  ':!kernels/cpu/*_kernels.cpp' ':!*_absent.cpp'
+  ':!kernels/cpu/*_kernels.cpp' ':!*_absent.cpp' ':!host/runtime/standalone.cpp'
 batch 2-tests 'tests/*.cpp' ':!tests/support/main.cpp' ':!tests/emulat*' ':!tests/traffic'
 batch 3-programs 'experiments/*.cpp' 'examples/*.cpp'
 batch 4-network kernels/cpu/network_kernels.cpp
+batch 4-standalone host/runtime/standalone.cpp
 batch 4-rows kernels/cpu/row_kernels.cpp
 batch 5-points kernels/cpu/point_kernels.cpp tests/support/main.cpp kernels/cuda/absent.cpp host/formats/hdf5_absent.cpp
 
@@ -49,6 +50,8 @@ if grep -q cuda "$build_dir/lint-flags.txt"; then
   batch 7-emulator 'tests/emulat*.cpp' 'tests/traffic/*.cpp' ':!tests/emulator/product.cpp'
   sed -i '1i #include "tests/emulator/language.hpp"' "$batches"/[67]-*.cpp
 fi
+tidy=$(command -v clang-tidy-22 || echo clang-tidy)
 find "$batches" -name '*.cpp' | sort |
-  xargs -P "$(nproc)" -I {} "$(command -v clang-tidy-22 || echo clang-tidy)" --quiet --config-file=.clang-tidy {} -- "${flags[@]}"
+  xargs -P "$(nproc)" -I {} "$tidy" --quiet --config-file=.clang-tidy {} -- "${flags[@]}"
+sources '*.c' | xargs -P "$(nproc)" -I {} "$tidy" --quiet --config-file=.clang-tidy {} -- -std=c99 -Ihost/include -Wall -Wextra
 echo "lint: clean"

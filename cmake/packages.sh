@@ -7,7 +7,7 @@ library_packages=("${core_packages[@]}" libcli11-dev libudunits2-dev libhowardhi
   libfast-float-dev libmuparser-dev libpugixml-dev libzip-dev)
 python_packages=(python3-venv python3-dev)
 build_packages=("${tool_packages[@]}" "${library_packages[@]}" libnanoflann-dev libboost-context-dev libopenmpi-dev
-  openmpi-bin doctest-dev time)
+  openmpi-bin doctest-dev pkgconf time)
 lint_packages=(git clang-format shellcheck)
 fuzz_packages=(clang libclang-rt-dev)
 packing_packages=(dpkg-dev file)

@@ -6,6 +6,11 @@ set(unused_targets "HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV|HWY_SSSE3"
 # GCC would otherwise undo the interleaving of independent chains in the source.
 set_source_files_properties(cpu/network_kernels.cpp PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-ter>)
 
+varclock_batch(varclock_kernels)
+# Each of these includes itself again for each instruction set.
+set_source_files_properties(cpu/network_kernels.cpp cpu/point_kernels.cpp cpu/row_kernels.cpp
+                            PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+
 if(VARCLOCK_SANITIZE AND NOT VARCLOCK_SANITIZE_SIMD)
   set_property(SOURCE cpu/network_kernels.cpp cpu/point_kernels.cpp cpu/row_kernels.cpp
                APPEND PROPERTY COMPILE_OPTIONS -fno-sanitize=all)

@@ -75,6 +75,11 @@ HWY_NOINLINE HWY_FLATTEN void run_piece(Job job, Index first, double* sums) {
   job(PlanePiece{{first, job.rows}, sums});
 }
 
+// Its rows go one by one, so its long formulas stay calls.
+HWY_NOINLINE void run_piece(const math::AnchorRows& job, Index first, double* sums) {
+  job(PlanePiece{{first, job.rows}, sums});
+}
+
 void run_job(const math::AnyJob& job, Index first, double* sums) {
   std::visit([&](const auto& own) { run_piece(own, first, sums); }, job);
 }

@@ -160,8 +160,12 @@ std::vector<Walk> model_walks() {
   const std::string model = "../model --k0 1 --steps 4 ";
   return {{"sample", model + "--time 0.5 -n 5 --out out.csv",
            flow + kTable +
-               std::vector<Trial>{
-                   {"--time 0.4"}, {"-n 6"}, {"--direct"}, {"--plot p.svg"}, {"--data ../rows.csv"}}},
+               std::vector<Trial>{{"--time 0.4"},
+                                  {"-n 6"},
+                                  {"--direct"},
+                                  {"--plot p.svg"},
+                                  {"--data ../rows.csv"},
+                                  {"--given x"}}},
           {"cdf", model + "--time 0.5 --data ../rows.csv --out out.csv",
            flow + rows + std::vector<Trial>{{"--time 0.4"}, {"--data ../later.csv"}, {"-n 2000"}}},
           {"score", model + "--time 0.5 --data ../rows.csv --out out.csv",
@@ -179,6 +183,9 @@ std::vector<Walk> model_walks() {
                std::vector<Trial>{{"--time 0.4"},
                                   {"--data ../later.csv"},
                                   {"--outside"},
+                                  {"--gradient time"},
+                                  {"--only y"},
+                                  {"--errors run"},
                                   {"--divergence hutchinson"},
                                   {"--probes 2"},
                                   {"--probes 2", "--divergence exact"}}},
@@ -188,6 +195,7 @@ std::vector<Walk> model_walks() {
            kUsual + rows + detector + kReadingForModel +
                std::vector<Trial>{{"--fit k0"},
                                   {"--each"},
+                                  {"--errors run"},
                                   {"--posterior p.npy"},
                                   {"--prior tau-c=uniform:0.1:0.2"},
                                   {"-n 5", "--posterior p.npy"},

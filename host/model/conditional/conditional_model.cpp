@@ -126,7 +126,9 @@ class ConditionalDistribution : public Distribution {
   void gradient(const ConditionedRows& rows, const RowDensities& found) override {
     const std::unique_ptr<Backend> cpu = cpu::make_backend(backend_.context(), backend_.simd());
     LearnedFlow flow(model_, *cpu, flow_);
-    densities_with_gradient(cpu->context(), model_, flow, rows.conditions, rows.samples.values, found);
+    densities_with_gradient(
+        model_, flow, rows.conditions,
+        {rows.samples.values, features_of(cpu->context().threads, model_.scales(), rows.conditions)}, found);
   }
 
   std::vector<std::vector<double>> member_log_densities(const ConditionedRows& rows) override {

@@ -10,8 +10,7 @@ namespace varclock {
 std::unique_ptr<RowWorker> learned_worker(const LearnedModel& model, Backend& backend);
 
 // With the gradient along the conditions themselves, and not their features. The flow is on the CPU.
-void densities_with_gradient(const Context& context, const LearnedModel& model, LearnedFlow& flow,
-                             std::span<const double> conditions, std::span<const double> values,
-                             const RowDensities& found);
+void densities_with_gradient(const LearnedModel& model, LearnedFlow& flow, std::span<const double> conditions,
+                             const FeatureRows& rows, const RowDensities& found);
 
 }  // namespace varclock
