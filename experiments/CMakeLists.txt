@@ -29,6 +29,10 @@ endif()
 
 varclock_experiment(peers-worker peers/worker.cpp bench/bench.cpp)
 set_target_properties(peers-worker PROPERTIES EXCLUDE_FROM_ALL ON)
+if(TARGET varclock_runtime)
+  add_executable(runtime-times EXCLUDE_FROM_ALL peers/runtime_times.c)
+  target_link_libraries(runtime-times PRIVATE varclock::runtime)
+endif()
 set(VARCLOCK_PROGRAMS ${programs} PARENT_SCOPE)
 
 # This study is in Python, for scikit-learn's classifier, so its program only starts it.

@@ -259,7 +259,7 @@ struct EachRow {
   int count;
 
   template <class Function>
-  HWY_INLINE void operator()(Function of_row) const {
+  void operator()(Function of_row) const {
     VARCLOCK_INDEPENDENT
     for (Index row = 0; row < count; ++row) of_row(row);
   }

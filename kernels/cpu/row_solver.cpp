@@ -5,7 +5,8 @@
 namespace varclock::cpu {
 
 RowSolver::RowSolver(const Machine& machine, const FlowPlan& plan, Route route)
-    : kernels_(machine.points),
+    : threads_(machine.threads),
+      kernels_(machine.points),
       form_(plan.form),
       weights_(plan.weights.begin(), plan.weights.end()),
       entrance_(plan.entrance),
@@ -43,7 +44,10 @@ void RowSolver::advance(std::span<const Stage> stages, std::span<float> points, 
   route_.probes.count = log_volumes != nullptr ? dims_ : 0;
   const int count = static_cast<int>(points.size()) / dims_;
   network_.prepare(count, trail != nullptr);
-  solver_.advance(0, static_cast<int>(route_.stages.size()), 0, 0, count, points.data(), log_volumes, trail);
+  threads_.for_each(1, [&](Index) {
+    solver_.advance(0, static_cast<int>(route_.stages.size()), 0, 0, count, points.data(), log_volumes,
+                    trail);
+  });
 }
 
 void RowSolver::carry(std::span<const Stage> stages, std::span<float> points, std::span<float> log_volumes) {
@@ -60,10 +64,12 @@ void RowSolver::pull_back(std::span<float> gradients, std::span<float> log_volum
   const auto count = static_cast<int>(log_volumes.size());
   to_planes(gradients.data(), count, dims_, dims_, of_x_.data());
   std::ranges::fill(of_base_, 0);
-  for (auto number = static_cast<int>(route_.stages.size()) - 1; number >= 0; --number)
-    undo_stage(number, count, log_volumes.data(),
-               Index{number} * dims_ < std::ssize(rates) ? &rates[Index{number} * dims_] : nullptr,
-               along.data());
+  threads_.for_each(1, [&](Index) {
+    for (auto number = static_cast<int>(route_.stages.size()) - 1; number >= 0; --number)
+      undo_stage(number, count, log_volumes.data(),
+                 Index{number} * dims_ < std::ssize(rates) ? &rates[Index{number} * dims_] : nullptr,
+                 along.data());
+  });
   std::ranges::transform(of_x_, of_base_, of_x_.begin(), std::plus<>());
   to_rows(of_x_.data(), count, dims_, gradients.data());
 }

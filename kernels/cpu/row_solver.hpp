@@ -28,6 +28,7 @@ class RowSolver {
   void advance(std::span<const Stage> stages, std::span<float> points, float* log_volumes, float* trail);
   void undo_stage(int number, int count, float* log_volumes, const Stage* rates, float* along);
 
+  Threads threads_;  // its work is one task of these, since the network's scratch goes by the thread's number
   const PointKernels& kernels_;
   PullForm form_;
   int dims_ = form_.dims;

@@ -44,7 +44,9 @@ def test_the_density_of_some_coordinates(normal, rows, seen):
 def test_draws_given_some_coordinates(normal, seen):
     rest, values = [j for j in range(3) if j not in seen], np.array([3.0, -1.0])[: len(seen)]
     gain = COVARIANCE[np.ix_(rest, seen)] @ np.linalg.inv(COVARIANCE[np.ix_(seen, seen)])
-    drawn = normal.sample(10_000, at=AT | {normal.columns[j]: x for j, x in zip(seen, values, strict=True)}, seed=1)
+    drawn = normal.sample(
+        10_000, at=AT | {normal.columns[j]: x for j, x in zip(seen, values, strict=True)}, seed=1
+    )
     assert (drawn[:, seen] == values).all()
     assert len(np.unique(drawn[:, rest[0]])) > 9900
     assert_allclose(drawn[:, rest].mean(0), SLOPES[rest] / 2 + gain @ (values - SLOPES[seen] / 2), atol=0.07)
@@ -67,7 +69,9 @@ def test_a_gap_between_two_modes_stays_empty():
     rng = np.random.default_rng(2)
     side = rng.choice([-1.0, 1.0], 6000)
     table = {"kind": np.where(side > 0, "up", "down"), "x": 3 * side + rng.normal(size=6000) / 2}
-    model = varclock.learn(table | {"y": side + rng.normal(size=6000)}, columns="x,kind,y", shape="map", steps=500, members=0)
+    model = varclock.learn(
+        table | {"y": side + rng.normal(size=6000)}, columns="x,kind,y", shape="map", steps=500, members=0
+    )
     drawn = model.sample(4000, at={"y": 0.5}, seed=1)
     assert np.mean(drawn[:, 1] == "up") == pytest.approx(1 / (1 + np.exp(-1)), abs=0.04)
     assert np.mean(np.abs(drawn[:, 0].astype(float)) < 1) < 0.01
@@ -163,7 +167,9 @@ def test_the_shares_of_labels(given):
     centres, labels = np.array([-2.0, 0.0, 2.5]), np.array(["noise", "other", "signal"])
     kinds = rng.choice(3, 20_000, p=[0.2, 0.3, 0.5])
     table = {"kind": labels[kinds], "x": centres[kinds] + rng.normal(size=kinds.size)}
-    model = varclock.learn(table, columns=[name for name in table if name != given], given=given, steps=300, members=0)
+    model = varclock.learn(
+        table, columns=[name for name in table if name != given], given=given, steps=300, members=0
+    )
     x = centres[rng.choice(3, 3000, p=[0.7, 0.25, 0.05])] + rng.normal(size=3000)
     likelihoods, shares = stats.norm.pdf(x[:, None], centres), np.full(3, 1 / 3)
     for _ in range(500):

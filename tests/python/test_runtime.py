@@ -92,9 +92,15 @@ def zoo():
         "flow": lambda: learn(np.c_[a * humps, humps * b + e[:, 1]], shape="flow"),
         "map": lambda: learn(np.c_[humps + b, humps * b + e[:, 1]], shape="map"),
         "counts": lambda: learn(rng.poisson(a * (humps + 3)), shape="map"),
-        "odd": lambda: learn(odd, bounds={"u": (0, 1), "w": (0, None)}, periodic={"phi": (0, 6)}, shape="map", steps=300),
-        "networks": lambda: learn(np.c_[np.sign(b) * a, np.abs(np.abs(b) - a / 10)] + e @ [[0.1, 0.01], [0, 0.01]], steps=500),
-        "law": lambda: learn(np.sqrt(a + b + 1) * humps, given={"time": a / 10, "b": b}, law="power:1", added_variance=40.0),
+        "odd": lambda: learn(
+            odd, bounds={"u": (0, 1), "w": (0, None)}, periodic={"phi": (0, 6)}, shape="map", steps=300
+        ),
+        "networks": lambda: learn(
+            np.c_[np.sign(b) * a, np.abs(np.abs(b) - a / 10)] + e @ [[0.1, 0.01], [0, 0.01]], steps=500
+        ),
+        "law": lambda: learn(
+            np.sqrt(a + b + 1) * humps, given={"time": a / 10, "b": b}, law="power:1", added_variance=40.0
+        ),
     }
 
 
@@ -131,7 +137,8 @@ def test_gradients_are_those_of_the_density_and_c_has_the_same(models, prefix, n
         misses, values = [], (rows | at)[one]
         for step in np.std(values) * np.array([2e-2, 2e-3, 4e-4]):  # some rows have sharp features, and all round
             far, near, after, beyond = (
- model.log_prob(rows | at | {one: values + k * step}, dense=True) for k in (-2, -1, 1, 2))
+                model.log_prob(rows | at | {one: values + k * step}, dense=True) for k in (-2, -1, 1, 2)
+            )
             misses.append(np.abs((8 * (after - near) - (beyond - far)) / (12 * step) - slope))
         assert (np.min(misses, axis=0) < 1e-3 * (np.abs(slope) + 1 / np.std(values))).all(), one
 
@@ -166,14 +173,15 @@ def test_c_draws_what_varclock_draws(models, prefix, name):
 
 @pytest.mark.parametrize("name", ["samples", "family", "stretched", "two laws"])
 def test_rows_with_their_own_times_are_as_each_alone(models, name):
-    model = varclock.load(models / name)
-    at = places_of(model, 30)
+    model = varclock.load(models / name, threads=2)
+    at = places_of(model, 250)
     rows = model.sample(1, at=at, seed=1)[:, 0]
     rows[0] *= 1e4 if name == "samples" else 1  # beyond the table
     rows[1] = 20 * rows[1:].std()
-    some = {one: values[:4] for one, values in at.items()}
+    picked = [0, 1, 2, -1]
+    some = {one: values[picked] for one, values in at.items()}
     for verb in [model.log_prob, *([model.cdf] if len(model.columns) == 1 else [])]:
-        assert_allclose(verb(rows, at=at)[:4], verb(rows[:4], at=some), rtol=2e-3, atol=5e-4)
+        assert_allclose(verb(rows, at=at)[picked], verb(rows[picked], at=some), rtol=2e-3, atol=5e-4)
 
 
 def test_calls_leave_the_heap_alone_in_any_thread(models, prefix):
@@ -217,7 +225,9 @@ def test_the_examples_in_c(models, prefix, command):
     transport = compiled(prefix, "examples/runtime/transport.c")
     Path("steps.csv").write_text(output_of(transport))
     command("learn --data steps.csv --given energy --steps 200 --members 0 --out step.safetensors")
-    exact, drawn = (np.array(line.split(",")[1:4], float) for line in output_of(transport, "step.safetensors").split()[1:])
+    exact, drawn = (
+        np.array(line.split(",")[1:4], float) for line in output_of(transport, "step.safetensors").split()[1:]
+    )
     assert (np.abs(drawn / exact - 1) < [0.005, 0.05, 0.05]).all()
 
 
@@ -232,4 +242,6 @@ def test_the_command_line_names_each_slope(models, command):
     head, row = command(["logp", models / "map", "--data", "rows.csv", "--gradient", "b,x1", "--out", "-"]).split()
     assert head == "logp,d_b,d_x1"
     assert float(row.split(",")[2]) == pytest.approx(varclock.load(models / "map").score("rows.csv")[0, 0])
-    assert "no condition 'c'" in command(["logp", models / "map", "--data", "rows.csv", "--gradient", "c", "--out", "-"], 2)
+    assert "no condition 'c'" in command(
+        ["logp", models / "map", "--data", "rows.csv", "--gradient", "c", "--out", "-"], 2
+    )

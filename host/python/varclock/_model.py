@@ -80,7 +80,11 @@ class Model:
         if isinstance(at, Mapping):  # one value for all rows needs no column
             names = [name for name in names if np.size(at.get(name, ())) != 1]
         request = self._places(solver, at, time=time, n=n, given=names or None, seed=seed, direct=direct)
-        if isinstance(at, Mapping) and given is None and any(np.size(at.get(name, 0)) > 1 for name in self.columns):
+        if (
+            isinstance(at, Mapping)
+            and given is None
+            and any(np.size(at.get(name, 0)) > 1 for name in self.columns)
+        ):
             report(WARNING, "the coordinates in at are not used; to draw given them, name them in given=")
         count, drawn = self._call("sample", request)
         has_slices = np.asarray(time).ndim > 0 or "data" in request.options
@@ -120,7 +124,16 @@ class Model:
         """
         names = names_of(gradient)
         request = self._rows(
-            data, time, solver, at, columns=columns, only=names_of(only) or None, errors=errors, seed=seed, gradient=names or None, outside=outside
+            data,
+            time,
+            solver,
+            at,
+            columns=columns,
+            only=names_of(only) or None,
+            errors=errors,
+            seed=seed,
+            gradient=names or None,
+            outside=outside,
         )
         found = self._call("logp", request).reshape(-1, 1 + len(names) + outside)
         more = [*([found[:, 1 : 1 + len(names)]] if names else []), *([found[:, -1] > 0] if outside else [])]
@@ -341,7 +354,9 @@ class Model:
             for name, one in (prior or {}).items()
         ]
         posterior = 4000 if posterior is True else posterior
-        found = self._call("infer", request, fit=names_of(fit), posterior=posterior, each=each, prior=priors or None)
+        found = self._call(
+            "infer", request, fit=names_of(fit), posterior=posterior, each=each, prior=priors or None
+        )
         if each:
             table, draws = found
             fits = Table.of_names(table)

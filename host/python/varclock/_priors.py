@@ -25,7 +25,9 @@ def _tabulated(name: str, density: Callable[[Array], Any], low: float, high: flo
     is_beyond = (nodes < low) | (nodes > high)
     heights[is_beyond & ~(np.isfinite(heights) & (heights > 0))] = 0  # where it need not be defined
     if not (np.isfinite(heights) & (heights >= 0)).all():
-        raise ValueError(f"the prior of {name!r} must give a density, and not its logarithm, from {low:g} to {high:g}")
+        raise ValueError(
+            f"the prior of {name!r} must give a density, and not its logarithm, from {low:g} to {high:g}"
+        )
     if np.count_nonzero(heights > 1e-3 * heights.max()) < _FEWEST_WITH_MASS:
         raise ValueError(f"the prior of {name!r} is 0 or too narrow from {low:g} to {high:g}; give its samples")
     return Columns([(name, nodes), ("density", heights)])

@@ -60,7 +60,9 @@ class Request:
         errors = self.options.get("errors")
         if errors is None:
             return
-        if isinstance(errors, str) or any(isinstance(one, str) for one in np.ravel(np.asarray(errors, object))[:16]):
+        if isinstance(errors, str) or any(
+            isinstance(one, str) for one in np.ravel(np.asarray(errors, object))[:16]
+        ):
             self.options["errors"] = names_of(errors)
             return
         values = np.asarray(errors, float)
