@@ -1,4 +1,4 @@
-"""Times every verb on every kind of model, from Python and from C, and one draw beside zuko's flow in ONNX Runtime.
+"""Times every verb on every kind of model, from Python and C, and one draw beside zuko's flow in ONNX Runtime.
 
 All rows are synthetic. Run by ./run bench.
 """

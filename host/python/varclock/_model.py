@@ -116,8 +116,8 @@ class Model:
     ) -> Any:
         """The log density of each row, in nats and in the data's units. Each row may have its own `time`.
 
-        `only` gives the density of some coordinates alone. `errors` gives that of measured rows: it names a column of
-        standard deviations for each coordinate, or is an array of them.
+        `only` gives the density of some coordinates alone. `errors` gives that of measured rows: it names a
+        column of standard deviations for each coordinate, or is an array of them.
 
         `gradient` names conditions or coordinates. It then returns a pair, whose second array has the derivatives
         along them, of shape (rows, names). With `outside` a last array flags the rows outside the training data.
