@@ -25,3 +25,9 @@ std::int64_t hwy::SupportedTargets() {
 #endif
   return targets;
 }
+
+// The first entry of each dispatch table names it.
+hwy::ChosenTarget& hwy::GetChosenTarget() {
+  static ChosenTarget chosen;
+  return chosen;
+}
