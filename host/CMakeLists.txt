@@ -66,10 +66,18 @@ if(NOT VARCLOCK_SANITIZE)
   set_source_files_properties(model/scheduled/mixture_fit.cpp model/principal_axes.cpp model/least_squares.cpp
     PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
   # Nothing in these is hot, and their libraries are slow to optimise.
-  set_source_files_properties(cli/command.cpp report/model_report.cpp model/scheduled/model_config.cpp
-    model/conditional/learned_config.cpp model/conditional/anchor_config.cpp model/paths/path_file.cpp formats/safetensors.cpp
-    formats/process.cpp
+    set_source_files_properties(cli/command.cpp report/model_report.cpp formats/safetensors.cpp formats/process.cpp
     PROPERTIES COMPILE_OPTIONS -O0)
+  # JSON is slow to compile and large, so the models' files share one batch, which is optimised for size.
+  set(configs scheduled/model_config conditional/learned_config conditional/anchor_config paths/path_file)
+  list(TRANSFORM configs REPLACE ".+" "model/\\0.cpp")
+  set_source_files_properties(${configs} PROPERTIES HEADER_FILE_ONLY ON)
+  list(TRANSFORM configs REPLACE ".+" "#include \"host/\\0\"\n")
+  list(JOIN configs "" text)
+  file(CONFIGURE OUTPUT model_configs.cpp CONTENT "${text}")
+  target_sources(varclock_model PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/model_configs.cpp)
+  set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/model_configs.cpp PROPERTIES COMPILE_OPTIONS -Os)
+
 endif()
 
 add_library(varclock_core INTERFACE)

@@ -34,7 +34,7 @@ function(add_group name options)
   set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/${name}.cpp PROPERTIES COMPILE_OPTIONS "${options}")
 endfunction()
 
-set(taken "/(law_columns|binned_rows|response|advice|entrance_error|parameter_likelihood|scheduled_.*|score_match|setting|snapshot_likelihood)\\.cpp")
+set(taken "/(law_columns|binned_rows|response|advice|any_time|between_levels|instant|own_times|time_table|entrance_error|parameter_likelihood|scheduled_.*|score_match|setting|snapshot_likelihood)\\.cpp")
 add_group(points "-O3;-march=native;-fopenmp-simd" kernels/cpu/point_kernels.cpp)
 add_group(network "-O2;-march=native" kernels/cpu/network_kernels.cpp)
 add_group(rows "-O2;-march=native" kernels/cpu/row_kernels.cpp)

@@ -18,9 +18,11 @@ namespace varclock::cpu::HWY_NAMESPACE {
 namespace {
 
 // Compiles `loop` for each kind of axis, so that only the Kac flow pays for its tanh, and only a clustered
-// entrance for its mixture.
+// entrance for its mixture. The fallback for processors without vectors is kept small instead.
 template <class Loop>
 HWY_INLINE void with_known_form(math::Axis axis, const Loop& loop) {
+  if constexpr (HWY_TARGET == HWY_SCALAR || HWY_TARGET == HWY_EMU128) return loop(axis);
+
   const auto with_known_limit = [&] {
     if (axis.score_limit > 0) {
       loop(axis);

@@ -1,6 +1,7 @@
 // The backward pass to the inputs, against differences of the reference network in double precision.
 #include <numeric>
 
+#include "host/base/numerics.hpp"
 #include "kernels/cpu/backend.hpp"
 #include "tests/backend/learned_cases.hpp"
 
