@@ -128,6 +128,7 @@ class ScheduledDistribution : public Distribution {
   }
 
   void gradient(const ConditionedRows& rows, const RowDensities& found) override {
+    if (flow_.dense) context_.warn("⟦dense!⟧ has no effect on a gradient or a score");
     own_times().densities(rows, found);
   }
 
