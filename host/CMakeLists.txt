@@ -6,7 +6,7 @@ function(varclock_room name)
   # Instrumented Eigen takes minutes to optimise, and the checks are the same without.
   if(VARCLOCK_SANITIZE AND name MATCHES "model|inference|services|report")
     target_compile_options(varclock_${name} PRIVATE -O0)
-  elseif(VARCLOCK_SANITIZE OR name MATCHES "inference|services|report")
+  elseif(VARCLOCK_SANITIZE OR name MATCHES "services|report")
     target_compile_options(varclock_${name} PRIVATE -O1)
   else()
     target_compile_options(varclock_${name} PRIVATE -O2)
@@ -60,8 +60,7 @@ set_source_files_properties(base/version.cpp PROPERTIES COMPILE_DEFINITIONS VARC
 if(NOT VARCLOCK_SANITIZE)
   set_source_files_properties(plasma/line_transform.cpp plasma/mhd_grid.cpp plasma/mhd_solver.cpp
     PROPERTIES COMPILE_OPTIONS -O3)
-  # A posterior spends its own time here.
-  set_source_files_properties(inference/interpolant.cpp PROPERTIES COMPILE_OPTIONS -O2)
+  
   # Eigen is slow to compile, so these stay out of the batches and build beside them.
   set_source_files_properties(model/scheduled/mixture_fit.cpp model/principal_axes.cpp model/least_squares.cpp
     PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

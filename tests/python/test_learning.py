@@ -136,8 +136,8 @@ def test_categories(rng, command):
         model.log_prob(frame.replace("wt", "mut"))
     with pytest.raises(ValueError, match="no label '15'"):
         model.sample(1, at={"strain": "wt", "batch": 15})
-    with pytest.raises(ValueError, match="cannot be fitted"):
-        model.infer(x, fit="strain", at={"batch": 10})
+    with pytest.raises(ValueError, match="fitted alone"):
+        model.infer(x, fit="strain,batch")
 
     frame.to_csv("rows.csv", index=False)
     frame[::-1].to_csv("turned.csv", index=False)
