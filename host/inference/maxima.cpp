@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "host/base/error.hpp"
+#include "host/base/samples.hpp"
 
 namespace varclock {
 namespace {
@@ -43,9 +44,31 @@ std::vector<Summit> summits_of(Likelihood& likelihood, const std::map<int, doubl
   return maxima;
 }
 
+// A climb along a ridge ends on the model's nearest wiggle, so the whole of the ridge is looked at.
+std::optional<Summit> higher_on_ridge(Likelihood& likelihood, const Summit& best, const Sandwich& errors) {
+  constexpr int kNodes = 11;
+  constexpr double kLeastGain = 0.1;
+  int flat = 0;
+  if (errors.is_flat.cast<int>().maxCoeff(&flat) == 0) return std::nullopt;
+  const FitParameter& own = likelihood.parameters[flat];
+  const Profile profile(likelihood, best, errors.inverse);
+  Summit highest = best;
+  for (const double value : linear_spaced(own.low + own.margin, own.high - own.margin, kNodes)) {
+    if (Summit top = profile.top(flat, value, kIntervalDrop); top.height > highest.height)
+      highest = std::move(top);
+  }
+  if (!(highest.height > best.height + kLeastGain)) return std::nullopt;
+  return climb(likelihood, highest.point);
+}
+
 }  // namespace
 
 Maxima::Maxima(Likelihood& likelihood, const std::map<int, double>& centres)
-    : all(summits_of(likelihood, centres)), errors(likelihood, best()) {}
+    : all(summits_of(likelihood, centres)), errors(likelihood, best()) {
+  if (const std::optional<Summit> higher = higher_on_ridge(likelihood, best(), errors)) {
+    all.insert(all.begin(), *higher);
+    errors = Sandwich(likelihood, best());
+  }
+}
 
 }  // namespace varclock
