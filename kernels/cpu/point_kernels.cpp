@@ -44,12 +44,16 @@ HWY_INLINE void draw_lattice(BatchLevel picked, BatchShape shape, math::Points o
                              const Entrance& entrance) {
   const int count = shape.distinct_draws();
   const float weight = math::point_weight(picked.level, shape);
-  VARCLOCK_INDEPENDENT
-  for (int i = 0; i < count; ++i) {
-    const math::LatticePoint u = math::lattice_point(picked.lattice_shift, i, count);
-    math::store_pair(out, i, count, entrance(u.entrance), math::weighted_normal_kick(picked.level, u),
-                     weight);
-  }
+  const auto with_kick = [&](const auto& kick) {
+    VARCLOCK_INDEPENDENT
+    for (int i = 0; i < count; ++i) {
+      const math::LatticePoint u = math::lattice_point(picked.lattice_shift, i, count);
+      math::store_pair(out, i, count, entrance(u.entrance), kick(u), weight);
+    }
+  };
+  if (picked.level.has_drawn_kick())
+    return with_kick([&](const math::LatticePoint& u) { return math::weighted_drawn_kick(picked.level, u); });
+  with_kick([&](const math::LatticePoint& u) { return math::weighted_normal_kick(picked.level, u); });
 }
 
 HWY_NOINLINE void draw_one(const Source& source, const float* entrance, const Level& level, DrawRange range,
@@ -132,7 +136,7 @@ HWY_FLATTEN void draw_level(const TrainingPlan& plan, const BatchLevel& picked, 
     }
     std::fill_n(out.weight, draws, math::point_weight(level, plan.batch));
   } else if (!math::uses_lattice(plan.source, plan.batch) || level.score_limit > 0 ||
-             level.has_drawn_kick() || plan.source.shares != nullptr) {
+             plan.source.shares != nullptr) {
     // Searches, rejection loops and random flights do not vectorise.
     for (int i = 0; i < plan.batch.distinct_draws(); ++i) {
       math::draw_training_point<math::Philox>(plan.source, samples, plan.batch, picked, step, slot, i, out);

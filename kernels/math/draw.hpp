@@ -14,18 +14,20 @@ struct Source {
   const double* shares = nullptr;  // of weighted rows, cumulative and in the back end's memory
 };
 
-// The weighted row that holds the quantile u.
-VARCLOCK_INLINE Index row_at(const Source& source, double u) {
-  Index low = 0;
-  for (Index high = source.samples - 1; low < high;) {
-    const Index middle = (low + high) / 2;
-    if (source.shares[middle] > u) {
-      high = middle;
-    } else {
-      low = middle + 1;
-    }
+// The weighted rows that hold the quantiles u.
+VARCLOCK_INLINE void rows_at(const Source& source, const double* u, int count, Index* rows) {
+  for (int k = 0; k < count; ++k) rows[k] = 0;
+  // In step and without branches, so that the searches wait for memory together.
+  for (Index left = source.samples; left > 1; left -= left / 2) {
+    for (int k = 0; k < count; ++k)
+      rows[k] += (left / 2) * Index{source.shares[rows[k] + left / 2 - 1] <= u[k]};
   }
-  return low;
+}
+
+VARCLOCK_INLINE Index row_at(const Source& source, double u) {
+  Index row = 0;
+  rows_at(source, &u, 1, &row);
+  return row;
 }
 
 inline constexpr int kMaxTrainingKnots = 512;
@@ -75,10 +77,27 @@ VARCLOCK_INLINE BatchLevel pick_level(const Level* table, Index size, const Batc
   return picked;
 }
 
-// Takes the first two words.
+// These take the first two words.
+VARCLOCK_INLINE double fine_uniform(const Words& words) { return (words.x + words.y * 0x1p-32) * 0x1p-32; }
 VARCLOCK_INLINE Index random_row(const Source& source, const Words& words) {
-  return source.shares != nullptr ? row_at(source, (words.x + words.y * 0x1p-32) * 0x1p-32)
+  return source.shares != nullptr ? row_at(source, fine_uniform(words))
                                   : uniform_index(words.x, words.y, source.samples);
+}
+
+// Calls use(i, row) with the random_row() of each words_of(i), for a source with shares. It fetches ahead
+// from `values`, which has `width` for each row.
+template <class WordsOf, class Use>
+VARCLOCK_INLINE void each_random_row(const Source& source, const float* values, int width, Index begin,
+                                     Index end, const WordsOf& words_of, const Use& use) {
+  for (Index first = begin; first < end; first += kLookAhead) {
+    const int count = end - first < kLookAhead ? static_cast<int>(end - first) : kLookAhead;
+    std::array<double, kLookAhead> u{};
+    std::array<Index, kLookAhead> rows{};
+    for (int k = 0; k < count; ++k) u[k] = fine_uniform(words_of(first + k));
+    rows_at(source, u.data(), count, rows.data());
+    for (int k = 0; k < count; ++k) prefetch(values + rows[k] * width);
+    for (int k = 0; k < count; ++k) use(first + k, rows[k]);
+  }
 }
 
 // One independent point. Calls emit(coordinate, x0, kick) for each coordinate.
@@ -178,6 +197,11 @@ VARCLOCK_INLINE WeightedKick weighted_normal_kick(const Level& level, const Latt
   return {normal_kick(level, epsilon.value, zeta.value), epsilon.weight * (level.b > 0 ? zeta.weight : 1.0F)};
 }
 
+VARCLOCK_INLINE WeightedKick weighted_drawn_kick(const Level& level, const LatticePoint& u) {
+  const Weighted epsilon = weighted_normal(u.kick);
+  return {drawn_kick(level.kick_quantiles, level.variance, epsilon.value), epsilon.weight};
+}
+
 // The points of one level, row by row.
 struct Points {
   float* x;
@@ -216,10 +240,10 @@ VARCLOCK_INLINE void draw_training_point(const Source& source, const float* entr
     const LatticePoint u = lattice_point(picked.lattice_shift, i, count);
     const Weighted x0 = source.samples > 0 ? weighted_sample(entrance, source, u.entrance)
                                            : weighted_student_t(level, u.entrance);
-    WeightedKick kick = level.score_limit > 0 ? WeightedKick{kac_kick(level, u.kick, stream), 1}
-                                              : weighted_normal_kick(level, u);
-    if (level.has_drawn_kick())
-      kick.kick = drawn_kick(level.kick_quantiles, level.variance, weighted_normal(u.kick).value);
+    const WeightedKick kick = level.score_limit > 0    ? WeightedKick{kac_kick(level, u.kick, stream), 1}
+                              : level.has_drawn_kick() ? weighted_drawn_kick(level, u)
+                                                       : weighted_normal_kick(level, u);
+
     store_pair(out, i, count, x0, kick, point_weight(level, shape));
     return;
   }

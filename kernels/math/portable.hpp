@@ -19,6 +19,15 @@ using Index = std::int64_t;
 
 inline constexpr int kMaxDims = 16;
 
+// A GPU hides the wait for memory behind its other threads. A CPU must ask for several rows at once.
+#ifdef __CUDACC__
+inline constexpr int kLookAhead = 1;
+VARCLOCK_INLINE void prefetch(const void* /*address*/) {}
+#else
+inline constexpr int kLookAhead = 32;
+VARCLOCK_INLINE void prefetch(const void* address) { __builtin_prefetch(address); }
+#endif
+
 VARCLOCK_INLINE constexpr Index ceil_div(Index count, Index unit) { return (count + unit - 1) / unit; }
 VARCLOCK_INLINE constexpr Index round_up(Index count, Index unit) { return ceil_div(count, unit) * unit; }
 

@@ -61,11 +61,23 @@ struct ShapeSource {
   int sets = 1;  // of the values and the shares, one after another; the members take them in turn
 
   VARCLOCK_INLINE std::uint64_t seed(int member) const { return rows.seed + member * 0x9E3779B97F4A7C15; }
-  VARCLOCK_INLINE const float* row(const Words& words, int member) const {
+  // Calls use(i, row, stream). The row is picked by the first words of stream_of(i), which it leaves the
+  // rest.
+  template <class StreamOf, class Use>
+  VARCLOCK_INLINE void each_row(int member, Index begin, Index end, const StreamOf& stream_of,
+                                const Use& use) const {
+    const int width = rows.dims + condition_count;
     const Index first = member % sets * rows.samples;
+    const float* set = values + first * width;
     Source own = rows;
     own.shares += first;
-    return values + (first + random_row(own, words)) * (rows.dims + condition_count);
+    each_random_row(
+        own, set, width, begin, end, [&](Index i) { return stream_of(i).next(); },
+        [&](Index i, Index row) {
+          auto stream = stream_of(i);
+          stream.next();
+          use(i, set + row * width, stream);
+        });
   }
 
   template <class Visit>

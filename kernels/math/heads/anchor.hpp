@@ -51,12 +51,14 @@ struct AnchorHead {
   template <class Generator>
   VARCLOCK_INLINE void draw(Index step, int member, Index begin, Index end, const HeadBatch& batch) const {
     const Stream<Generator> stream(seed, Purpose::kAnchor, step, member);
-    for (Index i = begin; i < end; ++i) {
-      const Index row = batch.picked[i] =
-          random_row({1, rows, seed, shares + member * rows}, stream.at(static_cast<int>(i)));
+    const auto words_of = [&](Index i) { return stream.at(static_cast<int>(i)); };
+    const Source own{1, rows, seed, shares + member * rows};
+    each_random_row(own, features, inputs, begin, end, words_of, [&](Index i, Index row) {
+      batch.picked[i] = row;
+
       for (int k = 0; k < inputs; ++k) batch.inputs[i * inputs + k] = features[row * inputs + k];
       batch.weights[i] = 1 / static_cast<float>(batch_rows);
-    }
+    });
   }
 
   VARCLOCK_INLINE float loss(const HeadBatch& batch, Index row, int /*level*/, Planes outputs,

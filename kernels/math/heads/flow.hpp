@@ -22,7 +22,12 @@ struct FlowHead {
   template <class Generator>
   VARCLOCK_INLINE void draw(Index step, int member, Index begin, Index end, const HeadBatch& out) const {
     Turn turn{};
-    for (Index pair = 2 * begin; pair < 2 * end; pair += 2) {
+    const auto stream_of = [&](Index i) {
+      return Stream<Generator>(source.seed(member), Purpose::kBatch, batch.first_step + step, 2 * i);
+    };
+    source.each_row(member, begin, end, stream_of, [&](Index i, const float* row, Stream<Generator>& stream) {
+      const Index pair = 2 * i;
+
       const auto level = static_cast<int>(pair / batch.draws);
       const bool starts_level = pair % batch.draws == 0;
       if (starts_level || pair == 2 * begin) {
@@ -31,8 +36,8 @@ struct FlowHead {
         turn = turn_at((level + 1.0 * uniform(words.x)) / batch.levels);
       }
       if (starts_level) out.levels[level].time = turn.time;
-      draw_pair<Generator>(turn, step, member, pair, out);
-    }
+      draw_pair(turn, row, stream, pair, out);
+    });
   }
 
   VARCLOCK_INLINE float loss(const HeadBatch& drawn, Index row, int /*level*/, Planes outputs,
@@ -47,11 +52,10 @@ struct FlowHead {
 
   // The points `pair` and `pair + 1`: one row with opposite noise, which cancels most of the gradient's.
   template <class Generator>
-  VARCLOCK_INLINE void draw_pair(const Turn& turn, Index step, int member, Index pair,
+  VARCLOCK_INLINE void draw_pair(const Turn& turn, const float* row, Stream<Generator>& stream, Index pair,
                                  const HeadBatch& out) const {
     const int dims = source.rows.dims;
-    Stream<Generator> stream(source.seed(member), Purpose::kBatch, batch.first_step + step, pair);
-    const float* row = source.row(stream.next(), member);
+
     const float gain = clamp(turn.gain, 1e-4F, 1);
     float* inputs = out.inputs + pair * source.inputs;
     std::array<float, 2> stretches{};

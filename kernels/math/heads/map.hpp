@@ -19,7 +19,12 @@ struct MapHead {
   template <class Generator>
   VARCLOCK_INLINE void draw(Index step, int member, Index begin, Index end, const HeadBatch& out) const {
     for (int j = 0; j < batch.levels && begin == 0; ++j) out.levels[j].time = map_time(j, batch.levels);
-    for (Index number = begin; number < end; ++number) draw_row<Generator>(step, member, number, out);
+    const auto stream_of = [&](Index i) {
+      return Stream<Generator>(source.seed(member), Purpose::kBatch, batch.first_step + step, i);
+    };
+    source.each_row(member, begin, end, stream_of, [&](Index i, const float* row, Stream<Generator>& stream) {
+      draw_row(row, stream, i, out);
+    });
   }
 
   VARCLOCK_INLINE float loss(const HeadBatch& drawn, Index row, int level, Planes outputs,
@@ -35,10 +40,10 @@ struct MapHead {
 
   // A point's target is its score.
   template <class Generator>
-  VARCLOCK_INLINE void draw_row(Index step, int member, Index number, const HeadBatch& out) const {
+  VARCLOCK_INLINE void draw_row(const float* row, Stream<Generator>& stream, Index number,
+                                const HeadBatch& out) const {
     const int dims = source.rows.dims;
-    Stream<Generator> stream(source.seed(member), Purpose::kBatch, batch.first_step + step, number);
-    const float* row = source.row(stream.next(), member);
+
     const auto put_from = [&](int first_level, int at, float input) {
       for (int j = 0; j < dims; ++j)
         out.inputs[(Index{j} * batch.draws + number) * source.inputs + at] = j < first_level ? 0 : input;
