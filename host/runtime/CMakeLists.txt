@@ -9,7 +9,7 @@ target_include_directories(varclock_runtime
   PRIVATE ${PROJECT_SOURCE_DIR} $<TARGET_PROPERTY:hwy::hwy,INTERFACE_INCLUDE_DIRECTORIES>
   PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/host/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_include_directories(varclock_runtime SYSTEM PRIVATE $<TARGET_PROPERTY:fmt::fmt,INTERFACE_INCLUDE_DIRECTORIES>)
-set_source_files_properties(standalone.cpp PROPERTIES COMPILE_OPTIONS "-O1;-fno-inline;-ffunction-sections")
+set_source_files_properties(standalone.cpp PROPERTIES COMPILE_OPTIONS "-Os;-fno-inline;-ffunction-sections")
 foreach(room IN ITEMS model transport formats base nn kernels)
   add_dependencies(varclock_runtime varclock_${room})
   list(APPEND archives $<TARGET_FILE:varclock_${room}>)

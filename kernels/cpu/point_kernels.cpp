@@ -17,11 +17,14 @@ HWY_BEFORE_NAMESPACE();
 namespace varclock::cpu::HWY_NAMESPACE {
 namespace {
 
+// For processors without vectors. It is kept small, and not fast.
+constexpr bool kIsFallback = HWY_TARGET == HWY_SCALAR || HWY_TARGET == HWY_EMU128;
+
 // Compiles `loop` for each kind of axis, so that only the Kac flow pays for its tanh, and only a clustered
-// entrance for its mixture. The fallback for processors without vectors is kept small instead.
+// entrance for its mixture.
 template <class Loop>
 HWY_INLINE void with_known_form(math::Axis axis, const Loop& loop) {
-  if constexpr (HWY_TARGET == HWY_SCALAR || HWY_TARGET == HWY_EMU128) return loop(axis);
+  if constexpr (kIsFallback) return loop(axis);
 
   const auto with_known_limit = [&] {
     if (axis.score_limit > 0) {
@@ -135,7 +138,7 @@ HWY_FLATTEN void draw_level(const TrainingPlan& plan, const BatchLevel& picked, 
                   out.x + i * plan.source.dims, out.target + i * plan.source.dims);
     }
     std::fill_n(out.weight, draws, math::point_weight(level, plan.batch));
-  } else if (!math::uses_lattice(plan.source, plan.batch) || level.score_limit > 0 ||
+  } else if (kIsFallback || !math::uses_lattice(plan.source, plan.batch) || level.score_limit > 0 ||
              plan.source.shares != nullptr) {
     // Searches, rejection loops and random flights do not vectorise.
     for (int i = 0; i < plan.batch.distinct_draws(); ++i) {

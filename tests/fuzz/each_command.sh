@@ -34,6 +34,13 @@ awk 'BEGIN { print "e,phase,n,a,strain"
   for (i = 1; i <= 200; ++i) print exp(4 * rand()) "," 6 * rand() "," int(3 * rand()) "," rand() "," (i % 2 ? "wt" : "ko") }' >mixed.csv
 run learn --data mixed.csv --given a,strain --bounds e=0: --periodic phase=0:6 --counts n "${small[@]}" --out mixed
 run learn --data mixed.csv --columns e,phase --given a --shape map "${small[@]}" --out map
+head -n 4 mixed.csv >few.csv
+run logp map --data mixed.csv --gradient a,e --out logp.npy
+run logp map --data few.csv --only phase --errors a --out logp.npy
+run infer map --data few.csv --fit a --each
+run infer mixed --data few.csv --fit strain
+run sample map --at a=0.5,e=3 -n 5 --out drawn.npy
+run logp learned --time 2 --data rows.csv --gradient lag --out logp.npy
 run logp "$data/v7-learned.safetensors" --at c=0.3 --data "$data/v7-learned.csv" --columns a,b --out logp.npy
 run sample "$data/v7-learned.safetensors" --at c=0.3 -n 50 --out drawn.npy
 run logp "$data/v4-learned.safetensors" --data mixed.csv --out logp.npy
