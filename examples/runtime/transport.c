@@ -83,7 +83,8 @@ int main(int argc, char** argv) {
   puts("steps,mean_energy,energy_spread,rms_angle,microseconds_a_step");
   cross_slab("collisions", NULL);
   cross_slab("model", worker);
-  if (varclock_extrapolated(worker) > 0) fprintf(stderr, "%zu steps were extrapolated\n", varclock_extrapolated(worker));
+  if (varclock_extrapolated(worker) > 0)
+    fprintf(stderr, "%zu steps were extrapolated\n", varclock_extrapolated(worker));
   varclock_worker_free(worker);
   varclock_close(model);
   return 0;

@@ -34,7 +34,8 @@ static void* call_all(void* own) {
   work->faults = before == 0; /* the count must be able to see them */
   for (size_t i = 0; i < sizeof sizes / sizeof *sizes; ++i) {
     work->faults += varclock_draw(worker, sizes[i], work->conditions, work->uniforms, work->values);
-    work->faults += varclock_log_prob(worker, sizes[i], work->conditions, work->values, work->logs, i == 3 ? NULL : work->gradients);
+    work->faults += varclock_log_prob(worker, sizes[i], work->conditions, work->values, work->logs,
+                                      i == 3 ? NULL : work->gradients);
     for (size_t row = 0; row < sizes[i]; ++row) work->sum += work->logs[row];
   }
   work->faults += allocations - before;
@@ -50,7 +51,9 @@ static void fill(Work* work, const varclock_model* model) {
     const int row = i / count, c = i % count, place = row < 3 ? row : row < 100 ? 3 : row / 30;
     double low = 0, high = 0;
     varclock_range(model, c, &low, &high, NULL);
-    work->conditions[i] = varclock_label(model, varclock_columns(model) + c, 0) ? place % 2 : low + (high - low) * work->uniforms[place + c];
+    work->conditions[i] = varclock_label(model, varclock_columns(model) + c, 0)
+                              ? place % 2
+                              : low + (high - low) * work->uniforms[place + c];
   }
 }
 
@@ -61,10 +64,12 @@ int main(int argc, char** argv) {
     varclock_model* model = varclock_open(argv[i], NULL);
     pthread_t threads[2];
     if (!model) return 1;
-    for (int t = 0; t < 2; ++t) fill(&works[t], model), pthread_create(&threads[t], NULL, call_all, &works[t]);
+    for (int t = 0; t < 2; ++t)
+      fill(&works[t], model), pthread_create(&threads[t], NULL, call_all, &works[t]);
     for (int t = 0; t < 2; ++t) pthread_join(threads[t], NULL);
     if (works[0].faults + works[1].faults > 0 || !(works[0].sum == works[1].sum))
-      ++failures, printf("%s: %ld faults, and the sums %g and %g\n", argv[i], works[0].faults, works[0].sum, works[1].sum);
+      ++failures, printf("%s: %ld faults, and the sums %g and %g\n", argv[i], works[0].faults, works[0].sum,
+                         works[1].sum);
     varclock_close(model);
   }
   return failures;

@@ -56,8 +56,8 @@ void OwnTimes::densities(std::span<const double> conditions, std::span<const dou
 }
 
 void OwnTimes::densities(const ConditionedRows& rows, const RowDensities& found) {
-  constexpr Index kFewestOnMesh = 2000;
-  if (table_ && found.has_gradient() && rows.rows() >= kFewestOnMesh && !rows.cells(1).empty())
+  constexpr Index kFewestToInterpolate = 2000;
+  if (table_ && found.has_gradient() && rows.rows() >= kFewestToInterpolate && !rows.cells(1).empty())
     return densities_on_mesh(rows.at(0), rows.samples.values, found);
   densities(rows.conditions, rows.samples.values, found);
 }
