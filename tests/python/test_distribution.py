@@ -50,7 +50,7 @@ def test_score_is_the_slope_of_log_prob(case):
     at = dict(places.loc[0])
     x = model.quantile(np.linspace(0.02, 0.98, 9), at=at).ravel()
     step = 0.002 * x.std()
-        # Without `dense` the density is interpolated, and so has small kinks.
+    # Without `dense` the density is interpolated, and so has small kinks.
     above, below = (model.log_prob(x + own, at=at, dense=True) for own in (step, -step))
     slopes = (above - below) / (2 * step)
 

@@ -152,7 +152,7 @@ def test_a_fit_for_each_group_of_rows(learned, runs):
     assert_allclose(
         [each[f"width{end}"][1] for end in ("", "_low", "_high")], [alone.estimate, alone.low, alone.high]
     )
-        assert [*learned.infer(some[["x"]], fit="width", each=True)["row"]] == [*range(300)]
+    assert [*learned.infer(some[["x"]], fit="width", each=True)["row"]] == [*range(300)]
 
 
 @pytest.mark.parametrize("is_rounded", [True, False])
