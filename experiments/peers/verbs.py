@@ -103,7 +103,7 @@ def of_paths() -> dict[tuple[str, str], float]:
     steps = sizes[:, None, None] * RNG.standard_t(5, (200, 100, 1))
     model = varclock.learn_paths(steps.cumsum(axis=1), given={"size": sizes}, memory=8)
     at = {"size": 1.5}
-    found = {}
+    found: dict[tuple[str, str], float] = {}
     for name, count in (("1 again", 1), (str(MANY), MANY // 100), (str(MANY // 10), MANY // 1000)):
         tracks = model.paths(count, length=100, at=at)
         calls: dict[str, Call] = {

@@ -153,6 +153,7 @@ std::vector<std::string> coordinates_named(const Surrogate& model, std::span<con
     numbers.insert(*j);
   }
   std::vector<std::string> found;
+  found.reserve(numbers.size());
   for (const int j : numbers) found.push_back(model.columns[j]);
   return found;
 }
