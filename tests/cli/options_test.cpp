@@ -1,6 +1,9 @@
 // Every option that --help lists must change what its command does, or be refused, or be said to have no
 // effect.
+#include <fmt/ranges.h>
+
 #include <map>
+
 #include <set>
 
 #include "host/base/text.hpp"
@@ -158,7 +161,9 @@ std::vector<Walk> model_walks() {
       kTable + std::vector<Trial>{{"--columns y"}, {"--weights run"}, {"--ignore x"}};
   const std::vector<Trial> detector{{"--resolution 0.1"}, {"--window -0.5:0.5"}, {"--histogram"}};
   const std::string model = "../model --k0 1 --steps 4 ";
-  return {{"sample", model + "--time 0.5 -n 5 --out out.csv",
+  // Up to 24 rows are dense anyway.
+  const std::string many_levels = fmt::format("{}", fmt::join(linear_spaced(0.3, 0.6, 25), ","));
+  return {{"sample", model + "--time 0.5 -n 30 --out out.csv",
            flow + kTable +
                std::vector<Trial>{{"--time 0.4"},
                                   {"-n 6"},
@@ -170,7 +175,7 @@ std::vector<Walk> model_walks() {
            flow + rows + std::vector<Trial>{{"--time 0.4"}, {"--data ../later.csv"}, {"-n 2000"}}},
           {"score", model + "--time 0.5 --data ../rows.csv --out out.csv",
            flow + rows + std::vector<Trial>{{"--time 0.4"}, {"--data ../later.csv"}}},
-          {"quantile", model + "--time 0.5 --levels 0.3 --out out.csv",
+          {"quantile", model + "--time 0.5 --out out.csv --levels " + many_levels,
            flow + kTable +
                std::vector<Trial>{{"--time 0.4"}, {"--levels 0.2"}, {"--data ../rows.csv"}, {"-n 2000"}}},
           {"probabilities", "../kinds --data ../rows.csv --steps 4 --out out.csv",

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "host/base/error.hpp"
 #include "host/base/numerics.hpp"
@@ -146,11 +147,14 @@ std::vector<Eigen::VectorXd> PathLikelihood::starts() {
   constexpr std::size_t kMostStarts = 4;
   const Index count = std::min<Index>(12 * std::ssize(free_), 64);
   std::vector<Summit> tried(count, {Eigen::VectorXd(free_.size()), 0});
+  // A part of the tracks shows as well where the maxima lie.
+  TrackRuns all = std::exchange(tracks_, tracks_.at_most(kMostMemberRows));
   for (Index n = 0; Summit & one : tried) {
     for (Index p = 0; p < one.point.size(); ++p) one.point[p] = 2 * lattice_point(n, count, p) - 1;
     one.height = value(one.point);
     ++n;
   }
+  tracks_ = std::move(all);
   std::ranges::stable_sort(tried, std::greater<>(), &Summit::height);
   const double apart = 3 / std::pow(static_cast<double>(count), 1 / static_cast<double>(free_.size()));
   std::vector<Eigen::VectorXd> points;

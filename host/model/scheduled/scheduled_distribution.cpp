@@ -82,7 +82,8 @@ class ScheduledDistribution : public Distribution {
           values[at] += drift(places[first + t], times[t], at % dims_);
         sink(first + t, row, values.empty() ? rows : values);
       };
-      (options_.direct ? stream_exact_draws : stream_samples)(model_, backend_, times, count, flow, moved);
+      (options_.direct ? stream_exact_draws : stream_samples)(model_, backend_, times, count,
+                                                              for_count(flow, count), moved);
     });
   }
 
@@ -96,7 +97,7 @@ class ScheduledDistribution : public Distribution {
       };
       if (options_.direct)
         throw InputError("⟦direct!⟧ applies only where all draws share their conditions; leave it out");
-      flow_from_end(model_, backend_, {&own.time, 1}, own.flow)
+      flow_from_end(model_, backend_, {&own.time, 1}, for_count(own.flow, count))
           .carry_draws(count, keep, std::exchange(first, first + count));
       return drawn;
     });
@@ -159,7 +160,7 @@ class ScheduledDistribution : public Distribution {
   std::vector<double> from_noise(const ConditionedRows& noise) override {
     if (has_own_times(noise)) return own_times().from_noise(noise);
     return each_setting(noise, 1, [&](const Setting& own, std::span<const double> z) {
-      const Mixture terminal = model_.problem.exact_marginal(0, 1, own.k0);
+      const Mixture& terminal = terminal_at(own.k0);
       const auto excess = [&](double wanted, double x) {
         return wanted - BinnedRows::normal_score(terminal.cdf(x), terminal.survival(x));
       };
@@ -168,7 +169,9 @@ class ScheduledDistribution : public Distribution {
         ends[i] = walk_to_root(std::bind_front(excess, z[i]), 0, -1e12, 1e12);
       });
       return own.at.frame.to_user(
-          RowFlow(model_, backend_, {1, Frame{}}, own.at.variance, own.flow, {}).carry(ends).ends);
+          RowFlow(model_, backend_, {1, Frame{}}, own.at.variance, for_rows(own.flow, {1, Frame{}}, ends), {})
+              .carry(ends)
+              .ends);
     });
   }
 
@@ -180,7 +183,9 @@ class ScheduledDistribution : public Distribution {
       if (end.k0 != own.k0)
         throw InputError("rows are carried from one time to another, and not from one K0 to another");
       return end.at.frame.to_user(
-          RowFlow(model_, backend_, own.at, end.at.variance, own.flow, {}).carry(values).ends);
+          RowFlow(model_, backend_, own.at, end.at.variance, for_rows(own.flow, own.at, values), {})
+              .carry(values)
+              .ends);
     });
   }
 
@@ -230,8 +235,13 @@ class ScheduledDistribution : public Distribution {
   // The flow keeps quantiles, so a row's is that of the exact distribution at the end of the law.
   std::vector<double> to_noise_in_turn(const ConditionedRows& rows) {
     return each_setting(rows, 1, [&](const Setting& own, std::span<const double> values) {
-      const Mixture terminal = model_.problem.exact_marginal(0, 1, own.k0);
-      const std::vector<float> ends = flow_to_end(own, {}).carry(values).ends;
+      const Mixture& terminal = terminal_at(own.k0);
+      const std::vector<float> ends =
+          std::ssize(values) > kMostDense
+              ? flow_to_end(own, {}).carry(values).ends
+              : RowFlow(model_, backend_, own.at, 1, for_rows(own.flow, own.at, values), {})
+                    .carry(values)
+                    .ends;
       std::vector<double> z(ends.size());
       context_.threads.for_each(std::ssize(z), [&](Index i) {
         z[i] = BinnedRows::normal_score(terminal.cdf(ends[i]), terminal.survival(ends[i]));
@@ -260,6 +270,25 @@ class ScheduledDistribution : public Distribution {
     if (far.empty()) return found;
     for (auto row = far.begin(); const double own : (this->*in_turn)(rows.take(far))) found[*row++] = own;
     return found;
+  }
+
+  // The network costs less at a few particles than at its knots.
+  static FlowOptions for_count(FlowOptions flow, Index count) {
+    flow.dense |= count <= kMostDense;
+    return flow;
+  }
+
+  // The known tail needs the knots.
+  FlowOptions for_rows(const FlowOptions& flow, const Readout& start, std::span<const double> values) const {
+    if (std::ssize(values) > kMostDense ||
+        std::ranges::count(rows_in_known_tail(model_, start, values, flow), true) > 0)
+      return flow;
+    return for_count(flow, std::ssize(values));
+  }
+
+  const Mixture& terminal_at(double k0) {
+    if (!terminal_ || terminal_->first != k0) terminal_.emplace(k0, model_.problem.exact_marginal(0, 1, k0));
+    return terminal_->second;
   }
 
   // A solver that the user named is the one that given rows take.
@@ -311,6 +340,7 @@ class ScheduledDistribution : public Distribution {
     return *kept_;
   }
 
+  static constexpr Index kMostDense = 24;
   using Key = std::tuple<Place, std::string, std::optional<int>, bool, std::uint64_t, int, bool>;
   const Model& model_;
   Backend& backend_;
@@ -325,6 +355,7 @@ class ScheduledDistribution : public Distribution {
   Key key_;
   std::optional<LineDensity> line_;
   std::optional<OwnTimes> own_times_;
+  std::optional<std::pair<double, Mixture>> terminal_;  // at the end of the law, with its K0
 };
 
 }  // namespace
