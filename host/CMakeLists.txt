@@ -76,7 +76,6 @@ if(NOT VARCLOCK_SANITIZE)
   file(CONFIGURE OUTPUT model_configs.cpp CONTENT "${text}")
   target_sources(varclock_model PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/model_configs.cpp)
   set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/model_configs.cpp PROPERTIES COMPILE_OPTIONS -Os)
-
 endif()
 
 add_library(varclock_core INTERFACE)

@@ -25,7 +25,6 @@ constexpr bool kIsFallback = HWY_TARGET == HWY_SCALAR || HWY_TARGET == HWY_EMU12
 template <class Loop>
 HWY_INLINE void with_known_form(math::Axis axis, const Loop& loop) {
   if constexpr (kIsFallback) return loop(axis);
-
   const auto with_known_limit = [&] {
     if (axis.score_limit > 0) {
       loop(axis);

@@ -243,7 +243,6 @@ VARCLOCK_INLINE void draw_training_point(const Source& source, const float* entr
     const WeightedKick kick = level.score_limit > 0    ? WeightedKick{kac_kick(level, u.kick, stream), 1}
                               : level.has_drawn_kick() ? weighted_drawn_kick(level, u)
                                                        : weighted_normal_kick(level, u);
-
     store_pair(out, i, count, x0, kick, point_weight(level, shape));
     return;
   }

@@ -53,7 +53,6 @@ def test_score_is_the_slope_of_log_prob(case):
     # Without `dense` the density is interpolated, and so has small kinks.
     above, below = (model.log_prob(x + own, at=at, dense=True) for own in (step, -step))
     slopes = (above - below) / (2 * step)
-
     assert_allclose(model.score(x, at=at)[:, 0], slopes, atol=0.005 * np.abs(slopes).max())
 
 

@@ -55,7 +55,6 @@ struct AnchorHead {
     const Source own{1, rows, seed, shares + member * rows};
     each_random_row(own, features, inputs, begin, end, words_of, [&](Index i, Index row) {
       batch.picked[i] = row;
-
       for (int k = 0; k < inputs; ++k) batch.inputs[i * inputs + k] = features[row * inputs + k];
       batch.weights[i] = 1 / static_cast<float>(batch_rows);
     });

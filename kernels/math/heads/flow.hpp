@@ -27,7 +27,6 @@ struct FlowHead {
     };
     source.each_row(member, begin, end, stream_of, [&](Index i, const float* row, Stream<Generator>& stream) {
       const Index pair = 2 * i;
-
       const auto level = static_cast<int>(pair / batch.draws);
       const bool starts_level = pair % batch.draws == 0;
       if (starts_level || pair == 2 * begin) {
@@ -55,7 +54,6 @@ struct FlowHead {
   VARCLOCK_INLINE void draw_pair(const Turn& turn, const float* row, Stream<Generator>& stream, Index pair,
                                  const HeadBatch& out) const {
     const int dims = source.rows.dims;
-
     const float gain = clamp(turn.gain, 1e-4F, 1);
     float* inputs = out.inputs + pair * source.inputs;
     std::array<float, 2> stretches{};

@@ -43,7 +43,6 @@ struct MapHead {
   VARCLOCK_INLINE void draw_row(const float* row, Stream<Generator>& stream, Index number,
                                 const HeadBatch& out) const {
     const int dims = source.rows.dims;
-
     const auto put_from = [&](int first_level, int at, float input) {
       for (int j = 0; j < dims; ++j)
         out.inputs[(Index{j} * batch.draws + number) * source.inputs + at] = j < first_level ? 0 : input;
