@@ -36,7 +36,7 @@ run learn --data mixed.csv --given a,strain --bounds e=0: --periodic phase=0:6 -
 run learn --data mixed.csv --columns e,phase --given a --shape map "${small[@]}" --out map
 head -n 4 mixed.csv >few.csv
 run logp map --data mixed.csv --gradient a,e --out logp.npy
-run logp map --data few.csv --only phase --errors a --out logp.npy
+run logp map --data few.csv --only phase --errors n --out logp.npy
 run infer map --data few.csv --fit a --each
 run infer mixed --data few.csv --fit strain
 run sample map --at a=0.5,e=3 -n 5 --out drawn.npy
