@@ -22,8 +22,6 @@ function(varclock_configure target)
   # Without the last two, no loop with a square root or a comparison is vectorised. Neither changes a result.
   target_compile_options(${target} PRIVATE
     "$<$<COMPILE_LANGUAGE:CXX>:${VARCLOCK_WARNINGS};-Wpedantic;-fno-math-errno;-fno-trapping-math>")
-  # So that the runtime can leave out what it does not call.
-  target_compile_options(${target} PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:-ffunction-sections;-fdata-sections>")
   target_include_directories(${target} PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}/varclock>)
   target_compile_features(${target} PUBLIC cxx_std_20)
@@ -44,4 +42,8 @@ function(varclock_library target)
   file(GLOB sources CONFIGURE_DEPENDS ${ARGN})
   add_library(${target} STATIC ${sources})
   varclock_configure(${target})
+  # So that the runtime can leave out what it does not call. An instrumented build has none.
+  if(NOT VARCLOCK_SANITIZE)
+    target_compile_options(${target} PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:-ffunction-sections;-fdata-sections>")
+  endif()
 endfunction()
