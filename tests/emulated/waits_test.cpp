@@ -49,7 +49,7 @@ TEST_SUITE("emulator") {
       log_likelihood(model, *backend, conditioned_samples().at_most(1), {1});  // the first use has its check
       emulator::counters() = {};
       CHECK(std::isfinite(log_likelihood(model, *backend, conditioned_samples().at_most(40), {1}).back()));
-      CHECK_EQ(emulator::counters().kernels + emulator::counters().products, 5);
+      CHECK_EQ(emulator::counters().kernels + emulator::counters().products, 4);
       CHECK_EQ(emulator::counters().waits, 3);
     }
   }
